@@ -1,0 +1,1 @@
+"""Short-term hydro scheduling, turbine by turbine."""

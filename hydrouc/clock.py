@@ -1,0 +1,48 @@
+"""The wall clock of one run: its deadline, a request to stop, and the time each step took."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+class Clock:
+    """Long loops ask `expired` between steps, so a run always stops with its best schedule whole."""
+
+    def __init__(
+        self, limit_seconds: float | None = None, progress: Callable[[str], None] | None = None
+    ) -> None:
+        self._started = time.monotonic()
+        self._limit_seconds = math.inf if limit_seconds is None else limit_seconds
+        self._progress = progress
+        self.interrupted = False
+        self.step_seconds: dict[str, float] = {}
+
+    @property
+    def elapsed_seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def remaining_seconds(self) -> float:
+        return 0.0 if self.interrupted else max(0.0, self._limit_seconds - self.elapsed_seconds)
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining_seconds <= 0.0
+
+    def interrupt(self) -> None:
+        """Ask the run to stop. Safe in a signal handler."""
+        self.interrupted = True
+
+    def say(self, text: str) -> None:
+        if self._progress is not None:
+            self._progress(text)
+
+    @contextmanager
+    def step(self, name: str) -> Iterator[None]:
+        self.say(name)
+        began = time.monotonic()
+        try:
+            yield
+        finally:
+            self.step_seconds[name] = self.step_seconds.get(name, 0.0) + time.monotonic() - began

@@ -1,0 +1,1 @@
+"""Rivers, weeks and schedules; their physics and their audit. Imports no solver."""

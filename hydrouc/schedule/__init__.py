@@ -1,0 +1,1 @@
+"""The methods that schedule a week."""

@@ -1,0 +1,1 @@
+"""The only code that talks to HiGHS and Ipopt: limits, statuses and retries."""

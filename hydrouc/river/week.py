@@ -2,28 +2,43 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
+from pydantic import Field, Strict, model_validator
 
 from hydrouc.arrays import Bools, Floats
-from hydrouc.river.model import Record, River
+from hydrouc.river.fields import Amount, Number, Record, Text
+from hydrouc.river.model import River
 
 Objective = Literal["energy", "revenue"]
 
 
 class PlantState(Record):
-    initial_volume_hm3: float
-    final_volume_hm3: float
-    running: tuple[str, ...] = ()
-    previous_outflow_m3s: float = 0.0
+    initial_volume_hm3: Number = Field(description="The volume at the start of the first period.")
+    final_volume_hm3: Number = Field(description="The volume to reach at the end of the last period.")
+    running: tuple[Text, ...] = Field(default=(), description="The units that ran just before the week.")
+    previous_outflow_m3s: Amount = Field(
+        default=0.0, description="The outflow before the week, still on its way to `downstream`."
+    )
 
 
 class Outage(Record):
-    plant: str
-    unit: str
-    start: datetime
-    end: datetime
+    plant: Text = Field(description="The plant's name.")
+    unit: Text = Field(description="The unit's name.")
+    start: Annotated[datetime, Strict()] = Field(description="When the unit goes out of service.")
+    end: Annotated[datetime, Strict()] = Field(description="When it is back; later than `start`.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.start.tzinfo is None) != (self.end.tzinfo is None):
+            raise ValueError("only one of start and end has a UTC offset. Write both as the series does.")
+        if self.end <= self.start:
+            raise ValueError(
+                f"end = {self.end.isoformat()} is not after start = {self.start.isoformat()}. "
+                "Correct one of them."
+            )
+        return self
 
 
 @dataclass(frozen=True, eq=False)

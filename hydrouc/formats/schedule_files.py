@@ -1,0 +1,124 @@
+"""Reading a schedule back from a results folder, whichever tool or hand wrote it."""
+
+import json
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from hydrouc.arrays import Floats
+from hydrouc.errors import InputError
+from hydrouc.formats.table import Row, read_table
+from hydrouc.formats.text import read_text
+from hydrouc.formats.version import check_format
+from hydrouc.river.audit import Claims
+from hydrouc.river.fields import suggest
+from hydrouc.river.schedule import Plan
+from hydrouc.river.week import Week
+
+Owner = tuple[str, ...]  # (plant,) or (plant, unit)
+
+_FIGURES = ("objective", "energy_mwh", "starts", "bound", "gap")
+
+
+def _label(owner: Owner) -> str:
+    return ", ".join(f"{kind} {name!r}" for kind, name in zip(("plant", "unit"), owner, strict=False))
+
+
+def _unknown_owner(row: Row, owner: Owner, owners: Sequence[Owner]) -> InputError:
+    plants = dict.fromkeys(known[0] for known in owners)
+    if owner[0] not in plants:
+        return row.fault(f"the river has no plant {owner[0]!r}. {suggest(owner[0], plants, 'plants')}")
+    units = [known[1] for known in owners if known[0] == owner[0]]
+    return row.fault(f"{owner[0]!r} has no unit {owner[1]!r}. {suggest(owner[1], units, 'units')}")
+
+
+def _unknown_time(row: Row, week: Week) -> InputError:
+    time, first, last = row.time("time"), week.times[0], week.times[-1]
+    if (time.tzinfo is None) != (first.tzinfo is None):
+        return row.fault(
+            f"{time.isoformat()} has {'a' if time.tzinfo else 'no'} UTC offset, unlike the week's times. "
+            f"Write it like {first.isoformat()}."
+        )
+    return row.fault(
+        f"no period of the week starts at {time.isoformat()}; they start every {week.step_hours:g} h from "
+        f"{first.isoformat()} to {last.isoformat()}. Check that the schedule belongs to this week."
+    )
+
+
+def _read_grid(path: Path, week: Week, owners: Sequence[Owner], columns: Sequence[str]) -> Floats:
+    """[column, owner, period], from exactly one row for each owner and period."""
+    keys = ("plant", "unit")[: len(owners[0])]
+    positions = {owner: position for position, owner in enumerate(owners)}
+    periods = {time: period for period, time in enumerate(week.times)}
+    grid = np.zeros((len(columns), len(owners), len(periods)))
+    lines = np.zeros(grid.shape[1:], dtype=int)
+    for row in read_table(path, ["time", *keys, *columns]).rows:
+        time, owner = row.time("time"), tuple(row.text(key) for key in keys)
+        if time not in periods:
+            raise _unknown_time(row, week)
+        if owner not in positions:
+            raise _unknown_owner(row, owner, owners)
+        position, period = positions[owner], periods[time]
+        if earlier := lines[position, period]:
+            raise row.fault(f"{_label(owner)} at {time.isoformat()} repeats line {earlier}. Keep one row.")
+        lines[position, period] = row.line
+        grid[:, position, period] = [row.number(column) for column in columns]
+    if len(missing := np.argwhere(lines == 0)):
+        position, period = missing[0]
+        others = f" ({len(missing)} rows are missing in all)" if len(missing) > 1 else ""
+        raise InputError(
+            f"{path}: there is no row for {_label(owners[position])} at {week.times[period].isoformat()}"
+            f"{others}. Give a row for every {keys[-1]} and period, with 0 where nothing flows."
+        )
+    return grid
+
+
+def _read_figures(path: Path) -> dict[str, float | None]:
+    if not path.exists():
+        return {}
+    try:
+        document = json.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: this is not valid JSON: {error}. Correct or delete the file.") from None
+    if not isinstance(document, dict):
+        raise InputError(
+            f"{path}: expected an object with keys such as objective. Correct or delete the file."
+        )
+    check_format(path, document)
+    figures: dict[str, float | None] = {}
+    for key, value in document.items():
+        if key not in _FIGURES:
+            # Left alone, a misspelt figure would pass the audit unchecked.
+            if (meant := key.strip().casefold()) in _FIGURES:
+                raise InputError(f"{path}: key {key!r}: unknown key. Did you mean {meant!r}?")
+        elif value is not None:
+            if type(value) not in (int, float):
+                raise InputError(
+                    f"{path}: key {key}: expected a number, found {json.dumps(value)[:60]}. "
+                    "Write a number without quotes, or null."
+                )
+            figures[key] = float(str(value))  # by way of text, a huge integer is infinite and not an error
+    return figures
+
+
+def read_schedule(week: Week, folder: str | PathLike[str]) -> tuple[Plan, Claims]:
+    """The decisions in units.csv and plants.csv, and what those files and summary.json claim of them."""
+    folder = Path(folder)
+    try:
+        cause = (
+            None if folder.is_dir() else "this is a file" if folder.exists() else "there is no such folder"
+        )
+    except OSError as error:
+        cause = f"cannot be read: {error.strerror}"
+    if cause:
+        raise InputError(f"{folder}: {cause}. Give the folder that holds units.csv and plants.csv.")
+    plants = week.river.plants
+    units: list[Owner] = [(plant.name, unit.name) for plant in plants for unit in plant.units]
+    flow, power = _read_grid(folder / "units.csv", week, units, ["flow_m3s", "power_mw"])
+    names: list[Owner] = [(plant.name,) for plant in plants]
+    spill, volume = _read_grid(folder / "plants.csv", week, names, ["spill_m3s", "volume_end_hm3"])
+    cuts = np.cumsum([len(plant.units) for plant in plants])[:-1]
+    claims = Claims(tuple(np.split(power, cuts)), volume, **_read_figures(folder / "summary.json"))
+    return Plan(tuple(np.split(flow, cuts)), spill), claims

@@ -1,0 +1,42 @@
+"""What all tests share: a private table database, repeatable random examples and the reference cases."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "repeatable", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("repeatable")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def table_folder(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Path]:
+    """The default table database of the whole run, subprocesses included.
+
+    Tests run in a temporary working folder that has a dp_tables/, and with a temporary cache folder
+    for those that move elsewhere, so that none writes to the checkout or to the user's cache.
+    """
+    home = tmp_path_factory.mktemp("home")
+    (home / "dp_tables").mkdir()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(home)
+        patch.setenv("XDG_CACHE_HOME", str(home / "cache"))
+        patch.setenv("WIN_PD_OVERRIDE_LOCAL_APPDATA", str(home / "cache"))
+        patch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=os.pathsep)
+        yield home / "dp_tables"
+
+
+@pytest.fixture(scope="session")
+def shared(request: pytest.FixtureRequest) -> Path:
+    """The folder of reference cases, for tests marked `external`."""
+    named = os.environ.get("HYDROUC_SHARED")
+    if not named:
+        pytest.skip("set HYDROUC_SHARED to the folder of reference cases")
+    folder = (request.config.invocation_params.dir / named).resolve()
+    if not folder.is_dir():
+        pytest.skip(f"HYDROUC_SHARED names {folder}, which is not a folder")
+    return folder

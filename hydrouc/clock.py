@@ -6,6 +6,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
+class OutOfTimeError(Exception):
+    """Raised by `Clock.check` to leave a step that has nothing to show until it ends."""
+
+
 class Clock:
     """Long loops ask `expired` between steps, so a run always stops with its best schedule whole."""
 
@@ -29,6 +33,10 @@ class Clock:
     @property
     def expired(self) -> bool:
         return self.remaining_seconds <= 0.0
+
+    def check(self) -> None:
+        if self.expired:
+            raise OutOfTimeError
 
     def interrupt(self) -> None:
         """Ask the run to stop. Safe in a signal handler."""

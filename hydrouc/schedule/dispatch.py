@@ -1,0 +1,122 @@
+"""Unit flows for given outflows and a given commitment, placed within the exact operating zones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrouc.arrays import Floats, Ints
+from hydrouc.river.model import Plant
+from hydrouc.river.physics import gross_head_m, unit_power_mw
+from hydrouc.river.schedule import Plan
+from hydrouc.river.water import hm3_per_m3s, midpoints, volumes_hm3
+from hydrouc.river.week import Week
+from hydrouc.river.zones import (
+    POWER_SLACK_MW,
+    distance_outside,
+    flow_bands,
+    nearest_band,
+    operating_zones,
+    power_bands,
+)
+from hydrouc.schedule.modes import Modes
+from hydrouc.tables.grid import locate
+
+# All the rounding of a week's spill may move a volume by this much.
+ROUNDING_HM3 = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """The outflows set volumes and heads. The units may need more than that; a plan's units do not."""
+
+    outflow_m3s: Floats  # [plant, period]
+    flow_m3s: tuple[Floats, ...]  # [plant][unit, period], 0 when stopped
+
+    @property
+    def spare_m3s(self) -> Floats:
+        """[plant, period]: spill if positive, water that is lacking if negative."""
+        return np.asarray(self.outflow_m3s - [flow.sum(axis=0) for flow in self.flow_m3s])
+
+    def plan(self, week: Week) -> Plan:
+        spare = self.spare_m3s
+        return Plan(self.flow_m3s, np.where(spare > negligible_m3s(week), spare, 0.0))
+
+
+def negligible_m3s(week: Week) -> float:
+    return min(1e-5, ROUNDING_HM3 / (hm3_per_m3s(week) * week.periods))
+
+
+def gross_heads_m(week: Week, outflow_m3s: Floats) -> Floats:
+    """[plant, period]"""
+    volume = midpoints(volumes_hm3(week, outflow_m3s))
+    return np.array([gross_head_m(*at) for at in zip(week.river.plants, volume, outflow_m3s, strict=True)])
+
+
+def from_tables(week: Week, modes: list[Modes], outflow_m3s: Floats, commitment: Ints) -> Dispatch:
+    """The tables' best split for a commitment [plant, period], moved onto the exact physics."""
+    gross = gross_heads_m(week, outflow_m3s)
+    splits = (_best_split(*at) for at in zip(modes, commitment, gross, outflow_m3s, strict=True))
+    return fitted(week, Dispatch(outflow_m3s, tuple(splits)))
+
+
+def fitted(week: Week, wish: Dispatch) -> Dispatch:
+    """The nearest flows that the units may have. What one cannot take goes to the others, or to spill."""
+    gross = gross_heads_m(week, wish.outflow_m3s)
+    flows = (_fit(*at) for at in zip(week.river.plants, gross, wish.outflow_m3s, wish.flow_m3s, strict=True))
+    return Dispatch(wish.outflow_m3s, tuple(flows))
+
+
+def _best_split(modes: Modes, commitment: Ints, gross_m: Floats, outflow_m3s: Floats) -> Floats:
+    tables, plant = modes.tables, modes.tables.plant
+    flows = np.zeros((len(plant.units), len(commitment)))
+    for mode in np.unique(commitment):
+        units, periods = modes.combinations[mode], np.flatnonzero(commitment == mode)
+        if not units:
+            continue
+        table, outflow = tables.table(units), outflow_m3s[periods]
+        steps = np.arange(table.power_mw.shape[1])
+        inlet = gross_m[periods, None] - plant.loss_coefficient * (table.step_m3s * steps) ** 2
+        head, up = locate(tables.heads_m, inlet)
+        head += up > 0.5
+        power = table.power_mw[head, steps] + np.where(table.step_m3s * (steps - 1) < outflow[:, None], 0, -np.inf)
+        best = power.argmax(axis=1)
+        split = tables.split_m3s(units, head[np.arange(len(periods)), best], best)
+        # A flow within a step of the outflow means all of it: the lattice alone would spill the rest.
+        turbined = table.step_m3s * best
+        split *= np.where(outflow - turbined < table.step_m3s, outflow / np.maximum(turbined, 1e-9), 1.0)
+        least = np.isinf(power.max(axis=1)) | (modes.worth_per_mw[periods] < 0)
+        for unit in units:
+            flows[unit, periods] = np.maximum(np.where(least, 0.0, split[unit]), flow_bands(plant.units[unit])[0, 0])
+    return flows
+
+
+def _fit(plant: Plant, gross_m: Floats, outflow_m3s: Floats, wish_m3s: Floats) -> Floats:
+    running = wish_m3s > 0
+    target = np.minimum(wish_m3s.sum(axis=0), outflow_m3s)
+    zone = np.array([nearest_band(flow_bands(unit), q) for unit, q in zip(plant.units, wish_m3s, strict=True)])
+    zone[~running] = 0.0
+    flows, wish = wish_m3s, wish_m3s.copy()
+    for _ in range(12):  # the plant's loss moves the head, and so the zones, with the flows
+        flows = _share(wish, zone[..., 0], zone[..., 1], target)
+        inlet = gross_m - plant.loss_coefficient * flows.sum(axis=0) ** 2
+        moved = False
+        for index, unit in enumerate(plant.units):
+            outside = distance_outside(power_bands(unit), unit_power_mw(unit, flows[index], inlet)).min(axis=1)
+            periods = np.flatnonzero(running[index] & (outside > POWER_SLACK_MW))
+            if len(periods):
+                zones = operating_zones(unit, inlet[periods], flows[index, periods])
+                distance = np.nan_to_num(distance_outside(zones, flows[index, periods]), nan=np.inf)
+                found = np.isfinite(distance.min(axis=1))
+                zone[index, periods[found]] = zones[np.arange(len(periods)), distance.argmin(axis=1)][found]
+                moved |= bool(found.any())
+        if not moved:
+            break
+    return flows
+
+
+def _share(wish: Floats, low: Floats, high: Floats, target: Floats) -> Floats:
+    """Clip to the limits, then make up the total in proportion to each unit's room."""
+    flows = wish.clip(low, high)
+    gap = target - flows.sum(axis=0)
+    room = np.where(gap > 0, high - flows, flows - low)
+    return np.asarray(flows + room * (gap / np.maximum(room.sum(axis=0), 1e-12)).clip(-1.0, 1.0))

@@ -1,0 +1,29 @@
+"""The best audited schedule so far: what a run returns whenever it ends."""
+
+from hydrouc.arrays import Floats
+from hydrouc.river.audit import Violation, audit, claims_of
+from hydrouc.river.schedule import Plan, Schedule, replay
+from hydrouc.river.week import Week
+from hydrouc.schedule.settle import Settled
+
+
+class Incumbent:
+    def __init__(self, week: Week) -> None:
+        self.week = week
+        self.schedule: Schedule | None = None
+        self.water_value_per_hm3: Floats | None = None
+        self.last_violations: list[Violation] = []
+
+    def offer(self, plan: Plan, water_value_per_hm3: Floats | None = None) -> bool:
+        """Keep the plan if it is no worse and passes the audit."""
+        schedule = replay(self.week, plan)
+        if self.schedule is not None and not schedule.objective >= self.schedule.objective:
+            return False
+        self.last_violations = audit(self.week, plan, claims_of(schedule))
+        if self.last_violations:
+            return False
+        self.schedule, self.water_value_per_hm3 = schedule, water_value_per_hm3
+        return True
+
+    def offer_settled(self, settled: Settled) -> bool:
+        return self.offer(settled.dispatch.plan(self.week), settled.water_value_per_hm3)

@@ -1,0 +1,152 @@
+"""Stage 1 of Séguin, Côté and Audet (2016): the relaxed loading problem, their (18) to (23).
+
+It chooses each period's discharge, volume and a weight for each surface, blind to starts.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.interpolate import NdBSpline
+
+from hydrouc.arrays import Floats, Ints
+from hydrouc.clock import Clock
+from hydrouc.river.water import hm3_per_m3s
+from hydrouc.river.week import Week
+from hydrouc.schedule.balance import add_balance, as_storage, initial_hm3
+from hydrouc.schedule.modes import availability_sets
+from hydrouc.schedule.splines import smooth
+from hydrouc.solvers.linear import LinearProgram
+from hydrouc.solvers.nonlinear import Constraints, maximise
+from hydrouc.tables.combinations import PlantTables
+from hydrouc.tables.surfaces import surfaces
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The periods in which one plant has one set of surfaces. Index arrays point into the variables."""
+
+    spline: NdBSpline
+    worth: Floats  # [period], per MW
+    volume: Ints  # [period], at mid-period
+    discharge: Ints  # [period]
+    weights: Ints  # [period, surface]
+    choice_rows: Ints  # [period]
+    may_stop: bool
+
+    def term(self, point: Floats, by_volume: int = 0, by_discharge: int = 0) -> Floats:
+        """[period, surface]: a derivative of the surfaces' worth."""
+        at = np.column_stack([point[self.volume], point[self.discharge]])
+        return np.asarray(self.worth[:, None] * self.spline(at, nu=(by_volume, by_discharge)))
+
+    def weighted(self, point: Floats, by_volume: int, by_discharge: int) -> Floats:
+        return np.asarray((point[self.weights] * self.term(point, by_volume, by_discharge)).sum(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Production:
+    """Objective (18), with exact derivatives."""
+
+    blocks: list[Block]
+
+    def value(self, point: Floats) -> float:
+        return float(sum(block.weighted(point, 0, 0).sum() for block in self.blocks))
+
+    def gradient(self, point: Floats) -> Floats:
+        gradient = np.zeros(len(point))
+        for block in self.blocks:
+            gradient[block.volume] = block.weighted(point, 1, 0)
+            gradient[block.discharge] = block.weighted(point, 0, 1)
+            gradient[block.weights] = block.term(point)
+        return gradient
+
+    def hessian_places(self) -> tuple[Ints, Ints]:
+        pairs = []
+        for block in self.blocks:
+            volume, discharge = block.volume[:, None], block.discharge[:, None]
+            pairs += [(volume, volume), (volume, discharge), (discharge, discharge)]
+            pairs += [(block.weights, volume), (block.weights, discharge)]
+        places = np.hstack([np.reshape(np.broadcast_arrays(*pair), (2, -1)) for pair in pairs])
+        return places.max(axis=0), places.min(axis=0)
+
+    def hessian(self, point: Floats) -> Floats:
+        entries = []
+        for block in self.blocks:
+            entries += [block.weighted(point, *order) for order in ((2, 0), (1, 1), (0, 2))]
+            entries += [block.term(point, 1, 0).ravel(), block.term(point, 0, 1).ravel()]
+        return np.concatenate(entries)
+
+
+@dataclass(frozen=True, eq=False)
+class LoadingProblem:
+    production: Production
+    constraints: Constraints
+    start: Floats  # the middle of each range, as in the paper
+    discharge: Ints  # [plant, period]
+
+
+def loading_problem(week: Week, tables: list[PlantTables], floor_m3s: Floats) -> LoadingProblem:
+    program = LinearProgram()
+    balance = add_balance(program, week, floor_m3s)
+    low, high = np.array([plant.volume_hm3 for plant in week.river.plants]).T[:, :, None]
+    # A little wider than the true limits, which the storage already has: Ipopt dislikes duplicates.
+    margin = 1e-3 * (high - low) + 1e-4
+    volume = program.columns(np.broadcast_to(low - margin, floor_m3s.shape), high + margin)
+    initial = np.broadcast_to(initial_hm3(week), floor_m3s.shape)
+    links = program.rows(initial, initial)
+    program.add(links, volume)
+    for ends in (balance.storage[:, :-1], balance.storage[:, 1:]):
+        program.add(links, ends, -hm3_per_m3s(week) / 2)
+
+    blocks = _blocks(program, week, tables, volume, balance.outflow)
+    columns, row_limits = program.bounds()
+    capacity = np.array([[sum(unit.flow_m3s[1] for unit in plant.units)] for plant in week.river.plants])
+    span = np.maximum(high - low, hm3_per_m3s(week) * capacity)
+    sizes, row_sizes, start = np.ones(columns.shape[1]), np.ones(row_limits.shape[1]), np.zeros(columns.shape[1])
+    sizes[balance.outflow], sizes[volume], sizes[balance.storage] = capacity, span, span / hm3_per_m3s(week)
+    row_sizes[balance.rows], row_sizes[links] = capacity, span
+    start[balance.outflow] = np.maximum((floor_m3s + capacity) / 2, floor_m3s)
+    start[volume], start[balance.storage] = (low + high) / 2, as_storage(week, (low + high) / 2)
+    for block in blocks:
+        start[block.weights] = 1 / (block.weights.shape[1] + block.may_stop)
+    constraints = Constraints(program.matrix().tocoo(), row_limits, columns[:2], row_sizes, sizes)
+    return LoadingProblem(Production(blocks), constraints, start, balance.outflow)
+
+
+def load(week: Week, tables: list[PlantTables], floor_m3s: Floats, clock: Clock) -> tuple[Floats, bool]:
+    """Each plant's outflow [plant, period], and whether Ipopt converged."""
+    problem = loading_problem(week, tables, floor_m3s)
+    if not problem.production.blocks:
+        return floor_m3s, True
+    point, _ = maximise(problem.production, problem.constraints, problem.start, clock, barrier=0.1)
+    # The optimum is integral, but an interior point may stop between tied surfaces: round, fix, solve again.
+    limits, row_limits = problem.constraints.limits.copy(), problem.constraints.row_limits.copy()
+    for block in problem.production.blocks:
+        term = block.term(point)
+        chosen = np.arange(term.shape[1]) == term.argmax(axis=1)[:, None]
+        point[block.weights] = limits[:, block.weights] = chosen & ((term > 0) | (not block.may_stop))
+        row_limits[:, block.choice_rows] = [[-1.0], [2.0]]
+    fixed = replace(problem.constraints, limits=limits, row_limits=row_limits)
+    point, converged = maximise(problem.production, fixed, point, clock, barrier=1e-5)
+    return point[problem.discharge], converged
+
+
+def _blocks(
+    program: LinearProgram, week: Week, tables: list[PlantTables], volume: Ints, discharge: Ints
+) -> list[Block]:
+    # At a negative price the units run as low as they may, whatever the discharge: a constant.
+    worth = week.value_per_mwh().clip(0)
+    blocks, peak_mw = [], 1e-9
+    for plant, plant_tables in enumerate(tables):
+        for available, periods in availability_sets(week, plant):
+            if not available:
+                continue
+            fewest = min(plant_tables.plant.min_units, len(available))
+            spline = smooth(surfaces(plant_tables, available), fewest)
+            weights = program.columns(np.zeros((len(periods), spline.c.shape[2])), np.inf)
+            rows = program.rows(np.full(len(periods), 1.0 if fewest else -np.inf), 1.0)
+            program.add(rows[:, None], weights)
+            at = (volume[plant, periods], discharge[plant, periods])
+            blocks.append(Block(spline, worth[periods], *at, weights, rows, may_stop=not fewest))
+            peak_mw = max(peak_mw, spline.c.max())
+    size = peak_mw * max(worth.mean(), 1e-9)
+    return [replace(block, worth=block.worth / size) for block in blocks]

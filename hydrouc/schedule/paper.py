@@ -1,0 +1,34 @@
+"""The published method: loading, then commitment; and then the flows settled on the exact physics."""
+
+import numpy as np
+
+from hydrouc.arrays import Floats
+from hydrouc.clock import Clock
+from hydrouc.river.water import midpoints, volumes_hm3
+from hydrouc.river.week import Week
+from hydrouc.schedule.commitment import commit
+from hydrouc.schedule.dispatch import from_tables
+from hydrouc.schedule.loading import load
+from hydrouc.schedule.modes import Modes
+from hydrouc.schedule.settle import Settled, settle
+
+
+def two_stages(week: Week, modes: list[Modes], floor_m3s: Floats, clock: Clock) -> tuple[Settled, bool]:
+    """The schedule, and whether the loading stage converged."""
+    with clock.step("Loading (Ipopt)"):
+        outflow, converged = load(week, [plant.tables for plant in modes], floor_m3s, clock)
+    with clock.step("Commitment (MILP)"):
+        volume = midpoints(volumes_hm3(week, outflow))
+        commitment = [
+            commit(
+                # A little slack, or rounding in stage 1 would bar units that sit at their least flow.
+                plant.values(volume[index], outflow[index], slack=1e-6),
+                plant.members,
+                week.start_charges(index),
+                week.running_before(index),
+                clock,
+            )
+            for index, plant in enumerate(modes)
+        ]
+    with clock.step("Settling flows"):
+        return settle(week, from_tables(week, modes, outflow, np.array(commitment)), clock), converged

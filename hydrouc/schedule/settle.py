@@ -1,0 +1,94 @@
+"""Settle every unit's flow on the exact physics, with the commitment fixed.
+
+Sequential linear programming in a trust region: it is at home on the corners of tabulated
+curves, where Newton steps stall, and every step is judged on the exact formulas.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrouc.arrays import Floats
+from hydrouc.clock import Clock, OutOfTimeError
+from hydrouc.river.physics import unit_power_mw
+from hydrouc.river.water import hm3_per_m3s, volumes_hm3
+from hydrouc.river.week import Week
+from hydrouc.river.zones import POWER_SLACK_MW, distance_outside, power_bands
+from hydrouc.schedule.balance import volume_limits_hm3
+from hydrouc.schedule.dispatch import ROUNDING_HM3, Dispatch, fitted, gross_heads_m, negligible_m3s
+from hydrouc.schedule.linearise import LocalModel, Worth, worth_of
+from hydrouc.solvers.linear import Optimum, SolverError
+
+_MOST_STEPS = 40
+_SMALLEST_RADIUS = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Settled:
+    dispatch: Dispatch
+    water_value_per_hm3: Floats | None  # [plant, period]
+
+
+def settle(
+    week: Week,
+    start: Dispatch,
+    clock: Clock,
+    radius: float = 0.04,
+    tolerance: float = 2e-6,
+) -> Settled:
+    """A local optimum near `start`, to a share `tolerance` of the objective. It may still be infeasible."""
+    worth = worth_of(week, gross_heads_m(week, start.outflow_m3s))
+    settled, (merit, size, sound) = Settled(start, None), _merit(week, start, worth)
+    optimum: Optimum | None = None
+    tidy = True
+    for _ in range(_MOST_STEPS):
+        model = LocalModel(week, settled.dispatch, worth, radius)
+        try:
+            optimum = model.program.solve(clock, optimum)
+        except OutOfTimeError:
+            break
+        except SolverError:
+            optimum = None
+        if optimum is None:
+            if sound or radius > 1:
+                break
+            radius *= 8  # the repair lies further off
+            continue
+        water_value = optimum.prices[model.balance.rows] * worth.scale / hm3_per_m3s(week)
+        wish = model.step(optimum)
+        trial = fitted(week, wish)
+        trial_merit, trial_size, trial_sound = _merit(week, trial, worth)
+        hoped, gained = optimum.objective - model.standing, trial_merit - merit
+        dispatch = settled.dispatch
+        if gained > 0:
+            dispatch, merit, size, sound = trial, trial_merit, trial_size, trial_sound
+            # Spill that the step did not plan is linearisation error; a shorter step takes it back.
+            tidy = bool(np.abs(trial.spare_m3s - wish.spare_m3s).max() <= negligible_m3s(week))
+        settled = Settled(dispatch, water_value)
+        converged = hoped <= tolerance * size
+        if (converged and tidy and sound) or radius < _SMALLEST_RADIUS:
+            break
+        if converged:
+            radius *= 0.03
+        elif gained < 0.75 * hoped:
+            radius *= 0.5 if gained > 0.25 * hoped else 0.25
+    return settled
+
+
+def _merit(week: Week, dispatch: Dispatch, worth: Worth) -> tuple[float, float, bool]:
+    """The objective less the price of every fault; its size; and whether there is no fault."""
+    gross = gross_heads_m(week, dispatch.outflow_m3s)
+    total_mw, outside_mw = np.zeros(week.periods), 0.0
+    for plant, head, flows in zip(week.river.plants, gross, dispatch.flow_m3s, strict=True):
+        inlet = head - plant.loss_coefficient * flows.sum(axis=0) ** 2
+        for unit, flow in zip(plant.units, flows, strict=True):
+            power = unit_power_mw(unit, flow, inlet)
+            outside = distance_outside(power_bands(unit), power).min(axis=1)
+            outside_mw += float(outside[(flow > 0) & (outside > POWER_SLACK_MW)].sum())
+            total_mw += power
+    low, high = volume_limits_hm3(week)
+    volume = volumes_hm3(week, dispatch.outflow_m3s)
+    beyond_m3s = (np.maximum(low - volume, volume - high) - ROUNDING_HM3).clip(0).sum() / hm3_per_m3s(week)
+    lack_m3s = (-dispatch.spare_m3s - negligible_m3s(week)).clip(0).sum()
+    faults = float(worth.fault_per_m3s * (beyond_m3s + lack_m3s) + worth.fault_per_mw * outside_mw)
+    return float(worth.per_mw @ total_mw) - faults, float(np.abs(worth.per_mw) @ total_mw) + 1e-6, faults == 0

@@ -1,0 +1,98 @@
+"""Smooth objectives under linear constraints, maximised by Ipopt."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import cyipopt
+import numpy as np
+from scipy.sparse import coo_array
+
+from hydrouc.arrays import Floats, Ints
+from hydrouc.clock import Clock
+
+_CONVERGED = (0, 1, 6)  # optimal; acceptable; the feasible point of a square problem
+
+
+class SmoothObjective(Protocol):
+    def value(self, point: Floats) -> float: ...
+
+    def gradient(self, point: Floats) -> Floats: ...
+
+    def hessian_places(self) -> tuple[Ints, Ints]:
+        """Rows and columns, in the lower triangle."""
+
+    def hessian(self, point: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    matrix: coo_array
+    row_limits: Floats  # [(low, high), row]
+    limits: Floats  # [(low, high), variable]
+    row_sizes: Floats  # typical magnitudes, by which Ipopt scales the problem
+    sizes: Floats
+
+
+class _Callbacks:
+    """The names are cyipopt's. Ipopt minimises, hence the signs."""
+
+    def __init__(self, objective: SmoothObjective, matrix: coo_array, clock: Clock) -> None:
+        self._objective, self._matrix, self._clock = objective, matrix, clock
+
+    def objective(self, point: Floats) -> float:
+        return -self._objective.value(point)
+
+    def gradient(self, point: Floats) -> Floats:
+        return -self._objective.gradient(point)
+
+    def constraints(self, point: Floats) -> Floats:
+        return np.atleast_1d(self._matrix @ point)
+
+    def jacobianstructure(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._matrix.row, self._matrix.col
+
+    def jacobian(self, point: Floats) -> Floats:
+        return np.asarray(self._matrix.data)
+
+    def hessianstructure(self) -> tuple[Ints, Ints]:
+        return self._objective.hessian_places()
+
+    def hessian(self, point: Floats, multipliers: Floats, objective_factor: float) -> Floats:
+        return -objective_factor * self._objective.hessian(point)
+
+    def intermediate(self, *iteration: float) -> bool:
+        return not self._clock.expired
+
+
+def maximise(
+    objective: SmoothObjective, constraints: Constraints, start: Floats, clock: Clock, barrier: float
+) -> tuple[Floats, bool]:
+    """Ipopt's last point, and whether it converged there. A small `barrier` keeps near `start`."""
+    problem = cyipopt.Problem(
+        len(start),
+        constraints.matrix.shape[0],
+        _Callbacks(objective, constraints.matrix, clock),
+        *constraints.limits,
+        *constraints.row_limits,
+    )
+    problem.set_problem_scaling(1.0, 1.0 / constraints.sizes, 1.0 / constraints.row_sizes)
+    options = {
+        "sb": "yes",
+        "print_level": 0,
+        "option_file_name": "",  # or a stray ipopt.opt in the working folder would change results
+        "nlp_scaling_method": "user-scaling",
+        "jac_c_constant": "yes",
+        "jac_d_constant": "yes",
+        "mu_init": barrier,
+        "bound_push": min(barrier, 1e-2),
+        "bound_frac": min(barrier, 1e-2),
+        "tol": 1e-6,
+        "acceptable_tol": 1e-4,
+        "acceptable_iter": 5,
+        "max_iter": 300,
+    }
+    for name, setting in options.items():
+        problem.add_option(name, setting)
+    point, info = problem.solve(start)
+    clock.check()
+    return point, info["status"] in _CONVERGED

@@ -1,0 +1,57 @@
+"""Fill the database ahead of a run, and say what had to be computed."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from hydrouc.clock import Clock
+from hydrouc.river.model import Plant
+from hydrouc.tables.combinations import Built, PlantTables
+from hydrouc.tables.store import TableStore
+from hydrouc.tables.surfaces import available_units, surfaces
+
+_NOUNS = {
+    "combination": ("combination table", "combination tables"),
+    "surfaces": ("set of surfaces", "sets of surfaces"),
+    "ceiling": ("unit ceiling", "unit ceilings"),
+}
+
+
+@dataclass(frozen=True)
+class BuildReport:
+    plant: Plant
+    built: tuple[Built, ...]
+    reused: int
+
+    def __str__(self) -> str:
+        if not self.built:
+            return f"{self.plant.name}: tables are up to date ({self.reused} reused)."
+        kinds = Counter(entry.kind for entry in self.built)
+        parts = [f"{count} {_NOUNS[kind][count != 1]}{self._cause(kind)}" for kind, count in kinds.items()]
+        damaged = sum(entry.was_damaged for entry in self.built)
+        replaced = f"; replaced {damaged} damaged" if damaged else ""
+        return f"{self.plant.name}: built {', '.join(parts)}{replaced}; reused {self.reused}."
+
+    def _cause(self, kind: str) -> str:
+        """The units that set these entries apart: those absent from surfaces, those common to the rest."""
+        units = [set(entry.units) for entry in self.built if entry.kind == kind]
+        if kind == "surfaces":
+            named, word = set(range(len(self.plant.units))) - set.intersection(*units), "for outages of"
+        else:
+            named, word = set.intersection(*units), "with"
+        names = ", ".join(self.plant.units[unit].name for unit in sorted(named))
+        return f" ({word} unit {names})" if names else ""
+
+
+def report(tables: PlantTables) -> BuildReport:
+    return BuildReport(tables.plant, tuple(tables.built), len(tables.reused))
+
+
+def build_plant(
+    plant: Plant, store: TableStore, clock: Clock, unavailable: frozenset[str] = frozenset()
+) -> BuildReport:
+    tables = PlantTables(plant, store, clock)
+    available = available_units(plant, unavailable)
+    for units in tables.candidates(available):
+        tables.table(units)
+    surfaces(tables, available)
+    return report(tables)

@@ -1,0 +1,1 @@
+"""Pages for people: single HTML files that work offline."""

@@ -1,0 +1,29 @@
+"""Fill a template and inline plotly.js, so that a page is one file that needs no network."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from hydrouc import __version__
+from hydrouc.errors import HydroucError
+
+
+def render(template: str, **values: object) -> str:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.get_template(template).render(plotly_js=_plotly_js(), version=__version__, **values)
+
+
+def _plotly_js() -> str:
+    # Only the file is needed; importing the package would take longer than writing the page.
+    package = find_spec("plotly")
+    if package is None or package.origin is None:
+        raise HydroucError("The plotly package is missing. Install hydrouc again, with its dependencies.")
+    return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")

@@ -1,0 +1,183 @@
+"""The Python interface that `hydrouc` exports, and the steps that it shares with the command line."""
+
+import math
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, get_args
+
+from hydrouc.clock import Clock
+from hydrouc.errors import HydroucError, InputError
+from hydrouc.formats import results, week_file
+from hydrouc.interrupts import gentle_interrupt
+from hydrouc.river.audit import Violation, audit, claims_of
+from hydrouc.river.schedule import Plan
+from hydrouc.river.solution import Method, Solution, Status
+from hydrouc.river.week import Week
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+StrPath = str | PathLike[str]
+
+
+class Result:
+    """An audited schedule, as `schedule_week` returns it."""
+
+    def __init__(self, solution: Solution) -> None:
+        self._solution = solution
+
+    @property
+    def objective(self) -> float:
+        """Energy in MWh or revenue, less start charges."""
+        return self._solution.schedule.objective
+
+    @property
+    def bound(self) -> float | None:
+        """No feasible schedule has a greater objective. None if the run proved no bound."""
+        return self._solution.bound
+
+    @property
+    def gap(self) -> float | None:
+        """The distance from the objective to the bound, as a fraction of the objective."""
+        return self._solution.gap
+
+    @property
+    def energy_mwh(self) -> float:
+        return self._solution.schedule.energy_mwh
+
+    @property
+    def starts(self) -> int:
+        return self._solution.schedule.starts
+
+    @property
+    def status(self) -> Status:
+        """How the run ended: "complete", "time limit" or "interrupted"."""
+        return self._solution.status
+
+    @property
+    def units(self) -> "DataFrame":
+        """A new frame with the rows and columns of units.csv."""
+        return _frame(results.unit_columns(self._solution))
+
+    @property
+    def plants(self) -> "DataFrame":
+        """A new frame with the rows and columns of plants.csv."""
+        return _frame(results.plant_columns(self._solution))
+
+    def write(self, folder: StrPath) -> None:
+        """Write units.csv, plants.csv, summary.json and report.html, as `hydrouc schedule` does."""
+        write_solution(self._solution, Path(folder))
+
+    def __repr__(self) -> str:
+        return f"Result(objective={self.objective:.1f}, gap={self.gap}, status={self.status!r})"
+
+
+def read_week(path: StrPath) -> Week:
+    """Read a week file, with the river and the series that it names. Raises InputError."""
+    return week_file.read_week(Path(path))
+
+
+def schedule_week(
+    week: Week,
+    *,
+    method: Method = "refined",
+    tables: StrPath | None = None,
+    time_limit_seconds: float | None = None,
+    gap: float | None = None,
+    warm_start: StrPath | Result | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Schedule a week. Raises InputError or NoScheduleError.
+
+    `tables` is the folder of the table database. `gap` is the fraction to work towards. `warm_start`
+    is an output folder or a Result whose schedule is feasible for this week. `progress` receives each
+    step's name, then the run's notes. On the main thread, the first Ctrl-C returns the best schedule
+    so far and the second raises KeyboardInterrupt.
+    """
+    _require_week(week)
+    check_options(method, time_limit_seconds, gap)
+    clock = Clock(time_limit_seconds, progress)
+    with gentle_interrupt(clock):
+        solution = solve_week(week, clock, method=method, tables=tables, gap=gap, warm_start=warm_start)
+    for note in solution.notes:
+        clock.say(note)
+    return Result(solution)
+
+
+def check_schedule(week: Week, folder: StrPath) -> list[Violation]:
+    """Audit the schedule in a folder against the physics; an empty list means that it passes."""
+    _require_week(week)
+    return audit(week, *results.read_schedule(week, Path(folder)))
+
+
+def check_options(method: str, time_limit_seconds: float | None, gap: float | None) -> None:
+    if method not in get_args(Method):
+        raise InputError(f"There is no method {method!r}. Choose {' or '.join(get_args(Method))}.")
+    if time_limit_seconds is not None and not time_limit_seconds > 0:
+        raise InputError(f"The time limit must be a number of seconds above 0, not {time_limit_seconds:g}.")
+    if gap is not None and not 0 <= gap < math.inf:
+        raise InputError(f"The gap must be a fraction of 0 or more (0.001 is 0.1 %), not {gap:g}.")
+
+
+def solve_week(
+    week: Week,
+    clock: Clock,
+    *,
+    method: Method,
+    tables: StrPath | None,
+    gap: float | None,
+    warm_start: StrPath | Result | None,
+) -> Solution:
+    plan = None if warm_start is None else _warm_plan(week, warm_start)
+    # Imported here so that reading and checking load no solver.
+    from hydrouc.schedule.run import solve
+    from hydrouc.tables.store import TableStore
+
+    store = TableStore(None if tables is None else Path(tables))
+    return solve(week, method=method, store=store, clock=clock, gap=gap, warm_start=plan)
+
+
+def write_solution(solution: Solution, folder: Path) -> None:
+    from hydrouc.report.week_page import week_page
+
+    violations = audit(solution.week, solution.schedule.plan, claims_of(solution.schedule, solution.bound))
+    if violations:
+        raise HydroucError(
+            f"A fault in hydrouc: the schedule failed its audit, so nothing was written. {violations[0]}"
+        )
+    results.write_results(solution, folder, week_page(solution))
+
+
+def writing_seconds(week: Week) -> float:
+    """A generous estimate of the time to audit, write and exit: what a time limit must keep back."""
+    rows = week.periods * sum(len(plant.units) + 1 for plant in week.river.plants)
+    return 0.5 + 2e-5 * rows
+
+
+def _require_week(week: object) -> None:
+    if not isinstance(week, Week):
+        raise TypeError(f"Expected a Week, not {type(week).__name__}. Read the file with hydrouc.read_week.")
+
+
+def _warm_plan(week: Week, source: StrPath | Result) -> Plan:
+    if not isinstance(source, Result):
+        return results.read_schedule(week, Path(source))[0]
+    if _axes(source._solution.week) != _axes(week):
+        raise InputError("The warm start has other plants, units or periods than this week.")
+    return source._solution.schedule.plan
+
+
+def _axes(week: Week) -> object:
+    return week.times, [(plant.name, [unit.name for unit in plant.units]) for plant in week.river.plants]
+
+
+def _frame(columns: dict[str, list[object]]) -> "DataFrame":
+    import pandas as pd
+
+    frame = pd.DataFrame(columns)
+    try:
+        frame["time"] = pd.to_datetime(frame["time"], format="ISO8601")
+    except ValueError:  # a column has one time zone, and this week spans a clock change
+        frame["time"] = pd.to_datetime(frame["time"], format="ISO8601", utc=True)
+    return frame

@@ -1,0 +1,92 @@
+"""The list of commands, and the one place where a failure becomes a message and an exit status."""
+
+import sys
+import traceback
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from hydrouc import __version__
+from hydrouc.cli import check, init, schedule, tables_build, tables_show, terminal
+from hydrouc.errors import HydroucError, InputError, NoScheduleError
+
+_SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+
+# Without a markup mode, help and usage errors are plain text: faster, and safe for any name.
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, rich_markup_mode=None, context_settings=_SETTINGS
+)
+tables = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Build or inspect the table database.")
+app.command()(init.init)
+app.command()(schedule.schedule)
+app.command()(check.check)
+app.add_typer(tables, name="tables")
+tables.command()(tables_build.build)
+tables.command()(tables_show.show)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        terminal.out(f"hydrouc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+    # Declared for the help only: `main` takes it out, so that it works anywhere on the line.
+    debug: Annotated[
+        bool, typer.Option("--debug", help="Show the traceback of a failure. Accepted after a command too.")
+    ] = False,
+) -> None:
+    """Short-term hydro scheduling, turbine by turbine.
+
+    \b
+    Try it:
+      hydrouc init examples
+      hydrouc schedule examples/saguenay/week.toml --out out
+
+    Exit status: 0 done; 1 no feasible schedule, or violations; 2 bad input or usage; 3 anything else.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    end = words.index("--") if "--" in words else len(words)
+    debug = "--debug" in words[:end]
+    terminal.tolerate_any_text()
+    try:
+        typer.main.get_command(app).main(
+            [word for word in words[:end] if word != "--debug"] + words[end:], prog_name="hydrouc"
+        )
+    except SystemExit as stop:
+        # Typer gives some failures statuses of its own, and its 1 would read as "infeasible".
+        cause = stop.__context__ and (stop.__context__.__cause__ or stop.__context__)
+        if isinstance(cause, KeyboardInterrupt | EOFError):
+            return _fail(cause, debug)
+        return 0 if isinstance(cause, BrokenPipeError) else int(stop.code or 0)
+    except (Exception, KeyboardInterrupt) as error:
+        return _fail(error, debug)
+    return 0
+
+
+def _fail(error: BaseException, debug: bool) -> int:
+    if debug:
+        terminal.err("".join(traceback.format_exception(error)).rstrip())
+    if isinstance(error, KeyboardInterrupt):
+        terminal.err("Aborted.")
+    elif isinstance(error, HydroucError | OSError):
+        terminal.err(f"Error: {error}")
+    elif isinstance(error, MemoryError):
+        terminal.err("Error: out of memory.")
+    else:
+        advice = "" if debug else "\nThis is a fault in hydrouc. Run again with --debug to see where."
+        terminal.err(f"Error: unexpected {type(error).__name__}: {error}{advice}")
+    if isinstance(error, NoScheduleError):
+        return 1
+    return 2 if isinstance(error, InputError) else 3

@@ -1,0 +1,29 @@
+"""hydrouc init"""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hydrouc.cli import terminal
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.", show_default=False)],
+) -> None:
+    """Copy the examples to a folder.
+
+    Files that are there already are never replaced.
+
+    \b
+    Example:
+      hydrouc init examples
+    """
+    from hydrouc.examples import FIRST_WEEK, copy_examples
+
+    copied = copy_examples(folder)
+    terminal.out(f"Copied {terminal.counted(len(copied.written), 'file')} to {folder}.")
+    for path in copied.kept:
+        terminal.out(f"Kept your {path}, which differs from the example.")
+    terminal.out(f"Next: hydrouc schedule {shlex.quote((folder / FIRST_WEEK).as_posix())} --out out")

@@ -1,0 +1,46 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hydrouc.errors import InputError
+
+if TYPE_CHECKING:
+    from hydrouc.river.model import River
+
+WeekFile = Annotated[Path, typer.Argument(metavar="WEEK.toml", help="The week file.", show_default=False)]
+Tables = Annotated[
+    Path | None,
+    typer.Option(
+        "--tables",
+        metavar="DIR",
+        help="The table database. Default: dp_tables/ if the working folder has one, else your cache folder.",
+    ),
+]
+Unavailable = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--unavailable", metavar="PLANT:UNIT", help="A unit that is out of service. Repeat for more."
+    ),
+]
+
+
+def unavailable_units(river: "River", labels: list[str] | None) -> dict[str, frozenset[str]]:
+    """Unit names by plant name. A label is matched whole, because names may hold colons."""
+    known = [(plant.name, unit.name) for plant in river.plants for unit in plant.units]
+    chosen = []
+    for label in labels or []:
+        matches = [pair for pair in known if ":".join(pair) == label]
+        if not matches:
+            same_plant = [pair for pair in known if label.startswith(f"{pair[0]}:")]
+            choices = ", ".join(":".join(pair) for pair in same_plant or known)
+            raise InputError(f"--unavailable {label}: the river has no such unit. Choose from {choices}.")
+        if len(matches) > 1:
+            meanings = " or ".join(f"unit {unit!r} of {plant!r}" for plant, unit in matches)
+            raise InputError(f"--unavailable {label}: this could be {meanings}. Rename one of them.")
+        chosen += matches
+    return {
+        plant.name: frozenset(unit for owner, unit in chosen if owner == plant.name) for plant in river.plants
+    }

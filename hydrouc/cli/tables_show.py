@@ -1,0 +1,94 @@
+"""hydrouc tables show"""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hydrouc.cli import terminal
+from hydrouc.cli.options import Tables, Unavailable, unavailable_units
+from hydrouc.clock import Clock
+from hydrouc.errors import InputError
+
+if TYPE_CHECKING:
+    from hydrouc.tables.store import TableStore
+
+
+def show(
+    river_file: Annotated[
+        Path | None, typer.Argument(metavar="[RIVER.toml]", help="A river to plot.", show_default=False)
+    ] = None,
+    unavailable: Unavailable = None,
+    tables: Tables = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.html", help="The page of plots. Default: RIVER-surfaces.html, here."),
+    ] = None,
+) -> None:
+    """List the database, and plot a river's power surfaces.
+
+    Surfaces that are missing or stale are built first.
+
+    \b
+    Examples:
+      hydrouc tables show
+      hydrouc tables show river.toml --unavailable Chute-Savane:1 --out outage.html
+    """
+    from hydrouc.tables.store import TableStore
+
+    store = TableStore(tables)
+    if river_file is None:
+        if out is not None or unavailable:
+            raise InputError("--out and --unavailable need a river: hydrouc tables show RIVER.toml")
+        _list(store)
+        return
+    page = out or Path(f"{river_file.stem}-surfaces.html")
+    if page.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out {page}: name a file that ends in .html.")
+    _plot(river_file, unavailable, store, page)
+    _list(store)
+    terminal.out(f"Plots: {page}")
+
+
+def _list(store: "TableStore") -> None:
+    entries = store.entries()
+    terminal.out(f"Database: {store.folder}")
+    if not entries:
+        terminal.out("It is empty. `hydrouc tables build RIVER.toml` fills it.")
+        return
+    sizes_bytes = defaultdict(list)
+    for entry in entries:
+        if not entry.damaged:
+            sizes_bytes[entry.plant, entry.kind].append(entry.size_bytes)
+    rows = [
+        (*key, f"{len(sizes):7,}", f"{sum(sizes) / 1e6:7.1f}") for key, sizes in sorted(sizes_bytes.items())
+    ]
+    terminal.out(terminal.columns([("Plant", "Kind", "Entries", "MB".rjust(7)), *rows]))
+    for entry in entries:
+        if entry.damaged:
+            terminal.out(f"Damaged, and rebuilt when next needed: {entry.path.name}")
+
+
+def _plot(river_file: Path, unavailable: list[str] | None, store: "TableStore", page: Path) -> None:
+    from hydrouc.formats.atomic import check_folder, write_files
+    from hydrouc.formats.river_file import read_river
+    from hydrouc.report.surfaces_page import surfaces_page
+    from hydrouc.tables.build import build_plant
+    from hydrouc.tables.surfaces import stored_surfaces
+
+    river = read_river(river_file)
+    absent = unavailable_units(river, unavailable)
+    check_folder(page.parent, [page.name])
+    surfaces = {}
+    for plant in river.plants:
+        found = stored_surfaces(plant, store, absent[plant.name])
+        if found is None:
+            with terminal.progress() as say:
+                report = build_plant(plant, store, Clock(progress=say), absent[plant.name])
+            terminal.out(str(report))
+            found = stored_surfaces(plant, store, absent[plant.name])
+        if found is None:
+            raise InputError(f"{store.folder}: the tables vanished as they were built. Name another folder.")
+        surfaces[plant.name] = found
+    write_files(page.parent, {page.name: surfaces_page(river.name, surfaces, absent)})

@@ -16,6 +16,7 @@ from hydrouc.river.fields import suggest
 # Narrower than float() and fromisoformat(), which take "1_0", "nan" and any letter before the hour.
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _TIME = re.compile(r"\d{4}-?\d\d-?\d\d([T ]\d\d(:?\d\d(:?\d\d([.,]\d+)?)?)?(Z|[+-][\d:]+)?)?", re.ASCII)
+_TIME_ON_LATER_LINE = re.compile(r"\n(.*,)?\d{4}-\d\d-\d\d[^,\s]*( [\d:+-]+)?,")
 _SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "vertical bars"}
 _PLAIN_NUMBERS = "Write numbers like -1234.5: a decimal point, no thousands separator and no unit."
 
@@ -106,6 +107,7 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
     if not records:
         raise InputError(f"{path}: every cell is empty. Check the path, or save the file again.")
     (header_line, header), *body = records
+    width = len(header)
     while not header[-1]:
         header.pop()
     for column in (*required, *optional):
@@ -115,17 +117,18 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
             raise InputError(f"{path}, line {header_line}: two columns are named {column!r}. Keep one.")
     if not body:
         raise InputError(f"{path}: there are no rows below the header. Add the data.")
+    # Empty cells past the header are harmless, unless a stray comma could have pushed a value
+    # into a last column that nobody reads.
+    padding_is_safe = header[-1] in (*required, *optional)
     rows = []
     for line, cells in body:
-        row = Row(path, line, dict(zip(header, cells + [""] * len(header), strict=False)))
-        if any(cells[len(header) :]):
-            raise row.fault(
-                f"the row has {len(cells)} cells and the header {len(header)}. "
-                "Look for a decimal comma, a thousands separator or a column without a name."
-            )
-        if any("\n" in cell for cell in cells) and any(
-            _TIME.fullmatch(part.strip()) for cell in cells for part in re.findall("\n([^,\n]*),", cell)
-        ):
+        row = Row(path, line, dict(zip(header, cells, strict=False)))
+        if any("\n" in cell and _TIME_ON_LATER_LINE.search(cell) for cell in cells):
             raise row.fault("a quote opens here and swallows the rows below. Close it or remove it.")
+        counts = f"the row has {len(cells)} cells and the header names {len(header)} columns."
+        if len(cells) < len(header):
+            raise row.fault(f"{counts} Give a cell for each column.")
+        if any(cells[len(header) :]) or (len(cells) > width and not padding_is_safe):
+            raise row.fault(f"{counts} Look for a decimal comma, a thousands separator or an unnamed column.")
         rows.append(row)
     return Table(tuple(header), tuple(rows))

@@ -10,7 +10,7 @@ from hydrouc.river.fields import FORMAT
 def check_format(path: Path, document: Mapping[str, object]) -> None:
     version = document.get("format", 1)
     if type(version) is not int or version < 1:
-        raise InputError(f"{path}: key format: {version!r} is not a format version. Write {FORMAT}.")
+        raise InputError(f"{path}: key format: {version!r} is not a format version. Write a plain {FORMAT}.")
     if version > FORMAT:
         raise InputError(
             f"{path}: key format: the file has format {version}, and this hydrouc reads up to format "

@@ -20,6 +20,9 @@ class Record(BaseModel):
 def suggest(word: str, known: Iterable[str], what: str) -> str:
     """The remedy for an unknown word: the nearest known one, or else all of them."""
     names = list(known)
+    for name in names:
+        if name != word and unicodedata.normalize("NFC", name) == unicodedata.normalize("NFC", word):
+            return f"Did you mean {name!r}? The two look alike but encode their accents differently; copy it."
     folded = {name.casefold(): name for name in names}
     # A key without its unit, such as `volume`, is too short to count as close.
     near = [name for name in folded if name.startswith(f"{word.casefold()}_")]

@@ -150,9 +150,9 @@ def write_solution(solution: Solution, folder: Path) -> None:
 
 
 def writing_seconds(week: Week) -> float:
-    """A generous estimate of the time to audit, write and exit: what a time limit must keep back."""
+    """What a time limit keeps back: Python's start and exit, the solver's last step, auditing and writing."""
     rows = week.periods * sum(len(plant.units) + 1 for plant in week.river.plants)
-    return 0.5 + 2e-5 * rows
+    return 0.7 + 2e-5 * rows
 
 
 def _require_week(week: object) -> None:

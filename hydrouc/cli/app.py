@@ -1,5 +1,7 @@
 """The list of commands, and the one place where a failure becomes a message and an exit status."""
 
+import atexit
+import gc
 import sys
 import traceback
 from collections.abc import Sequence
@@ -56,7 +58,11 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    words = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # The process is ours. Collecting the solvers' many objects on the way out would take half a second.
+        atexit.register(gc.freeze)
+    words = list(arguments)
     end = words.index("--") if "--" in words else len(words)
     debug = "--debug" in words[:end]
     terminal.tolerate_any_text()

@@ -1,0 +1,125 @@
+import json
+import re
+import signal
+from datetime import timedelta
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import hydrouc
+from tests.cli.cases import HOURS, OUTPUTS, contents, write_week
+
+CHECKOUT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="module")
+def week(tmp_path_factory):
+    return hydrouc.read_week(str(write_week(tmp_path_factory.mktemp("tiny"))))
+
+
+@pytest.fixture(scope="module")
+def result(week):
+    return hydrouc.schedule_week(week, method="paper")
+
+
+def public(thing):
+    return {name for name in dir(thing) if not name.startswith("_")}
+
+
+def test_the_public_names(result):
+    functions, types = {"read_week", "schedule_week", "check_schedule"}, {"Week", "Result", "Violation"}
+    assert public(hydrouc) == functions | types | {"HydroucError", "InputError", "NoScheduleError"}
+    assert all(hasattr(hydrouc, name) for name in hydrouc.__all__)
+    assert not hasattr(hydrouc, "solve_week")
+    figures = {"objective", "bound", "gap", "energy_mwh", "starts", "status"}
+    assert public(result) == figures | {"units", "plants", "write"}
+
+
+def test_the_result_is_what_it_writes(week, result, tmp_path):
+    result.write(str(tmp_path))
+    assert sorted(contents(tmp_path)) == OUTPUTS
+    assert hydrouc.check_schedule(week, tmp_path) == []
+    summary = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
+    for name in ("objective", "bound", "gap", "energy_mwh", "starts", "status"):
+        assert getattr(result, name) == summary[name]
+    for name, frame in (("units.csv", result.units), ("plants.csv", result.plants)):
+        pd.testing.assert_frame_equal(frame, pd.read_csv(tmp_path / name, parse_dates=["time"]))
+
+
+def test_check_returns_violations(result, tmp_path):
+    result.write(tmp_path)
+    fuller = hydrouc.read_week(write_week(tmp_path, final_volume_hm3=2.25))
+    (violation,) = hydrouc.check_schedule(fuller, tmp_path)
+    assert isinstance(violation, hydrouc.Violation)
+    assert (violation.plant, violation.amount) == ("Falls", pytest.approx(0.25, abs=1e-4))
+
+
+def test_frames_keep_the_offset_and_are_the_callers_own(result):
+    frame = result.units
+    assert frame["time"][0].isoformat() == HOURS[0]
+    frame["power_mw"] = 0.0
+    assert result.units["power_mw"].sum() == pytest.approx(result.energy_mwh)
+
+
+def test_frames_are_in_utc_across_a_clock_change(tmp_path):
+    times = [f"2026-11-01T{clock}" for clock in ("00:00-04:00", "01:00-04:00", "01:00-05:00")]
+    week = hydrouc.read_week(write_week(tmp_path, times=times))
+    column = hydrouc.schedule_week(week, method="paper").plants["time"]
+    assert column.tolist() == [pd.Timestamp(time) for time in times]
+    assert column[0].utcoffset() == timedelta(0)
+
+
+def test_progress_gets_steps_and_notes_and_nothing_is_printed(week, tmp_path, capfd):
+    heard = []
+    hydrouc.schedule_week(week, method="paper", tables=str(tmp_path), progress=heard.append)
+    assert any(text.startswith("Falls: built") for text in heard[1:])
+    assert list(tmp_path.glob("*.h5"))
+    assert tuple(capfd.readouterr()) == ("", "")
+
+
+def test_ctrl_c_returns_the_best_so_far_and_restores_the_handler(week, result):
+    presses = [signal.SIGINT]
+
+    def press_once(text):
+        if presses:
+            signal.raise_signal(presses.pop())
+
+    before = signal.getsignal(signal.SIGINT)
+    stopped = hydrouc.schedule_week(week, warm_start=result, progress=press_once)
+    assert stopped.status == "interrupted"
+    assert stopped.objective >= result.objective
+    assert signal.getsignal(signal.SIGINT) is before
+
+
+@pytest.mark.parametrize("change", [{"units": ("B", "A")}, {"times": HOURS[:3]}, {"final_volume_hm3": 2.1}])
+def test_a_warm_start_from_another_week_is_refused(result, tmp_path, change):
+    other = hydrouc.read_week(write_week(tmp_path, **change))
+    with pytest.raises(hydrouc.InputError, match="warm start"):
+        hydrouc.schedule_week(other, warm_start=result)
+
+
+@pytest.mark.parametrize("options", [{"method": "best"}, {"time_limit_seconds": 0}, {"gap": float("inf")}])
+def test_bad_options_are_refused(week, options):
+    with pytest.raises(hydrouc.InputError):
+        hydrouc.schedule_week(week, **options)
+
+
+def test_a_path_in_place_of_a_week_says_what_to_do():
+    with pytest.raises(TypeError, match="read_week"):
+        hydrouc.schedule_week("week.toml")
+
+
+def test_an_infeasible_week_raises(tmp_path):
+    with pytest.raises(hydrouc.NoScheduleError):
+        hydrouc.schedule_week(hydrouc.read_week(write_week(tmp_path, final_volume_hm3=2.9)))
+
+
+@pytest.mark.parametrize(("page", "folder"), [("README.md", "mine/saguenay"), ("docs/usage.md", "saguenay")])
+def test_the_documented_examples_run(page, folder, tmp_path, monkeypatch):
+    write_week(tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    (code,) = re.findall(r"```python\n(.*?)```", (CHECKOUT / page).read_text(encoding="utf-8"), re.DOTALL)
+    names = {}
+    exec(code, names)
+    assert names["result"].objective > 0

@@ -24,7 +24,9 @@ def gross_head_m(plant: Plant, volume_hm3: ArrayLike, outflow_m3s: ArrayLike) ->
 
 def inlet_head_m(plant: Plant, volume_hm3: Floats, turbined_m3s: Floats, spill_m3s: Floats) -> Floats:
     """The head that all of a plant's units share: gross head less the plant's own loss."""
-    return gross_head_m(plant, volume_hm3, turbined_m3s + spill_m3s) - plant.loss_coefficient * turbined_m3s**2
+    return (
+        gross_head_m(plant, volume_hm3, turbined_m3s + spill_m3s) - plant.loss_coefficient * turbined_m3s**2
+    )
 
 
 def efficiency(chart: Efficiency, flow_m3s: Floats, head_m: Floats) -> Floats:

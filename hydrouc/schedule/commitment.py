@@ -16,7 +16,9 @@ def commit(values: Floats, members: Bools, charges: Floats, running_before: Bool
     useful = _undominated(values, members, charges)
     choices = [np.flatnonzero(column).tolist() for column in useful.T]
     model = pyo.ConcreteModel()
-    model.chosen = pyo.Var([(t, mode) for t, modes in enumerate(choices) for mode in modes], domain=pyo.Binary)
+    model.chosen = pyo.Var(
+        [(t, mode) for t, modes in enumerate(choices) for mode in modes], domain=pyo.Binary
+    )
     # A start is whole once the combinations are, so it need not be declared binary.
     model.started = pyo.Var(range(len(choices)), np.flatnonzero(charges).tolist(), bounds=(0, 1))
     _add_one_combination(model, choices)
@@ -24,7 +26,9 @@ def commit(values: Floats, members: Bools, charges: Floats, running_before: Bool
     _add_objective(model, values, charges)
     solved = solve_integer(model, clock)
     assert solved, "every period has a mode, and any sequence of modes is feasible"
-    return np.array([max(modes, key=lambda mode: model.chosen[t, mode].value) for t, modes in enumerate(choices)])
+    return np.array(
+        [max(modes, key=lambda mode: model.chosen[t, mode].value) for t, modes in enumerate(choices)]
+    )
 
 
 def _undominated(values: Floats, members: Bools, charges: Floats) -> Bools:

@@ -78,7 +78,9 @@ def _best_split(modes: Modes, commitment: Ints, gross_m: Floats, outflow_m3s: Fl
         inlet = gross_m[periods, None] - plant.loss_coefficient * (table.step_m3s * steps) ** 2
         head, up = locate(tables.heads_m, inlet)
         head += up > 0.5
-        power = table.power_mw[head, steps] + np.where(table.step_m3s * (steps - 1) < outflow[:, None], 0, -np.inf)
+        power = table.power_mw[head, steps] + np.where(
+            table.step_m3s * (steps - 1) < outflow[:, None], 0, -np.inf
+        )
         best = power.argmax(axis=1)
         split = tables.split_m3s(units, head[np.arange(len(periods)), best], best)
         # A flow within a step of the outflow means all of it: the lattice alone would spill the rest.
@@ -86,14 +88,18 @@ def _best_split(modes: Modes, commitment: Ints, gross_m: Floats, outflow_m3s: Fl
         split *= np.where(outflow - turbined < table.step_m3s, outflow / np.maximum(turbined, 1e-9), 1.0)
         least = np.isinf(power.max(axis=1)) | (modes.worth_per_mw[periods] < 0)
         for unit in units:
-            flows[unit, periods] = np.maximum(np.where(least, 0.0, split[unit]), flow_bands(plant.units[unit])[0, 0])
+            flows[unit, periods] = np.maximum(
+                np.where(least, 0.0, split[unit]), flow_bands(plant.units[unit])[0, 0]
+            )
     return flows
 
 
 def _fit(plant: Plant, gross_m: Floats, outflow_m3s: Floats, wish_m3s: Floats) -> Floats:
     running = wish_m3s > 0
     target = np.minimum(wish_m3s.sum(axis=0), outflow_m3s)
-    zone = np.array([nearest_band(flow_bands(unit), q) for unit, q in zip(plant.units, wish_m3s, strict=True)])
+    zone = np.array(
+        [nearest_band(flow_bands(unit), q) for unit, q in zip(plant.units, wish_m3s, strict=True)]
+    )
     zone[~running] = 0.0
     flows, wish = wish_m3s, wish_m3s.copy()
     for _ in range(12):  # the plant's loss moves the head, and so the zones, with the flows
@@ -101,7 +107,9 @@ def _fit(plant: Plant, gross_m: Floats, outflow_m3s: Floats, wish_m3s: Floats) -
         inlet = gross_m - plant.loss_coefficient * flows.sum(axis=0) ** 2
         moved = False
         for index, unit in enumerate(plant.units):
-            outside = distance_outside(power_bands(unit), unit_power_mw(unit, flows[index], inlet)).min(axis=1)
+            outside = distance_outside(power_bands(unit), unit_power_mw(unit, flows[index], inlet)).min(
+                axis=1
+            )
             periods = np.flatnonzero(running[index] & (outside > POWER_SLACK_MW))
             if len(periods):
                 zones = operating_zones(unit, inlet[periods], flows[index, periods])

@@ -69,13 +69,17 @@ class LocalModel:
         sums = program.rows(turbined, turbined)
         program.add(sums, self.balance.outflow[index])
         spill = spare.clip(0)
-        program.add(sums, program.columns((spill - reach_m3s).clip(0), spill + reach_m3s, -_TIE_BREAK * fault), -1.0)
+        program.add(
+            sums, program.columns((spill - reach_m3s).clip(0), spill + reach_m3s, -_TIE_BREAK * fault), -1.0
+        )
         program.add(sums, program.columns(np.zeros(len(spare)), np.inf, -fault))
         self.standing -= fault * float(_TIE_BREAK * spill.sum() + (-spare).clip(0).sum())
 
         gross = gross_head_m(plant, volume, outflow)
         inlet = gross - plant.loss_coefficient * turbined**2
-        by_volume = (gross_head_m(plant, volume + 1e-5, outflow) - gross_head_m(plant, volume - 1e-5, outflow)) / 2e-5
+        by_volume = (
+            gross_head_m(plant, volume + 1e-5, outflow) - gross_head_m(plant, volume - 1e-5, outflow)
+        ) / 2e-5
         by_outflow = (gross_head_m(plant, volume, outflow + 1e-3) - gross) / 1e-3
         by_storage, by_turbined = by_volume * hm3_per_m3s(self.week), -2 * plant.loss_coefficient * turbined
         # Power for each metre more; the rise is a column of its own, to keep the units' rows short.

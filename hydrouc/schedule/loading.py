@@ -20,6 +20,11 @@ from hydrouc.solvers.nonlinear import Constraints, maximise
 from hydrouc.tables.combinations import PlantTables
 from hydrouc.tables.surfaces import surfaces
 
+# Late iterations move single periods from one surface to a near tie, and gain next to nothing.
+_RELAXED_ITERATIONS, _FIXED_ITERATIONS = 130, 30
+# Ipopt damps all scaled variables alike. Scaled down, the weights are left free to follow the flows.
+_WEIGHT_SIZE = 20.0
+
 
 @dataclass(frozen=True, eq=False)
 class Block:
@@ -101,23 +106,28 @@ def loading_problem(week: Week, tables: list[PlantTables], floor_m3s: Floats) ->
     columns, row_limits = program.bounds()
     capacity = np.array([[sum(unit.flow_m3s[1] for unit in plant.units)] for plant in week.river.plants])
     span = np.maximum(high - low, hm3_per_m3s(week) * capacity)
-    sizes, row_sizes, start = np.ones(columns.shape[1]), np.ones(row_limits.shape[1]), np.zeros(columns.shape[1])
+    sizes, row_sizes, start = (
+        np.ones(columns.shape[1]),
+        np.ones(row_limits.shape[1]),
+        np.zeros(columns.shape[1]),
+    )
     sizes[balance.outflow], sizes[volume], sizes[balance.storage] = capacity, span, span / hm3_per_m3s(week)
     row_sizes[balance.rows], row_sizes[links] = capacity, span
     start[balance.outflow] = np.maximum((floor_m3s + capacity) / 2, floor_m3s)
     start[volume], start[balance.storage] = (low + high) / 2, as_storage(week, (low + high) / 2)
     for block in blocks:
+        sizes[block.weights] = _WEIGHT_SIZE
         start[block.weights] = 1 / (block.weights.shape[1] + block.may_stop)
     constraints = Constraints(program.matrix().tocoo(), row_limits, columns[:2], row_sizes, sizes)
     return LoadingProblem(Production(blocks), constraints, start, balance.outflow)
 
 
-def load(week: Week, tables: list[PlantTables], floor_m3s: Floats, clock: Clock) -> tuple[Floats, bool]:
-    """Each plant's outflow [plant, period], and whether Ipopt converged."""
+def load(week: Week, tables: list[PlantTables], floor_m3s: Floats, clock: Clock) -> Floats:
+    """Each plant's outflow, [plant, period]."""
     problem = loading_problem(week, tables, floor_m3s)
     if not problem.production.blocks:
-        return floor_m3s, True
-    point, _ = maximise(problem.production, problem.constraints, problem.start, clock, barrier=0.1)
+        return floor_m3s
+    point = maximise(problem.production, problem.constraints, problem.start, clock, 0.1, _RELAXED_ITERATIONS)
     # The optimum is integral, but an interior point may stop between tied surfaces: round, fix, solve again.
     limits, row_limits = problem.constraints.limits.copy(), problem.constraints.row_limits.copy()
     for block in problem.production.blocks:
@@ -126,8 +136,7 @@ def load(week: Week, tables: list[PlantTables], floor_m3s: Floats, clock: Clock)
         point[block.weights] = limits[:, block.weights] = chosen & ((term > 0) | (not block.may_stop))
         row_limits[:, block.choice_rows] = [[-1.0], [2.0]]
     fixed = replace(problem.constraints, limits=limits, row_limits=row_limits)
-    point, converged = maximise(problem.production, fixed, point, clock, barrier=1e-5)
-    return point[problem.discharge], converged
+    return maximise(problem.production, fixed, point, clock, 1e-5, _FIXED_ITERATIONS)[problem.discharge]
 
 
 def _blocks(

@@ -39,7 +39,9 @@ class Modes:
     @cached_property
     def first_charge(self) -> Floats:
         """[mode]: the charge for beginning the week in it."""
-        return np.asarray(self.members @ (self.week.start_charges(self.plant) * ~self.week.running_before(self.plant)))
+        return np.asarray(
+            self.members @ (self.week.start_charges(self.plant) * ~self.week.running_before(self.plant))
+        )
 
     @cached_property
     def worth_per_mw(self) -> Floats:
@@ -64,7 +66,9 @@ class Modes:
         return np.where(lack <= lack.min(axis=0).clip(0) + 1e-5, self.worth_per_mw * power, -np.inf)
 
     def charges(self, commitment: Ints) -> float:
-        return float(self.first_charge[commitment[0]] + self.switch_charge[commitment[:-1], commitment[1:]].sum())
+        return float(
+            self.first_charge[commitment[0]] + self.switch_charge[commitment[:-1], commitment[1:]].sum()
+        )
 
 
 def availability_sets(week: Week, plant: int) -> list[tuple[list[int], Ints]]:
@@ -95,7 +99,9 @@ def plant_modes(week: Week, plant: int, tables: PlantTables) -> Modes:
     allowed = ~(members @ ~week.available(plant)) & (members.sum(axis=1)[:, None] >= week.fewest_units(plant))
     used = np.flatnonzero(allowed.any(axis=1))
     combinations = [combinations[mode] for mode in used]
-    return Modes(week, plant, tables, combinations, members[used], allowed[used], outflow_tables(tables, combinations))
+    return Modes(
+        week, plant, tables, combinations, members[used], allowed[used], outflow_tables(tables, combinations)
+    )
 
 
 def _shortlist(week: Week, plant: int, tables: PlantTables) -> list[Combination]:

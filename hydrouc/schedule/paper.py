@@ -13,10 +13,9 @@ from hydrouc.schedule.modes import Modes
 from hydrouc.schedule.settle import Settled, settle
 
 
-def two_stages(week: Week, modes: list[Modes], floor_m3s: Floats, clock: Clock) -> tuple[Settled, bool]:
-    """The schedule, and whether the loading stage converged."""
+def two_stages(week: Week, modes: list[Modes], floor_m3s: Floats, clock: Clock) -> Settled:
     with clock.step("Loading (Ipopt)"):
-        outflow, converged = load(week, [plant.tables for plant in modes], floor_m3s, clock)
+        outflow = load(week, [plant.tables for plant in modes], floor_m3s, clock)
     with clock.step("Commitment (MILP)"):
         volume = midpoints(volumes_hm3(week, outflow))
         commitment = [
@@ -31,4 +30,4 @@ def two_stages(week: Week, modes: list[Modes], floor_m3s: Floats, clock: Clock) 
             for index, plant in enumerate(modes)
         ]
     with clock.step("Settling flows"):
-        return settle(week, from_tables(week, modes, outflow, np.array(commitment)), clock), converged
+        return settle(week, from_tables(week, modes, outflow, np.array(commitment)), clock)

@@ -39,10 +39,8 @@ def solve(
         with clock.step("Water balance"):
             outflow, floor = steady_outflow_m3s(week, modes, clock)
             steady = from_tables(week, modes, outflow, best_commitment(week, modes, outflow))
-        settled, converged = two_stages(week, modes, floor, clock)
-        best.offer_settled(settled)
-        if best.schedule is None or not converged:
-            notes.append("The two stages did not converge, so even outflows were tried too.")
+        best.offer_settled(two_stages(week, modes, floor, clock))
+        if not clock.expired and (best.offer(steady.plan(week)) or best.schedule is None):
             best.offer_settled(settle(week, steady, clock))
         clock.check()
     except OutOfTimeError:
@@ -52,4 +50,6 @@ def solve(
     if best.schedule is None:
         raise NoScheduleError(f"No schedule: {status} {best.last_violations[:3]}")
     notes += [str(report(plant)) for plant in tables if plant.built]
-    return Solution(week, best.schedule, method, status, None, best.water_value_per_hm3, clock.step_seconds, tuple(notes))
+    return Solution(
+        week, best.schedule, method, status, None, best.water_value_per_hm3, clock.step_seconds, tuple(notes)
+    )

@@ -5,7 +5,7 @@ import math
 import highspy
 import numpy as np
 from pyomo.core import ConcreteModel
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from hydrouc.clock import Clock
 from hydrouc.solvers.linear import SolverError
@@ -16,7 +16,9 @@ def solve_integer(model: ConcreteModel, clock: Clock, relative_gap: float = 1e-9
 
     The model goes over as one matrix, several times faster than through Pyomo's row-by-row interface.
     """
-    form = LinearStandardFormCompiler().write(model, mixed_form=True)  # always a minimisation
+    form = LinearStandardFormCompiler().write(
+        model, format=StandardFormFormat.MIXED_STANDARD_FORM
+    )  # a minimisation
     sense = np.array([row.bound_type for row in form.rows])  # -1: at least, 0: equal, 1: at most
     limit = np.asarray(form.rhs, dtype=float)
     low = np.array([-math.inf if column.lb is None else column.lb for column in form.columns], dtype=float)

@@ -56,7 +56,9 @@ class LinearProgram:
 
     def matrix(self) -> csc_array:
         rows, columns, coefficients = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        matrix = csc_array((coefficients.astype(float), (rows, columns)), (self._row_count, self._column_count))
+        matrix = csc_array(
+            (coefficients.astype(float), (rows, columns)), (self._row_count, self._column_count)
+        )
         matrix.eliminate_zeros()
         return matrix
 

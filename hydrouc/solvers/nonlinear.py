@@ -10,8 +10,6 @@ from scipy.sparse import coo_array
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
 
-_CONVERGED = (0, 1, 6)  # optimal; acceptable; the feasible point of a square problem
-
 
 class SmoothObjective(Protocol):
     def value(self, point: Floats) -> float: ...
@@ -65,9 +63,17 @@ class _Callbacks:
 
 
 def maximise(
-    objective: SmoothObjective, constraints: Constraints, start: Floats, clock: Clock, barrier: float
-) -> tuple[Floats, bool]:
-    """Ipopt's last point, and whether it converged there. A small `barrier` keeps near `start`."""
+    objective: SmoothObjective,
+    constraints: Constraints,
+    start: Floats,
+    clock: Clock,
+    barrier: float,
+    most_iterations: int,
+) -> Floats:
+    """Ipopt's last point, whatever its status: that is local, and proves nothing about the problem.
+
+    A small `barrier` keeps near `start`.
+    """
     problem = cyipopt.Problem(
         len(start),
         constraints.matrix.shape[0],
@@ -89,10 +95,19 @@ def maximise(
         "tol": 1e-6,
         "acceptable_tol": 1e-4,
         "acceptable_iter": 5,
-        "max_iter": 300,
+        "max_iter": most_iterations,
+        # Far from concave, so most steps are regularised; a finer search for the least that will do
+        # gives longer steps.
+        "perturb_inc_fact": 3.0,
+        "perturb_dec_fact": 0.5,
+        # The problem comes scaled, and the matrices are small.
+        "min_refinement_steps": 0,
+        "mumps_permuting_scaling": 0,
+        "mumps_scaling": 0,
+        "mumps_mem_percent": 100,
     }
     for name, setting in options.items():
         problem.add_option(name, setting)
-    point, info = problem.solve(start)
+    point, _ = problem.solve(start)
     clock.check()
-    return point, info["status"] in _CONVERGED
+    return np.where(np.isfinite(point), point, start)

@@ -109,7 +109,9 @@ class PlantTables:
         key = self.key(units)
         if key not in self._tables:
             arrays = self.entry("combination", key, units, lambda: self._compute(units))
-            self._tables[key] = CombinationTable(self._step(units), arrays["power_mw"], arrays["last_unit_steps"])
+            self._tables[key] = CombinationTable(
+                self._step(units), arrays["power_mw"], arrays["last_unit_steps"]
+            )
         return self._tables[key]
 
     def split_m3s(self, units: Combination, head: NDArray[np.int64], steps: NDArray[np.int64]) -> Floats:

@@ -38,7 +38,9 @@ class OutflowTables:
     def least_at(self, gross_m: Floats) -> tuple[Floats, Floats]:
         """The least flow and the power there, both [combination, ...]."""
         head, up = locate(self.heads_m, gross_m)
-        flow, power = ((1 - up) * at[:, head] + up * at[:, head + 1] for at in (self.least_m3s, self.least_mw))
+        flow, power = (
+            (1 - up) * at[:, head] + up * at[:, head + 1] for at in (self.least_m3s, self.least_mw)
+        )
         return np.where(flow > 1e-6 * NEVER_M3S, NEVER_M3S, flow), power
 
 

@@ -32,7 +32,9 @@ def add_unit(others_mw: Singles, unit_mw: Singles) -> tuple[Singles, NDArray[np.
     """The best power with one more unit running, and that unit's steps of flow; both [head, step]."""
     shape = (len(unit_mw), others_mw.shape[1] + unit_mw.shape[1] - 1)
     power, steps = np.full(shape, -np.inf, np.float32), np.zeros(shape, np.int32)
-    in_parallel(lambda hand: _convolve(others_mw, unit_mw, power, steps, hand.start, hand.step), shares(shape[0]))
+    in_parallel(
+        lambda hand: _convolve(others_mw, unit_mw, power, steps, hand.start, hand.step), shares(shape[0])
+    )
     return power, steps.astype(np.int16)
 
 

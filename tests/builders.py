@@ -16,8 +16,20 @@ from hydrouc.tables.store import TableStore
 from tests.river.by_hand import at, outage, plan, plant, unit, week
 
 __all__ = [
-    *("METHODS", "MW_PER_M3S", "at", "curved_plant", "curved_unit", "outage", "plan", "plant"),
-    *("random_week", "solved", "tables_of", "unit", "week", "with_state"),
+    "METHODS",
+    "MW_PER_M3S",
+    "at",
+    "curved_plant",
+    "curved_unit",
+    "outage",
+    "plan",
+    "plant",
+    "random_week",
+    "solved",
+    "tables_of",
+    "unit",
+    "week",
+    "with_state",
 ]
 
 METHODS = ("paper",)

@@ -13,8 +13,8 @@ _BLURS = 16
 def smooth(surfaces: Surfaces, least_count: int) -> NdBSpline:
     """(volume, discharge) -> [surface], for the surfaces of `least_count` turbines or more.
 
-    The table's values, blurred along the discharge, are the cubic spline's coefficients. Such a spline rounds each corner and,
-    unlike one that interpolates, never swings above the table.
+    The table's values, blurred along the discharge, are the cubic spline's coefficients. Such a spline
+    rounds each corner and, unlike one that interpolates, never swings above the table.
     """
     chosen = surfaces.power_mw[surfaces.counts >= least_count]
     widths = np.diff(surfaces.discharge_m3s)[:, None]

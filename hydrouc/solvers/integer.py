@@ -8,7 +8,7 @@ from pyomo.core import ConcreteModel
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from hydrouc.clock import Clock
-from hydrouc.solvers.linear import SolverError
+from hydrouc.solvers.linear import SolverError, quiet_highs
 
 
 def solve_integer(model: ConcreteModel, clock: Clock, relative_gap: float = 1e-9) -> bool:
@@ -26,8 +26,7 @@ def solve_integer(model: ConcreteModel, clock: Clock, relative_gap: float = 1e-9
     whole = np.array([column.is_integer() for column in form.columns], dtype=np.uint8)
     matrix, none = form.A.tocsc(), np.zeros(0, np.int32)
 
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
+    highs = quiet_highs()
     highs.setOptionValue("mip_rel_gap", relative_gap)
     row_low, row_high = np.where(sense <= 0, limit, -math.inf), np.where(sense >= 0, limit, math.inf)
     highs.addRows(len(limit), row_low, row_high, 0, none, none, np.zeros(0))

@@ -17,6 +17,12 @@ class SolverError(RuntimeError):
     """The solver gave neither an answer nor a proof that there is none."""
 
 
+def quiet_highs() -> highspy.Highs:
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("output_flag", False)
+    return highs
+
+
 @dataclass(frozen=True, eq=False)
 class Optimum:
     objective: float
@@ -73,8 +79,7 @@ class LiveProgram:
     def __init__(self, program: LinearProgram, start: Optimum | None = None) -> None:
         (low, high, gain), (row_low, row_high) = program.bounds()
         matrix = program.matrix()
-        self._highs = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
+        self._highs = quiet_highs()
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         none = np.zeros(0, np.int32)
         self._highs.addRows(len(row_low), row_low, row_high, 0, none, none, np.zeros(0))

@@ -30,7 +30,7 @@ class OutflowTables:
     def best_at(self, gross_m: Floats, outflow_m3s: Floats) -> Floats:
         """[combination, ...]"""
         head, up = locate(self.heads_m, gross_m)
-        step, on = locate(self.step_m3s * np.arange(self.best_mw.shape[2]), outflow_m3s)
+        step, on = locate(self.step_m3s * np.arange(self.best_mw.shape[2], dtype=np.float64), outflow_m3s)
         below = (1 - on) * self.best_mw[:, head, step] + on * self.best_mw[:, head, step + 1]
         above = (1 - on) * self.best_mw[:, head + 1, step] + on * self.best_mw[:, head + 1, step + 1]
         return np.asarray((1 - up) * below + up * above)

@@ -18,7 +18,7 @@ def unit_lattice_mw(unit: Unit, heads_m: Floats, step_m3s: float) -> Singles:
     A zone's top seldom falls on a step. The step above it takes the top's power, as if the
     remainder were spilled: full load is then exact, and no narrow zone is lost.
     """
-    flows = step_m3s * np.arange(math.ceil(unit.flow_m3s[1] / step_m3s) + 1)
+    flows = step_m3s * np.arange(math.ceil(unit.flow_m3s[1] / step_m3s) + 1, dtype=np.float64)
     inlet = heads_m[:, None]
     power = np.where(may_run(unit, flows, inlet), unit_power_mw(unit, flows, inlet), -np.inf)
     tops = operating_zones(unit, heads_m)[..., 1]

@@ -86,7 +86,8 @@ class TableStore:
                     raise
         except OSError as error:
             raise InputError(
-                f"{self.folder}: cannot write tables here ({error.strerror}). Name another folder with --tables."
+                f"{self.folder}: cannot write tables here ({error.strerror}). "
+                "Name another folder with --tables."
             ) from error
         finally:
             with contextlib.suppress(OSError):

@@ -1,0 +1,44 @@
+import pytest
+from pyomo import core as pyo
+
+from hydrouc.clock import Clock, OutOfTimeError
+from hydrouc.solvers.integer import solve_integer
+
+
+def knapsack():
+    """The relaxation takes item 0 and most of item 1; the optimum leaves item 0 out."""
+    model = pyo.ConcreteModel()
+    model.take = take = pyo.Var(range(3), domain=pyo.Binary)
+    model.weight = pyo.Expression(expr=6 * take[0] + 5 * take[1] + 5 * take[2])
+    model.room = pyo.Constraint(expr=model.weight <= 10)
+    model.gain = pyo.Objective(expr=9 * take[0] + 7 * take[1] + 6 * take[2], sense=pyo.maximize)
+    return model
+
+
+def taken(model):
+    assert solve_integer(model, Clock())
+    return pytest.approx([item.value for item in model.take.values()])
+
+
+def test_a_fractional_relaxation_is_not_taken_for_the_answer():
+    assert taken(knapsack()) == [0, 1, 1]
+
+
+def test_each_kind_of_row_and_a_minimum():
+    model = knapsack()
+    model.gain.sense = pyo.minimize
+    model.some = pyo.Constraint(expr=model.weight >= 1)
+    assert taken(model) == [0, 0, 1]
+    model.exactly = pyo.Constraint(expr=model.weight == 6)
+    assert taken(model) == [1, 0, 0]
+
+
+def test_a_model_that_only_fractions_satisfy_is_infeasible():
+    model = knapsack()
+    model.exactly = pyo.Constraint(expr=model.weight == 7)
+    assert not solve_integer(model, Clock())
+
+
+def test_running_out_of_time_is_not_called_infeasible():
+    with pytest.raises(OutOfTimeError):
+        solve_integer(knapsack(), Clock(0))

@@ -8,8 +8,10 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
+from hydrouc.river.physics import level_m
 from hydrouc.river.water import hm3_per_m3s, midpoints, volumes_hm3
 from hydrouc.river.week import Week
+from hydrouc.river.zones import least_flow_m3s
 from hydrouc.schedule.balance import add_balance, legal_floor_m3s
 from hydrouc.schedule.modes import Modes
 from hydrouc.solvers.linear import LinearProgram
@@ -21,17 +23,32 @@ def certain_floor_m3s(week: Week, tables: list[PlantTables]) -> Floats:
     """[plant, period]: an outflow that no schedule goes below, whatever its heads."""
     floor = legal_floor_m3s(week)
     for index, plant in enumerate(tables):
-        least = np.where(week.available(index), plant.least_flow_m3s.min(axis=1)[:, None], np.inf)
+        if not plant.plant.min_units:
+            continue
+        least = np.where(week.available(index), _least_flows_m3s(plant)[:, None], np.inf)
         counted = np.arange(len(least))[:, None] < week.fewest_units(index)
         floor[index] = np.maximum(floor[index], np.where(counted, np.sort(least, axis=0), 0.0).sum(axis=0))
         if not np.isfinite(floor[index]).all():
             period = int(np.isfinite(floor[index]).argmin())
             raise NoScheduleError(
-                f"The week is infeasible: {plant.plant.name} must run {week.fewest_units(index)[period]} unit(s) "
-                f"at {week.times[period].isoformat()}, but too few can meet their flow and power limits at any "
-                "head that its reservoir gives. Check those limits, or lower min_units."
+                f"The week is infeasible: {plant.plant.name} must run {week.fewest_units(index)[period]} "
+                f"unit(s) at {week.times[period].isoformat()}, but too few can meet their flow and power "
+                "limits at any head that its reservoir gives. Check those limits, or lower min_units."
             )
     return floor
+
+
+def _least_flows_m3s(tables: PlantTables) -> Floats:
+    """[unit]: over the heads that can occur. The tables' heads go higher, where less flow would do."""
+    plant = tables.plant
+    capacity = sum(unit.flow_m3s[1] for unit in plant.units)
+    volumes, outflows = (
+        np.r_[np.linspace(*ends, 1025), curve.axis or ()].clip(*ends)
+        for curve, ends in ((plant.forebay, plant.volume_hm3), (plant.tailrace, (0.0, capacity)))
+    )
+    top = np.array([level_m(plant.forebay, volumes).max() - level_m(plant.tailrace, outflows).min()])
+    below = tables.least_flow_m3s[:, tables.heads_m < top].min(axis=1, initial=np.inf)
+    return np.asarray(np.minimum(below, [least_flow_m3s(unit, top)[0] for unit in plant.units]))
 
 
 def steady_outflow_m3s(week: Week, modes: list[Modes], clock: Clock) -> tuple[Floats, Floats]:
@@ -96,7 +113,8 @@ def _shortage(week: Week, floor_m3s: Floats, clock: Clock) -> str:
         if period == week.periods - 1:
             limit = f"cannot end at final_volume_hm3 = {week.states[index].final_volume_hm3:g}"
         else:
-            limit = f"falls below its least volume of {plant.volume_hm3[0]:g} hm3 at {week.times[period].isoformat()}"
+            time = week.times[period].isoformat()
+            limit = f"falls below its least volume of {plant.volume_hm3[0]:g} hm3 at {time}"
         lines.append(
             f"{plant.name} lacks {lack.sum():.4g} hm3 and {limit}, even at its least outflow "
             f"({floor_m3s[index, period]:.4g} m3/s, from min_units and min_outflow_m3s)."

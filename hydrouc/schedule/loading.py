@@ -18,7 +18,7 @@ from hydrouc.schedule.splines import smooth
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.nonlinear import Constraints, maximise
 from hydrouc.tables.combinations import PlantTables
-from hydrouc.tables.surfaces import surfaces
+from hydrouc.tables.surfaces import Surfaces, surfaces
 
 # Late iterations move single periods from one surface to a near tie, and gain next to nothing.
 _RELAXED_ITERATIONS, _FIXED_ITERATIONS = 130, 30
@@ -30,6 +30,7 @@ _WEIGHT_SIZE = 20.0
 class Block:
     """The periods in which one plant has one set of surfaces. Index arrays point into the variables."""
 
+    table: Surfaces
     spline: NdBSpline
     worth: Floats  # [period], per MW
     volume: Ints  # [period], at mid-period
@@ -45,6 +46,13 @@ class Block:
 
     def weighted(self, point: Floats, by_volume: int, by_discharge: int) -> Floats:
         return np.asarray((point[self.weights] * self.term(point, by_volume, by_discharge)).sum(axis=1))
+
+    def least_and_best_m3s(self, point: Floats) -> Floats:
+        """The least discharge that gives power, and the most efficient one, at the mean volume."""
+        table = self.table
+        row = np.abs(table.volume_hm3 - point[self.volume].mean()).argmin()
+        by_flow = np.nan_to_num(np.fmax.reduce(table.power_mw[:, row])) / table.discharge_m3s.clip(1e-9)
+        return table.discharge_m3s[[(by_flow > 0).argmax(), by_flow.argmax()]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +136,7 @@ def load(week: Week, tables: list[PlantTables], floor_m3s: Floats, clock: Clock)
     if not problem.production.blocks:
         return floor_m3s
     point = maximise(problem.production, problem.constraints, problem.start, clock, 0.1, _RELAXED_ITERATIONS)
+    point[problem.discharge] = _gathered(week, problem, point, floor_m3s)
     # The optimum is integral, but an interior point may stop between tied surfaces: round, fix, solve again.
     limits, row_limits = problem.constraints.limits.copy(), problem.constraints.row_limits.copy()
     for block in problem.production.blocks:
@@ -137,6 +146,34 @@ def load(week: Week, tables: list[PlantTables], floor_m3s: Floats, clock: Clock)
         row_limits[:, block.choice_rows] = [[-1.0], [2.0]]
     fixed = replace(problem.constraints, limits=limits, row_limits=row_limits)
     return maximise(problem.production, fixed, point, clock, 1e-5, _FIXED_ITERATIONS)[problem.discharge]
+
+
+def _gathered(week: Week, problem: LoadingProblem, point: Floats, floor_m3s: Floats) -> Floats:
+    """The discharges, with those too small for any turbine pooled into a few periods in which one can run.
+
+    Below a least flow the objective is flat, so Ipopt leaves such water to be spilled. The solve
+    that follows restores the water balance.
+    """
+    marks = np.zeros((2, len(point)))
+    for block in problem.production.blocks:
+        if block.may_stop:
+            marks[:, block.discharge] = np.outer(block.least_and_best_m3s(point), block.worth > 0)
+    gathered = point[problem.discharge]
+    for plant, discharge, floor, least, best in zip(
+        week.river.plants, gathered, floor_m3s, *marks[:, problem.discharge], strict=True
+    ):
+        idle = np.flatnonzero(np.maximum(discharge, floor) < least)
+        if not len(idle):
+            continue
+        pooled = np.cumsum((discharge - floor)[idle].clip(0))
+        needed, ideal = (least - floor)[idle].min(), (best - floor)[idle].min()
+        storable = np.ptp(plant.volume_hm3) / hm3_per_m3s(week) + pooled[-1] / len(idle)
+        if min(pooled[-1], storable) >= needed:
+            runs = min(max(round(pooled[-1] / ideal), np.ceil(pooled[-1] / storable)), pooled[-1] // needed)
+            chosen = idle[np.searchsorted(pooled, (np.arange(runs) + 0.5) * pooled[-1] / runs)]
+            discharge[idle] = floor[idle]
+            discharge[chosen] += pooled[-1] / runs
+    return gathered
 
 
 def _blocks(
@@ -150,12 +187,13 @@ def _blocks(
             if not available:
                 continue
             fewest = min(plant_tables.plant.min_units, len(available))
-            spline = smooth(surfaces(plant_tables, available), fewest)
+            table = surfaces(plant_tables, available)
+            spline = smooth(table, fewest)
             weights = program.columns(np.zeros((len(periods), spline.c.shape[2])), np.inf)
             rows = program.rows(np.full(len(periods), 1.0 if fewest else -np.inf), 1.0)
             program.add(rows[:, None], weights)
             at = (volume[plant, periods], discharge[plant, periods])
-            blocks.append(Block(spline, worth[periods], *at, weights, rows, may_stop=not fewest))
+            blocks.append(Block(table, spline, worth[periods], *at, weights, rows, may_stop=not fewest))
             peak_mw = max(peak_mw, spline.c.max())
     size = peak_mw * max(worth.mean(), 1e-9)
     return [replace(block, worth=block.worth / size) for block in blocks]

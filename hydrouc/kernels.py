@@ -20,6 +20,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
+def inner_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, compiled without reference counts: they would cost more than it does."""
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+
+
 def cores() -> int:
     """All that this process may use, unless NUMBA_NUM_THREADS says otherwise."""
     return max(1, min(int(numba.config.NUMBA_NUM_THREADS), os.cpu_count() or 1))

@@ -32,7 +32,7 @@ __all__ = [
     "with_state",
 ]
 
-METHODS = ("paper",)
+METHODS = ("paper", "refined")
 MW_PER_M3S = 0.981  # of `unit` in `plant`: 100 m of head and no losses
 
 

@@ -1,10 +1,11 @@
 """The best audited schedule so far: what a run returns whenever it ends."""
 
 from hydrouc.arrays import Floats
+from hydrouc.clock import Clock
 from hydrouc.river.audit import Violation, audit, claims_of
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.week import Week
-from hydrouc.schedule.settle import Settled
+from hydrouc.schedule.settle import water_values_per_hm3
 
 
 class Incumbent:
@@ -14,16 +15,17 @@ class Incumbent:
         self.water_value_per_hm3: Floats | None = None
         self.last_violations: list[Violation] = []
 
-    def offer(self, plan: Plan, water_value_per_hm3: Floats | None = None) -> bool:
-        """Keep the plan if it is no worse and passes the audit."""
+    def offer(self, plan: Plan) -> bool:
+        """Keep the plan if it is better and passes the audit."""
         schedule = replay(self.week, plan)
-        if self.schedule is not None and not schedule.objective >= self.schedule.objective:
+        if self.schedule is not None and not schedule.objective > self.schedule.objective:
             return False
         self.last_violations = audit(self.week, plan, claims_of(schedule))
         if self.last_violations:
             return False
-        self.schedule, self.water_value_per_hm3 = schedule, water_value_per_hm3
+        self.schedule, self.water_value_per_hm3 = schedule, None
         return True
 
-    def offer_settled(self, settled: Settled) -> bool:
-        return self.offer(settled.dispatch.plan(self.week), settled.water_value_per_hm3)
+    def value_water(self, clock: Clock) -> None:
+        if self.schedule is not None and self.water_value_per_hm3 is None:
+            self.water_value_per_hm3 = water_values_per_hm3(self.week, self.schedule.plan, clock)

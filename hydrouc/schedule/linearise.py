@@ -16,6 +16,7 @@ from hydrouc.river.week import Week
 from hydrouc.river.zones import POWER_SLACK_MW, flow_bands, nearest_band, power_bands
 from hydrouc.schedule.balance import Balance, add_balance, as_storage, legal_floor_m3s
 from hydrouc.schedule.dispatch import Dispatch
+from hydrouc.schedule.modes import worth_per_mw
 from hydrouc.solvers.linear import LinearProgram, Optimum
 
 _TIE_BREAK = 1e-7  # against spill that gains nothing, as a share of the price of a fault
@@ -32,7 +33,7 @@ class Worth:
 
 
 def worth_of(week: Week, gross_m: Floats) -> Worth:
-    per_mw = week.step_hours * week.value_per_mwh()
+    per_mw = worth_per_mw(week)
     scale = float(np.abs(per_mw).mean()) or 1.0
     dearest = max(float(np.abs(per_mw).max()) / scale, 1.0)
     cascade_mw_per_m3s = 0.01 * float(np.abs(gross_m).max(axis=1).sum()) + 1e-3
@@ -42,10 +43,16 @@ def worth_of(week: Week, gross_m: Floats) -> Worth:
 class LocalModel:
     """`radius` is the share of its greatest flow by which a unit may move."""
 
-    def __init__(self, week: Week, at: Dispatch, worth: Worth, radius: float) -> None:
+    def __init__(
+        self, week: Week, at: Dispatch, worth: Worth, radius: float, extra_inflow_m3s: float = 0.0
+    ) -> None:
         self.week, self.at, self.worth, self.radius = week, at, worth, radius
         self.program = LinearProgram()
         self.balance: Balance = add_balance(self.program, week, legal_floor_m3s(week))
+        if extra_inflow_m3s:
+            self.program.add(
+                self.balance.rows, self.program.columns(extra_inflow_m3s, extra_inflow_m3s), -1.0
+            )
         self.middle_hm3 = midpoints(volumes_hm3(week, at.outflow_m3s))
         self._moves: list[tuple[int, int, Ints, Ints]] = []  # plant, unit, periods, columns [period, chord]
         self.standing = 0.0  # the programme's objective at `at` itself

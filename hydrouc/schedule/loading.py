@@ -181,6 +181,8 @@ def _blocks(
 ) -> list[Block]:
     # At a negative price the units run as low as they may, whatever the discharge: a constant.
     worth = week.value_per_mwh().clip(0)
+    # At exactly 0 a token worth, large enough for Ipopt to see, sends water to the units before the spillway.
+    worth = np.where(week.value_per_mwh() == 0, 1e-3 * (worth.mean() or 1.0), worth)
     blocks, peak_mw = [], 1e-9
     for plant, plant_tables in enumerate(tables):
         for available, periods in availability_sets(week, plant):

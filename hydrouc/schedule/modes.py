@@ -46,7 +46,7 @@ class Modes:
     @cached_property
     def worth_per_mw(self) -> Floats:
         """[period]"""
-        return self.week.step_hours * self.week.value_per_mwh()
+        return worth_per_mw(self.week)
 
     def needed_m3s(self, volume_hm3: Floats, outflow_m3s: Floats) -> Floats:
         """[period]: the least outflow on which an allowed mode can run, at the head of this operation."""
@@ -69,6 +69,12 @@ class Modes:
         return float(
             self.first_charge[commitment[0]] + self.switch_charge[commitment[:-1], commitment[1:]].sum()
         )
+
+
+def worth_per_mw(week: Week) -> Floats:
+    """[period]. At a price of exactly 0 a token worth makes running, if it is free, better than spilling."""
+    worth = week.step_hours * week.value_per_mwh()
+    return np.where(worth == 0, 1e-7 * (np.abs(worth).mean() or 1e7), worth)
 
 
 def availability_sets(week: Week, plant: int) -> list[tuple[list[int], Ints]]:

@@ -7,13 +7,13 @@ from hydrouc.clock import Clock
 from hydrouc.river.water import midpoints, volumes_hm3
 from hydrouc.river.week import Week
 from hydrouc.schedule.commitment import commit
-from hydrouc.schedule.dispatch import from_tables
+from hydrouc.schedule.dispatch import Dispatch, from_tables
 from hydrouc.schedule.loading import load
 from hydrouc.schedule.modes import Modes
-from hydrouc.schedule.settle import Settled, settle
+from hydrouc.schedule.settle import settle
 
 
-def two_stages(week: Week, modes: list[Modes], floor_m3s: Floats, clock: Clock) -> Settled:
+def two_stages(week: Week, modes: list[Modes], floor_m3s: Floats, clock: Clock) -> Dispatch:
     with clock.step("Loading (Ipopt)"):
         outflow = load(week, [plant.tables for plant in modes], floor_m3s, clock)
     with clock.step("Commitment (MILP)"):

@@ -1,20 +1,31 @@
 """Schedule a week: run a method's steps in order, and return the best audited schedule."""
 
+import math
+
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.river.schedule import Plan
 from hydrouc.river.solution import Method, Solution, Status
 from hydrouc.river.week import Week
+from hydrouc.schedule.bound.prover import Prover
+from hydrouc.schedule.cautions import spill_cautions
 from hydrouc.schedule.dispatch import from_tables
 from hydrouc.schedule.feasible import steady_outflow_m3s
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.modes import plant_modes
-from hydrouc.schedule.paper import two_stages
 from hydrouc.schedule.paths import best_commitment
+from hydrouc.schedule.refine.operation import Valuer
+from hydrouc.schedule.refine.search import search
+from hydrouc.schedule.refined import COARSE, refine_and_prove
 from hydrouc.schedule.settle import settle
 from hydrouc.tables.build import report
 from hydrouc.tables.combinations import PlantTables
 from hydrouc.tables.store import TableStore
+
+# With less time than this for each plant and period, the two stages may not finish.
+_HURRIED_SECONDS = 0.02
+# How far, as a share, a schedule that leans on the audit's tolerances can pass the exact problem's bound.
+_TOLERANCES_WORTH = 1e-4
 
 
 def solve(
@@ -26,30 +37,93 @@ def solve(
     gap: float | None = None,
     warm_start: Plan | None = None,
 ) -> Solution:
-    best = Incumbent(week)
-    if warm_start is not None and not best.offer(warm_start):
-        raise InputError("The warm start breaks this week's rules.")
-    tables = [PlantTables(plant, store, clock) for plant in week.river.plants]
-    notes: list[str] = []
-    status: Status = "complete"
-    steady = None
+    if method == "paper" and gap is not None:
+        raise InputError(
+            "The paper's method proves no bound, so it cannot work towards a gap. Leave one out."
+        )
+    run = _Run(week, store, clock)
+    if warm_start is not None and not run.best.offer(warm_start):
+        found = run.best.last_violations
+        raise InputError(
+            f"The warm start breaks this week's rules {len(found)} time(s). The first: {found[0]}. "
+            "Give a schedule that `hydrouc check` accepts, or none."
+        )
     try:
+        run.steps(method, gap)
+    except OutOfTimeError:
+        for plan in run.fallbacks:
+            run.best.offer(plan)
+        return run.solution(method, "interrupted" if clock.interrupted else "time limit", gap)
+    return run.solution(method, "complete", gap)
+
+
+class _Run:
+    def __init__(self, week: Week, store: TableStore, clock: Clock) -> None:
+        self.week, self.clock = week, clock
+        self.tables = [PlantTables(plant, store, clock) for plant in week.river.plants]
+        self.best = Incumbent(week)
+        self.fallbacks: list[Plan] = []  # for a run that is cut short; they never sway one that is not
+        self.prover: Prover | None = None
+
+    def steps(self, method: Method, gap: float | None) -> None:
+        week, clock, best = self.week, self.clock, self.best
         with clock.step("Tables"):
-            modes = [plant_modes(week, index, plant) for index, plant in enumerate(tables)]
+            modes = [plant_modes(week, index, plant) for index, plant in enumerate(self.tables)]
         with clock.step("Water balance"):
             outflow, floor = steady_outflow_m3s(week, modes, clock)
             steady = from_tables(week, modes, outflow, best_commitment(week, modes, outflow))
-        best.offer_settled(two_stages(week, modes, floor, clock))
-        if not clock.expired and (best.offer(steady.plan(week)) or best.schedule is None):
-            best.offer_settled(settle(week, steady, clock))
+            self.fallbacks.append(steady.plan(week))
+        valuer = Valuer(week, modes)
+        if method == "refined" and clock.remaining_seconds < _HURRIED_SECONDS * outflow.size:
+            with clock.step("Refining"):
+                found = search(valuer, outflow, COARSE, clock)
+                self.fallbacks.append(
+                    from_tables(week, modes, found.outflow_m3s, found.commitment).plan(week)
+                )
         clock.check()
-    except OutOfTimeError:
-        status = "interrupted" if clock.interrupted else "time limit"
-        if steady is not None:
-            best.offer(steady.plan(week))
-    if best.schedule is None:
-        raise NoScheduleError(f"No schedule: {status} {best.last_violations[:3]}")
-    notes += [str(report(plant)) for plant in tables if plant.built]
-    return Solution(
-        week, best.schedule, method, status, None, best.water_value_per_hm3, clock.step_seconds, tuple(notes)
-    )
+        with clock.step("Loading the solvers"):
+            # Pyomo and Ipopt take a second to import; by now there is a schedule to fall back on.
+            from hydrouc.schedule.paper import two_stages
+        staged = two_stages(week, modes, floor, clock)
+        stages_won = best.offer(staged.plan(week))
+        clock.check()
+        if best.offer(steady.plan(week)) or (not stages_won and best.last_violations):
+            best.offer(settle(week, steady, clock).plan(week))
+        if method == "refined":
+            with clock.step("Tables"):
+                self.prover = Prover(week, self.tables, clock)
+            start = staged.outflow_m3s if best.schedule is None else best.schedule.plan.outflow_m3s
+            refine_and_prove(valuer, start, best, self.prover, gap, clock)
+        best.value_water(clock)
+
+    def solution(self, method: Method, status: Status, gap: float | None) -> Solution:
+        schedule = self.best.schedule
+        if schedule is None:
+            raise NoScheduleError(self._failure(status))
+        notes = [str(report(plant)) for plant in self.tables if plant.built]
+        notes += spill_cautions(self.week, schedule)
+        size, bound = max(abs(schedule.objective), 1.0), None
+        if self.prover is not None and math.isfinite(self.prover.bound):
+            if self.prover.bound >= schedule.objective - _TOLERANCES_WORTH * size:
+                bound = max(self.prover.bound, schedule.objective)
+            else:
+                notes.append("The bound fell below the schedule's objective, so it is withheld.")
+        if (
+            gap is not None
+            and status == "complete"
+            and (bound is None or bound - schedule.objective > gap * size)
+        ):
+            notes.append(f"The finest proof does not reach the gap of {100 * gap:g} % that was asked for.")
+        water, seconds = self.best.water_value_per_hm3, self.clock.step_seconds
+        return Solution(self.week, schedule, method, status, bound, water, seconds, tuple(notes))
+
+    def _failure(self, status: Status) -> str:
+        if status == "time limit":
+            return "The time limit passed before any schedule was found. Allow more time."
+        if status == "interrupted":
+            return "The run was interrupted before any schedule was found."
+        return (
+            "No feasible schedule was found, though the water balance does not rule one out. The nearest "
+            f"attempt breaks the rules {len(self.best.last_violations)} time(s). The first: "
+            f"{self.best.last_violations[0]}. Check min_units and the units' limits at the week's heads."
+        )

@@ -4,13 +4,12 @@ Sequential linear programming in a trust region: it is at home on the corners of
 curves, where Newton steps stall, and every step is judged on the exact formulas.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.river.physics import unit_power_mw
+from hydrouc.river.schedule import STOPPED_M3S, Plan
 from hydrouc.river.water import hm3_per_m3s, volumes_hm3
 from hydrouc.river.week import Week
 from hydrouc.river.zones import POWER_SLACK_MW, distance_outside, power_bands
@@ -23,26 +22,20 @@ _MOST_STEPS = 40
 _SMALLEST_RADIUS = 1e-7
 
 
-@dataclass(frozen=True, eq=False)
-class Settled:
-    dispatch: Dispatch
-    water_value_per_hm3: Floats | None  # [plant, period]
-
-
 def settle(
     week: Week,
     start: Dispatch,
     clock: Clock,
     radius: float = 0.04,
     tolerance: float = 2e-6,
-) -> Settled:
+) -> Dispatch:
     """A local optimum near `start`, to a share `tolerance` of the objective. It may still be infeasible."""
     worth = worth_of(week, gross_heads_m(week, start.outflow_m3s))
-    settled, (merit, size, sound) = Settled(start, None), _merit(week, start, worth)
+    dispatch, (merit, size, sound) = start, _merit(week, start, worth)
     optimum: Optimum | None = None
     tidy = True
     for _ in range(_MOST_STEPS):
-        model = LocalModel(week, settled.dispatch, worth, radius)
+        model = LocalModel(week, dispatch, worth, radius)
         try:
             optimum = model.program.solve(clock, optimum)
         except OutOfTimeError:
@@ -54,17 +47,14 @@ def settle(
                 break
             radius *= 8  # the repair lies further off
             continue
-        water_value = optimum.prices[model.balance.rows] * worth.scale / hm3_per_m3s(week)
         wish = model.step(optimum)
         trial = fitted(week, wish)
         trial_merit, trial_size, trial_sound = _merit(week, trial, worth)
         hoped, gained = optimum.objective - model.standing, trial_merit - merit
-        dispatch = settled.dispatch
         if gained > 0:
             dispatch, merit, size, sound = trial, trial_merit, trial_size, trial_sound
             # Spill that the step did not plan is linearisation error; a shorter step takes it back.
             tidy = bool(np.abs(trial.spare_m3s - wish.spare_m3s).max() <= negligible_m3s(week))
-        settled = Settled(dispatch, water_value)
         converged = hoped <= tolerance * size
         if (converged and tidy and sound) or radius < _SMALLEST_RADIUS:
             break
@@ -72,7 +62,25 @@ def settle(
             radius *= 0.03
         elif gained < 0.75 * hoped:
             radius *= 0.5 if gained > 0.25 * hoped else 0.25
-    return settled
+    return dispatch
+
+
+def water_values_per_hm3(week: Week, plan: Plan, clock: Clock) -> Floats | None:
+    """[plant, period]: what one more hm3 of inflow adds to the objective, with the same units running.
+
+    At a limit, more water and less are worth different amounts. The prices are therefore taken with
+    a trickle of extra inflow, which picks the side of more.
+    """
+    running = tuple(np.where(flow > STOPPED_M3S, flow, 0.0) for flow in plan.flow_m3s)
+    worth = worth_of(week, gross_heads_m(week, plan.outflow_m3s))
+    smallest_m3s = min(sum(unit.flow_m3s[1] for unit in plant.units) for plant in week.river.plants)
+    trickle_m3s = 1e-5 * smallest_m3s / len(week.states)
+    model = LocalModel(week, Dispatch(plan.outflow_m3s, running), worth, 0.003, trickle_m3s)
+    try:
+        optimum = model.program.solve(clock)
+    except SolverError:
+        return None
+    return None if optimum is None else optimum.prices[model.balance.rows] * worth.scale / hm3_per_m3s(week)
 
 
 def _merit(week: Week, dispatch: Dispatch, worth: Worth) -> tuple[float, float, bool]:

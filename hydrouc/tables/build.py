@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from hydrouc.clock import Clock
 from hydrouc.river.model import Plant
+from hydrouc.tables.ceilings import ceilings
 from hydrouc.tables.combinations import Built, PlantTables
 from hydrouc.tables.store import TableStore
 from hydrouc.tables.surfaces import available_units, surfaces
@@ -54,4 +55,5 @@ def build_plant(
     for units in tables.candidates(available):
         tables.table(units)
     surfaces(tables, available)
+    ceilings(tables)
     return report(tables)

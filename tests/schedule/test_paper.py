@@ -27,7 +27,7 @@ def staged(case):
     """The two stages alone, without the fallback that `solve` has."""
     modes = [plant_modes(case, index, tables_of(each)) for index, each in enumerate(case.river.plants)]
     floor = steady_outflow_m3s(case, modes, Clock())[1]
-    plan = two_stages(case, modes, floor, Clock()).dispatch.plan(case)
+    plan = two_stages(case, modes, floor, Clock()).plan(case)
     assert audit(case, plan) == []
     return replay(case, plan)
 

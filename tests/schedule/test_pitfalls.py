@@ -167,7 +167,6 @@ def test_no_spill_while_the_units_can_take_the_water(method, inflow_m3s, price):
     assert not scheduled(case, method).plan.spill_m3s.any()
 
 
-@pytest.mark.xfail(strict=True, reason="at a price of exactly 0, nothing prefers running a unit to spilling")
 @pytest.mark.parametrize("inflow_m3s", [50, 100])
 def test_no_spill_where_power_is_worth_nothing_and_costs_nothing(method, inflow_m3s):
     case = week([plant()], [[inflow_m3s] * 3], price=[0, 40, 0], running=["G1"])

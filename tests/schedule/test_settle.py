@@ -7,7 +7,7 @@ from hydrouc.clock import Clock
 from hydrouc.river.audit import audit
 from hydrouc.river.schedule import replay
 from hydrouc.schedule.dispatch import Dispatch, fitted
-from hydrouc.schedule.settle import settle
+from hydrouc.schedule.settle import settle, water_values_per_hm3
 from tests.builders import MW_PER_M3S, curved_plant, curved_unit, plant, random_week, unit, week
 
 
@@ -16,9 +16,9 @@ def settled(case, *flow_m3s, outflow_m3s=None, **options):
     flows = tuple(np.array(flow, dtype=float) for flow in flow_m3s)
     outflow = np.array(outflow_m3s or [flow.sum(axis=0) for flow in flows], dtype=float)
     result = settle(case, fitted(case, Dispatch(outflow, flows)), Clock(), **options)
-    plan = result.dispatch.plan(case)
+    plan = result.plan(case)
     assert audit(case, plan) == []
-    return replay(case, plan), result.water_value_per_hm3
+    return replay(case, plan), water_values_per_hm3(case, plan, Clock())
 
 
 def flows_of(*start, **options):

@@ -1,0 +1,1 @@
+"""A proven upper bound on the objective. docs/bound.md derives every step."""

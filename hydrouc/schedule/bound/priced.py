@@ -1,0 +1,73 @@
+"""The week with its water balance priced: each plant becomes a problem of its own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrouc.arrays import Floats, Ints
+from hydrouc.river.water import delays, midpoints
+from hydrouc.river.week import Week
+from hydrouc.schedule.balance import given_supply_m3s
+from hydrouc.schedule.bound import rewards as kernels
+from hydrouc.schedule.bound.corridor import Corridor
+from hydrouc.schedule.bound.fleets import Fleets
+from hydrouc.schedule.bound.planes import Planes
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """Any prices give a valid bound; good ones give a tight one. Both are [plant, period]."""
+
+    water: Floats  # on the balance
+    middle: Floats  # on "storage at mid-period is the mean of its two ends"
+
+    def constant(self, week: Week) -> float:
+        return float((self.water * given_supply_m3s(week)).sum())
+
+    def outflow(self, week: Week, plant: int) -> Floats:
+        """[period]: what released water is worth here, less what it is worth on arrival below."""
+        price = self.water[plant].copy()
+        if (below := week.river.below(plant)) is not None:
+            for lag, share in delays(week, plant):
+                price[: max(week.periods - lag, 0)] -= share * self.water[below, lag:]
+        return price
+
+    def storage(self, plant: int) -> Floats:
+        """[period + 1]"""
+        water, middle = np.pad(self.water[plant], 1), np.pad(self.middle[plant], 1)
+        return np.diff(water) - midpoints(middle)
+
+
+class PricedPlant:
+    def __init__(
+        self, week: Week, plant: int, fleets: Fleets, planes: Planes, within: Corridor, prices: Prices
+    ):
+        self.plant, self.fleets, self.planes, self.within = plant, fleets, planes, within
+        self.storage_price = prices.storage(plant)
+        self.periods = np.empty((week.periods, kernels.PERIOD_TERMS))
+        self.periods[:, kernels.WORTH] = week.step_hours * week.value_per_mwh()
+        self.periods[:, kernels.OUTFLOW_PRICE] = prices.outflow(week, plant)
+        self.periods[:, kernels.MIDDLE_PRICE] = prices.middle[plant]
+        self.periods[:, [kernels.OUTFLOW_LOW, kernels.OUTFLOW_HIGH]] = within.outflow_m3s(plant).T
+        self.periods[:, [kernels.MIDDLE_LOW, kernels.MIDDLE_HIGH]] = midpoints(within.storage[plant]).T
+        shape = (*fleets.of_slot.shape, len(planes.outflow_m3s) - 1)
+        self.rewards: Floats = np.full(shape, -np.inf)  # [period, slot, cell]
+        self.bands: Ints = np.zeros(shape, np.int64)
+        kernels.cell_rewards(planes, fleets.of_slot, self.periods, self.rewards, self.bands)
+
+        self._walk_slots()
+
+    def _walk_slots(self) -> None:
+        """The loose bound: storage may leap at will, so only starts link the periods."""
+        best, switch = self.rewards.max(axis=2), self.fleets.switch_charge
+        until, onward = np.empty_like(best), np.zeros_like(best)
+        until[0] = -self.fleets.first_charge
+        for t in range(1, len(best)):
+            until[t] = ((until[t - 1] + best[t - 1])[:, None] - switch).max(axis=0)
+            onward[-1 - t] = (onward[-t] + best[-t] - switch).max(axis=1)
+        stored = np.cumsum((self.storage_price * self.within.storage[self.plant]).max(axis=0))
+        # [period, slot]: the most that the rest of the week adds to a period's reward.
+        self.loose_rest: Floats = until + onward + stored[-1]
+        # [period + 1]: the most earned before each moment.
+        self.loose_until: Floats = np.r_[0.0, (until + best).max(axis=1) + stored[:-1]]
+        self.loose_bound = float((self.loose_rest[0] + best[0]).max())

@@ -1,0 +1,176 @@
+"""Kernels for the priced problem: the most that a period can earn, and a step of the path over releases.
+
+A period's reward is worth x power - outflow price x outflow + middle price x storage at mid-period.
+"""
+
+import math
+
+import numpy as np
+
+from hydrouc.arrays import Bools, Floats, Ints
+from hydrouc.kernels import inner_kernel
+from hydrouc.schedule.bound.planes import FIRST_PLANE, LEAST_OUTFLOW, LEAST_POWER, SECOND_PLANE, Planes
+
+# The last axis of a plant's `terms` [period, term].
+WORTH, OUTFLOW_PRICE, MIDDLE_PRICE, OUTFLOW_LOW, OUTFLOW_HIGH, MIDDLE_LOW, MIDDLE_HIGH, PERIOD_TERMS = range(
+    8
+)
+
+
+@inner_kernel
+def _box_reward(term: Floats, period: Floats, outflow_top: float, low: float, high: float) -> float:
+    """The most in one cell, for a storage from `low` to `high`.
+
+    Power is under both planes, so under any mix of the two. The best mix is one of four.
+    """
+    least, most = max(term[LEAST_OUTFLOW], period[OUTFLOW_LOW]), min(outflow_top, period[OUTFLOW_HIGH])
+    if least > most or low > high:
+        return -np.inf
+    worth, by_storage, by_outflow = period[WORTH], period[MIDDLE_PRICE], -period[OUTFLOW_PRICE]
+    if worth <= 0:
+        level = worth * term[LEAST_POWER]
+        return float(
+            level + max(by_storage * low, by_storage * high) + max(by_outflow * least, by_outflow * most)
+        )
+    level = worth * term[FIRST_PLANE]
+    by_storage, by_outflow = (
+        by_storage + worth * term[FIRST_PLANE + 1],
+        by_outflow + worth * term[FIRST_PLANE + 2],
+    )
+    shift = worth * (term[SECOND_PLANE] - term[FIRST_PLANE])
+    storage_shift = worth * (term[SECOND_PLANE + 1] - term[FIRST_PLANE + 1])
+    outflow_shift = worth * (term[SECOND_PLANE + 2] - term[FIRST_PLANE + 2])
+    best = np.inf
+    for mix in (0.0, 1.0, -by_storage / storage_shift, -by_outflow / outflow_shift):
+        if 0.0 <= mix <= 1.0:
+            along, across = by_storage + mix * storage_shift, by_outflow + mix * outflow_shift
+            best = min(
+                best, mix * shift + max(along * low, along * high) + max(across * least, across * most)
+            )
+    return float(level + best)
+
+
+@inner_kernel
+def _band_of(edges: Floats, storage: float) -> int:
+    place = (storage - edges[0]) / (edges[1] - edges[0])
+    return int(min(max(place, 0.0), len(edges) - 2.0))
+
+
+@inner_kernel
+def cell_rewards(planes: Planes, fleets: Ints, periods: Floats, rewards: Floats, bands: Ints) -> None:
+    """Fill `rewards` [period, slot, cell], all -inf, with the most at any storage; `bands` with where."""
+    edges = planes.storage
+    for t in range(len(periods)):
+        period = periods[t]
+        first, last = _band_of(edges, period[MIDDLE_LOW]), _band_of(edges, period[MIDDLE_HIGH])
+        for slot in range(fleets.shape[1]):
+            for cell in range(rewards.shape[2] if fleets[t, slot] >= 0 else 0):
+                terms, top = planes.terms[fleets[t, slot], cell], planes.outflow_m3s[cell + 1]
+                for band in range(first, last + 1):
+                    low, high = (
+                        max(edges[band], period[MIDDLE_LOW]),
+                        min(edges[band + 1], period[MIDDLE_HIGH]),
+                    )
+                    reward = _box_reward(terms[band], period, top, min(low, high), high)
+                    if reward > rewards[t, slot, cell]:
+                        rewards[t, slot, cell], bands[t, slot, cell] = reward, band
+
+
+@inner_kernel
+def _widen(source: Floats, width: int, target: Floats) -> None:
+    """target[k] = the greatest of source[k - width + 1] to source[k]."""
+    # Cut into runs of `width`; a window is the end of one run and the start of the next.
+    for start in range(0, len(target), width):
+        best = -np.inf
+        for k in range(start, min(start + width, len(target))):
+            if k < len(source) and source[k] > best:
+                best = source[k]
+            target[k] = best
+        best = -np.inf
+        for k in range(min(start, len(source)) - 1, max(start - width, -1), -1):
+            best = max(best, source[k])
+            target[k + width - 1] = max(target[k + width - 1], best)
+
+
+@inner_kernel
+def _raise_to(target: Floats, source: Floats, reward: float) -> None:
+    for i in range(len(target)):
+        value, so_far = source[i] + reward, target[i]
+        target[i] = value if value > so_far else so_far
+
+
+@inner_kernel
+def step_back(
+    planes: Planes,
+    fleets: Ints,
+    period: Floats,
+    useful: Bools,
+    supplied: tuple[float, float],
+    sign: float,
+    firsts: tuple[int, int],
+    block: int,
+    after: Floats,
+    before: Floats,
+    widened: Floats,
+    whole: Floats,
+) -> None:
+    """Fill `before` [slot, state], all -inf, with the most from this period on, given `after` for the rest.
+
+    State i holds every release from i to i + 1 steps; `firsts` are the two arrays' first states.
+    Storage at mid-period is `supplied` less `sign` times the release then. `useful` is [slot, cell].
+    `widened` and `whole` are room to work in.
+    """
+    edges, step = planes.storage, planes.outflow_m3s[1]
+    for slot in range(len(fleets)):
+        width = 0
+        for cell in range(useful.shape[1]):
+            if not useful[slot, cell]:
+                continue
+            terms, bottom, top = (
+                planes.terms[fleets[slot], cell],
+                planes.outflow_m3s[cell],
+                planes.outflow_m3s[cell + 1],
+            )
+            even = cell < planes.even_cells
+            least, most = (cell, cell + 1) if even else (math.floor(bottom / step), math.ceil(top / step))
+            # Jumps that would leave both arrays behind need no room.
+            least = max(least, firsts[1] - firsts[0] - before.shape[1] + 1)
+            most = min(most, firsts[1] - firsts[0] + after.shape[1] - 1)
+            if least > most:
+                continue
+            if most - least + 1 != width:
+                width = most - least + 1
+                _widen(after[slot], width, widened[: after.shape[1] + width - 1])
+            offset = firsts[0] + most - firsts[1]
+            for band in range(len(whole)):
+                whole[band] = np.nan
+            end = min(before.shape[1], after.shape[1] + width - 1 - offset)
+            for start in range(max(0, -offset), end, block):
+                stop = min(start + block, end)
+                near, far = (
+                    sign * (step * (firsts[0] + start) + bottom / 2),
+                    sign * (step * (firsts[0] + stop) + top / 2),
+                )
+                low = max(supplied[0] - max(near, far), period[MIDDLE_LOW])
+                high = min(supplied[1] - min(near, far), period[MIDDLE_HIGH])
+                if low > high:
+                    continue
+                first, last = _band_of(edges, low), _band_of(edges, high)
+                reward = _box_reward(
+                    terms[first], period, top, low, high if first == last else max(edges[first + 1], low)
+                )
+                if last > first:
+                    reward = max(reward, _box_reward(terms[last], period, top, min(edges[last], high), high))
+                for band in range(first + 1, last):
+                    if np.isnan(whole[band]):
+                        whole[band] = _box_reward(terms[band], period, top, edges[band], edges[band + 1])
+                    reward = max(reward, whole[band])
+                _raise_to(before[slot, start:stop], widened[start + offset :], reward)
+
+
+@inner_kernel
+def switch_back(values: Floats, charges: Floats, switched: Floats) -> None:
+    """Fill `switched` [slot, state], all -inf, with the most over the next slot, less its charge."""
+    for slot in range(len(switched)):
+        for following in range(len(values)):
+            _raise_to(switched[slot], values[following], -charges[slot, following])

@@ -1,0 +1,72 @@
+"""Sweep moves down the river until none gains, then settle the result on the exact physics."""
+
+import contextlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrouc.arrays import Floats
+from hydrouc.clock import Clock, OutOfTimeError
+from hydrouc.schedule.dispatch import from_tables
+from hydrouc.schedule.incumbent import Incumbent
+from hydrouc.schedule.paths import best_commitment
+from hydrouc.schedule.refine.moves import Move, moved
+from hydrouc.schedule.refine.operation import Operation, Valuer
+from hydrouc.schedule.settle import settle
+
+
+@dataclass(frozen=True)
+class Pass:
+    """Moves of one fineness; `Move` explains steps and work."""
+
+    paired_steps: float
+    single_steps: float
+    work: float
+    named: bool = False
+    sweeps: int = 1  # at most; another follows only where the last one gained
+
+
+def search(valuer: Valuer, outflow_m3s: Floats, passes: tuple[Pass, ...], clock: Clock) -> Operation:
+    """The best operation found, also if the clock runs out."""
+    river, now = valuer.week.river, valuer.operation(outflow_m3s)
+    with contextlib.suppress(OutOfTimeError):
+        for fineness in passes:
+            restless = set(range(len(river.plants)))
+            for _ in range(fineness.sweeps):
+                before = now
+                for move in _moves(valuer, fineness):
+                    if restless.intersection(river.path_to_mouth(move.plant)[: move.passing + 2]):
+                        clock.check()
+                        now = moved(valuer, now, move)
+                with np.errstate(invalid="ignore"):
+                    restless = set(np.flatnonzero(now.values - before.values > 2e-3 * np.abs(now.values)))
+    return now
+
+
+def _moves(valuer: Valuer, fineness: Pass) -> list[Move]:
+    river, moves = valuer.week.river, []
+    for plant in river.upstream_first():
+        below = len(river.path_to_mouth(plant)) - 1
+        # Through the next plant; and through a few more, in case their reservoirs can hold nothing.
+        for passing in sorted(
+            {min(below, 1), min(below, 2), _through_small(valuer, plant)} - {0}, reverse=True
+        ):
+            moves.append(Move(plant, passing, fineness.paired_steps, fineness.work))
+        moves.append(Move(plant, 0, fineness.single_steps, fineness.work, fineness.named))
+    return moves
+
+
+def _through_small(valuer: Valuer, plant: int) -> int:
+    """How many plants in a row below this one hold less than a few hours of their own outflow."""
+    plants = [valuer.week.river.plants[below] for below in valuer.week.river.path_to_mouth(plant)[1:]]
+    small = [np.ptp(at.volume_hm3) < 0.02 * sum(unit.flow_m3s[1] for unit in at.units) for at in plants]
+    return [*small, False].index(False)
+
+
+def offer_settled(valuer: Valuer, found: Operation, best: Incumbent, clock: Clock) -> None:
+    week, modes, outflow = valuer.week, valuer.modes, found.outflow_m3s
+    start = from_tables(week, modes, outflow, found.commitment)
+    if not best.offer(settle(week, start, clock, radius=0.02).plan(week)) and best.last_violations:
+        # Some unit was allowed to lack a little water, and none could be found for it.
+        strict = from_tables(week, modes, outflow, best_commitment(week, modes, outflow))
+        best.offer(settle(week, strict, clock, radius=0.02).plan(week))

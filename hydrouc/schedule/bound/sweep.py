@@ -72,6 +72,8 @@ def sweep(
         if moment == 0:
             values -= fleets.first_charge[:, None]
         best, stored = values.max(axis=0)[turn], _storage_rewards(plant, moment, here)
+        if forward and moment == 0:  # `later` has already paid for the first starts
+            best = np.zeros_like(best)
         through = here.values + stored + best
         kept = np.flatnonzero(through >= needed)
         if not len(kept):

@@ -85,7 +85,8 @@ def _efficiency_ranges(
         for side in (flow.low, flow.high):
             slope: Floats | float = 0.0  # past the chart's ends
             if np.isfinite(above - below):
-                slope = (efficiency(chart, side, above) - efficiency(chart, side, below)) / (above - below)
+                ends = [efficiency(chart, side, np.array(head)) for head in (below, above)]
+                slope = (ends[1] - ends[0]) / (above - below)
             low, high = (
                 np.where(touched, np.minimum(low, slope), low),
                 np.where(touched, np.maximum(high, slope), high),

@@ -27,7 +27,7 @@ class Corridor:
     def outflow_m3s(self, plant: int) -> Floats:
         """[(low, high), period]"""
         released = self.released[plant]
-        return released[:, 1:] - released[::-1, :-1]
+        return np.asarray(released[:, 1:] - released[::-1, :-1])
 
 
 def corridor(week: Week, released: Floats | None = None) -> Corridor:

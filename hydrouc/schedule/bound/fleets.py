@@ -31,7 +31,8 @@ class Fleets:
 def counted_fleets(week: Week, plant: int, tables: PlantTables) -> Fleets:
     """Slots are numbers of units. Swapping one unit for another is free, which can only raise the bound."""
     counts = np.arange(len(tables.unit_keys) + 1)
-    of_slot, pools = np.full((week.periods, len(counts)), -1), []
+    of_slot = np.full((week.periods, len(counts)), -1)
+    pools: list[tuple[list[int], Ints]] = []
     for available, periods in availability_sets(week, plant):
         allowed = counts[min(tables.plant.min_units, len(available)) : len(available) + 1]
         of_slot[periods[:, None], allowed] = sum(len(sizes) for _, sizes in pools) + np.arange(len(allowed))

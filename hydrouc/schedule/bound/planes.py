@@ -34,13 +34,10 @@ def planes(
 ) -> Planes:
     """`steps` cells span the plant's capacity; a band's head varies by about 1 / `bands_per_head` of it."""
     plant, unit_hm3 = week.river.plants[index], hm3_per_m3s(week)
-    ends = np.array([within.storage[index, 0].min(), within.storage[index, 1].max() + 1e-3])
+    low, high = float(within.storage[index, 0].min()), float(within.storage[index, 1].max()) + 1e-3
     initial = week.states[index].initial_volume_hm3
-    fall = (
-        float(np.ptp(level_m(plant.forebay, initial + unit_hm3 * np.linspace(*ends, 9))))
-        / fleets.slab_edges_m[-1]
-    )
-    storage = np.linspace(*ends, max(math.ceil(fall * bands_per_head), 1) + 1)
+    fall_m = float(np.ptp(level_m(plant.forebay, initial + unit_hm3 * np.linspace(low, high, 9))))
+    storage = np.linspace(low, high, max(math.ceil(fall_m / fleets.slab_edges_m[-1] * bands_per_head), 1) + 1)
     outflow = _outflow_edges(plant, steps, float(within.outflow_m3s(index)[1].max()))
     forebay = _chords(plant.forebay, storage, initial + unit_hm3 * storage)
     tailrace = _chords(plant.tailrace, outflow, outflow)
@@ -81,7 +78,7 @@ def _chords(curve: Forebay | Tailrace, edges: Floats, curve_edges: Floats) -> Fl
 
 
 def _beyond_mw(plant: Plant, gross_m: Floats, top_m: float) -> Floats:
-    """[cell]: a crude limit on power for heads above the ceilings, as a polynomial tailrace can give far out."""
+    """[cell]: a crude limit on power at heads above the ceilings, as a polynomial tailrace can give."""
     total = np.zeros(len(gross_m))
     if (above := gross_m > top_m).any():
         for unit in plant.units:

@@ -30,7 +30,7 @@ class Prices:
         if (below := week.river.below(plant)) is not None:
             for lag, share in delays(week, plant):
                 price[: max(week.periods - lag, 0)] -= share * self.water[below, lag:]
-        return price
+        return np.asarray(price)
 
     def storage(self, plant: int) -> Floats:
         """[period + 1]"""

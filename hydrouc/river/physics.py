@@ -1,5 +1,7 @@
 """Levels, head and power, on arrays. Every reported power comes from here."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -33,13 +35,23 @@ def efficiency(chart: Efficiency, flow_m3s: Floats, head_m: Floats) -> Floats:
     if chart.polynomial is not None:
         one, q, h, qh, qq, hh = chart.polynomial
         return one + flow_m3s * (q + qh * head_m + qq * flow_m3s) + head_m * (h + hh * head_m)
-    assert chart.flow_m3s is not None
-    rows = np.atleast_2d(np.asarray(chart.values, dtype=float))
-    total = np.zeros(np.broadcast_shapes(np.shape(flow_m3s), np.shape(head_m)))
-    for row, share in zip(rows, np.eye(len(rows)), strict=True):
-        weight = 1.0 if chart.head_m is None else np.interp(head_m, chart.head_m, share)
-        total += weight * np.interp(flow_m3s, chart.flow_m3s, row)
-    return total
+    flows, heads, values = _grid(chart)
+    along = np.interp(flow_m3s, flows, np.arange(len(flows)))
+    up = np.interp(head_m, heads, np.arange(len(heads)))
+    with np.errstate(invalid="ignore"):  # a NaN picks any cell, and stays NaN
+        column, row = along.astype(int), up.astype(int)
+    along, up, cell = along - column, up - row, row * len(flows) + column
+    corner, by_flow, by_head, twist = values.take(cell, axis=1, mode="clip")
+    return np.asarray(corner + along * by_flow + up * (by_head + along * twist))
+
+
+@lru_cache(maxsize=4096)
+def _grid(chart: Efficiency) -> tuple[Floats, Floats, Floats]:
+    """The table's two axes, and the four coefficients [4, cell] of each bilinear cell."""
+    rows = np.pad(np.atleast_2d(np.asarray(chart.values, dtype=float)), (0, 1), mode="edge")
+    by_flow, by_head = np.diff(rows, axis=1), np.diff(rows, axis=0)
+    cells = np.array([rows[:-1, :-1], by_flow[:-1], by_head[:, :-1], np.diff(by_flow, axis=0)])
+    return np.array(chart.flow_m3s), np.array(chart.head_m or [0.0]), cells.reshape(4, -1)
 
 
 def unit_power_mw(unit: Unit, flow_m3s: Floats, inlet_m: Floats) -> Floats:

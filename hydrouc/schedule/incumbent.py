@@ -5,12 +5,13 @@ from hydrouc.clock import Clock
 from hydrouc.river.audit import Violation, audit, claims_of
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.week import Week
-from hydrouc.schedule.settle import water_values_per_hm3
+from hydrouc.schedule.dispatch import Dispatch
+from hydrouc.schedule.settle import Settler
 
 
 class Incumbent:
-    def __init__(self, week: Week) -> None:
-        self.week = week
+    def __init__(self, week: Week, clock: Clock) -> None:
+        self.week, self.settler = week, Settler(week, clock)
         self.schedule: Schedule | None = None
         self.water_value_per_hm3: Floats | None = None
         self.last_violations: list[Violation] = []
@@ -26,6 +27,9 @@ class Incumbent:
         self.schedule, self.water_value_per_hm3 = schedule, None
         return True
 
-    def value_water(self, clock: Clock) -> None:
+    def offer_settled(self, start: Dispatch, radius: float = 0.04) -> bool:
+        return self.offer(self.settler.settle(start, radius).plan(self.week))
+
+    def value_water(self) -> None:
         if self.schedule is not None and self.water_value_per_hm3 is None:
-            self.water_value_per_hm3 = water_values_per_hm3(self.week, self.schedule.plan, clock)
+            self.water_value_per_hm3 = self.settler.water_values_per_hm3(self.schedule.plan)

@@ -19,7 +19,7 @@ from hydrouc.schedule.dispatch import Dispatch
 from hydrouc.schedule.modes import worth_per_mw
 from hydrouc.solvers.linear import LinearProgram, Optimum
 
-_TIE_BREAK = 1e-7  # against spill that gains nothing, as a share of the price of a fault
+TIE_BREAK = 1e-7  # against spill that gains nothing, as a share of the price of a fault
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +49,7 @@ class LocalModel:
         self.week, self.at, self.worth, self.radius = week, at, worth, radius
         self.program = LinearProgram()
         self.balance: Balance = add_balance(self.program, week, legal_floor_m3s(week))
-        if extra_inflow_m3s:
-            self.program.add(
-                self.balance.rows, self.program.columns(extra_inflow_m3s, extra_inflow_m3s), -1.0
-            )
+        self.program.add(self.balance.rows, self.program.columns(extra_inflow_m3s, extra_inflow_m3s), -1.0)
         self.middle_hm3 = midpoints(volumes_hm3(week, at.outflow_m3s))
         self._moves: list[tuple[int, int, Ints, Ints]] = []  # plant, unit, periods, columns [period, chord]
         self.standing = 0.0  # the programme's objective at `at` itself
@@ -77,10 +74,10 @@ class LocalModel:
         program.add(sums, self.balance.outflow[index])
         spill = spare.clip(0)
         program.add(
-            sums, program.columns((spill - reach_m3s).clip(0), spill + reach_m3s, -_TIE_BREAK * fault), -1.0
+            sums, program.columns((spill - reach_m3s).clip(0), spill + reach_m3s, -TIE_BREAK * fault), -1.0
         )
         program.add(sums, program.columns(np.zeros(len(spare)), np.inf, -fault))
-        self.standing -= fault * float(_TIE_BREAK * spill.sum() + (-spare).clip(0).sum())
+        self.standing -= fault * float(TIE_BREAK * spill.sum() + (-spare).clip(0).sum())
 
         gross = gross_head_m(plant, volume, outflow)
         inlet = gross - plant.loss_coefficient * turbined**2
@@ -121,12 +118,16 @@ class LocalModel:
             program.add(sums[on, None], moves, -1.0)
             program.add(heads[on, None], moves, by_turbined[on, None])
             if unit.power_mw is not None or unit.forbidden_mw:
-                limits = self._power_rows(unit, unit_power_mw(unit, flow, inlet[on]))
-                program.add(limits[:, None], moves, slopes)
+                limits, slope = self._power_rows(unit, flow, inlet[on])
+                program.add(limits[:, None], moves, slope[:, None])
                 program.add(limits, rise[on], by_head[number, on])
 
-    def _power_rows(self, unit: Unit, power_mw: Floats) -> Ints:
-        """Keep each power within its band; one that is outside pays for staying there."""
+    def _power_rows(self, unit: Unit, flow_m3s: Floats, inlet_m: Floats) -> tuple[Ints, Floats]:
+        """Rows that keep each power within its band, and the power's slope on the way to the nearer limit.
+
+        A power that is already outside pays for staying there.
+        """
+        power_mw = unit_power_mw(unit, flow_m3s, inlet_m)
         low, high = (nearest_band(power_bands(unit), power_mw) - power_mw[:, None]).T
         outside = np.maximum(low, -high)
         stuck = outside > POWER_SLACK_MW
@@ -134,7 +135,13 @@ class LocalModel:
         excuse = self.program.columns(np.zeros(stuck.sum()), np.inf, -self.worth.fault_per_mw)
         self.program.add(rows[stuck], excuse, np.sign(low[stuck]))
         self.standing -= self.worth.fault_per_mw * float(outside[stuck].sum())
-        return rows
+        room_mw, reach_m3s = np.where(high < -low, high, low), self.radius * unit.flow_m3s[1]
+        slope = power_mw / flow_m3s
+        for _ in range(2):
+            way = room_mw / np.where(np.abs(slope) > 1e-9, slope, 1e-9)
+            way = np.copysign(np.abs(way).clip(1e-4, max(reach_m3s, 1e-4)), way)
+            slope = (unit_power_mw(unit, flow_m3s + way, inlet_m) - power_mw) / way
+        return rows, slope
 
 
 def _chord_ends(unit: Unit, flow_m3s: Floats, reach_m3s: float) -> Floats:

@@ -1,4 +1,4 @@
-"""The published method: loading, then commitment; and then the flows settled on the exact physics."""
+"""The published method: loading, then commitment. Its flows come from tables, and are still to be settled."""
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from hydrouc.schedule.commitment import commit
 from hydrouc.schedule.dispatch import Dispatch, from_tables
 from hydrouc.schedule.loading import load
 from hydrouc.schedule.modes import Modes
-from hydrouc.schedule.settle import settle
 
 
 def two_stages(week: Week, modes: list[Modes], floor_m3s: Floats, clock: Clock) -> Dispatch:
@@ -29,5 +28,4 @@ def two_stages(week: Week, modes: list[Modes], floor_m3s: Floats, clock: Clock) 
             )
             for index, plant in enumerate(modes)
         ]
-    with clock.step("Settling flows"):
-        return settle(week, from_tables(week, modes, outflow, np.array(commitment)), clock)
+        return from_tables(week, modes, outflow, np.array(commitment))

@@ -7,7 +7,7 @@ from hydrouc.clock import Clock
 from hydrouc.schedule.bound.prover import Effort, Prover
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.refine.operation import Valuer
-from hydrouc.schedule.refine.search import Pass, offer_settled, search
+from hydrouc.schedule.refine.search import Pass, offer, search
 
 COARSE = (Pass(24, 40, 2.5e6, sweeps=2),)
 _PASSES = (*COARSE, Pass(47, 90, 0.7e6, named=True))
@@ -41,11 +41,11 @@ def refine_and_prove(
             prover.tighten(effort, best.schedule, best.water_value_per_hm3)
 
     def refine(outflow_m3s: Floats, passes: tuple[Pass, ...]) -> None:
-        offer_settled(valuer, search(valuer, outflow_m3s, passes, clock), best, clock)
-        best.value_water(clock)
+        offer(valuer, search(valuer, outflow_m3s, passes, clock), best)
+        best.value_water()
 
     with clock.step("Refining"), ThreadPoolExecutor(1) as beside:
-        best.value_water(clock)
+        best.value_water()
         first = best.schedule and beside.submit(
             prover.tighten, _FIRST_EFFORT, best.schedule, best.water_value_per_hm3
         )

@@ -17,7 +17,6 @@ from hydrouc.schedule.paths import best_commitment
 from hydrouc.schedule.refine.operation import Valuer
 from hydrouc.schedule.refine.search import search
 from hydrouc.schedule.refined import COARSE, refine_and_prove
-from hydrouc.schedule.settle import settle
 from hydrouc.tables.build import report
 from hydrouc.tables.combinations import PlantTables
 from hydrouc.tables.store import TableStore
@@ -61,7 +60,7 @@ class _Run:
     def __init__(self, week: Week, store: TableStore, clock: Clock) -> None:
         self.week, self.clock = week, clock
         self.tables = [PlantTables(plant, store, clock) for plant in week.river.plants]
-        self.best = Incumbent(week)
+        self.best = Incumbent(week, clock)
         self.fallbacks: list[Plan] = []  # for a run that is cut short; they never sway one that is not
         self.prover: Prover | None = None
 
@@ -85,16 +84,17 @@ class _Run:
             # Pyomo and Ipopt take a second to import; by now there is a schedule to fall back on.
             from hydrouc.schedule.paper import two_stages
         staged = two_stages(week, modes, floor, clock)
-        stages_won = best.offer(staged.plan(week))
+        with clock.step("Settling flows"):
+            stages_won = best.offer_settled(staged)
         clock.check()
         if best.offer(steady.plan(week)) or (not stages_won and best.last_violations):
-            best.offer(settle(week, steady, clock).plan(week))
+            best.offer_settled(steady)
         if method == "refined":
             with clock.step("Tables"):
                 self.prover = Prover(week, self.tables, clock)
             start = staged.outflow_m3s if best.schedule is None else best.schedule.plan.outflow_m3s
             refine_and_prove(valuer, start, best, self.prover, gap, clock)
-        best.value_water(clock)
+        best.value_water()
 
     def solution(self, method: Method, status: Status, gap: float | None) -> Solution:
         schedule = self.best.schedule

@@ -86,6 +86,8 @@ class LiveProgram:
         self.add_columns(low, high, gain, matrix)
         if start is not None and (len(start.prices), len(start.values)) == matrix.shape:
             self._highs.setBasis(start.basis)
+            # Devex pricing: for a few pivots, exact steepest-edge weights cost more than they save.
+            self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
 
     def add_columns(self, low: Floats, high: Floats, gain: Floats, matrix: csc_array) -> None:
         starts, rows = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)

@@ -9,6 +9,7 @@ from hydrouc.river.schedule import replay
 from hydrouc.schedule.feasible import steady_outflow_m3s
 from hydrouc.schedule.modes import plant_modes
 from hydrouc.schedule.paper import two_stages
+from hydrouc.schedule.settle import Settler
 from tests.builders import (
     METHODS,
     MW_PER_M3S,
@@ -27,7 +28,7 @@ def staged(case):
     """The two stages alone, without the fallback that `solve` has."""
     modes = [plant_modes(case, index, tables_of(each)) for index, each in enumerate(case.river.plants)]
     floor = steady_outflow_m3s(case, modes, Clock())[1]
-    plan = two_stages(case, modes, floor, Clock()).plan(case)
+    plan = Settler(case, Clock()).settle(two_stages(case, modes, floor, Clock())).plan(case)
     assert audit(case, plan) == []
     return replay(case, plan)
 

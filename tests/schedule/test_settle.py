@@ -7,7 +7,7 @@ from hydrouc.clock import Clock
 from hydrouc.river.audit import audit
 from hydrouc.river.schedule import replay
 from hydrouc.schedule.dispatch import Dispatch, fitted
-from hydrouc.schedule.settle import settle, water_values_per_hm3
+from hydrouc.schedule.settle import Settler
 from tests.builders import MW_PER_M3S, curved_plant, curved_unit, plant, random_week, unit, week
 
 
@@ -15,10 +15,11 @@ def settled(case, *flow_m3s, outflow_m3s=None, **options):
     """(schedule, water values), starting from these flows [unit, period] at each plant."""
     flows = tuple(np.array(flow, dtype=float) for flow in flow_m3s)
     outflow = np.array(outflow_m3s or [flow.sum(axis=0) for flow in flows], dtype=float)
-    result = settle(case, fitted(case, Dispatch(outflow, flows)), Clock(), **options)
+    settler = Settler(case, Clock())
+    result = settler.settle(fitted(case, Dispatch(outflow, flows)), **options)
     plan = result.plan(case)
     assert audit(case, plan) == []
-    return replay(case, plan), water_values_per_hm3(case, plan, Clock())
+    return replay(case, plan), settler.water_values_per_hm3(plan)
 
 
 def flows_of(*start, **options):

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hydrouc.arrays import Floats, Ints
+from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.river.physics import level_m
 from hydrouc.river.water import delayed, delays, hm3_per_m3s, midpoints
 from hydrouc.schedule.dispatch import ROUNDING_HM3
@@ -58,6 +58,12 @@ def _capacity_m3s(valuer: Valuer, plant: int) -> float:
     return sum(unit.flow_m3s[1] for unit in valuer.week.river.plants[plant].units)
 
 
+def _block(states_in_head_step: float) -> int:
+    """Whole vectors of 32 where possible: the remainder of a loop runs several times slower."""
+    states = int(np.clip(1.5 * states_in_head_step, 1, 256))
+    return states if states < 16 else 32 * round(states / 32 + 0.01)
+
+
 def ladder(modes: Modes, commitment: Ints, most: int) -> Ints:
     """[period, rung]: for each number of units, the mode that takes the fewest changes, then the best."""
     counts, members = modes.members.sum(axis=1), modes.members
@@ -107,6 +113,7 @@ class _Builder:
         )
         rise_m = np.abs(np.diff(forebay)) / np.maximum(np.diff(released_hm3), 1e-12) * self.cell_hm3
         heads = self.valuer.gains[self.move.plant].heads_m
+        barred = self._barred(self.move.plant, periods, jumps, own[periods])
         return Lattice(
             low=low,
             high=high,
@@ -116,10 +123,10 @@ class _Builder:
             jumps=jumps,
             outflow_m3s=outflow,
             tailrace_m=level_m(plant.tailrace, outflow),
-            passing_gain=np.where(own[periods] < 0, -np.inf, self._passing_gain(periods, jumps, partner)),
+            passing_gain=np.where(barred, -np.inf, self._passing_gain(periods, jumps, partner)),
             modes=np.ascontiguousarray(own.clip(0)),
             charges=np.ascontiguousarray(charges),
-            block=int(np.clip((heads[-1] - heads[-2]) / max(rise_m.max(), 1e-9), 1, 256)),
+            block=_block((heads[-1] - heads[-2]) / max(rise_m.max(), 1e-9)),
         )
 
     def _lag(self, plant: int) -> int:
@@ -192,16 +199,16 @@ class _Builder:
         spills = np.unique(
             1.35 ** np.arange(math.ceil(math.log(2.0 + (most - full).max().clip(0), 1.35)))
         ).astype(np.int64)
-        chosen = []
-        for t in range(self.week.periods):
-            if low[t + 1] == high[t + 1] or low[t] == high[t]:  # only one jump fits each state
-                jumps = np.arange(least[t], most[t] + 1)
-            else:
-                jumps = np.unique(np.r_[np.arange(least[t], full[t] + 1), full[t] + spills, -1, 0, 1])
-            chosen.append(jumps[(jumps >= least[t]) & (jumps <= most[t])])
-        return np.repeat(np.arange(self.week.periods), [len(jumps) for jumps in chosen]), np.concatenate(
-            chosen
-        )
+        pinned = (low[1:] == high[1:]) | (low[:-1] == high[:-1])  # then only one jump fits each state
+        top = np.where(pinned, most, np.minimum(full, most))
+        counts = (top - least + 1).clip(0)
+        periods = np.repeat(np.arange(self.week.periods), counts)
+        jumps = least[periods] + np.arange(len(periods)) - np.searchsorted(periods, periods)
+        rare = np.hstack([full[:, None] + spills, np.tile([-1, 0, 1], (len(full), 1))])
+        fits = (rare > top[:, None]) & (rare >= least[:, None]) & (rare <= most[:, None])
+        periods, jumps = np.r_[periods, np.nonzero(fits)[0]], np.r_[jumps, rare[fits]]
+        order = np.argsort(periods, kind="stable")
+        return periods[order], jumps[order]
 
     def _passing_gain(self, periods: Ints, jumps: Ints, partner: Ints | None) -> Floats:
         total = np.zeros((len(jumps), 1 if partner is None else partner.shape[1]))
@@ -218,8 +225,20 @@ class _Builder:
             gain = self.valuer.gain(
                 plant, then, modes.clip(0), midpoints(self.now.volume_hm3[plant])[then], outflow
             )
-            total[inside] += np.where(modes < 0, -np.inf, gain)
+            total[inside] += np.where(self._barred(plant, then, jumps[inside], modes), -np.inf, gain)
         return total
+
+    def _barred(self, plant: int, periods: Ints, jumps: Ints, modes: Ints) -> Bools:
+        """[jump, slot]. To save time, a move through several plants tries no new spill beside idle units."""
+        if not self.passers:
+            return modes < 0
+        choices, now_m3s = self.valuer.modes[plant], self.now.outflow_m3s[plant, periods]
+        most_m3s = choices.members @ [unit.flow_m3s[1] for unit in choices.tables.plant.units]
+        available_m3s = np.where(choices.allowed, most_m3s[:, None], 0.0).max(axis=0)[periods]
+        outflow = now_m3s + self.step_m3s * jumps
+        free = (jumps == 0) | (choices.worth_per_mw[periods] < 0) | (outflow > available_m3s)
+        limit = np.maximum(most_m3s[modes], self.valuer.floor_m3s[plant, periods, None]) + self.step_m3s
+        return np.asarray((modes < 0) | (~free[:, None] & (outflow[:, None] > limit)))
 
     def _held_gain(self, released_hm3: Floats) -> Floats:
         gain = np.zeros(released_hm3.shape)

@@ -12,7 +12,6 @@ from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.paths import best_commitment
 from hydrouc.schedule.refine.moves import Move, moved
 from hydrouc.schedule.refine.operation import Operation, Valuer
-from hydrouc.schedule.settle import settle
 
 
 @dataclass(frozen=True)
@@ -63,10 +62,11 @@ def _through_small(valuer: Valuer, plant: int) -> int:
     return [*small, False].index(False)
 
 
-def offer_settled(valuer: Valuer, found: Operation, best: Incumbent, clock: Clock) -> None:
+def offer(valuer: Valuer, found: Operation, best: Incumbent) -> None:
     week, modes, outflow = valuer.week, valuer.modes, found.outflow_m3s
-    start = from_tables(week, modes, outflow, found.commitment)
-    if not best.offer(settle(week, start, clock, radius=0.02).plan(week)) and best.last_violations:
+    if (
+        not best.offer_settled(from_tables(week, modes, outflow, found.commitment), 0.02)
+        and best.last_violations
+    ):
         # Some unit was allowed to lack a little water, and none could be found for it.
-        strict = from_tables(week, modes, outflow, best_commitment(week, modes, outflow))
-        best.offer(settle(week, strict, clock, radius=0.02).plan(week))
+        best.offer_settled(from_tables(week, modes, outflow, best_commitment(week, modes, outflow)), 0.02)

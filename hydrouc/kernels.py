@@ -21,8 +21,11 @@ def kernel(function: Function) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """A kernel that allocates nothing, compiled without reference counts: they would cost more than it does."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, forceinline=True)(function))
+    """A kernel that allocates nothing. It is inlined and counts no references, since calls are costly."""
+    return cast(
+        Function,
+        numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, forceinline=True)(function),
+    )
 
 
 def cores() -> int:

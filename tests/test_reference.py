@@ -21,7 +21,8 @@ def refereed(shared, name, method, out):
     command = [sys.executable, str(shared / "tools" / "referee.py"), str(week), str(out)]
     referee = subprocess.run(command, capture_output=True, text=True, check=False)
     assert referee.stdout, referee.stderr
-    return json.loads(referee.stdout)
+    summary = json.loads((out / "summary.json").read_text("utf-8"))
+    return json.loads(referee.stdout) | {"bound": summary["bound"], "gap": summary["gap"]}
 
 
 @pytest.fixture(scope="module")
@@ -33,6 +34,33 @@ def reference(shared):
 @pytest.fixture(scope="module")
 def paper_verdicts(shared, reference, tmp_path_factory):
     return {name: refereed(shared, name, "paper", tmp_path_factory.mktemp("paper")) for name in reference}
+
+
+@pytest.fixture(scope="module")
+def verdicts(shared, reference, tmp_path_factory):
+    return {name: refereed(shared, name, "refined", tmp_path_factory.mktemp("refined")) for name in reference}
+
+
+def test_the_referee_accepts_the_default_method_on_every_week(verdicts):
+    assert {name: verdict["faults"] for name, verdict in verdicts.items() if verdict["faults"]} == {}
+
+
+def test_the_default_method_matches_the_best_known_and_beats_the_paper(reference, verdicts, paper_verdicts):
+    ratios = {name: verdicts[name]["objective"] / float(row["best_known"]) for name, row in reference.items()}
+    assert {name: ratio for name, ratio in ratios.items() if ratio < 0.9998} == {}
+    assert mean(ratios.values()) > 1
+    assert [
+        name for name in reference if verdicts[name]["objective"] < paper_verdicts[name]["objective"]
+    ] == []
+
+
+def test_the_bound_is_above_the_best_known_and_close(reference, verdicts):
+    assert [
+        name for name, row in reference.items() if verdicts[name]["bound"] < float(row["best_known"])
+    ] == []
+    gaps = [verdict["gap"] for name, verdict in verdicts.items() if name.startswith("saguenay/")]
+    assert mean(gaps) <= 0.0015
+    assert max(gaps) <= 0.005
 
 
 def test_the_referee_accepts_the_paper_method_on_every_week(paper_verdicts):

@@ -19,7 +19,7 @@ def spill_cautions(week: Week, schedule: Schedule) -> list[str]:
         if spill[peak] > 2 * natural or past_table:
             held = f", past the end of its tailrace table ({table[-1]:g} m3/s)" if past_table else ""
             cautions.append(
-                f"Caution: {plant.name} spills {spill[peak]:.0f} m3/s at {week.times[peak].isoformat()}{held}. "
-                "Nothing in the river file limits spill; check that the spillway can pass it."
+                f"Caution: {plant.name} spills {spill[peak]:.0f} m3/s at {week.times[peak].isoformat()}"
+                f"{held}. Nothing in the river file limits spill; check that the spillway can pass it."
             )
     return cautions

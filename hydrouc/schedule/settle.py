@@ -30,7 +30,7 @@ class Settler:
         self._last: Optimum | None = None
 
     def settle(self, start: Dispatch, radius: float = 0.04, tolerance: float = 4e-6) -> Dispatch:
-        """A local optimum near `start`, to a share `tolerance` of the objective. It may still be infeasible."""
+        """A local optimum near `start`, to a share `tolerance` of the objective. It may be infeasible."""
         week, tiny_m3s = self.week, negligible_m3s(self.week)
         worth = worth_of(week, gross_heads_m(week, start.outflow_m3s))
         dispatch, (merit, size, sound) = start, _merit(week, start, worth)

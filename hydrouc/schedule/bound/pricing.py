@@ -129,7 +129,7 @@ class _Master:
         ), self.scale * optimum.objective
 
     def _add_starts(self, program: LinearProgram, fleets: Fleets) -> tuple[Ints, Floats]:
-        """Rows [period, level] that charge each rise in a level, and each count's share [count, level] in it."""
+        """Rows [period, level] that charge each rise in a level, and each count's share [count, level]."""
         counts = np.flatnonzero((fleets.of_slot >= 0).any(axis=0))
         edges = np.unique(np.linspace(counts[0], counts[-1], _MOST_LEVELS + 1).round().astype(int))
         shares = (

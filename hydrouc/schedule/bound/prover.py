@@ -110,9 +110,9 @@ class Prover:
             self._within = narrower
 
     def _needed(self, bounds: Floats, target: float) -> Floats:
-        """[plant]: the least that each must earn for the river to reach `target`, if the others do their best."""
+        """[plant]: what each must earn for the river to reach `target`, if the others do their best."""
         assert self._prices is not None
-        return bounds - (self._prices.constant(self.week) + bounds.sum() - target)
+        return bounds - (self._prices.constant(self.week) + float(bounds.sum()) - target)
 
     def _record(self, bounds: Floats) -> None:
         assert self._prices is not None

@@ -46,7 +46,7 @@ def moved(valuer: Valuer, now: Operation, move: Move) -> Operation:
         or not jumps.any()
     ):
         return now
-    outflow, change = now.outflow_m3s.copy(), step_m3s * jumps
+    outflow, change = now.outflow_m3s.copy(), step_m3s * jumps.astype(float)
     for plant in path[: move.passing + 1]:
         outflow[plant] += change
         change = delayed(week, plant, change)
@@ -105,9 +105,8 @@ class _Builder:
         low, high = self._states(max(8, int(self.move.work / (slots * (slots + self.move.steps)) / 2)))
         periods, jumps = self._jumps(low, high)
         outflow = self.now.outflow_m3s[self.move.plant, periods] + self.step_m3s * jumps
-        released_hm3 = self.cell_hm3 * np.linspace(
-            midpoints(1.0 * low), midpoints(1.0 * high), _KNOTS, axis=1
-        )
+        ends = midpoints(np.array([low, high], dtype=float))
+        released_hm3 = self.cell_hm3 * np.linspace(ends[0], ends[1], _KNOTS, axis=1)
         forebay = level_m(
             plant.forebay, midpoints(self.now.volume_hm3[self.move.plant])[:, None] - released_hm3
         )
@@ -186,7 +185,7 @@ class _Builder:
             room = self.now.outflow_m3s[plant] - self.valuer.floor_m3s[plant]
             for lag in np.flatnonzero(self.spread[plant][: self.week.periods]):
                 spare[: len(room) - lag] = np.minimum(spare[: len(room) - lag], room[lag:])
-        return -np.floor(spare.clip(0) / self.step_m3s + 1e-7).astype(np.int64)
+        return np.asarray(-np.floor(spare.clip(0) / self.step_m3s + 1e-7), dtype=np.int64)
 
     def _jumps(self, low: Ints, high: Ints) -> tuple[Ints, Ints]:
         """Every jump that units can take, then a thinning choice of spills; as (period, jump) pairs."""

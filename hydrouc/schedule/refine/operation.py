@@ -61,9 +61,10 @@ class Valuer:
     ) -> Floats:
         """[point, slot] for `modes` [point, slot]; the other arrays are [point]."""
         gross = gross_head_m(self.week.river.plants[plant], volume_hm3, outflow_m3s)
-        whole = (np.require(array, requirements=["C", "W"]) for array in (periods, modes, gross, outflow_m3s))
-        periods, modes, gross, outflow_m3s = whole
-        return gains_at(self.gains[plant], periods, modes, gross, outflow_m3s, gated)
+        # One memory layout for each argument, or numba would compile the kernel again for each.
+        return gains_at(
+            self.gains[plant], periods.copy(), modes.copy(), gross.copy(), outflow_m3s.copy(), gated
+        )
 
     def operation(
         self, outflow_m3s: Floats, before: Operation | None = None, changed: Iterable[int] = ()

@@ -70,6 +70,8 @@ def check_efficiency(chart: Efficiency) -> None:
 
 
 def check_unit(unit: Unit) -> None:
+    if unit.pump is not None and "flow_m3s" not in unit.model_fields_set:
+        return
     for key, limits, zone_key, zones, floor in (
         ("flow_m3s", unit.flow_m3s, "forbidden_m3s", unit.forbidden_m3s, _STOPPED_M3S),
         ("power_mw", unit.power_mw, "forbidden_mw", unit.forbidden_mw, 0.0),
@@ -119,8 +121,6 @@ def _check_polynomial_scale(unit: Unit, least_head_m: float, greatest_head_m: fl
 
 
 def check_plant(plant: Plant) -> None:
-    if not plant.units:
-        raise ValueError("the plant has no units. Add at least one [[plant.unit]].")
     if (name := repeated(unit.name for unit in plant.units)) is not None:
         raise ValueError(f"two units are named {name!r}. Give each its own name.")
     if plant.travel_hours > 0 and plant.downstream is None:
@@ -128,6 +128,8 @@ def check_plant(plant: Plant) -> None:
             "travel_hours is given, but downstream is not. Name the plant that receives the water, "
             "or remove travel_hours."
         )
+    if not plant.units:
+        return
     with np.errstate(all="ignore"):
         forebay = _levels_m(plant.forebay, *plant.volume_hm3)
         tailrace = _levels_m(plant.tailrace, 0.0, sum(unit.flow_m3s[1] for unit in plant.units))

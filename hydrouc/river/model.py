@@ -1,84 +1,37 @@
 """A river as its file describes it. Each key's default and meaning is declared here."""
 
-from typing import Annotated, Self
+from typing import Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Field, model_validator
 
 from hydrouc.river import checks
-from hydrouc.river.fields import Amount, Axis, Count, Name, Numbers, Range, Record, Text, Version
+from hydrouc.river.curves import Efficiency, FlowsByHead, Forebay, Generator, Spillway, Tailrace
+from hydrouc.river.fields import Amount, Count, Name, Range, Record, Text, Version
 
 __all__ = ["Efficiency", "Forebay", "Plant", "Range", "Record", "River", "Tailrace", "Unit"]
 
 
-def _shape(values: object) -> str:
-    return (
-        "rows"
-        if isinstance(values, list | tuple) and values and isinstance(values[0], list | tuple)
-        else "flat"
+Ramp = tuple[Amount, Amount]
+_IDEAL = Efficiency(polynomial=(1.0, 0.0, 0.0, 0.0, 0.0, 0.0))  # for a pump, which has no turbine
+
+
+class Pump(Record):
+    flow_m3s: Range = Field(description="Least and greatest flow while pumping.")
+    efficiency: Efficiency = Field(
+        description="From grid to water, against flow and the head to be overcome."
     )
 
 
-# Choosing the shape first reports a bad value once, instead of once for each shape.
-Grid = Annotated[
-    Annotated[Numbers, Tag("flat")] | Annotated[tuple[Numbers, ...], Tag("rows")], Discriminator(_shape)
-]
-
-
-class Forebay(Record):
-    volume_hm3: Axis | None = Field(default=None, description="The table's volumes, increasing.")
-    level_m: Numbers | None = Field(default=None, description="The reservoir's level at each volume.")
-    polynomial: Numbers | None = Field(
-        default=None, description="Instead of a table: level against volume, constant term first."
+class Penstock(Record):
+    units: tuple[Text, ...] = Field(description="The units that share it.")
+    loss_coefficient: Amount = Field(
+        description="Head that each of them loses for their total flow, squared."
     )
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        checks.check_level_curve(self, "volume_hm3")
-        return self
-
-    @property
-    def axis(self) -> tuple[float, ...] | None:
-        return self.volume_hm3
-
-
-class Tailrace(Record):
-    outflow_m3s: Axis | None = Field(default=None, description="The table's outflows, increasing.")
-    level_m: Numbers | None = Field(default=None, description="The level below the plant at each outflow.")
-    polynomial: Numbers | None = Field(
-        default=None, description="Instead of a table: level against outflow, constant term first."
-    )
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        checks.check_level_curve(self, "outflow_m3s")
-        return self
-
-    @property
-    def axis(self) -> tuple[float, ...] | None:
-        return self.outflow_m3s
-
-
-class Efficiency(Record):
-    flow_m3s: Axis | None = Field(default=None, description="The table's flows, increasing.")
-    head_m: Axis | None = Field(
-        default=None, description="The table's net heads, increasing. Leave out if head has no effect."
-    )
-    values: Grid | None = Field(
-        default=None, description="Efficiency from 0 to 1 at each flow; with `head_m`, a row for each head."
-    )
-    polynomial: Numbers | None = Field(
-        default=None, description="Instead of a table: the six coefficients of 1, q, h, qh, q^2, h^2."
-    )
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        checks.check_efficiency(self)
-        return self
 
 
 class Unit(Record):
     name: Name = Field(description="The unit's name, unique in its plant.")
-    flow_m3s: Range = Field(description="Least and greatest flow while running.")
+    flow_m3s: Range = Field(default=(0.0, 0.0), description="Least and greatest flow while generating.")
     power_mw: Range | None = Field(
         default=None, description="Least and greatest power while running. Without it, any power from 0 up."
     )
@@ -89,7 +42,26 @@ class Unit(Record):
         default=(), description="Power ranges to stay out of. Their ends are allowed."
     )
     loss_coefficient: Amount = Field(default=0.0, description="Head lost for the unit's own flow, squared.")
-    efficiency: Efficiency = Field(description="Efficiency against flow and net head.")
+    efficiency: Efficiency = Field(default=_IDEAL, description="Efficiency against flow and net head.")
+    generator: Generator | None = Field(default=None, description="The generator's own efficiency.")
+    flow_by_head: FlowsByHead | None = Field(
+        default=None, description="Further flow limits that move with the head."
+    )
+    forbidden_by_head: tuple[FlowsByHead, ...] = Field(
+        default=(), description="Flow ranges to stay out of, which move with the head."
+    )
+    pump: Pump | None = Field(
+        default=None, description="Makes the unit reversible; or, without `flow_m3s`, a pump."
+    )
+    min_up_hours: Amount = Field(default=0.0, description="The shortest run.")
+    min_down_hours: Amount = Field(default=0.0, description="The shortest rest.")
+    max_starts_per_day: Count | None = Field(default=None, description="The most starts in a calendar day.")
+    stop_penalty_mwh: Amount | None = Field(
+        default=None, description="Replaces the plant's `stop_penalty_mwh` for this unit."
+    )
+    stop_cost: Amount | None = Field(
+        default=None, description="Replaces the plant's `stop_cost` for this unit."
+    )
     start_penalty_mwh: Amount | None = Field(
         default=None, description="Replaces the plant's `start_penalty_mwh` for this unit."
     )
@@ -102,6 +74,10 @@ class Unit(Record):
         checks.check_unit(self)
         return self
 
+    @property
+    def generates(self) -> bool:
+        return self.flow_m3s[1] > 0
+
 
 class Plant(Record):
     name: Name = Field(description="The plant's name, unique in the river.")
@@ -110,8 +86,13 @@ class Plant(Record):
     )
     travel_hours: Amount = Field(default=0.0, description="How long the water takes to reach `downstream`.")
     volume_hm3: Range = Field(description="Least and greatest volume of the reservoir.")
-    forebay: Forebay = Field(description="The level above the plant against volume.")
-    tailrace: Tailrace = Field(description="The level below the plant against turbined flow plus spill.")
+    forebay: Forebay = Field(
+        default=Forebay(polynomial=(0.0,)), description="The level above the plant against volume."
+    )
+    tailrace: Tailrace = Field(
+        default=Tailrace(polynomial=(0.0,)),
+        description="The level below the plant against turbined flow plus spill.",
+    )
     loss_coefficient: Amount = Field(
         default=0.0, description="Head lost for the plant's turbined flow, squared."
     )
@@ -123,17 +104,49 @@ class Plant(Record):
         default=0.0, description="What one start takes off the energy objective."
     )
     start_cost: Amount = Field(default=0.0, description="What one start takes off the revenue objective.")
-    units: tuple[Unit, ...] = Field(alias="unit", description="One `[[plant.unit]]` for each turbine.")
+    stop_penalty_mwh: Amount = Field(default=0.0, description="What one stop takes off the energy objective.")
+    stop_cost: Amount = Field(default=0.0, description="What one stop takes off the revenue objective.")
+    max_spill_m3s: Amount | None = Field(default=None, description="The spillway's capacity at any level.")
+    spillway: Spillway | None = Field(default=None, description="The spillway's capacity against the level.")
+    outflow_ramp_m3s_per_hour: Ramp | None = Field(
+        default=None, description="How fast the outflow may [fall, rise]."
+    )
+    turbined_ramp_m3s_per_hour: Ramp | None = Field(
+        default=None, description="How fast the turbined flow may [fall, rise]."
+    )
+    level_ramp_m_per_hour: Ramp | None = Field(
+        default=None, description="How fast the level may [fall, rise]."
+    )
+    penstocks: tuple[Penstock, ...] = Field(
+        default=(), alias="penstock", description="One `[[plant.penstock]]` for each that units share."
+    )
+    units: tuple[Unit, ...] = Field(
+        default=(),
+        alias="unit",
+        description="One `[[plant.unit]]` for each machine; none for a reservoir alone.",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         checks.check_plant(self)
         return self
 
+    @property
+    def capacity_m3s(self) -> float:
+        return sum((unit.flow_m3s[1] for unit in self.units), 0.0)
+
+    @property
+    def pumping_capacity_m3s(self) -> float:
+        return sum((unit.pump.flow_m3s[1] for unit in self.units if unit.pump is not None), 0.0)
+
 
 class River(Record):
     format: Version = Field(default=1, description="The version of the file format.")
     name: Text = Field(default="", description="A title for reports.")
+    head_at: Literal["middle", "end"] = Field(
+        default="middle",
+        description="Which moment's volume sets a period's levels: its `middle` or its `end`.",
+    )
     plants: tuple[Plant, ...] = Field(
         alias="plant", description="One `[[plant]]` for each plant, in any order."
     )

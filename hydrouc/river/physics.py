@@ -10,6 +10,8 @@ from hydrouc.river.model import Efficiency, Forebay, Plant, Tailrace, Unit
 
 MW_PER_M3S_M = 9.81e-3
 HM3_PER_M3S_HOUR = 0.0036
+# A unit with no more flow than this, either way, is stopped.
+STOPPED_M3S = 1e-3
 
 
 def level_m(curve: Forebay | Tailrace, at: ArrayLike) -> Floats:
@@ -20,15 +22,52 @@ def level_m(curve: Forebay | Tailrace, at: ArrayLike) -> Floats:
     return np.asarray(np.interp(points, curve.axis, curve.level_m))
 
 
-def gross_head_m(plant: Plant, volume_hm3: ArrayLike, outflow_m3s: ArrayLike) -> Floats:
-    return level_m(plant.forebay, volume_hm3) - level_m(plant.tailrace, outflow_m3s)
+def backwater_range_m(plant: Plant) -> tuple[float, float]:
+    table = plant.tailrace.backwater
+    return (0.0, 0.0) if table is None else (min(table.rise_m), max(table.rise_m))
+
+
+def gross_head_m(
+    plant: Plant, volume_hm3: ArrayLike, outflow_m3s: ArrayLike, backwater_m: ArrayLike | None = None
+) -> Floats:
+    """Without `backwater_m`, the least that the plant can have. Pumping leaves the tailrace at rest."""
+    rise = backwater_range_m(plant)[0] if backwater_m is None else np.asarray(backwater_m)
+    tailrace = level_m(plant.tailrace, np.maximum(outflow_m3s, 0.0))
+    return np.asarray(level_m(plant.forebay, volume_hm3) - tailrace - rise)
+
+
+def loss_m(coefficient: float, flow_m3s: Floats) -> Floats:
+    """Negative for a pumped flow, whose losses add to the head."""
+    return coefficient * flow_m3s * np.abs(flow_m3s)
 
 
 def inlet_head_m(plant: Plant, volume_hm3: Floats, turbined_m3s: Floats, spill_m3s: Floats) -> Floats:
     """The head that all of a plant's units share: gross head less the plant's own loss."""
-    return (
-        gross_head_m(plant, volume_hm3, turbined_m3s + spill_m3s) - plant.loss_coefficient * turbined_m3s**2
+    return gross_head_m(plant, volume_hm3, turbined_m3s + spill_m3s) - loss_m(
+        plant.loss_coefficient, turbined_m3s
     )
+
+
+def penstock_members(plant: Plant) -> list[tuple[float, list[int]]]:
+    """Each shared penstock's loss coefficient and units."""
+    names = [unit.name for unit in plant.units]
+    return [(pipe.loss_coefficient, [names.index(name) for name in pipe.units]) for pipe in plant.penstocks]
+
+
+def unit_inlets_m(plant: Plant, gross_m: Floats, flows_m3s: Floats) -> Floats:
+    """[unit, period]: gross head less the losses of the plant and of shared penstocks."""
+    inlets = np.tile(gross_m - loss_m(plant.loss_coefficient, flows_m3s.sum(axis=0)), (len(flows_m3s), 1))
+    for coefficient, units in penstock_members(plant):
+        inlets[units] -= loss_m(coefficient, flows_m3s[units].sum(axis=0))
+    return inlets
+
+
+def spill_capacity_m3s(plant: Plant, volume_hm3: Floats) -> Floats:
+    capacity = np.full(np.shape(volume_hm3), np.inf if plant.max_spill_m3s is None else plant.max_spill_m3s)
+    if (spillway := plant.spillway) is not None:
+        level = level_m(plant.forebay, volume_hm3)
+        capacity = np.minimum(capacity, np.interp(level, spillway.level_m, spillway.capacity_m3s))
+    return capacity
 
 
 def efficiency(chart: Efficiency, flow_m3s: Floats, head_m: Floats) -> Floats:
@@ -54,7 +93,18 @@ def _grid(chart: Efficiency) -> tuple[Floats, Floats, Floats]:
     return np.array(chart.flow_m3s), np.array(chart.head_m or [0.0]), cells.reshape(4, -1)
 
 
-def unit_power_mw(unit: Unit, flow_m3s: Floats, inlet_m: Floats) -> Floats:
-    """Power at any flow, whether or not the unit may run there."""
+def shaft_power_mw(unit: Unit, flow_m3s: Floats, inlet_m: Floats) -> Floats:
     net_m = inlet_m - unit.loss_coefficient * flow_m3s**2
     return MW_PER_M3S_M * efficiency(unit.efficiency, flow_m3s, net_m) * flow_m3s * net_m
+
+
+def unit_power_mw(unit: Unit, flow_m3s: Floats, inlet_m: Floats) -> Floats:
+    """Power at any flow, whether or not the unit may run there. Pumping has a negative flow and power."""
+    power = shaft_power_mw(unit, flow_m3s, inlet_m)
+    if unit.generator is not None:
+        power = power * np.interp(power, unit.generator.shaft_mw, unit.generator.efficiency)
+    if unit.pump is not None:
+        lift_m = inlet_m + unit.loss_coefficient * flow_m3s**2
+        share = efficiency(unit.pump.efficiency, np.abs(flow_m3s), lift_m)
+        power = np.where(flow_m3s < 0, MW_PER_M3S_M * flow_m3s * lift_m / np.maximum(share, 1e-3), power)
+    return power

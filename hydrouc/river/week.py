@@ -1,94 +1,153 @@
-"""A week to schedule: a river, its series, its two ends and its outages."""
+"""A week to schedule: a river, its series, its two ends, and what is asked of its units."""
 
-from dataclasses import dataclass
-from datetime import datetime, timedelta
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
-from pydantic import Field, Strict, model_validator
 
-from hydrouc.arrays import Bools, Floats
-from hydrouc.river.fields import Amount, Number, Record, Text
-from hydrouc.river.model import River
+from hydrouc.arrays import Bools, Floats, Ints
+from hydrouc.river.model import River, Unit
+from hydrouc.river.week_keys import Objective, Order, Outage, PlantState, Quantity, Soft, Span
 
-Objective = Literal["energy", "revenue"]
-
-
-class PlantState(Record):
-    initial_volume_hm3: Number = Field(description="The volume at the start of the first period.")
-    final_volume_hm3: Number = Field(description="The volume to reach at the end of the last period.")
-    running: tuple[Text, ...] = Field(default=(), description="The units that ran just before the week.")
-    previous_outflow_m3s: Amount = Field(
-        default=0.0, description="The outflow before the week, still on its way to `downstream`."
-    )
-
-
-class Outage(Record):
-    plant: Text = Field(description="The plant's name.")
-    unit: Text = Field(description="The unit's name.")
-    start: Annotated[datetime, Strict()] = Field(description="When the unit goes out of service.")
-    end: Annotated[datetime, Strict()] = Field(description="When it is back; later than `start`.")
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if (self.start.tzinfo is None) != (self.end.tzinfo is None):
-            raise ValueError("only one of start and end has a UTC offset. Write both as the series does.")
-        if self.end <= self.start:
-            raise ValueError(
-                f"end = {self.end.isoformat()} is not after start = {self.start.isoformat()}. "
-                "Correct one of them."
-            )
-        return self
+__all__ = ["Objective", "Order", "Outage", "PlantState", "Week"]
 
 
 @dataclass(frozen=True, eq=False)
 class Week:
-    """Any number of equal periods. Plants are in the river file's order on every axis."""
+    """Any number of periods. Plants are in the river file's order on every axis."""
 
     river: River
     times: tuple[datetime, ...]  # start of each period
-    step_hours: float
+    step_hours: float  # of every period; with `durations_hours`, of a typical one
     objective: Objective
     inflow_m3s: Floats  # [plant, period], local inflow
     price: Floats | None  # [period], per MWh
     states: tuple[PlantState, ...]  # [plant]
     outages: tuple[Outage, ...] = ()
+    orders: tuple[Order, ...] = ()
+    durations_hours: Floats | None = None  # [period], only where they differ
+    # By (plant, or None for the river; quantity): [period], NaN where nothing is given.
+    series: Mapping[tuple[int | None, Quantity], Floats] = field(default_factory=dict)
+    soft: Soft = field(default_factory=Soft)
 
     @property
     def periods(self) -> int:
         return len(self.times)
+
+    @cached_property
+    def hours(self) -> Floats:
+        """[period]"""
+        return (
+            np.full(self.periods, float(self.step_hours))
+            if self.durations_hours is None
+            else self.durations_hours
+        )
+
+    @cached_property
+    def edges_hours(self) -> Floats:
+        """[period + 1], since the week began."""
+        return np.asarray(np.r_[0.0, np.cumsum(self.hours)])
+
+    def given(self, plant: int | None, quantity: Quantity, otherwise: float) -> Floats:
+        """[period]"""
+        values = self.series.get((plant, quantity), np.full(self.periods, np.nan))
+        return np.where(np.isnan(values), otherwise, values)
 
     def value_per_mwh(self) -> Floats:
         """[period]: what one MWh adds to the objective."""
         if self.objective == "revenue":
             assert self.price is not None
             return self.price
-        return np.ones(self.periods)
+        return np.full(self.periods, float(self.objective == "energy"))
 
     def start_charges(self, plant: int) -> Floats:
         """[unit]: the charge for one start, in the objective's unit."""
-        key = "start_cost" if self.objective == "revenue" else "start_penalty_mwh"
+        return self._charges(plant, "start")
+
+    def stop_charges(self, plant: int) -> Floats:
+        """[unit]"""
+        return self._charges(plant, "stop")
+
+    def running_before(self, plant: int) -> Bools:
+        """[unit]: which generated in the period before the first."""
+        return self._among(plant, self.states[plant].running)
+
+    def pumping_before(self, plant: int) -> Bools:
+        """[unit]"""
+        return self._among(plant, self.states[plant].pumping)
+
+    def in_service(self, plant: int) -> Bools:
+        """[unit, period]"""
+        return ~self._touched(plant, self.outages)
+
+    def available(self, plant: int) -> Bools:
+        """[unit, period]: in service, and has a turbine."""
+        generates = np.array([unit.generates for unit in self.river.plants[plant].units], dtype=bool)
+        return self.in_service(plant) & generates[:, None]
+
+    def must_run(self, plant: int) -> Bools:
+        """[unit, period]"""
+        return self._touched(
+            plant, tuple(order for order in self.orders if order.must_run or order.fixed_mw is not None)
+        )
+
+    def fewest_units(self, plant: int) -> Ints:
+        """[period]: `min_units`, or all that are available if those are fewer."""
+        return np.asarray(np.minimum(self.river.plants[plant].min_units, self.available(plant).sum(axis=0)))
+
+    def duties(self, plant: int) -> list[tuple[int, Unit, Ints]]:
+        """(unit's index, the unit with its limits as the orders set them, the periods in which they hold)."""
+        return self._duties[plant]
+
+    def touched(self, span: Span) -> Bools:
+        """[period]"""
+        start, end = ((moment - self.times[0]).total_seconds() / 3600 for moment in (span.start, span.end))
+        return (self.edges_hours[1:] > start + 1e-9) & (self.edges_hours[:-1] < end - 1e-9)
+
+    @cached_property
+    def _duties(self) -> list[list[tuple[int, Unit, Ints]]]:
+        found: list[list[tuple[int, Unit, Ints]]] = [[] for _ in self.river.plants]
+        for plant, duties in zip(self.river.plants, found, strict=True):
+            for index, unit in enumerate(plant.units):
+                orders = [
+                    order for order in self.orders if (order.plant, order.unit) == (plant.name, unit.name)
+                ]
+                active = np.array([np.zeros(self.periods, bool), *map(self.touched, orders)])
+                patterns, which = np.unique(active, axis=1, return_inverse=True)
+                for number, pattern in enumerate(patterns.T):
+                    holding = [order for order, holds in zip(orders, pattern[1:], strict=True) if holds]
+                    duties.append((index, _ordered(unit, holding), np.flatnonzero(which.ravel() == number)))
+        return found
+
+    def _charges(self, plant: int, event: Literal["start", "stop"]) -> Floats:
+        key = f"{event}_cost" if self.objective == "revenue" else f"{event}_penalty_mwh"
         owner = self.river.plants[plant]
         own = (getattr(unit, key) for unit in owner.units)
         return np.array([getattr(owner, key) if charge is None else charge for charge in own], dtype=float)
 
-    def running_before(self, plant: int) -> Bools:
-        """[unit]: which ran in the period before the first."""
-        running = self.states[plant].running
-        return np.array([unit.name in running for unit in self.river.plants[plant].units], dtype=bool)
+    def _among(self, plant: int, names: tuple[str, ...]) -> Bools:
+        return np.array([unit.name in names for unit in self.river.plants[plant].units], dtype=bool)
 
-    def available(self, plant: int) -> Bools:
-        """[unit, period]: an outage takes every period that it touches."""
+    def _touched(self, plant: int, spans: tuple[Span, ...]) -> Bools:
         owner = self.river.plants[plant]
         names = [unit.name for unit in owner.units]
-        step = timedelta(hours=self.step_hours)
-        free = np.ones((len(names), self.periods), dtype=bool)
-        for outage in self.outages:
-            if outage.plant == owner.name:
-                touched = [time + step > outage.start and time < outage.end for time in self.times]
-                free[names.index(outage.unit), touched] = False
-        return free
+        touched = np.zeros((len(names), self.periods), dtype=bool)
+        for span in spans:
+            if span.plant == owner.name:
+                touched[names.index(span.unit)] |= self.touched(span)
+        return touched
 
-    def fewest_units(self, plant: int) -> np.ndarray:
-        """[period]: `min_units`, or all that are available if those are fewer."""
-        return np.asarray(np.minimum(self.river.plants[plant].min_units, self.available(plant).sum(axis=0)))
+
+def _ordered(unit: Unit, orders: list[Order]) -> Unit:
+    for order in orders:
+        (least_m3s, most_m3s), (least_mw, most_mw) = unit.flow_m3s, unit.power_mw or (0.0, np.inf)
+        if order.max_flow_m3s is not None:
+            unit = unit.model_copy(update={"flow_m3s": (least_m3s, min(most_m3s, order.max_flow_m3s))})
+        if tops := [top for top in (order.fixed_mw, order.max_mw) if top is not None]:
+            unit = unit.model_copy(
+                update={"power_mw": (max(least_mw, order.fixed_mw or 0.0), min(most_mw, *tops))}
+            )
+    return unit

@@ -6,11 +6,13 @@ from functools import lru_cache
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats
+from hydrouc.river.curves import FlowsByHead
 from hydrouc.river.model import Range, Unit
-from hydrouc.river.physics import unit_power_mw
-from hydrouc.river.schedule import STOPPED_M3S
+from hydrouc.river.physics import STOPPED_M3S, unit_power_mw
 
 POWER_SLACK_MW = 1e-6
+FLOW_SLACK_M3S = 1e-6
+FAR_M3S = 1e9
 _SAMPLES = 25
 
 
@@ -28,9 +30,40 @@ def _bands(limits: Range, forbidden: tuple[Range, ...]) -> Floats:
 
 @lru_cache(maxsize=4096)
 def flow_bands(unit: Unit) -> Floats:
-    """A unit whose least flow is 0 still needs a trickle to count as running."""
-    low, high = unit.flow_m3s
-    return _bands((max(low, min(2 * STOPPED_M3S, high)), high), unit.forbidden_m3s)
+    """While generating. A unit whose least flow is 0 still needs a trickle to count as running."""
+    return _bands((max(unit.flow_m3s[0], 2 * STOPPED_M3S), unit.flow_m3s[1]), unit.forbidden_m3s)
+
+
+@lru_cache(maxsize=4096)
+def signed_bands(unit: Unit) -> Floats:
+    """The flow bands, after that of pumping if the unit has one."""
+    if unit.pump is None:
+        return flow_bands(unit)
+    least, most = unit.pump.flow_m3s
+    return np.vstack([[-most, -max(least, 2 * STOPPED_M3S)], flow_bands(unit)])
+
+
+def can_generate(unit: Unit) -> bool:
+    """False for a pump, and for a unit that is derated to nothing."""
+    return len(flow_bands(unit)) > 0 and len(power_bands(unit)) > 0 and power_bands(unit)[-1, 1] > 0
+
+
+def moving_gaps(unit: Unit, inlet_m: Floats) -> Floats:
+    """[..., gap, (low, high)]: the open ranges of flow that the head bars, two of them without an end."""
+
+    def ends(table: FlowsByHead) -> list[Floats]:
+        return [np.interp(inlet_m, table.head_m, side) for side in (table.low_m3s, table.high_m3s)]
+
+    gaps = [ends(table) for table in unit.forbidden_by_head]
+    if unit.flow_by_head is not None:
+        (low, high), far = ends(unit.flow_by_head), np.full(np.shape(inlet_m), FAR_M3S)
+        gaps += [[-far, low], [high, far]]
+    return np.moveaxis(np.reshape(gaps, (len(gaps), 2, *np.shape(inlet_m))), (0, 1), (-2, -1))
+
+
+def depth_in_gaps_m3s(unit: Unit, flow_m3s: Floats, inlet_m: Floats) -> Floats:
+    """How far each flow is inside a range that the head bars; 0 if it is in none."""
+    return np.asarray((-distance_outside(moving_gaps(unit, inlet_m), flow_m3s)).max(axis=-1, initial=0.0))
 
 
 @lru_cache(maxsize=4096)
@@ -49,10 +82,14 @@ def nearest_band(bands: Floats, value: Floats) -> Floats:
 
 
 def may_run(unit: Unit, flow_m3s: Floats, inlet_m: Floats) -> Bools:
+    """Whether the unit may generate there."""
+    if not can_generate(unit):
+        return np.zeros(np.broadcast_shapes(flow_m3s.shape, inlet_m.shape), bool)
     power = unit_power_mw(unit, flow_m3s, inlet_m)
     return np.asarray(
         (distance_outside(flow_bands(unit), flow_m3s).min(axis=-1) <= 1e-9)
         & (distance_outside(power_bands(unit), power).min(axis=-1) <= POWER_SLACK_MW)
+        & (depth_in_gaps_m3s(unit, flow_m3s, inlet_m) <= FLOW_SLACK_M3S)
         & (inlet_m > unit.loss_coefficient * flow_m3s**2)
     )
 
@@ -63,13 +100,16 @@ def operating_zones(unit: Unit, inlet_m: Floats, near_m3s: Floats | None = None)
     Power is sampled along the flow, so a limit that is only grazed between two samples goes unseen;
     `near_m3s` adds a sample at each head, where the caller needs to be sure.
     """
+    if not can_generate(unit):
+        return np.full((len(inlet_m), 1, 2), np.nan)
     bands = flow_bands(unit)
     grid = np.r_[np.linspace(bands[0, 0], bands[-1, 1], _SAMPLES), unit.efficiency.flow_m3s or ()]
     samples = np.tile(np.unique(grid.clip(bands[0, 0], bands[-1, 1])), (len(inlet_m), 1))
     if near_m3s is not None:
         samples = np.sort(np.column_stack([samples, near_m3s]), axis=1)
     crossings = _limit_crossings(unit, samples, inlet_m)
-    edges = np.sort(np.hstack([np.tile(bands.ravel(), (len(inlet_m), 1)), crossings]), axis=1)
+    moving = moving_gaps(unit, inlet_m).reshape(len(inlet_m), -1).clip(bands[0, 0], bands[-1, 1])
+    edges = np.sort(np.hstack([np.tile(bands.ravel(), (len(inlet_m), 1)), moving, crossings]), axis=1)
     following = np.column_stack([edges[:, 1:], np.full(len(inlet_m), np.nan)])
     head = inlet_m[:, None]
     opens = may_run(unit, edges, head)
@@ -82,6 +122,14 @@ def operating_zones(unit: Unit, inlet_m: Floats, near_m3s: Floats | None = None)
 def least_flow_m3s(unit: Unit, inlet_m: Floats) -> Floats:
     """Infinite where the unit cannot run."""
     return np.asarray(np.nan_to_num(operating_zones(unit, inlet_m)[..., 0], nan=np.inf).min(axis=1))
+
+
+def greatest_power_mw(unit: Unit, inlet_m: Floats) -> Floats:
+    """What spinning reserve counts on: the power at the greatest flow for this head, or the power limit."""
+    flow = np.full(np.shape(inlet_m), unit.flow_m3s[1])
+    if (table := unit.flow_by_head) is not None:
+        flow = np.minimum(flow, np.interp(inlet_m, table.head_m, table.high_m3s))
+    return np.minimum(unit_power_mw(unit, flow, inlet_m), unit.power_mw[1] if unit.power_mw else np.inf)
 
 
 def _limit_crossings(unit: Unit, samples_m3s: Floats, inlet_m: Floats) -> Floats:

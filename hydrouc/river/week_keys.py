@@ -1,0 +1,114 @@
+"""The records of a week file. Each key's default and meaning is declared here."""
+
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, Strict, model_validator
+
+from hydrouc.river.fields import Amount, Axis, Count, Number, Numbers, Range, Record, Text
+
+Objective = Literal["energy", "revenue", "demand"]
+# What a week can give period by period, for a plant; reserve and demand also for the river.
+Quantity = Literal[
+    "min_volume_hm3",
+    "max_volume_hm3",
+    "min_outflow_m3s",
+    "max_outflow_m3s",
+    "min_spill_m3s",
+    "max_spill_m3s",
+    "reserve_mw",
+    "demand_mw",
+    "tailwater_m",
+]
+
+
+class EndValue(Record):
+    volume_hm3: Axis = Field(description="Final volumes, increasing, over the reservoir's whole range.")
+    value: Numbers = Field(description="What each is worth, in the objective's unit. Concave.")
+
+
+class Releases(Record):
+    hours: tuple[Amount, ...] = Field(
+        description="How long each release lasted, oldest first, up to the week's start."
+    )
+    outflow_m3s: tuple[Amount, ...] = Field(description="The outflow during each.")
+
+
+class PlantState(Record):
+    initial_volume_hm3: Number = Field(description="The volume at the start of the first period.")
+    final_volume_hm3: Number | Range | None = Field(
+        default=None, description="The volume to reach at the end of the last period, or a range."
+    )
+    end_value: EndValue | None = Field(default=None, description="What the final volume is worth.")
+    running: tuple[Text, ...] = Field(
+        default=(), description="The units that generated just before the week."
+    )
+    pumping: tuple[Text, ...] = Field(default=(), description="The units that pumped just before the week.")
+    hours_in_state: dict[str, Amount] = Field(
+        default_factory=dict,
+        description="By unit, how long it has been running or resting; else long enough.",
+    )
+    starts_today: dict[str, Count] = Field(
+        default_factory=dict, description="By unit, its starts earlier on the week's first day."
+    )
+    previous_outflow_m3s: Amount | None = Field(
+        default=None, description="The outflow before the week, and before any `releases`."
+    )
+    previous_turbined_m3s: Number | None = Field(
+        default=None, description="The turbined flow just before the week, for its ramp."
+    )
+    releases: Releases | None = Field(
+        default=None, description="The outflows of the last hours before the week."
+    )
+
+
+class Span(Record):
+    """Takes every period that it touches."""
+
+    plant: Text = Field(description="The plant's name.")
+    unit: Text = Field(description="The unit's name.")
+    start: Annotated[datetime, Strict()] = Field(description="When it begins.")
+    end: Annotated[datetime, Strict()] = Field(description="When it ends; later than `start`.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.start.tzinfo is None) != (self.end.tzinfo is None):
+            raise ValueError("only one of start and end has a UTC offset. Write both as the series does.")
+        if self.end <= self.start:
+            raise ValueError(
+                f"end = {self.end.isoformat()} is not after start = {self.start.isoformat()}. "
+                "Correct one of them."
+            )
+        return self
+
+
+class Outage(Span):
+    pass
+
+
+class Order(Span):
+    must_run: Annotated[bool, Strict()] = Field(default=False, description="The unit generates.")
+    fixed_mw: Amount | None = Field(default=None, description="The unit generates exactly this.")
+    max_mw: Amount | None = Field(default=None, description="Derates the unit's power.")
+    max_flow_m3s: Amount | None = Field(default=None, description="Derates the unit's flow.")
+
+
+class Soft(Record):
+    """The price, in the objective's unit, at which a kind of limit may be passed. Without one it is hard."""
+
+    volume_per_hm3_hour: Amount | None = Field(
+        default=None, description="The week's own limits on volume and level."
+    )
+    final_volume_per_hm3: Amount | None = Field(
+        default=None, description="The final volume's target or range."
+    )
+    outflow_per_hm3: Amount | None = Field(
+        default=None, description="All limits on outflow, the river's too."
+    )
+    spill_per_hm3: Amount | None = Field(default=None, description="The week's own limits on spill.")
+    flow_ramp_per_m3s: Amount | None = Field(default=None, description="Ramps of outflow and turbined flow.")
+    level_ramp_per_m: Amount | None = Field(default=None, description="Ramps of level.")
+    reserve_per_mwh: Amount | None = Field(default=None, description="Spinning reserve.")
+    demand_per_mwh: Amount = Field(
+        default=100.0, description="Power short of the demand, or over it. Always soft."
+    )

@@ -6,9 +6,10 @@ import numpy as np
 
 from hydrouc.river.model import Plant, River, Unit
 from hydrouc.river.schedule import Plan
-from hydrouc.river.week import Outage, PlantState, Week
+from hydrouc.river.week import Order, Outage, PlantState, Week
 
 START = datetime(2026, 1, 5, tzinfo=UTC)
+PUMP = {"flow_m3s": [20, 80], "efficiency": {"polynomial": [0.8, 0, 0, 0, 0, 0]}}
 
 
 def at(hours):
@@ -20,6 +21,10 @@ def unit(name="G1", **keys):
     return Unit.model_validate({"name": name, "flow_m3s": [10, 100], "efficiency": efficiency} | keys)
 
 
+def pump(name="P", **keys):
+    return Unit.model_validate({"name": name, "pump": PUMP} | keys)
+
+
 def plant(name="Dam", units=None, **keys):
     levels = {"forebay": {"polynomial": [110]}, "tailrace": {"polynomial": [10]}}
     return Plant.model_validate(
@@ -29,6 +34,10 @@ def plant(name="Dam", units=None, **keys):
 
 def outage(unit, start_hours, end_hours):
     return Outage(plant="Dam", unit=unit, start=at(start_hours), end=at(end_hours))
+
+
+def order(unit, start_hours, end_hours, **keys):
+    return Order(plant="Dam", unit=unit, start=at(start_hours), end=at(end_hours), **keys)
 
 
 def week(plants, inflow_m3s, step_hours=1.0, price=None, outages=(), **state):

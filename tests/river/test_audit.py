@@ -11,6 +11,7 @@ import hydrouc.river.audit
 from hydrouc.river.audit import Rule, audit, claims_of, totals
 from hydrouc.river.schedule import replay
 from tests.river.by_hand import at, outage, plan, plant, unit, week
+from tests.river.test_audit_rules import PLANT_RULES, TESTED_ALONE, UNIT_RULES
 
 
 def judge(flow=(50, 50, 50), spill=(0, 0, 0), inflow=None, g1=None, dam=None, **keys):
@@ -65,7 +66,7 @@ def judge_claims(**figures):
 
 
 def test_every_rule_has_a_case():
-    assert {case[0] for case in BROKEN + FALSE} == set(Rule)
+    assert {case[0] for case in BROKEN + FALSE + UNIT_RULES + PLANT_RULES} | TESTED_ALONE == set(Rule)
 
 
 @pytest.mark.parametrize(("rule", "case", "name", "hour", "amount"), BROKEN)
@@ -176,7 +177,18 @@ def test_the_two_physics_agree_on_random_rivers(seed):
 
 def test_the_audit_borrows_nothing_from_the_optimisers():
     helpers = {"available", "start_charges", "running_before", "fewest_units", "value_per_mwh", "periods"}
-    helpers |= {"below", "above", "axis", "turbined_m3s"}
+    helpers |= {
+        "below",
+        "above",
+        "axis",
+        "turbined_m3s",
+        "given",
+        "touched",
+        "duties",
+        "edges_hours",
+        "generates",
+    }
+    helpers |= {"in_service", "directions", "stop_charges", "pumping_before"}
     for path in Path(hydrouc.river.audit.__file__).parent.glob("*.py"):
         module = ast.parse(path.read_text("utf-8"))
         # Imports for annotations alone stand under `if TYPE_CHECKING`, and so are not in the body.

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from hydrouc.river.audit.ledger import PlantLedger, Totals, totals_of
+from hydrouc.river.audit.ledger import PlantLedger
+from hydrouc.river.audit.sums import Totals
 from hydrouc.river.audit.violation import Rule, Violation
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ def _tolerance(total: float) -> float:
 
 
 def _false_totals(week: Week, true: Totals, claims: Claims) -> Iterator[Violation]:
-    objective_unit = "MWh" if week.objective == "energy" else "in the price's currency"
+    objective_unit = "in the price's currency" if week.objective == "revenue" else "MWh"
     for rule, claimed, total, tolerance, unit in (
         (
             Rule.REPORTED_OBJECTIVE,
@@ -77,7 +78,9 @@ def _false_totals(week: Week, true: Totals, claims: Claims) -> Iterator[Violatio
             yield Violation(Rule.REPORTED_GAP, None, None, None, errors[0], "")
 
 
-def false_claims(week: Week, ledgers: list[PlantLedger], claims: Claims) -> Iterator[Violation]:
+def false_claims(
+    week: Week, ledgers: list[PlantLedger], totals: Totals, claims: Claims
+) -> Iterator[Violation]:
     for ledger, volumes, powers in zip(ledgers, claims.volume_end_hm3, claims.power_mw, strict=True):
         name = ledger.plant.name
         for time, claimed, true in zip(week.times, volumes.tolist(), ledger.volume_end_hm3, strict=True):
@@ -87,4 +90,4 @@ def false_claims(week: Week, ledgers: list[PlantLedger], claims: Claims) -> Iter
             for time, claimed, true in zip(week.times, reported, entry.power_mw, strict=True):
                 if not abs(claimed - true) <= REPORTED_POWER_TOLERANCE_MW:
                     yield Violation(Rule.REPORTED_POWER, name, entry.unit.name, time, claimed - true, "MW")
-    yield from _false_totals(week, totals_of(week, ledgers), claims)
+    yield from _false_totals(week, totals, claims)

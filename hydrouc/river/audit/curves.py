@@ -1,11 +1,20 @@
-"""Levels and efficiencies, one number at a time.
+"""Levels, efficiencies and powers, one number at a time.
 
 Products stand in for powers: on absurd input they give infinity, which the rules report, where `**` raises.
 """
 
+from __future__ import annotations
+
 from bisect import bisect_right
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hydrouc.river.model import Efficiency, Plant, Unit
+
+NEWTONS_PER_M3 = 9810.0
+# Keeps the power finite where a pump's fitted efficiency strays to zero or below.
+_LEAST_PUMP_EFFICIENCY = 1e-3
 
 
 def _bracket(axis: Sequence[float], x: float) -> tuple[int, int, float]:
@@ -18,35 +27,59 @@ def _bracket(axis: Sequence[float], x: float) -> tuple[int, int, float]:
     return upper - 1, upper, (x - axis[upper - 1]) / (axis[upper] - axis[upper - 1])
 
 
-def _look_up(axis: Sequence[float], values: Sequence[float], x: float) -> float:
+def look_up(axis: Sequence[float], values: Sequence[float], x: float) -> float:
     lower, upper, share = _bracket(axis, x)
     return values[lower] + share * (values[upper] - values[lower])
 
 
-def level_m(
+def _level_m(
     axis: Sequence[float] | None, levels: Sequence[float] | None, terms: Sequence[float] | None, x: float
 ) -> float:
     if terms is None:
         assert axis is not None and levels is not None
-        return _look_up(axis, levels, x)
+        return look_up(axis, levels, x)
     level = 0.0
     for term in reversed(terms):
         level = level * x + term
     return level
 
 
-def efficiency(
-    flows: Sequence[float] | None,
-    heads: Sequence[float] | None,
-    values: Sequence[Any] | None,
-    terms: Sequence[float] | None,
-    q: float,
-    h: float,
-) -> float:
-    if terms is not None:
-        return sum(a * b for a, b in zip(terms, (1.0, q, h, q * h, q * q, h * h), strict=True))
-    assert flows is not None and values is not None
-    if heads is None:
-        return _look_up(flows, values, q)
-    lower, upper, share = _bracket(heads, h)
-    return (1 - share) * _look_up(flows, values[lower], q) + share * _look_up(flows, values[upper], q)
+def forebay_m(plant: Plant, volume_hm3: float) -> float:
+    curve = plant.forebay
+    return _level_m(curve.volume_hm3, curve.level_m, curve.polynomial, volume_hm3)
+
+
+def tailrace_m(plant: Plant, outflow_m3s: float) -> float:
+    """Before any backwater. Pumping leaves the tailrace at rest."""
+    curve = plant.tailrace
+    return _level_m(curve.outflow_m3s, curve.level_m, curve.polynomial, max(outflow_m3s, 0.0))
+
+
+def _efficiency(chart: Efficiency, q: float, h: float) -> float:
+    if chart.polynomial is not None:
+        one, by_q, by_h, by_qh, by_qq, by_hh = chart.polynomial
+        return one + by_q * q + by_h * h + by_qh * q * h + by_qq * q * q + by_hh * h * h
+    values: Any = chart.values
+    assert chart.flow_m3s is not None
+    if chart.head_m is None:
+        return look_up(chart.flow_m3s, values, q)
+    lower, upper, share = _bracket(chart.head_m, h)
+    at_lower, at_upper = look_up(chart.flow_m3s, values[lower], q), look_up(chart.flow_m3s, values[upper], q)
+    return (1 - share) * at_lower + share * at_upper
+
+
+def net_head_m(unit: Unit, flow_m3s: float, inlet_m: float) -> float:
+    """Friction takes from a turbine's head, and adds to what a pump must overcome."""
+    return inlet_m - unit.loss_coefficient * flow_m3s * abs(flow_m3s)
+
+
+def power_mw(unit: Unit, flow_m3s: float, inlet_m: float) -> float:
+    """At the grid; negative for a pumped flow."""
+    head_m = net_head_m(unit, flow_m3s, inlet_m)
+    water_mw = NEWTONS_PER_M3 * flow_m3s * head_m / 1e6
+    if flow_m3s < 0 and unit.pump is not None:
+        return water_mw / max(_efficiency(unit.pump.efficiency, -flow_m3s, head_m), _LEAST_PUMP_EFFICIENCY)
+    shaft_mw = water_mw * _efficiency(unit.efficiency, flow_m3s, head_m)
+    if unit.generator is None:
+        return shaft_mw
+    return shaft_mw * look_up(unit.generator.shaft_mw, unit.generator.efficiency, shaft_mw)

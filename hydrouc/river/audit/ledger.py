@@ -2,73 +2,51 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING
 
-from hydrouc.river.audit.curves import efficiency, level_m
+from hydrouc.river.audit.curves import forebay_m, look_up, power_mw, tailrace_m
+from hydrouc.river.audit.timeline import Timeline, arrivals_m3s, lengths_hours
 
 if TYPE_CHECKING:
     from hydrouc.river.model import Plant, Unit
     from hydrouc.river.schedule import Plan
-    from hydrouc.river.week import PlantState, Week
+    from hydrouc.river.week import Order, PlantState, Week
 
-# A unit runs when its flow is above this.
+# A unit runs when its flow, either way, is above this.
 RUNNING_M3S = 1e-3
-
-_NEWTONS_PER_M3 = 9810.0
+GENERATING, STOPPED, PUMPING = 1, 0, -1
 
 
 @dataclass(frozen=True)
 class UnitLedger:
     unit: Unit
+    direction_before: int
+    direction: list[int]
     flow_m3s: list[float]
-    running: list[bool]
-    net_head_m: list[float]
+    inlet_m: list[float]  # before the unit's own loss
     power_mw: list[float]
+    out: set[int] = field(default_factory=set)  # the periods of its outages
+    orders: dict[int, list[Order]] = field(default_factory=dict)  # by period
 
 
 @dataclass(frozen=True)
 class PlantLedger:
     plant: Plant
     state: PlantState
+    hours: list[float]
     spill_m3s: list[float]
-    outflow_m3s: list[float]
     volume_end_hm3: list[float]
+    level_m: list[float]  # at the moment that sets the period's head
     units: list[UnitLedger]
 
 
-@dataclass(frozen=True)
-class Totals:
-    objective: float
-    energy_mwh: float
-    starts: int
-
-
-def _arrivals_m3s(outflow_m3s: list[float], earlier_m3s: float, lag_periods: float) -> list[float]:
-    """What arrives in a period left during an equally long window, which overlaps at most two periods."""
-    lag_periods = min(lag_periods, len(outflow_m3s))
-    arrivals = []
-    for period in range(len(outflow_m3s)):
-        first = math.floor(period - lag_periods)
-        overlap = period - lag_periods - first
-        arrived = (1 - overlap) * (outflow_m3s[first] if first >= 0 else earlier_m3s)
-        if overlap > 0 and first < period:
-            arrived += overlap * (outflow_m3s[first + 1] if first + 1 >= 0 else earlier_m3s)
-        arrivals.append(arrived)
-    return arrivals
-
-
-def _unit_ledger(unit: Unit, flow_m3s: list[float], inlet_m: list[float]) -> UnitLedger:
-    chart = unit.efficiency
-    curve = chart.flow_m3s, chart.head_m, chart.values, chart.polynomial
-    running = [q > RUNNING_M3S for q in flow_m3s]
-    net_m = [h - unit.loss_coefficient * q * q for q, h in zip(flow_m3s, inlet_m, strict=True)]
-    power_mw = [
-        _NEWTONS_PER_M3 * q * h * efficiency(*curve, q, h) / 1e6 if on else 0.0
-        for q, h, on in zip(flow_m3s, net_m, running, strict=True)
-    ]
-    return UnitLedger(unit, flow_m3s, running, net_m, power_mw)
+def by_period(rows: Iterable[list[float]], count: int) -> list[float]:
+    """The sum of some rows, or of none."""
+    return [sum(column) for column in zip([0.0] * count, *rows, strict=True)]
 
 
 def _require_shape(week: Week, plan: Plan) -> None:
@@ -79,60 +57,86 @@ def _require_shape(week: Week, plan: Plan) -> None:
         raise ValueError(f"the plan's flows and spill have shapes {found}, and the week needs {expected}")
 
 
-def ledgers_of(week: Week, plan: Plan) -> list[PlantLedger]:
-    _require_shape(week, plan)
+def _volumes_hm3(week: Week, hours: list[float], outflows: list[list[float]]) -> list[list[float]]:
+    """[plant][period + 1]"""
     plants = week.river.plants
-    flows = [flow.tolist() for flow in plan.flow_m3s]
-    spills = plan.spill_m3s.tolist()
-    turbined = [[sum(period) for period in zip(*flow, strict=True)] for flow in flows]
-    outflows = [[q + s for q, s in zip(*pair, strict=True)] for pair in zip(turbined, spills, strict=True)]
-
-    received = dict(zip((plant.name for plant in plants), week.inflow_m3s.tolist(), strict=True))
+    received = {plant.name: [row] for plant, row in zip(plants, week.inflow_m3s.tolist(), strict=True)}
     for plant, state, outflow in zip(plants, week.states, outflows, strict=True):
         if plant.downstream is not None:
-            lag_periods = plant.travel_hours / week.step_hours
-            for period, arrived in enumerate(_arrivals_m3s(outflow, state.previous_outflow_m3s, lag_periods)):
-                received[plant.downstream][period] += arrived
+            received[plant.downstream].append(arrivals_m3s(hours, outflow, state, plant.travel_hours))
+    volumes = []
+    for plant, state, outflow in zip(plants, week.states, outflows, strict=True):
+        water = zip(by_period(received[plant.name], len(hours)), outflow, hours, strict=True)
+        gains = ((water_in - water_out) * length * 3600 / 1e6 for water_in, water_out, length in water)
+        volumes.append([*accumulate(gains, initial=state.initial_volume_hm3)])
+    return volumes
 
-    seconds = week.step_hours * 3600
+
+def _levels_m(week: Week, plant: Plant, volumes_hm3: list[float]) -> list[float]:
+    if week.river.head_at == "end":
+        return [forebay_m(plant, volume) for volume in volumes_hm3[1:]]
+    return [forebay_m(plant, (start + end) / 2) for start, end in pairwise(volumes_hm3)]
+
+
+def _gross_m(week: Week, index: int, levels_m: dict[str, list[float]], outflow: list[float]) -> list[float]:
+    plant = week.river.plants[index]
+    heads = [level - tailrace_m(plant, q) for level, q in zip(levels_m[plant.name], outflow, strict=True)]
+    if (table := plant.tailrace.backwater) is None:
+        return heads
+    if table.source == "series":
+        backing_m = week.series[index, "tailwater_m"].tolist()
+    else:
+        assert plant.downstream is not None
+        backing_m = levels_m[plant.downstream]
+    return [h - look_up(table.level_m, table.rise_m, at) for h, at in zip(heads, backing_m, strict=True)]
+
+
+def _after_pipe(heads_m: list[float], coefficient: float, flows: Iterable[list[float]]) -> list[float]:
+    total = by_period(flows, len(heads_m))
+    return [head - coefficient * q * abs(q) for head, q in zip(heads_m, total, strict=True)]
+
+
+def _unit_ledgers(
+    plant: Plant, state: PlantState, flows: list[list[float]], gross_m: list[float]
+) -> list[UnitLedger]:
+    flow_of = {unit.name: flow for unit, flow in zip(plant.units, flows, strict=True)}
+    shared_m = _after_pipe(gross_m, plant.loss_coefficient, flows)
+    inlets_m: dict[str, list[float]] = defaultdict(lambda: shared_m)
+    for pipe in plant.penstocks:
+        after_m = _after_pipe(shared_m, pipe.loss_coefficient, (flow_of[name] for name in pipe.units))
+        inlets_m.update(dict.fromkeys(pipe.units, after_m))
+    before = dict.fromkeys(state.running, GENERATING) | dict.fromkeys(state.pumping, PUMPING)
+    entries = []
+    for unit, flow in zip(plant.units, flows, strict=True):
+        inlet, backwards = inlets_m[unit.name], STOPPED if unit.pump is None else PUMPING
+        ways = [GENERATING if q > RUNNING_M3S else backwards if q < -RUNNING_M3S else STOPPED for q in flow]
+        power = [power_mw(unit, q, h) if way else 0.0 for q, h, way in zip(flow, inlet, ways, strict=True)]
+        entries.append(UnitLedger(unit, before.get(unit.name, STOPPED), ways, flow, inlet, power))
+    return entries
+
+
+def _enter_spans(week: Week, ledgers: list[PlantLedger]) -> None:
+    timeline = Timeline(week)
+    entries = {(ledger.plant.name, entry.unit.name): entry for ledger in ledgers for entry in ledger.units}
+    for outage in week.outages:
+        entries[outage.plant, outage.unit].out.update(timeline.taken_by(outage))
+    for order in week.orders:
+        for period in timeline.taken_by(order):
+            entries[order.plant, order.unit].orders.setdefault(period, []).append(order)
+
+
+def ledgers_of(week: Week, plan: Plan) -> list[PlantLedger]:
+    _require_shape(week, plan)
+    plants, hours = week.river.plants, lengths_hours(week)
+    flows, spills = [flow.tolist() for flow in plan.flow_m3s], plan.spill_m3s.tolist()
+    outflows = [by_period([*flow, spill], len(hours)) for flow, spill in zip(flows, spills, strict=True)]
+    volumes = _volumes_hm3(week, hours, outflows)
+    levels = {plant.name: _levels_m(week, plant, row) for plant, row in zip(plants, volumes, strict=True)}
     ledgers = []
     for index, (plant, state) in enumerate(zip(plants, week.states, strict=True)):
-        above, below = plant.forebay, plant.tailrace
-        volume, volumes, inlet_m = state.initial_volume_hm3, [], []
-        for water_in, water_out, q in zip(
-            received[plant.name], outflows[index], turbined[index], strict=True
-        ):
-            gain_hm3 = (water_in - water_out) * seconds / 1e6
-            forebay_m = level_m(above.volume_hm3, above.level_m, above.polynomial, volume + gain_hm3 / 2)
-            tailrace_m = level_m(below.outflow_m3s, below.level_m, below.polynomial, water_out)
-            inlet_m.append(forebay_m - tailrace_m - plant.loss_coefficient * q * q)
-            volume += gain_hm3
-            volumes.append(volume)
-        units = [_unit_ledger(unit, q, inlet_m) for unit, q in zip(plant.units, flows[index], strict=True)]
-        ledgers.append(PlantLedger(plant, state, spills[index], outflows[index], volumes, units))
+        units = _unit_ledgers(plant, state, flows[index], _gross_m(week, index, levels, outflows[index]))
+        ledgers.append(
+            PlantLedger(plant, state, hours, spills[index], volumes[index][1:], levels[plant.name], units)
+        )
+    _enter_spans(week, ledgers)
     return ledgers
-
-
-def _start_charge(week: Week, plant: Plant, unit: Unit) -> float:
-    if week.objective == "revenue":
-        return plant.start_cost if unit.start_cost is None else unit.start_cost
-    return plant.start_penalty_mwh if unit.start_penalty_mwh is None else unit.start_penalty_mwh
-
-
-def totals_of(week: Week, ledgers: list[PlantLedger]) -> Totals:
-    worth = [1.0] * len(week.times)
-    if week.objective == "revenue":
-        assert week.price is not None
-        worth = week.price.tolist()
-    objective, energy_mwh, starts = 0.0, 0.0, 0
-    for ledger in ledgers:
-        for entry in ledger.units:
-            was_running = entry.unit.name in ledger.state.running
-            for running, power_mw, per_mwh in zip(entry.running, entry.power_mw, worth, strict=True):
-                energy_mwh += power_mw * week.step_hours
-                objective += power_mw * week.step_hours * per_mwh
-                if running and not was_running:
-                    starts += 1
-                    objective -= _start_charge(week, ledger.plant, entry.unit)
-                was_running = running
-    return Totals(objective, energy_mwh, starts)

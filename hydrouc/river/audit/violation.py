@@ -4,6 +4,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
 
+# By the amount's unit. Counts have none.
+TOLERANCES = {"m3/s": 1e-3, "MW": 1e-3, "hm3": 1e-4, "m": 1e-4, "h": 1e-6}
+
 
 class Rule(StrEnum):
     NOT_FINITE = "a flow or spill is not a finite number"
@@ -11,15 +14,43 @@ class Rule(StrEnum):
     NEGATIVE_SPILL = "spill is below zero"
     VOLUME_LOW = "volume is below its minimum"
     VOLUME_HIGH = "volume is above its maximum"
+    VOLUME_LIMIT_LOW = "volume is below the week's limit"
+    VOLUME_LIMIT_HIGH = "volume is above the week's limit"
     FINAL_VOLUME_LOW = "final volume is below its target"
     FINAL_VOLUME_HIGH = "final volume is above its target"
     OUTFLOW_LOW = "outflow is below its minimum"
+    OUTFLOW_HIGH = "outflow is above its maximum"
+    SPILL_LOW = "spill is below its minimum"
+    SPILL_HIGH = "spill is above its maximum"
+    SPILLWAY = "spill is above the spillway's capacity"
+    OUTFLOW_FALL = "outflow falls too fast"
+    OUTFLOW_RISE = "outflow rises too fast"
+    TURBINED_FALL = "turbined flow falls too fast"
+    TURBINED_RISE = "turbined flow rises too fast"
+    LEVEL_FALL = "level falls too fast"
+    LEVEL_RISE = "level rises too fast"
+    RESERVE = "spinning reserve is short"
+    DEMAND_SHORT = "power is short of the demand"
+    DEMAND_SURPLUS = "power is above the demand"
+    BOTH_WAYS = "pumps while generating"
+    RUN_TOO_SHORT = "a run is short of min_up_hours"
+    REST_TOO_SHORT = "a rest is short of min_down_hours"
+    TOO_MANY_STARTS = "the day's starts are above max_starts_per_day"
+    MUST_RUN = "does not generate although ordered to"
+    FIXED_OUTPUT = "power is off its fixed output"
+    POWER_DERATED = "power is above its derating"
+    FLOW_DERATED = "flow is above its derating"
     TOO_FEW_UNITS = "running units are short of min_units"
     OUTAGE = "runs during an outage"
     NO_HEAD = "runs without a positive net head"
     FLOW_LOW = "flow is below its minimum"
     FLOW_HIGH = "flow is above its maximum"
     FLOW_FORBIDDEN = "flow is inside a forbidden zone"
+    FLOW_LOW_FOR_HEAD = "flow is below its minimum for this head"
+    FLOW_HIGH_FOR_HEAD = "flow is above its maximum for this head"
+    FLOW_FORBIDDEN_FOR_HEAD = "flow is inside a forbidden zone for this head"
+    PUMP_LOW = "pumped flow is below its minimum"
+    PUMP_HIGH = "pumped flow is above its maximum"
     POWER_LOW = "power is below its minimum"
     POWER_HIGH = "power is above its maximum"
     POWER_FORBIDDEN = "power is inside a forbidden zone"
@@ -33,21 +64,27 @@ class Rule(StrEnum):
 
 
 # For these the amount is the offending value itself; for all others, the distance from what is right.
-_STATE_THE_VALUE = (Rule.NOT_FINITE, Rule.OUTAGE, Rule.NO_HEAD)
+_STATE_THE_VALUE = (Rule.NOT_FINITE, Rule.OUTAGE, Rule.NO_HEAD, Rule.BOTH_WAYS, Rule.MUST_RUN)
 
 
 @dataclass(frozen=True)
 class Violation:
     rule: Rule
-    plant: str | None  # None for a figure of the whole schedule
+    plant: str | None  # None for the whole river
     unit: str | None
     time: datetime | None  # start of the period
     amount: float
     amount_unit: str
+    penalty: float | None = None  # what passing a soft limit takes off the objective
+
+    @property
+    def negligible(self) -> bool:
+        return abs(self.amount) <= TOLERANCES.get(self.amount_unit, 0.0)
 
     def __str__(self) -> str:
+        whole = "whole schedule" if self.time is None else "whole river"
         place = [
-            "whole schedule" if self.plant is None else self.plant,
+            whole if self.plant is None else self.plant,
             *([] if self.unit is None else [f"unit {self.unit}"]),
             *([] if self.time is None else [self.time.isoformat()]),
         ]

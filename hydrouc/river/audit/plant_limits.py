@@ -1,0 +1,145 @@
+"""Limits on a plant's water and on sums of power. Most may be hard or soft."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from hydrouc.river.audit.curves import forebay_m, look_up
+from hydrouc.river.audit.ledger import PlantLedger, by_period
+from hydrouc.river.audit.unit_limits import headroom_mw
+from hydrouc.river.audit.violation import Rule, Violation
+
+if TYPE_CHECKING:
+    from hydrouc.river.week import Week
+    from hydrouc.river.week_keys import Quantity
+
+Bounds = Sequence[float | None]  # [period], None where there is no limit
+
+
+@dataclass(frozen=True)
+class _Side:
+    """One side of a limit."""
+
+    rule: Rule
+    sign: int  # 1 for a ceiling, -1 for a floor
+    values: Sequence[float]
+    bounds: Bounds
+    unit: str
+    prices: Sequence[float] | None = None  # [period], for each unit of excess; None if the limit is hard
+
+
+def _given(week: Week, plant: int | None, quantity: Quantity) -> Bounds:
+    if (values := week.series.get((plant, quantity))) is None:
+        return [None] * len(week.times)
+    return [None if math.isnan(value) else value for value in values.tolist()]
+
+
+def _prices(price: float | None, weights: Sequence[float]) -> list[float] | None:
+    return None if price is None else [price * weight for weight in weights]
+
+
+def _volume_sides(week: Week, index: int, ledger: PlantLedger) -> Iterator[_Side]:
+    volume, count = ledger.volume_end_hm3, len(ledger.hours)
+    yield _Side(Rule.VOLUME_LOW, -1, volume, [ledger.plant.volume_hm3[0]] * count, "hm3")
+    yield _Side(Rule.VOLUME_HIGH, 1, volume, [ledger.plant.volume_hm3[1]] * count, "hm3")
+    prices = _prices(week.soft.volume_per_hm3_hour, ledger.hours)
+    yield _Side(Rule.VOLUME_LIMIT_LOW, -1, volume, _given(week, index, "min_volume_hm3"), "hm3", prices)
+    yield _Side(Rule.VOLUME_LIMIT_HIGH, 1, volume, _given(week, index, "max_volume_hm3"), "hm3", prices)
+    if (final := ledger.state.final_volume_hm3) is not None:
+        least, greatest = final if isinstance(final, tuple) else (final, final)
+        earlier, prices = [None] * (count - 1), _prices(week.soft.final_volume_per_hm3, [1.0] * count)
+        yield _Side(Rule.FINAL_VOLUME_LOW, -1, volume, [*earlier, least], "hm3", prices)
+        yield _Side(Rule.FINAL_VOLUME_HIGH, 1, volume, [*earlier, greatest], "hm3", prices)
+
+
+def _ramp_sides(
+    rules: tuple[Rule, Rule],
+    rates: tuple[float, float] | None,
+    before: float | None,
+    values: list[float],
+    hours: list[float],
+    unit: str,
+    price: float | None,
+) -> Iterator[_Side]:
+    if rates is None:
+        return
+    # With nothing known of the time before, the first period may begin anywhere.
+    changes = [new - old for old, new in pairwise([values[0] if before is None else before, *values])]
+    prices = _prices(price, [1.0] * len(hours))
+    for rule, sign, rate in zip(rules, (-1, 1), rates, strict=True):
+        yield _Side(rule, sign, changes, [sign * rate * length for length in hours], unit, prices)
+
+
+def _release_sides(week: Week, index: int, ledger: PlantLedger) -> Iterator[_Side]:
+    plant, state, hours, spill = ledger.plant, ledger.state, ledger.hours, ledger.spill_m3s
+    count, hm3 = len(hours), [length * 3600 / 1e6 for length in hours]
+    # Pumping does not count against these: they guard the river below.
+    turbined = by_period(([q if q > 0 else 0.0 for q in entry.flow_m3s] for entry in ledger.units), count)
+    outflow = by_period([turbined, spill], count)
+    yield _Side(Rule.NEGATIVE_SPILL, -1, spill, [0.0] * count, "m3/s")
+    always = plant.min_outflow_m3s or None
+    floors = [
+        always if floor is None else max(floor, always or floor)
+        for floor in _given(week, index, "min_outflow_m3s")
+    ]
+    prices = _prices(week.soft.outflow_per_hm3, hm3)
+    yield _Side(Rule.OUTFLOW_LOW, -1, outflow, floors, "m3/s", prices)
+    yield _Side(Rule.OUTFLOW_HIGH, 1, outflow, _given(week, index, "max_outflow_m3s"), "m3/s", prices)
+    prices = _prices(week.soft.spill_per_hm3, hm3)
+    yield _Side(Rule.SPILL_LOW, -1, spill, _given(week, index, "min_spill_m3s"), "m3/s", prices)
+    yield _Side(Rule.SPILL_HIGH, 1, spill, _given(week, index, "max_spill_m3s"), "m3/s", prices)
+    most = math.inf if plant.max_spill_m3s is None else plant.max_spill_m3s
+    if (table := plant.spillway) is not None:
+        room = [min(most, look_up(table.level_m, table.capacity_m3s, level)) for level in ledger.level_m]
+        yield _Side(Rule.SPILLWAY, 1, spill, room, "m3/s")
+    elif most < math.inf:
+        yield _Side(Rule.SPILLWAY, 1, spill, [most] * count, "m3/s")
+
+    price = week.soft.flow_ramp_per_m3s
+    before = state.releases.outflow_m3s[-1] if state.releases else state.previous_outflow_m3s
+    rules, rates = (Rule.OUTFLOW_FALL, Rule.OUTFLOW_RISE), plant.outflow_ramp_m3s_per_hour
+    yield from _ramp_sides(rules, rates, before, outflow, hours, "m3/s", price)
+    rules, rates = (Rule.TURBINED_FALL, Rule.TURBINED_RISE), plant.turbined_ramp_m3s_per_hour
+    yield from _ramp_sides(rules, rates, state.previous_turbined_m3s, turbined, hours, "m3/s", price)
+    if (rates := plant.level_ramp_m_per_hour) is not None:
+        first, *levels = (forebay_m(plant, at) for at in (state.initial_volume_hm3, *ledger.volume_end_hm3))
+        rules = Rule.LEVEL_FALL, Rule.LEVEL_RISE
+        yield from _ramp_sides(rules, rates, first, levels, hours, "m", week.soft.level_ramp_per_m)
+
+
+def _power_sides(week: Week, index: int | None, ledgers: list[PlantLedger]) -> Iterator[_Side]:
+    entries, hours = [entry for ledger in ledgers for entry in ledger.units], ledgers[0].hours
+    if (index, "reserve_mw") in week.series:
+        held = [sum(headroom_mw(entry, period) for entry in entries) for period in range(len(hours))]
+        prices = _prices(week.soft.reserve_per_mwh, hours)
+        yield _Side(Rule.RESERVE, -1, held, _given(week, index, "reserve_mw"), "MW", prices)
+    if week.objective == "demand" and (index, "demand_mw") in week.series:
+        power = by_period((entry.power_mw for entry in entries), len(hours))
+        demand, prices = _given(week, index, "demand_mw"), _prices(week.soft.demand_per_mwh, hours)
+        yield _Side(Rule.DEMAND_SHORT, -1, power, demand, "MW", prices)
+        yield _Side(Rule.DEMAND_SURPLUS, 1, power, demand, "MW", prices)
+
+
+def _passed(week: Week, plant: str | None, side: _Side) -> Iterator[Violation]:
+    for period, (value, bound) in enumerate(zip(side.values, side.bounds, strict=True)):
+        # Written so that NaN passes no limit.
+        if bound is not None and not (excess := side.sign * (value - bound)) <= 0:
+            penalty = None if side.prices is None else side.prices[period] * excess
+            yield Violation(side.rule, plant, None, week.times[period], excess, side.unit, penalty)
+
+
+def excesses(week: Week, ledgers: list[PlantLedger]) -> Iterator[Violation]:
+    """However small, because a soft limit's price knows no tolerance."""
+    for index, ledger in enumerate(ledgers):
+        for side in (
+            *_release_sides(week, index, ledger),
+            *_volume_sides(week, index, ledger),
+            *_power_sides(week, index, [ledger]),
+        ):
+            yield from _passed(week, ledger.plant.name, side)
+    for side in _power_sides(week, None, ledgers):
+        yield from _passed(week, None, side)

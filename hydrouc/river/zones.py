@@ -119,9 +119,10 @@ def operating_zones(unit: Unit, inlet_m: Floats, near_m3s: Floats | None = None)
     return np.where((spans | (opens & ~ends_span))[..., None], zones, np.nan)
 
 
-def least_flow_m3s(unit: Unit, inlet_m: Floats) -> Floats:
-    """Infinite where the unit cannot run."""
-    return np.asarray(np.nan_to_num(operating_zones(unit, inlet_m)[..., 0], nan=np.inf).min(axis=1))
+def flow_range_m3s(unit: Unit, inlet_m: Floats) -> tuple[Floats, Floats]:
+    """The least and the greatest flow at which the unit generates; inf and 0 where it cannot."""
+    zones = operating_zones(unit, inlet_m)
+    return np.nan_to_num(zones[..., 0], nan=np.inf).min(axis=1), np.nan_to_num(zones[..., 1]).max(axis=1)
 
 
 def greatest_power_mw(unit: Unit, inlet_m: Floats) -> Floats:

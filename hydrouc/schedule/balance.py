@@ -1,7 +1,7 @@
 """The water balance as rows of a linear programme.
 
-Volumes enter as storage: the change since the week began, in m3/s for one period. Every
-coefficient is then near 1, and a row's price is the worth of one more m3/s of inflow.
+Volumes enter as storage: the change since the week began, in m3/s for a typical period. Every
+coefficient is then near 1, and a row's price is the worth of that much more inflow.
 """
 
 from dataclasses import dataclass
@@ -10,16 +10,41 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hydrouc.arrays import Floats, Ints
-from hydrouc.river.water import delays, hm3_per_m3s, supply_m3s
+from hydrouc.river.limits import hard_range, limits
+from hydrouc.river.water import end_share, given_supply_m3s, hm3_per_m3s, lengths, routes
 from hydrouc.river.week import Week
 from hydrouc.solvers.linear import LinearProgram
+from hydrouc.solvers.linear_series import Linear
 
 
 @dataclass(frozen=True, eq=False)
 class Balance:
+    week: Week
     outflow: Ints  # columns [plant, period]
     storage: Ints  # columns [plant, period + 1]
     rows: Ints  # [plant, period]
+
+    def volume_hm3(self, plant: int) -> Linear:
+        """At each period's end."""
+        return Linear.of(self.storage[plant, 1:], hm3_per_m3s(self.week)) + initial_hm3(self.week)[plant]
+
+    def head_volume_hm3(self, plant: int) -> Linear:
+        """The volume that sets each period's levels."""
+        ends, share = (
+            np.column_stack([self.storage[plant, :-1], self.storage[plant, 1:]]),
+            end_share(self.week),
+        )
+        return Linear.of(ends, [1 - share, share]) * hm3_per_m3s(self.week) + initial_hm3(self.week)[plant]
+
+    def add_end_gain(self, program: LinearProgram, plant: int, scale: float) -> None:
+        volumes, gains = end_gain_table(self.week, plant)
+        if gains.any():
+            weights = program.columns(0.0, 1.0, gains[None] / scale)
+            final = (
+                Linear.of(self.storage[plant, -1:], hm3_per_m3s(self.week)) + initial_hm3(self.week)[plant]
+            )
+            program.require(Linear.of(weights), 1.0, 1.0)
+            program.require(Linear.of(weights, volumes) - final, -1e-5, 1e-5)
 
 
 def initial_hm3(week: Week) -> Floats:
@@ -27,45 +52,98 @@ def initial_hm3(week: Week) -> Floats:
     return np.array([[state.initial_volume_hm3] for state in week.states])
 
 
-def volume_limits_hm3(week: Week) -> Floats:
-    """[(low, high), plant, period + 1], with both ends of the week fixed."""
-    limits = np.array([plant.volume_hm3 for plant in week.river.plants]).T
-    limits = np.repeat(limits[:, :, None], week.periods + 1, axis=2)
-    limits[:, :, 0] = [state.initial_volume_hm3 for state in week.states]
-    limits[:, :, -1] = [state.final_volume_hm3 for state in week.states]
-    return limits
-
-
 def as_storage(week: Week, volume_hm3: Floats) -> Floats:
     return (volume_hm3 - initial_hm3(week)) / hm3_per_m3s(week)
 
 
-def given_supply_m3s(week: Week) -> Floats:
-    """[plant, period]: local inflow, and what was already in transit when the week began."""
-    return supply_m3s(week, np.zeros_like(week.inflow_m3s))
+def volume_limits_hm3(week: Week) -> Floats:
+    """[(low, high), plant, period + 1]: the hard ones."""
+    ends = np.empty((2, len(week.states), week.periods + 1))
+    for index, plant in enumerate(week.river.plants):
+        ends[:, index, 0] = week.states[index].initial_volume_hm3
+        ends[:, index, 1:] = hard_range(week, index, "volume", "final volume").clip(*plant.volume_hm3)
+    return ends
 
 
-def legal_floor_m3s(week: Week) -> Floats:
-    """[plant, period]"""
-    return np.array([np.full(week.periods, plant.min_outflow_m3s) for plant in week.river.plants])
+def end_gain_table(week: Week, plant: int) -> tuple[Floats, Floats]:
+    """Final volumes over the reservoir's range, and what each adds to the objective. Concave."""
+    state, whole = week.states[plant], week.river.plants[plant].volume_hm3
+    table = state.end_value
+    soft = [
+        it for it in limits(week) if (it.kind, it.plant) == ("final volume", plant) and it.price is not None
+    ]
+    corners = [
+        *whole,
+        *(table.volume_hm3 if table else ()),
+        *(end[-1] for it in soft for end in (it.low, it.high)),
+    ]
+    volumes = np.unique(np.clip(corners, *whole))
+    gains = np.zeros(len(volumes))
+    if table is not None:
+        gains += np.interp(volumes, table.volume_hm3, table.value)
+        gains -= np.interp(state.initial_volume_hm3, table.volume_hm3, table.value)
+    for limit in soft:
+        gains -= (limit.price * limit.excess(volumes[:, None]))[:, -1]
+    return volumes, gains
+
+
+def spill_limits_m3s(week: Week, plant: int) -> Floats:
+    """[(low, high), period]: the hard ones, with the spillway at its best."""
+    owner = week.river.plants[plant]
+    low, high = hard_range(week, plant, "spill")
+    if owner.spillway is not None:
+        high = np.minimum(high, max(owner.spillway.capacity_m3s))
+    if owner.max_spill_m3s is not None:
+        high = np.minimum(high, owner.max_spill_m3s)
+    return np.array([low.clip(0), high])
+
+
+def outflow_limits_m3s(week: Week) -> Floats:
+    """[(low, high), plant, period]: what hard limits and the units' sizes leave of the net outflow."""
+    ends = np.empty((2, *week.inflow_m3s.shape))
+    for index, plant in enumerate(week.river.plants):
+        (low, high), (least_spill, most_spill) = (
+            hard_range(week, index, "outflow"),
+            spill_limits_m3s(week, index),
+        )
+        turbines = np.array([unit.flow_m3s[1] for unit in plant.units]) @ week.available(index)
+        pumps = np.array(
+            [unit.pump.flow_m3s[1] if unit.pump else 0.0 for unit in plant.units]
+        ) @ week.in_service(index)
+        ends[:, index] = np.maximum(low, least_spill) - pumps, np.minimum(high, turbines + most_spill)
+    return ends
+
+
+def flow_scales_m3s(week: Week) -> Floats:
+    """[plant]: its units' capacity; for a reservoir alone, that of the next plant below or what flows in."""
+    river = week.river
+    own = [max(plant.capacity_m3s, plant.pumping_capacity_m3s) for plant in river.plants]
+    otherwise = max(*own, float(np.abs(week.inflow_m3s).max()), 1e-2)
+    return np.array(
+        [
+            next((own[at] for at in river.path_to_mouth(plant) if own[at]), otherwise)
+            for plant in range(len(own))
+        ]
+    )
 
 
 def add_balance(
     program: LinearProgram,
     week: Week,
-    floor_m3s: Floats,
+    outflow_m3s: Floats,
     storage_gain: ArrayLike = 0.0,
     limits_hm3: Floats | None = None,
 ) -> Balance:
+    """`outflow_m3s` is [(low, high), plant, period]."""
     low, high = as_storage(week, volume_limits_hm3(week) if limits_hm3 is None else limits_hm3)
-    supply = given_supply_m3s(week)
-    outflow, storage = program.columns(floor_m3s, np.inf), program.columns(low, high, storage_gain)
+    supply = given_supply_m3s(week) * lengths(week)
+    outflow, storage = program.columns(*outflow_m3s), program.columns(low, high, storage_gain)
     rows = program.rows(supply, supply)
-    program.add(rows, outflow)
+    program.add(rows, outflow, lengths(week))
     program.add(rows, storage[:, 1:])
     program.add(rows, storage[:, :-1], -1.0)
     for plant in range(len(week.river.plants)):
         if (below := week.river.below(plant)) is not None:
-            for lag, share in delays(week, plant):
-                program.add(rows[below, lag:], outflow[plant, : max(week.periods - lag, 0)], -share)
-    return Balance(outflow, storage, rows)
+            released, arrives, water = routes(week, plant)
+            program.add(rows[below, arrives], outflow[plant, released], -water)
+    return Balance(week, outflow, storage, rows)

@@ -5,7 +5,7 @@ from pyomo import core as pyo
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock
-from hydrouc.solvers.integer import solve_integer
+from hydrouc.solvers.pyomo_models import solve_model
 
 
 def commit(values: Floats, members: Bools, charges: Floats, running_before: Bools, clock: Clock) -> Ints:
@@ -24,7 +24,7 @@ def commit(values: Floats, members: Bools, charges: Floats, running_before: Bool
     _add_one_combination(model, choices)
     _add_starts(model, choices, members, running_before)
     _add_objective(model, values, charges)
-    solved = solve_integer(model, clock)
+    solved = solve_model(model, clock)
     assert solved, "every period has a mode, and any sequence of modes is feasible"
     return np.array(
         [max(modes, key=lambda mode: model.chosen[t, mode].value) for t, modes in enumerate(choices)]

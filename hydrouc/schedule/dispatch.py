@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrouc.arrays import Floats, Ints
-from hydrouc.river.model import Plant
-from hydrouc.river.physics import gross_head_m, unit_power_mw
-from hydrouc.river.schedule import Plan
-from hydrouc.river.water import hm3_per_m3s, midpoints, volumes_hm3
+from hydrouc.river.heads import gross_heads_m
+from hydrouc.river.limits import hard_range
+from hydrouc.river.physics import HM3_PER_M3S_HOUR, unit_inlets_m
+from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.week import Week
 from hydrouc.river.zones import (
-    POWER_SLACK_MW,
     distance_outside,
     flow_bands,
+    may_run,
     nearest_band,
     operating_zones,
-    power_bands,
+    signed_bands,
 )
 from hydrouc.schedule.modes import Modes
 from hydrouc.tables.grid import locate
@@ -37,32 +37,41 @@ class Dispatch:
         """[plant, period]: spill if positive, water that is lacking if negative."""
         return np.asarray(self.outflow_m3s - [flow.sum(axis=0) for flow in self.flow_m3s])
 
+    def replayed(self, week: Week) -> Schedule:
+        """With any lack as a negative spill."""
+        return replay(week, Plan(self.flow_m3s, self.spare_m3s))
+
     def plan(self, week: Week) -> Plan:
         spare = self.spare_m3s
         return Plan(self.flow_m3s, np.where(spare > negligible_m3s(week), spare, 0.0))
 
 
 def negligible_m3s(week: Week) -> float:
-    return min(1e-5, ROUNDING_HM3 / (hm3_per_m3s(week) * week.periods))
+    return min(1e-5, ROUNDING_HM3 / (HM3_PER_M3S_HOUR * float(week.edges_hours[-1])))
 
 
-def gross_heads_m(week: Week, outflow_m3s: Floats) -> Floats:
-    """[plant, period]"""
-    volume = midpoints(volumes_hm3(week, outflow_m3s))
-    return np.array([gross_head_m(*at) for at in zip(week.river.plants, volume, outflow_m3s, strict=True)])
+def dispatch_of(plan: Plan) -> Dispatch:
+    flows = tuple(
+        np.where(plan.directions(plant) != 0, flow, 0.0) for plant, flow in enumerate(plan.flow_m3s)
+    )
+    return Dispatch(plan.outflow_m3s, flows)
 
 
 def from_tables(week: Week, modes: list[Modes], outflow_m3s: Floats, commitment: Ints) -> Dispatch:
     """The tables' best split for a commitment [plant, period], moved onto the exact physics."""
     gross = gross_heads_m(week, outflow_m3s)
-    splits = (_best_split(*at) for at in zip(modes, commitment, gross, outflow_m3s, strict=True))
+    usable = outflow_m3s - [hard_range(week, plant, "spill")[0].clip(0) for plant in range(len(modes))]
+    splits = (_best_split(*at) for at in zip(modes, commitment, gross, usable, strict=True))
     return fitted(week, Dispatch(outflow_m3s, tuple(splits)))
 
 
 def fitted(week: Week, wish: Dispatch) -> Dispatch:
     """The nearest flows that the units may have. What one cannot take goes to the others, or to spill."""
     gross = gross_heads_m(week, wish.outflow_m3s)
-    flows = (_fit(*at) for at in zip(week.river.plants, gross, wish.outflow_m3s, wish.flow_m3s, strict=True))
+    flows = (
+        _fit(week, plant, gross[plant], wish.outflow_m3s[plant], flow)
+        for plant, flow in enumerate(wish.flow_m3s)
+    )
     return Dispatch(wish.outflow_m3s, tuple(flows))
 
 
@@ -94,28 +103,23 @@ def _best_split(modes: Modes, commitment: Ints, gross_m: Floats, outflow_m3s: Fl
     return flows
 
 
-def _fit(plant: Plant, gross_m: Floats, outflow_m3s: Floats, wish_m3s: Floats) -> Floats:
-    running = wish_m3s > 0
+def _fit(week: Week, plant: int, gross_m: Floats, outflow_m3s: Floats, wish_m3s: Floats) -> Floats:
     target = np.minimum(wish_m3s.sum(axis=0), outflow_m3s)
-    zone = np.array(
-        [nearest_band(flow_bands(unit), q) for unit, q in zip(plant.units, wish_m3s, strict=True)]
-    )
-    zone[~running] = 0.0
-    flows, wish = wish_m3s, wish_m3s.copy()
-    for _ in range(12):  # the plant's loss moves the head, and so the zones, with the flows
-        flows = _share(wish, zone[..., 0], zone[..., 1], target)
-        inlet = gross_m - plant.loss_coefficient * flows.sum(axis=0) ** 2
-        moved = False
-        for index, unit in enumerate(plant.units):
-            outside = distance_outside(power_bands(unit), unit_power_mw(unit, flows[index], inlet)).min(
-                axis=1
-            )
-            periods = np.flatnonzero(running[index] & (outside > POWER_SLACK_MW))
-            if len(periods):
-                zones = operating_zones(unit, inlet[periods], flows[index, periods])
-                distance = np.nan_to_num(distance_outside(zones, flows[index, periods]), nan=np.inf)
+    zone = np.zeros((*wish_m3s.shape, 2))
+    for index, unit, periods in week.duties(plant):
+        if len(on := periods[wish_m3s[index, periods] != 0]):
+            zone[index, on] = nearest_band(signed_bands(unit), wish_m3s[index, on])
+    flows = wish_m3s
+    for _ in range(12):  # shared losses move the head, and so the zones, with the flows
+        flows = _share(wish_m3s, zone[..., 0], zone[..., 1], target)
+        inlets, moved = unit_inlets_m(week.river.plants[plant], gross_m, flows), False
+        for index, unit, periods in week.duties(plant):
+            on = periods[flows[index, periods] > 0]
+            if len(astray := on[~may_run(unit, flows[index, on], inlets[index, on])]):
+                zones = operating_zones(unit, inlets[index, astray], flows[index, astray])
+                distance = np.nan_to_num(distance_outside(zones, flows[index, astray]), nan=np.inf)
                 found = np.isfinite(distance.min(axis=1))
-                zone[index, periods[found]] = zones[np.arange(len(periods)), distance.argmin(axis=1)][found]
+                zone[index, astray[found]] = zones[np.arange(len(astray)), distance.argmin(axis=1)][found]
                 moved |= bool(found.any())
         if not moved:
             break

@@ -4,144 +4,177 @@ Each running unit moves along a few chords of its own power curve. One chord end
 corner of its efficiency table, since that is where an optimum usually lies.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.river.model import Unit
-from hydrouc.river.physics import gross_head_m, unit_power_mw
-from hydrouc.river.water import hm3_per_m3s, midpoints, volumes_hm3
-from hydrouc.river.week import Week
-from hydrouc.river.zones import POWER_SLACK_MW, flow_bands, nearest_band, power_bands
-from hydrouc.schedule.balance import Balance, add_balance, as_storage, legal_floor_m3s
+from hydrouc.river.physics import penstock_members, spill_capacity_m3s, unit_power_mw
+from hydrouc.river.schedule import Schedule
+from hydrouc.river.zones import (
+    FAR_M3S,
+    FLOW_SLACK_M3S,
+    POWER_SLACK_MW,
+    greatest_power_mw,
+    moving_gaps,
+    nearest_band,
+    power_bands,
+    signed_bands,
+)
+from hydrouc.schedule.balance import flow_scales_m3s
 from hydrouc.schedule.dispatch import Dispatch
-from hydrouc.schedule.modes import worth_per_mw
-from hydrouc.solvers.linear import LinearProgram, Optimum
-
-TIE_BREAK = 1e-7  # against spill that gains nothing, as a share of the price of a fault
-
-
-@dataclass(frozen=True, eq=False)
-class Worth:
-    """The objective on a scale that suits the solver: a typical MW for one period is worth about 1."""
-
-    per_mw: Floats  # [period]
-    scale: float  # times this gives the objective's own unit
-    fault_per_m3s: float  # the price of water that running units lack; above any water's worth
-    fault_per_mw: float
+from hydrouc.schedule.frame import Frame, PlantTerms
+from hydrouc.schedule.merit import Worth
+from hydrouc.solvers.linear import Optimum
+from hydrouc.solvers.linear_series import Linear
 
 
-def worth_of(week: Week, gross_m: Floats) -> Worth:
-    per_mw = worth_per_mw(week)
-    scale = float(np.abs(per_mw).mean()) or 1.0
-    dearest = max(float(np.abs(per_mw).max()) / scale, 1.0)
-    cascade_mw_per_m3s = 0.01 * float(np.abs(gross_m).max(axis=1).sum()) + 1e-3
-    return Worth(per_mw / scale, scale, 30 * dearest * cascade_mw_per_m3s, 1e4 * dearest)
-
-
-class LocalModel:
+class LocalModel(Frame):
     """`radius` is the share of its greatest flow by which a unit may move."""
 
-    def __init__(
-        self, week: Week, at: Dispatch, worth: Worth, radius: float, extra_inflow_m3s: float = 0.0
-    ) -> None:
-        self.week, self.at, self.worth, self.radius = week, at, worth, radius
-        self.program = LinearProgram()
-        self.balance: Balance = add_balance(self.program, week, legal_floor_m3s(week))
+    def __init__(self, at: Schedule, worth: Worth, radius: float, extra_inflow_m3s: float = 0.0) -> None:
+        super().__init__(at, worth)
+        self.radius = radius
         self.program.add(self.balance.rows, self.program.columns(extra_inflow_m3s, extra_inflow_m3s), -1.0)
-        self.middle_hm3 = midpoints(volumes_hm3(week, at.outflow_m3s))
-        self._moves: list[tuple[int, int, Ints, Ints]] = []  # plant, unit, periods, columns [period, chord]
-        self.standing = 0.0  # the programme's objective at `at` itself
-        for plant in range(len(week.states)):
-            self._add_plant(plant)
+        # Where less power can be wanted, chords could fill out of order; a small toll on moving stops that.
+        self._toll = 3 * worth.tie_break_per_m3s * self.needs("demand", "reserve")
+        self._moves: list[list[Linear]] = []  # [plant][unit]
+        self.close([self._add_plant(plant) for plant in range(len(self.week.states))])
 
     def step(self, optimum: Optimum) -> Dispatch:
-        flows = [flow.copy() for flow in self.at.flow_m3s]
-        for plant, unit, periods, columns in self._moves:
-            flows[plant][unit, periods] += optimum.values[columns].sum(axis=1)
-        return Dispatch(optimum.values[self.balance.outflow].clip(0), tuple(flows))
-
-    def _add_plant(self, index: int) -> None:
-        program, plant = self.program, self.week.river.plants[index]
-        flows, outflow, volume = self.at.flow_m3s[index], self.at.outflow_m3s[index], self.middle_hm3[index]
-        turbined, spare = flows.sum(axis=0), self.at.spare_m3s[index]
-        reach_m3s = self.radius * sum(unit.flow_m3s[1] for unit in plant.units)
-
-        # outflow = turbined + spill - lack
-        fault = self.worth.fault_per_m3s
-        sums = program.rows(turbined, turbined)
-        program.add(sums, self.balance.outflow[index])
-        spill = spare.clip(0)
-        program.add(
-            sums, program.columns((spill - reach_m3s).clip(0), spill + reach_m3s, -TIE_BREAK * fault), -1.0
+        flows = (
+            flow + np.reshape([move.at(optimum.values) for move in moves], flow.shape)
+            for flow, moves in zip(self.at.plan.flow_m3s, self._moves, strict=True)
         )
-        program.add(sums, program.columns(np.zeros(len(spare)), np.inf, -fault))
-        self.standing -= fault * float(TIE_BREAK * spill.sum() + (-spare).clip(0).sum())
+        return Dispatch(optimum.values[self.balance.outflow], tuple(flows))
 
-        gross = gross_head_m(plant, volume, outflow)
-        inlet = gross - plant.loss_coefficient * turbined**2
-        by_volume = (
-            gross_head_m(plant, volume + 1e-5, outflow) - gross_head_m(plant, volume - 1e-5, outflow)
-        ) / 2e-5
-        by_outflow = (gross_head_m(plant, volume, outflow + 1e-3) - gross) / 1e-3
-        by_storage, by_turbined = by_volume * hm3_per_m3s(self.week), -2 * plant.loss_coefficient * turbined
-        # Power for each metre more; the rise is a column of its own, to keep the units' rows short.
-        by_head = np.array(
-            [
-                (unit_power_mw(unit, flow, inlet + 1e-4) - unit_power_mw(unit, flow, inlet - 1e-4)) / 2e-4
-                for unit, flow in zip(plant.units, flows, strict=True)
-            ]
+    def _add_plant(self, index: int) -> PlantTerms:
+        program, plant, periods = self.program, self.week.river.plants[index], self.week.periods
+        flows, spill_now = self.at.plan.flow_m3s[index], self.at.plan.spill_m3s[index].clip(0)
+        # Metres of head for each m3/s more through the plant, and through each unit's shared penstock.
+        by_outflow, by_turbined = (
+            self.head_by_outflow(index),
+            -2 * plant.loss_coefficient * np.abs(flows.sum(axis=0)),
         )
-        rise = program.columns(-np.inf, np.inf, self.worth.per_mw * by_head.sum(axis=0))
-        here = by_storage * as_storage(self.week, self.middle_hm3)[index] + by_outflow * outflow
-        heads = program.rows(here, here)
-        program.add(heads, rise, -1.0)
-        program.add(heads, self.balance.outflow[index], by_outflow)
-        for ends in (self.balance.storage[index, :-1], self.balance.storage[index, 1:]):
-            program.add(heads, ends, by_storage / 2)
-
-        # Units tend to move together; each then feels all of them in the tailrace. That gives the
+        by_penstock = [
+            (-2 * loss * np.abs(flows[units].sum(axis=0)), units) for loss, units in penstock_members(plant)
+        ]
+        # Units tend to move together; each then feels all of them in its head. That gives the
         # curvature which a flat efficiency lacks.
-        sag = (by_outflow + by_turbined) * (flows > 0).sum(axis=0)
-        for number, unit in enumerate(plant.units):
-            on = np.flatnonzero(flows[number] > 0)
-            flow = flows[number, on]
-            offsets = _chord_ends(unit, flow, self.radius * unit.flow_m3s[1])
-            drop = sag[on, None] * offsets
-            power = unit_power_mw(unit, flow[:, None] + offsets, inlet[on, None] + drop)
-            sign = np.where(self.worth.per_mw[on, None] < 0, -1.0, 1.0)
-            slopes = sign * _concave_slopes(offsets, sign * (power - by_head[number, on, None] * drop))
-            widths, left = np.diff(offsets), np.arange(slopes.shape[1]) < slopes.shape[1] // 2
-            moves = program.columns(-widths * left, widths * ~left, self.worth.per_mw[on, None] * slopes)
-            self._moves.append((index, number, on, moves))
-            program.add(sums[on, None], moves, -1.0)
-            program.add(heads[on, None], moves, by_turbined[on, None])
-            if unit.power_mw is not None or unit.forbidden_mw:
-                limits, slope = self._power_rows(unit, flow, inlet[on])
-                program.add(limits[:, None], moves, slope[:, None])
-                program.add(limits, rise[on], by_head[number, on])
+        sag = np.tile((by_outflow + by_turbined) * (flows != 0).sum(axis=0), (len(flows), 1))
+        for slope, units in by_penstock:
+            sag[units] += slope * (flows[units] != 0).sum(axis=0)
+        # A rise of head is a column of its own, to keep the units' rows short.
+        rise, *penstock_rises = (
+            Linear.of(program.columns(-np.inf, np.full(periods, np.inf))) for _ in range(len(by_penstock) + 1)
+        )
+        rises = [rise] * len(flows)
+        for own, (_, units) in zip(penstock_rises, by_penstock, strict=True):
+            for unit_index in units:
+                rises[unit_index] = own
 
-    def _power_rows(self, unit: Unit, flow_m3s: Floats, inlet_m: Floats) -> tuple[Ints, Floats]:
-        """Rows that keep each power within its band, and the power's slope on the way to the nearer limit.
+        by_head, none = self.power_by_head(index), Linear.known(np.zeros(periods))
+        moves, powers, reserves = [none] * len(flows), [], []
+        for number, unit, duty in self.week.duties(index):
+            if len(on := duty[flows[number, duty] != 0]):
+                move, power = self._add_unit(index, number, unit, on, sag[number], by_head[number])
+                running = np.isin(np.arange(periods), on)
+                moves[number] += move
+                powers.append(
+                    power + (rises[number] * by_head[number] + self.at.power_mw[index][number]) * running
+                )
+                if len(on := on[flows[number, on] > 0]):
+                    self._keep_in_zones(index, number, unit, on, move, rises[number], by_head[number])
+                    if self.needs("reserve"):
+                        reserves.append(self._reserve(index, number, unit, on, powers[-1], rises[number]))
+        self._moves.append(moves)
 
-        A power that is already outside pays for staying there.
-        """
-        power_mw = unit_power_mw(unit, flow_m3s, inlet_m)
-        low, high = (nearest_band(power_bands(unit), power_mw) - power_mw[:, None]).T
-        outside = np.maximum(low, -high)
-        stuck = outside > POWER_SLACK_MW
-        rows = self.program.rows(np.where(stuck, low, low.clip(max=0)), np.where(stuck, high, high.clip(0)))
-        excuse = self.program.columns(np.zeros(stuck.sum()), np.inf, -self.worth.fault_per_mw)
-        self.program.add(rows[stuck], excuse, np.sign(low[stuck]))
-        self.standing -= self.worth.fault_per_mw * float(outside[stuck].sum())
-        room_mw, reach_m3s = np.where(high < -low, high, low), self.radius * unit.flow_m3s[1]
-        slope = power_mw / flow_m3s
-        for _ in range(2):
-            way = room_mw / np.where(np.abs(slope) > 1e-9, slope, 1e-9)
-            way = np.copysign(np.abs(way).clip(1e-4, max(reach_m3s, 1e-4)), way)
-            slope = (unit_power_mw(unit, flow_m3s + way, inlet_m) - power_mw) / way
-        return rows, slope
+        moved, outflow = Linear.total(periods, moves), Linear.of(self.balance.outflow[index])
+        gross_rise = self.rise_by_volumes_m(index) + (outflow - self.outflow_m3s[index]) * by_outflow
+        program.require(gross_rise + moved * by_turbined - rise, 0.0, 0.0)
+        for own, (slope, units) in zip(penstock_rises, by_penstock, strict=True):
+            program.require(
+                rise + Linear.total(periods, (moves[unit] for unit in units)) * slope - own, 0.0, 0.0
+            )
+        reach_m3s = self.radius * flow_scales_m3s(self.week)[index]
+        spill = Linear.of(program.columns((spill_now - reach_m3s).clip(0), spill_now + reach_m3s))
+        lack = Linear.of(program.columns(np.zeros(periods), np.inf, -self.worth.fault_per_m3s))
+        program.require(outflow - moved - flows.sum(axis=0) - spill + lack, 0.0, 0.0)
+        generating = (moved + flows.sum(axis=0)) * (flows.sum(axis=0) > 0)
+        return PlantTerms(
+            generating,
+            spill,
+            self._capacity(index),
+            Linear.total(periods, powers),
+            Linear.total(periods, reserves),
+        )
+
+    def _add_unit(
+        self, plant: int, number: int, unit: Unit, on: Ints, sag: Floats, by_head: Floats
+    ) -> tuple[Linear, Linear]:
+        """The change in one unit's flow, and what that does to its power."""
+        flow, inlet = self.at.plan.flow_m3s[plant][number, on], self.at.unit_inlet_m[plant][number, on]
+        offsets = _chord_ends(unit, flow, self.radius * float(np.abs(signed_bands(unit)).max()))
+        drop = sag[on, None] * offsets
+        power = unit_power_mw(unit, flow[:, None] + offsets, inlet[:, None] + drop) - by_head[on, None] * drop
+        sign = np.where(self.worth.per_mw[on, None] < 0, -1.0, 1.0)
+        slopes, widths = sign * _concave_slopes(offsets, sign * power), np.diff(offsets)
+        left = np.arange(slopes.shape[1]) < slopes.shape[1] // 2
+        chords = self.program.columns(-widths * left, widths * ~left, np.where(left, self._toll, -self._toll))
+        return Linear.spread(self.week.periods, on, chords), Linear.spread(
+            self.week.periods, on, chords, slopes
+        )
+
+    def _keep_in_zones(
+        self, plant: int, number: int, unit: Unit, on: Ints, move: Linear, rise: Linear, by_head: Floats
+    ) -> None:
+        """Keep a generating unit within its band of power, and on its side of each range that the head bars."""
+        flow, inlet = self.at.plan.flow_m3s[plant][number, on], self.at.unit_inlet_m[plant][number, on]
+        slope = np.zeros(self.week.periods)
+        if unit.power_mw is not None or unit.forbidden_mw:
+            power = self.at.power_mw[plant][number, on]
+            low, high = (nearest_band(power_bands(unit), power) - power[:, None]).T
+            room_mw, reach_m3s = np.where(high < -low, high, low), max(self.radius * unit.flow_m3s[1], 1e-4)
+            slope[on] = power / flow
+            for _ in range(2):  # the chord on the way to the nearer limit
+                way = room_mw / np.where(np.abs(slope[on]) > 1e-9, slope[on], 1e-9)
+                way = np.copysign(np.abs(way).clip(1e-4, reach_m3s), way)
+                slope[on] = (unit_power_mw(unit, flow + way, inlet) - power) / way
+            self._keep(move * slope + rise * by_head, on, low, high, POWER_SLACK_MW, self.worth.fault_per_mw)
+        gaps = moving_gaps(unit, inlet)
+        shifts = (moving_gaps(unit, inlet + 1e-4) - moving_gaps(unit, inlet - 1e-4)) / 2e-4
+        for (low, high), shift in zip(gaps.transpose(1, 2, 0), shifts.transpose(1, 2, 0), strict=True):
+            under = np.where(np.abs(low + high) > FAR_M3S / 2, low + high > 0, flow <= (low + high) / 2)
+            slope[on] = np.where(under, *shift)
+            ends = (
+                np.where(under | (low >= high), -np.inf, high - flow),
+                np.where(under & (low < high), low - flow, np.inf),
+            )
+            self._keep(move - rise * slope, on, *ends, FLOW_SLACK_M3S, 10 * self.worth.fault_per_m3s)
+
+    def _keep(self, change: Linear, on: Ints, low: Floats, high: Floats, slack: float, fault: float) -> None:
+        """Limits on a change in some periods. Where no change at all breaks them, that is allowed at a price."""
+        stuck = np.maximum(low, -high) > slack
+        ends = np.full((3, len(change)), [[-np.inf], [np.inf], [np.inf]])
+        ends[:, on] = np.where(
+            stuck, [low, high, np.full(len(on), fault)], [low.clip(max=0), high.clip(0), ends[2, on]]
+        )
+        self.program.require(change, *ends)
+
+    def _reserve(self, plant: int, number: int, unit: Unit, on: Ints, power: Linear, rise: Linear) -> Linear:
+        inlet = self.at.unit_inlet_m[plant][number]
+        greatest = greatest_power_mw(unit, inlet)
+        slope = (greatest_power_mw(unit, inlet + 1e-4) - greatest_power_mw(unit, inlet - 1e-4)) / 2e-4
+        counts = np.isin(np.arange(len(inlet)), on) & (greatest >= self.at.power_mw[plant][number] - 1e-5)
+        return (rise * slope + greatest - power) * counts
+
+    def _capacity(self, index: int) -> Linear:
+        plant, volume = self.week.river.plants[index], self.head_volume_hm3[index]
+        capacity = spill_capacity_m3s(plant, volume)
+        if plant.spillway is None:
+            return Linear.known(capacity)
+        # Flat at the crest itself, or the line would forbid every lower level.
+        slope = np.where(capacity > 1e-5, (capacity - spill_capacity_m3s(plant, volume - 1e-6)) / 1e-6, 0.0)
+        return self.volume_change_hm3(index) * slope + capacity
 
 
 def _chord_ends(unit: Unit, flow_m3s: Floats, reach_m3s: float) -> Floats:
@@ -152,7 +185,7 @@ def _chord_ends(unit: Unit, flow_m3s: Floats, reach_m3s: float) -> Floats:
     fixed = np.tile(reach_m3s * np.array([-1, -0.15, 0, 0.15, 1]), (len(flow_m3s), 1))
     near = np.column_stack([below, above])
     near = np.where(np.abs(near) < reach_m3s, near, 0.45 * reach_m3s * np.sign(near))
-    low, high = (nearest_band(flow_bands(unit), flow_m3s) - flow_m3s[:, None]).T
+    low, high = (nearest_band(signed_bands(unit), flow_m3s) - flow_m3s[:, None]).T
     return np.sort(np.hstack([fixed, near]), axis=1).clip(low.clip(max=0)[:, None], high.clip(0)[:, None])
 
 

@@ -12,7 +12,7 @@ from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.river.water import hm3_per_m3s
 from hydrouc.river.week import Week
-from hydrouc.schedule.balance import add_balance, as_storage, initial_hm3
+from hydrouc.schedule.balance import add_balance, as_storage, flow_scales_m3s, initial_hm3
 from hydrouc.schedule.modes import availability_sets
 from hydrouc.schedule.splines import smooth
 from hydrouc.solvers.linear import LinearProgram
@@ -99,7 +99,7 @@ class LoadingProblem:
 
 def loading_problem(week: Week, tables: list[PlantTables], floor_m3s: Floats) -> LoadingProblem:
     program = LinearProgram()
-    balance = add_balance(program, week, floor_m3s)
+    balance = add_balance(program, week, np.array([floor_m3s, np.full(floor_m3s.shape, np.inf)]))
     low, high = np.array([plant.volume_hm3 for plant in week.river.plants]).T[:, :, None]
     # A little wider than the true limits, which the storage already has: Ipopt dislikes duplicates.
     margin = 1e-3 * (high - low) + 1e-4
@@ -112,7 +112,7 @@ def loading_problem(week: Week, tables: list[PlantTables], floor_m3s: Floats) ->
 
     blocks = _blocks(program, week, tables, volume, balance.outflow)
     columns, row_limits = program.bounds()
-    capacity = np.array([[sum(unit.flow_m3s[1] for unit in plant.units)] for plant in week.river.plants])
+    capacity = flow_scales_m3s(week)[:, None]
     span = np.maximum(high - low, hm3_per_m3s(week) * capacity)
     sizes, row_sizes, start = (
         np.ones(columns.shape[1]),

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
-from hydrouc.river.physics import gross_head_m
 from hydrouc.river.week import Week
 from hydrouc.tables.combinations import (
     MOST_COMBINATIONS,
@@ -34,63 +33,69 @@ class Modes:
     @cached_property
     def switch_charge(self) -> Floats:
         """[from mode, to mode]"""
-        return np.asarray((~self.members * self.week.start_charges(self.plant)) @ self.members.T)
+        return switch_charges(self.week, self.plant, self.members, self.members)
 
     @cached_property
     def first_charge(self) -> Floats:
         """[mode]: the charge for beginning the week in it."""
-        return np.asarray(
-            self.members @ (self.week.start_charges(self.plant) * ~self.week.running_before(self.plant))
-        )
+        before = self.week.running_before(self.plant)[None]
+        return np.asarray(switch_charges(self.week, self.plant, before, self.members)[0])
 
     @cached_property
     def worth_per_mw(self) -> Floats:
         """[period]"""
         return worth_per_mw(self.week)
 
-    def needed_m3s(self, volume_hm3: Floats, outflow_m3s: Floats) -> Floats:
-        """[period]: the least outflow on which an allowed mode can run, at the head of this operation."""
-        least = self.outflow.least_at(gross_head_m(self.tables.plant, volume_hm3, outflow_m3s))[0]
+    def needed_m3s(self, gross_m: Floats) -> Floats:
+        """[period]: the least flow on which an allowed mode can run."""
+        least = self.outflow.least_at(gross_m)[0]
         return np.asarray(np.where(self.allowed, least, np.inf).min(axis=0))
 
-    def values(self, volume_hm3: Floats, outflow_m3s: Floats, slack: float = 0.0) -> Floats:
+    def values(self, gross_m: Floats, outflow_m3s: Floats, slack: float = 0.0) -> Floats:
         """[mode, period]: the objective's gain, before starts; -inf where the mode cannot be chosen.
 
         A mode may lack the share `slack` of its least flow. Where every mode lacks more, those that
         lack least stay in, and settling must find the water.
         """
-        gross = gross_head_m(self.tables.plant, volume_hm3, outflow_m3s)
-        least_m3s, least_mw = self.outflow.least_at(gross)
-        power = np.where(self.worth_per_mw < 0, least_mw, self.outflow.best_at(gross, outflow_m3s))
+        least_m3s, least_mw = self.outflow.least_at(gross_m)
+        power = np.where(self.worth_per_mw < 0, least_mw, self.outflow.best_at(gross_m, outflow_m3s))
         lack = np.where(self.allowed, least_m3s - (1 + slack) * outflow_m3s, np.inf)
         return np.where(lack <= lack.min(axis=0).clip(0) + 1e-5, self.worth_per_mw * power, -np.inf)
 
-    def charges(self, commitment: Ints) -> float:
-        return float(
-            self.first_charge[commitment[0]] + self.switch_charge[commitment[:-1], commitment[1:]].sum()
-        )
+
+def switch_charges(week: Week, plant: int, before: Bools, after: Bools) -> Floats:
+    """[set before, set after]: the starts and stops between sets of running units, each [set, unit]."""
+    return np.asarray(
+        (~before * week.start_charges(plant)) @ after.T + (before * week.stop_charges(plant)) @ ~after.T
+    )
 
 
 def worth_per_mw(week: Week) -> Floats:
     """[period]. At a price of exactly 0 a token worth makes running, if it is free, better than spilling."""
-    worth = week.step_hours * week.value_per_mwh()
-    return np.where(worth == 0, 1e-7 * (np.abs(worth).mean() or 1e7), worth)
+    # The tables have no use for a demand, and take it as a week of energy.
+    worth = week.hours * (1.0 if week.objective == "demand" else week.value_per_mwh())
+    return np.where(worth == 0, 1e-7 * (np.abs(worth).mean() or 1.0), worth)
 
 
 def availability_sets(week: Week, plant: int) -> list[tuple[list[int], Ints]]:
     """Each set of available units that the week has, with its periods."""
-    patterns, which = np.unique(week.available(plant), axis=1, return_inverse=True)
-    return [
-        (np.flatnonzero(pattern).tolist(), np.flatnonzero(which.ravel() == index))
-        for index, pattern in enumerate(patterns.T)
-    ]
+    periods = classes_of(range(week.periods), [row.tobytes() for row in week.available(plant).T].__getitem__)
+    return [(np.flatnonzero(week.available(plant)[:, some[0]]).tolist(), np.array(some)) for some in periods]
 
 
 def interchangeable_units(week: Week, plant: int, tables: PlantTables) -> list[list[int]]:
-    """Classes of units with the same physics, start charge and outages; those already running first."""
-    available, charges, running = week.available(plant), week.start_charges(plant), week.running_before(plant)
-    units = sorted(range(len(charges)), key=lambda unit: not running[unit])
-    return classes_of(units, lambda unit: (tables.unit_keys[unit], charges[unit], available[unit].tobytes()))
+    """Classes of units with the same physics, charges, outages and duty to run; those already running first."""
+    running, states = week.running_before(plant), np.hstack([week.available(plant), week.must_run(plant)])
+    charges = np.column_stack([week.start_charges(plant), week.stop_charges(plant)])
+    turbines = [index for index, unit in enumerate(tables.plant.units) if unit.generates]
+    units = sorted(turbines, key=lambda unit: not running[unit])
+    return classes_of(units, lambda unit: (tables.unit_keys[unit], *charges[unit], states[unit].tobytes()))
+
+
+def allowed_periods(week: Week, plant: int, members: Bools) -> Bools:
+    """[set, period] for sets of running units [set, unit]."""
+    enough = members.sum(axis=1)[:, None] >= week.fewest_units(plant)
+    return np.asarray(enough & ~(members @ ~week.available(plant)) & ~(~members @ week.must_run(plant)))
 
 
 def plant_modes(week: Week, plant: int, tables: PlantTables) -> Modes:
@@ -102,7 +107,7 @@ def plant_modes(week: Week, plant: int, tables: PlantTables) -> Modes:
     members = np.zeros((len(combinations), len(tables.unit_keys)), dtype=bool)
     for mode, units in enumerate(combinations):
         members[mode, list(units)] = True
-    allowed = ~(members @ ~week.available(plant)) & (members.sum(axis=1)[:, None] >= week.fewest_units(plant))
+    allowed = allowed_periods(week, plant, members)
     used = np.flatnonzero(allowed.any(axis=1))
     combinations = [combinations[mode] for mode in used]
     return Modes(
@@ -111,11 +116,16 @@ def plant_modes(week: Week, plant: int, tables: PlantTables) -> Modes:
 
 
 def _shortlist(week: Week, plant: int, tables: PlantTables) -> list[Combination]:
-    """Merit orders, one of which keeps the units that are already running."""
-    running = week.running_before(plant)
+    """Merit orders, and those that begin with the units that must run or are already running."""
+    running, must_run = week.running_before(plant), week.must_run(plant)
     found: dict[frozenset[int], Combination] = {}
-    for available, _ in availability_sets(week, plant):
-        order = sorted(tables.merit_order(available), key=lambda unit: not running[unit])
-        for units in (*tables.merit_chains(available), *(tuple(order[: n + 1]) for n in range(len(order)))):
+    for available, periods in availability_sets(week, plant):
+        chains = tables.merit_chains(available)
+        for bound in np.unique(must_run[:, periods].T, axis=0):
+            order = sorted(
+                tables.merit_order(available), key=list(zip(~bound, ~running, strict=True)).__getitem__
+            )
+            chains += [tuple(order[: count + 1]) for count in range(len(order))]
+        for units in chains:
             found.setdefault(frozenset(units), units)
     return list(found.values())

@@ -4,7 +4,7 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
-from hydrouc.river.water import midpoints, volumes_hm3
+from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.week import Week
 from hydrouc.schedule.commitment import commit
 from hydrouc.schedule.dispatch import Dispatch, from_tables
@@ -16,11 +16,11 @@ def two_stages(week: Week, modes: list[Modes], floor_m3s: Floats, clock: Clock) 
     with clock.step("Loading (Ipopt)"):
         outflow = load(week, [plant.tables for plant in modes], floor_m3s, clock)
     with clock.step("Commitment (MILP)"):
-        volume = midpoints(volumes_hm3(week, outflow))
+        gross = gross_heads_m(week, outflow)
         commitment = [
             commit(
                 # A little slack, or rounding in stage 1 would bar units that sit at their least flow.
-                plant.values(volume[index], outflow[index], slack=1e-6),
+                plant.values(gross[index], outflow[index], slack=1e-6),
                 plant.members,
                 week.start_charges(index),
                 week.running_before(index),

@@ -4,15 +4,17 @@ import numpy as np
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.kernels import kernel
-from hydrouc.river.water import midpoints, volumes_hm3
+from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.week import Week
 from hydrouc.schedule.modes import Modes
 
 
 def best_commitment(week: Week, modes: list[Modes], outflow_m3s: Floats) -> Ints:
     """[plant, period]"""
-    volume = midpoints(volumes_hm3(week, outflow_m3s))
-    values = (plant.values(*at) for plant, *at in zip(modes, volume, outflow_m3s, strict=True))
+    values = (
+        plant.values(*at)
+        for plant, *at in zip(modes, gross_heads_m(week, outflow_m3s), outflow_m3s, strict=True)
+    )
     return np.array([best_path(plant, gains)[0] for plant, gains in zip(modes, values, strict=True)])
 
 

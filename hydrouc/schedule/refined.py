@@ -1,13 +1,16 @@
 """The default method's own part: improve the best schedule, and prove how far from optimal it can be."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 
-from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.schedule.bound.prover import Effort, Prover
+from hydrouc.schedule.dispatch import Dispatch, dispatch_of, from_tables
+from hydrouc.schedule.features import Needs, names_with
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.refine.operation import Valuer
 from hydrouc.schedule.refine.search import Pass, offer, search
+from hydrouc.schedule.rules.search import fits_one_window, improve
 
 COARSE = (Pass(24, 40, 2.5e6, sweeps=2),)
 _PASSES = (*COARSE, Pass(47, 90, 0.7e6, named=True))
@@ -26,44 +29,84 @@ _FURTHER_ROUNDS = (
 )
 
 
-def refine_and_prove(
-    valuer: Valuer, start_m3s: Floats, best: Incumbent, prover: Prover, gap: float | None, clock: Clock
-) -> None:
+# A week small enough for one MILP gets it if its gap is above this: moves can miss a narrow zone.
+_DOUBTFUL_GAP = 2e-3
+
+
+class Refinement:
     """Every round is fixed in advance and the two threads share nothing, so a full run is repeatable."""
 
-    def gap_now() -> float:
-        assert best.schedule is not None
-        return (prover.bound - best.schedule.objective) / max(abs(best.schedule.objective), 1.0)
+    def __init__(self, valuer: Valuer, best: Incumbent, prover: Prover | None, clock: Clock) -> None:
+        self.week, self.valuer, self.best, self.prover, self.clock = valuer.week, valuer, best, prover, clock
+        self.needs_milp = bool(names_with(self.week, Needs.MILP))
 
-    def tighten(effort: Effort) -> None:
-        assert best.schedule is not None
-        with clock.step("Proving the bound"):
-            prover.tighten(effort, best.schedule, best.water_value_per_hm3)
+    def run(self, start: Dispatch, gap: float | None) -> None:
+        best, first = self.best, None
+        with self.clock.step("Refining"), ThreadPoolExecutor(1) as beside:
+            if self.prover is not None and best.schedule is not None and not self.needs_milp:
+                best.value_water()
+                first = beside.submit(
+                    self.prover.tighten, _FIRST_EFFORT, best.schedule, best.water_value_per_hm3
+                )
+            start = self._move(start, _PASSES)
+            if first is not None:
+                first.result()
+        if self.needs_milp or best.schedule is None:
+            self._apply_rules(start, afresh=not self.needs_milp or bool(names_with(self.week, Needs.AFRESH)))
+        if best.schedule is None:
+            return
+        if first is None:
+            self._tighten(_FIRST_EFFORT)
+        for effort, worthwhile in _USUAL_ROUNDS:
+            if self._gap() > (worthwhile if gap is None else gap):
+                self._tighten(effort)
+        if (
+            not self.needs_milp
+            and fits_one_window(self.week)
+            and self._gap() > min(_DOUBTFUL_GAP, gap or 1.0)
+        ):
+            self._apply_rules(dispatch_of(best.schedule.plan), afresh=False)
+        if gap is not None:
+            self._work_towards(gap)
 
-    def refine(outflow_m3s: Floats, passes: tuple[Pass, ...]) -> None:
-        offer(valuer, search(valuer, outflow_m3s, passes, clock), best)
-        best.value_water()
+    def _work_towards(self, gap: float) -> None:
+        for effort, passes in _FURTHER_ROUNDS:
+            if self._gap() <= gap:
+                return
+            assert self.best.schedule is not None
+            if self.prover is not None:
+                self.clock.say(f"The gap is {100 * self._gap():.3g} %")
+            if passes and self.needs_milp:
+                self._apply_rules(dispatch_of(self.best.schedule.plan), afresh=False, more_passes=4)
+            elif passes:
+                with self.clock.step("Refining"):
+                    self._move(dispatch_of(self.best.schedule.plan), passes)
+            self._tighten(effort)
 
-    with clock.step("Refining"), ThreadPoolExecutor(1) as beside:
-        best.value_water()
-        first = best.schedule and beside.submit(
-            prover.tighten, _FIRST_EFFORT, best.schedule, best.water_value_per_hm3
+    def _gap(self) -> float:
+        if self.prover is None or self.best.schedule is None:
+            return math.inf
+        return (self.prover.bound - self.best.schedule.objective) / max(
+            abs(self.best.schedule.objective), 1.0
         )
-        refine(start_m3s, _PASSES)
-        if first:
-            first.result()
-    if best.schedule is None:
-        return
-    if not first:
-        tighten(_FIRST_EFFORT)
-    for effort, worthwhile in _USUAL_ROUNDS:
-        if gap_now() > (worthwhile if gap is None else gap):
-            tighten(effort)
-    for effort, passes in _FURTHER_ROUNDS:
-        if gap is None or gap_now() <= gap:
-            break
-        clock.say(f"The gap is {100 * gap_now():.3g} %")
-        if passes:
-            with clock.step("Refining"):
-                refine(best.schedule.plan.outflow_m3s, passes)
-        tighten(effort)
+
+    def _move(self, start: Dispatch, passes: tuple[Pass, ...]) -> Dispatch:
+        if names_with(self.week, Needs.NO_MOVES):
+            return start
+        found = search(self.valuer, start.outflow_m3s, passes, self.clock)
+        if not self.needs_milp:
+            offer(self.valuer, found, self.best)
+            self.best.value_water()
+            if self.best.schedule is not None:
+                return dispatch_of(self.best.schedule.plan)
+        return from_tables(self.week, self.valuer.modes, found.outflow_m3s, found.commitment)
+
+    def _apply_rules(self, start: Dispatch, afresh: bool, more_passes: int = 0) -> None:
+        with self.clock.step("Switching units (MILP)"):
+            improve(start, self.best, self.clock, afresh, more_passes)
+            self.best.value_water()
+
+    def _tighten(self, effort: Effort) -> None:
+        if self.prover is not None and self.best.schedule is not None:
+            with self.clock.step("Proving the bound"):
+                self.prover.tighten(effort, self.best.schedule, self.best.water_value_per_hm3)

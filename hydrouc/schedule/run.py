@@ -2,6 +2,7 @@
 
 import math
 
+from hydrouc.arrays import Floats
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.river.schedule import Plan
@@ -9,14 +10,16 @@ from hydrouc.river.solution import Method, Solution, Status
 from hydrouc.river.week import Week
 from hydrouc.schedule.bound.prover import Prover
 from hydrouc.schedule.cautions import spill_cautions
-from hydrouc.schedule.dispatch import from_tables
+from hydrouc.schedule.diagnosis import diagnosis
+from hydrouc.schedule.dispatch import Dispatch, dispatch_of, from_tables
 from hydrouc.schedule.feasible import steady_outflow_m3s
+from hydrouc.schedule.features import Needs, names_with
 from hydrouc.schedule.incumbent import Incumbent
-from hydrouc.schedule.modes import plant_modes
+from hydrouc.schedule.modes import Modes, plant_modes
 from hydrouc.schedule.paths import best_commitment
 from hydrouc.schedule.refine.operation import Valuer
 from hydrouc.schedule.refine.search import search
-from hydrouc.schedule.refined import COARSE, refine_and_prove
+from hydrouc.schedule.refined import COARSE, Refinement
 from hydrouc.tables.build import report
 from hydrouc.tables.combinations import PlantTables
 from hydrouc.tables.store import TableStore
@@ -40,6 +43,8 @@ def solve(
         raise InputError(
             "The paper's method proves no bound, so it cannot work towards a gap. Leave one out."
         )
+    if method == "paper" and (beyond := names_with(week, Needs.REFINED)):
+        raise InputError(f"The paper's method cannot honour {', '.join(beyond)}. Use the default method.")
     run = _Run(week, store, clock)
     if warm_start is not None and not run.best.offer(warm_start):
         found = run.best.last_violations
@@ -73,28 +78,38 @@ class _Run:
             steady = from_tables(week, modes, outflow, best_commitment(week, modes, outflow))
             self.fallbacks.append(steady.plan(week))
         valuer = Valuer(week, modes)
-        if method == "refined" and clock.remaining_seconds < _HURRIED_SECONDS * outflow.size:
-            with clock.step("Refining"):
-                found = search(valuer, outflow, COARSE, clock)
-                self.fallbacks.append(
-                    from_tables(week, modes, found.outflow_m3s, found.commitment).plan(week)
-                )
+        if not names_with(week, Needs.REFINED):
+            if method == "refined" and clock.remaining_seconds < _HURRIED_SECONDS * outflow.size:
+                with clock.step("Refining"):
+                    found = search(valuer, outflow, COARSE, clock)
+                    self.fallbacks.append(
+                        from_tables(week, modes, found.outflow_m3s, found.commitment).plan(week)
+                    )
+            self._stages(modes, floor, steady)
+        if method == "refined":
+            if not names_with(week, Needs.NO_BOUND):
+                with clock.step("Tables"):
+                    self.prover = Prover(week, self.tables, clock)
+            start = steady if best.schedule is None else dispatch_of(best.schedule.plan)
+            Refinement(valuer, best, self.prover, clock).run(start, gap)
+        if best.schedule is None:
+            with clock.step("Looking for the cause"):
+                if reason := diagnosis(week, self.tables, clock, whole_units=True):
+                    raise NoScheduleError(reason)
+        best.value_water()
+
+    def _stages(self, modes: list[Modes], floor_m3s: Floats, steady: Dispatch) -> None:
+        week, clock, best = self.week, self.clock, self.best
         clock.check()
         with clock.step("Loading the solvers"):
             # Pyomo and Ipopt take a second to import; by now there is a schedule to fall back on.
             from hydrouc.schedule.paper import two_stages
-        staged = two_stages(week, modes, floor, clock)
+        staged = two_stages(week, modes, floor_m3s, clock)
         with clock.step("Settling flows"):
             stages_won = best.offer_settled(staged)
-        clock.check()
-        if best.offer(steady.plan(week)) or (not stages_won and best.last_violations):
-            best.offer_settled(steady)
-        if method == "refined":
-            with clock.step("Tables"):
-                self.prover = Prover(week, self.tables, clock)
-            start = staged.outflow_m3s if best.schedule is None else best.schedule.plan.outflow_m3s
-            refine_and_prove(valuer, start, best, self.prover, gap, clock)
-        best.value_water()
+            clock.check()
+            if best.offer(steady.plan(week)) or (not stages_won and best.last_violations):
+                best.offer_settled(steady)
 
     def solution(self, method: Method, status: Status, gap: float | None) -> Solution:
         schedule = self.best.schedule
@@ -102,6 +117,8 @@ class _Run:
             raise NoScheduleError(self._failure(status))
         notes = [str(report(plant)) for plant in self.tables if plant.built]
         notes += spill_cautions(self.week, schedule)
+        if method == "refined" and (unproven := names_with(self.week, Needs.NO_BOUND)):
+            notes.append(f"There is no bound: the proof does not cover {', '.join(unproven)}.")
         size, bound = max(abs(schedule.objective), 1.0), None
         if self.prover is not None and math.isfinite(self.prover.bound):
             if self.prover.bound >= schedule.objective - _TOLERANCES_WORTH * size:
@@ -123,7 +140,7 @@ class _Run:
         if status == "interrupted":
             return "The run was interrupted before any schedule was found."
         return (
-            "No feasible schedule was found, though the water balance does not rule one out. The nearest "
+            "No feasible schedule was found, and none was proven impossible. The nearest "
             f"attempt breaks the rules {len(self.best.last_violations)} time(s). The first: "
-            f"{self.best.last_violations[0]}. Check min_units and the units' limits at the week's heads."
+            f"{self.best.last_violations[0]}. Ease that limit, or make it soft."
         )

@@ -4,22 +4,33 @@ Sequential linear programming in a trust region: it is at home on the corners of
 curves, where Newton steps stall, and every step is judged on the exact formulas.
 """
 
-import numpy as np
+import contextlib
+from dataclasses import dataclass
 
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock, OutOfTimeError
-from hydrouc.river.physics import unit_power_mw
-from hydrouc.river.schedule import STOPPED_M3S, Plan
-from hydrouc.river.water import hm3_per_m3s, volumes_hm3
+from hydrouc.river.heads import gross_heads_m
+from hydrouc.river.limits import limits
+from hydrouc.river.schedule import Plan, Schedule
+from hydrouc.river.water import hm3_per_m3s
 from hydrouc.river.week import Week
-from hydrouc.river.zones import POWER_SLACK_MW, distance_outside, power_bands
-from hydrouc.schedule.balance import volume_limits_hm3
-from hydrouc.schedule.dispatch import ROUNDING_HM3, Dispatch, fitted, gross_heads_m, negligible_m3s
-from hydrouc.schedule.linearise import TIE_BREAK, LocalModel, Worth, worth_of
+from hydrouc.schedule.balance import flow_scales_m3s
+from hydrouc.schedule.dispatch import Dispatch, dispatch_of, fitted, negligible_m3s
+from hydrouc.schedule.linearise import LocalModel
+from hydrouc.schedule.merit import Merit, Worth
 from hydrouc.solvers.linear import Optimum, SolverError
 
 _MOST_STEPS = 40
 _SMALLEST_RADIUS = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    dispatch: Dispatch
+    schedule: Schedule
+    merit: Merit
+    hoped: float = 0.0  # the merit that the step to here promised
+    tidy: bool = True  # no spill but what that step planned
 
 
 class Settler:
@@ -31,40 +42,39 @@ class Settler:
 
     def settle(self, start: Dispatch, radius: float = 0.04, tolerance: float = 4e-6) -> Dispatch:
         """A local optimum near `start`, to a share `tolerance` of the objective. It may be infeasible."""
-        week, tiny_m3s = self.week, negligible_m3s(self.week)
-        worth = worth_of(week, gross_heads_m(week, start.outflow_m3s))
-        dispatch, (merit, size, sound) = start, _merit(week, start, worth)
-        self._last, tidy = None, True
-        for _ in range(_MOST_STEPS):
-            model = LocalModel(week, dispatch, worth, radius)
-            try:
-                optimum = self._solve(model)
-            except OutOfTimeError:
-                break
-            if optimum is None:
-                if sound or radius > 1:
+        week, schedule = self.week, start.replayed(self.week)
+        worth = Worth(week, gross_heads_m(week, start.outflow_m3s))
+        now, self._last = _Point(start, schedule, worth.merit(schedule)), None
+        curved = any(limit.kind not in ("volume", "final volume", "outflow") for limit in limits(week))
+        with contextlib.suppress(OutOfTimeError):
+            for _ in range(_MOST_STEPS):
+                trial = self._step(now, worth, radius)
+                if trial is None:
+                    if now.merit.sound or radius > 1:
+                        break
+                    radius *= 8  # the repair lies further off
+                    continue
+                hoped = trial.hoped - now.merit.value
+                converged = hoped <= tolerance * now.merit.size
+                if curved and not converged and trial.merit.value - now.merit.value < 0.5 * hoped:
+                    # A good step along a curved limit leaves it slightly, at a high price; step back onto it.
+                    mended = self._step(trial, worth, 0.1 * radius)
+                    trial = mended if mended and mended.merit.value > trial.merit.value else trial
+                gained = trial.merit.value - now.merit.value
+                if gained > 0:
+                    # Spill that gains nothing is worth draining, though the objective hardly shows it.
+                    spilled, spills = (at.dispatch.spare_m3s.clip(0).sum() for at in (now, trial))
+                    converged &= bool(spills <= negligible_m3s(week) or spills > 0.99 * spilled)
+                    now = trial
+                if (converged and now.tidy and now.merit.sound) or radius < _SMALLEST_RADIUS:
                     break
-                radius *= 8  # the repair lies further off
-                continue
-            wish = model.step(optimum)
-            trial = fitted(week, wish)
-            trial_merit, trial_size, trial_sound = _merit(week, trial, worth)
-            hoped, gained = optimum.objective - model.standing, trial_merit - merit
-            converged = hoped <= tolerance * size
-            if gained > 0:
-                # Spill that gains nothing is worth draining, though the objective hardly shows it.
-                spilled, spills = (at.spare_m3s.clip(0).sum() for at in (dispatch, trial))
-                converged &= bool(spills <= tiny_m3s or spills > 0.99 * spilled)
-                dispatch, merit, size, sound = trial, trial_merit, trial_size, trial_sound
-                # Spill where the step planned none is linearisation error; a shorter step takes it back.
-                tidy = not ((wish.spare_m3s <= tiny_m3s) & (trial.spare_m3s > tiny_m3s)).any()
-            if (converged and tidy and sound) or radius < _SMALLEST_RADIUS:
-                break
-            if converged:
-                radius *= 0.03
-            elif gained < 0.75 * hoped:
-                radius *= 0.5 if gained > 0.25 * hoped else 0.25
-        return dispatch
+                if converged:
+                    radius *= 0.03
+                elif gained < 0.75 * hoped:
+                    radius *= 0.5 if gained > 0.25 * hoped else 0.25
+                elif curved and radius < 0.1:
+                    radius *= 1.5
+        return now.dispatch
 
     def water_values_per_hm3(self, plan: Plan) -> Floats | None:
         """[plant, period]: what one more hm3 of inflow adds to the objective, with the same units running.
@@ -73,14 +83,25 @@ class Settler:
         a trickle of extra inflow, which picks the side of more.
         """
         week = self.week
-        running = tuple(np.where(flow > STOPPED_M3S, flow, 0.0) for flow in plan.flow_m3s)
-        worth = worth_of(week, gross_heads_m(week, plan.outflow_m3s))
-        smallest_m3s = min(sum(unit.flow_m3s[1] for unit in plant.units) for plant in week.river.plants)
-        trickle_m3s = 1e-5 * smallest_m3s / len(week.states)
-        model = LocalModel(week, Dispatch(plan.outflow_m3s, running), worth, 0.003, trickle_m3s)
+        worth = Worth(week, gross_heads_m(week, plan.outflow_m3s))
+        trickle_m3s = 1e-5 * flow_scales_m3s(week).min() / len(week.states)
+        model = LocalModel(dispatch_of(plan).replayed(week), worth, 0.003, trickle_m3s)
         optimum = self._solve(model)
         return (
             None if optimum is None else optimum.prices[model.balance.rows] * worth.scale / hm3_per_m3s(week)
+        )
+
+    def _step(self, now: _Point, worth: Worth, radius: float) -> _Point | None:
+        model = LocalModel(now.schedule, worth, radius)
+        if (optimum := self._solve(model)) is None:
+            return None
+        wish, tiny_m3s = model.step(optimum), negligible_m3s(self.week)
+        dispatch = fitted(self.week, wish)
+        schedule = dispatch.replayed(self.week)
+        # Spill where the step planned none is linearisation error; a shorter step takes it back.
+        tidy = not ((wish.spare_m3s <= tiny_m3s) & (dispatch.spare_m3s > tiny_m3s)).any()
+        return _Point(
+            dispatch, schedule, worth.merit(schedule), optimum.objective + model.program.constant, tidy
         )
 
     def _solve(self, model: LocalModel) -> Optimum | None:
@@ -89,27 +110,3 @@ class Settler:
         except SolverError:
             self._last = None
         return self._last
-
-
-def _merit(week: Week, dispatch: Dispatch, worth: Worth) -> tuple[float, float, bool]:
-    """The objective less the price of every fault; its size; and whether there is no fault."""
-    gross = gross_heads_m(week, dispatch.outflow_m3s)
-    total_mw, outside_mw = np.zeros(week.periods), 0.0
-    for plant, head, flows in zip(week.river.plants, gross, dispatch.flow_m3s, strict=True):
-        inlet = head - plant.loss_coefficient * flows.sum(axis=0) ** 2
-        for unit, flow in zip(plant.units, flows, strict=True):
-            power = unit_power_mw(unit, flow, inlet)
-            outside = distance_outside(power_bands(unit), power).min(axis=1)
-            outside_mw += float(outside[(flow > 0) & (outside > POWER_SLACK_MW)].sum())
-            total_mw += power
-    low, high = volume_limits_hm3(week)
-    volume = volumes_hm3(week, dispatch.outflow_m3s)
-    beyond_m3s = (np.maximum(low - volume, volume - high) - ROUNDING_HM3).clip(0).sum() / hm3_per_m3s(week)
-    lack_m3s = (-dispatch.spare_m3s - negligible_m3s(week)).clip(0).sum()
-    spill_price = TIE_BREAK * worth.fault_per_m3s * float(dispatch.spare_m3s.clip(0).sum())
-    faults = float(worth.fault_per_m3s * (beyond_m3s + lack_m3s) + worth.fault_per_mw * outside_mw)
-    return (
-        float(worth.per_mw @ total_mw) - faults - spill_price,
-        float(np.abs(worth.per_mw) @ total_mw) + 1e-6,
-        faults == 0,
-    )

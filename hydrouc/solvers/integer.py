@@ -1,54 +1,74 @@
-"""Pyomo models with integer variables, solved by HiGHS."""
+"""Programmes with integer variables, solved by HiGHS."""
 
-import math
+from dataclasses import dataclass
 
 import highspy
 import numpy as np
-from pyomo.core import ConcreteModel
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+from scipy.sparse import csc_array
 
+from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.solvers.linear import SolverError, quiet_highs
 
 
-def solve_integer(model: ConcreteModel, clock: Clock, relative_gap: float = 1e-9) -> bool:
-    """Load the best solution found into the model's variables; False if the model is infeasible.
+@dataclass(frozen=True, eq=False)
+class Found:
+    values: Floats
+    objective: float
+    bound: float  # no solution has a greater objective
 
-    The model goes over as one matrix, several times faster than through Pyomo's row-by-row interface.
+
+def maximise_whole(
+    columns: Floats,
+    rows: Floats,
+    matrix: csc_array,
+    whole: Ints,
+    clock: Clock,
+    gap: float = 0.0,
+    most_nodes: int | None = None,
+    start: Floats | None = None,
+) -> Found | None:
+    """The best solution found; None if there is none. The arrays are as `LinearProgram.bounds` gives them.
+
+    `gap` is absolute. The search is limited by nodes, not seconds, so that it is repeatable.
     """
-    form = LinearStandardFormCompiler().write(
-        model, format=StandardFormFormat.MIXED_STANDARD_FORM
-    )  # a minimisation
-    sense = np.array([row.bound_type for row in form.rows])  # -1: at least, 0: equal, 1: at most
-    limit = np.asarray(form.rhs, dtype=float)
-    low = np.array([-math.inf if column.lb is None else column.lb for column in form.columns], dtype=float)
-    high = np.array([math.inf if column.ub is None else column.ub for column in form.columns], dtype=float)
-    whole = np.array([column.is_integer() for column in form.columns], dtype=np.uint8)
-    matrix, none = form.A.tocsc(), np.zeros(0, np.int32)
-
-    highs = quiet_highs()
-    highs.setOptionValue("mip_rel_gap", relative_gap)
-    row_low, row_high = np.where(sense <= 0, limit, -math.inf), np.where(sense >= 0, limit, math.inf)
-    highs.addRows(len(limit), row_low, row_high, 0, none, none, np.zeros(0))
-    starts, rows = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
-    highs.addCols(len(low), form.c.toarray()[0], low, high, matrix.nnz, starts, rows, matrix.data)
-
-    # An integral optimum of the relaxation is the optimum, and skips the set-up of a tree search.
-    for relaxed, presolve in ((True, "off"), (False, "choose"), (False, "off")):
+    highs, none = quiet_highs(), np.zeros(0, np.int32)
+    highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+    highs.addRows(rows.shape[1], rows[0], rows[1], 0, none, none, np.zeros(0))
+    starts, indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+    highs.addCols(
+        columns.shape[1], columns[2], columns[0], columns[1], matrix.nnz, starts, indices, matrix.data
+    )
+    if len(whole):
+        highs.changeColsIntegrality(len(whole), whole.astype(np.int32), np.ones(len(whole), np.uint8))
+        # Ctrl-C is only seen while Python code runs, which this callback lets it.
+        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(clock.interrupted))
+    highs.setOptionValue("mip_rel_gap", 0.0)
+    highs.setOptionValue("mip_abs_gap", max(gap, 1e-6))
+    if most_nodes is not None:
+        highs.setOptionValue("mip_max_nodes", most_nodes)
+        for name, setting in _QUICK.items():
+            highs.setOptionValue(name, setting)
+    for presolve in ("choose", "off"):  # HiGHS has been seen to misjudge a model in presolve
         clock.check()
-        if not relaxed:
-            highs.changeColsIntegrality(len(low), np.arange(len(low), dtype=np.int32), whole)
+        if start is not None and len(whole):
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         highs.setOptionValue("presolve", presolve)
         highs.setOptionValue("time_limit", clock.remaining_seconds)
         highs.run()
-        status = highs.getModelStatus()
-        if highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
-            values = np.array(highs.getSolution().col_value)
-            if not relaxed or np.all(whole * np.abs(values - values.round()) < 1e-6):
-                for column, value in zip(form.columns, values, strict=True):
-                    column.set_value(value, skip_validation=True)
-                return True
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+            value = info.objective_function_value
+            proven = value if status == highspy.HighsModelStatus.kOptimal else np.inf
+            return Found(
+                np.array(highs.getSolution().col_value), value, info.mip_dual_bound if len(whole) else proven
+            )
+        highs.clearSolver()
     clock.check()
     if status == highspy.HighsModelStatus.kInfeasible:
-        return False
+        return None
     raise SolverError(f"HiGHS ended with the status '{highs.modelStatusToString(status)}'")
+
+
+# A search that is cut short wants good solutions soon, more than a proof.
+_QUICK: dict[str, bool | int] = {"mip_allow_restart": False, "mip_pscost_minreliable": 0}

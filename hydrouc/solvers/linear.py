@@ -9,6 +9,7 @@ from scipy.sparse import csc_array
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
+from hydrouc.solvers.linear_series import Linear
 
 _Status = highspy.HighsModelStatus
 
@@ -38,7 +39,9 @@ class LinearProgram:
         self._columns: list[Floats] = []
         self._rows: list[Floats] = []
         self._entries: list[list[np.ndarray]] = []
+        self._gains: list[tuple[Ints, Floats]] = []
         self._column_count = self._row_count = 0
+        self.constant = 0.0  # of the objective; optima leave it out
 
     def columns(self, low: ArrayLike, high: ArrayLike, gain: ArrayLike = 0.0) -> Ints:
         block = np.array(np.broadcast_arrays(low, high, gain), dtype=float)
@@ -56,9 +59,46 @@ class LinearProgram:
         """Entries for the same place add up."""
         self._entries.append([part.ravel() for part in np.broadcast_arrays(rows, columns, coefficients)])
 
+    def gain(self, series: Linear, worth: ArrayLike = 1.0) -> None:
+        """Add a series, weighted by place, to the objective."""
+        weighted = series * worth
+        self._gains.append((weighted.columns, weighted.coefficients))
+        self.constant += float(weighted.constant.sum())
+
+    def require(
+        self,
+        series: Linear,
+        low: ArrayLike = -np.inf,
+        high: ArrayLike = np.inf,
+        price: ArrayLike | None = None,
+    ) -> tuple[Linear, Linear]:
+        """Keep a series within limits; returns how far it is under and over them.
+
+        With a `price` [place] it may pass them, wherever that price is finite.
+        """
+        lows, highs, prices, _ = np.broadcast_arrays(
+            low, high, np.inf if price is None else price, series.constant
+        )
+        limited = np.flatnonzero(np.isfinite(lows) | np.isfinite(highs))
+        rows = np.full(len(series), -1)
+        rows[limited] = self.rows((lows - series.constant)[limited], (highs - series.constant)[limited])
+        used = rows[series.places] >= 0
+        self.add(rows[series.places[used]], series.columns[used], series.coefficients[used])
+
+        def excuse(ends: Floats, sign: float) -> Linear:
+            places = np.flatnonzero(np.isfinite(ends) & np.isfinite(prices))
+            columns = self.columns(0.0, np.inf, -prices[places])
+            self.add(rows[places], columns, sign)
+            return Linear.spread(len(series), places, columns)
+
+        return excuse(lows, 1.0), excuse(highs, -1.0)
+
     def bounds(self) -> tuple[Floats, Floats]:
         """(low, high, gain) by column and (low, high) by row."""
-        return np.hstack(self._columns), np.hstack(self._rows)
+        columns = np.hstack(self._columns)
+        for places, gains in self._gains:
+            columns[2] += np.bincount(places, gains, self._column_count)
+        return columns, np.hstack(self._rows)
 
     def matrix(self) -> csc_array:
         rows, columns, coefficients = (np.concatenate(part) for part in zip(*self._entries, strict=True))

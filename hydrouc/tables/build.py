@@ -55,5 +55,6 @@ def build_plant(
     for units in tables.candidates(available):
         tables.table(units)
     surfaces(tables, available)
-    ceilings(tables)
+    if all(unit.pump is None for unit in plant.units):  # with pumps there is no bound to use them
+        ceilings(tables)
     return report(tables)

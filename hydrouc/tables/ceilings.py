@@ -8,14 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrouc.arrays import Floats, Singles
+from hydrouc.arrays import Bools, Floats, Singles
 from hydrouc.kernels import inner_kernel
+from hydrouc.river.curves import FlowsByHead
 from hydrouc.river.model import Unit
 from hydrouc.river.physics import MW_PER_M3S_M, unit_power_mw
 from hydrouc.river.schedule import STOPPED_M3S
-from hydrouc.river.zones import POWER_SLACK_MW, flow_bands, power_bands
+from hydrouc.river.zones import FLOW_SLACK_M3S, POWER_SLACK_MW, flow_bands, power_bands
 from hydrouc.tables.combinations import PlantTables
-from hydrouc.tables.intervals import Interval, power_ranges
+from hydrouc.tables.intervals import Interval, power_ranges, table_range
 from hydrouc.tables.store import Arrays, digest
 
 # In MW for each m3/s and metre: the efficiency of the last m3/s, from 0 to 135 %.
@@ -77,6 +78,7 @@ def _compute(unit: Unit, edges_m: Floats) -> Arrays:
         [unit_power_mw(unit, q, h) for h in (inlet.low, inlet.high) for q in (flow.low, flow.high)], axis=-1
     )
     corners[inlet.high <= unit.loss_coefficient * flow.low**2] = np.nan  # no net head
+    corners[_barred(unit, flow, inlet)] = np.nan
     surplus = np.full((len(edges_m) - 1, 2, len(RATES)), -np.inf)
     least = np.full((2, len(edges_m) - 1), np.inf)
     flows, bands = np.array([flow.low, flow.high]), power_bands(unit)
@@ -96,6 +98,23 @@ def _compute(unit: Unit, edges_m: Floats) -> Arrays:
         "least_m3s": least[0],
         "least_mw": least[1],
     }
+
+
+def _barred(unit: Unit, flow: Interval, inlet: Interval) -> Bools:
+    """[slab, cell]: the boxes that lie wholly in a range of flow that the head bars."""
+
+    def ends(table: FlowsByHead) -> tuple[Interval, Interval]:
+        return table_range(table.head_m, table.low_m3s, inlet), table_range(
+            table.head_m, table.high_m3s, inlet
+        )
+
+    barred = np.zeros((len(inlet.low), len(flow.low)), bool)
+    for low, high in map(ends, unit.forbidden_by_head):
+        barred |= (flow.low > low.high + FLOW_SLACK_M3S) & (flow.high < high.low - FLOW_SLACK_M3S)
+    if unit.flow_by_head is not None:
+        low, high = ends(unit.flow_by_head)
+        barred |= (flow.high < low.low - FLOW_SLACK_M3S) | (flow.low > high.high + FLOW_SLACK_M3S)
+    return barred
 
 
 def _line_over(points: Floats, bottom_m: float, top_m: float, widest_m3s: float) -> Floats:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hydrouc.arrays import Floats, Singles
 from hydrouc.clock import Clock
 from hydrouc.river.model import Plant, Unit
-from hydrouc.river.zones import least_flow_m3s
+from hydrouc.river.zones import flow_range_m3s
 from hydrouc.tables.grid import flow_step_m3s, head_grid_m
 from hydrouc.tables.programme import add_unit, unit_lattice_mw
 from hydrouc.tables.store import Arrays, TableStore, digest
@@ -19,6 +19,7 @@ from hydrouc.tables.store import Arrays, TableStore, digest
 # Eight units that all differ. Past it a plant keeps to merit orders.
 MOST_COMBINATIONS = 256
 _PHYSICS = {"flow_m3s", "power_mw", "forbidden_m3s", "forbidden_mw", "loss_coefficient", "efficiency"}
+_PHYSICS |= {"generator", "flow_by_head", "forbidden_by_head"}
 
 Combination = tuple[int, ...]  # unit indices, in the order in which the programme adds them
 
@@ -65,8 +66,13 @@ class PlantTables:
         self.heads_m = head_grid_m(plant)
         self.unit_keys = [unit_key(unit) for unit in plant.units]
         self.steps_m3s = [flow_step_m3s(unit) for unit in plant.units]
-        self.least_flow_m3s = np.array([least_flow_m3s(unit, self.heads_m) for unit in plant.units])
-        everyone = classes_of(range(len(plant.units)), self.unit_keys.__getitem__)
+        # Both [unit, head]; inf and 0 where the unit cannot generate.
+        self.least_flow_m3s, self.most_flow_m3s = np.zeros((2, len(plant.units), len(self.heads_m)))
+        for index, unit in enumerate(plant.units):
+            self.least_flow_m3s[index], self.most_flow_m3s[index] = flow_range_m3s(unit, self.heads_m)
+        everyone = classes_of(
+            [index for index, unit in enumerate(plant.units) if unit.generates], self.unit_keys.__getitem__
+        )
         self.exhaustive = count_combinations(everyone) <= MOST_COMBINATIONS
         self.built: list[Built] = []
         self.reused: list[str] = []
@@ -80,7 +86,9 @@ class PlantTables:
         def merit(unit: int) -> float:
             step = self.steps_m3s[unit]
             lattice = self._lattice(unit, step)[len(self.heads_m) // 2 :, 1:]
-            return float((lattice / (step * np.arange(1, lattice.shape[1] + 1))).max(axis=1).clip(0).sum())
+            return float(
+                (lattice / (step * np.arange(1, lattice.shape[1] + 1))).max(axis=1, initial=0.0).sum()
+            )
 
         return sorted(units, key=lambda unit: -merit(unit))
 
@@ -154,7 +162,7 @@ class PlantTables:
         return tuple(sorted(units, key=lambda unit: (-self.steps_m3s[unit], self.unit_keys[unit])))
 
     def _step(self, units: Combination) -> float:
-        return self.steps_m3s[units[0]] if self.exhaustive and units else max(self.steps_m3s)
+        return self.steps_m3s[units[0]] if self.exhaustive and units else max(self.steps_m3s, default=1.0)
 
     def _lattice(self, unit: int, step_m3s: float) -> Singles:
         key = (self.unit_keys[unit], step_m3s)

@@ -10,7 +10,7 @@ import numpy as np
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.river.model import Plant, Unit
-from hydrouc.river.physics import level_m
+from hydrouc.river.physics import backwater_range_m, level_m
 
 _HEAD_STEPS = 160  # from 0 to the greatest head, if all were as fine as those in the working range
 _FLOW_STEPS = 128  # at least, up to a unit's greatest flow
@@ -22,8 +22,9 @@ def head_grid_m(plant: Plant) -> Floats:
     tailrace = plant.tailrace
     at_rest = float(level_m(tailrace, 0.0))
     lowest = at_rest if tailrace.level_m is None else min(tailrace.level_m)
-    top = 1.02 * max(float(forebay.max()) - lowest, 0.1)
-    working = 0.85 * (float(forebay.min()) - at_rest)
+    least_rise, most_rise = backwater_range_m(plant)
+    top = 1.02 * max(float(forebay.max()) - lowest - least_rise, 0.1)
+    working = 0.85 * (float(forebay.min()) - at_rest - most_rise)
     heads, step = [top], top / _HEAD_STEPS
     while heads[-1] > 1.5 * step:
         heads.append(heads[-1] - step)
@@ -34,7 +35,7 @@ def head_grid_m(plant: Plant) -> Floats:
 
 def flow_step_m3s(unit: Unit) -> float:
     """A power of two, so that the lattices of different units nest."""
-    return float(2.0 ** math.floor(math.log2(unit.flow_m3s[1] / _FLOW_STEPS)))
+    return float(2.0 ** math.floor(math.log2(max(unit.flow_m3s[1], 1e-3) / _FLOW_STEPS)))
 
 
 def locate(axis: Floats, values: Floats) -> tuple[Ints, Floats]:

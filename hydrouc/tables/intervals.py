@@ -60,7 +60,29 @@ def power_ranges(unit: Unit, flow: Interval, inlet: Interval) -> tuple[Interval,
     value, by_flow, by_net = _efficiency_ranges(unit.efficiency, flow, net)
     by_head = flow * (value + net * by_net) * MW_PER_M3S_M
     along_flow = net * (value + flow * by_flow) * MW_PER_M3S_M + by_head * flow * (-2 * unit.loss_coefficient)
-    return value * flow * net * MW_PER_M3S_M, along_flow, by_head
+    shaft = value * flow * net * MW_PER_M3S_M
+    if unit.generator is None:
+        return shaft, along_flow, by_head
+    share, by_shaft = _table_ranges(unit.generator.shaft_mw, unit.generator.efficiency, shaft)
+    passed_on = share + shaft * by_shaft
+    return shaft * share, along_flow * passed_on, by_head * passed_on
+
+
+def table_range(axis: tuple[float, ...], values: tuple[float, ...], at: Interval) -> Interval:
+    """The extremes of a broken line lie on the range's ends or on its own corners."""
+    places = (at.low, *(np.clip(corner, at.low, at.high) for corner in axis), at.high)
+    return _hull(*(np.interp(place, axis, values) for place in places))
+
+
+def _table_ranges(
+    axis: tuple[float, ...], values: tuple[float, ...], at: Interval
+) -> tuple[Interval, Interval]:
+    """A broken line's value and slope."""
+    slopes = np.r_[0.0, np.diff(values) / np.diff(axis), 0.0]
+    first, last = np.searchsorted(axis, at.low, side="left"), np.searchsorted(axis, at.high, side="right")
+    return table_range(axis, values, at), _hull(
+        *(slopes[np.clip(piece, first, last)] for piece in range(len(slopes)))
+    )
 
 
 def _efficiency_ranges(

@@ -26,6 +26,7 @@ class OutflowTables:
     best_mw: Singles  # [combination, gross head, step of outflow]; constant past the last step
     least_m3s: Floats  # [combination, gross head]; below it `best_mw` is only a smooth continuation
     least_mw: Floats  # [combination, gross head], the power at the least flow
+    most_m3s: Floats  # [combination, gross head], the most that the units can take
 
     def best_at(self, gross_m: Floats, outflow_m3s: Floats) -> Floats:
         """[combination, ...]"""
@@ -57,7 +58,10 @@ def outflow_tables(tables: PlantTables, combinations: Sequence[Combination]) -> 
         power = power[:, np.minimum(outflows / table.step_m3s, power.shape[1] - 1).astype(int)]
         share = np.minimum(outflows / np.maximum(least_m3s[row, :, None], 1e-9), 1.0)
         best[row] = np.maximum(power, share * least_mw[row, :, None])
-    return OutflowTables(heads, step, best, least_m3s, least_mw)
+    most_m3s = np.array([tables.most_flow_m3s[list(units)].sum(axis=0) for units in combinations])
+    for most in most_m3s:
+        most[:] = np.interp(heads - plant.loss_coefficient * most**2, heads, most)
+    return OutflowTables(heads, step, best, least_m3s, least_mw, most_m3s)
 
 
 def _least_operation(tables: PlantTables, combinations: Sequence[Combination]) -> tuple[Floats, Floats]:

@@ -31,7 +31,9 @@ class Surfaces:
 
 
 def available_units(plant: Plant, unavailable: frozenset[str]) -> list[int]:
-    return [index for index, unit in enumerate(plant.units) if unit.name not in unavailable]
+    return [
+        index for index, unit in enumerate(plant.units) if unit.generates and unit.name not in unavailable
+    ]
 
 
 def surfaces(tables: PlantTables, available: Sequence[int]) -> Surfaces:

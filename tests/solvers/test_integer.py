@@ -2,7 +2,7 @@ import pytest
 from pyomo import core as pyo
 
 from hydrouc.clock import Clock, OutOfTimeError
-from hydrouc.solvers.integer import solve_integer
+from hydrouc.solvers.pyomo_models import solve_model
 
 
 def knapsack():
@@ -16,7 +16,7 @@ def knapsack():
 
 
 def taken(model):
-    assert solve_integer(model, Clock())
+    assert solve_model(model, Clock())
     return pytest.approx([item.value for item in model.take.values()])
 
 
@@ -36,9 +36,9 @@ def test_each_kind_of_row_and_a_minimum():
 def test_a_model_that_only_fractions_satisfy_is_infeasible():
     model = knapsack()
     model.exactly = pyo.Constraint(expr=model.weight == 7)
-    assert not solve_integer(model, Clock())
+    assert not solve_model(model, Clock())
 
 
 def test_running_out_of_time_is_not_called_infeasible():
     with pytest.raises(OutOfTimeError):
-        solve_integer(knapsack(), Clock(0))
+        solve_model(knapsack(), Clock(0))

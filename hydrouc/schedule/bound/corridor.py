@@ -1,7 +1,7 @@
 """Ranges that hold every schedule at least as good as the best known.
 
 *Released* is a plant's outflow since the week began, and *storage* its gain in volume since then;
-both are in m3/s for one period, so that storage = supplied - released.
+both are in m3/s for a typical period, so that storage = supplied - released.
 """
 
 from dataclasses import dataclass
@@ -9,25 +9,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.river.water import delayed
+from hydrouc.river.water import given_supply_m3s, lengths
 from hydrouc.river.week import Week
-from hydrouc.schedule.balance import as_storage, given_supply_m3s, legal_floor_m3s, volume_limits_hm3
+from hydrouc.schedule.balance import as_storage, outflow_limits_m3s, volume_limits_hm3
 
 _OUTWARDS = np.array([[-1e-6], [1e-6]])  # against rounding
 
 
 @dataclass(frozen=True, eq=False)
 class Corridor:
-    """Each array is [plant, (low, high), period + 1]."""
+    """The first three arrays are [plant, (low, high), period + 1]."""
 
     released: Floats
     supplied: Floats
     storage: Floats
-
-    def outflow_m3s(self, plant: int) -> Floats:
-        """[(low, high), period]"""
-        released = self.released[plant]
-        return np.asarray(released[:, 1:] - released[::-1, :-1])
+    outflow_m3s: Floats  # [plant, (low, high), period]
 
 
 def corridor(week: Week, released: Floats | None = None) -> Corridor:
@@ -38,16 +34,32 @@ def corridor(week: Week, released: Floats | None = None) -> Corridor:
         np.zeros(shape),
         as_storage(week, volume_limits_hm3(week)).transpose(1, 0, 2) + _OUTWARDS,
     )
-    supplied[:, :, 1:] = np.cumsum(given_supply_m3s(week), axis=1)[:, None]
-    floor = np.pad(np.cumsum(legal_floor_m3s(week), axis=1), ((0, 0), (1, 0)))
+    supplied[:, :, 1:] = np.cumsum(given_supply_m3s(week) * lengths(week), axis=1)[:, None]
+    outflow, edges = outflow_limits_m3s(week).transpose(1, 0, 2) + 200 * _OUTWARDS, week.edges_hours
     for plant in week.river.upstream_first():
-        low, high = _meet(released[plant], supplied[plant] - storage[plant, ::-1]) - floor[plant]
-        released[plant] = np.maximum.accumulate(low), np.minimum.accumulate(high[::-1])[::-1]
-        released[plant] += floor[plant] + _OUTWARDS
+        low, high = _meet(released[plant], supplied[plant] - storage[plant, ::-1])
+        # A release grows no slower than the least outflow, and no faster than the greatest.
+        rates = outflow[plant].clip(0) * lengths(week)
+        slowest, fastest = np.pad(np.cumsum(rates.clip(max=abs(high).max() + 1), axis=1), ((0, 0), (1, 0)))
+        low = np.maximum(
+            np.maximum.accumulate(low - slowest) + slowest, _backwards(np.maximum, low - fastest) + fastest
+        )
+        high = np.minimum(
+            _backwards(np.minimum, high - slowest) + slowest, np.minimum.accumulate(high - fastest) + fastest
+        )
+        released[plant] = np.array([low, high]) + _OUTWARDS
         storage[plant] = _meet(storage[plant], supplied[plant] - released[plant, ::-1])
+        outflow[plant] = _meet(
+            outflow[plant], (released[plant, :, 1:] - released[plant, ::-1, :-1]) / lengths(week)
+        )
         if (below := week.river.below(plant)) is not None:
-            supplied[below] += [delayed(week, plant, side) for side in released[plant]]
-    return Corridor(released, supplied, storage)
+            left_at = edges - week.river.plants[plant].travel_hours
+            supplied[below] += [np.interp(left_at, edges, side) for side in released[plant]]
+    return Corridor(released, supplied, storage, outflow)
+
+
+def _backwards(extreme: np.ufunc, values: Floats) -> Floats:
+    return np.asarray(extreme.accumulate(values[::-1])[::-1])
 
 
 def _meet(one: Floats, other: Floats) -> Floats:

@@ -8,9 +8,10 @@ import numpy as np
 from hydrouc.arrays import Floats, Singles
 from hydrouc.kernels import inner_kernel
 from hydrouc.river.model import Forebay, Plant, Tailrace
-from hydrouc.river.physics import level_m
+from hydrouc.river.physics import backwater_range_m, level_m
 from hydrouc.river.water import hm3_per_m3s
 from hydrouc.river.week import Week
+from hydrouc.schedule.balance import flow_scales_m3s
 from hydrouc.schedule.bound.corridor import Corridor
 from hydrouc.schedule.bound.fleets import Fleets
 from hydrouc.tables.ceilings import RATES, flow_cells
@@ -37,11 +38,25 @@ def planes(
     low, high = float(within.storage[index, 0].min()), float(within.storage[index, 1].max()) + 1e-3
     initial = week.states[index].initial_volume_hm3
     fall_m = float(np.ptp(level_m(plant.forebay, initial + unit_hm3 * np.linspace(low, high, 9))))
-    storage = np.linspace(low, high, max(math.ceil(fall_m / fleets.slab_edges_m[-1] * bands_per_head), 1) + 1)
-    outflow = _outflow_edges(plant, steps, float(within.outflow_m3s(index)[1].max()))
+    storage = np.linspace(
+        low,
+        high,
+        max(math.ceil(fall_m / fleets.slab_edges_m[-1] * bands_per_head * bool(plant.units)), 1) + 1,
+    )
+    outflow = _outflow_edges(
+        plant, flow_scales_m3s(week)[index], steps, float(within.outflow_m3s[index, 1].max())
+    )
     forebay = _chords(plant.forebay, storage, initial + unit_hm3 * storage)
     tailrace = _chords(plant.tailrace, outflow, outflow)
-    tailrace[:, _FROM] = tailrace[:, _FROM].clip(plant.min_outflow_m3s)
+    tailrace[:, _FROM] = tailrace[:, _FROM].clip(within.outflow_m3s[index, 0].min())
+    # Backwater may be anywhere in its range: a shift of the tailrace, and more doubt about it.
+    least_rise, most_rise = backwater_range_m(plant)
+    tailrace[:, [_ORIGIN, _ERROR, _LOWEST, _HIGHEST]] += [
+        (least_rise + most_rise) / 2,
+        (most_rise - least_rise) / 2,
+        least_rise,
+        most_rise,
+    ]
     beyond_mw = _beyond_mw(plant, forebay[:, _HIGHEST].max() - tailrace[:, _LOWEST], fleets.slab_edges_m[-1])
     terms = np.zeros((len(fleets.most_m3s), len(tailrace), len(forebay), TERMS))
     for fleet, most_m3s in enumerate(fleets.most_m3s):
@@ -59,8 +74,7 @@ def planes(
     return Planes(storage, outflow, steps, terms)
 
 
-def _outflow_edges(plant: Plant, steps: int, most_m3s: float) -> Floats:
-    capacity = sum(unit.flow_m3s[1] for unit in plant.units)
+def _outflow_edges(plant: Plant, capacity: float, steps: int, most_m3s: float) -> Floats:
     edges, growth = list(np.linspace(0.0, capacity, steps + 1)), 1 + max(min(0.5, 4 / math.sqrt(steps)), 0.1)
     while edges[-1] < most_m3s:
         edges.append(edges[-1] + growth * (edges[-1] - edges[-2]))

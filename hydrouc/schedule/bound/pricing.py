@@ -10,11 +10,11 @@ from scipy.sparse import csc_array
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
-from hydrouc.river.physics import inlet_head_m, unit_power_mw
+from hydrouc.river.physics import level_m, unit_power_mw
 from hydrouc.river.schedule import STOPPED_M3S, Schedule
-from hydrouc.river.water import hm3_per_m3s, midpoints
+from hydrouc.river.water import at_head_time, end_share, hm3_per_m3s
 from hydrouc.river.week import Week
-from hydrouc.schedule.balance import add_balance, as_storage, initial_hm3
+from hydrouc.schedule.balance import add_balance, as_storage, flow_scales_m3s, initial_hm3
 from hydrouc.schedule.bound import rewards as kernels
 from hydrouc.schedule.bound.corridor import Corridor
 from hydrouc.schedule.bound.fleets import Fleets
@@ -28,16 +28,17 @@ _MOST_ROUNDS = 8
 
 def local_prices(week: Week, schedule: Schedule, water_value_per_hm3: Floats) -> Prices:
     """A first guess: the slopes at one schedule."""
-    middle, plan = midpoints(schedule.volume_hm3), schedule.plan
-    by_volume = np.zeros_like(middle)
-    for index, plant in enumerate(week.river.plants):
-        lower = inlet_head_m(plant, middle[index] - 1e-4, plan.turbined_m3s[index], plan.spill_m3s[index])
-        power = sum(
-            unit_power_mw(unit, flow, lower)
-            for unit, flow in zip(plant.units, plan.flow_m3s[index], strict=True)
+    by_volume, worth = np.zeros(water_value_per_hm3.shape), week.hours * week.value_per_mwh()
+    for index, (plant, volume) in enumerate(
+        zip(week.river.plants, at_head_time(week, schedule.volume_hm3), strict=True)
+    ):
+        drop_m = level_m(plant.forebay, volume) - level_m(plant.forebay, volume - 1e-4)
+        lower = zip(
+            plant.units, schedule.plan.flow_m3s[index], schedule.unit_inlet_m[index] - drop_m, strict=True
         )
-        by_volume[index] = (schedule.power_mw[index].sum(axis=0) - power) / 1e-4
-    worth = week.step_hours * week.value_per_mwh()
+        by_volume[index] = (
+            schedule.power_mw[index].sum(axis=0) - sum(unit_power_mw(*at) for at in lower)
+        ) / 1e-4
     return Prices(hm3_per_m3s(week) * water_value_per_hm3, -hm3_per_m3s(week) * worth * by_volume)
 
 
@@ -80,7 +81,7 @@ class _Master:
     """Each period of each plant is a mix of points: (units running, storage, outflow, power)."""
 
     def __init__(self, week: Week, fleets: list[Fleets], within: Corridor, schedule: Schedule) -> None:
-        self.worth = week.step_hours * week.value_per_mwh()
+        self.worth = week.hours * week.value_per_mwh()
         self.scale = float(np.abs(self.worth).mean()) or 1.0
         program, zeros = LinearProgram(), np.zeros_like(week.inflow_m3s)
         limits_hm3 = initial_hm3(week) + hm3_per_m3s(week) * within.storage.transpose(1, 0, 2)
@@ -88,22 +89,28 @@ class _Master:
         limits_hm3 = np.array(
             [np.minimum(limits_hm3[0], schedule.volume_hm3), np.maximum(limits_hm3[1], schedule.volume_hm3)]
         )
-        self.balance = add_balance(program, week, zeros - np.inf, limits_hm3=limits_hm3)
+        self.balance = add_balance(
+            program, week, np.array([zeros - np.inf, zeros + np.inf]), limits_hm3=limits_hm3
+        )
+        for plant in range(len(fleets)):
+            self.balance.add_end_gain(program, plant, self.scale)
         self.mix_rows, self.outflow_rows, self.middle_rows = (
             program.rows(zeros + one, one) for one in (1, 0, 0)
         )
         # Points enter scaled: outflow by the plant's capacity, storage by its range.
-        self.capacity = np.array([[plant.most_m3s.max() or 1.0] for plant in fleets])
+        self.capacity = flow_scales_m3s(week)[:, None]
         self.span = np.ptp(within.storage, axis=(1, 2))[:, None] + self.capacity
         program.add(self.outflow_rows, self.balance.outflow, -1.0 / self.capacity)
-        for ends in (self.balance.storage[:, :-1], self.balance.storage[:, 1:]):
-            program.add(self.middle_rows, ends, -0.5 / self.span)
+        program.add(self.middle_rows, self.balance.storage[:, :-1], (end_share(week) - 1) / self.span)
+        program.add(self.middle_rows, self.balance.storage[:, 1:], -end_share(week) / self.span)
+        # Play, for when the schedule's own points are the only mix that fits, and miss by rounding.
+        program.add(self.middle_rows, program.columns(zeros - 1e-6, 1e-6))
         self.levels = [self._add_starts(program, plant) for plant in fleets]
         self.row_count = program.bounds()[1].shape[1]
         self.live = LiveProgram(program)
         self.row_prices: Floats | None = None
         # The schedule's own points make the mix feasible from the start.
-        middle, plan = as_storage(week, midpoints(schedule.volume_hm3)), schedule.plan
+        middle, plan = as_storage(week, at_head_time(week, schedule.volume_hm3)), schedule.plan
         for plant, flow in enumerate(plan.flow_m3s):
             point = np.array([middle[plant], plan.outflow_m3s[plant], schedule.power_mw[plant].sum(axis=0)])
             self._add(plant, np.arange(week.periods), (flow > STOPPED_M3S).sum(axis=0), point)
@@ -136,9 +143,10 @@ class _Master:
             (np.arange(len(fleets.first_charge))[:, None] - edges[:-1]).clip(0, np.diff(edges)).astype(float)
         )
         before = np.zeros((len(self.worth), len(edges) - 1))
-        before[0] = shares[np.flatnonzero(fleets.first_charge == 0)[-1]]
+        before[0] = shares[(fleets.switch_charge == fleets.first_charge).all(axis=1).argmax()]
         rows = program.rows(-np.inf, before)
-        program.add(rows, program.columns(0 * before, np.inf, -fleets.switch_charge[0, 1] / self.scale), -1.0)
+        cycle = (fleets.switch_charge + fleets.switch_charge.T)[0, :2].max()  # a start, and its stop
+        program.add(rows, program.columns(0 * before, np.inf, -cycle / self.scale), -1.0)
         return rows, shares
 
     def _add(self, plant: int, periods: Ints, counts: Ints, point: Floats) -> None:

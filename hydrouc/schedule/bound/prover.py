@@ -10,6 +10,7 @@ from hydrouc.clock import Clock
 from hydrouc.kernels import in_parallel
 from hydrouc.river.schedule import Schedule
 from hydrouc.river.week import Week
+from hydrouc.schedule.balance import flow_scales_m3s
 from hydrouc.schedule.bound.corridor import corridor
 from hydrouc.schedule.bound.fleets import Fleets, can_name, counted_fleets, named_fleets
 from hydrouc.schedule.bound.planes import planes
@@ -84,9 +85,11 @@ class Prover:
             if plant not in self._named:
                 self._named[plant] = named_fleets(self.week, plant, self.tables[plant])
             fleets = self._named[plant]
-        capacity_m3s = sum(unit.flow_m3s[1] for unit in self.week.river.plants[plant].units)
+        capacity_m3s = flow_scales_m3s(self.week)[plant]
         states_per_step = float(np.diff(self._within.released[plant], axis=0).mean()) / capacity_m3s
-        steps = max(4, int(effort.steps * min(1.0, math.sqrt(_MOST_STATES_PER_STEP / states_per_step))))
+        steps = max(
+            4, int(effort.steps * min(1.0, math.sqrt(_MOST_STATES_PER_STEP / max(states_per_step, 1.0))))
+        )
         cover = planes(self.week, plant, fleets, self._within, steps, 80 + min(effort.steps, 400))
         return PricedPlant(self.week, plant, fleets, cover, self._within, self._prices)
 

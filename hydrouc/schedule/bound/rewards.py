@@ -12,9 +12,8 @@ from hydrouc.kernels import inner_kernel
 from hydrouc.schedule.bound.planes import FIRST_PLANE, LEAST_OUTFLOW, LEAST_POWER, SECOND_PLANE, Planes
 
 # The last axis of a plant's `terms` [period, term].
-WORTH, OUTFLOW_PRICE, MIDDLE_PRICE, OUTFLOW_LOW, OUTFLOW_HIGH, MIDDLE_LOW, MIDDLE_HIGH, PERIOD_TERMS = range(
-    8
-)
+WORTH, OUTFLOW_PRICE, MIDDLE_PRICE, OUTFLOW_LOW, OUTFLOW_HIGH, MIDDLE_LOW, MIDDLE_HIGH, LENGTH = range(8)
+PERIOD_TERMS = 8
 
 
 @inner_kernel
@@ -106,7 +105,7 @@ def step_back(
     period: Floats,
     useful: Bools,
     supplied: tuple[float, float],
-    sign: float,
+    way: tuple[float, float],
     firsts: tuple[int, int],
     block: int,
     after: Floats,
@@ -117,10 +116,12 @@ def step_back(
     """Fill `before` [slot, state], all -inf, with the most from this period on, given `after` for the rest.
 
     State i holds every release from i to i + 1 steps; `firsts` are the two arrays' first states.
-    Storage at mid-period is `supplied` less `sign` times the release then. `useful` is [slot, cell].
+    `way` is a sign and a share: the storage that sets the head is `supplied` less the sign times the
+    release that share of the way through the period. `useful` is [slot, cell].
     `widened` and `whole` are room to work in.
     """
     edges, step = planes.storage, planes.outflow_m3s[1]
+    (sign, share), length = way, period[LENGTH]
     for slot in range(len(fleets)):
         width = 0
         for cell in range(useful.shape[1]):
@@ -131,8 +132,8 @@ def step_back(
                 planes.outflow_m3s[cell],
                 planes.outflow_m3s[cell + 1],
             )
-            even = cell < planes.even_cells
-            least, most = (cell, cell + 1) if even else (math.floor(bottom / step), math.ceil(top / step))
+            even, slow, fast = cell < planes.even_cells and length == 1, bottom * length, top * length
+            least, most = (cell, cell + 1) if even else (math.floor(slow / step), math.ceil(fast / step))
             # Jumps that would leave both arrays behind need no room.
             least = max(least, firsts[1] - firsts[0] - before.shape[1] + 1)
             most = min(most, firsts[1] - firsts[0] + after.shape[1] - 1)
@@ -148,8 +149,8 @@ def step_back(
             for start in range(max(0, -offset), end, block):
                 stop = min(start + block, end)
                 near, far = (
-                    sign * (step * (firsts[0] + start) + bottom / 2),
-                    sign * (step * (firsts[0] + stop) + top / 2),
+                    sign * (step * (firsts[0] + start) + share * slow),
+                    sign * (step * (firsts[0] + stop) + share * fast),
                 )
                 low = max(supplied[0] - max(near, far), period[MIDDLE_LOW])
                 high = min(supplied[1] - min(near, far), period[MIDDLE_HIGH])

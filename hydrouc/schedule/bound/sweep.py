@@ -6,7 +6,7 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
-from hydrouc.river.water import midpoints
+from hydrouc.river.water import at_head_time, end_share
 from hydrouc.schedule.bound.priced import PricedPlant
 from hydrouc.schedule.bound.rewards import step_back, switch_back
 
@@ -39,8 +39,12 @@ def sweep(
     """
     forward, fleets = later is not None, plant.fleets
     useful = plant.rewards + plant.loose_rest[:, :, None] >= needed
-    supplied, turn = midpoints(plant.within.supplied[plant.plant]), slice(None, None, -1 if forward else 1)
+    supplied, turn = (
+        at_head_time(plant.week, plant.within.supplied[plant.plant]),
+        slice(None, None, -1 if forward else 1),
+    )
     switch = np.ascontiguousarray(fleets.switch_charge.T) if forward else fleets.switch_charge
+    way = (-1.0, 1 - end_share(plant.week)) if forward else (1.0, end_share(plant.week))
     if later is None:
         ends = np.floor(plant.within.released[plant.plant] / plant.planes.outflow_m3s[1]).astype(int).T
         other = [
@@ -66,9 +70,7 @@ def sweep(
                 useful[t],
                 (supplied[0, t], supplied[1, t]),
             )
-            step_back(
-                *period, -1.0 if forward else 1.0, (first, after_first), block, after, values, widened, whole
-            )
+            step_back(*period, way, (first, after_first), block, after, values, widened, whole)
         if moment == 0:
             values -= fleets.first_charge[:, None]
         best, stored = values.max(axis=0)[turn], _storage_rewards(plant, moment, here)
@@ -91,11 +93,10 @@ def sweep(
 
 def _storage_rewards(plant: PricedPlant, moment: int, states: Stretch) -> Floats:
     """[state]: the most that the storage earns at this moment."""
-    within, price = plant.within, plant.storage_price[moment]
+    within = plant.within
     edges = plant.planes.outflow_m3s[1] * np.arange(states.first, states.last + 2)
     edges = edges.clip(*within.released[plant.plant, :, moment])
     supplied, (low, high) = within.supplied[plant.plant, :, moment], within.storage[plant.plant, :, moment]
-    storage = (
-        np.minimum(supplied[1] - edges[:-1], high) if price > 0 else np.maximum(supplied[0] - edges[1:], low)
+    return plant.storage_reward(
+        moment, np.maximum(supplied[0] - edges[1:], low), np.minimum(supplied[1] - edges[:-1], high)
     )
-    return np.asarray(price * storage)

@@ -24,6 +24,8 @@ class Gains(NamedTuple):
     best_mw: Singles
     least_m3s: Floats
     least_mw: Floats
+    most_m3s: Floats
+    spill_m3s: Floats  # [(least, most), period]
     worth_per_mw: Floats  # [period]
     lack_price: float
 
@@ -31,8 +33,10 @@ class Gains(NamedTuple):
 class Lattice(NamedTuple):
     low: Ints  # [period + 1], the least and greatest state
     high: Ints
-    forebay_m: Floats  # [period, knot], over the states at mid-period from least to greatest
+    end_share: float  # how far through a period its head is taken
+    forebay_m: Floats  # [period, knot], over the states at that time from least to greatest
     held_gain: Floats  # [period, knot], of the reservoir that takes up the water
+    state_gain: Singles  # [period + 1, state], of the volumes themselves; may have no states
     first_jump: Ints  # [period + 1], where each period begins in the next four arrays
     jumps: Ints
     outflow_m3s: Floats
@@ -52,18 +56,21 @@ def _gain(gains: Gains, t: int, mode: int, gross_m: float, outflow_m3s: float) -
         middle = (head + top) // 2
         head, top = (middle, top) if heads[middle] <= gross_m else (head, middle)
     up = min(max((gross_m - heads[head]) / (heads[top] - heads[head]), 0.0), 1.0)
-    lack = (1 - up) * gains.least_m3s[mode, head] + up * gains.least_m3s[mode, top] - outflow_m3s
+    usable = outflow_m3s - gains.spill_m3s[0, t]
+    lack = (1 - up) * gains.least_m3s[mode, head] + up * gains.least_m3s[mode, top] - usable
+    # More water than the units and the spillway can pass counts alike.
+    most = (1 - up) * gains.most_m3s[mode, head] + up * gains.most_m3s[mode, top] + gains.spill_m3s[1, t]
+    lack = max(lack, outflow_m3s - most)
     if gains.worth_per_mw[t] < 0:
         power = (1 - up) * gains.least_mw[mode, head] + up * gains.least_mw[mode, top]
     else:
-        steps = min(max(outflow_m3s / gains.step_m3s, 0.0), gains.best_mw.shape[2] - 1.000001)
+        steps = min(max(usable / gains.step_m3s, 0.0), gains.best_mw.shape[2] - 1.000001)
         step, best = int(steps), gains.best_mw
         on = steps - step
         below = (1 - on) * best[mode, head, step] + on * best[mode, head, step + 1]
         power = (1 - up) * below + up * ((1 - on) * best[mode, top, step] + on * best[mode, top, step + 1])
-    return gains.worth_per_mw[t] * power - gains.lack_price * max(
-        lack, 0.0
-    ), lack <= LACK_SHARE * outflow_m3s + 1e-6
+    gain = gains.worth_per_mw[t] * power - gains.lack_price * max(lack, 0.0)
+    return gain, lack <= LACK_SHARE * outflow_m3s + 1e-6
 
 
 @kernel
@@ -83,9 +90,13 @@ def gains_at(
 def _move_gain(
     gains: Gains, lattice: Lattice, t: int, slot: int, jump: int, state: int
 ) -> tuple[float, bool]:
-    least, most = lattice.low[t] + lattice.low[t + 1], lattice.high[t] + lattice.high[t + 1]
+    share = lattice.end_share
+    least = (1 - share) * lattice.low[t] + share * lattice.low[t + 1]
+    most = (1 - share) * lattice.high[t] + share * lattice.high[t + 1]
     place = (
-        (2 * state + lattice.jumps[jump] - least) / max(most - least, 1) * (lattice.forebay_m.shape[1] - 1)
+        (state + share * lattice.jumps[jump] - least)
+        / max(most - least, 0.5)
+        * (lattice.forebay_m.shape[1] - 1)
     )
     knot = min(int(place), lattice.forebay_m.shape[1] - 2)
     on = place - knot
@@ -148,8 +159,14 @@ def best_jumps(gains: Gains, lattice: Lattice, ready: Singles, ended: Singles, p
                             np.float32((next_gain - gain) / max(knot - state, 1)),
                         )
                     state, gain, runs = stop, next_gain, next_runs
+            for i in range(min(high[t + 1] - low[t + 1] + 1, lattice.state_gain.shape[1])):
+                ended[slot, i] += lattice.state_gain[t + 1, i]
 
-    state, after = low[periods], -1
+    state, after, top = low[periods], -1, np.float32(_BARRED)
+    for slot in range(slots):
+        for i in range(high[periods] - low[periods] + 1):
+            if ended[slot, i] > top:
+                state, top = low[periods] + i, ended[slot, i]
     for t in range(periods - 1, -1, -1):
         best, chosen = _BARRED / 2, -1
         for slot in range(slots):

@@ -2,17 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from hydrouc.arrays import Bools, Floats, Ints
-from hydrouc.river.physics import level_m
-from hydrouc.river.water import delayed, delays, hm3_per_m3s, midpoints
+from hydrouc.arrays import Bools, Floats, Ints, Singles
+from hydrouc.river.physics import gross_head_m, level_m
+from hydrouc.river.water import at_head_time, delayed, end_share, hm3_per_m3s, lengths
 from hydrouc.schedule.dispatch import ROUNDING_HM3
-from hydrouc.schedule.modes import Modes
 from hydrouc.schedule.refine.lattice import Lattice, best_jumps
 from hydrouc.schedule.refine.operation import Operation, Valuer
+from hydrouc.schedule.refine.slots import ladder, slot_charges
+from hydrouc.schedule.refine.timing import timings
 
 _KNOTS = 33
 _MOST_PAIRED_RUNGS = 6
@@ -32,30 +32,26 @@ class Move:
 
 def moved(valuer: Valuer, now: Operation, move: Move) -> Operation:
     """The best operation that the move reaches, or `now` if that is no better."""
-    week = valuer.week
-    path = week.river.path_to_mouth(move.plant)[: move.passing + 2]
-    step_m3s = _capacity_m3s(valuer, move.plant) / move.steps
-    lattice = _Builder(valuer, now, move, path, step_m3s).lattice()
-    width = int((lattice.high - lattice.low).max()) + 1
-    jumps = np.zeros(week.periods, np.int64)
-    ready = np.empty((*lattice.modes.shape, width), np.float32)
-    ended = np.zeros(ready.shape[1:], np.float32)
-    if (
-        width == 1
-        or not best_jumps(valuer.gains[move.plant], lattice, ready, ended, jumps)
-        or not jumps.any()
-    ):
+    week, river = valuer.week, valuer.week.river
+    path = river.path_to_mouth(move.plant)[: move.passing + 2]
+    builder = _Builder(valuer, now, move, path)
+    if (lattice := builder.lattice()) is None:
         return now
-    outflow, change = now.outflow_m3s.copy(), step_m3s * jumps.astype(float)
+    jumps = np.zeros(week.periods, np.int64)
+    ready = np.empty((*lattice.modes.shape, int((lattice.high - lattice.low).max()) + 1), np.float32)
+    ended = np.zeros(ready.shape[1:], np.float32)
+    if not best_jumps(valuer.gains[move.plant], lattice, ready, ended, jumps) or not jumps.any():
+        return now
+    outflow, change = now.outflow_m3s.copy(), builder.step_m3s * jumps
     for plant in path[: move.passing + 1]:
         outflow[plant] += change
         change = delayed(week, plant, change)
-    trial = valuer.operation(outflow, now, path)
-    return trial if trial.values[path].sum() > now.values[path].sum() else now
-
-
-def _capacity_m3s(valuer: Valuer, plant: int) -> float:
-    return sum(unit.flow_m3s[1] for unit in valuer.week.river.plants[plant].units)
+    backed_up = (
+        above for plant in path for above in river.above(plant) if river.plants[above].tailrace.backwater
+    )
+    changed = sorted({*path, *backed_up})
+    trial = valuer.operation(outflow, now, changed)
+    return trial if trial.values[changed].sum() > now.values[changed].sum() else now
 
 
 def _block(states_in_head_step: float) -> int:
@@ -64,73 +60,50 @@ def _block(states_in_head_step: float) -> int:
     return states if states < 16 else 32 * round(states / 32 + 0.01)
 
 
-def ladder(modes: Modes, commitment: Ints, most: int) -> Ints:
-    """[period, rung]: for each number of units, the mode that takes the fewest changes, then the best."""
-    counts, members = modes.members.sum(axis=1), modes.members
-    rank = np.argsort(modes.tables.merit_order(range(members.shape[1])))
-    distance = (members[commitment][:, None] != members).sum(axis=2) + (members @ rank) / (1 + rank.sum())
-    distance = np.where(modes.allowed.T, distance, np.inf)
-    rungs = np.column_stack(
-        [np.where(counts == count, distance, np.inf).argmin(axis=1) for count in np.unique(counts)]
-    )
-    away = np.take_along_axis(distance, rungs, axis=1)
-    away[counts[rungs] != np.unique(counts)] = np.inf
-    # Stopping altogether is a natural choice however far it is.
-    order = np.argsort(np.where(np.isfinite(away) & (counts[rungs] == 0), 1.0, away), axis=1, kind="stable")[
-        :, :most
-    ]
-    usable = np.isfinite(np.take_along_axis(away, order, axis=1))
-    return np.where(usable, np.take_along_axis(rungs, order, axis=1), -1)
-
-
 class _Builder:
-    def __init__(self, valuer: Valuer, now: Operation, move: Move, path: list[int], step_m3s: float) -> None:
-        self.valuer, self.week, self.now, self.move, self.step_m3s = valuer, valuer.week, now, move, step_m3s
+    """The lattice takes each period's water as arriving all in one period; the result is valued exactly."""
+
+    def __init__(self, valuer: Valuer, now: Operation, move: Move, path: list[int]) -> None:
+        self.valuer, self.week, self.now, self.move = valuer, valuer.week, now, move
+        step_m3s = valuer.scales_m3s[move.plant] / move.steps
         self.cell_hm3 = step_m3s * hm3_per_m3s(self.week)
+        self.step_m3s: Floats = step_m3s / lengths(self.week)  # [period]
         self.passers = path[1 : move.passing + 1]
         self.holder = path[-1] if len(path) > move.passing + 1 else None
-        # How the water's arrival at each plant is spread over the periods after its release.
-        self.spread = {move.plant: np.ones(1)}
-        for above, below in pairwise(path):
-            shares = np.zeros(delays(self.week, above)[-1][0] + 1)
-            shares[[lag for lag, _ in delays(self.week, above)]] = [
-                share for _, share in delays(self.week, above)
-            ]
-            self.spread[below] = np.convolve(self.spread[above], shares)
+        self.timing = timings(self.week, path)
 
-    def lattice(self) -> Lattice:
-        plant = self.week.river.plants[self.move.plant]
+    def lattice(self) -> Lattice | None:
+        """None if the water has no room to move."""
+        index, now, plant = self.move.plant, self.now, self.week.river.plants[self.move.plant]
         own, partner, charges = self._slots()
-        slots = own.shape[1]
-        low, high = self._states(max(8, int(self.move.work / (slots * (slots + self.move.steps)) / 2)))
-        periods, jumps = self._jumps(low, high)
-        outflow = self.now.outflow_m3s[self.move.plant, periods] + self.step_m3s * jumps
-        ends = midpoints(np.array([low, high], dtype=float))
+        slots, (least, most) = own.shape[1], self._jump_limits()
+        low, high = self._states(max(8, int(self.move.work / (slots * (slots + self.move.steps)) / 2)), least)
+        if (low == high).all():
+            return None
+        periods, jumps = self._jumps(low, high, least, most)
+        outflow = now.outflow_m3s[index, periods] + self.step_m3s[periods] * jumps
+        ends = at_head_time(self.week, np.array([low, high], dtype=float))
         released_hm3 = self.cell_hm3 * np.linspace(ends[0], ends[1], _KNOTS, axis=1)
-        forebay = level_m(
-            plant.forebay, midpoints(self.now.volume_hm3[self.move.plant])[:, None] - released_hm3
-        )
+        forebay = level_m(plant.forebay, now.head_volume_hm3[index, :, None] - released_hm3)
         rise_m = np.abs(np.diff(forebay)) / np.maximum(np.diff(released_hm3), 1e-12) * self.cell_hm3
-        heads = self.valuer.gains[self.move.plant].heads_m
-        barred = self._barred(self.move.plant, periods, jumps, own[periods])
+        heads = self.valuer.gains[index].heads_m
+        barred = self._barred(index, periods, jumps, own[periods])
         return Lattice(
             low=low,
             high=high,
+            end_share=end_share(self.week),
             forebay_m=np.ascontiguousarray(forebay),
             held_gain=np.ascontiguousarray(self._held_gain(released_hm3)),
+            state_gain=self._state_gain(low, high),
             first_jump=np.searchsorted(periods, np.arange(self.week.periods + 1)),
             jumps=jumps,
             outflow_m3s=outflow,
-            tailrace_m=level_m(plant.tailrace, outflow),
+            tailrace_m=level_m(plant.tailrace, outflow) + now.backwater_m[index, periods],
             passing_gain=np.where(barred, -np.inf, self._passing_gain(periods, jumps, partner)),
             modes=np.ascontiguousarray(own.clip(0)),
             charges=np.ascontiguousarray(charges),
-            block=_block((heads[-1] - heads[-2]) / max(rise_m.max(), 1e-9)),
+            block=_block((heads[-1] - heads[-2]) / max(rise_m.max(), 1e-9)) if plant.units else 32,
         )
-
-    def _lag(self, plant: int) -> int:
-        """The lattice takes the whole arrival at its commonest delay; the result is valued exactly."""
-        return int(self.spread[plant].argmax())
 
     def _slots(self) -> tuple[Ints, Ints | None, Floats]:
         """The plant's and its partner's modes [period, slot], -1 for none, and the charges between slots."""
@@ -139,16 +112,13 @@ class _Builder:
             own = ladder(modes, commitment, _MOST_SLOTS)
             if self.move.named and len(modes.members) <= _MOST_SLOTS:
                 own = np.where(modes.allowed.T, np.arange(len(modes.members)), -1)
-            return own, None, _charges(modes, own, None)
+            return own, None, slot_charges(modes, own, None)
+        below, periods = self.passers[0], self.week.periods
+        seen, theirs = self.timing[below].period.clip(max=periods - 1), self.valuer.modes[below]
         own = ladder(modes, commitment, _MOST_PAIRED_RUNGS)
-        below, lag, periods = self.passers[0], self._lag(self.passers[0]), self.week.periods
-        seen = (np.arange(periods) + lag).clip(max=periods - 1)
-        other = ladder(self.valuer.modes[below], self.now.commitment[below], _MOST_PAIRED_RUNGS)[seen]
-        before = self.now.commitment[below, min(lag, periods) - 1] if lag else None
-        both = (
-            _charges(modes, own, None)[:, :, None, :, None]
-            + _charges(self.valuer.modes[below], other, before)[:, None, :, None, :]
-        )
+        other = ladder(theirs, self.now.commitment[below], _MOST_PAIRED_RUNGS)[seen]
+        charges = slot_charges(theirs, other, self.now.commitment[below, seen[0] - 1] if seen[0] else None)
+        both = slot_charges(modes, own, None)[:, :, None, :, None] + charges[:, None, :, None, :]
         slots = own.shape[1] * other.shape[1]
         return (
             np.repeat(own, other.shape[1], axis=1),
@@ -156,74 +126,85 @@ class _Builder:
             both.reshape(periods, slots, slots),
         )
 
-    def _states(self, reach: int) -> tuple[Ints, Ints]:
+    def _jump_limits(self) -> tuple[Ints, Ints]:
+        """[period]: what the limits on outflow leave of the jumps, here and in the plants that pass them on."""
+        room = np.full((2, self.week.periods), 1e9)
+        for plant in (self.move.plant, *self.passers):
+            spare = np.array([[-1], [1]]) * (
+                self.valuer.outflow_limits_m3s[:, plant] - self.now.outflow_m3s[plant]
+            )
+            for above, below in self.timing[plant].periods():
+                for side in (0, 1):
+                    np.minimum.at(room[side], above, spare[side, below])
+        down, up = np.floor(room.clip(0) / self.step_m3s + 1e-7).astype(np.int64)
+        return -down, up
+
+    def _states(self, reach: int, least_jumps: Ints) -> tuple[Ints, Ints]:
         """The least and greatest state, [period + 1]."""
-        room = (self.valuer.limits_hm3 - self.now.volume_hm3) + np.array([-ROUNDING_HM3, ROUNDING_HM3])[
-            :, None, None
-        ]
+        room = self.valuer.limits_hm3 - self.now.volume_hm3
+        room += np.array([-ROUNDING_HM3, ROUNDING_HM3])[:, None, None]
         high, low = -room[:, self.move.plant]
         if self.holder is not None:
-            for lag in np.flatnonzero(self.spread[self.holder][: self.week.periods + 1]):
-                under, over = room[:, self.holder, lag:]
-                low[: len(under)], high[: len(over)] = (
-                    np.maximum(low[: len(under)], under),
-                    np.minimum(high[: len(over)], over),
-                )
+            for moments in self.timing[self.holder].moments():
+                np.maximum.at(low, moments, room[0, self.holder])
+                np.minimum.at(high, moments, room[1, self.holder])
         low, high = (
             np.ceil(low / self.cell_hm3).clip(-reach, 0),
             np.floor(high / self.cell_hm3).clip(0, reach),
         )
+        low[0] = high[0] = 0
         # A state can fall no faster than the outflow can be cut.
-        spare = np.r_[0, np.cumsum(-self._least_jumps())]
+        spare = np.r_[0, np.cumsum(-least_jumps)]
         low = np.maximum.accumulate(low + spare) - spare
         high = np.minimum.accumulate((high + spare)[::-1])[::-1] - spare
         return low.astype(np.int64), high.astype(np.int64)
 
-    def _least_jumps(self) -> Ints:
-        spare = np.full(self.week.periods, np.inf)
-        for plant in (self.move.plant, *self.passers):
-            room = self.now.outflow_m3s[plant] - self.valuer.floor_m3s[plant]
-            for lag in np.flatnonzero(self.spread[plant][: self.week.periods]):
-                spare[: len(room) - lag] = np.minimum(spare[: len(room) - lag], room[lag:])
-        return np.asarray(-np.floor(spare.clip(0) / self.step_m3s + 1e-7), dtype=np.int64)
-
-    def _jumps(self, low: Ints, high: Ints) -> tuple[Ints, Ints]:
+    def _jumps(self, low: Ints, high: Ints, least: Ints, most: Ints) -> tuple[Ints, Ints]:
         """Every jump that units can take, then a thinning choice of spills; as (period, jump) pairs."""
-        plants = (self.move.plant, *self.passers[:1])
-        room = np.max(
-            [_capacity_m3s(self.valuer, plant) - self.now.outflow_m3s[plant] for plant in plants], axis=0
+        room = self.valuer.scales_m3s[self.move.plant] - self.now.outflow_m3s[self.move.plant]
+        for below in self.passers[:1]:
+            seen = self.timing[below].period.clip(max=len(room) - 1)
+            room = np.maximum(room, self.valuer.scales_m3s[below] - self.now.outflow_m3s[below, seen])
+        full = np.ceil(np.minimum(room, 2 * self.valuer.scales_m3s[self.move.plant]) / self.step_m3s).astype(
+            np.int64
         )
-        full = np.ceil(room / self.step_m3s).clip(max=2 * self.move.steps).astype(np.int64)
-        least, most = np.maximum(self._least_jumps(), low[1:] - high[:-1]), high[1:] - low[:-1]
-        spills = np.unique(
-            1.35 ** np.arange(math.ceil(math.log(2.0 + (most - full).max().clip(0), 1.35)))
-        ).astype(np.int64)
+        least, most = np.maximum(least, low[1:] - high[:-1]), np.minimum(most, high[1:] - low[:-1])
+        doublings = math.ceil(math.log(2.0 + (most - full).max().clip(0), 1.35))
+        spills = np.unique((1.35 ** np.arange(doublings)).astype(np.int64))
         pinned = (low[1:] == high[1:]) | (low[:-1] == high[:-1])  # then only one jump fits each state
         top = np.where(pinned, most, np.minimum(full, most))
-        counts = (top - least + 1).clip(0)
-        periods = np.repeat(np.arange(self.week.periods), counts)
+        periods = np.repeat(np.arange(self.week.periods), (top - least + 1).clip(0))
         jumps = least[periods] + np.arange(len(periods)) - np.searchsorted(periods, periods)
-        rare = np.hstack([full[:, None] + spills, np.tile([-1, 0, 1], (len(full), 1))])
+        rare = np.column_stack([full[:, None] + spills, np.tile([-1, 0, 1], (len(full), 1)), most])
         fits = (rare > top[:, None]) & (rare >= least[:, None]) & (rare <= most[:, None])
         periods, jumps = np.r_[periods, np.nonzero(fits)[0]], np.r_[jumps, rare[fits]]
         order = np.argsort(periods, kind="stable")
         return periods[order], jumps[order]
 
+    def _gain(
+        self,
+        plant: int,
+        periods: Ints,
+        modes: Ints,
+        more_hm3: Floats | float,
+        more_m3s: Floats | float,
+        gated: bool,
+    ) -> Floats:
+        now, outflow = self.now, self.now.outflow_m3s[plant, periods] + more_m3s
+        volume, backwater = now.head_volume_hm3[plant, periods] + more_hm3, now.backwater_m[plant, periods]
+        gross = gross_head_m(self.week.river.plants[plant], volume, outflow, backwater)
+        return self.valuer.gain(plant, periods, modes, gross, outflow, gated)
+
     def _passing_gain(self, periods: Ints, jumps: Ints, partner: Ints | None) -> Floats:
         total = np.zeros((len(jumps), 1 if partner is None else partner.shape[1]))
         for plant in self.passers:
-            inside = np.flatnonzero(periods + self._lag(plant) < self.week.periods)
-            then = periods[inside] + self._lag(plant)
-            free = partner is not None and plant == self.passers[0]
-            modes = (
-                partner[periods[inside]]
-                if partner is not None and free
-                else self.now.commitment[plant, then, None]
-            )
-            outflow = self.now.outflow_m3s[plant, then] + self.step_m3s * jumps[inside]
-            gain = self.valuer.gain(
-                plant, then, modes.clip(0), midpoints(self.now.volume_hm3[plant])[then], outflow
-            )
+            inside = np.flatnonzero(self.timing[plant].period[periods] < self.week.periods)
+            released, then = periods[inside], self.timing[plant].period[periods[inside]]
+            modes = self.now.commitment[plant, then, None]
+            if partner is not None and plant == self.passers[0]:
+                modes = partner[released]
+            gain = self._gain(plant, then, modes.clip(0), 0.0, self.step_m3s[released] * jumps[inside], True)
+            gain *= (self.week.hours[released] / self.week.hours[then])[:, None]
             total[inside] += np.where(self._barred(plant, then, jumps[inside], modes), -np.inf, gain)
         return total
 
@@ -231,31 +212,40 @@ class _Builder:
         """[jump, slot]. To save time, a move through several plants tries no new spill beside idle units."""
         if not self.passers:
             return modes < 0
-        choices, now_m3s = self.valuer.modes[plant], self.now.outflow_m3s[plant, periods]
-        most_m3s = choices.members @ [unit.flow_m3s[1] for unit in choices.tables.plant.units]
+        choices, step_m3s = self.valuer.modes[plant], self.step_m3s[periods]
+        most_m3s = choices.members @ np.array([unit.flow_m3s[1] for unit in choices.tables.plant.units])
         available_m3s = np.where(choices.allowed, most_m3s[:, None], 0.0).max(axis=0)[periods]
-        outflow = now_m3s + self.step_m3s * jumps
+        outflow = self.now.outflow_m3s[plant, periods] + step_m3s * jumps
         free = (jumps == 0) | (choices.worth_per_mw[periods] < 0) | (outflow > available_m3s)
-        limit = np.maximum(most_m3s[modes], self.valuer.floor_m3s[plant, periods, None]) + self.step_m3s
-        return np.asarray((modes < 0) | (~free[:, None] & (outflow[:, None] > limit)))
+        limit = np.maximum(most_m3s[modes], self.valuer.outflow_limits_m3s[0, plant, periods, None])
+        return np.asarray((modes < 0) | (~free[:, None] & ((outflow - step_m3s)[:, None] > limit)))
 
     def _held_gain(self, released_hm3: Floats) -> Floats:
         gain = np.zeros(released_hm3.shape)
-        if self.holder is not None and (lag := self._lag(self.holder)) < self.week.periods:
-            then = np.repeat(np.arange(lag, self.week.periods), _KNOTS)
-            volume = midpoints(self.now.volume_hm3[self.holder])[then] + released_hm3.ravel()[: len(then)]
-            modes, outflow = (
-                self.now.commitment[self.holder, then, None],
-                self.now.outflow_m3s[self.holder, then],
+        if self.holder is not None:
+            arrival = self.timing[self.holder].period
+            inside = np.flatnonzero(arrival < self.week.periods)
+            then = np.repeat(arrival[inside], _KNOTS)
+            modes = self.now.commitment[self.holder, then, None]
+            held = self._gain(self.holder, then, modes, released_hm3[inside].ravel(), 0.0, False)
+            gain[inside] = (
+                held.reshape(-1, _KNOTS)
+                * (self.week.hours[inside] / self.week.hours[arrival[inside]])[:, None]
             )
-            gain.ravel()[: len(then)] = self.valuer.gain(
-                self.holder, then, modes, volume, outflow, gated=False
-            )[:, 0]
         return gain
 
-
-def _charges(modes: Modes, slots: Ints, before: int | None) -> Floats:
-    """[period, slot before, slot]"""
-    charges = modes.switch_charge[np.roll(slots, 1, axis=0)[:, :, None], slots[:, None, :]]
-    charges[0] = (modes.first_charge if before is None else modes.switch_charge[before])[slots[0]]
-    return charges
+    def _state_gain(self, low: Ints, high: Ints) -> Singles:
+        """[period + 1, state], or without states if no volume is worth anything in itself."""
+        reservoirs = [(self.move.plant, -1.0), *([] if self.holder is None else [(self.holder, 1.0)])]
+        valued = [
+            (plant, sign, moment)
+            for plant, sign in reservoirs
+            for moment in self.valuer.valued_moments(plant)
+        ]
+        gain = np.zeros((len(low), int((high - low).max()) + 1 if valued else 0), np.float32)
+        for plant, sign, moment in valued:
+            at, volume = self.timing[plant].latest[moment], self.now.volume_hm3[plant, moment]
+            volumes = volume + sign * self.cell_hm3 * np.arange(low[at], high[at] + 1)
+            gains = self.valuer.volume_gain(plant, moment, np.r_[volume, volumes])
+            gain[at, : len(volumes)] += gains[1:] - gains[0]
+        return gain

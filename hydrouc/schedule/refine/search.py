@@ -57,8 +57,11 @@ def _moves(valuer: Valuer, fineness: Pass) -> list[Move]:
 
 def _through_small(valuer: Valuer, plant: int) -> int:
     """How many plants in a row below this one hold less than a few hours of their own outflow."""
-    plants = [valuer.week.river.plants[below] for below in valuer.week.river.path_to_mouth(plant)[1:]]
-    small = [np.ptp(at.volume_hm3) < 0.02 * sum(unit.flow_m3s[1] for unit in at.units) for at in plants]
+    river = valuer.week.river
+    small = [
+        np.ptp(river.plants[at].volume_hm3) < 0.02 * valuer.scales_m3s[at]
+        for at in river.path_to_mouth(plant)[1:]
+    ]
     return [*small, False].index(False)
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from hydrouc.schedule.modes import plant_modes
-from hydrouc.schedule.refine.moves import Move, ladder, moved
+from hydrouc.schedule.refine.moves import Move, moved
 from hydrouc.schedule.refine.operation import Valuer
+from hydrouc.schedule.refine.slots import ladder
 from tests.builders import curved_plant, curved_unit, outage, tables_of, week
 
 STEP_M3S = 32  # a fifth of a curved plant's capacity

@@ -1,0 +1,1 @@
+"""A unit-level MILP for the rules that the dynamic programmes cannot carry."""

@@ -1,0 +1,95 @@
+"""Rows for when units may run: starts, stops, minimum times and duties. Minimum times follow Rajan and Takriti."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hydrouc.arrays import Floats, Ints
+from hydrouc.river.week import Week
+from hydrouc.solvers.linear import LinearProgram
+from hydrouc.solvers.linear_series import Linear
+
+# (the key that asks for it, the unit's index or None, the series, its least, its greatest)
+Require = Callable[[str, int | None, Linear, ArrayLike, ArrayLike], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Running:
+    """One unit's state in each period, 0 or 1."""
+
+    generating: Linear
+    pumping: Linear
+
+
+def add_switching(
+    program: LinearProgram, week: Week, plant: int, units: list[Running], require: Require
+) -> Linear:
+    """Add the plant's rules through `require`, and return its start and stop charges."""
+    owner, periods = week.river.plants[plant], week.periods
+    if owner.min_units:
+        require(
+            "min_units",
+            None,
+            Linear.total(periods, (unit.generating for unit in units)),
+            week.fewest_units(plant),
+            np.inf,
+        )
+    before = np.array([week.running_before(plant), week.pumping_before(plant)], dtype=float)
+    must_run, start_charges, stop_charges = (
+        week.must_run(plant),
+        week.start_charges(plant),
+        week.stop_charges(plant),
+    )
+    charges = []
+    for index, (unit, state) in enumerate(zip(owner.units, units, strict=True)):
+        if must_run[index].any():
+            require("must_run", index, state.generating, np.where(must_run[index], 1.0, -np.inf), np.inf)
+        served = week.states[plant].hours_in_state.get(unit.name, np.inf)
+        starts, stops = [], []
+        for on, was in zip((state.generating, state.pumping), before[:, index], strict=True):
+            if was or len(on.columns):
+                starts.append(Linear.of(program.columns(np.zeros(periods), 1.0)))
+                stops.append(starts[-1] - on.change(was))
+                program.require(stops[-1], 0.0)
+                if unit.min_up_hours:
+                    owed = _owed(
+                        week,
+                        starts[-1],
+                        unit.min_up_hours,
+                        served if was else np.inf,
+                        week.in_service(plant)[index],
+                    )
+                    require("min_up_hours", index, on - owed, 0.0, np.inf)
+        started, stopped = Linear.total(periods, starts), Linear.total(periods, stops)
+        if unit.min_down_hours:
+            rested = np.inf if before[:, index].any() else served
+            owed = _owed(week, stopped, unit.min_down_hours, rested, np.ones(periods, bool))
+            require("min_down_hours", index, state.generating + state.pumping + owed, -np.inf, 1.0)
+        if unit.max_starts_per_day is not None:
+            first = _first_of_day(week)
+            most = np.where(first == np.arange(periods), float(unit.max_starts_per_day), np.inf)
+            most[0] = max(most[0] - week.states[plant].starts_today.get(unit.name, 0), 0.0)
+            require(
+                "max_starts_per_day", index, started.summed(periods, first, np.arange(periods)), -np.inf, most
+            )
+        charges.append(started * start_charges[index] + stopped * stop_charges[index])
+    return Linear.total(periods, charges)
+
+
+def _owed(week: Week, changes: Linear, hours: float, served_hours: float, unbroken: np.ndarray) -> Linear:
+    """[period]: 1 where a change less than `hours` ago still binds. An outage (not `unbroken`) cancels it."""
+    begins: Floats = week.edges_hours[:-1]
+    now = np.arange(week.periods)
+    since = np.maximum.accumulate(np.where(unbroken, 0, now + 1))
+    first = np.maximum(np.searchsorted(begins, begins - hours + 1e-9), since)
+    targets = np.repeat(now, (now - first + 1).clip(0))
+    sources = first[targets] + np.arange(len(targets)) - np.searchsorted(targets, targets)
+    from_before = (since == 0) & (begins + served_hours < hours - 1e-9)
+    return changes.summed(week.periods, targets, sources) + from_before.astype(float)
+
+
+def _first_of_day(week: Week) -> Ints:
+    firsts: dict[object, int] = {}
+    return np.array([firsts.setdefault(time.date(), period) for period, time in enumerate(week.times)])

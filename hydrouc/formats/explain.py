@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Mapping
 from datetime import date, time
 from pathlib import Path
-from typing import Any, get_args, get_origin
+from types import UnionType
+from typing import Any, Union, get_args, get_origin
 
 from hydrouc.errors import InputError
 from hydrouc.river.fields import Record, suggest
+from hydrouc.river.model import Plant
 
 Location = tuple[str | int, ...]
 Fault = tuple[Location, str]
@@ -16,6 +18,7 @@ _TABLE = "a table of keys", "Give it its own keys, under a [heading] or after a 
 _EXPECTED = {
     "float_type": ("a number", "Write it without quotes or a unit."),
     "int_type": ("a whole number", "Write it without quotes or decimals."),
+    "bool_type": ("true or false", "Write it in lower case, without quotes."),
     "string_type": ("text", "Put it in double quotes."),
     "tuple_type": ("a list", "Put values in [brackets], and headings of repeated tables in [[two]]."),
     "datetime_type": ("a date and time", "Write it without quotes, like 2026-01-14T10:00:00-05:00."),
@@ -35,12 +38,14 @@ def unknown_keys(kind: type[Record], table: object, at: Location = ()) -> Iterat
     if not isinstance(table, dict):
         return
     fields = {field.alias or name: field.annotation for name, field in kind.model_fields.items()}
+    if kind is Plant:
+        fields["level_m"] = None  # the reader turns it into volume_hm3
     for key, value in table.items():
         if key not in fields:
             yield (*at, key), f"unknown key. {suggest(key, fields, 'keys here')}"
         elif (inner := _record_in(fields[key])) is not None:
             container = get_origin(fields[key])
-            if container is None:
+            if container in (None, Union, UnionType):
                 yield from unknown_keys(inner, value, (*at, key))
             elif isinstance(value, dict if container is dict else list):
                 for index, item in value.items() if isinstance(value, dict) else enumerate(value):
@@ -63,9 +68,7 @@ def explain(error: Mapping[str, Any]) -> Fault:
     if kind == "value_error":
         cause = str(error["ctx"]["error"])
     elif kind == "missing":
-        heading = {("plant",): "[[plant]]", ("unit",): "[[plant.unit]]"}.get(error["loc"][-1:])
-        repeats = heading is not None and error["loc"][0] == "plant"
-        cause = f"missing. Add at least one {heading}." if repeats else "missing. Add it."
+        cause = "missing. Add at least one [[plant]]." if error["loc"] == ("plant",) else "missing. Add it."
     elif kind == "finite_number":
         cause = f"{found} is not a finite number. Give a real figure."
     elif kind == "literal_error":
@@ -102,7 +105,7 @@ def _place(document: object, location: Location) -> str:
     return ", ".join([*owners, *([f"key {'.'.join(keys)}"] if keys else []), *items])
 
 
-def refusal(path: Path, document: object, faults: list[Fault]) -> InputError:
+def refusal(path: Path | str, document: object, faults: list[Fault]) -> InputError:
     lines = [
         ": ".join(part for part in (str(path), _place(document, location), cause) if part)
         for location, cause in faults[:_MOST_SHOWN]

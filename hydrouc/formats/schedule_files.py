@@ -42,13 +42,15 @@ def _unknown_time(row: Row, week: Week) -> InputError:
             f"Write it like {first.isoformat()}."
         )
     return row.fault(
-        f"no period of the week starts at {time.isoformat()}; they start every {week.step_hours:g} h from "
+        f"no period of the week starts at {time.isoformat()}; they start from "
         f"{first.isoformat()} to {last.isoformat()}. Check that the schedule belongs to this week."
     )
 
 
 def _read_grid(path: Path, week: Week, owners: Sequence[Owner], columns: Sequence[str]) -> Floats:
     """[column, owner, period], from exactly one row for each owner and period."""
+    if not owners:  # a river of reservoirs alone
+        return np.zeros((len(columns), 0, week.periods))
     keys = ("plant", "unit")[: len(owners[0])]
     positions = {owner: position for position, owner in enumerate(owners)}
     periods = {time: period for period, time in enumerate(week.times)}

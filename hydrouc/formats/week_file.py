@@ -1,79 +1,39 @@
-"""The week file, with the river and the series that it names."""
+"""The week file, with the river, the series and the initial state that it names."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-
-from pydantic import Field
 
 from hydrouc.errors import InputError
 from hydrouc.formats.explain import Fault, refusal
 from hydrouc.formats.river_file import read_river
-from hydrouc.formats.series_file import Series, read_series
+from hydrouc.formats.series_file import SECOND_HOURS, YEAR_HOURS, Series, read_series
 from hydrouc.formats.toml_file import build, read_toml
-from hydrouc.river.fields import Number, Record, Text, Version, repeated, suggest
-from hydrouc.river.model import Plant, River
-from hydrouc.river.week import Objective, Outage, PlantState, Week
-
-_SECOND_HOURS = 1 / 3600
-_YEAR_HOURS = 366 * 24
-
-
-class WeekFile(Record):
-    format: Version = Field(default=1, description="The version of the file format.")
-    river: Text = Field(description="The river file, relative to this one.")
-    series: Text = Field(description="The series file, relative to this one.")
-    objective: Objective = Field(default="energy", description="What to maximise: `energy` or `revenue`.")
-    step_hours: Number | None = Field(
-        default=None, description="The length of a period. Only a series of one row needs it."
-    )
-    plant: dict[str, PlantState] = Field(
-        default_factory=dict, description="One `[plant.<name>]` for each plant of the river."
-    )
-    outage: tuple[Outage, ...] = Field(default=(), description="One `[[outage]]` for each stop of a unit.")
+from hydrouc.formats.week_limits import limit_faults, merged
+from hydrouc.formats.week_orders import order_faults
+from hydrouc.formats.week_records import InitialFile, LimitKeys, WeekFile
+from hydrouc.formats.week_states import plant_states, table_faults, time_faults, unknown_unit
+from hydrouc.river.fields import suggest
+from hydrouc.river.model import River
+from hydrouc.river.week import Week
+from hydrouc.river.week_keys import Span
 
 
-def _unknown_unit(plant: Plant, name: str) -> str | None:
-    units = [unit.name for unit in plant.units]
-    return None if name in units else f"{plant.name!r} has no unit {name!r}. {suggest(name, units, 'units')}"
-
-
-def _state_faults(file: WeekFile, river: River) -> Iterator[Fault]:
-    names = [plant.name for plant in river.plants]
-    strangers = [name for name in file.plant if name not in names]
-    for name in strangers:
-        yield ("plant", name), f"the river has no such plant. {suggest(name, names, 'plants')}"
-    for plant in river.plants:
-        if (state := file.plant.get(plant.name)) is None:
-            if not strangers:
-                remedy = f'Add [plant."{plant.name}"] with initial_volume_hm3 and final_volume_hm3.'
-                yield (), f"plant {plant.name!r} has no state. {remedy}"
-            continue
-        least, greatest = plant.volume_hm3
-        for key in ("initial_volume_hm3", "final_volume_hm3"):
-            if not least <= (volume := getattr(state, key)) <= greatest:
-                cause = f"{volume} is outside volume_hm3 = [{least}, {greatest}] in {file.river}."
-                yield ("plant", plant.name, key), f"{cause} Correct one of them."
-        for name in state.running:
-            if unknown := _unknown_unit(plant, name):
-                yield ("plant", plant.name, "running"), unknown
-        if (twice := repeated(state.running)) is not None:
-            yield ("plant", plant.name, "running"), f"unit {twice!r} is listed twice. List it once."
-
-
-def _outage_faults(file: WeekFile, river: River, series: Series) -> Iterator[Fault]:
+def _span_faults(file: WeekFile, river: River, series: Series) -> Iterator[Fault]:
     plants = {plant.name: plant for plant in river.plants}
-    for index, outage in enumerate(file.outage):
-        if outage.plant not in plants:
-            cause = f"the river has no plant {outage.plant!r}. {suggest(outage.plant, plants, 'plants')}"
-            yield ("outage", index, "plant"), cause
-        elif unknown := _unknown_unit(plants[outage.plant], outage.unit):
-            yield ("outage", index, "unit"), unknown
-        if (naive := outage.start.tzinfo is None) != (series.times[0].tzinfo is None):
-            cause = (
-                f"start and end have {'no' if naive else 'a'} UTC offset, unlike the times in {file.series}."
-            )
-            yield ("outage", index), f"{cause} Give every time an offset, or none."
+    for key in ("outage", "order", "limit"):
+        spans: tuple[Span | LimitKeys, ...] = getattr(file, key)
+        for index, span in enumerate(spans):
+            if span.plant is not None and span.plant not in plants:
+                cause = f"the river has no plant {span.plant!r}. {suggest(span.plant, plants, 'plants')}"
+                yield (key, index, "plant"), cause
+            elif isinstance(span, Span) and (unknown := unknown_unit(plants[span.plant], span.unit)):
+                yield (key, index, "unit"), unknown
+            moment = span.start or span.end
+            if moment is not None and (naive := moment.tzinfo is None) != (series.times[0].tzinfo is None):
+                cause = f"its times have {'no' if naive else 'a'} UTC offset, unlike those in {file.series}."
+                yield (key, index), f"{cause} Give every time an offset, or none."
 
 
 def _series_faults(file: WeekFile, series: Series) -> Iterator[Fault]:
@@ -85,9 +45,9 @@ def _series_faults(file: WeekFile, series: Series) -> Iterator[Fault]:
         if series.step_hours is None:
             cause = f"missing: {file.series} has one row, which does not tell the period's length."
             yield ("step_hours",), f"{cause} Add it, for example step_hours = 1."
-    elif not _SECOND_HOURS <= file.step_hours <= _YEAR_HOURS:
+    elif not SECOND_HOURS <= file.step_hours <= YEAR_HOURS:
         yield ("step_hours",), f"{file.step_hours} is no period's length. Give between a second and a year."
-    elif series.step_hours is not None and abs(file.step_hours - series.step_hours) > _SECOND_HOURS:
+    elif series.step_hours is not None and abs(file.step_hours - series.step_hours) > SECOND_HOURS:
         cause = (
             f"{file.step_hours:g} disagrees with the {series.step_hours:g} h between rows of {file.series}."
         )
@@ -106,6 +66,18 @@ def _named_file(path: Path, key: str, name: str) -> Path:
     raise InputError(f"{path}: key {key}: {shown} {cause}. Give a file's path, relative to the week file.")
 
 
+def _read_initial(path: Path, file: WeekFile, river: River, series: Series) -> InitialFile:
+    document = read_toml(path)
+    initial = build(InitialFile, document, path)
+    faults = [
+        *time_faults(initial, series.times[0], file.series),
+        *table_faults(initial.plant, river, file.river),
+    ]
+    if faults:
+        raise refusal(path, document, faults)
+    return initial
+
+
 def read_week(path: str | PathLike[str]) -> Week:
     """Raises InputError with the place, the cause and the remedy of what is wrong."""
     path = Path(path)
@@ -115,22 +87,31 @@ def read_week(path: str | PathLike[str]) -> Week:
     file = build(WeekFile, document, path)
     river = read_river(_named_file(path, "river", file.river))
     series = read_series(_named_file(path, "series", file.series), river)
-    faults = [
-        *_series_faults(file, series),
-        *_state_faults(file, river),
-        *_outage_faults(file, river, series),
-    ]
-    if faults:
+    initial = None
+    if file.initial is not None:
+        initial = _read_initial(_named_file(path, "initial", file.initial), file, river, series)
+
+    faults = list(table_faults(file.plant, river, file.river))
+    states = () if faults else plant_states(file, initial, river, faults)
+    if faults := [*_series_faults(file, series), *faults, *_span_faults(file, river, series)]:
         raise refusal(path, document, faults)
     step_hours = series.step_hours or file.step_hours
     assert step_hours is not None
-    return Week(
+    week = Week(
         river=river,
         times=series.times,
         step_hours=step_hours,
         objective=file.objective,
         inflow_m3s=series.inflow_m3s,
         price=series.price,
-        states=tuple(file.plant[plant.name] for plant in river.plants),
+        states=states,
         outages=file.outage,
+        orders=file.order,
+        durations_hours=series.durations_hours,
+        soft=file.soft,
     )
+    # Contradictions can only be sought once every name is known and every period has its length.
+    given = merged(week, file, series, faults)
+    if faults := [*faults, *limit_faults(week, file, given), *order_faults(week)]:
+        raise refusal(path, document, faults)
+    return replace(week, series={key: entry.values for key, entry in given.items()})

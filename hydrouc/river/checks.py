@@ -2,91 +2,94 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, cast
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.river.fields import repeated, suggest
+from hydrouc.river.fields import Record, repeated, suggest
 
 if TYPE_CHECKING:
-    from hydrouc.river.model import Efficiency, Forebay, Plant, River, Tailrace, Unit
+    from hydrouc.river.model import Efficiency, Forebay, Plant, Pump, Range, River, Tailrace, Unit
 
 # Up to this flow a unit counts as stopped, so it needs more in order to run.
 _STOPPED_M3S = 1e-3
 _SAMPLES = 9
+_TURBINE_KEYS = (
+    "power_mw",
+    "forbidden_m3s",
+    "forbidden_mw",
+    "efficiency",
+    "generator",
+    "flow_by_head",
+    "forbidden_by_head",
+)
+_MACHINE_KEYS = (
+    "tailrace",
+    "loss_coefficient",
+    "start_penalty_mwh",
+    "start_cost",
+    "stop_penalty_mwh",
+    "stop_cost",
+)
 
 
-def _is_table(curve: Forebay | Tailrace | Efficiency, *needed: str, optional: str = "") -> bool:
-    given = [key for key in (*needed, optional) if getattr(curve, key, None) is not None]
-    if curve.polynomial is not None:
-        if given:
-            raise ValueError(f"both a table ({', '.join(given)}) and a polynomial are given. Keep one.")
-        return False
-    if missing := [key for key in needed if key not in given]:
-        raise ValueError(f"{missing[0]} is missing. Give {' and '.join(needed)}, or a polynomial.")
-    return True
+def _first_changed(record: Record, keys: Iterable[str]) -> str | None:
+    """The first of these keys that does not have its default."""
+    return next((key for key in keys if getattr(record, key) != type(record).model_fields[key].default), None)
 
 
-def check_level_curve(curve: Forebay | Tailrace, axis_key: str) -> None:
-    if _is_table(curve, axis_key, "level_m"):
-        points, levels = len(curve.axis or ()), len(curve.level_m or ())
-        if points != levels:
-            raise ValueError(
-                f"{axis_key} has {points} values and level_m has {levels}. Give one level for each point."
-            )
+def _leaves_room(limits: Range, zones: tuple[Range, ...], floor: float) -> bool:
+    # Zones are open, so the greatest allowed value is the range's top or a zone's bottom.
+    tops = [top for top in (limits[1], *(low for low, _ in zones)) if limits[0] <= top <= limits[1]]
+    return any(top > floor and not any(low < top < high for low, high in zones) for top in tops)
 
 
-def check_efficiency(chart: Efficiency) -> None:
-    if not _is_table(chart, "flow_m3s", "values", optional="head_m"):
-        if (terms := len(chart.polynomial or ())) != 6:
-            raise ValueError(
-                f"the polynomial has {terms} terms. Give 6, in the order 1, q, h, qh, q^2, h^2, "
-                "with 0 for those that are absent."
-            )
-        return
-    assert chart.values is not None and chart.flow_m3s is not None
-    nested = isinstance(chart.values[0], tuple)
-    rows = cast("tuple[tuple[float, ...], ...]", chart.values if nested else (chart.values,))
-    if chart.head_m is None and nested:
-        raise ValueError("values is a list of rows, but head_m is missing. Give head_m, or one flat list.")
-    if chart.head_m is not None and (not nested or len(rows) != len(chart.head_m)):
-        found = f"has {len(rows)} rows" if nested else "is one flat list"
+def has_flow_up_to(unit: Unit, most_m3s: float) -> bool:
+    return _leaves_room((unit.flow_m3s[0], min(unit.flow_m3s[1], most_m3s)), unit.forbidden_m3s, _STOPPED_M3S)
+
+
+def has_power_up_to(unit: Unit, most_mw: float) -> bool:
+    least, greatest = unit.power_mw or (0.0, most_mw)
+    return _leaves_room((least, min(greatest, most_mw)), unit.forbidden_mw, 0.0)
+
+
+def check_pump(pump: Pump) -> None:
+    if pump.flow_m3s[1] <= _STOPPED_M3S:
         raise ValueError(
-            f"head_m has {len(chart.head_m)} values and values {found}. Give one row [...] for each head."
+            f"flow_m3s = {list(pump.flow_m3s)} leaves nothing to pump. Raise the greatest value."
         )
-    for number, row in enumerate(rows, 1):
-        place = f"row {number} of values" if nested else "values"
-        if len(row) != len(chart.flow_m3s):
-            raise ValueError(
-                f"flow_m3s has {len(chart.flow_m3s)} values and {place} has {len(row)}. "
-                "Give one efficiency for each flow."
-            )
-        if 2 < max(row) <= 100:
-            raise ValueError(f"{place} holds {max(row)}, which looks like per cent. Divide by 100.")
-        for value in row:
-            if not 0 <= value <= 1:
-                raise ValueError(f"{place} holds {value}. Give efficiencies as fractions from 0 to 1.")
+    if pump.efficiency.values is not None and np.min(pump.efficiency.values) <= 0:
+        raise ValueError("efficiency.values holds 0, at which no power would lift water. Give more than 0.")
 
 
 def check_unit(unit: Unit) -> None:
-    if unit.pump is not None and "flow_m3s" not in unit.model_fields_set:
+    if unit.pump is not None and not unit.generates:
+        if key := _first_changed(unit, _TURBINE_KEYS):
+            raise ValueError(
+                f"{key} describes a turbine, but without flow_m3s the unit is only a pump. "
+                f"Add flow_m3s to make it reversible, or remove {key}."
+            )
         return
+    if "flow_m3s" not in unit.model_fields_set:
+        raise ValueError(
+            "neither flow_m3s nor pump is given. Give the first for a turbine, or both if reversible."
+        )
+    if "efficiency" not in unit.model_fields_set:
+        raise ValueError("efficiency is missing. A unit with flow_m3s needs it.")
     for key, limits, zone_key, zones, floor in (
         ("flow_m3s", unit.flow_m3s, "forbidden_m3s", unit.forbidden_m3s, _STOPPED_M3S),
         ("power_mw", unit.power_mw, "forbidden_mw", unit.forbidden_mw, 0.0),
     ):
         if limits is None:
             continue
-        least, greatest = limits
-        if greatest <= floor:
+        if limits[1] <= floor:
             raise ValueError(
                 f"{key} = {list(limits)} leaves nothing to run at. Raise the greatest value; "
                 "to keep the unit stopped, give it an outage in the week file."
             )
-        # Zones are open, so the greatest allowed value is the range's top or a zone's bottom.
-        tops = [top for top in (greatest, *(low for low, _ in zones)) if least <= top <= greatest]
-        if not any(top > floor and not any(low < top < high for low, high in zones) for top in tops):
+        if not _leaves_room(limits, zones, floor):
             raise ValueError(
                 f"{zone_key} covers all of {key} = {list(limits)}, which leaves nothing to run at. "
                 "Narrow the forbidden zones."
@@ -104,19 +107,67 @@ def _levels_m(curve: Forebay | Tailrace, least: float, greatest: float) -> Float
     )
 
 
-def _check_polynomial_scale(unit: Unit, least_head_m: float, greatest_head_m: float) -> None:
+def _check_polynomial_scale(unit: Unit, key: str, chart: Efficiency, flow_m3s: Range, heads_m: Range) -> None:
     """A fit may stray at its corners, so only one that is never a fraction is refused."""
-    if unit.efficiency.polynomial is None:
+    if chart.polynomial is None:
         return
-    q = np.linspace(*unit.flow_m3s, _SAMPLES)[:, None]
-    h = np.linspace(least_head_m, greatest_head_m, _SAMPLES) - unit.loss_coefficient * q * q
-    one, by_q, by_h, by_qh, by_qq, by_hh = unit.efficiency.polynomial
+    q = np.linspace(*flow_m3s, _SAMPLES)[:, None]
+    h = np.linspace(*heads_m, _SAMPLES) - unit.loss_coefficient * q * q
+    one, by_q, by_h, by_qh, by_qq, by_hh = chart.polynomial
     values = one + by_q * q + by_h * h + by_qh * q * h + by_qq * q * q + by_hh * h * h
     if not (values.max() > 0 and values.min() <= 1 + 1e-9):
         raise ValueError(
-            f"efficiency.polynomial of unit {unit.name!r} gives {values.min():.4g} to {values.max():.4g} "
+            f"{key}.polynomial of unit {unit.name!r} gives {values.min():.4g} to {values.max():.4g} "
             "over the unit's flows and the plant's heads. It must give a fraction from 0 to 1, not per cent; "
             "the order of its terms is 1, q, h, qh, q^2, h^2."
+        )
+
+
+def _check_needs(plant: Plant) -> None:
+    """Keys that would mean nothing without another."""
+    given = plant.model_fields_set
+    if plant.units and (missing := [key for key in ("forebay", "tailrace") if key not in given]):
+        raise ValueError(
+            f"{missing[0]} is missing. A plant with units needs forebay and tailrace for its head."
+        )
+    if "forebay" not in given and (key := _first_changed(plant, ("spillway", "level_ramp_m_per_hour"))):
+        raise ValueError(f"{key} speaks of levels, but forebay is missing. Add forebay, or remove {key}.")
+    if not plant.units and (key := _first_changed(plant, _MACHINE_KEYS)):
+        raise ValueError(
+            f"{key} is given, but the plant has no units. Add at least one [[plant.unit]], "
+            f"or remove {key} from a reservoir without a powerhouse."
+        )
+    if not plant.capacity_m3s and (key := _first_changed(plant, ("min_units", "turbined_ramp_m3s_per_hour"))):
+        raise ValueError(
+            f"{key} is given, but the plant has no units that generate. Add one, or remove {key}."
+        )
+    backwater = plant.tailrace.backwater
+    if backwater is not None and backwater.source == "downstream" and plant.downstream is None:
+        raise ValueError(
+            'tailrace.backwater.source is "downstream", but downstream is not given. '
+            'Name the plant below, or use source = "series".'
+        )
+    if plant.travel_hours > 0 and (pumps := [unit.name for unit in plant.units if unit.pump is not None]):
+        raise ValueError(
+            f"unit {pumps[0]!r} has a pump, but travel_hours is {plant.travel_hours:g}. Pumped water comes "
+            "at once from the reservoir downstream, so remove travel_hours."
+        )
+
+
+def _check_penstocks(plant: Plant) -> None:
+    names = [unit.name for unit in plant.units]
+    for number, pipe in enumerate(plant.penstocks, 1):
+        if not pipe.units:
+            raise ValueError(f"penstock number {number} has no units. List those that share it.")
+        if strangers := [name for name in pipe.units if name not in names]:
+            raise ValueError(
+                f"penstock number {number}: there is no unit {strangers[0]!r}. "
+                f"{suggest(strangers[0], names, 'units')}"
+            )
+    if (name := repeated(name for pipe in plant.penstocks for name in pipe.units)) is not None:
+        raise ValueError(
+            f"unit {name!r} is listed twice in the penstocks. List it once; "
+            "a tunnel that all units share is the plant's loss_coefficient."
         )
 
 
@@ -128,11 +179,13 @@ def check_plant(plant: Plant) -> None:
             "travel_hours is given, but downstream is not. Name the plant that receives the water, "
             "or remove travel_hours."
         )
+    _check_needs(plant)
+    _check_penstocks(plant)
     if not plant.units:
         return
     with np.errstate(all="ignore"):
         forebay = _levels_m(plant.forebay, *plant.volume_hm3)
-        tailrace = _levels_m(plant.tailrace, 0.0, sum(unit.flow_m3s[1] for unit in plant.units))
+        tailrace = _levels_m(plant.tailrace, 0.0, plant.capacity_m3s)
         greatest_head_m = forebay.max() - tailrace.min()
         if not (np.isfinite(forebay).all() and np.isfinite(tailrace).all() and greatest_head_m > 0):
             raise ValueError(
@@ -140,10 +193,12 @@ def check_plant(plant: Plant) -> None:
                 f"tailrace at least {tailrace.min():.6g} m. Give both above the same datum, and "
                 "polynomials with the constant term first."
             )
-        plant_loss_m = plant.loss_coefficient * np.square(sum(unit.flow_m3s[1] for unit in plant.units))
-        least_head_m = max(0.0, forebay.min() - tailrace.max() - plant_loss_m)
+        plant_loss_m = plant.loss_coefficient * np.square(plant.capacity_m3s)
+        heads_m = max(0.0, forebay.min() - tailrace.max() - plant_loss_m), greatest_head_m
         for unit in plant.units:
-            _check_polynomial_scale(unit, least_head_m, greatest_head_m)
+            _check_polynomial_scale(unit, "efficiency", unit.efficiency, unit.flow_m3s, heads_m)
+            if (pump := unit.pump) is not None:
+                _check_polynomial_scale(unit, "pump.efficiency", pump.efficiency, pump.flow_m3s, heads_m)
 
 
 def check_river(river: River) -> None:
@@ -167,3 +222,15 @@ def check_river(river: River) -> None:
                     f"the downstream keys form a cycle: {cycle}. Remove downstream from the lowest plant."
                 )
             path.append(step)
+    with_forebay = {plant.name for plant in river.plants if "forebay" in plant.model_fields_set}
+    for plant in river.plants:
+        backwater = plant.tailrace.backwater
+        if (
+            backwater is not None
+            and backwater.source == "downstream"
+            and plant.downstream not in with_forebay
+        ):
+            raise ValueError(
+                f"plant {plant.name!r}, key tailrace.backwater: {plant.downstream!r} has no forebay to "
+                "give the level below. Add its forebay."
+            )

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from hydrouc.river import checks
-from hydrouc.river.fields import Amount, Axis, Numbers, Record
+from hydrouc.river import curve_checks
+from hydrouc.river.fields import Amount, Axis, Numbers, Record, check_lengths
 
 
 def _shape(values: object) -> str:
@@ -31,7 +31,7 @@ class Forebay(Record):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        checks.check_level_curve(self, "volume_hm3")
+        curve_checks.check_level_curve(self, "volume_hm3")
         return self
 
     @property
@@ -46,6 +46,11 @@ class Backwater(Record):
     level_m: Axis = Field(description="The table's levels, increasing.")
     rise_m: Numbers = Field(description="What each level adds to the tailrace.")
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_lengths(self, "level_m", "rise_m")
+        return self
+
 
 class Tailrace(Record):
     outflow_m3s: Axis | None = Field(default=None, description="The table's outflows, increasing.")
@@ -57,7 +62,7 @@ class Tailrace(Record):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        checks.check_level_curve(self, "outflow_m3s")
+        curve_checks.check_level_curve(self, "outflow_m3s")
         return self
 
     @property
@@ -79,7 +84,7 @@ class Efficiency(Record):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        checks.check_efficiency(self)
+        curve_checks.check_efficiency(self)
         return self
 
 
@@ -87,11 +92,21 @@ class Generator(Record):
     shaft_mw: Axis = Field(description="The turbine's power, increasing.")
     efficiency: Numbers = Field(description="The share of each that reaches the grid.")
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        curve_checks.check_generator(self)
+        return self
+
 
 class FlowsByHead(Record):
     head_m: Axis = Field(description="Inlet heads, increasing.")
     low_m3s: Numbers = Field(description="The range's lower end at each head.")
     high_m3s: Numbers = Field(description="The range's upper end at each head.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        curve_checks.check_flows_by_head(self)
+        return self
 
 
 class Spillway(Record):
@@ -99,3 +114,8 @@ class Spillway(Record):
         description="The reservoir's levels, increasing. The crest is the last with no capacity."
     )
     capacity_m3s: tuple[Amount, ...] = Field(description="The most that can be spilled at each.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        curve_checks.check_spillway(self)
+        return self

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from itertools import pairwise
 from typing import Annotated
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Strict, Tag
 
 # The newest version of the file formats that this release reads, and the one that it writes.
 FORMAT = 1
@@ -29,11 +29,17 @@ def suggest(word: str, known: Iterable[str], what: str) -> str:
     near = get_close_matches(word.casefold(), near, 1, 0.0) or get_close_matches(word.casefold(), folded, 1)
     if near:
         return f"Did you mean {folded[near[0]]!r}?"
-    return f"The {what} are {', '.join(map(repr, names))}."
+    return f"The {what} are {', '.join(map(repr, names))}." if names else f"There are no {what}."
 
 
 def repeated(names: Iterable[str]) -> str | None:
     return next((name for name, count in Counter(names).items() if count > 1), None)
+
+
+def check_lengths(table: Record, axis_key: str, *keys: str) -> None:
+    for key in keys:
+        if (points := len(getattr(table, axis_key))) != (values := len(getattr(table, key))):
+            raise ValueError(f"{axis_key} has {points} values and {key} has {values}. Give as many of each.")
 
 
 def _usable_name(name: str) -> str:
@@ -62,6 +68,16 @@ def _two_values(value: object) -> object:
     if isinstance(value, str | int | float) or (isinstance(value, list | tuple) and len(value) != 2):
         raise ValueError(f"expected a range, found {value!r}. Give two numbers: [least, greatest].")
     return value
+
+
+def _two_rates(value: object) -> object:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"expected two rates, found {value!r}. Give [fastest fall, fastest rise].")
+    return value
+
+
+def _one_or_two(value: object) -> str:
+    return "range" if isinstance(value, list | tuple) else "one"
 
 
 def _in_order(ends: tuple[float, float]) -> tuple[float, float]:
@@ -94,3 +110,9 @@ Version = Annotated[int, Strict(), Field(ge=1, le=FORMAT)]
 Numbers = Annotated[tuple[Number, ...], AfterValidator(_not_empty)]
 Axis = Annotated[Numbers, AfterValidator(_increasing)]
 Range = Annotated[tuple[Amount, Amount], BeforeValidator(_two_values), AfterValidator(_in_order)]
+SignedRange = Annotated[tuple[Number, Number], BeforeValidator(_two_values), AfterValidator(_in_order)]
+Ramp = Annotated[tuple[Amount, Amount], BeforeValidator(_two_rates)]
+# Choosing the shape first reports a bad value once, instead of once for each shape.
+Target = Annotated[
+    Annotated[Number, Tag("one")] | Annotated[SignedRange, Tag("range")], Discriminator(_one_or_two)
+]

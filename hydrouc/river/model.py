@@ -6,12 +6,10 @@ from pydantic import Field, model_validator
 
 from hydrouc.river import checks
 from hydrouc.river.curves import Efficiency, FlowsByHead, Forebay, Generator, Spillway, Tailrace
-from hydrouc.river.fields import Amount, Count, Name, Range, Record, Text, Version
+from hydrouc.river.fields import Amount, Count, Name, Ramp, Range, Record, Text, Version
 
 __all__ = ["Efficiency", "Forebay", "Plant", "Range", "Record", "River", "Tailrace", "Unit"]
 
-
-Ramp = tuple[Amount, Amount]
 _IDEAL = Efficiency(polynomial=(1.0, 0.0, 0.0, 0.0, 0.0, 0.0))  # for a pump, which has no turbine
 
 
@@ -20,6 +18,11 @@ class Pump(Record):
     efficiency: Efficiency = Field(
         description="From grid to water, against flow and the head to be overcome."
     )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        checks.check_pump(self)
+        return self
 
 
 class Penstock(Record):
@@ -33,7 +36,7 @@ class Unit(Record):
     name: Name = Field(description="The unit's name, unique in its plant.")
     flow_m3s: Range = Field(default=(0.0, 0.0), description="Least and greatest flow while generating.")
     power_mw: Range | None = Field(
-        default=None, description="Least and greatest power while running. Without it, any power from 0 up."
+        default=None, description="Least and greatest electrical power while generating; else from 0 up."
     )
     forbidden_m3s: tuple[Range, ...] = Field(
         default=(), description="Flow ranges to stay out of. Their ends are allowed."
@@ -97,7 +100,7 @@ class Plant(Record):
         default=0.0, description="Head lost for the plant's turbined flow, squared."
     )
     min_units: Count = Field(
-        default=0, description="Fewest units running. When fewer are available, all of those run."
+        default=0, description="Fewest units generating. When fewer are available, all of those do."
     )
     min_outflow_m3s: Amount = Field(default=0.0, description="Floor on turbined flow plus spill.")
     start_penalty_mwh: Amount = Field(

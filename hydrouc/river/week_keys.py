@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, Strict, model_validator
 
-from hydrouc.river.fields import Amount, Axis, Count, Number, Numbers, Range, Record, Text
+from hydrouc.river.curve_checks import check_concave
+from hydrouc.river.fields import Amount, Axis, Count, Number, Numbers, Record, Target, Text, check_lengths
 
 Objective = Literal["energy", "revenue", "demand"]
 # What a week can give period by period, for a plant; reserve and demand also for the river.
@@ -26,6 +27,12 @@ class EndValue(Record):
     volume_hm3: Axis = Field(description="Final volumes, increasing, over the reservoir's whole range.")
     value: Numbers = Field(description="What each is worth, in the objective's unit. Concave.")
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_lengths(self, "volume_hm3", "value")
+        check_concave(self.volume_hm3, self.value)
+        return self
+
 
 class Releases(Record):
     hours: tuple[Amount, ...] = Field(
@@ -33,13 +40,15 @@ class Releases(Record):
     )
     outflow_m3s: tuple[Amount, ...] = Field(description="The outflow during each.")
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_lengths(self, "hours", "outflow_m3s")
+        return self
 
-class PlantState(Record):
-    initial_volume_hm3: Number = Field(description="The volume at the start of the first period.")
-    final_volume_hm3: Number | Range | None = Field(
-        default=None, description="The volume to reach at the end of the last period, or a range."
-    )
-    end_value: EndValue | None = Field(default=None, description="What the final volume is worth.")
+
+class Past(Record):
+    """What went before the week, apart from the volume that it left."""
+
     running: tuple[Text, ...] = Field(
         default=(), description="The units that generated just before the week."
     )
@@ -54,12 +63,29 @@ class PlantState(Record):
     previous_outflow_m3s: Amount | None = Field(
         default=None, description="The outflow before the week, and before any `releases`."
     )
-    previous_turbined_m3s: Number | None = Field(
-        default=None, description="The turbined flow just before the week, for its ramp."
+    previous_turbined_m3s: Amount | None = Field(
+        default=None, description="The generating flow just before the week, for its ramp."
     )
     releases: Releases | None = Field(
         default=None, description="The outflows of the last hours before the week."
     )
+
+
+class PlantState(Past):
+    initial_volume_hm3: Number = Field(description="The volume at the start of the first period.")
+    final_volume_hm3: Target | None = Field(
+        default=None, description="The volume to reach at the end of the last period, or a range."
+    )
+    end_value: EndValue | None = Field(default=None, description="What the final volume is worth.")
+
+
+def check_ends(start: datetime, end: datetime) -> None:
+    if (start.tzinfo is None) != (end.tzinfo is None):
+        raise ValueError("only one of start and end has a UTC offset. Write both as the series does.")
+    if end <= start:
+        raise ValueError(
+            f"end = {end.isoformat()} is not after start = {start.isoformat()}. Correct one of them."
+        )
 
 
 class Span(Record):
@@ -72,13 +98,7 @@ class Span(Record):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.start.tzinfo is None) != (self.end.tzinfo is None):
-            raise ValueError("only one of start and end has a UTC offset. Write both as the series does.")
-        if self.end <= self.start:
-            raise ValueError(
-                f"end = {self.end.isoformat()} is not after start = {self.start.isoformat()}. "
-                "Correct one of them."
-            )
+        check_ends(self.start, self.end)
         return self
 
 
@@ -91,6 +111,12 @@ class Order(Span):
     fixed_mw: Amount | None = Field(default=None, description="The unit generates exactly this.")
     max_mw: Amount | None = Field(default=None, description="Derates the unit's power.")
     max_flow_m3s: Amount | None = Field(default=None, description="Derates the unit's flow.")
+
+    @model_validator(mode="after")
+    def _check_purpose(self) -> Self:
+        if not self.must_run and (self.fixed_mw, self.max_mw, self.max_flow_m3s) == (None, None, None):
+            raise ValueError("it orders nothing. Give must_run = true, fixed_mw, max_mw or max_flow_m3s.")
+        return self
 
 
 class Soft(Record):

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from hydrouc.formats.week_file import WeekFile, read_week
+from hydrouc.formats.week_file import read_week
+from hydrouc.formats.week_records import WeekFile
 from hydrouc.river.audit import Rule
 from hydrouc.river.model import Efficiency, Forebay, Plant, River, Tailrace, Unit
 from hydrouc.river.week import Outage, PlantState

@@ -30,7 +30,7 @@ def test_keys_reach_the_week(tmp_path):
     assert (week.objective, week.step_hours, week.periods) == ("revenue", 1.0, 4)
     assert week.inflow_m3s.tolist() == [[60, 61, 62, 63], [1.5, -2.5, 3.5, 4.5]]
     assert week.price.tolist() == [40.5, -3, 42, 43]
-    assert [state.previous_outflow_m3s for state in week.states] == [45, 0]
+    assert [state.previous_outflow_m3s for state in week.states] == [45, None]
     assert week.running_before(0).tolist() == [True, False]
     assert week.available(0)[1].tolist() == [True, False, False, True]
     assert week.start_charges(0).tolist() == [30, 80]
@@ -41,7 +41,7 @@ def test_keys_reach_the_week(tmp_path):
     [
         ("format = 1", "format = 7", "Upgrade hydrouc"),
         ("objective", "objectve", "key objectve|Did you mean 'objective'"),
-        ('"revenue"', '"profit"', "'energy' or 'revenue'"),
+        ('"revenue"', '"profit"', "'energy', 'revenue' or 'demand'"),
         ("running", "runing", "plant 'Upper', key runing|Did you mean 'running'"),
         ("end =", "ends =", "outage number 1, key ends|Did you mean 'end'"),
         ('river = "river.toml"\n', "", "key river: missing"),

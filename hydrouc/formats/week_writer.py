@@ -1,0 +1,59 @@
+"""A week as the text of its three files, which read back as an equal week."""
+
+import csv
+import io
+import math
+from typing import Any
+
+import tomli_w
+
+from hydrouc.arrays import Floats
+from hydrouc.formats.series_columns import column_name
+from hydrouc.river.fields import FORMAT, Record
+from hydrouc.river.week import Week
+
+
+def week_files(week: Week) -> dict[str, str]:
+    """By file name. Levels come out as volumes, and `[[limit]]` spans as columns of the series."""
+    return {
+        "river.toml": tomli_w.dumps({"format": FORMAT} | _keys(week.river)),
+        "week.toml": tomli_w.dumps(_week_keys(week)),
+        "series.csv": _series_csv(week),
+    }
+
+
+def _keys(record: Record) -> dict[str, Any]:
+    # Not `exclude_defaults`: a unit needs its efficiency and a plant its tailrace, whatever their values.
+    return record.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)
+
+
+def _week_keys(week: Week) -> dict[str, Any]:
+    keys = {
+        "format": FORMAT,
+        "river": "river.toml",
+        "series": "series.csv",
+        "objective": week.objective,
+        "step_hours": float(week.hours[0]) if week.periods == 1 else None,
+        "plant": {
+            plant.name: _keys(state) for plant, state in zip(week.river.plants, week.states, strict=True)
+        },
+        "outage": [_keys(outage) for outage in week.outages],
+        "order": [_keys(order) for order in week.orders],
+        "soft": _keys(week.soft),
+    }
+    return {key: value for key, value in keys.items() if value}
+
+
+def _series_csv(week: Week) -> str:
+    columns: dict[str, Floats | None] = {"hours": week.durations_hours, "price": week.price}
+    columns |= {
+        column_name(week.river, plant, "inflow_m3s"): row for plant, row in enumerate(week.inflow_m3s)
+    }
+    columns |= {column_name(week.river, *key): values for key, values in week.series.items()}
+    given = {name: values.tolist() for name, values in columns.items() if values is not None}
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["time", *given])
+    for time, *values in zip(week.times, *given.values(), strict=True):
+        writer.writerow([time.isoformat(), *(value if math.isfinite(value) else "" for value in values)])
+    return text.getvalue()

@@ -1,6 +1,12 @@
 """A small river and week as text, for tests that change one thing in a file."""
 
+from datetime import datetime, timedelta
 from pathlib import Path
+
+import pytest
+
+from hydrouc.errors import InputError
+from hydrouc.formats.week_file import read_week
 
 RIVER = """\
 format = 1
@@ -91,3 +97,26 @@ def write_case(folder: Path, river: str = RIVER, week: str = WEEK, series: str |
     for name, content in (("river.toml", river), ("week.toml", week), ("series.csv", series)):
         (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
     return folder / "week.toml"
+
+
+def with_columns(series: str = SERIES, **columns: list[object]) -> str:
+    """More columns, with one cell for each row."""
+    rows = zip(series.splitlines(), *([name, *cells] for name, cells in columns.items()), strict=True)
+    return "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+def span(kind: str, keys: str, start: float | None = None, end: float | None = None) -> str:
+    """A table for the week file; its times are hours after the series begins, and ; separates its keys."""
+    first = datetime.fromisoformat("2026-01-05T00:00:00-05:00")
+    ends = {"start": start, "end": end}
+    times = [
+        f"{key} = {(first + timedelta(hours=at)).isoformat()}" for key, at in ends.items() if at is not None
+    ]
+    return "\n".join(["", f"[[{kind}]]", *keys.split("; "), *times, ""])
+
+
+def assert_refused(path: Path, words: str) -> None:
+    with pytest.raises(InputError) as refusal:
+        read_week(path)
+    for word in words.split("|"):
+        assert word in str(refusal.value)

@@ -1,4 +1,4 @@
-"""docs/formats.md says what the data model says."""
+"""docs/formats.md and docs/rules.md say what the data model says."""
 
 import json
 import re
@@ -6,52 +6,80 @@ from pathlib import Path
 
 import pytest
 
+from hydrouc.formats import week_records
+from hydrouc.formats.series_columns import QUANTITIES
 from hydrouc.formats.week_file import read_week
-from hydrouc.formats.week_records import WeekFile
+from hydrouc.river import curves, model, week_keys
 from hydrouc.river.audit import Rule
-from hydrouc.river.model import Efficiency, Forebay, Plant, River, Tailrace, Unit
-from hydrouc.river.week import Outage, PlantState
+from hydrouc.river.fields import Record
 from tests.formats.samples import write_case
 
-PAGE = (Path(__file__).parents[2] / "docs" / "formats.md").read_text("utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+FORMATS, RULES = ((DOCS / name).read_text("utf-8") for name in ("formats.md", "rules.md"))
 SECTIONS = {
-    "River keys": River,
-    "Plant keys": Plant,
-    "Forebay keys": Forebay,
-    "Tailrace keys": Tailrace,
-    "Unit keys": Unit,
-    "Efficiency keys": Efficiency,
-    "Week keys": WeekFile,
-    "Plant state keys": PlantState,
-    "Outage keys": Outage,
-}
-UNITS = {
-    **{"hm3": "hm3", "m3s": "m3/s", "m": "m", "mw": "MW", "mwh": "MWh", "hours": "h"},
-    **{"coefficient": "m per (m3/s)^2", "cost": "currency"},
+    "River keys": model.River,
+    "Plant keys": model.Plant,
+    "Forebay keys": curves.Forebay,
+    "Tailrace keys": curves.Tailrace,
+    "Backwater keys": curves.Backwater,
+    "Spillway keys": curves.Spillway,
+    "Penstock keys": model.Penstock,
+    "Unit keys": model.Unit,
+    "Efficiency keys": curves.Efficiency,
+    "Generator keys": curves.Generator,
+    "Flows by head": curves.FlowsByHead,
+    "Pump keys": model.Pump,
+    "Week keys": week_records.WeekFile,
+    "Plant state keys": week_records.StateKeys,
+    "End value keys": week_records.EndValueKeys,
+    "Release keys": week_keys.Releases,
+    "Outage keys": week_keys.Outage,
+    "Initial-state keys": week_records.InitialFile,
+    "Order keys": week_keys.Order,
+    "Limit keys": week_records.LimitKeys,
+    "Soft keys": week_keys.Soft,
 }
 
 
 def key_rows(record):
     for name, field in record.model_fields.items():
-        if field.is_required() or field.default_factory:
-            default = "required"
+        default = field.get_default(call_default_factory=True)
+        if field.is_required():
+            shown = "required"
+        elif default is None or isinstance(default, Record) or default in ((), {}, (0, 0)):
+            shown = "none"
         else:
-            default = "none" if field.default is None else f"`{json.dumps(field.default)}`"
-        key = field.alias or name
-        yield f"| `{key}` | {UNITS.get(key.rpartition('_')[2], '-')} | {default} | {field.description} |"
+            shown = f"`{json.dumps(default)}`"
+        yield f"| `{field.alias or name}` | {shown} | {field.description} |"
 
 
 @pytest.mark.parametrize(("heading", "record"), SECTIONS.items())
 def test_key_tables_match_the_model(heading, record):
-    section = PAGE.split(f"### {heading}\n")[1].split("\n#")[0]
+    section = (FORMATS + RULES).split(f"### {heading}\n")[1].split("\n#")[0]
     assert [line for line in section.splitlines() if line.startswith("| `")] == list(key_rows(record))
 
 
-@pytest.mark.parametrize("rule", Rule)
-def test_every_audit_rule_is_listed(rule):
-    assert f"| {rule} |" in PAGE
+@pytest.mark.parametrize("module", [curves, model, week_keys, week_records])
+def test_every_key_of_every_record_is_in_a_table(module):
+    records = [kind for kind in vars(module).values() if isinstance(kind, type) and issubclass(kind, Record)]
+    for record in records:
+        assert any(record.model_fields.keys() <= shown.model_fields.keys() for shown in SECTIONS.values())
+
+
+def test_every_series_column_is_listed():
+    section = FORMATS.split("## Series file\n")[1].split("\n#")[0]
+    assert [name for name in QUANTITIES if f".{name}`" not in section] == []
+
+
+def test_every_audit_rule_is_listed():
+    listed = {
+        name for row in RULES.split("## Audit\n")[1].split("\n| ") for name in row.split(" |")[0].split("; ")
+    }
+    assert set(Rule) - listed == set()
 
 
 def test_the_example_files_can_be_read(tmp_path):
-    river, week, series = re.findall(r"```(?:toml|csv)\n(.*?)```", PAGE, re.DOTALL)
+    river, week, series = re.findall(r"```(?:toml|csv)\n(.*?)```", FORMATS, re.DOTALL)
     assert read_week(write_case(tmp_path, river, week, series)).available(0).tolist() == [[True, False, True]]
+    (rules,) = re.findall(r"```toml\n(.*?)```", RULES, re.DOTALL)
+    assert read_week(write_case(tmp_path, river, week + rules, series)).must_run(0).any()

@@ -118,3 +118,63 @@ def test_any_value_in_any_key_is_read_or_refused(tmp_path, junk):
         except InputError:
             refused += 1
     assert refused > len(keys) / 2
+
+
+PUMP = "pump = {flow_m3s = [5, 9], efficiency.polynomial = [0.8, 0, 0, 0, 0, 0]}"
+PIPE = '[[plant.penstock]]\nloss_coefficient = 1e-4\nunits = ["K"]\n'
+BACKWATER = 'tailrace.backwater = {source = "downstream", level_m = [1, 2], rise_m = [0, 1]}'
+LAKE = '[[plant]]\nname = "Lake"\nvolume_hm3 = [0, 1]\n'
+LEVELS = "forebay.polynomial = [9]\ntailrace.polynomial = [1]\n"
+NEW_PUMP = f'[[plant.unit]]\nname = "P"\n{PUMP}\n'
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ('[[plant.unit]]\nname = "P"', "unit 'P'|neither flow_m3s nor pump"),
+        ('[[plant.unit]]\nname = "P"\nflow_m3s = [1, 2]', "efficiency is missing"),
+        (NEW_PUMP + "power_mw = [1, 2]", "unit 'P'|power_mw describes a turbine"),
+        (PUMP.replace("[5, 9]", "[0, 0]"), "key pump|nothing to pump"),
+        (PUMP.replace("0.8", "80"), "pump.efficiency.polynomial|not per cent"),
+        (PUMP.replace("flow_m3s", "flow"), "key pump.flow|Did you mean 'flow_m3s'"),
+        ("pump = {flow_m3s = [5, 9], efficiency = {flow_m3s = [5], values = [0]}}", "more than 0"),
+        ("generator = {shaft_mw = [1, 2], efficiency = [0.9]}", "2 values and efficiency has 1"),
+        ("generator = {shaft_mw = [1], efficiency = [98]}", "key generator|not per cent"),
+        ("generator = {shaft_mw = [1], efficiency = [0]}", "above 0"),
+        ("generator = {shaft_mw = [10, 20], efficiency = [0.9, 0.55]}", "does not rise"),
+        (
+            "flow_by_head = {head_m = [1], low_m3s = [3], high_m3s = [2]}",
+            "low_m3s is 3.0 and high_m3s is 2.0",
+        ),
+        ("forbidden_by_head = [{head_m = [1], low_m3s = [1], high_m3s = [2, 3]}]", "high_m3s has 2"),
+        (PIPE + PIPE, "'K' is listed twice"),
+        (PIPE.replace('"K"', '"k"'), "penstock number 1|Did you mean 'K'"),
+        (PIPE.replace('"K"', ""), "has no units"),
+        (LAKE + NEW_PUMP, "plant 'Lake'|forebay is missing"),
+        (LAKE + "level_ramp_m_per_hour = [1, 1]", "level_ramp_m_per_hour|forebay is missing"),
+        (LAKE + "outflow_ramp_m3s_per_hour = 5", "[fastest fall, fastest rise]"),
+        (LAKE + "min_units = 1", "min_units|no units that generate"),
+        (LAKE + LEVELS + "turbined_ramp_m3s_per_hour = [1, 1]\n" + NEW_PUMP, "no units that generate"),
+        (LAKE + LEVELS + BACKWATER + "\n" + NEW_PUMP, "backwater|downstream is not given"),
+        (LAKE + LEVELS + BACKWATER.replace("[0, 1]", "[0]"), "rise_m has 1"),
+        (
+            LAKE + LEVELS + 'downstream = "Upper"\ntravel_hours = 1\n' + NEW_PUMP,
+            "'P' has a pump|travel_hours",
+        ),
+        (LAKE + "spillway = {level_m = [1, 2], capacity_m3s = [5, 4]}", "capacity_m3s falls"),
+        (LAKE + "level_m = [1, 2]", "both volume_hm3 and level_m"),
+        (LAKE + "level = [1, 2]", "Did you mean 'level_m'"),
+        (LAKE.replace("volume_hm3", "level_m"), "plant 'Lake', key forebay: missing"),
+        (LAKE.replace("volume_hm3", "level_m") + LEVELS, "key level_m|does not reach both 0 and 1 m"),
+    ],
+)
+def test_a_fault_in_pumps_penstocks_and_levels(tmp_path, more, words):
+    with pytest.raises(InputError) as refusal:
+        read(tmp_path, RIVER + more)
+    for word in words.split("|"):
+        assert word in str(refusal.value)
+
+
+def test_a_backwater_needs_the_forebay_below(tmp_path):
+    with pytest.raises(InputError, match="'Lake' has no forebay"):
+        read(tmp_path, edit(RIVER, "min_outflow_m3s = 4.0", f'downstream = "Lake"\n{BACKWATER}') + LAKE)

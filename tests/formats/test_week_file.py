@@ -6,9 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from hydrouc.errors import InputError
 from hydrouc.formats.week_file import read_week
-from tests.formats.samples import RIVER, SERIES, WEEK, edit, write_case
+from tests.formats.samples import RIVER, SERIES, WEEK, assert_refused, edit, write_case
 
 HEADER, FIRST_ROW = SERIES.splitlines(keepends=True)[:2]
 NO_PRICE = "time,Upper.inflow_m3s,Lower.inflow_m3s\n2026-01-05T00:00Z,1,2\n2026-01-05T01:00Z,1,2\n"
@@ -16,13 +15,6 @@ NO_PRICE = "time,Upper.inflow_m3s,Lower.inflow_m3s\n2026-01-05T00:00Z,1,2\n2026-
 
 def series_at(times):
     return HEADER + "".join(f"{time.isoformat()},1,2,3\n" for time in times)
-
-
-def assert_refused(path, words):
-    with pytest.raises(InputError) as refusal:
-        read_week(path)
-    for word in words.split("|"):
-        assert word in str(refusal.value)
 
 
 def test_keys_reach_the_week(tmp_path):

@@ -1,9 +1,12 @@
 """What a method hands back: an audited schedule, and what is known about it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from hydrouc.arrays import Floats
+from hydrouc.river.audit import Violation, soft_violations
+from hydrouc.river.revision import Revision
 from hydrouc.river.schedule import Schedule
 from hydrouc.river.week import Week
 
@@ -21,6 +24,11 @@ class Solution:
     water_value_per_hm3: Floats | None  # [plant, period], in the objective's unit, commitment fixed
     step_seconds: dict[str, float]
     notes: tuple[str, ...]  # sentences for the operator: tables rebuilt, a gap not reached
+    revision: Revision | None = None  # only for a re-plan, whose bound holds for schedules with its past
+
+    @cached_property
+    def soft_violations(self) -> list[Violation]:
+        return soft_violations(self.week, self.schedule.plan)
 
     @property
     def gap(self) -> float | None:

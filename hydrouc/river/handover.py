@@ -1,0 +1,112 @@
+"""Cutting a week in two: the state that one part leaves is the state from which the next begins."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+
+from hydrouc.river.figures import directions_with_start
+from hydrouc.river.schedule import Plan, Schedule
+from hydrouc.river.week import Week
+from hydrouc.river.week_keys import PlantState, Releases
+
+
+def instants(week: Week) -> list[datetime]:
+    """[period + 1]: each period's start, then the week's end."""
+    return [*week.times, week.times[-1] + timedelta(hours=float(week.hours[-1]))]
+
+
+def plan_part(plan: Plan, periods: slice) -> Plan:
+    return Plan(tuple(flow[:, periods] for flow in plan.flow_m3s), plan.spill_m3s[:, periods])
+
+
+def joined(first: Plan, second: Plan) -> Plan:
+    flows = zip(first.flow_m3s, second.flow_m3s, strict=True)
+    return Plan(tuple(np.hstack(pair) for pair in flows), np.hstack([first.spill_m3s, second.spill_m3s]))
+
+
+def week_before(week: Week, period: int) -> Week:
+    """The periods before this one, with a free end."""
+    free = tuple(state.model_copy(update={"final_volume_hm3": None}) for state in week.states)
+    return _part(week, slice(period), free)
+
+
+def week_from(schedule: Schedule, period: int) -> Week:
+    """The periods from this one on, beginning where the schedule has brought the river."""
+    week = schedule.week
+    if period == 0:
+        return week
+    states = (
+        state.model_copy(update=state_keys(schedule, plant, period))
+        for plant, state in enumerate(week.states)
+    )
+    return _part(week, slice(period, None), tuple(states))
+
+
+def state_keys(schedule: Schedule, plant: int, period: int) -> dict[str, Any]:
+    """Every key of a `PlantState` that describes the past, when so many periods (1 or more) have gone by."""
+    names = [unit.name for unit in schedule.week.river.plants[plant].units]
+    last = schedule.plan.directions(plant)[:, period - 1]
+    return {
+        "initial_volume_hm3": float(schedule.volume_hm3[plant, period]),
+        "running": tuple(name for name, direction in zip(names, last, strict=True) if direction > 0),
+        "pumping": tuple(name for name, direction in zip(names, last, strict=True) if direction < 0),
+        "hours_in_state": _hours_in_state(schedule, plant, period),
+        "starts_today": _starts_today(schedule, plant, period),
+        "previous_turbined_m3s": float(schedule.plan.flow_m3s[plant][:, period - 1].clip(0).sum()),
+    } | _releases(schedule, plant, period)
+
+
+def _hours_in_state(schedule: Schedule, plant: int, period: int) -> dict[str, float]:
+    week, before = schedule.week, schedule.week.states[plant].hours_in_state
+    changes = np.diff(directions_with_start(schedule, plant)[:, : period + 1]) != 0
+    hours = {}
+    for unit, changed in zip(week.river.plants[plant].units, changes, strict=True):
+        if changed.any():
+            hours[unit.name] = float(week.hours[np.flatnonzero(changed)[-1] : period].sum())
+        elif unit.name in before:  # otherwise it had served long enough already, and still has
+            hours[unit.name] = before[unit.name] + float(week.hours[:period].sum())
+    return hours
+
+
+def _starts_today(schedule: Schedule, plant: int, period: int) -> dict[str, int]:
+    week = schedule.week
+    day = instants(week)[period].date()
+    today = np.array([time.date() == day for time in week.times[:period]])
+    earlier = week.states[plant].starts_today if today[0] else {}
+    counts = {
+        unit.name: earlier.get(unit.name, 0) + int(started[:period][today].sum())
+        for unit, started in zip(week.river.plants[plant].units, schedule.started[plant], strict=True)
+    }
+    return {name: count for name, count in counts.items() if count}
+
+
+def _releases(schedule: Schedule, plant: int, period: int) -> dict[str, Any]:
+    """As much history as is still on its way; the last release also serves the outflow's ramp."""
+    week, plan = schedule.week, schedule.plan
+    state, travel_hours = week.states[plant], week.river.plants[plant].travel_hours
+    outflow = (plan.flow_m3s[plant].clip(0).sum(axis=0) + plan.spill_m3s[plant].clip(0))[:period].tolist()
+    if not travel_hours:
+        return {"previous_outflow_m3s": outflow[-1], "releases": None}
+    earlier = state.releases or Releases(hours=(), outflow_m3s=())
+    hours, outflow = [*earlier.hours, *week.hours[:period].tolist()], [*earlier.outflow_m3s, *outflow]
+    kept = 1 + int(np.searchsorted(np.cumsum(hours[::-1]), travel_hours - 1e-9))
+    return {
+        "previous_outflow_m3s": state.previous_outflow_m3s if kept > len(hours) else None,
+        "releases": Releases(hours=tuple(hours[-kept:]), outflow_m3s=tuple(outflow[-kept:])),
+    }
+
+
+def _part(week: Week, periods: slice, states: tuple[PlantState, ...]) -> Week:
+    return replace(
+        week,
+        times=week.times[periods],
+        inflow_m3s=week.inflow_m3s[:, periods],
+        price=None if week.price is None else week.price[periods],
+        states=states,
+        outages=tuple(span for span in week.outages if week.touched(span)[periods].any()),
+        orders=tuple(span for span in week.orders if week.touched(span)[periods].any()),
+        durations_hours=None if week.durations_hours is None else week.durations_hours[periods],
+        series={key: values[periods] for key, values in week.series.items()},
+    )

@@ -1,0 +1,1 @@
+"""Planning the rest of a week again, with its past kept."""

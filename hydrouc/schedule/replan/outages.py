@@ -1,0 +1,107 @@
+"""New outages, and what they undo: orders for the same units, and the old plan's past."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hydrouc.errors import InputError
+from hydrouc.river.handover import instants
+from hydrouc.river.revision import News
+from hydrouc.river.schedule import Plan
+from hydrouc.river.week import Week
+from hydrouc.river.week_keys import Order, Outage, Span
+from hydrouc.schedule.replan.moments import in_week_clock
+
+
+def announced(week: Week, news: News) -> list[Outage]:
+    if news.until is not None and not news.units_out:
+        raise InputError("An outage's end is given, but no unit that is out. Name one, or leave the end out.")
+    end = instants(week)[-1] if news.until is None else in_week_clock(week, news.until)
+    if end <= news.time:
+        raise InputError(
+            f"The outage would end at {end.isoformat()}, which is not after {news.time.isoformat()}. "
+            "Give a later end."
+        )
+    known = [(plant.name, unit.name) for plant in week.river.plants for unit in plant.units]
+    for plant, unit in news.units_out:
+        if (plant, unit) not in known:
+            choices = ", ".join(f"unit {name!r} of {owner!r}" for owner, name in known)
+            raise InputError(f"The river has no unit {unit!r} of {plant!r}. Choose from {choices}.")
+    units = dict.fromkeys(news.units_out)
+    return [Outage(plant=plant, unit=unit, start=news.time, end=end) for plant, unit in units]
+
+
+def with_outages(
+    week: Week, earlier: list[Outage], new: list[Outage], notes: list[str]
+) -> tuple[Week, tuple[Outage, ...]]:
+    """The week with the outages that re-plans announced, and those outages. The latest word holds."""
+    own = [outage for outage in week.outages if outage not in earlier]
+    added = []
+    for outage in earlier:
+        if any(_same_unit(other, outage) and other.start <= outage.start < other.end for other in own):
+            notes.append(f"{_unit(outage)}: the week file's outage replaces that of an earlier re-plan.")
+        elif later := [other for other in new if _same_unit(other, outage) and other.start < outage.end]:
+            notes.append(f"{_unit(outage)}: its outage now ends at {later[0].end.isoformat()}.")
+            if outage.start < later[0].start:
+                added.append(outage.model_copy(update={"end": later[0].start}))
+        else:
+            added.append(outage)
+            if outage not in week.outages:
+                notes.append(
+                    f"{_unit(outage)} is out from {outage.start.isoformat()} to {outage.end.isoformat()}, "
+                    "as an earlier re-plan was told."
+                )
+    added += new
+    orders = tuple(part for order in week.orders for part in _spared(week, order, added, notes))
+    return replace(week, outages=(*own, *added), orders=orders), tuple(added)
+
+
+def forgotten(week: Week, used: Week, first: int) -> Iterator[str]:
+    """An outage that has left the week file may have ended, or the file may be the wrong one."""
+    for index, plant in enumerate(week.river.plants):
+        now = dict(zip((unit.name for unit in plant.units), week.in_service(index), strict=True))
+        for unit, before in zip(used.river.plants[index].units, used.in_service(index), strict=True):
+            if unit.name in now and (back := (now[unit.name] & ~before)[first:]).any():
+                yield (
+                    f"{plant.name}, unit {unit.name} is available from "
+                    f"{week.times[first + int(back.argmax())].isoformat()}, when the old plan had it out."
+                )
+
+
+def without_tripped_units(week: Week, plan: Plan, first: int, notes: list[str]) -> Plan:
+    """A unit did not run during an outage in the past, whatever the plan said."""
+    flows = []
+    for index, plant in enumerate(week.river.plants):
+        tripped = ~week.in_service(index) & (plan.directions(index) != 0) & (np.arange(week.periods) < first)
+        flows.append(np.where(tripped, 0.0, plan.flow_m3s[index]))
+        for unit, periods in zip(plant.units, tripped, strict=True):
+            if periods.any():
+                notes.append(
+                    f"{plant.name}, unit {unit.name}: the old plan ran it during its outage. The past now "
+                    f"has it stopped for {week.hours[periods].sum():g} h from "
+                    f"{week.times[int(periods.argmax())].isoformat()}."
+                )
+    return Plan(tuple(flows), plan.spill_m3s)
+
+
+def _spared(week: Week, order: Order, outages: list[Outage], notes: list[str]) -> Iterator[Order]:
+    """What is left of an order to run once the outages have taken their periods."""
+    periods, out = week.touched(order), np.zeros(week.periods, dtype=bool)
+    for outage in outages:
+        out |= week.touched(outage) & _same_unit(outage, order)
+    if not (order.must_run or order.fixed_mw is not None) or not (periods & out).any():
+        yield order
+        return
+    notes.append(f"{_unit(order)}: its order to run from {order.start.isoformat()} yields to the outage.")
+    times, edges = instants(week), np.flatnonzero(np.diff(np.r_[0, periods & ~out, 0]))
+    for first, end in edges.reshape(-1, 2).tolist():
+        yield order.model_copy(update={"start": times[first], "end": times[end]})
+
+
+def _same_unit(one: Span, other: Span) -> bool:
+    return (one.plant, one.unit) == (other.plant, other.unit)
+
+
+def _unit(span: Span) -> str:
+    return f"{span.plant}, unit {span.unit}"

@@ -23,11 +23,12 @@ __all__ = [
     "__version__",
     "check_schedule",
     "read_week",
+    "replan_week",
     "schedule_week",
 ]
 
 if TYPE_CHECKING:
-    from hydrouc.api import Result, check_schedule, read_week, schedule_week
+    from hydrouc.api import Result, check_schedule, read_week, replan_week, schedule_week
     from hydrouc.river.audit import Violation
     from hydrouc.river.week import Week
 else:

@@ -1,16 +1,18 @@
 """The Python interface that `hydrouc` exports, and the steps that it shares with the command line."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
 from hydrouc.clock import Clock
 from hydrouc.errors import HydroucError, InputError
-from hydrouc.formats import results, week_file
+from hydrouc.formats import replan_files, results, week_file
 from hydrouc.interrupts import gentle_interrupt
 from hydrouc.river.audit import Violation, audit, claims_of
+from hydrouc.river.revision import News
 from hydrouc.river.schedule import Plan
 from hydrouc.river.solution import Method, Solution, Status
 from hydrouc.river.week import Week
@@ -29,7 +31,7 @@ class Result:
 
     @property
     def objective(self) -> float:
-        """Energy in MWh or revenue, less start charges."""
+        """Energy in MWh or revenue, less charges and penalties. For a demand, the negative of a cost."""
         return self._solution.schedule.objective
 
     @property
@@ -56,6 +58,11 @@ class Result:
         return self._solution.status
 
     @property
+    def soft_violations(self) -> list[Violation]:
+        """Each soft limit that the schedule passes, and each demand that it misses."""
+        return list(self._solution.soft_violations)
+
+    @property
     def units(self) -> "DataFrame":
         """A new frame with the rows and columns of units.csv."""
         return _frame(results.unit_columns(self._solution))
@@ -66,7 +73,7 @@ class Result:
         return _frame(results.plant_columns(self._solution))
 
     def write(self, folder: StrPath) -> None:
-        """Write units.csv, plants.csv, summary.json and report.html, as `hydrouc schedule` does."""
+        """Write the results folder, as `hydrouc schedule` does."""
         write_solution(self._solution, Path(folder))
 
     def __repr__(self) -> str:
@@ -105,10 +112,46 @@ def schedule_week(
     return Result(solution)
 
 
-def check_schedule(week: Week, folder: StrPath) -> list[Violation]:
-    """Audit the schedule in a folder against the physics; an empty list means that it passes."""
+def replan_week(
+    week: Week,
+    folder: StrPath,
+    at: datetime,
+    *,
+    volumes_hm3: Mapping[str, float] | None = None,
+    levels_m: Mapping[str, float] | None = None,
+    outages: Iterable[tuple[str, str]] = (),
+    until: datetime | None = None,
+    method: Method = "refined",
+    tables: StrPath | None = None,
+    time_limit_seconds: float | None = None,
+    gap: float | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Keep the schedule in `folder` up to `at`, and plan the rest again. The result covers the whole week.
+
+    `volumes_hm3` and `levels_m` are measured at `at`, by plant. Each (plant, unit) of `outages` is out
+    from `at` to `until`, or to the week's end. The other keywords are those of `schedule_week`.
+    """
     _require_week(week)
-    return audit(week, *results.read_schedule(week, Path(folder)))
+    if not isinstance(at, datetime) or not isinstance(until, datetime | None):
+        raise TypeError("Expected a datetime for `at` and `until`. Read text with datetime.fromisoformat.")
+    check_options(method, time_limit_seconds, gap)
+    news = News(at, volumes_hm3 or {}, levels_m or {}, tuple((plant, unit) for plant, unit in outages), until)
+    clock = Clock(time_limit_seconds, progress)
+    with gentle_interrupt(clock):
+        solution = solve_rest(week, Path(folder), news, clock, method=method, tables=tables, gap=gap)
+    for note in solution.notes:
+        clock.say(note)
+    return Result(solution)
+
+
+def check_schedule(week: Week, folder: StrPath) -> list[Violation]:
+    """Audit the schedule in a folder against the physics; an empty list means that it passes.
+
+    Soft limits do not count, nor do the violations that a re-plan has declared to be in its past.
+    """
+    _require_week(week)
+    return replan_files.split_past(audit(week, *results.read_schedule(week, Path(folder))), Path(folder))[0]
 
 
 def check_options(method: str, time_limit_seconds: float | None, gap: float | None) -> None:
@@ -130,19 +173,43 @@ def solve_week(
     warm_start: StrPath | Result | None,
 ) -> Solution:
     plan = None if warm_start is None else _warm_plan(week, warm_start)
+    return _solver(clock, method, tables, gap)(week, plan)
+
+
+def solve_rest(
+    week: Week,
+    folder: Path,
+    news: News,
+    clock: Clock,
+    *,
+    method: Method,
+    tables: StrPath | None,
+    gap: float | None,
+) -> Solution:
+    from hydrouc.schedule.replan.run import replan
+
+    return replan(
+        week, replan_files.read_old_plan(week, folder), news, _solver(clock, method, tables, gap), clock
+    )
+
+
+def _solver(
+    clock: Clock, method: Method, tables: StrPath | None, gap: float | None
+) -> Callable[[Week, Plan | None], Solution]:
     # Imported here so that reading and checking load no solver.
     from hydrouc.schedule.run import solve
     from hydrouc.tables.store import TableStore
 
     store = TableStore(None if tables is None else Path(tables))
-    return solve(week, method=method, store=store, clock=clock, gap=gap, warm_start=plan)
+    return lambda week, plan: solve(week, method=method, store=store, clock=clock, gap=gap, warm_start=plan)
 
 
 def write_solution(solution: Solution, folder: Path) -> None:
     from hydrouc.report.week_page import week_page
 
     violations = audit(solution.week, solution.schedule.plan, claims_of(solution.schedule, solution.bound))
-    if violations:
+    past = solution.revision.past_violations if solution.revision else ()
+    if violations := [found for found in violations if found not in past]:
         raise HydroucError(
             f"A fault in hydrouc: the schedule failed its audit, so nothing was written. {violations[0]}"
         )

@@ -1,7 +1,7 @@
 import json
 import re
 import signal
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import pandas as pd
@@ -28,12 +28,13 @@ def public(thing):
 
 
 def test_the_public_names(result):
-    functions, types = {"read_week", "schedule_week", "check_schedule"}, {"Week", "Result", "Violation"}
+    functions = {"read_week", "schedule_week", "replan_week", "check_schedule"}
+    types = {"Week", "Result", "Violation"}
     assert public(hydrouc) == functions | types | {"HydroucError", "InputError", "NoScheduleError"}
     assert all(hasattr(hydrouc, name) for name in hydrouc.__all__)
     assert not hasattr(hydrouc, "solve_week")
     figures = {"objective", "bound", "gap", "energy_mwh", "starts", "status"}
-    assert public(result) == figures | {"units", "plants", "write"}
+    assert public(result) == figures | {"units", "plants", "soft_violations", "write"}
 
 
 def test_the_result_is_what_it_writes(week, result, tmp_path):
@@ -45,6 +46,20 @@ def test_the_result_is_what_it_writes(week, result, tmp_path):
         assert getattr(result, name) == summary[name]
     for name, frame in (("units.csv", result.units), ("plants.csv", result.plants)):
         pd.testing.assert_frame_equal(frame, pd.read_csv(tmp_path / name, parse_dates=["time"]))
+
+
+def test_a_replan_keeps_the_past_and_passes_against_the_week_that_it_used(week, result, tmp_path):
+    result.write(tmp_path)
+    at, news = datetime(2026, 2, 9, 2), {"levels_m": {"Falls": 101.0}, "outages": [("Falls", "B")]}
+    new = hydrouc.replan_week(week, tmp_path, at, method="paper", **news)
+    assert new.units["flow_m3s"][:4].tolist() == result.units["flow_m3s"][:4].tolist()
+    assert new.plants["volume_end_hm3"][1] == pytest.approx(2.0)
+    new.write(tmp_path)
+    assert hydrouc.check_schedule(hydrouc.read_week(tmp_path / "as_used" / "week.toml"), tmp_path) == []
+    with pytest.raises(hydrouc.InputError, match="no unit 'C'"):
+        hydrouc.replan_week(week, tmp_path, at, outages=[("Falls", "C")])
+    with pytest.raises(TypeError, match="fromisoformat"):
+        hydrouc.replan_week(week, tmp_path, HOURS[2])
 
 
 def test_check_returns_violations(result, tmp_path):

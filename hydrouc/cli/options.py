@@ -27,8 +27,8 @@ Unavailable = Annotated[
 ]
 
 
-def unavailable_units(river: "River", labels: list[str] | None) -> dict[str, frozenset[str]]:
-    """Unit names by plant name. A label is matched whole, because names may hold colons."""
+def named_units(river: "River", flag: str, labels: list[str] | None) -> list[tuple[str, str]]:
+    """(plant, unit) for each label. A label is matched whole, because names may hold colons."""
     known = [(plant.name, unit.name) for plant in river.plants for unit in plant.units]
     chosen = []
     for label in labels or []:
@@ -36,11 +36,17 @@ def unavailable_units(river: "River", labels: list[str] | None) -> dict[str, fro
         if not matches:
             same_plant = [pair for pair in known if label.startswith(f"{pair[0]}:")]
             choices = ", ".join(":".join(pair) for pair in same_plant or known)
-            raise InputError(f"--unavailable {label}: the river has no such unit. Choose from {choices}.")
+            raise InputError(f"{flag} {label}: the river has no such unit. Choose from {choices}.")
         if len(matches) > 1:
             meanings = " or ".join(f"unit {unit!r} of {plant!r}" for plant, unit in matches)
-            raise InputError(f"--unavailable {label}: this could be {meanings}. Rename one of them.")
+            raise InputError(f"{flag} {label}: this could be {meanings}. Rename one of them.")
         chosen += matches
+    return chosen
+
+
+def unavailable_units(river: "River", labels: list[str] | None) -> dict[str, frozenset[str]]:
+    """Unit names by plant name."""
+    chosen = named_units(river, "--unavailable", labels)
     return {
         plant.name: frozenset(unit for owner, unit in chosen if owner == plant.name) for plant in river.plants
     }

@@ -35,7 +35,11 @@ def build(
         from hydrouc.tables.store import TableStore
 
         store, clock = TableStore(tables), Clock(progress=say)
-        reports = [build_plant(plant, store, clock, absent[plant.name]) for plant in river.plants]
-    for report in reports:
-        terminal.out(str(report))
+        reports = [
+            str(build_plant(plant, store, clock, absent[plant.name]))
+            if plant.capacity_m3s
+            else f"{plant.name}: has no turbine, and needs no tables."
+            for plant in river.plants
+        ]
+    terminal.out("\n".join(reports))
     terminal.out(f"Database: {store.folder} ({clock.elapsed_seconds:.1f} s)")

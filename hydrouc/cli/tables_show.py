@@ -82,6 +82,8 @@ def _plot(river_file: Path, unavailable: list[str] | None, store: "TableStore", 
     check_folder(page.parent, [page.name])
     surfaces = {}
     for plant in river.plants:
+        if not plant.capacity_m3s:
+            continue
         found = stored_surfaces(plant, store, absent[plant.name])
         if found is None:
             with terminal.progress() as say:
@@ -91,4 +93,4 @@ def _plot(river_file: Path, unavailable: list[str] | None, store: "TableStore", 
         if found is None:
             raise InputError(f"{store.folder}: the tables vanished as they were built. Name another folder.")
         surfaces[plant.name] = found
-    write_files(page.parent, {page.name: surfaces_page(river.name, surfaces, absent)})
+    write_files(page.parent, {page.name: surfaces_page(river, surfaces, absent)})

@@ -31,6 +31,12 @@ def columns(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
+def listed(title: str, lines: Sequence[str], most: int | None = 5) -> str:
+    shown = lines[:most]
+    rest = [f"and {len(lines) - len(shown):,} more"] if len(shown) < len(lines) else []
+    return "\n  ".join([f"{title}:", *shown, *rest])
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

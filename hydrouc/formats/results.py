@@ -1,9 +1,11 @@
-"""The results folder: units.csv, plants.csv, summary.json and report.html."""
+"""The results folder: the schedule, its summary, its violations and its end state."""
 
 import csv
 import io
 import json
 import math
+from contextlib import suppress
+from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,11 +15,19 @@ import numpy as np
 from hydrouc import __version__
 from hydrouc.arrays import Floats
 from hydrouc.formats.atomic import check_folder, write_files
+from hydrouc.formats.end_state import end_state_toml
+from hydrouc.formats.replan_files import USED_FOLDER, USED_WEEK, replan_record, replan_summary
 from hydrouc.formats.schedule_files import read_schedule
+from hydrouc.formats.week_writer import week_files
+from hydrouc.river import figures
 from hydrouc.river.fields import FORMAT
+from hydrouc.river.revision import Revision, plant_changes, unit_changes
+from hydrouc.river.schedule import Schedule
 from hydrouc.river.solution import Solution
+from hydrouc.river.water import in_transit_hm3
 
 __all__ = [
+    "CHANGES",
     "FILES",
     "check_output_folder",
     "plant_columns",
@@ -27,7 +37,8 @@ __all__ = [
     "write_results",
 ]
 
-FILES = ("units.csv", "plants.csv", "summary.json", "report.html")
+FILES = ("units.csv", "plants.csv", "violations.csv", "end_state.toml", "summary.json", "report.html")
+CHANGES = "changes.csv"
 
 Columns = dict[str, list[Any]]
 
@@ -60,29 +71,80 @@ def unit_columns(solution: Solution) -> Columns:
 
 
 def plant_columns(solution: Solution) -> Columns:
-    """A row for each period and plant. Water values are None if the method gives none."""
+    """A row for each period and plant. A figure that a plant does not have is None."""
     week, schedule, values = solution.week, solution.schedule, solution.water_value_per_hm3
     names = [plant.name for plant in week.river.plants]
+    has_units = np.array([[bool(plant.units)] for plant in week.river.plants])
     return {
         "time": _times(solution, len(names)),
         "plant": names * week.periods,
         "spill_m3s": _by_period(schedule.plan.spill_m3s),
         "volume_end_hm3": _by_period(schedule.volume_hm3[:, 1:]),
-        "turbined_m3s": _by_period(schedule.plan.turbined_m3s),
-        "power_mw": _by_period(np.array([power.sum(axis=0) for power in schedule.power_mw])),
-        "head_m": _by_period(schedule.inlet_head_m),
+        "turbined_m3s": _by_period(figures.generating_m3s(schedule)),
+        "power_mw": _by_period(figures.plant_power_mw(schedule)),
+        "head_m": _by_period(np.where(has_units, schedule.inlet_head_m, np.nan)),
         "water_value_per_hm3": [None] * (len(names) * week.periods) if values is None else _by_period(values),
+        "level_end_m": _by_period(figures.levels_m(schedule)[:, 1:]),
+        "pumped_m3s": _by_period(figures.pumped_m3s(schedule)),
+        "reserve_mw": _by_period(np.array([schedule.reserve_mw(plant) for plant in range(len(names))])),
+    }
+
+
+def _violation_columns(solution: Solution) -> Columns:
+    past = solution.revision.past_violations if solution.revision else ()
+    found = [*past, *solution.soft_violations]
+    return {
+        "time": [each.time and each.time.isoformat() for each in found],
+        "plant": [each.plant for each in found],
+        "unit": [each.unit for each in found],
+        "kind": ["past"] * len(past) + ["soft"] * len(solution.soft_violations),
+        "rule": [str(each.rule) for each in found],
+        "amount": [each.amount for each in found],
+        "amount_unit": [each.amount_unit for each in found],
+        "penalty": [each.penalty for each in found],
+    }
+
+
+def _change_columns(revision: Revision, schedule: Schedule) -> Columns:
+    changes = [*plant_changes(revision.old, schedule), *unit_changes(revision.old, schedule)]
+    keys = ("plant", "unit", "quantity", "old", "new")
+    times = [change.time and change.time.isoformat() for change in changes]
+    return {"time": times} | {key: [getattr(change, key) for change in changes] for key in keys}
+
+
+def _water(schedule: Schedule) -> dict[str, dict[str, float | None]]:
+    week, outflow = schedule.week, schedule.plan.outflow_m3s
+    by_plant = {
+        "released_hm3": figures.carried_hm3(week, outflow),
+        "spill_hm3": figures.carried_hm3(week, schedule.plan.spill_m3s),
+        "in_transit_hm3": in_transit_hm3(week, outflow),
+    }
+    return {
+        key: {plant.name: _finite(value) for plant, value in zip(week.river.plants, values, strict=True)}
+        for key, values in by_plant.items()
     }
 
 
 def summary(solution: Solution) -> dict[str, Any]:
     schedule = solution.schedule
+    optional = {}
+    if solution.week.objective == "demand":
+        optional["demand"] = asdict(figures.demand_totals(schedule))
+    if solution.revision is not None:
+        optional["replan"] = replan_summary(solution.revision, schedule)
     return {
         "objective": _finite(schedule.objective),
         "bound": _finite(solution.bound),
         "gap": _finite(solution.gap),
         "energy_mwh": _finite(schedule.energy_mwh),
         "starts": int(schedule.starts),
+        "stops": figures.stops(schedule),
+        "charges": _finite(schedule.charges),
+        "penalties": _finite(schedule.penalties),
+        "end_value": _finite(schedule.end_value),
+        "soft_violations": len(solution.soft_violations),
+        "water": _water(schedule),
+        **optional,
         "objective_kind": solution.week.objective,
         "method": solution.method,
         "status": solution.status,
@@ -102,17 +164,27 @@ def _csv(columns: Columns) -> str:
     return text.getvalue()
 
 
-def check_output_folder(folder: str | PathLike[str]) -> None:
+def check_output_folder(folder: str | PathLike[str], replan: bool = False) -> None:
     """Raises InputError if results could not be written there, so that no run is wasted. Creates nothing."""
-    check_folder(Path(folder), FILES)
+    check_folder(Path(folder), (*FILES, CHANGES, str(USED_WEEK)) if replan else FILES)
 
 
 def write_results(solution: Solution, folder: str | PathLike[str], report_html: str) -> None:
-    """Replace all four files, or none."""
+    """Replace all the files, or none."""
     contents = (
         _csv(unit_columns(solution)),
         _csv(plant_columns(solution)),
+        _csv(_violation_columns(solution)),
+        end_state_toml(solution.schedule),
         json.dumps(summary(solution), indent=2, ensure_ascii=False, allow_nan=False) + "\n",
         report_html,
     )
-    write_files(folder, dict(zip(FILES, contents, strict=True)))
+    files = dict(zip(FILES, contents, strict=True))
+    if solution.revision is not None:
+        files[CHANGES] = _csv(_change_columns(solution.revision, solution.schedule))
+        files |= {f"{USED_FOLDER}/{name}": text for name, text in week_files(solution.week).items()}
+    stale = solution.revision is None and replan_record(Path(folder)) is not None
+    write_files(folder, files)
+    if stale:  # the week as used stays: it may be this run's input
+        with suppress(OSError):
+            Path(folder, CHANGES).unlink()

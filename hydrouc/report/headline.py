@@ -1,7 +1,9 @@
 """A solution's main figures in words, the same in the terminal and in the report."""
 
+from hydrouc.river.figures import carried_hm3, demand_totals
 from hydrouc.river.solution import Solution
-from hydrouc.river.water import hm3_per_m3s
+from hydrouc.river.water import in_transit_hm3
+from hydrouc.river.week import Week
 
 _STATUS = {
     "complete": "complete",
@@ -10,24 +12,54 @@ _STATUS = {
 }
 
 
+def objective_name(week: Week) -> str:
+    """The demand objective is the negative of a cost, and people are shown the cost."""
+    return "Cost" if week.objective == "demand" else "Objective"
+
+
+def objective_text(week: Week, objective: float, sign: str = "") -> str:
+    return amount_text(week, -objective if week.objective == "demand" else objective, sign)
+
+
+def amount_text(week: Week, amount: float, sign: str = "") -> str:
+    """In the objective's unit."""
+    return f"{amount:{sign}z,.1f}{'' if week.objective == 'revenue' else ' MWh'}"
+
+
 def headline(solution: Solution) -> dict[str, str]:
-    schedule = solution.schedule
-    unit = " MWh" if solution.week.objective == "energy" else ""
-    spill_hm3 = hm3_per_m3s(solution.week) * float(schedule.plan.spill_m3s.sum())
-    return {
-        "Objective": f"{schedule.objective:z,.1f}{unit}",
-        "Bound": "none" if solution.bound is None else f"{solution.bound:z,.1f}{unit}",
+    week, schedule = solution.week, solution.schedule
+    rows = {
+        objective_name(week): objective_text(week, schedule.objective),
+        "Bound": "none" if solution.bound is None else objective_text(week, solution.bound),
         "Gap": "unknown" if solution.gap is None else f"{100 * solution.gap:z.3f} %",
         "Energy": f"{schedule.energy_mwh:z,.1f} MWh",
-        "Starts": f"{schedule.starts:,}",
-        "Spill": f"{spill_hm3:z,.2f} hm3",
     }
+    if week.objective == "demand":
+        demand = demand_totals(schedule)
+        rows["Water used"] = amount_text(week, demand.water_used_mwh)
+        rows["Shortfall"] = amount_text(week, demand.shortfall_mwh)
+        rows["Surplus"] = amount_text(week, demand.surplus_mwh)
+    rows["Starts"] = f"{schedule.starts:,}"
+    rows["Spill"] = f"{carried_hm3(week, schedule.plan.spill_m3s).sum():z,.2f} hm3"
+    if any(plant.travel_hours for plant in week.river.plants):
+        rows["In transit"] = f"{in_transit_hm3(week, schedule.plan.outflow_m3s).sum():z,.2f} hm3"
+    if any(state.end_value for state in week.states):
+        rows["End value"] = amount_text(week, schedule.end_value, "+")
+    if solution.soft_violations:
+        rows["Penalties"] = amount_text(week, schedule.penalties)
+    return rows
 
 
 def objective_meaning(solution: Solution) -> str:
-    return (
-        "energy less start penalties" if solution.week.objective == "energy" else "revenue less start costs"
-    )
+    week, plants = solution.week, range(len(solution.week.states))
+    events = "start and stop" if any(week.stop_charges(plant).any() for plant in plants) else "start"
+    valued = any(state.end_value for state in week.states)
+    if week.objective == "demand":
+        stored = ", less the end value" if valued else ""
+        return f"water used, weighed by its head, plus all penalties{stored}; less is better"
+    text = f"energy less {events} penalties" if week.objective == "energy" else f"revenue less {events} costs"
+    text += ", less penalties for soft limits" if solution.soft_violations else ""
+    return text + (", plus the end value" if valued else "")
 
 
 def status_text(solution: Solution) -> str:

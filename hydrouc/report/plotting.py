@@ -17,12 +17,16 @@ ORANGE = "#e69f00"
 VERMILION = "#d55e00"
 GREEN = "#009e73"
 PURPLE = "#cc79a7"
+YELLOW = "#f0e442"
 INK = "#1b2530"
 GRID = "#e3e7eb"
 FONT = {"family": "system-ui, sans-serif", "size": 12, "color": INK}
+OLD = {"color": "#6b7785", "width": 1.5, "dash": "dash"}  # the line of the plan that a re-plan replaces
+FROM_ZERO = {"rangemode": "tozero"}
 
 _MARGIN = {"r": 170, "t": 26, "b": 56}
 _GAP_PX = 38
+_LEGEND_ROW_PX = 20
 
 
 def label(name: str) -> str:
@@ -48,22 +52,28 @@ class Panel:
     y_axis: Json = field(default_factory=dict)
 
 
+def _legend_px(panel: Panel) -> int:
+    return _LEGEND_ROW_PX * sum(trace.get("showlegend", trace["type"] != "heatmap") for trace in panel.traces)
+
+
 def stack(panels: list[Panel], left_px: int) -> Json:
     """Panels above one another on one time axis, each with its title above and its legend beside it."""
-    inner_px = sum(panel.height_px for panel in panels) + _GAP_PX * (len(panels) - 1)
+    heights_px = [max(panel.height_px, _legend_px(panel)) for panel in panels]
+    inner_px = sum(heights_px) + _GAP_PX * (len(panels) - 1)
     layout: Json = {
         "height": inner_px + _MARGIN["t"] + _MARGIN["b"],
         "margin": _MARGIN | {"l": left_px, "autoexpand": False},
         "font": FONT,
         "hovermode": "x unified",
         "showlegend": True,
+        "barmode": "overlay",
         "annotations": [],
     }
     traces = []
     top = 1.0
     for index, panel in enumerate(panels):
         suffix = str(index + 1) if index else ""
-        bottom = max(0.0, top - panel.height_px / inner_px)
+        bottom = max(0.0, top - heights_px[index] / inner_px)
         layout[f"yaxis{suffix}"] = {
             "domain": [bottom, top],
             "fixedrange": True,
@@ -76,6 +86,7 @@ def stack(panels: list[Panel], left_px: int) -> Json:
             "linecolor": GRID,
         } | panel.y_axis
         layout[f"legend{suffix}"] = {"x": 1.005, "y": top, "yanchor": "top", "bgcolor": "rgba(0,0,0,0)"}
+        layout[f"legend{suffix}"]["traceorder"] = "normal"
         layout["annotations"].append(
             {"text": f"<b>{panel.title}</b>", "showarrow": False, "xref": "paper", "yref": "paper"}
             | {"x": 0, "y": top, "xanchor": "left", "yanchor": "bottom"}

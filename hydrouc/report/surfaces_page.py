@@ -9,6 +9,7 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.report.page import render
 from hydrouc.report.plotting import BLUE, FONT, GREEN, GRID, ORANGE, PURPLE, SKY, VERMILION, Json, numbers
+from hydrouc.river.model import River
 
 if TYPE_CHECKING:
     from hydrouc.tables.surfaces import Surfaces
@@ -19,14 +20,19 @@ _BEYOND_CAPACITY = 1.1  # the tables go on far into floods
 
 
 def surfaces_page(
-    river_name: str, surfaces: Mapping[str, "Surfaces"], unavailable: Mapping[str, frozenset[str]]
+    river: River, surfaces: Mapping[str, "Surfaces"], unavailable: Mapping[str, frozenset[str]]
 ) -> str:
-    """Both mappings are by plant name."""
+    """Both mappings are by plant name; a plant without turbines has no surfaces."""
     plants = [
-        {"name": name, "unavailable": sorted(unavailable[name]), "figures": _figures(found)}
-        for name, found in surfaces.items()
+        {
+            "name": plant.name,
+            "unavailable": sorted(unavailable[plant.name]),
+            "pumps": [unit.name for unit in plant.units if unit.pump is not None],
+            "figures": _figures(surfaces[plant.name]) if plant.name in surfaces else None,
+        }
+        for plant in river.plants
     ]
-    return render("surfaces.html", river_name=river_name, plants=plants)
+    return render("surfaces.html", river_name=river.name, plants=plants)
 
 
 def _figures(surfaces: "Surfaces") -> list[Json]:

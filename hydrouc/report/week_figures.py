@@ -1,108 +1,73 @@
-"""The figures of a schedule. Period t spans t to t + 1 on the x axis, which page.js labels with times."""
+"""The figures of a schedule: one for the river, and one for each plant."""
 
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.report.plotting import (
-    BLUE,
-    GREEN,
-    INK,
-    ORANGE,
-    PURPLE,
-    SKY,
-    VERMILION,
-    Json,
-    Panel,
-    numbers,
-    stack,
-)
+from hydrouc.report.plotting import BLUE, FROM_ZERO, GREEN, INK, OLD, PURPLE, VERMILION, Json, Panel, stack
+from hydrouc.report.time_axis import crosses, edges, fitted, limit_steps, middles, steps
 from hydrouc.report.unit_chart import names_width_px, unit_panel
+from hydrouc.report.water_panels import flow_panel, level_panels, limit_of, spill_panels, volume_panel
+from hydrouc.river.figures import plant_power_mw
+from hydrouc.river.schedule import Schedule
 from hydrouc.river.solution import Solution
-from hydrouc.river.water import supply_m3s
-
-_FROM_ZERO = {"rangemode": "tozero"}
 
 
 def river_figure(solution: Solution) -> Json:
-    power_mw = np.vstack(solution.schedule.power_mw).sum(axis=0)
-    panels = [_power_panel("Power of the whole river (MW)", power_mw, 130)]
-    if solution.week.price is not None:
-        price = _steps("Price", solution.week.price, "per MWh", VERMILION)
-        panels.append(Panel("Price (per MWh)", 100, [price]))
-    return stack(panels, names_width_px(solution.week.river))
+    week = solution.week
+    panels = _power_panels(solution, None, "Power of the whole river (MW)", 130)
+    if week.price is not None:
+        price = steps(week, "Price", week.price, "per MWh", {"color": VERMILION})
+        panels.append(Panel("Price (per MWh)", 100, price))
+    return _figure(solution, panels)
 
 
 def plant_figure(solution: Solution, plant: int) -> Json:
-    panels = [
-        unit_panel(solution, plant),
-        _power_panel("Power (MW)", solution.schedule.power_mw[plant].sum(axis=0), 90),
-        _flow_panel(solution, plant),
-        _volume_panel(solution, plant),
-    ]
+    week, schedule, panels = solution.week, solution.schedule, []
+    if week.river.plants[plant].units:
+        panels += [unit_panel(solution, plant), *_power_panels(solution, plant, "Power (MW)", 90)]
+    panels += [flow_panel(schedule, plant), *spill_panels(schedule, plant)]
+    panels += [volume_panel(solution, plant), *level_panels(schedule, plant)]
     if solution.water_value_per_hm3 is not None:
         value = solution.water_value_per_hm3[plant]
-        unit = "MWh per hm³" if solution.week.objective == "energy" else "revenue per hm³"
-        trace = _steps("Water value", value, unit, PURPLE)
-        panels.append(Panel(f"Marginal value of water ({unit})", 90, [trace], _fitted(value)))
-    return stack(panels, names_width_px(solution.week.river))
+        unit = "revenue per hm³" if week.objective == "revenue" else "MWh per hm³"
+        traces = steps(week, "Water value", value, unit, {"color": PURPLE})
+        panels.append(Panel(f"Marginal value of water ({unit})", 90, traces, fitted(value)))
+    return _figure(solution, panels)
 
 
-def _power_panel(title: str, power_mw: Floats, height_px: int) -> Panel:
-    trace = _steps("Power", power_mw, "MW", BLUE) | {"fill": "tozeroy", "fillcolor": "#d5e7f4"}
-    return Panel(title, height_px, [trace], _FROM_ZERO)
+def _figure(solution: Solution, panels: list[Panel]) -> Json:
+    figure = stack(panels, names_width_px(solution.week.river))
+    if solution.revision is not None:
+        x = float(edges(solution.week)[solution.revision.first_period])
+        place = {"xref": "x", "yref": "paper"}
+        line = {"type": "line", "line": {"color": INK, "width": 1.5, "dash": "dashdot"}}
+        figure["layout"]["shapes"] = [line | place | {"x0": x, "x1": x, "y0": 0, "y1": 1}]
+    return figure
 
 
-def _flow_panel(solution: Solution, plant: int) -> Panel:
-    plan = solution.schedule.plan
-    stacked = {"stackgroup": "outflow"}
-    traces = [_steps("Turbined", plan.turbined_m3s[plant], "m³/s", SKY) | stacked | {"fillcolor": "#cde8f9"}]
-    if np.round(plan.spill_m3s[plant], 2).any():
-        spill = _steps("Spill, on top", plan.spill_m3s[plant], "m³/s", ORANGE, width=0)
-        traces.append(spill | stacked | {"fillcolor": ORANGE})
-    name = "Inflow and arrivals" if solution.week.river.above(plant) else "Inflow"
-    traces.append(_steps(name, supply_m3s(solution.week, plan.outflow_m3s)[plant], "m³/s", INK, width=1))
-    return Panel("Flows (m³/s)", 120, traces, _FROM_ZERO)
+def _power_mw(schedule: Schedule, plant: int | None) -> Floats:
+    power_mw = plant_power_mw(schedule)
+    return np.asarray(power_mw.sum(axis=0) if plant is None else power_mw[plant])
 
 
-def _volume_panel(solution: Solution, plant: int) -> Panel:
-    volume_hm3 = solution.schedule.volume_hm3[plant]
-    least, greatest = solution.week.river.plants[plant].volume_hm3
-    line = {"type": "scatter", "mode": "lines"}
-    traces = [
-        line
-        | {"name": "Volume", "x0": 0, "dx": 1, "y": numbers(volume_hm3, 4), "line": {"color": GREEN}}
-        | {"hovertemplate": "Volume: %{y:,} hm³<extra></extra>"}
-    ]
-    for name, limit, dash in (("Greatest", greatest, "dash"), ("Least", least, "dot")):
-        traces.append(
-            line
-            | {"name": f"{name}: {limit:,g}", "x": [0, solution.week.periods], "y": [limit, limit]}
-            | {"line": {"color": INK, "width": 1, "dash": dash}, "hoverinfo": "skip"}
-        )
-    # A week moves a large reservoir little: an axis from limit to limit would show a flat line.
-    nearer = least if volume_hm3.min() - least < greatest - volume_hm3.max() else greatest
-    return Panel("Volume (hm³)", 120, traces, _fitted(np.r_[volume_hm3, nearer]))
-
-
-def _steps(name: str, values: Floats, unit: str, colour: str, width: float = 1.5) -> Json:
-    """One value a period. The ends repeat outside the axis, so that the first and last steps are whole."""
-    return {
-        "type": "scatter",
-        "mode": "lines",
-        "name": name,
-        "x0": -0.5,
-        "dx": 1,
-        "y": numbers(np.r_[values[0], values, values[-1]]),
-        "line": {"shape": "hvh", "color": colour, "width": width},
-        "hovertemplate": f"{name}: %{{y:,}} {unit}<extra></extra>",
-    }
-
-
-def _fitted(values: Floats) -> Json:
-    """An axis around the values, wide enough that rounding noise does not look like a trend."""
-    known = values[np.isfinite(values)]
-    if not known.size:
-        return {}
-    low, high = float(known.min()), float(known.max())
-    margin = max(0.08 * (high - low), 1e-3 * max(abs(low), abs(high))) or 1.0
-    return {"range": [low - margin, high + margin]}
+def _power_panels(solution: Solution, plant: int | None, title: str, height_px: int) -> list[Panel]:
+    """Power, and with it whatever demand and reserve ask of this plant or of the river."""
+    week, power_mw = solution.week, _power_mw(solution.schedule, plant)
+    traces = steps(week, "Power", power_mw, "MW", {"color": BLUE}, fill="tozeroy", fillcolor="#d5e7f4")
+    if solution.revision is not None:
+        traces += steps(week, "Old plan", _power_mw(solution.revision.old, plant), "MW", OLD)
+    panels = [Panel(title, height_px, traces, FROM_ZERO)]
+    if demand := limit_of(week, plant, "demand"):
+        traces += steps(week, "Demand", demand.low, "MW", {"color": INK, "dash": "dot"})
+        if (demand.excess(power_mw) > 1e-3).any():
+            short, over = (demand.low - power_mw).clip(0), (power_mw - demand.high).clip(0)
+            missed = steps(week, "Shortfall", short, "MW", {"color": VERMILION}, fill="tozeroy")
+            missed += steps(week, "Surplus", -over, "MW", {"color": PURPLE, "dash": "dot"}, fill="tozeroy")
+            panels.append(Panel("Demand missed (MW): shortfall above zero, surplus below", 80, missed))
+    if reserve := limit_of(week, plant, "reserve"):
+        held = solution.schedule.measure(reserve)
+        lines = steps(week, "Reserve", held, "MW", {"color": GREEN})
+        lines += limit_steps(week, reserve, ("Required", ""), "MW")
+        lines += crosses(middles(week), held, reserve.excess(held), "Short")
+        panels.append(Panel("Spinning reserve (MW)", 80, lines, FROM_ZERO))
+    return panels

@@ -1,21 +1,24 @@
 """report.html: one schedule, for people."""
 
-from datetime import datetime, timedelta
+from datetime import datetime
 
+from hydrouc.arrays import Bools
+from hydrouc.report import findings
 from hydrouc.report.headline import headline, objective_meaning, status_text
 from hydrouc.report.page import render
 from hydrouc.report.plotting import Json
-from hydrouc.report.unit_chart import spans
+from hydrouc.report.time_axis import edges, spans
 from hydrouc.report.week_figures import plant_figure, river_figure
-from hydrouc.river.schedule import STOPPED_M3S
+from hydrouc.river.figures import carried_hm3, generating_m3s, pumped_m3s
+from hydrouc.river.handover import instants
 from hydrouc.river.solution import Solution
-from hydrouc.river.water import hm3_per_m3s
+from hydrouc.river.water import in_transit_hm3
+from hydrouc.river.week import Order, Week
 
 
 def week_page(solution: Solution) -> str:
     week = solution.week
-    instants = [*week.times, week.times[-1] + timedelta(hours=week.step_hours)]
-    times = [_written(instant) for instant in instants]
+    times, order = [_written(instant) for instant in instants(week)], week.river.upstream_first()
     return render(
         "week.html",
         solution=solution,
@@ -23,8 +26,13 @@ def week_page(solution: Solution) -> str:
         objective_meaning=objective_meaning(solution),
         status=status_text(solution),
         times=times,
+        edges=edges(week).tolist(),
+        steps=_steps(week),
+        soft=findings.violation_lines(solution.soft_violations),
+        replan=_replan(solution, times),
+        water=_water(solution),
         river_figure=river_figure(solution),
-        plants=[_plant(solution, plant, times) for plant in week.river.upstream_first()],
+        plants=[_plant(solution, plant, times) for plant in order],
     )
 
 
@@ -35,28 +43,81 @@ def _written(time: datetime) -> str:
     return f"{clock} UTC{offset}" if offset else clock
 
 
+def _steps(week: Week) -> str:
+    shortest, longest = 60 * week.hours.min(), 60 * week.hours.max()
+    lengths = f"{shortest:g}" if shortest == longest else f"{shortest:g} to {longest:g}"
+    return f"{week.periods} period{'' if week.periods == 1 else 's'} of {lengths} min"
+
+
+def _replan(solution: Solution, times: list[str]) -> Json | None:
+    if (revision := solution.revision) is None:
+        return None
+    return {
+        "start": times[revision.first_period],
+        "tables": [
+            table(revision, solution.schedule) for table in (findings.cost_table, findings.plant_table)
+        ],
+        "events": findings.event_lines(revision, solution.schedule),
+        "past": findings.violation_lines(revision.past_violations),
+    }
+
+
+def _water(solution: Solution) -> dict[str, list[float]]:
+    """By heading: [plant], in hm3. Only the columns that this river has a use for."""
+    week, schedule = solution.week, solution.schedule
+    columns = {"Turbined": carried_hm3(week, generating_m3s(schedule))}
+    if any(plant.pumping_capacity_m3s for plant in week.river.plants):
+        columns["Pumped"] = carried_hm3(week, pumped_m3s(schedule))
+    columns["Spill"] = carried_hm3(week, schedule.plan.spill_m3s)
+    columns |= {"Initial volume": schedule.volume_hm3[:, 0], "Final volume": schedule.volume_hm3[:, -1]}
+    if any(plant.travel_hours for plant in week.river.plants):
+        columns["In transit at the end"] = in_transit_hm3(week, schedule.plan.outflow_m3s)
+    return {heading: values.tolist() for heading, values in columns.items()}
+
+
+def _order_text(order: Order) -> str:
+    parts = {
+        "must run": order.must_run or None,
+        "fixed at {:g} MW": order.fixed_mw,
+        "at most {:g} MW": order.max_mw,
+        "at most {:g} m³/s": order.max_flow_m3s,
+    }
+    return ", ".join(text.format(value) for text, value in parts.items() if value is not None)
+
+
 def _plant(solution: Solution, plant: int, times: list[str]) -> Json:
     week, schedule = solution.week, solution.schedule
-    available = week.available(plant)
-    running = schedule.plan.flow_m3s[plant] > STOPPED_M3S
+    owner, directions, out = (
+        week.river.plants[plant],
+        schedule.plan.directions(plant),
+        ~week.in_service(plant),
+    )
+
+    def lines(flags: Bools, remark: str = "") -> list[str]:
+        return [f"{times[first]} to {times[end]}{remark}" for first, end in spans(flags)]
+
     units = [
         {
             "name": unit.name,
-            "energy_mwh": week.step_hours * schedule.power_mw[plant][index].sum(),
-            "hours": week.step_hours * running[index].sum(),
+            "energy_mwh": week.hours @ schedule.power_mw[plant][index],
+            "hours": week.hours @ (directions[index] != 0),
             "starts": schedule.started[plant][index].sum(),
-            "runs": [(times[first], times[end]) for first, end in spans(running[index])],
-            "outages": [(times[first], times[end]) for first, end in spans(~available[index])],
+            "runs": sorted(lines(directions[index] > 0) + lines(directions[index] < 0, ": pumping")),
+            "limits": lines(out[index], ": outage")
+            + [
+                line
+                for order in week.orders
+                if (order.plant, order.unit) == (owner.name, unit.name)
+                for line in lines(week.touched(order), f": {_order_text(order)}")
+            ],
         }
-        for index, unit in enumerate(week.river.plants[plant].units)
+        for index, unit in enumerate(owner.units)
     ]
     return {
-        "name": week.river.plants[plant].name,
-        "energy_mwh": week.step_hours * schedule.power_mw[plant].sum(),
+        "name": owner.name,
+        "index": plant,
+        "energy_mwh": week.hours @ schedule.power_mw[plant].sum(axis=0),
         "starts": schedule.started[plant].sum(),
-        "turbined_hm3": hm3_per_m3s(week) * schedule.plan.flow_m3s[plant].sum(),
-        "spill_hm3": hm3_per_m3s(week) * schedule.plan.spill_m3s[plant].sum(),
-        "volume_hm3": schedule.volume_hm3[plant],
         "units": units,
         "figure": plant_figure(solution, plant),
     }

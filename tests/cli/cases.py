@@ -27,7 +27,7 @@ initial_volume_hm3 = 2.0
 final_volume_hm3 = {final_volume_hm3}
 """
 HOURS = tuple(f"2026-02-09T0{hour}:00:00-05:00" for hour in range(4))
-OUTPUTS = ["plants.csv", "report.html", "summary.json", "units.csv"]
+OUTPUTS = ["end_state.toml", "plants.csv", "report.html", "summary.json", "units.csv", "violations.csv"]
 
 
 def write_week(folder: Path, plant="Falls", units=("A", "B"), final_volume_hm3=2.0, times=HOURS) -> Path:
@@ -44,4 +44,4 @@ def write_week(folder: Path, plant="Falls", units=("A", "B"), final_volume_hm3=2
 
 
 def contents(folder: Path) -> dict[str, bytes]:
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}

@@ -77,3 +77,16 @@ def test_show_refuses_options_that_make_no_sense(hydrouc, river, line):
     before = river.read_bytes()
     assert hydrouc("tables", "show", *line.split()).status == 2
     assert river.read_bytes() == before
+
+
+def test_reservoirs_without_turbines_and_pumps(hydrouc, river):
+    pump = "pump = { flow_m3s = [20.0, 20.0], efficiency = { polynomial = [0.9, 0, 0, 0, 0, 0] } }"
+    lake = '[[plant]]\nname = "Lake"\nvolume_hm3 = [0, 9]'
+    river.write_text(f'{river.read_text()}{pump}\n[[plant.unit]]\nname = "P"\n{pump}\n{lake}\n')
+    run = hydrouc("tables", "build", river)
+    assert run.status == 0
+    assert "Lake: has no turbine" in run.out
+    assert hydrouc("tables", "show", river).status == 0
+    page = river.with_name("river-surfaces.html").read_text(encoding="utf-8")
+    assert "It has no turbine." in page
+    assert "Pumping is not shown (unit G:2, unit P)." in page

@@ -1,6 +1,7 @@
 import csv
 import json
 from dataclasses import replace
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -61,6 +62,12 @@ def test_the_summary(out, solution):
         "gap": pytest.approx(0.01),
         "energy_mwh": solution.schedule.energy_mwh,
         "starts": 3,
+        "stops": 1,
+        "charges": solution.schedule.charges,
+        "penalties": 0,
+        "end_value": 0,
+        "soft_violations": 0,
+        "water": ANY,
         "objective_kind": "revenue",
         "method": "paper",
         "status": "complete",

@@ -13,24 +13,28 @@ const DAY_MINUTES = 1440;
 const TICK_MINUTES = [1, 5, 15, 30, 60, 180, 360, 720].concat([1, 2, 7, 14, 28, 91, 364].map((days) => days * DAY_MINUTES));
 const TICK_PIXELS = 90;
 
-// The periods' boundaries as the input wrote them. The x axis counts periods, because a date axis
-// cannot show an hour that the clock repeats or skips.
+// The periods' boundaries as the input wrote them. The x axis counts typical periods, because a date
+// axis cannot show an hour that the clock repeats or skips.
 const times = JSON.parse(document.getElementById("times")?.textContent ?? "[]");
+const edges = JSON.parse(document.getElementById("edges")?.textContent ?? "[]");
 const wallMinutes = times.map((time) => Date.parse(`${time.slice(0, 10)}T${time.slice(11, 16)}Z`) / 60000);
 const offsetChanges = new Set(times.map((time) => time.split(" ")[2])).size > 1;
-const wholeRange = [0, times.length - 1];
+const wholeRange = [0, edges.at(-1)];
 const hoverLabels = {};
 times.forEach((time, index) => {
-  hoverLabels[index.toFixed(1)] = `At ${time}`;
-  if (index > 0) hoverLabels[(index - 0.5).toFixed(1)] = `Period from ${times[index - 1]}`;
+  hoverLabels[edges[index].toFixed(3)] = `At ${time}`;
+  if (index > 0) hoverLabels[((edges[index - 1] + edges[index]) / 2).toFixed(3)] = `Period from ${times[index - 1]}`;
 });
 
 const plots = [...document.querySelectorAll(".plot")];
 let range = wholeRange;
 
+const edgeBefore = (x) => Math.max(0, edges.findLastIndex((edge) => edge <= x));
+const edgeAfter = (x) => edges.findIndex((edge) => edge >= Math.min(x, wholeRange[1]));
+
 function ticks(pixels) {
-  const first = Math.ceil(range[0]);
-  const last = Math.floor(range[1]);
+  const first = edgeAfter(range[0]);
+  const last = edgeBefore(range[1]);
   const wanted = ((wallMinutes[last] - wallMinutes[first]) * TICK_PIXELS) / pixels;
   const spacing = TICK_MINUTES.find((minutes) => minutes >= wanted) ?? TICK_MINUTES.at(-1);
   const slot = (index) => Math.floor(wallMinutes[index] / spacing);
@@ -45,7 +49,7 @@ function ticks(pixels) {
     const [, clock, offset] = times[index].split(" ");
     return `${clock}<br>${day}${offsetChanges ? `<br>${offset}` : ""}`;
   });
-  return { tickvals, ticktext };
+  return { tickvals: tickvals.map((index) => edges[index]), ticktext };
 }
 
 function figure(plot) {
@@ -56,7 +60,7 @@ function figure(plot) {
       minallowed: wholeRange[0],
       maxallowed: wholeRange[1],
       tickangle: 0,
-      hoverformat: ".1f",
+      hoverformat: ".3f",
       labelalias: hoverLabels,
     });
   }
@@ -68,7 +72,7 @@ function zoom(change) {
   else if ("xaxis.range[0]" in change || "xaxis.range[1]" in change) {
     const from = change["xaxis.range[0]"] ?? range[0];
     const to = change["xaxis.range[1]"] ?? range[1];
-    range = [Math.max(wholeRange[0], Math.floor(from)), Math.min(wholeRange[1], Math.ceil(to))];
+    range = [edges[edgeBefore(from)], edges[edgeAfter(to)]];
   } else return;
   for (const plot of plots) if (plot.data) Plotly.react(plot, figure(plot));
 }

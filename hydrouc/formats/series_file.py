@@ -101,7 +101,7 @@ def _given(rows: Sequence[Row], column: str, quantity: str) -> Floats:
 
 def read_series(path: Path, river: River) -> Series:
     inflows, optional = [f"{plant.name}.inflow_m3s" for plant in river.plants], plant_columns(river)
-    table = read_table(path, ["time", *inflows], optional=["price", "hours", *optional])
+    table = read_table(path, ["time", *inflows], optional=["price", "hours"], sparse=list(optional))
     refuse_near_misses(path, table.columns, river)
     rows, times = table.rows, tuple(row.time("time") for row in table.rows)
     _check_order(rows, times)

@@ -101,8 +101,13 @@ def _missing_column(
     )
 
 
-def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
-    """Blank rows and blanks around a cell mean nothing, and are dropped. Other columns may be present."""
+def read_table(
+    path: Path, required: Sequence[str], optional: Sequence[str] = (), sparse: Sequence[str] = ()
+) -> Table:
+    """Blank rows and blanks around a cell mean nothing, and are dropped. Other columns may be present.
+
+    `sparse` columns are optional ones whose cells may be empty.
+    """
     records = _records(path, read_text(path))
     if not records:
         raise InputError(f"{path}: every cell is empty. Check the path, or save the file again.")
@@ -110,7 +115,7 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
     width = len(header)
     while not header[-1]:
         header.pop()
-    for column in (*required, *optional):
+    for column in (*required, *optional, *sparse):
         if column in required and column not in header:
             raise _missing_column(path, records, required, column)
         if header.count(column) > 1:
@@ -118,7 +123,7 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
     if not body:
         raise InputError(f"{path}: there are no rows below the header. Add the data.")
     # Empty cells past the header are harmless, unless a stray comma could have pushed a value
-    # into a last column that nobody reads.
+    # into a last column that nobody reads, or that was meant to be empty.
     padding_is_safe = header[-1] in (*required, *optional)
     rows = []
     for line, cells in body:

@@ -204,6 +204,11 @@ def test_a_limit_in_a_column_is_not_negative(tmp_path):
     assert_refused(write_case(tmp_path, series=series), "line 3, column 'Upper.max_spill_m3s'|negative")
 
 
+def test_a_decimal_comma_cannot_push_a_value_into_an_empty_limit(tmp_path):
+    series = edit(with_columns(reserve_mw=["", 1, 1, 1]), "40.5", "40,5")
+    assert_refused(write_case(tmp_path, series=series), "line 2|decimal comma")
+
+
 def test_a_column_of_hours_gives_uneven_periods(tmp_path):
     read = read_week(write_case(tmp_path, series=with_columns(UNEVEN, hours=[0.3333, 0.3333, 2.3333, 6])))
     assert (read.step_hours, read.hours.tolist()) == (1 / 3, [1 / 3, 1 / 3, 7 / 3, 6])

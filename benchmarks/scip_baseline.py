@@ -1,9 +1,11 @@
 """A baseline: the exact MINLP of a river whose curves are polynomials, on SCIP.
 
 Variables are scaled and tightly bounded, twin units share an integer count, which leaves no symmetry,
-and planes above each power curve strengthen the relaxation. One restriction keeps the heads' range
-narrow: a plant releases no more than the greatest of its turbines' capacity, its peak supply, its least
-outflow and its mean release. The bound is SCIP's dual bound for that model; the objective is by replay.
+and planes above each power curve strengthen the relaxation and give a first commitment.
+
+One restriction keeps the heads' range narrow: a plant releases no more than the greatest of its turbines'
+capacity, its peak supply, its least outflow and its mean release. The bound is SCIP's dual bound for that
+model; the objective is by replay.
 """
 
 import sys
@@ -47,6 +49,7 @@ def solve(week: Week, clock: Clock) -> Best:
     ]
     parts = [_add_plant(model, week, index, limits, outflow) for index in range(len(outflow))]
     model.setObjective(quicksum(worth for _, worth in parts), "maximize")
+    _suggest_commitment(model, min(0.15 * clock.remaining_seconds, 1e20))
     model.setParam("limits/time", min(0.98 * clock.remaining_seconds, 1e20))
     model.setParam("limits/gap", 1e-6)
     # On a week, probing and bound tightening by LP use up the time limit before the root is solved.
@@ -54,12 +57,35 @@ def solve(week: Week, clock: Clock) -> Best:
     model.setParam("propagating/obbt/freq", -1)
     # Strong branching on so many nonlinear rows never leaves the root, where no dive finds a schedule.
     model.setParam("branching/pscost/priority", 100_000)
+    model.setParam("separating/maxroundsroot", 3)
+    # At its usual tolerance, the local optima that Ipopt finds are just outside SCIP's, and are thrown away.
+    model.setParam("heuristics/subnlp/feastolfactor", 1e-3)
     model.optimize()
     for solution in model.getSols():
         best.offer(_plan(week, solution, [running for running, _ in parts], outflow))
     if not model.isInfinity(abs(model.getDualbound())):
         best.bound = max(model.getDualbound(), best.objective)
     return best
+
+
+def _suggest_commitment(model: Model, seconds: float) -> None:
+    """Start from the counts of the model's own linear part. Unaided, SCIP may find no schedule at all."""
+    linear = Model(sourceModel=model, origcopy=True)
+    linear.hideOutput()
+    for constraint in linear.getConss():
+        if constraint.isNonlinear():
+            linear.delCons(constraint)
+    linear.setParam("limits/time", seconds)
+    linear.setParam("limits/gap", 1e-4)
+    linear.optimize()
+    if linear.getNSols() > 0:
+        found, start = {copy.name: linear.getVal(copy) for copy in linear.getVars()}, model.createPartialSol()
+        for variable in model.getVars():
+            if variable.vtype() != "CONTINUOUS":
+                model.setSolVal(start, variable, round(found[variable.name]))
+        model.addSol(start)
+        model.setParam("heuristics/completesol/maxunknownrate", 1.0)
+        model.setParam("heuristics/completesol/solutions", 1)
 
 
 def _plan(week: Week, solution: Any, running: list[_Running], outflow: list[list[Expression]]) -> Plan:

@@ -64,6 +64,8 @@ def add_zones(model: Model, unit: Unit, most: int, inlet: Expression, inlet_limi
         zone = Zone(count, scaled(model, 0, most * flow_band[1]), scaled(model, 0, most * max(highest_mw, 0)))
         model.addCons(zone.flow_m3s == count * flow)
         model.addCons(zone.power_mw == count * power)
+        model.addCons(zone.flow_m3s >= flow_band[0] * count)
+        model.addCons(zone.flow_m3s <= flow_band[1] * count)
         model.addCons(zone.power_mw >= least_mw * count)
         model.addCons(zone.power_mw <= min(most_mw, highest_mw) * count)
         # Planes above the curve, for any count. SCIP's own relaxation of the products is far looser.

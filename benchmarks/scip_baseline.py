@@ -86,6 +86,9 @@ def _suggest_commitment(model: Model, seconds: float) -> None:
         model.addSol(start)
         model.setParam("heuristics/completesol/maxunknownrate", 1.0)
         model.setParam("heuristics/completesol/solutions", 1)
+        # A commitment that cannot be completed must not use up the time limit.
+        model.setParam("heuristics/completesol/minnodes", 1)
+        model.setParam("heuristics/completesol/maxnodes", 1)
 
 
 def _plan(week: Week, solution: Any, running: list[_Running], outflow: list[list[Expression]]) -> Plan:

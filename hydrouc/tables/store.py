@@ -24,7 +24,7 @@ FORMAT = 1
 _USER_BLOCK_BYTES = 512
 _ABANDONED_SECONDS = 24 * 3600
 # A dataset's name ends in its unit.
-_UNITS = {"mw": "MW", "m3s": "m3/s", "hm3": "hm3", "m": "m"}
+_UNITS = {"mw": "MW", "m3s": "m3/s", "hm3": "hm3", "m": "m", "rates": "MW/(m3/s)/m"}
 
 Arrays = dict[str, NDArray[Any]]
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hydrouc.river.physics import unit_power_mw
-from hydrouc.river.zones import flow_bands, least_flow_m3s, may_run, operating_zones
+from hydrouc.river.zones import flow_bands, flow_range_m3s, may_run, operating_zones
 from tests.builders import MW_PER_M3S, curved_unit, unit
 
 # At 100 m its power peaks at 81.6 m3/s and 53.4 MW, and then falls.
@@ -43,7 +43,7 @@ def test_zones_agree_with_a_dense_scan(name):
     turbine, heads = UNITS[name], np.array([0.0, 20, 55, 80, 100, 130])
     flows = np.arange(0.00317, 110, 0.01)  # on no zone's edge
     every = operating_zones(turbine, heads)
-    for head, zones, least in zip(heads, every, least_flow_m3s(turbine, heads), strict=True):
+    for head, zones, least in zip(heads, every, flow_range_m3s(turbine, heads)[0], strict=True):
         allowed = allowed_by_the_rules(turbine, flows, head)
         inside = ((zones[:, :1] <= flows) & (flows <= zones[:, 1:])).any(axis=0)
         assert flows[inside != allowed].tolist() == [], f"at {head} m"
@@ -74,4 +74,4 @@ def test_a_unit_of_one_fixed_power_has_a_zone_of_one_point():
 
 
 def test_a_running_unit_needs_more_than_a_stopped_one():
-    assert 1e-3 < least_flow_m3s(unit(flow_m3s=[0, 100]), np.array([100.0]))[0] < 0.01
+    assert 1e-3 < flow_range_m3s(unit(flow_m3s=[0, 100]), np.array([100.0]))[0][0] < 0.01

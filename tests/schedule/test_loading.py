@@ -3,7 +3,7 @@ import pytest
 
 from hydrouc.clock import Clock
 from hydrouc.river.water import volumes_hm3
-from hydrouc.schedule.balance import legal_floor_m3s, volume_limits_hm3
+from hydrouc.schedule.balance import outflow_limits_m3s, volume_limits_hm3
 from hydrouc.schedule.loading import load, loading_problem
 from hydrouc.schedule.splines import smooth
 from hydrouc.tables.surfaces import surfaces
@@ -11,7 +11,7 @@ from tests.builders import curved_plant, curved_unit, outage, plant, random_week
 
 
 def inputs(case):
-    return case, [tables_of(each) for each in case.river.plants], legal_floor_m3s(case)
+    return case, [tables_of(each) for each in case.river.plants], outflow_limits_m3s(case)[0]
 
 
 def central_differences(function, point, steps):
@@ -69,5 +69,5 @@ def test_the_outflows_keep_the_water_balance(seed):
     case, _ = random_week(seed)
     outflow = load(*inputs(case), Clock())
     volume, (low, high) = volumes_hm3(case, outflow), volume_limits_hm3(case)
-    assert (outflow >= legal_floor_m3s(case) - 1e-4).all()
+    assert (outflow >= outflow_limits_m3s(case)[0] - 1e-4).all()
     assert np.maximum(low - volume, volume - high).max() < 1e-4

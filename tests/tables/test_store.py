@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -37,11 +38,18 @@ def contents(plant, folder):
     return [array.tobytes() for array in (*arrays, surfaces(tables, everyone).power_mw)]
 
 
+@pytest.fixture(scope="module")
+def full_folder(tmp_path_factory):
+    """Seven combinations, one set of surfaces and three ceilings."""
+    folder = tmp_path_factory.mktemp("full")
+    assert len(build(dam(), folder).built) == 11
+    return folder
+
+
 @pytest.fixture
-def folder(tmp_path):
+def folder(full_folder, tmp_path):
     """A database that holds all of `dam()`."""
-    assert len(build(dam(), tmp_path / "tables").built) == 8
-    return tmp_path / "tables"
+    return shutil.copytree(full_folder, tmp_path / "tables")
 
 
 @pytest.fixture(scope="module")
@@ -63,12 +71,17 @@ def test_entries_are_plain_hdf5_with_a_version_and_units(folder):
         "volume_hm3": "hm3",
         "counts": "1",
         "last_unit_steps": "1",
+        "slab_edges_m": "m",
+        "rates": "MW/(m3/s)/m",
+        "surplus_mw": "MW",
+        "least_m3s": "m3/s",
+        "least_mw": "MW",
     }
 
 
 def test_tables_of_another_version_are_not_read(folder, monkeypatch):
     monkeypatch.setattr(store_module, "FORMAT", FORMAT + 1)
-    assert len(build(dam(), folder).built) == 8
+    assert len(build(dam(), folder).built) == 11
 
 
 def test_identical_units_share_their_tables(tmp_path):
@@ -79,13 +92,13 @@ def test_identical_units_share_their_tables(tmp_path):
 def test_what_is_not_physics_rebuilds_nothing(folder):
     last = curved_unit("Spare", 40, 0.9, start_cost=5, start_penalty_mwh=1)
     other = dam("Renamed", last, start_cost=90, start_penalty_mwh=3, min_units=1, min_outflow_m3s=4)
-    assert str(build(other, folder)) == "Renamed: tables are up to date (8 reused)."
+    assert str(build(other, folder)) == "Renamed: tables are up to date (11 reused)."
     assert not build(curved_plant(units=dam().units[::-1]), folder).built
 
 
 def test_an_outage_builds_no_combination(folder):
     assert stored_surfaces(dam(), TableStore(folder), frozenset("B")) is None
-    assert str(build(dam(), folder, "B")) == "Dam: built 1 set of surfaces (for outages of unit B); reused 3."
+    assert str(build(dam(), folder, "B")) == "Dam: built 1 set of surfaces (for outages of unit B); reused 6."
     assert stored_surfaces(dam(), TableStore(folder), frozenset("B")).counts.tolist() == [1, 2]
 
 
@@ -96,6 +109,9 @@ UNIT_CHANGES = {
     "forbidden_mw": [[20, 25]],
     "loss_coefficient": 1e-3,
     "efficiency": {"polynomial": [0.9, 0, 0, 0, 0, 0]},
+    "generator": {"shaft_mw": [0, 40], "efficiency": [0.9, 0.98]},
+    "flow_by_head": {"head_m": [50, 110], "low_m3s": [12, 15], "high_m3s": [25, 38]},
+    "forbidden_by_head": [{"head_m": [50, 110], "low_m3s": [15, 20], "high_m3s": [20, 25]}],
 }
 
 
@@ -104,7 +120,10 @@ def test_a_changed_unit_rebuilds_only_what_holds_it(folder, tmp_path, sound_cont
     changed = dam(last=curved_unit("C", 40, 0.9, **{key: UNIT_CHANGES[key]}))
     report = build(changed, folder)
     assert built(report, "combination") == [[0, 1, 2], [0, 2], [1, 2], [2]]
-    assert str(report) == "Dam: built 4 combination tables (with unit C), 1 set of surfaces; reused 3."
+    assert str(report) == (
+        "Dam: built 4 combination tables (with unit C), 1 set of surfaces, "
+        "1 unit ceiling (with unit C); reused 5."
+    )
     assert contents(changed, folder) == contents(changed, tmp_path / "fresh") != sound_contents
 
 
@@ -142,7 +161,7 @@ def test_a_damaged_file_is_rebuilt(folder, sound_contents, kind, damage):
     other = max(folder.glob("combination-*"))
     path.write_bytes(DAMAGE[damage](path.read_bytes(), other.read_bytes()))
     assert [entry.path for entry in TableStore(folder).entries() if entry.damaged] == [path]
-    assert "replaced 1 damaged; reused 7" in str(build(dam(), folder))
+    assert "replaced 1 damaged; reused 10" in str(build(dam(), folder))
     assert not any(entry.damaged for entry in TableStore(folder).entries())
     assert contents(dam(), folder) == sound_contents
 
@@ -181,16 +200,16 @@ def test_a_killed_build_keeps_what_it_finished(halted_build, tmp_path, sound_con
     assert [entry.damaged for entry in TableStore(tmp_path).entries()] == [False] * 3
     (draft,) = tmp_path.glob(".*.draft")
     os.utime(draft, (0, 0))
-    assert len(build(dam(), tmp_path).built) == 5
+    assert len(build(dam(), tmp_path).built) == 8
     assert contents(dam(), tmp_path) == sound_contents
     assert not draft.exists()
 
 
 def test_two_builds_at_once_both_succeed(halted_build, tmp_path, sound_contents):
-    assert len(build(dam(), tmp_path).built) == 5
+    assert len(build(dam(), tmp_path).built) == 8
     halted_build.communicate("go on\n")
     assert halted_build.returncode == 0
-    assert len(list(tmp_path.iterdir())) == 8
+    assert len(list(tmp_path.iterdir())) == 11
     assert not build(dam(), tmp_path).built
     assert contents(dam(), tmp_path) == sound_contents
 
@@ -208,7 +227,7 @@ def test_a_read_only_database_serves_what_it_has(folder, monkeypatch):
         raise PermissionError(13, "Permission denied")
 
     monkeypatch.setattr(Path, "write_bytes", refuse)
-    assert build(dam(), folder).reused == 8
+    assert build(dam(), folder).reused == 11
     with pytest.raises(InputError, match="Permission denied"):
         build(dam(), folder, "A")
 

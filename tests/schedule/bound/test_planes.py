@@ -75,7 +75,8 @@ def test_planes_hold_where_a_loss_of_head_raises_the_power():
     # The ceilings of a made-up unit that gives 150 MW less its head, at any flow.
     surplus = np.empty_like(fleets.surplus_mw)
     surplus[:] = 150 - np.column_stack([fleets.slab_edges_m[:-1], fleets.slab_edges_m[1:]])[:, :, None]
-    cover = planes(made, 0, replace(fleets, surplus_mw=surplus), corridor(made), 4, 1)
+    any_outflow = replace(corridor(made), outflow_m3s=np.array([[[0.0], [100.0]]]))
+    cover = planes(made, 0, replace(fleets, surplus_mw=surplus), any_outflow, 4, 1)
     power = 150 - inlet_head_m(plant, 10, flow, 0)
     assert (power <= terms_at(cover, 1, 0 * flow, flow)[1] + 1e-4).all()
 

@@ -6,7 +6,7 @@ import pytest
 
 from hydrouc.clock import Clock
 from hydrouc.river.schedule import replay
-from hydrouc.river.water import midpoints
+from hydrouc.river.water import at_head_time
 from hydrouc.schedule.balance import as_storage
 from hydrouc.schedule.bound import rewards
 from hydrouc.schedule.bound.corridor import corridor
@@ -129,8 +129,10 @@ def test_a_feasible_plan_keeps_its_value_at_any_prices_and_survives_pruning(seed
     for index, outflow in enumerate(plan.outflow_m3s):
         sequence = [np.flatnonzero(flows).tolist() for flows in plan.flow_m3s[index].T]
         earned = week.step_hours * week.value_per_mwh() @ schedule.power_mw[index].sum(axis=0)
-        earned += prices.middle[index] @ midpoints(storage[index]) - prices.outflow(week, index) @ outflow
-        earned += prices.storage(index) @ storage[index] - start_charges(week, index, sequence)
+        earned += (
+            prices.middle[index] @ at_head_time(week, storage[index]) - prices.outflow(week, index) @ outflow
+        )
+        earned += prices.storage(week, index) @ storage[index] - start_charges(week, index, sequence)
         total += earned
 
         plant = priced(week, index, prices, (counted_fleets, named_fleets)[seed % 2], 3 + 2 * seed)

@@ -10,25 +10,34 @@ from hydrouc.river.model import Plant, River, Unit
 from hydrouc.river.physics import HM3_PER_M3S_HOUR, inlet_head_m, unit_power_mw
 from hydrouc.river.schedule import Plan
 from hydrouc.river.week import Outage, PlantState, Week
+from hydrouc.river.week_keys import Soft
 from hydrouc.schedule.run import solve
 from hydrouc.tables.combinations import PlantTables
 from hydrouc.tables.store import TableStore
-from tests.river.by_hand import at, outage, plan, plant, unit, week
+from tests.river.by_hand import PUMP, at, order, outage, plan, plant, pump, unit, week
 
 __all__ = [
     "METHODS",
     "MW_PER_M3S",
+    "PUMP",
     "at",
     "curved_plant",
     "curved_unit",
+    "lake",
+    "order",
     "outage",
     "plan",
     "plant",
+    "pump",
     "random_week",
     "solved",
     "tables_of",
     "unit",
     "week",
+    "with_head_at_end",
+    "with_hours",
+    "with_series",
+    "with_soft",
     "with_state",
 ]
 
@@ -55,11 +64,34 @@ def curved_plant(name="Dam", units=None, **keys):
     return plant(name, units or [curved_unit("G1"), curved_unit("G2", 60, 0.91)], **levels | keys)
 
 
+def lake(name="Lake", **keys):
+    return Plant.model_validate({"name": name, "volume_hm3": [0, 20]} | keys)
+
+
 def with_state(week, index=0, **keys):
     """The same week with some keys of one plant's state changed."""
     states = list(week.states)
     states[index] = PlantState(**states[index].model_dump() | keys)
     return replace(week, states=tuple(states))
+
+
+def with_series(week, index=0, **values):
+    """The same week with more series, for one plant or (None) the river. None in a series gives nothing."""
+    given = {(index, key): np.full(week.periods, np.array(each, dtype=float)) for key, each in values.items()}
+    return replace(week, series={**week.series, **given})
+
+
+def with_soft(week, **prices):
+    return replace(week, soft=Soft(**prices))
+
+
+def with_hours(week, hours):
+    times = tuple(map(at, np.cumsum([0.0, *hours[:-1]])))
+    return replace(week, times=times, durations_hours=np.array(hours, dtype=float))
+
+
+def with_head_at_end(week):
+    return replace(week, river=week.river.model_copy(update={"head_at": "end"}))
 
 
 def tables_of(plant, folder=None):
@@ -88,8 +120,8 @@ def random_week(seed, *, plants=None, units=None, periods=None, objective=None):
     drawn, outages = [], []
     for index in range(count):  # water only flows to a greater index
         name, head_m = f"P{index}", float(rng.choice([15, 40, 120, 400]) * rng.uniform(0.8, 1.2))
-        fleet = _random_units(rng, units or int(rng.integers(1, 5)), head_m)
-        available = _random_outages(rng, name, fleet, periods, step_hours, outages)
+        fleet = random_units(rng, units or int(rng.integers(1, 5)), head_m)
+        available = random_outages(rng, name, fleet, periods, step_hours, outages)
         min_units = int(rng.integers(1, len(fleet) + 1)) if rng.random() < 0.35 else 0
         flows = _random_flows(rng, fleet, available, min_units)
         capacity_m3s = sum(keys["flow_m3s"][1] for keys in fleet)
@@ -97,7 +129,7 @@ def random_week(seed, *, plants=None, units=None, periods=None, objective=None):
         outflow = flows.sum(axis=0) + spill
         inflow, volume, limits = _random_water(rng, outflow - arrivals_m3s[index], capacity_m3s, step_hours)
         keys = {"name": name, "volume_hm3": limits, "min_units": min_units, "unit": fleet}
-        keys |= _random_levels(rng, head_m, limits, capacity_m3s)
+        keys |= random_levels(rng, head_m, limits, capacity_m3s)
         keys |= _random_charges(rng, fleet, 0.009 * head_m * capacity_m3s / len(fleet))
         if rng.random() < 0.3:
             keys["min_outflow_m3s"] = float(outflow.min() * rng.choice([0.5, 1]))
@@ -108,7 +140,7 @@ def random_week(seed, *, plants=None, units=None, periods=None, objective=None):
             when = np.arange(periods)
             arrivals_m3s[below] += np.interp(when - lag, np.r_[-1, when], np.r_[previous_m3s, outflow])
         inlet_m = inlet_head_m(Plant(**keys), (volume[:-1] + volume[1:]) / 2, flows.sum(axis=0), spill)
-        _lay_limits(rng, fleet, flows, inlet_m)
+        lay_limits(rng, fleet, flows, inlet_m)
         state = PlantState(
             initial_volume_hm3=float(volume[0]),
             final_volume_hm3=float(volume[-1]),
@@ -131,7 +163,7 @@ def random_week(seed, *, plants=None, units=None, periods=None, objective=None):
     return made, Plan(flows, np.array(spill))
 
 
-def _random_units(rng, count, head_m):
+def random_units(rng, count, head_m):
     """Keys of units; an identical unit shares its `efficiency` object with the one before it."""
     size_m3s, fleet = rng.choice([4, 40, 250]), []
     for number in range(count):
@@ -163,7 +195,7 @@ def _random_units(rng, count, head_m):
     return fleet
 
 
-def _random_outages(rng, name, fleet, periods, step_hours, outages):
+def random_outages(rng, name, fleet, periods, step_hours, outages):
     """[unit, period], what stays available; the outages are added to the list."""
     available = np.ones((len(fleet), periods), dtype=bool)
     for row, keys in zip(available, fleet, strict=True):
@@ -197,7 +229,7 @@ def _random_water(rng, drawn_m3s, capacity_m3s, step_hours):
     return inflow, volume, [max(float(volume.min() - below), 0.0), float(volume.max() + above)]
 
 
-def _random_levels(rng, head_m, limits_hm3, capacity_m3s):
+def random_levels(rng, head_m, limits_hm3, capacity_m3s):
     low, span = limits_hm3[0], max(limits_hm3[1] - limits_hm3[0], 0.01)
     top, swing = 50 + head_m, head_m * float(rng.choice([0, 0.03, 0.2]))
     rise = head_m * float(rng.choice([0, 0.01, 0.05]))
@@ -227,7 +259,7 @@ def _random_charges(rng, fleet, unit_mw):
     return charges()
 
 
-def _lay_limits(rng, fleet, flows_m3s, inlet_m):
+def lay_limits(rng, fleet, flows_m3s, inlet_m):
     """Power limits and forbidden zones that the plan keeps, some of them with nothing to spare."""
     for chart in {id(keys["efficiency"]): keys["efficiency"] for keys in fleet}.values():
         twins = [number for number, keys in enumerate(fleet) if keys["efficiency"] is chart]
@@ -235,7 +267,8 @@ def _lay_limits(rng, fleet, flows_m3s, inlet_m):
         if not running.any():
             continue
         flow = flows_m3s[twins][running]
-        power = unit_power_mw(Unit(**fleet[twins[0]]), flows_m3s[twins], inlet_m)[running]
+        inlet = np.broadcast_to(inlet_m, flows_m3s.shape)[twins]
+        power = unit_power_mw(Unit(**fleet[twins[0]]), flows_m3s[twins], inlet)[running]
         limits = {}
         if rng.random() < 0.5:
             least, most = power.min() * rng.choice([0, 0.8, 0.98]), power.max() * rng.choice([1, 1.02, 1.2])

@@ -41,7 +41,7 @@ def steady_outflow_m3s(week: Week, modes: list[Modes], clock: Clock) -> tuple[Fl
         wanted = np.maximum(wanted, np.where(needed < NEVER_M3S, needed, 0.0) + least_spill)
         if np.all(outflow >= wanted - 1e-6) and np.all(needed < NEVER_M3S):
             return outflow, np.minimum(wanted, outflow)
-    reason = diagnosis(week, [plant.tables for plant in modes], clock, whole_units=False)
+    reason = diagnosis(week, clock, whole_units=False)
     if reason or outflow is None:
         raise NoScheduleError(
             reason or "The week is infeasible by less than a rounding error in its water balance."

@@ -94,7 +94,7 @@ class _Run:
             Refinement(valuer, best, self.prover, clock).run(start, gap)
         if best.schedule is None:
             with clock.step("Looking for the cause"):
-                if reason := diagnosis(week, self.tables, clock, whole_units=True):
+                if reason := diagnosis(week, clock, whole_units=True):
                     raise NoScheduleError(reason)
         best.value_water()
 

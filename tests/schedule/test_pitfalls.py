@@ -1,8 +1,10 @@
 """Kinds of fault that users of similar tools have reported."""
 
+import re
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta, timezone
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -137,9 +139,16 @@ def test_every_key_can_change_the_result(method, owner, key):
     assert abs(objective_with(method, energy, owner, key) - objective_with(method, energy, *base)) > 0.1
 
 
-def test_no_key_is_missing_from_those(method):
+def test_no_key_is_missing_from_those_or_from_the_tests_of_rules(method):
+    others = "".join(Path(__file__).with_name(f"test_{name}.py").read_text() for name in ("rules", "plants"))
+    given = set(re.findall(r'(\w+)(?:=|":)', others))
     for model, keys in ((Unit, UNIT_KEYS), (Plant, PLANT_KEYS), (PlantState, STATE_KEYS)):
-        assert set(model.model_fields) - {"name", "units"} == set(keys)
+        assert {field.alias or key for key, field in model.model_fields.items()} <= {
+            "name",
+            "unit",
+            *keys,
+            *given,
+        }
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,7 @@ class Frame:
     def __init__(self, at: Schedule, worth: Worth, limits_hm3: Floats | None = None) -> None:
         self.week, self.at, self.worth = at.week, at, worth
         self.program = LinearProgram()
+        self.faults: list[tuple[int | None, Linear]] = []  # by plant, how far hard limits are passed
         floor = outflow_limits_m3s(self.week)[0]
         ends = np.array([floor, np.full(floor.shape, np.inf)])
         self.balance = add_balance(self.program, self.week, ends, limits_hm3=limits_hm3)
@@ -92,7 +93,11 @@ class Frame:
             self.balance.add_end_gain(program, index, worth.scale)
         for limit in limits(self.week):
             if limit.kind != "final volume" and (limit.kind != "volume" or limit.price is not None):
-                program.require(self._measure(limit, plants), limit.low, limit.high, worth.price(limit))
+                under, over = program.require(
+                    self._measure(limit, plants), limit.low, limit.high, worth.price(limit)
+                )
+                if limit.price is None:
+                    self.faults.append((limit.plant, under + over))
 
     def _measure(self, limit: Limit, plants: list[PlantTerms]) -> Linear:
         """`Schedule.measure`, in the programme's columns."""

@@ -10,13 +10,13 @@ from hydrouc.schedule.features import Needs, names_with
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.refine.operation import Valuer
 from hydrouc.schedule.refine.search import Pass, offer, search
-from hydrouc.schedule.rules.search import fits_one_window, improve
+from hydrouc.schedule.rules.search import fits_one_window, improve, repair
 
 COARSE = (Pass(24, 40, 2.5e6, sweeps=2),)
 _PASSES = (*COARSE, Pass(47, 90, 0.7e6, named=True))
 _FIRST_EFFORT = Effort(24, price_tolerance=6e-4)
 # Without a gap to reach: each further round, and the gap above which it is worth its time.
-_USUAL_ROUNDS = ((Effort(44), 5e-4), (Effort(56, price_tolerance=5e-4), 3e-3))
+_USUAL_ROUNDS = ((Effort(44, 4e-4), 5e-4), (Effort(56, 3e-4), 2e-3))
 # With one. A finer search goes before some of the rounds: a better schedule also narrows the corridor.
 _FURTHER_ROUNDS = (
     (Effort(70, 2e-4), (Pass(61, 117, 6e6, sweeps=2), Pass(131, 263, 3e6, named=True))),
@@ -29,8 +29,9 @@ _FURTHER_ROUNDS = (
 )
 
 
-# A week small enough for one MILP gets it if its gap is above this: moves can miss a narrow zone.
+# Above this gap the MILP tries to do better, if the week needs it or is small: moves can miss a narrow zone.
 _DOUBTFUL_GAP = 2e-3
+_MILP_STEP = "Switching units (MILP)"
 
 
 class Refinement:
@@ -52,7 +53,9 @@ class Refinement:
             if first is not None:
                 first.result()
         if self.needs_milp or best.schedule is None:
-            self._apply_rules(start, afresh=not self.needs_milp or bool(names_with(self.week, Needs.AFRESH)))
+            with self.clock.step(_MILP_STEP):
+                repair(start, best, self.clock, afresh=bool(names_with(self.week, Needs.AFRESH)))
+                best.value_water()
         if best.schedule is None:
             return
         if first is None:
@@ -60,12 +63,9 @@ class Refinement:
         for effort, worthwhile in _USUAL_ROUNDS:
             if self._gap() > (worthwhile if gap is None else gap):
                 self._tighten(effort)
-        if (
-            not self.needs_milp
-            and fits_one_window(self.week)
-            and self._gap() > min(_DOUBTFUL_GAP, gap or 1.0)
-        ):
-            self._apply_rules(dispatch_of(best.schedule.plan), afresh=False)
+        small = fits_one_window(self.week)
+        if (small or self.needs_milp) and self._gap() > (_DOUBTFUL_GAP if gap is None else gap):
+            self._switch_units(passes=8 if small else 1)
         if gap is not None:
             self._work_towards(gap)
 
@@ -77,7 +77,7 @@ class Refinement:
             if self.prover is not None:
                 self.clock.say(f"The gap is {100 * self._gap():.3g} %")
             if passes and self.needs_milp:
-                self._apply_rules(dispatch_of(self.best.schedule.plan), afresh=False, more_passes=4)
+                self._switch_units(passes=4)
             elif passes:
                 with self.clock.step("Refining"):
                     self._move(dispatch_of(self.best.schedule.plan), passes)
@@ -101,9 +101,9 @@ class Refinement:
                 return dispatch_of(self.best.schedule.plan)
         return from_tables(self.week, self.valuer.modes, found.outflow_m3s, found.commitment)
 
-    def _apply_rules(self, start: Dispatch, afresh: bool, more_passes: int = 0) -> None:
-        with self.clock.step("Switching units (MILP)"):
-            improve(start, self.best, self.clock, afresh, more_passes)
+    def _switch_units(self, passes: int) -> None:
+        with self.clock.step(_MILP_STEP):
+            improve(self.best, self.clock, passes)
             self.best.value_water()
 
     def _tighten(self, effort: Effort) -> None:

@@ -17,6 +17,7 @@ from hydrouc.schedule.features import Needs, names_with
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.modes import Modes, plant_modes
 from hydrouc.schedule.paths import best_commitment
+from hydrouc.schedule.refine.first_guess import economic_outflow_m3s
 from hydrouc.schedule.refine.operation import Valuer
 from hydrouc.schedule.refine.search import search
 from hydrouc.schedule.refined import COARSE, Refinement
@@ -90,7 +91,14 @@ class _Run:
             if not names_with(week, Needs.NO_BOUND):
                 with clock.step("Tables"):
                     self.prover = Prover(week, self.tables, clock)
-            start = steady if best.schedule is None else dispatch_of(best.schedule.plan)
+            start = steady
+            if names_with(week, Needs.REFINED) and not names_with(week, Needs.NO_MOVES):
+                with clock.step("Water balance"):
+                    outflow = economic_outflow_m3s(week, modes, outflow, floor, clock)
+                    start = from_tables(week, modes, outflow, best_commitment(week, modes, outflow))
+                    self.fallbacks.append(start.plan(week))
+            if best.schedule is not None and best.schedule.objective >= start.replayed(week).objective:
+                start = dispatch_of(best.schedule.plan)
             Refinement(valuer, best, self.prover, clock).run(start, gap)
         if best.schedule is None:
             with clock.step("Looking for the cause"):

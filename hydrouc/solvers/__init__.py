@@ -1,1 +1,1 @@
-"""The only code that talks to HiGHS and Ipopt: limits, statuses and retries."""
+"""The only code that talks to HiGHS, Ipopt and PIQP: limits, statuses and retries."""

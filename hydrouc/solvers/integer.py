@@ -8,7 +8,7 @@ from scipy.sparse import csc_array
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
-from hydrouc.solvers.linear import SolverError, quiet_highs
+from hydrouc.solvers.linear import loaded_highs, run_twice
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +32,7 @@ def maximise_whole(
 
     `gap` is absolute. The search is limited by nodes, not seconds, so that it is repeatable.
     """
-    highs, none = quiet_highs(), np.zeros(0, np.int32)
-    highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-    highs.addRows(rows.shape[1], rows[0], rows[1], 0, none, none, np.zeros(0))
-    starts, indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
-    highs.addCols(
-        columns.shape[1], columns[2], columns[0], columns[1], matrix.nnz, starts, indices, matrix.data
-    )
+    highs = loaded_highs(columns, rows, matrix)
     if len(whole):
         highs.changeColsIntegrality(len(whole), whole.astype(np.int32), np.ones(len(whole), np.uint8))
         # Ctrl-C is only seen while Python code runs, which this callback lets it.
@@ -49,25 +43,19 @@ def maximise_whole(
         highs.setOptionValue("mip_max_nodes", most_nodes)
         for name, setting in _QUICK.items():
             highs.setOptionValue(name, setting)
-    for presolve in ("choose", "off"):  # HiGHS has been seen to misjudge a model in presolve
-        clock.check()
-        if start is not None and len(whole):
-            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        highs.setOptionValue("presolve", presolve)
-        highs.setOptionValue("time_limit", clock.remaining_seconds)
-        highs.run()
-        status, info = highs.getModelStatus(), highs.getInfo()
-        if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
-            value = info.objective_function_value
-            proven = value if status == highspy.HighsModelStatus.kOptimal else np.inf
-            return Found(
-                np.array(highs.getSolution().col_value), value, info.mip_dual_bound if len(whole) else proven
-            )
-        highs.clearSolver()
-    clock.check()
-    if status == highspy.HighsModelStatus.kInfeasible:
+    if start is not None and len(whole):
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    feasible = highspy.SolutionStatus.kSolutionStatusFeasible
+    if not run_twice(highs, clock, lambda: highs.getInfo().primal_solution_status == feasible):
         return None
-    raise SolverError(f"HiGHS ended with the status '{highs.modelStatusToString(status)}'")
+    info = highs.getInfo()
+    proven = (
+        info.objective_function_value
+        if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        else np.inf
+    )
+    values = np.array(highs.getSolution().col_value)
+    return Found(values, info.objective_function_value, info.mip_dual_bound if len(whole) else proven)
 
 
 # A search that is cut short wants good solutions soon, more than a proof.

@@ -1,5 +1,6 @@
 """Linear programmes, stated as arrays and solved by HiGHS. All are maximised."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import highspy
@@ -16,12 +17,6 @@ _Status = highspy.HighsModelStatus
 
 class SolverError(RuntimeError):
     """The solver gave neither an answer nor a proof that there is none."""
-
-
-def quiet_highs() -> highspy.Highs:
-    highs = highspy.Highs()  # type: ignore[no-untyped-call]
-    highs.setOptionValue("output_flag", False)
-    return highs
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,46 +105,58 @@ class LinearProgram:
 
     def solve(self, clock: Clock, start: Optimum | None = None) -> Optimum | None:
         """None if infeasible. `start` is the optimum of a like programme, to begin from its basis."""
-        return LiveProgram(self, start).solve(clock)
-
-
-class LiveProgram:
-    """A programme handed to HiGHS once, to be changed and solved again from its last basis."""
-
-    def __init__(self, program: LinearProgram, start: Optimum | None = None) -> None:
-        (low, high, gain), (row_low, row_high) = program.bounds()
-        matrix = program.matrix()
-        self._highs = quiet_highs()
-        self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-        none = np.zeros(0, np.int32)
-        self._highs.addRows(len(row_low), row_low, row_high, 0, none, none, np.zeros(0))
-        self.add_columns(low, high, gain, matrix)
-        if start is not None and (len(start.prices), len(start.values)) == matrix.shape:
-            self._highs.setBasis(start.basis)
+        highs = loaded_highs(*self.bounds(), self.matrix())
+        if start is not None and (len(start.prices), len(start.values)) == (
+            self._row_count,
+            self._column_count,
+        ):
+            highs.setBasis(start.basis)
             # Devex pricing: for a few pivots, exact steepest-edge weights cost more than they save.
-            self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-
-    def add_columns(self, low: Floats, high: Floats, gain: Floats, matrix: csc_array) -> None:
-        starts, rows = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
-        status = self._highs.addCols(len(gain), gain, low, high, matrix.nnz, starts, rows, matrix.data)
-        if status == highspy.HighsStatus.kError:
-            raise SolverError("HiGHS refused the model's numbers")
-
-    def solve(self, clock: Clock) -> Optimum | None:
-        """HiGHS has been seen to misjudge a model, so any answer but "optimal" gets a second, cold try."""
-        highs = self._highs
-        for presolve in ("choose", "off"):
-            clock.check()
-            highs.setOptionValue("presolve", presolve)
-            highs.setOptionValue("time_limit", highs.getRunTime() + clock.remaining_seconds)
-            highs.run()
-            status = highs.getModelStatus()
-            if status == _Status.kOptimal:
-                found = highs.getSolution()
-                values, prices = np.array(found.col_value), np.array(found.row_dual)
-                return Optimum(highs.getObjectiveValue(), values, prices, highs.getBasis())
-            highs.clearSolver()
-        clock.check()
-        if status == _Status.kInfeasible:
+            highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        if not run_twice(highs, clock, lambda: highs.getModelStatus() == _Status.kOptimal):
             return None
-        raise SolverError(f"HiGHS ended with the status '{highs.modelStatusToString(status)}'")
+        found = highs.getSolution()
+        return Optimum(
+            highs.getObjectiveValue(), np.array(found.col_value), np.array(found.row_dual), highs.getBasis()
+        )
+
+
+def quiet_highs() -> highspy.Highs:
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("output_flag", False)
+    return highs
+
+
+def loaded_highs(columns: Floats, rows: Floats, matrix: csc_array) -> highspy.Highs:
+    """The arrays are as `LinearProgram` gives them."""
+    highs, none = quiet_highs(), np.zeros(0, np.int32)
+    highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+    highs.addRows(rows.shape[1], rows[0], rows[1], 0, none, none, np.zeros(0))
+    (low, high, gain), starts, places = (
+        columns,
+        matrix.indptr[:-1].astype(np.int32),
+        matrix.indices.astype(np.int32),
+    )
+    if (
+        highs.addCols(len(gain), gain, low, high, matrix.nnz, starts, places, matrix.data)
+        == highspy.HighsStatus.kError
+    ):
+        raise SolverError("HiGHS refused the model's numbers")
+    return highs
+
+
+def run_twice(highs: highspy.Highs, clock: Clock, answered: Callable[[], bool]) -> bool:
+    """False if the model is infeasible. HiGHS can misjudge one in presolve, so it gets a second, cold try."""
+    for presolve in ("choose", "off"):
+        clock.check()
+        highs.setOptionValue("presolve", presolve)
+        highs.setOptionValue("time_limit", clock.remaining_seconds)
+        highs.run()
+        if answered():
+            return True
+        status = highs.getModelStatus()
+        highs.clearSolver()
+    clock.check()
+    if status == _Status.kInfeasible:
+        return False
+    raise SolverError(f"HiGHS ended with the status '{highs.modelStatusToString(status)}'")

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from scipy.sparse import csc_array
 
 from hydrouc.clock import Clock, OutOfTimeError
-from hydrouc.solvers.linear import LinearProgram, LiveProgram, SolverError
+from hydrouc.solvers.linear import LinearProgram, SolverError
 
 
 def example(total=10.0, floor=3.0, fixed=2.0):
@@ -37,13 +36,6 @@ def test_a_start_of_another_shape_is_ignored():
     larger = example()
     larger.columns(0.0, [1.0], 5.0)
     assert larger.solve(Clock(), example().solve(Clock())).objective == pytest.approx(21)
-
-
-def test_a_live_programme_takes_more_columns():
-    live = LiveProgram(example())
-    live.solve(Clock())
-    live.add_columns(np.zeros(1), np.ones(1), np.array([5.0]), csc_array([[1.0], [0], [0], [0]]))
-    assert live.solve(Clock()).values == pytest.approx([6, 3, 2, 1])
 
 
 def test_infeasible_unbounded_and_late_are_told_apart():

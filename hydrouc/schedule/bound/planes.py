@@ -43,6 +43,8 @@ def planes(
         high,
         max(math.ceil(fall_m / fleets.slab_edges_m[-1] * bands_per_head * bool(plant.units)), 1) + 1,
     )
+    if 0 < len(plant.units) <= steps:  # like units then reach full load on an edge, where planes are tightest
+        steps = len(plant.units) * round(steps / len(plant.units))
     outflow = _outflow_edges(
         plant, flow_scales_m3s(week)[index], steps, float(within.outflow_m3s[index, 1].max())
     )
@@ -193,7 +195,7 @@ def _fill(
             if gross_high > edges[-1]:
                 term[FIRST_PLANE] = term[SECOND_PLANE] = beyond_mw[cell]
                 continue
-            spills = below[_FROM] >= most_m3s  # then the flow's limit is the fleet's, not the outflow
+            spills = below[_FROM] >= most_m3s - 1e-6  # then the flow's limit is the fleet's, not the outflow
             flow_high = most_m3s if spills else below[_TO]
             heads = (max(gross_low - loss * flow_high**2, 0.0), max(gross_high, 0.0))
             least, term[LEAST_POWER] = np.inf, np.inf

@@ -3,15 +3,12 @@
 Nothing here is part of the proof, which holds for any prices.
 """
 
-import itertools
-
 import numpy as np
-from scipy.sparse import csc_array
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.river.physics import level_m, unit_power_mw
-from hydrouc.river.schedule import STOPPED_M3S, Schedule
+from hydrouc.river.schedule import Schedule
 from hydrouc.river.water import at_head_time, end_share, hm3_per_m3s
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import add_balance, as_storage, flow_scales_m3s, initial_hm3
@@ -20,9 +17,10 @@ from hydrouc.schedule.bound.corridor import Corridor
 from hydrouc.schedule.bound.fleets import Fleets
 from hydrouc.schedule.bound.planes import FIRST_PLANE, LEAST_OUTFLOW, LEAST_POWER, SECOND_PLANE, Planes
 from hydrouc.schedule.bound.priced import PricedPlant, Prices
-from hydrouc.solvers.linear import LinearProgram, LiveProgram, SolverError
+from hydrouc.solvers.interior import central_prices
+from hydrouc.solvers.linear import LinearProgram
+from hydrouc.solvers.linear_series import Linear
 
-_MOST_LEVELS = 6
 _MOST_ROUNDS = 8
 
 
@@ -60,19 +58,26 @@ def better_prices(
 
     master = _Master(week, fleets, within, schedule)
     plants, best = priced(prices)
-    # Points that are best a little to each side of the guess keep the first duals from running wild.
-    for water, middle in itertools.product((0.93, 1.07), (0.5, 1.5)):
+    # Points that are best on every side of the guess keep the first duals from running wild.
+    swing = np.abs(prices.middle).mean(axis=1, keepdims=True) + 1e-9
+    for water, middle in ((0.93, -1), (0.93, 1), (1.07, -1), (1.07, 1), (-0.1, 0), (3, 0)):
         clock.check()
-        master.offer(priced(Prices(water * prices.water, middle * prices.middle))[0])
+        master.offer(priced(Prices(water * prices.water, prices.middle + middle * swing))[0])
     for _ in range(_MOST_ROUNDS):
+        clock.check()
         master.offer(plants)
-        if (answer := master.solve(clock)) is None:
+        if (answer := master.solve()) is None:
             break
         trial, mixed = answer
         plants, value = priced(trial)
         if value < best:
             prices, best = trial, value
-        if best - mixed <= tolerance:
+        else:  # The mix lacked points; a price part of the way there finds more useful ones.
+            master.offer(plants)
+            trial = Prices(0.8 * prices.water + 0.2 * trial.water, 0.8 * prices.middle + 0.2 * trial.middle)
+            plants, value = priced(trial)
+            prices, best = (trial, value) if value < best else (prices, best)
+        if best - mixed <= max(tolerance, 0.1 * (best - schedule.objective)):
             break
     return prices
 
@@ -81,97 +86,70 @@ class _Master:
     """Each period of each plant is a mix of points: (units running, storage, outflow, power)."""
 
     def __init__(self, week: Week, fleets: list[Fleets], within: Corridor, schedule: Schedule) -> None:
+        self.week, self.fleets = week, fleets
         self.worth = week.hours * week.value_per_mwh()
-        self.scale = float(np.abs(self.worth).mean()) or 1.0
-        program, zeros = LinearProgram(), np.zeros_like(week.inflow_m3s)
-        limits_hm3 = initial_hm3(week) + hm3_per_m3s(week) * within.storage.transpose(1, 0, 2)
-        # The schedule may be past a limit by rounding, and must stay a feasible mix.
-        limits_hm3 = np.array(
-            [np.minimum(limits_hm3[0], schedule.volume_hm3), np.maximum(limits_hm3[1], schedule.volume_hm3)]
-        )
-        self.balance = add_balance(
-            program, week, np.array([zeros - np.inf, zeros + np.inf]), limits_hm3=limits_hm3
-        )
-        for plant in range(len(fleets)):
-            self.balance.add_end_gain(program, plant, self.scale)
-        self.mix_rows, self.outflow_rows, self.middle_rows = (
-            program.rows(zeros + one, one) for one in (1, 0, 0)
-        )
-        # Points enter scaled: outflow by the plant's capacity, storage by its range.
+        power = np.array([plant.sum(axis=0) for plant in schedule.power_mw])
+        self.scale = float(np.abs(self.worth * power).mean()) or 1.0
         self.capacity = flow_scales_m3s(week)[:, None]
         self.span = np.ptp(within.storage, axis=(1, 2))[:, None] + self.capacity
-        program.add(self.outflow_rows, self.balance.outflow, -1.0 / self.capacity)
-        program.add(self.middle_rows, self.balance.storage[:, :-1], (end_share(week) - 1) / self.span)
-        program.add(self.middle_rows, self.balance.storage[:, 1:], -end_share(week) / self.span)
-        # Play, for when the schedule's own points are the only mix that fits, and miss by rounding.
-        program.add(self.middle_rows, program.columns(zeros - 1e-6, 1e-6))
-        self.levels = [self._add_starts(program, plant) for plant in fleets]
-        self.row_count = program.bounds()[1].shape[1]
-        self.live = LiveProgram(program)
-        self.row_prices: Floats | None = None
-        # The schedule's own points make the mix feasible from the start.
+        limits_hm3 = initial_hm3(week) + hm3_per_m3s(week) * within.storage.transpose(1, 0, 2)
+        # The schedule may be past a limit by rounding; its own points must stay a feasible mix.
+        self.limits_hm3 = np.array(
+            [np.minimum(limits_hm3[0], schedule.volume_hm3), np.maximum(limits_hm3[1], schedule.volume_hm3)]
+        )
         middle, plan = as_storage(week, at_head_time(week, schedule.volume_hm3)), schedule.plan
-        for plant, flow in enumerate(plan.flow_m3s):
-            point = np.array([middle[plant], plan.outflow_m3s[plant], schedule.power_mw[plant].sum(axis=0)])
-            self._add(plant, np.arange(week.periods), (flow > STOPPED_M3S).sum(axis=0), point)
+        # [plant][(period, units running, storage, outflow, power), point]
+        self.points = [
+            np.array([np.arange(week.periods), (plan.directions(plant) > 0).sum(axis=0), *own])
+            for plant, own in enumerate(zip(middle, plan.outflow_m3s, power, strict=True))
+        ]
 
     def offer(self, plants: list[PricedPlant]) -> None:
-        """Add each period's best point for each number of units, where it would enter the mix."""
+        """Add each period's best point for each number of units."""
         for plant in plants:
             periods, counts = np.nonzero(np.isfinite(plant.rewards.max(axis=2)))
-            self._add(plant.plant, periods, counts, _best_points(plant, periods, counts))
+            points = np.hstack(
+                [self.points[plant.plant], [periods, counts, *_best_points(plant, periods, counts)]]
+            )
+            points = points[:, np.lexsort(points)]
+            self.points[plant.plant] = points[:, np.r_[True, np.diff(points).any(axis=0)]]
 
-    def solve(self, clock: Clock) -> tuple[Prices, float] | None:
+    def solve(self) -> tuple[Prices, float] | None:
         """The duals and the best mix's value; None if the solver fails, which costs tightness alone."""
-        try:
-            optimum = self.live.solve(clock)
-        except SolverError:
+        week, program, zeros = self.week, LinearProgram(), np.zeros(self.week.inflow_m3s.shape)
+        balance = add_balance(
+            program, week, np.array([zeros - np.inf, zeros + np.inf]), limits_hm3=self.limits_hm3
+        )
+        mix_rows, outflow_rows, middle_rows = (program.rows(zeros + one, one) for one in (1, 0, 0))
+        program.add(outflow_rows, balance.outflow, -1.0)
+        program.add(middle_rows, balance.storage[:, :-1], end_share(week) - 1)
+        program.add(middle_rows, balance.storage[:, 1:], -end_share(week))
+        for plant, (fleets, (when, counts, middle, outflow, power)) in enumerate(
+            zip(self.fleets, self.points, strict=True)
+        ):
+            periods = when.astype(np.int64)
+            weights = program.columns(0.0, np.inf, self.worth[periods] * power / self.scale)
+            for rows, entries in ((mix_rows, 1.0), (outflow_rows, outflow), (middle_rows, middle)):
+                program.add(rows[plant, periods], weights, entries)
+            balance.add_end_gain(program, plant, self.scale)
+            if cycle := (fleets.switch_charge + fleets.switch_charge.T)[0, :2].max():  # a start, and its stop
+                before = (fleets.switch_charge == fleets.first_charge).all(axis=1).argmax()
+                running = Linear.spread(week.periods, periods, weights, counts)
+                program.require(running.change(float(before)), high=0.0, price=cycle / self.scale)
+        columns, rows = program.bounds()
+        sizes, row_sizes = np.ones(columns.shape[1]), np.ones(rows.shape[1])
+        sizes[balance.outflow], sizes[balance.storage] = self.capacity, self.span
+        row_sizes[balance.rows], row_sizes[outflow_rows], row_sizes[middle_rows] = (
+            self.capacity,
+            self.capacity,
+            self.span,
+        )
+        if (answer := central_prices(columns, rows, program.matrix(), sizes, row_sizes)) is None:
             return None
-        if optimum is None:
-            return None
-        self.row_prices = optimum.prices
-        prices = self.scale * optimum.prices
+        value, prices = answer
         return Prices(
-            prices[self.balance.rows], -prices[self.middle_rows] / self.span
-        ), self.scale * optimum.objective
-
-    def _add_starts(self, program: LinearProgram, fleets: Fleets) -> tuple[Ints, Floats]:
-        """Rows [period, level] that charge each rise in a level, and each count's share [count, level]."""
-        counts = np.flatnonzero((fleets.of_slot >= 0).any(axis=0))
-        edges = np.unique(np.linspace(counts[0], counts[-1], _MOST_LEVELS + 1).round().astype(int))
-        shares = (
-            (np.arange(len(fleets.first_charge))[:, None] - edges[:-1]).clip(0, np.diff(edges)).astype(float)
-        )
-        before = np.zeros((len(self.worth), len(edges) - 1))
-        before[0] = shares[(fleets.switch_charge == fleets.first_charge).all(axis=1).argmax()]
-        rows = program.rows(-np.inf, before)
-        cycle = (fleets.switch_charge + fleets.switch_charge.T)[0, :2].max()  # a start, and its stop
-        program.add(rows, program.columns(0 * before, np.inf, -cycle / self.scale), -1.0)
-        return rows, shares
-
-    def _add(self, plant: int, periods: Ints, counts: Ints, point: Floats) -> None:
-        (level_rows, shares), (middle, outflow, power) = self.levels[plant], point
-        last = len(self.worth) - 1
-        own = (rows[plant, periods] for rows in (self.mix_rows, self.outflow_rows, self.middle_rows))
-        rows = np.column_stack([*own, level_rows[periods], level_rows[(periods + 1).clip(max=last)]])
-        later = -shares[counts] * (periods < last)[:, None]
-        entries = np.column_stack(
-            [
-                np.ones(len(periods)),
-                outflow / self.capacity[plant],
-                middle / self.span[plant],
-                shares[counts],
-                later,
-            ]
-        )
-        gain = self.worth[periods] / self.scale * power
-        if self.row_prices is not None:
-            enters = gain - (self.row_prices[rows] * entries).sum(axis=1) > 1e-5
-            rows, entries, gain = rows[enters], entries[enters], gain[enters]
-        columns = np.broadcast_to(np.arange(len(gain))[:, None], rows.shape)
-        matrix = csc_array((entries.ravel(), (rows.ravel(), columns.ravel())), (self.row_count, len(gain)))
-        matrix.eliminate_zeros()
-        self.live.add_columns(np.zeros(len(gain)), np.full(len(gain), np.inf), gain, matrix)
+            self.scale * prices[balance.rows], -self.scale * prices[middle_rows]
+        ), self.scale * value
 
 
 def _best_points(plant: PricedPlant, periods: Ints, counts: Ints) -> Floats:

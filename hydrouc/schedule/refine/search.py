@@ -13,6 +13,8 @@ from hydrouc.schedule.paths import best_commitment
 from hydrouc.schedule.refine.moves import Move, moved
 from hydrouc.schedule.refine.operation import Operation, Valuer
 
+_MOST_PASSING = 4
+
 
 @dataclass(frozen=True)
 class Pass:
@@ -46,10 +48,8 @@ def _moves(valuer: Valuer, fineness: Pass) -> list[Move]:
     river, moves = valuer.week.river, []
     for plant in river.upstream_first():
         below = len(river.path_to_mouth(plant)) - 1
-        # Through the next plant; and through a few more, in case their reservoirs can hold nothing.
-        for passing in sorted(
-            {min(below, 1), min(below, 2), _through_small(valuer, plant)} - {0}, reverse=True
-        ):
+        # Through the next plant; and through more, if their reservoirs can hold next to nothing.
+        for passing in sorted({min(below, 1), _through_small(valuer, plant)} - {0}, reverse=True):
             moves.append(Move(plant, passing, fineness.paired_steps, fineness.work))
         moves.append(Move(plant, 0, fineness.single_steps, fineness.work, fineness.named))
     return moves
@@ -62,7 +62,7 @@ def _through_small(valuer: Valuer, plant: int) -> int:
         np.ptp(river.plants[at].volume_hm3) < 0.02 * valuer.scales_m3s[at]
         for at in river.path_to_mouth(plant)[1:]
     ]
-    return [*small, False].index(False)
+    return min([*small, False].index(False), _MOST_PASSING)
 
 
 def offer(valuer: Valuer, found: Operation, best: Incumbent) -> None:

@@ -11,11 +11,12 @@ from hydrouc.river.heads import plant_gross_m
 from hydrouc.river.model import Unit
 from hydrouc.river.physics import level_m, penstock_members, spill_capacity_m3s, unit_inlets_m, unit_power_mw
 from hydrouc.river.schedule import Schedule
-from hydrouc.river.zones import distance_outside, greatest_power_mw, operating_zones, signed_bands
+from hydrouc.river.zones import greatest_power_mw
 from hydrouc.schedule.balance import volume_limits_hm3
 from hydrouc.schedule.dispatch import Dispatch
 from hydrouc.schedule.frame import Frame, PlantTerms
 from hydrouc.schedule.merit import Worth
+from hydrouc.schedule.rules.pieces import Pieces, generating_pieces, pumping_pieces
 from hydrouc.schedule.rules.switching import Running, add_switching
 from hydrouc.solvers.linear_series import Linear
 
@@ -50,6 +51,7 @@ class SwitchingModel(Frame):
         reach = stray * np.array([[np.ptp(plant.volume_hm3)] for plant in at.week.river.plants])
         super().__init__(at, worth, (at.volume_hm3 + np.array([-reach, reach])).clip(low, high))
         self._choices: list[Floats] = [np.zeros((4, 0))]
+        self.weights: list[tuple[int, Ints, Ints]] = []  # (plant, periods, columns [period, point]) of flows
         self._flows: list[list[Linear]] = []  # [plant][unit]
         self._running: list[list[Running]] = []
         self.close([self._add_plant(plant) for plant in range(len(self.week.states))])
@@ -102,11 +104,9 @@ class SwitchingModel(Frame):
             if not len(free := duty[in_service[number, duty]]):
                 continue
             inlet = generating_inlets[number]
-            turbine = self._add_zones(index, number, unit, free, operating_zones(unit, inlet[free]), inlet)
-            band = np.tile(
-                signed_bands(unit)[:1] if unit.pump else np.full((1, 2), np.nan), (len(free), 1, 1)
-            )
-            pump = self._add_zones(index, number, unit, free, band, pumping_inlets[number])
+            pieces = generating_pieces(unit, free, inlet, self.needs("demand"))
+            turbine = self._add_zones(index, number, unit, pieces, inlet)
+            pump = self._add_zones(index, number, unit, pumping_pieces(unit, free), pumping_inlets[number])
             running[number] = Running(
                 running[number].generating + turbine.on, running[number].pumping + pump.on
             )
@@ -154,25 +154,26 @@ class SwitchingModel(Frame):
             Linear.total(periods, reserves),
         )
 
-    def _add_zones(
-        self, plant: int, number: int, unit: Unit, free: Ints, zones: Floats, inlet_m: Floats
-    ) -> _Zones:
-        """A binary for each zone [period, zone, (low, high)], which weights for five of its points add up to."""
-        flow_now = self.at.plan.flow_m3s[plant][number, free]
-        nearest = np.nan_to_num(distance_outside(zones, flow_now), nan=np.inf).argmin(axis=1)
-        row, zone = np.nonzero(np.isfinite(zones[..., 0]))
-        (low, high), periods = zones[row, zone].T, free[row]
-        now = (zone == nearest[row]) & (flow_now[row] * low > 0)
+    def _add_zones(self, plant: int, number: int, unit: Unit, pieces: Pieces, inlet_m: Floats) -> _Zones:
+        """A binary for each piece, which weights for five of its points add up to."""
+        periods, low, high = pieces.periods, pieces.low_m3s, pieces.high_m3s
+        flow_now = self.at.plan.flow_m3s[plant][number, periods]
+        by_distance = np.lexsort((np.maximum(low - flow_now, flow_now - high), periods))
+        nearest = by_distance[np.unique(periods[by_distance], return_index=True)[1]]
+        now = np.isin(np.arange(len(periods)), nearest) & (flow_now * low > 0)
         tried = np.linspace(low, high, 17, axis=1)
         by_flow = np.sign(tried) * unit_power_mw(unit, tried, inlet_m[periods, None]) / tried
-        best = tried[np.arange(len(row)), by_flow.argmax(axis=1)]
-        middle = np.where(now, flow_now[row].clip(low, high), (low + best) / 2)
+        best = tried[np.arange(len(periods)), by_flow.argmax(axis=1)]
+        middle = np.where(now, flow_now.clip(low, high), (low + best) / 2)
         points = np.column_stack([low, middle, best, (best + high) / 2, high])
         chosen, weights = (
             self._binaries(plant, periods, now),
             self.program.columns(np.zeros(points.shape), 1.0),
         )
         self.program.require(Linear.of(weights) - Linear.of(chosen), 0.0, 0.0)
+        self.weights.append((plant, periods, weights))
+        # Dearer than any water, but cheaper than a broken rule: settling may yet find the head.
+        self.program.gain(Linear.of(chosen), -0.1 * self.worth.fault_per_m3s * low * pieces.far)
         power, length = unit_power_mw(unit, points, inlet_m[periods, None]), self.week.periods
         return _Zones(
             *(
@@ -186,7 +187,8 @@ class SwitchingModel(Frame):
         fault = 10 * self.worth.fault_per_m3s * max(owner.capacity_m3s, owner.pumping_capacity_m3s)
 
         def require(key: str, unit: int | None, series: Linear, low: ArrayLike, high: ArrayLike) -> None:
-            self.program.require(series, low, high, fault)
+            under, over = self.program.require(series, low, high, fault)
+            self.faults.append((plant, under + over))
 
         self.program.gain(
             add_switching(self.program, self.week, plant, running, require), -1 / self.worth.scale

@@ -2,16 +2,18 @@
 
 import contextlib
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 
-from hydrouc.arrays import Bools, Floats
+from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.week import Week
 from hydrouc.schedule.dispatch import Dispatch, dispatch_of, fitted
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.merit import Worth
+from hydrouc.schedule.modes import worth_per_mw
 from hydrouc.schedule.rules.model import Choices, SwitchingModel
 from hydrouc.solvers.integer import maximise_whole
 from hydrouc.solvers.linear import SolverError
@@ -19,68 +21,107 @@ from hydrouc.solvers.linear import SolverError
 # Units times periods. HiGHS solves this many quickly, and is slow on a few times more.
 _WINDOW_CELLS = 300
 _WINDOW_PERIODS = 24
+_MARGIN_PERIODS = 24
 _MOST_NODES = 200
+_MOST_REPAIRS = 9
 _GAP = 2e-5
 # Each pass that gains nothing confines the volumes more, so that heads are nearer to those assumed.
 _STRAYS = (1.0, 0.15, 0.03)
+_Scope = Literal["afresh", "faults", "all"]
 
 
 def fits_one_window(week: Week) -> bool:
     return week.periods * sum(len(plant.units) for plant in week.river.plants) <= _WINDOW_CELLS
 
 
-def improve(start: Dispatch, best: Incumbent, clock: Clock, afresh: bool, more_passes: int = 0) -> None:
-    """Offer what is found to `best`. With `afresh`, only the heads are taken from `start`, not its commitment."""
-    week, now, failures = best.week, start, 0
+def repair(start: Dispatch, best: Incumbent, clock: Clock, afresh: bool) -> None:
+    """Offer `best` a first schedule. With `afresh`, only the heads are taken from `start`, not its commitment."""
+    now = start
+    for number in range(_MOST_REPAIRS):
+        # Each attempt goes on from the last, whose heads are nearer the truth.
+        stray = _STRAYS[min(number // 3, len(_STRAYS) - 1)]
+        now = _one_pass(now, best, clock, number, stray, "afresh" if afresh and not number else "faults")
+        if best.schedule is not None and not best.last_violations:
+            return
+        if best.schedule is not None and number:  # a warm start is there to fall back on
+            return
+
+
+def improve(best: Incumbent, clock: Clock, passes: int) -> None:
+    """Offer `best` better schedules, for so many passes or until they stop gaining."""
+    failures = 0
+    for number in range(1, passes + 1):
+        before = best.schedule
+        assert before is not None
+        _one_pass(dispatch_of(before.plan), best, clock, number, _STRAYS[failures], "all")
+        assert best.schedule is not None
+        size = float(np.abs(np.vstack(before.power_mw) * worth_per_mw(best.week)).sum())
+        failures += best.schedule.objective - before.objective <= _GAP * size
+        if failures == len(_STRAYS):
+            return
+
+
+def _one_pass(
+    start: Dispatch, best: Incumbent, clock: Clock, number: int, stray: float, scope: _Scope
+) -> Dispatch:
+    week, at = best.week, start.replayed(best.week)
     worth = Worth(week, gross_heads_m(week, start.outflow_m3s))
-    whole_week = fits_one_window(week)
-    for number in range(12):
-        if best.schedule is not None and not whole_week and number >= 2 + more_passes:
-            break
-        at, before = now.replayed(week), best.schedule
-        model = SwitchingModel(at, worth, _STRAYS[failures])
-        size = worth.merit(at).size
-        values = None
-        with contextlib.suppress(SolverError):
-            values = _sweep(model, number, afresh and number == 0, _GAP * size, clock)
-        if values is not None:
-            now = best.settler.settle(fitted(week, model.dispatch(values)))
-            best.offer(now.plan(week))
-        clock.check()
-        if best.schedule is None:
-            # Still infeasible: go on from here, whose heads are nearer the truth.
-            failures = min(number // 3, len(_STRAYS) - 1)
-            continue
-        if before is not None and best.schedule.objective - before.objective <= _GAP * size * worth.scale:
-            failures += 1
-            if failures == len(_STRAYS):
-                break
-        # A first pass starts from other heads than the best schedule's, and its result deserves a second.
-        if number or not best.last_violations:
-            now = dispatch_of(best.schedule.plan)
+    model, found = SwitchingModel(at, worth, stray), start
+    with contextlib.suppress(SolverError):
+        if (values := _sweep(model, number, scope, _GAP * worth.merit(at).size, clock)) is not None:
+            found = best.settler.settle(fitted(week, model.dispatch(values)))
+            best.offer(found.plan(week))
+    clock.check()
+    return found
 
 
-def _sweep(model: SwitchingModel, number: int, afresh: bool, gap: float, clock: Clock) -> Floats | None:
-    """Free one window's choices at a time. If `afresh`, those of later windows are relaxed, else fixed."""
+def _sweep(model: SwitchingModel, number: int, scope: _Scope, gap: float, clock: Clock) -> Floats | None:
+    """Free one window's choices at a time. Those of later windows are relaxed if afresh, else fixed."""
     choices, (columns, rows), matrix = model.choices, model.program.bounds(), model.program.matrix()
     windows = list(_windows(model.week, choices, number))
-    chosen, undecided = choices.now, np.full(len(choices.now), afresh)
+    chosen, undecided = choices.now, np.full(len(choices.now), scope == "afresh")
     values = None
-    for window in windows if afresh else [np.zeros(len(chosen), bool), *windows]:
+    for window in windows if scope == "afresh" else [np.zeros(len(chosen), bool), *windows]:
         undecided &= ~window
         limits, fixed = columns.copy(), ~(window | undecided)
         limits[:2, choices.columns[fixed]] = chosen[fixed]
-        start = None if afresh else values
+        if values is not None and len(windows) > 1:
+            plants, periods = np.unique(choices.plants[window]), choices.periods[window]
+            first, last = periods.min() - _MARGIN_PERIODS, periods.max() + _MARGIN_PERIODS
+            # The first attempt at a repair leaves alone what is in order; later ones may need its water.
+            if scope == "faults" and not number and not _has_fault(model, values, plants, periods):
+                continue
+            # Flows far from the window stay as they are, so that HiGHS presolves them away.
+            for plant, when, weights in model.weights if scope != "faults" or not number else ():
+                far = when < first
+                if scope != "afresh":
+                    far |= (when > last) | (not _near(model.week, plant, plants))
+                limits[:2, weights[far]] = values[weights[far]]
+        start = None if scope == "afresh" else values
         found = maximise_whole(
             limits, rows, matrix, choices.columns[window], clock, gap / len(windows), _MOST_NODES, start
         )
         if found is not None:
             values, chosen = found.values, found.values[choices.columns].round()
-        elif afresh:
+        elif scope == "afresh":
             return None
         if clock.expired and not undecided.any():
             break
     return values
+
+
+def _has_fault(model: SwitchingModel, values: Floats, plants: Ints, periods: Ints) -> bool:
+    # A run that is too short shows as a fault only after its end.
+    around = slice(periods.min(), periods.max() + _MARGIN_PERIODS // 2)
+    return any(
+        fault.at(values)[around].max() > 1e-5
+        for plant, fault in model.faults
+        if plant is None or plant in plants
+    )
+
+
+def _near(week: Week, plant: int, plants: Ints) -> bool:
+    return not {plant, week.river.below(plant), *week.river.above(plant)}.isdisjoint(plants.tolist())
 
 
 def _windows(week: Week, choices: Choices, number: int) -> Iterator[Bools]:

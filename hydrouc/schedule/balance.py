@@ -26,7 +26,10 @@ class Balance:
 
     def volume_hm3(self, plant: int) -> Linear:
         """At each period's end."""
-        return Linear.of(self.storage[plant, 1:], hm3_per_m3s(self.week)) + initial_hm3(self.week)[plant]
+        return (
+            Linear.of(self.storage[plant, 1:], hm3_per_m3s(self.week))
+            + self.week.states[plant].initial_volume_hm3
+        )
 
     def head_volume_hm3(self, plant: int) -> Linear:
         """The volume that sets each period's levels."""
@@ -34,14 +37,18 @@ class Balance:
             np.column_stack([self.storage[plant, :-1], self.storage[plant, 1:]]),
             end_share(self.week),
         )
-        return Linear.of(ends, [1 - share, share]) * hm3_per_m3s(self.week) + initial_hm3(self.week)[plant]
+        return (
+            Linear.of(ends, [1 - share, share]) * hm3_per_m3s(self.week)
+            + self.week.states[plant].initial_volume_hm3
+        )
 
     def add_end_gain(self, program: LinearProgram, plant: int, scale: float) -> None:
         volumes, gains = end_gain_table(self.week, plant)
         if gains.any():
             weights = program.columns(0.0, 1.0, gains[None] / scale)
             final = (
-                Linear.of(self.storage[plant, -1:], hm3_per_m3s(self.week)) + initial_hm3(self.week)[plant]
+                Linear.of(self.storage[plant, -1:], hm3_per_m3s(self.week))
+                + self.week.states[plant].initial_volume_hm3
             )
             program.require(Linear.of(weights), 1.0, 1.0)
             program.require(Linear.of(weights, volumes) - final, -1e-5, 1e-5)
@@ -83,6 +90,7 @@ def end_gain_table(week: Week, plant: int) -> tuple[Floats, Floats]:
         gains += np.interp(volumes, table.volume_hm3, table.value)
         gains -= np.interp(state.initial_volume_hm3, table.volume_hm3, table.value)
     for limit in soft:
+        assert limit.price is not None
         gains -= (limit.price * limit.excess(volumes[:, None]))[:, -1]
     return volumes, gains
 

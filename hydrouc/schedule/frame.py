@@ -44,7 +44,8 @@ class Frame:
         self.outflow_m3s = at.plan.outflow_m3s
 
     def volume_change_hm3(self, plant: int) -> Linear:
-        return self.balance.head_volume_hm3(plant) - self.head_volume_hm3[plant]
+        now: Floats = self.head_volume_hm3[plant]
+        return self.balance.head_volume_hm3(plant) - now
 
     def rise_by_volumes_m(self, plant: int) -> Linear:
         """How the gross head follows the plant's own reservoir, and the one that backs up its tailrace."""
@@ -123,6 +124,6 @@ class Frame:
                 slope = (level_m(forebay, now + _NUDGE_HM3) - level_m(forebay, now - _NUDGE_HM3)) / (
                     2 * _NUDGE_HM3
                 )
-                gained = level_m(forebay, now) - level_m(forebay, now[0])
-                return ((volume - now[1:]) * slope[1:] + gained[1:]).change()
+                gained: Floats = level_m(forebay, now) - level_m(forebay, now[0])
+                return ((volume - Linear.known(now[1:])) * slope[1:] + gained[1:]).change()
         return volume

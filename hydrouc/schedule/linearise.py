@@ -6,7 +6,7 @@ corner of its efficiency table, since that is where an optimum usually lies.
 
 import numpy as np
 
-from hydrouc.arrays import Floats, Ints
+from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.river.model import Unit
 from hydrouc.river.physics import penstock_members, spill_capacity_m3s, unit_power_mw
 from hydrouc.river.schedule import Schedule
@@ -127,7 +127,7 @@ class LocalModel(Frame):
     def _keep_in_zones(
         self, plant: int, number: int, unit: Unit, on: Ints, move: Linear, rise: Linear, by_head: Floats
     ) -> None:
-        """Keep a generating unit within its band of power, and on its side of each range that the head bars."""
+        """Keep a generating unit in its band of power, and on its side of each range that the head bars."""
         flow, inlet = self.at.plan.flow_m3s[plant][number, on], self.at.unit_inlet_m[plant][number, on]
         slope = np.zeros(self.week.periods)
         if unit.power_mw is not None or unit.forbidden_mw:
@@ -152,7 +152,7 @@ class LocalModel(Frame):
             self._keep(move - rise * slope, on, *ends, FLOW_SLACK_M3S, 10 * self.worth.fault_per_m3s)
 
     def _keep(self, change: Linear, on: Ints, low: Floats, high: Floats, slack: float, fault: float) -> None:
-        """Limits on a change in some periods. Where no change at all breaks them, that is allowed at a price."""
+        """Limits on a change in some periods. Where they are broken already, that is allowed at a price."""
         stuck = np.maximum(low, -high) > slack
         ends = np.full((3, len(change)), [[-np.inf], [np.inf], [np.inf]])
         ends[:, on] = np.where(
@@ -163,9 +163,11 @@ class LocalModel(Frame):
     def _reserve(self, plant: int, number: int, unit: Unit, on: Ints, power: Linear, rise: Linear) -> Linear:
         inlet = self.at.unit_inlet_m[plant][number]
         greatest = greatest_power_mw(unit, inlet)
-        slope = (greatest_power_mw(unit, inlet + 1e-4) - greatest_power_mw(unit, inlet - 1e-4)) / 2e-4
-        counts = np.isin(np.arange(len(inlet)), on) & (greatest >= self.at.power_mw[plant][number] - 1e-5)
-        return (rise * slope + greatest - power) * counts
+        slope: Floats = (greatest_power_mw(unit, inlet + 1e-4) - greatest_power_mw(unit, inlet - 1e-4)) / 2e-4
+        counts: Bools = np.isin(np.arange(len(inlet)), on) & (
+            greatest >= self.at.power_mw[plant][number] - 1e-5
+        )
+        return (rise * slope + Linear.known(greatest) - power) * counts
 
     def _capacity(self, index: int) -> Linear:
         plant, volume = self.week.river.plants[index], self.head_volume_hm3[index]

@@ -84,7 +84,7 @@ def availability_sets(week: Week, plant: int) -> list[tuple[list[int], Ints]]:
 
 
 def interchangeable_units(week: Week, plant: int, tables: PlantTables) -> list[list[int]]:
-    """Classes of units with the same physics, charges, outages and duty to run; those already running first."""
+    """Classes of units alike in physics, charges, outages and duty to run; those already running first."""
     running, states = week.running_before(plant), np.hstack([week.available(plant), week.must_run(plant)])
     charges = np.column_stack([week.start_charges(plant), week.stop_charges(plant)])
     turbines = [index for index, unit in enumerate(tables.plant.units) if unit.generates]

@@ -201,14 +201,18 @@ class OuterModel:
         return (1 + 0.1 * plants_to_mouth) / hm3_per_m3s(self.week) / self.week.periods
 
     def _add_limit(self, limit: Limit, terms: list[_Terms]) -> None:
-        price: ArrayLike = np.linspace(2.1, 2.0, self.week.periods)  # as late as will do
+        periods, keys = self.week.periods, _KEYS[limit.kind]
+        under = over = np.linspace(2.1, 2.0, periods)  # as late as will do
         if limit.plant is None:
-            series = Linear.total(self.week.periods, (plant.reserve_mw for plant in terms))
+            series = Linear.total(periods, (plant.reserve_mw for plant in terms))
         else:
             series = self._measure(limit, limit.plant, terms[limit.plant])
             if limit.kind in ("volume", "final volume"):
-                price = self._price_per_hm3(limit.plant)
-        self._require(limit.plant, None, _KEYS[limit.kind], series, limit.low, limit.high, price)
+                under = over = np.full(periods, self._price_per_hm3(limit.plant))
+        if limit.kind in ("outflow", "spill", "spillway"):  # or the reservoir would run dry to make room
+            over = under / (4 * periods)
+        self._require(limit.plant, None, keys, series, limit.low, np.inf, under)
+        self._require(limit.plant, None, keys, series, -np.inf, limit.high, over)
 
     def _measure(self, limit: Limit, index: int, plant: _Terms) -> Linear:
         volume = self.balance.volume_hm3(index)

@@ -127,7 +127,7 @@ class _Builder:
         )
 
     def _jump_limits(self) -> tuple[Ints, Ints]:
-        """[period]: what the limits on outflow leave of the jumps, here and in the plants that pass them on."""
+        """[period]: what the limits on outflow leave of the jumps, here and where they are passed on."""
         room = np.full((2, self.week.periods), 1e9)
         for plant in (self.move.plant, *self.passers):
             spare = np.array([[-1], [1]]) * (

@@ -26,7 +26,7 @@ def ladder(modes: Modes, commitment: Ints, most: int) -> Ints:
 
 
 def slot_charges(modes: Modes, slots: Ints, before: int | None) -> Floats:
-    """[period, slot before, slot]. `before` is the mode before the first period, if that is not the week's."""
+    """[period, slot before, slot]. `before` is the mode before the first period, if not the week's."""
     charges = modes.switch_charge[np.roll(slots, 1, axis=0)[:, :, None], slots[:, None, :]]
     charges[0] = (modes.first_charge if before is None else modes.switch_charge[before])[slots[0]]
     return charges

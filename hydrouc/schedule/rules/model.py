@@ -44,9 +44,11 @@ class _Zones:
 
 
 class SwitchingModel(Frame):
-    """`stray` is the share of its range by which a volume may leave the schedule's."""
+    """`stray` is the share of its range by which a volume may leave the schedule's. `detailed` suits a small week."""
 
-    def __init__(self, at: Schedule, worth: Worth, stray: float) -> None:
+    def __init__(self, at: Schedule, worth: Worth, stray: float, detailed: bool) -> None:
+        # Where less power can pay, more binaries keep the model from pretending to give less.
+        self._less_may_pay = detailed and at.week.objective == "demand"
         low, high = volume_limits_hm3(at.week)
         reach = stray * np.array([[np.ptp(plant.volume_hm3)] for plant in at.week.river.plants])
         super().__init__(at, worth, (at.volume_hm3 + np.array([-reach, reach])).clip(low, high))
@@ -104,7 +106,7 @@ class SwitchingModel(Frame):
             if not len(free := duty[in_service[number, duty]]):
                 continue
             inlet = generating_inlets[number]
-            pieces = generating_pieces(unit, free, inlet, self.needs("demand"))
+            pieces = generating_pieces(unit, free, inlet, self._less_may_pay)
             turbine = self._add_zones(index, number, unit, pieces, inlet)
             pump = self._add_zones(index, number, unit, pumping_pieces(unit, free), pumping_inlets[number])
             running[number] = Running(
@@ -127,6 +129,7 @@ class SwitchingModel(Frame):
         )
         powers.append(
             self._sag_mw(
+                index,
                 generating,
                 turbines.sum(axis=0),
                 plant.capacity_m3s,
@@ -137,6 +140,7 @@ class SwitchingModel(Frame):
             shared = Linear.total(periods, (generated[unit] for unit in units))
             powers.append(
                 self._sag_mw(
+                    index,
                     shared,
                     turbines[units].sum(axis=0),
                     sizes[units, 0].sum(),
@@ -202,7 +206,7 @@ class SwitchingModel(Frame):
                 self.program.require(unit.pumping - pumps, high=0.0)
 
     def _sag_mw(
-        self, flow: Linear, taken_m3s: Floats, most_m3s: float, head_m: Callable[[Floats], Floats]
+        self, plant: int, flow: Linear, taken_m3s: Floats, most_m3s: float, head_m: Callable[[Floats], Floats]
     ) -> Linear:
         """The zones take the head at one total flow. This is the power that another total adds or loses."""
         points = np.vstack([np.linspace(np.zeros(len(flow)), most_m3s, 9), taken_m3s])
@@ -210,8 +214,13 @@ class SwitchingModel(Frame):
         if not power.any():
             return Linear.known(np.zeros(len(flow)))
         weights = self.program.columns(np.zeros(points.T.shape), 1.0)
+        self.weights.append((plant, np.arange(len(flow)), weights))
         self.program.require(Linear.of(weights), 1.0, 1.0)
         self.program.require(Linear.of(weights, points.T) - flow, 0.0, 0.0)
+        if self._less_may_pay:  # or flows on both sides would be mixed, to be rid of a surplus
+            more = Linear.of(self._binaries(plant, np.arange(len(flow)), np.zeros(len(flow), bool)))
+            self.program.require(Linear.of(weights, (points > taken_m3s).T) - more, high=0.0)
+            self.program.require(Linear.of(weights, (points < taken_m3s).T) + more, high=1.0)
         return Linear.of(weights, power.T)
 
     def _add_crest(self, index: int) -> Linear:

@@ -1,4 +1,4 @@
-"""Rows for when units may run: starts, stops, minimum times and duties. Minimum times follow Rajan and Takriti."""
+"""Rows for when units may run: starts, stops, duties, and minimum times as in Rajan and Takriti."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -87,7 +87,7 @@ def _owed(week: Week, changes: Linear, hours: float, served_hours: float, unbrok
     targets = np.repeat(now, (now - first + 1).clip(0))
     sources = first[targets] + np.arange(len(targets)) - np.searchsorted(targets, targets)
     from_before = (since == 0) & (begins + served_hours < hours - 1e-9)
-    return changes.summed(week.periods, targets, sources) + from_before.astype(float)
+    return changes.summed(week.periods, targets, sources) + Linear.known(from_before)
 
 
 def _first_of_day(week: Week) -> Ints:

@@ -1,7 +1,6 @@
 """Random small rivers with random rules. A plan is drawn first, and every rule is laid around it."""
 
 from collections import Counter
-from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -24,10 +23,10 @@ UNBOUNDED = ("penstock", "pump", "demand")
 EVERYTHING = (*KEPT, *RELAXED, *UNBOUNDED)
 
 
-def ruled_week(seed, kinds=EVERYTHING, *, plants=None, units=None, periods=None):
-    """(week, a feasible plan), with a few or many of these kinds of rule."""
+def ruled_week(seed, kinds=EVERYTHING, *, plants=None, units=None, periods=None, share=None):
+    """(week, a feasible plan), with about this `share` of these kinds of rule."""
     rng = np.random.default_rng([seed, 1])
-    share = rng.choice([0.15, 0.3, 0.6])
+    share = share or rng.choice([0.15, 0.3, 0.6])
     maker = _Maker(
         rng, {kind for kind in kinds if rng.random() < share}, periods or rng.choice([1, 3, 6, 10])
     )

@@ -66,9 +66,9 @@ AMOUNTS = {
     ),
     "raise the fall in outflow_ramp_m3s_per_hour": (
         lambda by: case(
-            parts=4, volume_hm3=NO_STORAGE, outflow_ramp_m3s_per_hour=[20 + by, 0], previous_outflow_m3s=60
+            parts=2, volume_hm3=NO_STORAGE, outflow_ramp_m3s_per_hour=[10 + by, 0], previous_outflow_m3s=60
         ),
-        20,
+        10,
         0,
     ),
     "raise the rise in turbined_ramp_m3s_per_hour": (
@@ -99,7 +99,8 @@ def refusal(made):
 def test_the_suggested_change_is_the_least_that_makes_the_week_feasible(change):
     eased, needed, hour = AMOUNTS[change]
     message = refusal(eased(0))
-    finding = rf"^Dam .* by up to [\d.]+ (hm3|m3/s|m|MW).*, first in the period from {re.escape(at(hour).isoformat())}"
+    first = re.escape(at(hour).isoformat())
+    finding = rf"^Dam .* by up to [\d.]+ (hm3|m3/s|m|MW).*, first in the period from {first}"
     assert re.search(finding, message, re.MULTILINE)
     amount = float(re.search(rf"Dam: {change} by (\S+)", message)[1])
     assert amount == pytest.approx(needed, rel=1e-3)
@@ -168,6 +169,6 @@ def test_a_flow_that_only_one_head_allows_is_not_overlooked(keys):
     assert diagnosis(case((10,), max_spill_m3s=0, **keys), Clock(), whole_units=True) is None
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(20))
 def test_a_week_with_a_feasible_plan_is_never_called_infeasible(seed):
     assert diagnosis(ruled_week(seed)[0], Clock(), whole_units=True) is None

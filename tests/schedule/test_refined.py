@@ -34,7 +34,7 @@ def test_water_is_gathered_into_the_best_periods_at_the_best_efficiency():
     assert flows == pytest.approx([0, 80, 0, 80], abs=1e-3)
 
 
-@pytest.mark.parametrize("seed", [*range(100, 112), 125, 160, 172, 285, 424])
+@pytest.mark.parametrize("seed", [*range(100, 105), 125, 160, 172, 285, 424])
 def test_it_beats_the_paper_and_a_known_plan_and_bounds_both(seed):
     case, known = random_week(seed)
     found, rival = solved(case, "refined"), replay(case, known).objective

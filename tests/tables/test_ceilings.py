@@ -3,7 +3,7 @@ import pytest
 
 from hydrouc.tables.ceilings import RATES, ceilings, flow_cells, rounded_up, slab_edges_m
 from tests.builders import curved_plant, curved_unit, tables_of
-from tests.schedule.bound.awkward import UNITS
+from tests.schedule.bound.awkward import EVERY_UNIT, UNITS
 from tests.schedule.bound.brute import flow_grid_m3s, power_mw
 
 
@@ -25,9 +25,9 @@ def spare_mw(ceiling, slab, flow, up, head, power, rates):
     return (bottom + up * (top - bottom) - power + RATES[rates, None] * head * flow).min(axis=1)
 
 
-@pytest.mark.parametrize("kind", UNITS)
+@pytest.mark.parametrize("kind", EVERY_UNIT)
 def test_no_operating_point_lies_above_a_ceiling_or_below_its_floors(kind):
-    for sample in sampled(UNITS[kind], np.r_[0:85:1.5, 85:107:0.4]):
+    for sample in sampled(EVERY_UNIT[kind], np.r_[0:85:1.5, 85:107:0.4]):
         ceiling, slab, flow, *_, power = sample
         assert spare_mw(*sample, np.r_[0:400:21, 399]).min() >= 0
         assert ceiling.least_m3s[slab] <= flow.min()
@@ -36,7 +36,7 @@ def test_no_operating_point_lies_above_a_ceiling_or_below_its_floors(kind):
 
 @pytest.mark.parametrize("kind", [kind for kind in UNITS if kind != "jagged"])
 def test_ceilings_and_floors_are_reached_at_working_heads(kind):
-    samples = list(sampled(UNITS[kind], [93, 99, 104]))
+    samples = list(sampled(EVERY_UNIT[kind], [93, 99, 104]))
     assert len(samples) == 3
     for sample in samples:
         ceiling, slab, flow, *_, power = sample
@@ -45,8 +45,16 @@ def test_ceilings_and_floors_are_reached_at_working_heads(kind):
         assert ceiling.least_mw[slab] > power.min() - 0.1
 
 
+@pytest.mark.parametrize(("kind", "most_mw"), [("generator", 0.4), ("zones by head", 1)])
+def test_corners_that_move_with_the_head_cost_no_more_than_a_cell(kind, most_mw):
+    for sample in sampled(EVERY_UNIT[kind], [93, 99, 104]):
+        ceiling, slab, flow, *_ = sample
+        assert spare_mw(*sample, np.r_[0:400:21]).max() < most_mw
+        assert ceiling.least_m3s[slab] > flow.min() - 1
+
+
 def test_a_unit_has_no_ceiling_at_heads_too_low_for_its_least_power():
-    tables = tables_of(curved_plant(units=[UNITS["narrow power"]]))
+    tables = tables_of(curved_plant(units=[EVERY_UNIT["narrow power"]]))
     (ceiling,), low = ceilings(tables), slab_edges_m(tables)[1:] < 65
     assert np.isneginf(ceiling.surplus_mw[low]).all()
     assert np.isposinf([ceiling.least_m3s[low], ceiling.least_mw[low]]).all()
@@ -60,9 +68,9 @@ def test_a_single_allowed_power_is_not_missed_between_the_corners():
 
 
 def test_flow_cells_keep_single_points_and_start_at_no_flow():
-    cells = flow_cells(UNITS["one-point zones"])
+    cells = flow_cells(EVERY_UNIT["one-point zones"])
     assert cells.low.tolist() == cells.high.tolist() == [30, 55, 100]
-    cells = flow_cells(UNITS["from no flow"])
+    cells = flow_cells(EVERY_UNIT["from no flow"])
     assert (cells.low[0], cells.high[-1]) == (0, 100)
     assert (cells.low[1:] == cells.high[:-1]).all()
 

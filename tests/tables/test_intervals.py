@@ -5,7 +5,7 @@ from hydrouc.river.model import Tailrace
 from hydrouc.river.physics import level_m, unit_power_mw
 from hydrouc.tables.ceilings import flow_cells
 from hydrouc.tables.intervals import Interval, chord_error_m, power_ranges
-from tests.schedule.bound.awkward import UNITS
+from tests.schedule.bound.awkward import EVERY_UNIT
 
 CURVES = {
     "constant": {"polynomial": [10]},
@@ -42,10 +42,10 @@ def test_the_chord_error_covers_the_curve_closely(name):
     assert error.sum() <= (2.5 if name == "quartic" else 1.001) * distance.sum() + 1e-12
 
 
-@pytest.mark.parametrize("kind", UNITS)
+@pytest.mark.parametrize("kind", EVERY_UNIT)
 @pytest.mark.parametrize("height_m", [0.2, 40])
 def test_ranges_hold_the_power_and_its_slopes(kind, height_m):
-    unit, rng = UNITS[kind], np.random.default_rng(0)
+    unit, rng = EVERY_UNIT[kind], np.random.default_rng(0)
     bottoms = np.r_[0, 60, 88.2, rng.uniform(0, 130, 12)][:, None]
     flow, inlet = flow_cells(unit), Interval(bottoms, bottoms + height_m)
     power, by_flow, by_head = power_ranges(unit, flow, inlet)

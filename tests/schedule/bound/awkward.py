@@ -28,6 +28,16 @@ UNITS = {
     "jagged": unit(efficiency=_JAGGED, loss_coefficient=3e-4, power_mw=[0, 70]),
     "choked": unit(efficiency=_SADDLE, loss_coefficient=9e-3),
 }
+# Apart from those above, so that each seed of `awkward_week` keeps its river.
+EVERY_UNIT = UNITS | {
+    "generator": curved_unit(
+        generator={"shaft_mw": [25, 40.1, 47, 80], "efficiency": [0.85, 0.99, 0.9, 0.97]}, power_mw=[0, 75]
+    ),
+    "zones by head": curved_unit(
+        flow_by_head={"head_m": [70, 96.1, 110], "low_m3s": [30, 42, 35], "high_m3s": [60, 95, 80]},
+        forbidden_by_head=[{"head_m": [80, 105], "low_m3s": [45, 60], "high_m3s": [50, 82]}],
+    ),
+}
 # Keys of a plant of 0 to 20 hm3.
 LEVELS = {
     "plain": {},
@@ -46,7 +56,7 @@ LEVELS = {
 
 
 def named(*kinds):
-    return [UNITS[kind].model_copy(update={"name": f"G{number}"}) for number, kind in enumerate(kinds)]
+    return [EVERY_UNIT[kind].model_copy(update={"name": f"G{number}"}) for number, kind in enumerate(kinds)]
 
 
 def awkward_week(seed):
@@ -76,9 +86,9 @@ def awkward_week(seed):
 
 
 def unlike_starts_week():
-    """Two pairs of twins with their own start charges, an outage, and a unit that must run from cold."""
+    """Two pairs of twins with their own charges, an outage, and a unit that must run from cold."""
     units = [
-        unit.model_copy(update={"start_penalty_mwh": charge})
+        unit.model_copy(update={"start_penalty_mwh": charge, "stop_penalty_mwh": 35 - charge})
         for unit, charge in zip(named("plain", "plain", "zones", "zones"), (30, 30, 10, 20), strict=True)
     ]
     return week([plant(units=units, min_units=1)], [[90, 150, 60]], outages=[outage("G2", 1, 2)])

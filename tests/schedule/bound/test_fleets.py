@@ -7,7 +7,7 @@ from hydrouc.schedule.bound.fleets import counted_fleets, named_fleets
 from hydrouc.tables.ceilings import ceilings
 from tests.builders import tables_of, with_state
 from tests.schedule.bound.awkward import unlike_starts_week
-from tests.schedule.bound.brute import commitments, start_charges
+from tests.schedule.bound.brute import commitments, switch_charges
 
 
 def fleets_of(build, running=()):
@@ -44,7 +44,7 @@ def test_starts_are_never_overcharged_and_named_ones_are_exact(running):
     cheapest = {}  # by the number of units in each period
     for sequence in itertools.product(*(commitments(week, 0, t) for t in range(week.periods))):
         sizes = tuple(map(len, sequence))
-        cheapest[sizes] = min(cheapest.get(sizes, np.inf), start_charges(week, 0, sequence))
+        cheapest[sizes] = min(cheapest.get(sizes, np.inf), switch_charges(week, 0, sequence))
     assert all(charge(counted, sizes) <= true for sizes, true in cheapest.items())
     assert charge(counted, (1, 1, 4)) >= 10 + 20 + 30
 

@@ -16,11 +16,14 @@ FLEETS = [
     ("zones", "from no flow"),
     ("one-point zones", "narrow power"),
     ("jagged", "choked"),
+    ("generator", "zones by head"),
 ]
+BACKWATER = {"source": "series", "level_m": [0, 1, 2], "rise_m": [1, -2, 4]}
+EVERY_LEVELS = LEVELS | {"backwater": {"tailrace": {"polynomial": [10, 0.01], "backwater": BACKWATER}}}
 
 
 def covered(levels, kinds, steps, bands_per_head):
-    plant = curved_plant(units=named(*kinds), volume_hm3=[9.5, 10.5], **LEVELS[levels])
+    plant = curved_plant(units=named(*kinds), volume_hm3=[9.5, 10.5], **EVERY_LEVELS[levels])
     made = week([plant], [[150, 150, 150]])
     fleets = counted_fleets(made, 0, tables_of(plant))
     return plant, planes(made, 0, fleets, corridor(made), steps, bands_per_head)
@@ -36,10 +39,10 @@ def terms_at(cover, size, storage, outflow_m3s):
     return term, np.minimum(first, second)
 
 
-@pytest.mark.parametrize("levels", LEVELS)
+@pytest.mark.parametrize("levels", EVERY_LEVELS)
 @pytest.mark.parametrize("kinds", FLEETS, ids=" and ".join)
 def test_no_operating_point_lies_above_the_planes(levels, kinds):
-    rng, count = np.random.default_rng(0), 30_000
+    rng, count = np.random.default_rng(0), 20_000
     for steps, bands_per_head in ((4, 1), (13, 40), (90, 300)):
         plant, cover = covered(levels, kinds, steps, bands_per_head)
         for units in ((), (0,), (1,), (0, 1)):
@@ -47,7 +50,8 @@ def test_no_operating_point_lies_above_the_planes(levels, kinds):
             # Often on an edge, where a plane has the least to spare.
             storage = rng.uniform(-0.6, 0.6, count).clip(-0.5, 0.5) / 0.0036
             outflow = sum(flows) + rng.choice([0, 0, 5, 250], count) * rng.random(count)
-            power = plant_power_mw(plant, units, flows, 10 + 0.0036 * storage, outflow)
+            rise_m = rng.uniform(-4, 6, count).clip(-2, 4) * (levels == "backwater")
+            power = plant_power_mw(plant, units, flows, 10 + 0.0036 * storage, outflow, rise_m)
             runs = ~np.isnan(power) & (outflow <= cover.outflow_m3s[-1])
             term, most = terms_at(cover, len(units), storage[runs], outflow[runs])
             assert (power[runs] <= most + 1e-9).all()

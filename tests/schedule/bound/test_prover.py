@@ -6,10 +6,11 @@ import pytest
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.river.audit import audit, totals
 from hydrouc.river.schedule import replay
-from hydrouc.river.water import hm3_per_m3s
+from hydrouc.river.water import hm3_per_m3s, lengths
 from hydrouc.schedule.balance import as_storage
 from hydrouc.schedule.bound.prover import Effort, Prover
 from tests.builders import METHODS, curved_plant, random_week, solved, tables_of, week
+from tests.ruled import KEPT, ruled_week
 from tests.schedule.bound.awkward import awkward_week, named
 from tests.schedule.bound.brute import brute_force
 
@@ -27,7 +28,7 @@ def gap_after(efforts, week, given, best):
     # The first prices are arbitrary, some of them negative.
     water = np.random.default_rng(0).normal(0.3, 0.5, week.inflow_m3s.shape) / hm3_per_m3s(week)
     size = max(abs(best.objective), 1.0)
-    released = np.pad(best.plan.outflow_m3s.cumsum(axis=1), ((0, 0), (1, 0)))
+    released = np.pad((best.plan.outflow_m3s * lengths(week)).cumsum(axis=1), ((0, 0), (1, 0)))
     for effort in efforts:
         prover.tighten(effort, given, water * week.value_per_mwh())
         assert best.objective - 1e-9 * size <= prover.bound < np.inf
@@ -59,6 +60,11 @@ def tiny_week(seed):
     return random_week(seed, plants=plants, units=units, periods=periods)
 
 
+def tiny_ruled_week(seed):
+    plants, units, periods = [(1, 2, 3), (2, 1, 2), (2, 2, 2), (1, 1, 3)][seed % 4]
+    return ruled_week(seed, KEPT, plants=plants, units=units, periods=periods, share=0.6)
+
+
 def gap_to_the_methods(seed):
     week, known = random_week(seed)
     plans = [known, *(solved(week, method).schedule.plan for method in METHODS)]
@@ -70,6 +76,12 @@ def gap_to_the_methods(seed):
 def test_the_bound_holds_against_brute_force_on_random_rivers_and_is_close():
     gaps = [gap_to_brute_force(*tiny_week(seed)) for seed in range(8)]
     assert np.median(gaps) < 1e-3
+
+
+def test_the_bound_holds_against_brute_force_under_the_rules_that_it_keeps():
+    gaps = [gap_to_brute_force(*tiny_ruled_week(seed)) for seed in range(8)]
+    # Backwater is taken at its most favourable, which leaves wide gaps on some.
+    assert sum(gap < 0.01 for gap in gaps) >= 3
 
 
 def test_the_bound_holds_against_brute_force_on_awkward_rivers():

@@ -1,13 +1,14 @@
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 import pytest
 
 from hydrouc.clock import Clock
 from hydrouc.river.schedule import replay
-from hydrouc.river.water import at_head_time
-from hydrouc.schedule.balance import as_storage
+from hydrouc.river.water import at_head_time, lengths
+from hydrouc.schedule.balance import as_storage, end_gain_table
 from hydrouc.schedule.bound import rewards
 from hydrouc.schedule.bound.corridor import corridor
 from hydrouc.schedule.bound.fleets import counted_fleets, named_fleets
@@ -15,8 +16,9 @@ from hydrouc.schedule.bound.planes import FIRST_PLANE, LEAST_OUTFLOW, LEAST_POWE
 from hydrouc.schedule.bound.priced import PricedPlant, Prices
 from hydrouc.schedule.bound.sweep import sweep
 from tests.builders import random_week, tables_of
+from tests.ruled import KEPT, ruled_week
 from tests.schedule.bound.awkward import awkward_week, unlike_starts_week
-from tests.schedule.bound.brute import start_charges
+from tests.schedule.bound.brute import switch_charges
 
 ANYTHING = -1e18
 
@@ -121,18 +123,20 @@ def test_both_sweeps_match_a_plain_programme(seed):
     assert sweep(plant, back.bound + 1e-3, 1, Clock()) is None
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_a_feasible_plan_keeps_its_value_at_any_prices_and_survives_pruning(seed):
-    week, plan = random_week(seed, units=2)
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("draw", [random_week, partial(ruled_week, kinds=KEPT)], ids=["plain", "with rules"])
+def test_a_feasible_plan_keeps_its_value_at_any_prices_and_survives_pruning(draw, seed):
+    week, plan = draw(seed, units=2)
     schedule, prices = replay(week, plan), random_prices(week, seed)
     storage, total = as_storage(week, schedule.volume_hm3), prices.constant(week)
     for index, outflow in enumerate(plan.outflow_m3s):
         sequence = [np.flatnonzero(flows).tolist() for flows in plan.flow_m3s[index].T]
-        earned = week.step_hours * week.value_per_mwh() @ schedule.power_mw[index].sum(axis=0)
+        earned = week.hours * week.value_per_mwh() @ schedule.power_mw[index].sum(axis=0)
+        earned += np.interp(schedule.volume_hm3[index, -1], *end_gain_table(week, index))
         earned += (
             prices.middle[index] @ at_head_time(week, storage[index]) - prices.outflow(week, index) @ outflow
         )
-        earned += prices.storage(week, index) @ storage[index] - start_charges(week, index, sequence)
+        earned += prices.storage(week, index) @ storage[index] - switch_charges(week, index, sequence)
         total += earned
 
         plant = priced(week, index, prices, (counted_fleets, named_fleets)[seed % 2], 3 + 2 * seed)
@@ -140,7 +144,7 @@ def test_a_feasible_plan_keeps_its_value_at_any_prices_and_survives_pruning(seed
         back = sweep(plant, needed, block, Clock())
         onward = sweep(plant, needed, block, Clock(), back)
         assert needed <= back.bound <= plant.loose_bound + 1e-6
-        places = np.r_[0, outflow.cumsum()] / plant.planes.outflow_m3s[1]
+        places = np.r_[0, (outflow * lengths(week)).cumsum()] / plant.planes.outflow_m3s[1]
         for stretch, place in zip(onward.stretches, places, strict=True):
             assert stretch.first - 1e-9 <= place <= stretch.last + 1 + 1e-9
     assert total == pytest.approx(schedule.objective, abs=1e-5)

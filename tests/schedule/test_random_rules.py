@@ -1,0 +1,32 @@
+"""The default method's promise, on random rivers whose rules are laid around a known plan."""
+
+import pytest
+
+from hydrouc.river.audit import audit, totals
+from hydrouc.schedule.features import Needs, features, names_with
+from tests.builders import solved
+from tests.ruled import ruled_week
+
+# Quick ones that cover every kind of rule, and those that once showed a fault.
+SEEDS = [1, 3, 4, 10, 11, 12, 14, 15, 19, 20, 21, 42, 53, 88, 95, 105, 108, 112, 114, 118]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_schedule_is_as_good_as_the_known_plan_and_the_bound_is_above_both(seed):
+    week, known = ruled_week(seed)
+    assert audit(week, known) == []
+    found, rival = solved(week, "refined"), totals(week, known).objective
+    size = max(abs(rival), 1.0)
+    assert found.schedule.objective >= rival - 1e-5 * size
+    if names_with(week, Needs.NO_BOUND):
+        assert found.bound is None
+        assert any("There is no bound" in note for note in found.notes)
+    else:
+        assert found.bound >= max(found.schedule.objective, rival - 1e-9 * size)
+
+
+def test_those_seeds_have_every_feature_that_many_more_have():
+    some, many = (
+        {name for seed in seeds for name in features(ruled_week(seed)[0])} for seeds in (SEEDS, range(40))
+    )
+    assert some >= many

@@ -54,7 +54,7 @@ def _demand() -> Week:
         objective="demand",
         price=None,
         states=states,
-        series={(None, "demand_mw"): 170 + 2.5 * week.price},
+        series={(None, "demand_mw"): 250 + 2.5 * week.price},
     )
 
 

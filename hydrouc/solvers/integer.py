@@ -10,6 +10,14 @@ from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.solvers.linear import loaded_highs, run_twice
 
+_ROUND_UP_FROM = 0.3
+# A search that is cut short wants good solutions soon, more than a proof.
+_QUICK: dict[str, bool | int] = {
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Found:
@@ -37,6 +45,7 @@ def maximise_whole(
         highs.changeColsIntegrality(len(whole), whole.astype(np.int32), np.ones(len(whole), np.uint8))
         # Ctrl-C is only seen while Python code runs, which this callback lets it.
         highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(clock.interrupted))
+    highs.setOptionValue("parallel", "off")  # the same result on any machine
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.setOptionValue("mip_abs_gap", max(gap, 1e-6))
     if most_nodes is not None:
@@ -58,5 +67,31 @@ def maximise_whole(
     return Found(values, info.objective_function_value, info.mip_dual_bound if len(whole) else proven)
 
 
-# A search that is cut short wants good solutions soon, more than a proof.
-_QUICK: dict[str, bool | int] = {"mip_allow_restart": False, "mip_pscost_minreliable": 0}
+def dive(
+    columns: Floats, rows: Floats, matrix: csc_array, binaries: Ints, groups: Ints, clock: Clock
+) -> Floats | None:
+    """A solution by rounding: far quicker than a tree search on a large model. None if it runs aground.
+
+    Each round sets to 1 the binaries that are nearly 1, rounds the greatest fraction in each of
+    the `groups` [binary], and solves the relaxation again from its last basis.
+    """
+    highs = loaded_highs(columns, rows, matrix)
+    while run_twice(highs, clock, lambda: highs.getModelStatus() == highspy.HighsModelStatus.kOptimal):
+        highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        values = np.array(highs.getSolution().col_value)
+        shares = values[binaries]
+        split = np.flatnonzero(np.abs(shares - shares.round()) > 1e-5)
+        if not len(split):
+            return values
+        # Rounding a sliver down only moves it to a twin, so the greatest share goes first.
+        ranked = split[np.argsort(-shares[split], kind="stable")]
+        picked = np.union1d(
+            ranked[np.unique(groups[ranked], return_index=True)[1]], np.flatnonzero(shares > 0.9)
+        )
+        whole = (shares[picked] > _ROUND_UP_FROM).astype(float)
+        highs.changeColsBounds(len(picked), binaries[picked].astype(np.int32), whole, whole)
+        if (low := np.isin(groups, groups[picked[whole == 0]]) & (shares < _ROUND_UP_FROM)).any():
+            highs.changeColsBounds(
+                int(low.sum()), binaries[low].astype(np.int32), 0 * shares[low], 0 * shares[low]
+            )
+    return None

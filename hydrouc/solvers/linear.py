@@ -150,7 +150,7 @@ def run_twice(highs: highspy.Highs, clock: Clock, answered: Callable[[], bool]) 
     for presolve in ("choose", "off"):
         clock.check()
         highs.setOptionValue("presolve", presolve)
-        highs.setOptionValue("time_limit", clock.remaining_seconds)
+        highs.setOptionValue("time_limit", highs.getRunTime() + clock.remaining_seconds)
         highs.run()
         if answered():
             return True

@@ -36,7 +36,11 @@ class BuildReport:
         """The units that set these entries apart: those absent from surfaces, those common to the rest."""
         units = [set(entry.units) for entry in self.built if entry.kind == kind]
         if kind == "surfaces":
-            named, word = set(range(len(self.plant.units))) - set.intersection(*units), "for outages of"
+            named, word = (
+                {index for index, unit in enumerate(self.plant.units) if unit.generates}
+                - set.intersection(*units),
+                "for outages of",
+            )
         else:
             named, word = set.intersection(*units), "with"
         names = ", ".join(self.plant.units[unit].name for unit in sorted(named))

@@ -15,16 +15,17 @@ from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.merit import Worth
 from hydrouc.schedule.modes import worth_per_mw
 from hydrouc.schedule.rules.model import Choices, SwitchingModel
-from hydrouc.solvers.integer import maximise_whole
+from hydrouc.solvers.integer import dive, maximise_whole
 from hydrouc.solvers.linear import SolverError
 
 # Units times periods. HiGHS solves this many quickly, and is slow on a few times more.
 _WINDOW_CELLS = 300
 _WINDOW_PERIODS = 24
-_MARGIN_PERIODS = 24
-_MOST_NODES = 200
+_MARGIN_PERIODS = 12
+_DIVE_PERIODS = 4
+_MOST_NODES, _WINDOW_NODES = 200, 10
 _MOST_REPAIRS = 9
-_GAP = 2e-5
+_GAP, _WINDOW_GAP = 2e-5, 1.5e-3  # shares of the objective
 # Each pass that gains nothing confines the volumes more, so that heads are nearer to those assumed.
 _STRAYS = (1.0, 0.15, 0.03)
 _Scope = Literal["afresh", "faults", "all"]
@@ -66,53 +67,52 @@ def _one_pass(
 ) -> Dispatch:
     week, at = best.week, start.replayed(best.week)
     worth = Worth(week, gross_heads_m(week, start.outflow_m3s))
-    model, found = SwitchingModel(at, worth, stray), start
+    model, found = SwitchingModel(at, worth, stray, fits_one_window(week)), start
     with contextlib.suppress(SolverError):
-        if (values := _sweep(model, number, scope, _GAP * worth.merit(at).size, clock)) is not None:
+        if (values := _sweep(model, number, scope, worth.merit(at).size, clock)) is not None:
             found = best.settler.settle(fitted(week, model.dispatch(values)))
             best.offer(found.plan(week))
     clock.check()
     return found
 
 
-def _sweep(model: SwitchingModel, number: int, scope: _Scope, gap: float, clock: Clock) -> Floats | None:
-    """Free one window's choices at a time. Those of later windows are relaxed if afresh, else fixed."""
+def _sweep(model: SwitchingModel, number: int, scope: _Scope, size: float, clock: Clock) -> Floats | None:
+    """Free one window's choices at a time, with all the others fixed."""
     choices, (columns, rows), matrix = model.choices, model.program.bounds(), model.program.matrix()
     windows = list(_windows(model.week, choices, number))
-    chosen, undecided = choices.now, np.full(len(choices.now), scope == "afresh")
-    values = None
-    for window in windows if scope == "afresh" else [np.zeros(len(chosen), bool), *windows]:
-        undecided &= ~window
-        limits, fixed = columns.copy(), ~(window | undecided)
-        limits[:2, choices.columns[fixed]] = chosen[fixed]
+    gap, nodes = (_GAP, _MOST_NODES) if len(windows) == 1 else (_WINDOW_GAP / len(windows), _WINDOW_NODES)
+    values, chosen = None, choices.now
+    if scope == "afresh" and len(windows) > 1:
+        groups = choices.plants * model.week.periods + choices.periods // _DIVE_PERIODS
+        if (values := dive(columns, rows, matrix, choices.columns, groups, clock)) is not None:
+            chosen = values[choices.columns].round()
+    # First with no window, for the flows that the windows then hold fixed far from themselves.
+    for window in [np.zeros(len(chosen), bool), *windows][values is not None :]:
+        limits = columns.copy()
+        limits[:2, choices.columns[~window]] = chosen[~window]
         if values is not None and len(windows) > 1:
             plants, periods = np.unique(choices.plants[window]), choices.periods[window]
-            first, last = periods.min() - _MARGIN_PERIODS, periods.max() + _MARGIN_PERIODS
-            # The first attempt at a repair leaves alone what is in order; later ones may need its water.
-            if scope == "faults" and not number and not _has_fault(model, values, plants, periods):
+            if scope != "all" and not _has_fault(model, values, plants, periods):
                 continue
-            # Flows far from the window stay as they are, so that HiGHS presolves them away.
-            for plant, when, weights in model.weights if scope != "faults" or not number else ():
-                far = when < first
-                if scope != "afresh":
-                    far |= (when > last) | (not _near(model.week, plant, plants))
+            # A fault that outlasts a pass may need water from further off.
+            margin = _MARGIN_PERIODS * 2 ** (number * (scope == "faults"))
+            for plant, when, weights in model.weights:
+                far = (when < periods.min() - margin) | (when > periods.max() + margin)
+                far |= margin == _MARGIN_PERIODS and not _near(model.week, plant, plants)
                 limits[:2, weights[far]] = values[weights[far]]
-        start = None if scope == "afresh" else values
         found = maximise_whole(
-            limits, rows, matrix, choices.columns[window], clock, gap / len(windows), _MOST_NODES, start
+            limits, rows, matrix, choices.columns[window], clock, gap * size, nodes, values
         )
         if found is not None:
             values, chosen = found.values, found.values[choices.columns].round()
-        elif scope == "afresh":
-            return None
-        if clock.expired and not undecided.any():
+        if clock.expired:
             break
     return values
 
 
 def _has_fault(model: SwitchingModel, values: Floats, plants: Ints, periods: Ints) -> bool:
     # A run that is too short shows as a fault only after its end.
-    around = slice(periods.min(), periods.max() + _MARGIN_PERIODS // 2)
+    around = slice(periods.min(), periods.max() + _MARGIN_PERIODS)
     return any(
         fault.at(values)[around].max() > 1e-5
         for plant, fault in model.faults

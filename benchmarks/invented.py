@@ -14,7 +14,7 @@ _HOURS = np.arange(168)
 
 
 def invented_week(river: River, objective: Objective) -> Week:
-    """Each plant gets about 60 % of its capacity, or what comes from above if that is more; one unit is out for a day."""
+    """Each plant gets 60 % of its capacity, or what comes from above if more. One unit is out for a day."""
     rng, means = np.random.default_rng(1), np.zeros(len(river.plants))
     inflow = np.zeros((len(means), len(_HOURS)))
     for index in river.upstream_first():

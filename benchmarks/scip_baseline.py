@@ -23,7 +23,7 @@ from hydrouc.errors import InputError
 from hydrouc.river.model import Forebay, Tailrace
 from hydrouc.river.physics import level_m
 from hydrouc.river.schedule import Plan
-from hydrouc.river.water import delays, hm3_per_m3s, midpoints, supply_m3s
+from hydrouc.river.water import at_head_time, hm3_per_m3s, routes, supply_m3s
 from hydrouc.river.week import Week
 
 _SAMPLES = 129
@@ -134,7 +134,7 @@ def _add_plant(
     plant, volume_limits = week.river.plants[index], limits.volume_hm3[:, index]
     volume = [scaled(model, low, high) for low, high in volume_limits.T]
     supply = supply_m3s(week, np.zeros(week.inflow_m3s.shape))[index]
-    forebay = level_m(plant.forebay, np.linspace(*midpoints(volume_limits), _SAMPLES))
+    forebay = level_m(plant.forebay, np.linspace(*at_head_time(week, volume_limits), _SAMPLES))
     released = np.linspace(0, limits.outflow_m3s[index], _SAMPLES)
     tailrace = level_m(plant.tailrace, released)
     lowest_m = forebay.min(axis=0) - tailrace.max() - plant.loss_coefficient * released[-1] ** 2
@@ -158,10 +158,10 @@ def _add_plant(
             zones += own
         release, turbined = outflow[index][period], scaled(model, 0, released[-1])
         arrivals = quicksum(
-            share * outflow[above][period - lag]
+            share * outflow[above][left]
             for above in week.river.above(index)
-            for lag, share in delays(week, above)
-            if lag <= period
+            for left, arrives, share in zip(*routes(week, above), strict=True)
+            if arrives == period
         )
         stored_m3s = (volume[period + 1] - volume[period]) / hm3_per_m3s(week)
         gross = _level(plant.forebay, (volume[period] + volume[period + 1]) / 2) - _level(

@@ -8,7 +8,7 @@ from hydrouc.river.week import Week
 
 
 def write_week(week: Week, folder: Path, name: str, origin: str) -> Path:
-    """NAME.toml, NAME-river.toml and NAME-series.csv. `origin` heads the first two, to say what is invented."""
+    """NAME.toml, NAME-river.toml and NAME-series.csv. `origin`, which says what is invented, heads two."""
     files = week_files(week)
     text = files["week.toml"]
     for part in ("river.toml", "series.csv"):

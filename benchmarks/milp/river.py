@@ -8,7 +8,7 @@ from hydrouc.arrays import Floats, Ints
 from hydrouc.river.model import Unit
 from hydrouc.river.physics import level_m, unit_power_mw
 from hydrouc.river.schedule import Schedule
-from hydrouc.river.water import delays, hm3_per_m3s, midpoints, supply_m3s
+from hydrouc.river.water import at_head_time, hm3_per_m3s, routes, supply_m3s
 from hydrouc.river.week import Week
 from hydrouc.solvers.linear import LinearProgram
 
@@ -42,8 +42,8 @@ def add_water(program: LinearProgram, week: Week, around: Schedule, reach: float
         if plant.min_outflow_m3s > 0:
             program.add(program.rows(np.full(week.periods, plant.min_outflow_m3s), np.inf), outflow)
         if (below := week.river.below(index)) is not None:
-            for lag, share in delays(week, index):
-                program.add(balance[below, lag:], outflow[:, : max(week.periods - lag, 0)], -share)
+            released, arrives, share = routes(week, index)
+            program.add(balance[below, arrives], outflow[:, released], -share)
     return Water(turbined, spill, volume)
 
 
@@ -53,7 +53,7 @@ def add_head_change(
     """[period]: columns for the first-order change of a plant's inlet head from the iterate's, in metres."""
     plant, plan = week.river.plants[index], around.plan
     volume, turbined, spill = (
-        midpoints(around.volume_hm3[index]),
+        at_head_time(week, around.volume_hm3[index]),
         plan.turbined_m3s[index],
         plan.spill_m3s[index],
     )

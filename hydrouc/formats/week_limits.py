@@ -88,7 +88,8 @@ def _opposed(
     yield low_spill, given.get((index, "max_spill_m3s"))
     if soft.spill_per_hm3 is None:
         yield low_spill, always("max_spill_m3s", plant.max_spill_m3s)
-        yield low_spill, plant.spillway and always("spillway.capacity_m3s", plant.spillway.capacity_m3s[-1])
+        if plant.spillway is not None:
+            yield low_spill, always("spillway.capacity_m3s", plant.spillway.capacity_m3s[-1])
         if soft.outflow_per_hm3 is None:
             yield low_spill, high_outflow
     final = week.states[index].final_volume_hm3

@@ -81,8 +81,9 @@ class Schedule:
     @cached_property
     def penalties(self) -> float:
         """For passing soft limits, and for missing the demand."""
-        soft = (limit for limit in limits(self.week) if limit.price is not None)
-        return float(sum((limit.price * limit.excess(self.measure(limit))).sum() for limit in soft))
+        return float(
+            sum(it.price @ it.excess(self.measure(it)) for it in limits(self.week) if it.price is not None)
+        )
 
     @cached_property
     def objective(self) -> float:
@@ -126,9 +127,9 @@ class Schedule:
             case "spillway":
                 return np.asarray(spill - spill_capacity_m3s(plant, at_head_time(self.week, volume)))
             case "outflow ramp":
-                return np.diff(generating + spill, prepend=0.0)
+                return np.asarray(np.diff(generating + spill, prepend=0.0))
             case "turbined ramp":
-                return np.diff(generating, prepend=0.0)
+                return np.asarray(np.diff(generating, prepend=0.0))
             case "level ramp":
                 return np.diff(level_m(plant.forebay, volume))
 

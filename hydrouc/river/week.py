@@ -86,7 +86,7 @@ class Week:
     def available(self, plant: int) -> Bools:
         """[unit, period]: in service, and has a turbine."""
         generates = np.array([unit.generates for unit in self.river.plants[plant].units], dtype=bool)
-        return self.in_service(plant) & generates[:, None]
+        return np.asarray(self.in_service(plant) & generates[:, None])
 
     def must_run(self, plant: int) -> Bools:
         """[unit, period]"""

@@ -136,15 +136,15 @@ class _Master:
                 before = (fleets.switch_charge == fleets.first_charge).all(axis=1).argmax()
                 running = Linear.spread(week.periods, periods, weights, counts)
                 program.require(running.change(float(before)), high=0.0, price=cycle / self.scale)
-        columns, rows = program.bounds()
-        sizes, row_sizes = np.ones(columns.shape[1]), np.ones(rows.shape[1])
+        columns, row_limits = program.bounds()
+        sizes, row_sizes = np.ones(columns.shape[1]), np.ones(row_limits.shape[1])
         sizes[balance.outflow], sizes[balance.storage] = self.capacity, self.span
         row_sizes[balance.rows], row_sizes[outflow_rows], row_sizes[middle_rows] = (
             self.capacity,
             self.capacity,
             self.span,
         )
-        if (answer := central_prices(columns, rows, program.matrix(), sizes, row_sizes)) is None:
+        if (answer := central_prices(columns, row_limits, program.matrix(), sizes, row_sizes)) is None:
             return None
         value, prices = answer
         return Prices(

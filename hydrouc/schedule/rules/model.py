@@ -44,7 +44,7 @@ class _Zones:
 
 
 class SwitchingModel(Frame):
-    """`stray` is the share of its range by which a volume may leave the schedule's. `detailed` suits a small week."""
+    """A volume may leave the schedule's by the share `stray` of its range. `detailed` suits a small week."""
 
     def __init__(self, at: Schedule, worth: Worth, stray: float, detailed: bool) -> None:
         # Where less power can pay, more binaries keep the model from pretending to give less.

@@ -36,7 +36,7 @@ def fits_one_window(week: Week) -> bool:
 
 
 def repair(start: Dispatch, best: Incumbent, clock: Clock, afresh: bool) -> None:
-    """Offer `best` a first schedule. With `afresh`, only the heads are taken from `start`, not its commitment."""
+    """Offer `best` a first schedule. With `afresh`, `start` gives only the heads, not the commitment."""
     now = start
     for number in range(_MOST_REPAIRS):
         # Each attempt goes on from the last, whose heads are nearer the truth.

@@ -10,7 +10,7 @@ from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.river.audit import Rule, audit
 from hydrouc.river.handover import joined, plan_part, week_from
 from hydrouc.river.revision import Amendments, News, OldPlan, Revision, past_value
-from hydrouc.river.schedule import Plan, Schedule, replay, water_cost_per_m3s
+from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Week
 from hydrouc.schedule.replan import outages, volumes
@@ -49,7 +49,7 @@ def replan(week: Week, old: OldPlan, news: News, solve: Solver, clock: Clock) ->
         if (found.time is not None and found.time < start)
         or (found.time == start and found.rule == Rule.TURBINED_FALL and found.plant in excused)
     ]
-    values, bound = rest.water_value_per_hm3, _bound(whole, rest, first, notes)
+    values, bound = rest.water_value_per_hm3, _bound(whole, rest, first)
     amendments = Amendments(start, (*earlier.corrections, *corrections), added)
     return replace(
         rest,
@@ -106,14 +106,8 @@ def _after_trips(rest: Week, past: Schedule, first: int) -> Week:
     return replace(rest, states=tuple(states))
 
 
-def _bound(whole: Schedule, rest: Solution, first: int, notes: list[str]) -> float | None:
+def _bound(whole: Schedule, rest: Solution, first: int) -> float | None:
     """For all schedules that share this past."""
-    if rest.bound is None or rest.gap is None:
-        return None
-    if not np.allclose(water_cost_per_m3s(whole.week)[:, first:], water_cost_per_m3s(rest.week), 1e-9, 0):
-        notes.append(
-            f"With water weighed by the heads at the re-plan, the rest of the week has a gap of "
-            f"{100 * rest.gap:.3f} %. The whole week weighs it by its initial heads, and has no bound."
-        )
+    if rest.bound is None:
         return None
     return max(past_value(whole, first) + rest.bound, whole.objective)

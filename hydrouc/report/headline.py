@@ -40,7 +40,9 @@ def headline(solution: Solution) -> dict[str, str]:
         rows["Shortfall"] = amount_text(week, demand.shortfall_mwh)
         rows["Surplus"] = amount_text(week, demand.surplus_mwh)
     rows["Starts"] = f"{schedule.starts:,}"
-    rows["Spill"] = f"{carried_hm3(week, schedule.plan.spill_m3s).sum():z,.2f} hm3"
+    # What a reservoir without a powerhouse releases has passed no turbine by.
+    powered = [bool(plant.units) for plant in week.river.plants]
+    rows["Spill"] = f"{carried_hm3(week, schedule.plan.spill_m3s)[powered].sum():z,.2f} hm3"
     if any(plant.travel_hours for plant in week.river.plants):
         rows["In transit"] = f"{in_transit_hm3(week, schedule.plan.outflow_m3s).sum():z,.2f} hm3"
     if any(state.end_value for state in week.states):

@@ -1,12 +1,47 @@
 """What an operator should know before trusting a schedule that is feasible on paper."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hydrouc.river.schedule import Schedule
 from hydrouc.river.week import Week
 
+_TRICKLE_M3S = 1e-3
 
-def spill_cautions(week: Week, schedule: Schedule) -> list[str]:
+
+def cautions(week: Week, schedule: Schedule) -> list[str]:
+    return [*_spill_bursts(week, schedule), *_pumping_to_spill(week, schedule), *_barred_starts(week)]
+
+
+def _pumping_to_spill(week: Week, schedule: Schedule) -> Iterator[str]:
+    """At a negative price it pays to lift water only to spill it."""
+    for index, plant in enumerate(week.river.plants):
+        pumping = schedule.plan.turbined_m3s[index] < -_TRICKLE_M3S
+        asked = week.given(index, "min_spill_m3s", 0.0), week.given(index, "min_outflow_m3s", 0.0)
+        needed = np.maximum(np.maximum(*asked), plant.min_outflow_m3s)
+        if (both := pumping & (schedule.plan.spill_m3s[index] > needed + _TRICKLE_M3S)).any():
+            yield (
+                f"Caution: {plant.name} spills while it pumps, in {both.sum()} period(s) from "
+                f"{week.times[int(both.argmax())].isoformat()}. To bar that, limit its max_spill_m3s."
+            )
+
+
+def _barred_starts(week: Week) -> Iterator[str]:
+    for plant in week.river.plants:
+        turbines = [unit for unit in plant.units if unit.flow_m3s[1] > 0]
+        if plant.turbined_ramp_m3s_per_hour is None or week.soft.flow_ramp_per_m3s is not None:
+            continue
+        step = min(plant.turbined_ramp_m3s_per_hour) * float(week.hours.max())
+        if step < min((unit.flow_m3s[0] for unit in turbines), default=0.0):
+            yield (
+                f"Caution: the turbined_ramp_m3s_per_hour of {plant.name} allows {step:g} m3/s in one "
+                "period, less than any unit's least flow. That bars starting the first unit, or stopping "
+                "the last. If it is not meant to, ease the ramp or make it soft."
+            )
+
+
+def _spill_bursts(week: Week, schedule: Schedule) -> list[str]:
     """Spill lowers the head, so with no limit on it the best schedule spills all at once."""
     river, cautions = week.river, []
     for index, plant in enumerate(river.plants):

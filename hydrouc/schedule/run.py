@@ -9,7 +9,7 @@ from hydrouc.river.schedule import Plan
 from hydrouc.river.solution import Method, Solution, Status
 from hydrouc.river.week import Week
 from hydrouc.schedule.bound.prover import Prover
-from hydrouc.schedule.cautions import spill_cautions
+from hydrouc.schedule.cautions import cautions
 from hydrouc.schedule.diagnosis import diagnosis
 from hydrouc.schedule.dispatch import Dispatch, dispatch_of, from_tables
 from hydrouc.schedule.feasible import steady_outflow_m3s
@@ -124,7 +124,7 @@ class _Run:
         if schedule is None:
             raise NoScheduleError(self._failure(status))
         notes = [str(report(plant)) for plant in self.tables if plant.built]
-        notes += spill_cautions(self.week, schedule)
+        notes += cautions(self.week, schedule)
         if method == "refined" and (unproven := names_with(self.week, Needs.NO_BOUND)):
             notes.append(f"There is no bound: the proof does not cover {', '.join(unproven)}.")
         size, bound = max(abs(schedule.objective), 1.0), None

@@ -108,6 +108,11 @@ def test_the_suggested_change_is_the_least_that_makes_the_week_feasible(change):
     refusal(eased(0.98 * amount))
 
 
+def test_a_change_of_volume_is_also_given_as_a_level():
+    message = refusal(case(forebay=SLOPING, final_volume_hm3=11 + 200 * HM3))
+    assert "lower final_volume_hm3 by 1 hm3, or final_level_m by 0.1 m" in message
+
+
 def test_the_river_s_reserve_is_laid_at_the_river():
     message = refusal(with_series(case(outages=OUT), None, reserve_mw=5))
     assert (
@@ -124,7 +129,7 @@ DRY = {"final_volume_hm3": 10 + 200 * HM3}
     ("key", "rule", "others"),
     [
         ("must_run", MUST_RUN, DRY),
-        ("must_run", {"orders": [order("G1", 1, 2, fixed_mw=99)]}, {}),
+        ("fixed_mw", {"orders": [order("G1", 1, 2, fixed_mw=99)]}, {}),
         ("min_up_hours", {"min_up_hours": 3}, DRY | {"running": ["G1"], "hours_in_state": {"G1": 1}}),
         ("min_down_hours", {"min_down_hours": 3}, MUST_RUN | {"hours_in_state": {"G1": 1}}),
         ("max_starts_per_day", {"max_starts_per_day": 1}, MUST_RUN | {"starts_today": {"G1": 1}}),

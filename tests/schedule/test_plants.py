@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from hydrouc.errors import InputError
+from hydrouc.report.headline import headline
 from tests.builders import (
     MW_PER_M3S,
     PUMP,
@@ -89,6 +90,26 @@ def test_water_is_pumped_from_below_when_the_prices_pay_for_the_losses(units, de
 def test_a_negative_price_is_not_earned_by_pumping_and_generating_at_once(units):
     case = week([plant(units=units, volume_hm3=NO_STORAGE, max_spill_m3s=0)], [[0, 0]], price=[-50, -50])
     assert not scheduled(case, "pump").plan.flow_m3s[0].any()
+
+
+def test_pumping_only_to_spill_comes_with_a_caution():
+    case = week([plant(units=[unit(pump=PUMP)], volume_hm3=NO_STORAGE)], [[0, 0]], price=[-50, -50])
+    assert any("Dam spills while it pumps, in 2 period" in note for note in solved(case, "refined").notes)
+
+
+@pytest.mark.parametrize(("running", "before_m3s"), [([], 0), (["A"], 30)])
+def test_a_ramp_below_the_least_flow_leaves_a_plant_stopped_or_running(running, before_m3s):
+    units = [unit(name, flow_m3s=[25, 90]) for name in "AB"]
+    dam = plant(units=units, turbined_ramp_m3s_per_hour=[60, 60])
+    case = week([dam], [[80] * 24], 0.25, range(-4, 20), running=running, previous_turbined_m3s=before_m3s)
+    found = solved(case, "refined")
+    assert ((found.schedule.plan.turbined_m3s > 0) == bool(running)).all()
+    assert any("allows 15 m3/s in one period" in note for note in found.notes)
+
+
+def test_a_lake_s_release_is_not_shown_as_spill():
+    case = week([lake(downstream="Dam"), plant(volume_hm3=NO_STORAGE)], [[50] * 4, [0] * 4], price=PEAK)
+    assert headline(solved(case, "refined"))["Spill"] == "0.00 hm3"
 
 
 def test_a_reversible_unit_rests_between_its_two_directions():

@@ -7,6 +7,7 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock, OutOfTimeError
+from hydrouc.river.physics import level_m
 from hydrouc.river.week import Week
 from hydrouc.schedule.diagnosis.outer import Excuse, OuterModel
 from hydrouc.solvers.linear import SolverError
@@ -50,7 +51,7 @@ def _remedies(model: OuterModel, passed: list[Excuse], clock: Clock) -> list[str
         for excuse in trials[:_MOST_TRIALS]:
             with contextlib.suppress(SolverError):
                 if (amount := model.least_change(excuse, clock)) is not None:
-                    remedies.append(_remedy(excuse, amount))
+                    remedies.append(_remedy(excuse, amount) + _as_level(model.week, excuse, amount))
             if len(remedies) == _MOST_REMEDIES:
                 break
     return remedies
@@ -73,6 +74,17 @@ def _remedy(excuse: Excuse, amount: float) -> str:
         return f"  {excuse.place}: ease or drop {excuse.key}"
     verb = "lower" if excuse.too_low else "raise"
     return f"  {excuse.place}: {verb} {excuse.key} by {_enough(amount)} {excuse.unit}"
+
+
+def _as_level(week: Week, excuse: Excuse, amount_hm3: float) -> str:
+    """The same change for an operator who gave the limit in metres."""
+    if excuse.plant is None or not excuse.key.endswith("volume_hm3"):
+        return ""
+    forebay, limits_hm3 = week.river.plants[excuse.plant].forebay, excuse.limit[np.isfinite(excuse.limit)]
+    eased_hm3 = limits_hm3 + (-amount_hm3 if excuse.too_low else amount_hm3)
+    change_m = float(np.abs(level_m(forebay, eased_hm3) - level_m(forebay, limits_hm3)).max())
+    key = excuse.key.replace("volume_hm3", "level_m")
+    return f", or {key} by {_enough(change_m)} m" if change_m > _NOTHING else ""
 
 
 def _enough(amount: float) -> str:

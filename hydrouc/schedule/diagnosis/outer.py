@@ -53,6 +53,7 @@ class Excuse:
     unit: str  # empty for a rule that is kept or broken
     too_low: bool  # the key must be lowered
     amount: Linear
+    limit: Floats  # [period], or one value for all
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,10 +116,10 @@ class OuterModel:
             place += f", unit {self.week.river.plants[plant].units[unit].name}"
         under, over = self.program.require(series, low, high, price)
         ramp = keys[2].endswith("per hour")  # both its ends are given as positive rates
-        for key, too_low, amount in ((keys[0], not ramp, under), (keys[1], False, over)):
+        for key, too_low, amount, end in ((keys[0], not ramp, under, low), (keys[1], False, over, high)):
             if len(amount.columns):
                 amount = amount * (1 / self.week.hours) if ramp else amount
-                self.excuses.append(Excuse(plant, place, key, keys[2], too_low, amount))
+                self.excuses.append(Excuse(plant, place, key, keys[2], too_low, amount, np.asarray(end)))
         return under
 
     def _add_plant(self, index: int) -> _Terms:
@@ -161,7 +162,7 @@ class OuterModel:
         def require(key: str, unit: int | None, series: Linear, low: ArrayLike, high: ArrayLike) -> None:
             self._require(index, unit, (key, key, ""), series, low, high, price)
 
-        add_switching(program, week, index, running, require)
+        add_switching(program, week, index, running, require, ramp_is_firm=False)
         return (
             Linear.total(periods, generated),
             Linear.total(periods, pumped),

@@ -7,9 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hydrouc.arrays import Floats, Ints
+from hydrouc.river.limits import hard_range
 from hydrouc.river.week import Week
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.linear_series import Linear
+
+_RAMP_SLACK_M3S = 1e-3
 
 # (the key that asks for it, the unit's index or None, the series, its least, its greatest)
 Require = Callable[[str, int | None, Linear, ArrayLike, ArrayLike], None]
@@ -24,10 +27,18 @@ class Running:
 
 
 def add_switching(
-    program: LinearProgram, week: Week, plant: int, units: list[Running], require: Require
+    program: LinearProgram,
+    week: Week,
+    plant: int,
+    units: list[Running],
+    require: Require,
+    *,
+    ramp_is_firm: bool = True,
 ) -> Linear:
     """Add the plant's rules through `require`, and return its start and stop charges."""
     owner, periods = week.river.plants[plant], week.periods
+    if ramp_is_firm:
+        _bar_steep_switches(program, week, plant, units, require)
     if owner.min_units:
         require(
             "min_units",
@@ -45,7 +56,13 @@ def add_switching(
     charges = []
     for index, (unit, state) in enumerate(zip(owner.units, units, strict=True)):
         if must_run[index].any():
-            require("must_run", index, state.generating, np.where(must_run[index], 1.0, -np.inf), np.inf)
+            require(
+                _duty_keys(week, plant, index),
+                index,
+                state.generating,
+                np.where(must_run[index], 1.0, -np.inf),
+                np.inf,
+            )
         served = week.states[plant].hours_in_state.get(unit.name, np.inf)
         starts, stops = [], []
         for on, was in zip((state.generating, state.pumping), before[:, index], strict=True):
@@ -76,6 +93,39 @@ def add_switching(
             )
         charges.append(started * start_charges[index] + stopped * stop_charges[index])
     return Linear.total(periods, charges)
+
+
+def _bar_steep_switches(
+    program: LinearProgram, week: Week, plant: int, units: list[Running], require: Require
+) -> None:
+    """Where one period's ramp is less than any unit's least flow, a plant cannot start, or cannot stop.
+
+    The ramp implies this, but not for units that run in part, so a short search would not find it out.
+    """
+    turbines = [unit.flow_m3s[0] for unit in week.river.plants[plant].units if unit.flow_m3s[1] > 0]
+    least = min(turbines, default=0.0) - _RAMP_SLACK_M3S
+    low, high = hard_range(week, plant, "turbined ramp")
+    no_start, no_stop = high < least, low > -least
+    no_stop[0] = False  # the first period's limits are on the flow itself
+    if least <= 0 or not (no_start | no_stop).any():
+        return
+    any_on = Linear.of(program.columns(np.zeros(week.periods), 1.0))
+    program.require(Linear.total(week.periods, (unit.generating for unit in units)) - any_on, 0.0)
+    for unit in units:
+        program.require(any_on - unit.generating, 0.0)
+    ends = np.where(no_stop, 0.0, -np.inf), np.where(no_start, 0.0, np.inf)
+    require("turbined_ramp_m3s_per_hour", None, any_on.change(), *ends)
+
+
+def _duty_keys(week: Week, plant: int, unit: int) -> str:
+    """The keys by which the week's orders make a unit run."""
+    owner = week.river.plants[plant]
+    orders = [it for it in week.orders if (it.plant, it.unit) == (owner.name, owner.units[unit].name)]
+    used = {
+        "must_run": any(order.must_run for order in orders),
+        "fixed_mw": any(order.fixed_mw is not None for order in orders),
+    }
+    return " or ".join(key for key, present in used.items() if present)
 
 
 def _owed(week: Week, changes: Linear, hours: float, served_hours: float, unbroken: np.ndarray) -> Linear:

@@ -17,6 +17,7 @@ from hydrouc.schedule.balance import (
 )
 from hydrouc.schedule.diagnosis import diagnosis
 from hydrouc.schedule.modes import Modes
+from hydrouc.solvers.interior import good_point
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.linear_series import Linear
 from hydrouc.tables.outflow import NEVER_M3S
@@ -71,5 +72,5 @@ def _steady(week: Week, wanted_m3s: Floats, clock: Clock) -> Floats | None:
         rows = program.rows(np.zeros_like(wanted_m3s), np.inf)
         program.add(rows, balance.outflow)
         program.add(rows, paid, -1.0)
-    optimum = program.solve(clock)
-    return None if optimum is None else optimum.values[balance.outflow]
+    values = good_point(program, clock)
+    return None if values is None else values[balance.outflow]

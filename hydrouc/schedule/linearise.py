@@ -20,19 +20,31 @@ from hydrouc.river.zones import (
     power_bands,
     signed_bands,
 )
-from hydrouc.schedule.balance import flow_scales_m3s
+from hydrouc.schedule.balance import flow_scales_m3s, volume_limits_hm3
 from hydrouc.schedule.dispatch import Dispatch
 from hydrouc.schedule.frame import Frame, PlantTerms
 from hydrouc.schedule.merit import Worth
 from hydrouc.solvers.linear import Optimum
 from hydrouc.solvers.linear_series import Linear
 
+_STRETCH_PERIODS = 200
+
 
 class LocalModel(Frame):
-    """`radius` is the share of its greatest flow by which a unit may move."""
+    """`radius` is the share of its greatest flow by which a unit may move.
 
-    def __init__(self, at: Schedule, worth: Worth, radius: float, extra_inflow_m3s: float = 0.0) -> None:
-        super().__init__(at, worth)
+    If `anchored`, a long horizon keeps its volumes at a few moments. That cuts the programme into
+    stretches, without which the simplex method's time grows with the square of the periods.
+    """
+
+    def __init__(
+        self, at: Schedule, worth: Worth, radius: float, anchored: bool, extra_inflow_m3s: float = 0.0
+    ) -> None:
+        limits_hm3, periods = volume_limits_hm3(at.week), at.week.periods
+        if anchored:
+            cuts = np.linspace(0, periods, periods // _STRETCH_PERIODS + 1).astype(int)[1:-1]
+            limits_hm3[:, :, cuts] = at.volume_hm3.clip(*limits_hm3)[:, cuts]
+        super().__init__(at, worth, limits_hm3)
         self.radius = radius
         self.program.add(self.balance.rows, self.program.columns(extra_inflow_m3s, extra_inflow_m3s), -1.0)
         # Where less power can be wanted, chords could fill out of order; a small toll on moving stops that.

@@ -22,6 +22,7 @@ from hydrouc.tables.surfaces import Surfaces, surfaces
 
 # Late iterations move single periods from one surface to a near tie, and gain next to nothing.
 _RELAXED_ITERATIONS, _FIXED_ITERATIONS = 130, 30
+_FULL_EFFORT_SIZE = 400  # plants times periods
 # Ipopt damps all scaled variables alike. Scaled down, the weights are left free to follow the flows.
 _WEIGHT_SIZE = 20.0
 
@@ -135,7 +136,10 @@ def load(week: Week, tables: list[PlantTables], floor_m3s: Floats, clock: Clock)
     problem = loading_problem(week, tables, floor_m3s)
     if not problem.production.blocks:
         return floor_m3s
-    point = maximise(problem.production, problem.constraints, problem.start, clock, 0.1, _RELAXED_ITERATIONS)
+    # An iteration's time grows faster than the problem, so a large one gets fewer.
+    share = min(1.0, (_FULL_EFFORT_SIZE / floor_m3s.size) ** 0.4)
+    relaxed, rounded = round(share * _RELAXED_ITERATIONS), round(share * _FIXED_ITERATIONS)
+    point = maximise(problem.production, problem.constraints, problem.start, clock, 0.1, relaxed)
     point[problem.discharge] = _gathered(week, problem, point, floor_m3s)
     # The optimum is integral, but an interior point may stop between tied surfaces: round, fix, solve again.
     limits, row_limits = problem.constraints.limits.copy(), problem.constraints.row_limits.copy()
@@ -145,7 +149,7 @@ def load(week: Week, tables: list[PlantTables], floor_m3s: Floats, clock: Clock)
         point[block.weights] = limits[:, block.weights] = chosen & ((term > 0) | (not block.may_stop))
         row_limits[:, block.choice_rows] = [[-1.0], [2.0]]
     fixed = replace(problem.constraints, limits=limits, row_limits=row_limits)
-    return maximise(problem.production, fixed, point, clock, 1e-5, _FIXED_ITERATIONS)[problem.discharge]
+    return maximise(problem.production, fixed, point, clock, 1e-5, rounded)[problem.discharge]
 
 
 def _gathered(week: Week, problem: LoadingProblem, point: Floats, floor_m3s: Floats) -> Floats:

@@ -15,8 +15,10 @@ from hydrouc.schedule.rules.search import fits_one_window, improve, repair
 COARSE = (Pass(24, 40, 2.5e6, sweeps=2),)
 _PASSES = (*COARSE, Pass(47, 90, 0.7e6, named=True))
 _FIRST_EFFORT = Effort(24, price_tolerance=6e-4)
-# Without a gap to reach: each further round, and the gap above which it is worth its time.
-_USUAL_ROUNDS = ((Effort(44, 4e-4), 5e-4), (Effort(56, 3e-4), 2e-3))
+# Without a gap to reach: each further round, and the gap above which it is worth its time,
+# in a week of usual size and in a large one.
+_USUAL_ROUNDS = ((Effort(44, 4e-4), 5e-4, 4e-3), (Effort(56, 3e-4), 2e-3, 5e-3))
+_LARGE_SIZE = 1500  # plants times periods
 # With one. A finer search goes before some of the rounds: a better schedule also narrows the corridor.
 _FURTHER_ROUNDS = (
     (Effort(70, 2e-4), (Pass(61, 117, 6e6, sweeps=2), Pass(131, 263, 3e6, named=True))),
@@ -60,8 +62,9 @@ class Refinement:
             return
         if first is None:
             self._tighten(_FIRST_EFFORT)
-        for effort, worthwhile in _USUAL_ROUNDS:
-            if self._gap() > (worthwhile if gap is None else gap):
+        large = self.week.inflow_m3s.size > _LARGE_SIZE
+        for effort, *worthwhile in _USUAL_ROUNDS:
+            if self._gap() > (worthwhile[large] if gap is None else gap):
                 self._tighten(effort)
         small = fits_one_window(self.week)
         if (small or self.needs_milp) and self._gap() > (_DOUBTFUL_GAP if gap is None else gap):

@@ -47,8 +47,9 @@ class Settler:
         now, self._last = _Point(start, schedule, worth.merit(schedule)), None
         curved = any(limit.kind not in ("volume", "final volume", "outflow") for limit in limits(week))
         with contextlib.suppress(OutOfTimeError):
-            for _ in range(_MOST_STEPS):
-                trial = self._step(now, worth, radius)
+            for step in range(_MOST_STEPS):
+                anchored = now.merit.sound or step < 3  # a stubborn fault may need water from far off
+                trial = self._step(now, worth, radius, anchored)
                 if trial is None:
                     if now.merit.sound or radius > 1:
                         break
@@ -58,7 +59,7 @@ class Settler:
                 converged = hoped <= tolerance * now.merit.size
                 if curved and not converged and trial.merit.value - now.merit.value < 0.5 * hoped:
                     # A good step along a curved limit leaves it slightly, at a high price; step back onto it.
-                    mended = self._step(trial, worth, 0.1 * radius)
+                    mended = self._step(trial, worth, 0.1 * radius, anchored)
                     trial = mended if mended and mended.merit.value > trial.merit.value else trial
                 gained = trial.merit.value - now.merit.value
                 if gained > 0:
@@ -72,6 +73,8 @@ class Settler:
                     radius *= 0.03
                 elif gained < 0.75 * hoped:
                     radius *= 0.5 if gained > 0.25 * hoped else 0.25
+                elif not now.merit.sound and radius < 1:  # a repair may have far to go
+                    radius *= 2
                 elif curved and radius < 0.1:
                     radius *= 1.5
         return now.dispatch
@@ -85,14 +88,14 @@ class Settler:
         week = self.week
         worth = Worth(week, gross_heads_m(week, plan.outflow_m3s))
         trickle_m3s = 1e-5 * flow_scales_m3s(week).min() / len(week.states)
-        model = LocalModel(dispatch_of(plan).replayed(week), worth, 0.003, trickle_m3s)
+        model = LocalModel(dispatch_of(plan).replayed(week), worth, 0.003, True, trickle_m3s)
         optimum = self._solve(model)
         return (
             None if optimum is None else optimum.prices[model.balance.rows] * worth.scale / hm3_per_m3s(week)
         )
 
-    def _step(self, now: _Point, worth: Worth, radius: float) -> _Point | None:
-        model = LocalModel(now.schedule, worth, radius)
+    def _step(self, now: _Point, worth: Worth, radius: float, anchored: bool) -> _Point | None:
+        model = LocalModel(now.schedule, worth, radius, anchored)
         if (optimum := self._solve(model)) is None:
             return None
         wish, tiny_m3s = model.step(optimum), negligible_m3s(self.week)

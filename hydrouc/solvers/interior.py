@@ -1,42 +1,61 @@
-"""Approximate duals of a large linear programme, from PIQP's interior-point method.
+"""Large linear programmes on PIQP's interior-point method.
 
-On programmes that chain many reservoirs through many periods it is about ten times faster than
-HiGHS's simplex or interior-point method, and grows in step with their size.
+On programmes that chain reservoirs through many periods it is about ten times faster than HiGHS's
+simplex or interior-point method, and grows in step with their size. It is less exact, and less sure.
 """
+
+from typing import Any
 
 import numpy as np
 import piqp
 from scipy.sparse import csc_array, csc_matrix, diags_array
 
 from hydrouc.arrays import Floats
+from hydrouc.clock import Clock
+from hydrouc.solvers.linear import LinearProgram
+
+_MOST_SIMPLEX_ROWS = 6000
 
 
-def central_prices(
-    columns: Floats, rows: Floats, matrix: csc_array, sizes: Floats, row_sizes: Floats
-) -> tuple[float, Floats] | None:
-    """The greatest objective and the rows' prices; None if they are not even finite.
+def central_prices(program: LinearProgram, sizes: Floats, row_sizes: Floats) -> tuple[float, Floats] | None:
+    """The greatest objective and the rows' prices, for a caller that can check them; None if not even finite.
 
-    The arrays are as `LinearProgram.bounds` gives them; the sizes are typical magnitudes. Neither
-    figure is exact, so they suit only a caller that can check them.
+    The sizes are the typical magnitudes of the columns and the rows.
     """
-    scaled = csc_matrix(diags_array(1 / row_sizes) @ matrix @ diags_array(sizes))
-    (low, high), (row_low, row_high), equal = columns[:2] / sizes, rows / row_sizes, rows[0] == rows[1]
-    solver = piqp.SparseSolver()
-    solver.settings.eps_abs, solver.settings.eps_rel, solver.settings.max_iter = 1e-6, 1e-8, 50
-    solver.settings.eps_duality_gap_abs = 1e-6 * len(row_sizes)
-    no_curvature = csc_matrix((len(sizes), len(sizes)))
-    solver.setup(
-        no_curvature,
-        -columns[2] * sizes,
-        scaled[equal],
-        row_low[equal],
-        scaled[~equal],
-        row_low[~equal],
-        row_high[~equal],
-        low,
-        high,
-    )
-    solver.solve()
-    found, prices = solver.result, np.zeros(len(row_sizes))
+    (low, high, gain), rows = program.bounds()
+    scaled = csc_array(diags_array(1 / row_sizes) @ program.matrix() @ diags_array(sizes))
+    found = _solve(np.array([low / sizes, high / sizes, gain * sizes]), rows / row_sizes, scaled, 1e-6)
+    prices, equal = np.zeros(len(row_sizes)), rows[0] / row_sizes == rows[1] / row_sizes
     prices[equal], prices[~equal] = found.y, found.z_u - found.z_l
     return (-found.info.primal_obj, prices / row_sizes) if np.isfinite(prices).all() else None
+
+
+def good_point(program: LinearProgram, clock: Clock) -> Floats | None:
+    """Feasible values, optimal or nearly so; None if there are none."""
+    columns, rows = program.bounds()
+    if rows.shape[1] > _MOST_SIMPLEX_ROWS and (columns[0] <= columns[1]).all():
+        clock.check()
+        matrix = program.matrix()
+        values = np.clip(_solve(columns, rows, matrix, 1e-8).x, columns[0], columns[1])
+        totals = matrix @ values
+        if np.maximum(rows[0] - totals, totals - rows[1]).max() < 1e-7:
+            return np.asarray(values)
+    optimum = program.solve(clock)
+    return None if optimum is None else optimum.values
+
+
+def _solve(columns: Floats, rows: Floats, matrix: csc_array, tolerance: float) -> Any:
+    solver, equal, entries = piqp.SparseSolver(), rows[0] == rows[1], csc_matrix(matrix)
+    solver.settings.eps_abs, solver.settings.eps_rel, solver.settings.max_iter = (
+        tolerance,
+        tolerance / 100,
+        50,
+    )
+    solver.settings.eps_duality_gap_abs = 1e-6 * rows.shape[1]
+    no_curvature = csc_matrix((columns.shape[1], columns.shape[1]))
+    low, high, gain = columns
+    solver.setup(
+        no_curvature, -gain, entries[equal], rows[0, equal], entries[~equal], *rows[:, ~equal], low, high
+    )
+    solver.solve()
+    return solver.result

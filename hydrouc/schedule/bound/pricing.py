@@ -144,7 +144,7 @@ class _Master:
             self.capacity,
             self.span,
         )
-        if (answer := central_prices(columns, row_limits, program.matrix(), sizes, row_sizes)) is None:
+        if (answer := central_prices(program, sizes, row_sizes)) is None:
             return None
         value, prices = answer
         return Prices(

@@ -12,6 +12,7 @@ from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import add_balance, outflow_limits_m3s
 from hydrouc.schedule.modes import Modes, availability_sets
+from hydrouc.solvers.interior import good_point
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.linear_series import Linear
 
@@ -40,8 +41,8 @@ def economic_outflow_m3s(
                 )
                 turbined.append(Linear.spread(week.periods, periods, pieces))
         program.require(Linear.total(week.periods, turbined) - Linear.of(balance.outflow[index]), high=0.0)
-    optimum = program.solve(clock)
-    return steady_m3s if optimum is None else optimum.values[balance.outflow]
+    values = good_point(program, clock)
+    return steady_m3s if values is None else values[balance.outflow]
 
 
 def _pieces(plant: Modes, gross_m: float, allowed: np.ndarray) -> tuple[Floats, Floats]:

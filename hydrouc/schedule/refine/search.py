@@ -14,6 +14,7 @@ from hydrouc.schedule.refine.moves import Move, moved
 from hydrouc.schedule.refine.operation import Operation, Valuer
 
 _MOST_PASSING = 4
+_FEW_PLANTS = 4
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,11 @@ def search(valuer: Valuer, outflow_m3s: Floats, passes: tuple[Pass, ...], clock:
     with contextlib.suppress(OutOfTimeError):
         for fineness in passes:
             restless = set(range(len(river.plants)))
-            for _ in range(fineness.sweeps):
+            for sweep in range(fineness.sweeps):
                 before = now
                 for move in _moves(valuer, fineness):
+                    if sweep and move.passing and len(river.plants) > _FEW_PLANTS:
+                        continue  # on a long river these take the most time, and gain little twice
                     if restless.intersection(river.path_to_mouth(move.plant)[: move.passing + 2]):
                         clock.check()
                         now = moved(valuer, now, move)
@@ -46,12 +49,14 @@ def search(valuer: Valuer, outflow_m3s: Floats, passes: tuple[Pass, ...], clock:
 
 def _moves(valuer: Valuer, fineness: Pass) -> list[Move]:
     river, moves = valuer.week.river, []
+    # On a long horizon all the work allowed is used, since the volumes can stray further.
+    work = fineness.work * min(1.0, (200 / valuer.week.periods) ** 0.4)
     for plant in river.upstream_first():
         below = len(river.path_to_mouth(plant)) - 1
         # Through the next plant; and through more, if their reservoirs can hold next to nothing.
         for passing in sorted({min(below, 1), _through_small(valuer, plant)} - {0}, reverse=True):
-            moves.append(Move(plant, passing, fineness.paired_steps, fineness.work))
-        moves.append(Move(plant, 0, fineness.single_steps, fineness.work, fineness.named))
+            moves.append(Move(plant, passing, fineness.paired_steps, work))
+        moves.append(Move(plant, 0, fineness.single_steps, work, fineness.named))
     return moves
 
 

@@ -21,6 +21,7 @@ from hydrouc.schedule.rules.switching import Running, add_switching
 from hydrouc.solvers.linear_series import Linear
 
 _TYPICAL_MW_PER_M3S_M = 8.8e-3
+_MOST_DROP = 0.1  # of the head, by more spill than the schedule has
 _TYPICAL_LOAD = 0.7  # of a plant that is stopped in the schedule, were it to run
 
 
@@ -149,6 +150,11 @@ class SwitchingModel(Frame):
             )
         rise = self.rise_by_volumes_m(index) + (spill - spill_now) * self.head_by_outflow(index)
         powers.append(rise * self.power_by_head(index).sum(axis=0))
+        # The zones hold only near the schedule's heads, which a burst of spill would drown.
+        drop_m = np.maximum(-self.head_by_outflow(index), 1e-12)
+        burst_m3s = _MOST_DROP * np.abs(gross_m(turbines.sum(axis=0))) / drop_m
+        most_m3s = np.where((burst_m3s < 1e7) & bool(plant.units), spill_now + burst_m3s, np.inf)
+        program.require(spill, high=most_m3s, price=0.1 * self.worth.fault_per_m3s)
         # The reserve and the demand see the units at the schedule's heads; settling makes them exact.
         return PlantTerms(
             generating,

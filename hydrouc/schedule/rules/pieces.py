@@ -9,7 +9,7 @@ from hydrouc.river.model import Unit
 from hydrouc.river.physics import unit_power_mw
 from hydrouc.river.zones import can_generate, operating_zones, signed_bands
 
-_OTHER_HEADS = (1.01, 0.99, 1.04, 0.96, 1.15, 0.85)  # as shares of the assumed one
+_OTHER_HEADS = (1.01, 0.99, 1.04, 0.96, 1.15, 0.85, 1.5, 2.5)  # as shares of the assumed one
 _MOST_ERROR = 0.01  # of a unit's greatest power
 _MOST_CUTS = 2
 

@@ -23,6 +23,7 @@ _UNEVEN = "If periods differ in length on purpose, add a column 'hours'."
 @dataclass(frozen=True, eq=False)
 class Series:
     columns: tuple[str, ...]
+    unused: tuple[str, ...]
     times: tuple[datetime, ...]
     step_hours: float | None  # the commonest length; None if one row does not tell it
     durations_hours: Floats | None  # [period], only where they differ
@@ -112,6 +113,11 @@ def read_series(path: Path, river: River) -> Series:
         durations_hours = np.array(lengths) if len(counts) > 1 else None
     return Series(
         columns=table.columns,
+        unused=tuple(
+            name
+            for name in table.columns
+            if name and name not in {"time", "price", "hours", *inflows, *optional}
+        ),
         times=times,
         step_hours=step_hours or _even_step_hours(rows, times),
         durations_hours=durations_hours,

@@ -109,6 +109,7 @@ def read_week(path: str | PathLike[str]) -> Week:
         orders=file.order,
         durations_hours=series.durations_hours,
         soft=file.soft,
+        unused_columns=series.unused,
     )
     # Contradictions can only be sought once every name is known and every period has its length.
     given = merged(week, file, series, faults)

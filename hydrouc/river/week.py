@@ -32,6 +32,7 @@ class Week:
     # By (plant, or None for the river; quantity): [period], NaN where nothing is given.
     series: Mapping[tuple[int | None, Quantity], Floats] = field(default_factory=dict)
     soft: Soft = field(default_factory=Soft)
+    unused_columns: tuple[str, ...] = ()  # of the series file, to tell the operator
 
     @property
     def periods(self) -> int:

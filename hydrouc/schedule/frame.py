@@ -36,7 +36,9 @@ class Frame:
     def __init__(self, at: Schedule, worth: Worth, limits_hm3: Floats | None = None) -> None:
         self.week, self.at, self.worth = at.week, at, worth
         self.program = LinearProgram()
-        self.faults: list[tuple[int | None, Linear]] = []  # by plant, how far hard limits are passed
+        self.faults: list[
+            tuple[int | None, Linear]
+        ] = []  # by plant, how far hard limits and the demand are missed
         floor = outflow_limits_m3s(self.week)[0]
         ends = np.array([floor, np.full(floor.shape, np.inf)])
         self.balance = add_balance(self.program, self.week, ends, limits_hm3=limits_hm3)
@@ -97,7 +99,7 @@ class Frame:
                 under, over = program.require(
                     self._measure(limit, plants), limit.low, limit.high, worth.price(limit)
                 )
-                if limit.price is None:
+                if limit.price is None or limit.kind == "demand":
                     self.faults.append((limit.plant, under + over))
 
     def _measure(self, limit: Limit, plants: list[PlantTerms]) -> Linear:

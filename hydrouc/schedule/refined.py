@@ -55,8 +55,15 @@ class Refinement:
             if first is not None:
                 first.result()
         if self.needs_milp or best.schedule is None:
+            if self.prover is not None and math.isfinite(self.clock.remaining_seconds):
+                self.prover.sketch(start.replayed(self.week))  # in case the time runs out in the MILP
             with self.clock.step(_MILP_STEP):
-                repair(start, best, self.clock, afresh=bool(names_with(self.week, Needs.AFRESH)))
+                repair(
+                    start,
+                    best,
+                    self.clock,
+                    afresh=not self.needs_milp or bool(names_with(self.week, Needs.AFRESH)),
+                )
                 best.value_water()
         if best.schedule is None:
             return
@@ -106,7 +113,7 @@ class Refinement:
 
     def _switch_units(self, passes: int) -> None:
         with self.clock.step(_MILP_STEP):
-            improve(self.best, self.clock, passes)
+            improve(self.best, self.clock, passes, patient=self.needs_milp)
             self.best.value_water()
 
     def _tighten(self, effort: Effort) -> None:

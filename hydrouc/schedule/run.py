@@ -124,6 +124,8 @@ class _Run:
         if schedule is None:
             raise NoScheduleError(self._failure(status))
         notes = [str(report(plant)) for plant in self.tables if plant.built]
+        if self.week.unused_columns:
+            notes.append(f"The series has columns that play no part: {', '.join(self.week.unused_columns)}.")
         notes += cautions(self.week, schedule)
         if method == "refined" and (unproven := names_with(self.week, Needs.NO_BOUND)):
             notes.append(f"There is no bound: the proof does not cover {', '.join(unproven)}.")
@@ -139,6 +141,8 @@ class _Run:
             and (bound is None or bound - schedule.objective > gap * size)
         ):
             notes.append(f"The finest proof does not reach the gap of {100 * gap:g} % that was asked for.")
+        if self.prover is not None and not math.isfinite(self.prover.bound) and status != "complete":
+            notes.append("The run was stopped before it had a bound.")
         water, seconds = self.best.water_value_per_hm3, self.clock.step_seconds
         return Solution(self.week, schedule, method, status, bound, water, seconds, tuple(notes))
 

@@ -1,10 +1,14 @@
 """What the default method promises, whatever the week."""
 
+import itertools
+
 import numpy as np
 import pytest
 
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError, NoScheduleError
+from hydrouc.formats.week_file import read_week
+from hydrouc.formats.week_writer import week_files
 from hydrouc.river.schedule import replay
 from tests.builders import curved_plant, curved_unit, plan, plant, random_week, solved, week
 
@@ -105,3 +109,26 @@ def test_spilling_a_flood_all_at_once_comes_with_a_caution():
     steady = replay(flood.week, plan([[100] * 8], spill_m3s=[[100] * 8]))
     assert flood.schedule.objective > steady.objective
     assert not any("Caution" in note for note in solved(two_plants(), "refined").notes)
+
+
+def test_columns_that_play_no_part_are_named(tmp_path):
+    files = week_files(week([plant()], [[50] * 2]))
+    header, *rows = files["series.csv"].splitlines()
+    files["series.csv"] = "\n".join([f"{header},remark", *(f"{row},dry" for row in rows)])
+    for name, text in files.items():
+        (tmp_path / name).write_text(text, encoding="utf-8")
+    assert any("play no part: remark" in note for note in solved(read_week(tmp_path / "week.toml")).notes)
+
+
+def test_a_long_horizon_is_settled_in_stretches_to_the_known_optimum():
+    # Large enough for the interior-point start. With one flat unit, all water goes at the dearer price.
+    price = np.tile([20.0, 60.0], 650)
+    found = solved(week([plant(max_spill_m3s=500)], [[50] * len(price)], price=price), "refined")
+    assert found.schedule.objective == pytest.approx(650 * 100 * 0.981 * 60, rel=1e-6)
+
+
+def test_water_is_sent_early_enough_to_pass_a_whole_cascade():
+    names = ["A", "B", "C", "Dam"]
+    above = [plant(name, downstream=below, travel_hours=1) for name, below in itertools.pairwise(names)]
+    case = week([*above, plant(max_spill_m3s=500)], [[10] * 8, *[[0] * 8] * 3])
+    assert solved(case, "refined").schedule.energy_mwh == pytest.approx(4 * 80 * 0.981)

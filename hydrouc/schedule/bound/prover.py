@@ -44,6 +44,20 @@ class Prover:
         self._prices: Prices | None = None
         self._swept: list[tuple[PricedPlant, Sweep]] = []
 
+    def sketch(self, guess: Schedule) -> None:
+        """A quick, loose bound from a schedule that need not be feasible. Later rounds are unaffected."""
+        week, plants = self.week, range(len(self.tables))
+        cover = [planes(week, plant, self._counted[plant], self._within, 40, 100) for plant in plants]
+        prices = local_prices(week, guess, np.zeros_like(week.inflow_m3s))
+        prices = better_prices(
+            week, self._counted, cover, self._within, prices, guess, 1e-3 * abs(guess.objective), self.clock
+        )
+        loose = [
+            PricedPlant(week, p, self._counted[p], cover[p], self._within, prices).loose_bound for p in plants
+        ]
+        if np.isfinite(loose).all():
+            self._record(np.array(loose), prices)
+
     def tighten(self, effort: Effort, schedule: Schedule, water_value_per_hm3: Floats | None = None) -> None:
         """One round. Only schedules at least as good as `schedule` need be bounded."""
         week, size = self.week, max(abs(schedule.objective), 1.0)
@@ -66,7 +80,7 @@ class Prover:
         loose = np.array([plant.loose_bound for plant in plants])
         if not np.isfinite(loose).all():
             return
-        self._record(loose)
+        self._record(loose, self._prices)
         needed = self._needed(loose, target)
         sweeps = in_parallel(
             lambda plant: sweep(plant, needed[plant.plant], _block(plant), self.clock), plants
@@ -75,7 +89,7 @@ class Prover:
             (plant, found) for plant, found in zip(plants, sweeps, strict=True) if found is not None
         ]
         if len(self._swept) == len(plants):
-            self._record(np.array([found.bound for _, found in self._swept]))
+            self._record(np.array([found.bound for _, found in self._swept]), self._prices)
 
     def _priced(self, plant: int, effort: Effort) -> PricedPlant:
         assert self._prices is not None
@@ -117,9 +131,8 @@ class Prover:
         assert self._prices is not None
         return bounds - (self._prices.constant(self.week) + float(bounds.sum()) - target)
 
-    def _record(self, bounds: Floats) -> None:
-        assert self._prices is not None
-        terms = np.r_[bounds, self._prices.constant(self.week)]
+    def _record(self, bounds: Floats, prices: Prices) -> None:
+        terms = np.r_[bounds, prices.constant(self.week)]
         self.bound = min(self.bound, float(terms.sum() + _OWN_ROUNDING * np.abs(terms).sum()))
 
 

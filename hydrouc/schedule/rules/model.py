@@ -71,6 +71,17 @@ class SwitchingModel(Frame):
                 flows[plant][index] = np.where(runs, self._flows[plant][index].at(values), 0.0)
         return Dispatch(values[self.balance.outflow], tuple(flows))
 
+    def bar_commitment(self, dispatch: Dispatch) -> None:
+        """Some unit must differ from this dispatch in some period."""
+        differences = [
+            on * np.where(ran, -1.0, 1.0) + ran.astype(float)
+            for units, flows in zip(self._running, dispatch.flow_m3s, strict=True)
+            for unit, flow in zip(units, flows, strict=True)
+            for on, ran in ((unit.generating, flow > 0), (unit.pumping, flow < 0))
+        ]
+        every = np.arange(self.week.periods)
+        self.program.require(Linear.total(len(every), differences).summed(1, 0 * every, every), low=1.0)
+
     def _binaries(self, plant: int, periods: Ints, now: Bools) -> Ints:
         columns = self.program.columns(np.zeros(len(periods)), 1.0)
         self._choices.append(np.array([columns, np.full(len(periods), plant), periods, now], dtype=float))

@@ -1,7 +1,7 @@
 """Improve a commitment under every rule, by solving the MILP window after window and settling the result."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal
 
 import numpy as np
@@ -40,34 +40,52 @@ def repair(start: Dispatch, best: Incumbent, clock: Clock, afresh: bool) -> None
     now = start
     for number in range(_MOST_REPAIRS):
         # Each attempt goes on from the last, whose heads are nearer the truth.
-        stray = _STRAYS[min(number // 3, len(_STRAYS) - 1)]
+        before, stray = best.schedule, _STRAYS[min(number // 3, len(_STRAYS) - 1)]
         now = _one_pass(now, best, clock, number, stray, "afresh" if afresh and not number else "faults")
-        if best.schedule is not None and not best.last_violations:
+        if best.schedule is None:
+            continue
+        # A missed demand is no violation, but deserves passes of its own for as long as they gain.
+        missed = best.week.objective == "demand" and best.schedule.penalties > 1e-2
+        if number and (
+            not missed or (before is not None and best.schedule.objective - before.objective < 1e-2)
+        ):
             return
-        if best.schedule is not None and number:  # a warm start is there to fall back on
+        if not missed and not best.last_violations:
             return
 
 
-def improve(best: Incumbent, clock: Clock, passes: int) -> None:
-    """Offer `best` better schedules, for so many passes or until they stop gaining."""
-    failures = 0
+def improve(best: Incumbent, clock: Clock, passes: int, patient: bool) -> None:
+    """Offer `best` better schedules, for so many passes or until one gains nothing; if `patient`, three."""
+    failures, tried = 0, list[Dispatch]()
     for number in range(1, passes + 1):
         before = best.schedule
         assert before is not None
-        _one_pass(dispatch_of(before.plan), best, clock, number, _STRAYS[failures], "all")
+        # The MILP only approximates, and may keep preferring a commitment that settles no better.
+        barred = tried if failures and fits_one_window(best.week) else []
+        tried.append(
+            _one_pass(dispatch_of(before.plan), best, clock, number, _STRAYS[failures], "all", barred)
+        )
         assert best.schedule is not None
         size = float(np.abs(np.vstack(before.power_mw) * worth_per_mw(best.week)).sum())
         failures += best.schedule.objective - before.objective <= _GAP * size
-        if failures == len(_STRAYS):
+        if failures == (len(_STRAYS) if patient else 1):
             return
 
 
 def _one_pass(
-    start: Dispatch, best: Incumbent, clock: Clock, number: int, stray: float, scope: _Scope
+    start: Dispatch,
+    best: Incumbent,
+    clock: Clock,
+    number: int,
+    stray: float,
+    scope: _Scope,
+    barred: Sequence[Dispatch] = (),
 ) -> Dispatch:
     week, at = best.week, start.replayed(best.week)
     worth = Worth(week, gross_heads_m(week, start.outflow_m3s))
-    model, found = SwitchingModel(at, worth, stray, fits_one_window(week)), start
+    model, found = SwitchingModel(at, worth, stray, fits_one_window(week) or scope == "faults"), start
+    for dispatch in barred:
+        model.bar_commitment(dispatch)
     with contextlib.suppress(SolverError):
         if (values := _sweep(model, number, scope, worth.merit(at).size, clock)) is not None:
             found = best.settler.settle(fitted(week, model.dispatch(values)))
@@ -88,12 +106,14 @@ def _sweep(model: SwitchingModel, number: int, scope: _Scope, size: float, clock
             chosen = values[choices.columns].round()
     # First with no window, for the flows that the windows then hold fixed far from themselves.
     for window in [np.zeros(len(chosen), bool), *windows][values is not None :]:
+        if values is not None and len(windows) > 1 and scope != "all":
+            window &= _near_faults(model, values, np.unique(choices.plants[window]), number)[choices.periods]
+            if not window.any():
+                continue
         limits = columns.copy()
         limits[:2, choices.columns[~window]] = chosen[~window]
         if values is not None and len(windows) > 1:
             plants, periods = np.unique(choices.plants[window]), choices.periods[window]
-            if scope != "all" and not _has_fault(model, values, plants, periods):
-                continue
             # A fault that outlasts a pass may need water from further off.
             margin = _MARGIN_PERIODS * 2 ** (number * (scope == "faults"))
             for plant, when, weights in model.weights:
@@ -110,14 +130,17 @@ def _sweep(model: SwitchingModel, number: int, scope: _Scope, size: float, clock
     return values
 
 
-def _has_fault(model: SwitchingModel, values: Floats, plants: Ints, periods: Ints) -> bool:
-    # A run that is too short shows as a fault only after its end.
-    around = slice(periods.min(), periods.max() + _MARGIN_PERIODS)
-    return any(
-        fault.at(values)[around].max() > 1e-5
-        for plant, fault in model.faults
-        if plant is None or plant in plants
-    )
+def _near_faults(model: SwitchingModel, values: Floats, plants: Ints, number: int) -> Bools:
+    """[period]. The reach doubles with each pass. It covers a minimum time: a short run shows at its end."""
+    week, faulty = model.week, np.zeros(model.week.periods + 1)
+    for plant, fault in model.faults:
+        if plant is None or _near(week, plant, plants):
+            faulty[1:] += fault.at(values) > 1e-4
+    units = (unit for plant in plants for unit in week.river.plants[plant].units)
+    longest_hours = max((max(unit.min_up_hours, unit.min_down_hours) for unit in units), default=0.0)
+    reach, periods = 2 * 2**number + int(longest_hours / week.step_hours), np.arange(week.periods)
+    count = np.cumsum(faulty)
+    return np.asarray(count[(periods + reach + 1).clip(max=week.periods)] > count[(periods - reach).clip(0)])
 
 
 def _near(week: Week, plant: int, plants: Ints) -> bool:
@@ -131,7 +154,7 @@ def _windows(week: Week, choices: Choices, number: int) -> Iterator[Bools]:
         return
     units = np.array([len(plant.units) for plant in week.river.plants])
     order = np.array(week.river.upstream_first())
-    span = min(max(_WINDOW_PERIODS, _WINDOW_CELLS // int(units.sum())), week.periods)
+    span = min(max(_WINDOW_PERIODS, _WINDOW_CELLS // int(units.sum())), 2 * _WINDOW_PERIODS, week.periods)
     group = np.zeros(len(units), int)
     if units.sum() * span > _WINDOW_CELLS:
         group[order] = (np.cumsum(units[order]) - 1 + number % 2 * _WINDOW_CELLS // span // 2) // (

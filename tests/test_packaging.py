@@ -30,7 +30,7 @@ def imported_packages(source):
 
 def test_every_imported_package_is_a_dependency():
     imported = {name for source in CHECKOUT.glob("hydrouc/**/*.py") for name in imported_packages(source)}
-    declared = {name.removesuffix("-wheels") for name in names(PROJECT["dependencies"])}
+    declared = {name.removesuffix("-wheels").replace("-", "_") for name in names(PROJECT["dependencies"])}
     assert imported - sys.stdlib_module_names - {"hydrouc"} <= declared
 
 

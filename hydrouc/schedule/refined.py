@@ -14,10 +14,12 @@ from hydrouc.schedule.rules.search import fits_one_window, improve, repair
 
 COARSE = (Pass(24, 40, 2.5e6, sweeps=2),)
 _PASSES = (*COARSE, Pass(47, 90, 0.7e6, named=True))
+# Where the first moves gain this share, they end far from their start, and finer ones from there gain more.
+_POLISH, _FAR_GAIN = (Pass(131, 263, 1.5e6, named=True),), 5e-4
 _FIRST_EFFORT = Effort(24, price_tolerance=6e-4)
 # Without a gap to reach: each further round, and the gap above which it is worth its time,
 # in a week of usual size and in a large one.
-_USUAL_ROUNDS = ((Effort(44, 4e-4), 5e-4, 4e-3), (Effort(56, 3e-4), 2e-3, 5e-3))
+_USUAL_ROUNDS = ((Effort(44, 4e-4), 6e-4, 4e-3), (Effort(56, 3e-4), 2e-3, 5e-3))
 _LARGE_SIZE = 1500  # plants times periods
 # With one. A finer search goes before some of the rounds: a better schedule also narrows the corridor.
 _FURTHER_ROUNDS = (
@@ -44,16 +46,9 @@ class Refinement:
         self.needs_milp = bool(names_with(self.week, Needs.MILP))
 
     def run(self, start: Dispatch, gap: float | None) -> None:
-        best, first = self.best, None
-        with self.clock.step("Refining"), ThreadPoolExecutor(1) as beside:
-            if self.prover is not None and best.schedule is not None and not self.needs_milp:
-                best.value_water()
-                first = beside.submit(
-                    self.prover.tighten, _FIRST_EFFORT, best.schedule, best.water_value_per_hm3
-                )
-            start = self._move(start, _PASSES)
-            if first is not None:
-                first.result()
+        best, first = self.best, self.best.schedule
+        proving = first is not None and not self.needs_milp
+        start = self._move(start, _PASSES, _FIRST_EFFORT if proving else None)
         if self.needs_milp or best.schedule is None:
             if self.prover is not None and math.isfinite(self.clock.remaining_seconds):
                 self.prover.sketch(start.replayed(self.week))  # in case the time runs out in the MILP
@@ -67,12 +62,18 @@ class Refinement:
                 best.value_water()
         if best.schedule is None:
             return
-        if first is None:
+        if not proving:
             self._tighten(_FIRST_EFFORT)
         large = self.week.inflow_m3s.size > _LARGE_SIZE
-        for effort, *worthwhile in _USUAL_ROUNDS:
-            if self._gap() > (worthwhile[large] if gap is None else gap):
+        objective = best.schedule.objective
+        far = first is None or objective - first.objective > _FAR_GAIN * abs(objective)
+        for number, (effort, *worthwhile) in enumerate(_USUAL_ROUNDS):
+            if self._gap() <= (worthwhile[large] if gap is None else gap):
+                break
+            if number or large or self.needs_milp or not far:
                 self._tighten(effort)
+            else:
+                self._move(dispatch_of(best.schedule.plan), _POLISH, effort)
         small = fits_one_window(self.week)
         if (small or self.needs_milp) and self._gap() > (_DOUBTFUL_GAP if gap is None else gap):
             self._switch_units(passes=8 if small else 1)
@@ -89,8 +90,7 @@ class Refinement:
             if passes and self.needs_milp:
                 self._switch_units(passes=4)
             elif passes:
-                with self.clock.step("Refining"):
-                    self._move(dispatch_of(self.best.schedule.plan), passes)
+                self._move(dispatch_of(self.best.schedule.plan), passes)
             self._tighten(effort)
 
     def _gap(self) -> float:
@@ -100,7 +100,19 @@ class Refinement:
             abs(self.best.schedule.objective), 1.0
         )
 
-    def _move(self, start: Dispatch, passes: tuple[Pass, ...]) -> Dispatch:
+    def _move(self, start: Dispatch, passes: tuple[Pass, ...], beside: Effort | None = None) -> Dispatch:
+        """With `beside`, a round of the bound takes the other core meanwhile."""
+        best = self.best
+        with self.clock.step("Refining"), ThreadPoolExecutor(1) as pool:
+            if beside is None or self.prover is None or best.schedule is None:
+                return self._searched(start, passes)
+            best.value_water()
+            proof = pool.submit(self.prover.tighten, beside, best.schedule, best.water_value_per_hm3)
+            found = self._searched(start, passes)
+            proof.result()
+            return found
+
+    def _searched(self, start: Dispatch, passes: tuple[Pass, ...]) -> Dispatch:
         if names_with(self.week, Needs.NO_MOVES):
             return start
         found = search(self.valuer, start.outflow_m3s, passes, self.clock)

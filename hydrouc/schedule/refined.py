@@ -10,7 +10,7 @@ from hydrouc.schedule.features import Needs, names_with
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.refine.operation import Valuer
 from hydrouc.schedule.refine.search import Pass, offer, search
-from hydrouc.schedule.rules.search import fits_one_window, improve, repair
+from hydrouc.schedule.rules.search import explore, fits_one_window, improve, repair
 
 COARSE = (Pass(24, 40, 2.5e6, sweeps=2),)
 _PASSES = (*COARSE, Pass(47, 90, 0.7e6, named=True))
@@ -79,6 +79,7 @@ class Refinement:
             self._switch_units(passes=8 if small else 1)
         if gap is not None:
             self._work_towards(gap)
+        self.clock.check()  # moves and sweeps that are cut short keep quiet about it
 
     def _work_towards(self, gap: float) -> None:
         for effort, passes in _FURTHER_ROUNDS:
@@ -126,6 +127,8 @@ class Refinement:
     def _switch_units(self, passes: int) -> None:
         with self.clock.step(_MILP_STEP):
             improve(self.best, self.clock, passes, patient=self.needs_milp)
+            if fits_one_window(self.week) and self._gap() > _DOUBTFUL_GAP:
+                explore(self.best, self.clock)
             self.best.value_water()
 
     def _tighten(self, effort: Effort) -> None:

@@ -44,14 +44,24 @@ class _Zones:
     power_mw: Linear
 
 
-class SwitchingModel(Frame):
-    """A volume may leave the schedule's by the share `stray` of its range. `detailed` suits a small week."""
+@dataclass(frozen=True)
+class View:
+    """How the model approximates. Each view misjudges other commitments."""
 
-    def __init__(self, at: Schedule, worth: Worth, stray: float, detailed: bool) -> None:
+    stray: float = 1.0  # the share of its range by which a volume may leave the schedule's
+    load: float | None = None  # heads are those at this share of capacity, instead of the schedule's
+    hopeful: bool = False  # see `generating_pieces`
+
+
+class SwitchingModel(Frame):
+    """`detailed` suits a small week."""
+
+    def __init__(self, at: Schedule, worth: Worth, view: View, detailed: bool) -> None:
+        self._view = view
         # Where less power can pay, more binaries keep the model from pretending to give less.
         self._less_may_pay = detailed and at.week.objective == "demand"
         low, high = volume_limits_hm3(at.week)
-        reach = stray * np.array([[np.ptp(plant.volume_hm3)] for plant in at.week.river.plants])
+        reach = view.stray * np.array([[np.ptp(plant.volume_hm3)] for plant in at.week.river.plants])
         super().__init__(at, worth, (at.volume_hm3 + np.array([-reach, reach])).clip(low, high))
         self._choices: list[Floats] = [np.zeros((4, 0))]
         self.weights: list[tuple[int, Ints, Ints]] = []  # (plant, periods, columns [period, point]) of flows
@@ -99,6 +109,8 @@ class SwitchingModel(Frame):
             (-1, 2, 1),
         )
         turbines = np.where(flows.sum(axis=0) > 0, flows, _TYPICAL_LOAD * sizes[:, 0])
+        if self._view.load is not None:
+            turbines = np.broadcast_to(self._view.load * sizes[:, 0], flows.shape)
         pumps = np.where(flows.sum(axis=0) < 0, flows, _TYPICAL_LOAD * sizes[:, 1])
 
         def gross_m(turbined_m3s: Floats) -> Floats:
@@ -118,7 +130,7 @@ class SwitchingModel(Frame):
             if not len(free := duty[in_service[number, duty]]):
                 continue
             inlet = generating_inlets[number]
-            pieces = generating_pieces(unit, free, inlet, self._less_may_pay)
+            pieces = generating_pieces(unit, free, inlet, self._less_may_pay, self._view.hopeful)
             turbine = self._add_zones(index, number, unit, pieces, inlet)
             pump = self._add_zones(index, number, unit, pumping_pieces(unit, free), pumping_inlets[number])
             running[number] = Running(

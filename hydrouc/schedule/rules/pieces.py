@@ -10,6 +10,7 @@ from hydrouc.river.physics import unit_power_mw
 from hydrouc.river.zones import can_generate, operating_zones, signed_bands
 
 _OTHER_HEADS = (1.01, 0.99, 1.04, 0.96, 1.15, 0.85, 1.5, 2.5)  # as shares of the assumed one
+_HOPED_HEADS = (1.01, 0.99, 1.04, 0.96, 1.12, 0.88)
 _MOST_ERROR = 0.01  # of a unit's greatest power
 _MOST_CUTS = 2
 
@@ -30,8 +31,10 @@ def pumping_pieces(unit: Unit, periods: Ints) -> Pieces:
     return Pieces(periods, low, high, np.zeros(len(periods), bool))
 
 
-def generating_pieces(unit: Unit, periods: Ints, inlet_m: Floats, less_may_pay: bool) -> Pieces:
-    """`inlet_m` is for every period of the week.
+def generating_pieces(
+    unit: Unit, periods: Ints, inlet_m: Floats, less_may_pay: bool, hopeful: bool = False
+) -> Pieces:
+    """`inlet_m` is for every period of the week. If `hopeful`, any flow goes that suits a head near it.
 
     Within a piece the MILP may mix any flows, and so claim any power between their chords. That
     overrates a convex curve; and if `less_may_pay`, it can also underrate a concave one.
@@ -39,6 +42,9 @@ def generating_pieces(unit: Unit, periods: Ints, inlet_m: Floats, less_may_pay: 
     parts, left = [], periods
     for share in (1.0, *_OTHER_HEADS):
         zones = operating_zones(unit, share * inlet_m[left])
+        if hopeful and share == 1:
+            others = (operating_zones(unit, other * inlet_m[left]) for other in _HOPED_HEADS)
+            zones = _merged(np.concatenate([zones, *others], axis=1))
         row, zone = np.nonzero(np.isfinite(zones[..., 0]))
         parts.append(np.array([left[row], *zones[row, zone].T, np.full(len(row), share != 1)]))
         if not len(left := np.delete(left, row)) or not can_generate(unit):
@@ -47,6 +53,17 @@ def generating_pieces(unit: Unit, periods: Ints, inlet_m: Floats, less_may_pay: 
     for _ in range(_MOST_CUTS):
         table = _cut(unit, table, inlet_m[table[0].astype(np.int64)], less_may_pay)
     return Pieces(table[0].astype(np.int64), table[1], table[2], table[3] > 0)
+
+
+def _merged(zones: Floats) -> Floats:
+    """[period, zone, (low, high)] with those that overlap made one. NaN stands for none."""
+    zones = np.take_along_axis(zones, zones[..., :1].argsort(axis=1), axis=1)
+    for at in range(zones.shape[1] - 1):
+        joins = zones[:, at + 1, 0] <= zones[:, at, 1]
+        zones[joins, at + 1, 0] = zones[joins, at, 0]
+        zones[joins, at + 1, 1] = zones[joins, at : at + 2, 1].max(axis=1)
+        zones[joins, at] = np.nan
+    return zones
 
 
 def _cut(unit: Unit, table: Floats, inlet_m: Floats, less_may_pay: bool) -> Floats:

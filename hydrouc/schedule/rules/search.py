@@ -14,7 +14,7 @@ from hydrouc.schedule.dispatch import Dispatch, dispatch_of, fitted
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.merit import Worth
 from hydrouc.schedule.modes import worth_per_mw
-from hydrouc.schedule.rules.model import Choices, SwitchingModel
+from hydrouc.schedule.rules.model import Choices, SwitchingModel, View
 from hydrouc.solvers.integer import dive, maximise_whole
 from hydrouc.solvers.linear import SolverError
 
@@ -28,6 +28,7 @@ _MOST_REPAIRS = 9
 _GAP, _WINDOW_GAP = 2e-5, 1.5e-3  # shares of the objective
 # Each pass that gains nothing confines the volumes more, so that heads are nearer to those assumed.
 _STRAYS = (1.0, 0.15, 0.03)
+_OTHER_VIEWS = (View(hopeful=True), View(load=1.0), View(load=0.3, hopeful=True))
 _Scope = Literal["afresh", "faults", "all"]
 
 
@@ -41,7 +42,7 @@ def repair(start: Dispatch, best: Incumbent, clock: Clock, afresh: bool) -> None
     for number in range(_MOST_REPAIRS):
         # Each attempt goes on from the last, whose heads are nearer the truth.
         before, stray = best.schedule, _STRAYS[min(number // 3, len(_STRAYS) - 1)]
-        now = _one_pass(now, best, clock, number, stray, "afresh" if afresh and not number else "faults")
+        now = _one_pass(now, best, clock, number, View(stray), "afresh" if afresh and not number else "faults")
         if best.schedule is None:
             continue
         # A missed demand is no violation, but deserves passes of its own for as long as they gain.
@@ -63,7 +64,7 @@ def improve(best: Incumbent, clock: Clock, passes: int, patient: bool) -> None:
         # The MILP only approximates, and may keep preferring a commitment that settles no better.
         barred = tried if failures and fits_one_window(best.week) else []
         tried.append(
-            _one_pass(dispatch_of(before.plan), best, clock, number, _STRAYS[failures], "all", barred)
+            _one_pass(dispatch_of(before.plan), best, clock, number, View(_STRAYS[failures]), "all", barred)
         )
         assert best.schedule is not None
         size = float(np.abs(np.vstack(before.power_mw) * worth_per_mw(best.week)).sum())
@@ -72,18 +73,34 @@ def improve(best: Incumbent, clock: Clock, passes: int, patient: bool) -> None:
             return
 
 
+def explore(best: Incumbent, clock: Clock) -> None:
+    """In a small week, look for commitments that the model misjudges at the best schedule's heads."""
+    assert best.schedule is not None
+    for view in _OTHER_VIEWS:
+        before = best.schedule
+        start = dispatch_of(before.plan)
+        found = _one_pass(start, best, clock, 1, view, "all")
+        if not _same_units(found, start):
+            # Good or not, that schedule has heads at which its neighbours are judged fairly.
+            _one_pass(found, best, clock, 1, View(), "all", [start])
+
+
+def _same_units(one: Dispatch, other: Dispatch) -> bool:
+    return bool((np.sign(np.vstack(one.flow_m3s)) == np.sign(np.vstack(other.flow_m3s))).all())
+
+
 def _one_pass(
     start: Dispatch,
     best: Incumbent,
     clock: Clock,
     number: int,
-    stray: float,
+    view: View,
     scope: _Scope,
     barred: Sequence[Dispatch] = (),
 ) -> Dispatch:
     week, at = best.week, start.replayed(best.week)
     worth = Worth(week, gross_heads_m(week, start.outflow_m3s))
-    model, found = SwitchingModel(at, worth, stray, fits_one_window(week) or scope == "faults"), start
+    model, found = SwitchingModel(at, worth, view, fits_one_window(week) or scope == "faults"), start
     for dispatch in barred:
         model.bar_commitment(dispatch)
     with contextlib.suppress(SolverError):

@@ -75,6 +75,14 @@ def fitted(week: Week, wish: Dispatch) -> Dispatch:
     return Dispatch(wish.outflow_m3s, tuple(flows))
 
 
+def split_m3s(modes: Modes, commitment: Ints, gross_m: Floats, turbined_m3s: Floats) -> Floats:
+    """[unit, period]: one plant's best split, within the zones if it can be, and with exactly this total."""
+    wish = _best_split(modes, commitment, gross_m, turbined_m3s)
+    wish *= turbined_m3s / wish.sum(axis=0).clip(1e-9)
+    flows = _fit(modes.week, modes.plant, gross_m, turbined_m3s, wish)
+    return np.asarray(flows * turbined_m3s / flows.sum(axis=0).clip(1e-9))
+
+
 def _best_split(modes: Modes, commitment: Ints, gross_m: Floats, outflow_m3s: Floats) -> Floats:
     tables, plant = modes.tables, modes.tables.plant
     flows = np.zeros((len(plant.units), len(commitment)))

@@ -1,0 +1,1 @@
+"""A river's own record: comparing it with optimised weeks, and fitting curves to it."""

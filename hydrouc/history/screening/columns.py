@@ -1,0 +1,109 @@
+"""A working copy of one plant's record, whose columns remember what was taken out of them."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from hydrouc.arrays import Bools, Floats
+from hydrouc.history.record import History, PlantRecord
+from hydrouc.history.screening.series import quantile, stretches
+from hydrouc.river.physics import MW_PER_M3S_M, gross_head_m
+
+Kind = Literal["gap", "spike", "frozen", "impossible"]
+_SYMBOLS = {"m3s": "m3/s", "mw": "MW", "m": "m", "hm3": "hm3"}
+
+
+@dataclass(eq=False)
+class Column:
+    name: str
+    values: Floats  # a view of the site's arrays; all NaN if the record has no such column
+    scale: float  # what thresholds are shares of: a capacity, a reservoir's range or a metre
+    given: bool
+    faults: list[tuple[Kind, int, int, str]] = field(default_factory=list)  # (kind, first, end, detail)
+
+    def show(self, value: float) -> str:
+        return f"{value:.6g} {_SYMBOLS[self.name.rpartition('_')[2]]}"
+
+    def reject(self, kind: Kind, first: int, end: int, detail: str) -> None:
+        self.faults.append((kind, int(first), int(end), detail))
+        self.values[first:end] = np.nan
+
+    def reject_where(self, kind: Kind, mask: Bools, reason: str = "") -> None:
+        """Without a reason, the detail gives the readings on either side."""
+        for first, end in stretches(mask):
+            seen = self.values[first:end]
+            sides = np.r_[self.values[max(first - 1, 0) : first], self.values[end : end + 1]]
+            sides = sides[np.isfinite(sides)]
+            worst = seen[np.abs(seen - (sides.mean() if len(sides) else 0.0)).argmax()]
+            around = " and ".join(f"{side:.6g}" for side in sides) or "unknown readings"
+            why = reason or f"{'between' if len(sides) == 2 else 'beside'} {around}"
+            self.reject(kind, first, end, f"{self.show(worst)}, {why}")
+
+
+class Site:
+    def __init__(self, history: History, index: int) -> None:
+        self.history, self.index = history, index
+        self.plant = plant = history.river.plants[index]
+        self.hours = np.diff(history.edges_seconds) / 3600
+        self.step_hours = history.step_seconds / 3600
+        # The longest spike, in steps: two, or ten minutes.
+        self.reach = int(np.clip(round(1 / 6 / self.step_hours), 2, 15))
+        given = history.plants[index]
+        self._arrays: dict[str, Floats] = {
+            name: np.array(values, dtype=float)
+            for name, values in vars(given).items()
+            if values is not None and name != "unit_out"
+        }
+        # A file without levels has no head to go by, and its power is then judged by the meter's own range.
+        self.head_m = float(gross_head_m(plant, plant.volume_hm3[1], 0.0))
+        flow_m3s = max(plant.capacity_m3s, plant.pumping_capacity_m3s)
+        flow_m3s = flow_m3s or max(quantile(given.turbined_m3s + given.spill_m3s, 0.9), 1.0)
+        self.turbined = self._column("turbined_m3s", flow_m3s)
+        self.spill = self._column("spill_m3s", flow_m3s)
+        self.inflow = self._column("inflow_m3s", flow_m3s)
+        self.volume = self._column("volume_hm3", plant.volume_hm3[1] - plant.volume_hm3[0])
+        self.tailrace = self._column("tailrace_m", 1.0)
+        self.tailwater = self._column("tailwater_m", 1.0)
+        self.unit_flows, self.unit_powers = [], []
+        for row, unit in enumerate(plant.units):
+            most_m3s = max(unit.flow_m3s[1], unit.pump.flow_m3s[1] if unit.pump else 0.0)
+            most_mw = unit.power_mw[1] if unit.power_mw else np.inf
+            if self.head_m > 0:
+                most_mw = min(most_mw, MW_PER_M3S_M * most_m3s * self.head_m)
+            self.unit_flows.append(self._column("flow_m3s", most_m3s, row))
+            self.unit_powers.append(self._column("power_mw", most_mw, row))
+        self.power = self._column("power_mw", sum(column.scale for column in self.unit_powers))
+        for meter in (self.power, *self.unit_powers):
+            if not 0 < meter.scale < np.inf:
+                meter.scale = quantile(np.abs(meter.values), 0.9) or np.inf
+
+    def _column(self, quantity: str, scale: float, row: int | None = None) -> Column:
+        owner = self.plant.name if row is None else f"{self.plant.name}.{self.plant.units[row].name}"
+        values = self._arrays.get(quantity if row is None else f"unit_{quantity}")
+        if values is not None and row is not None:
+            values = None if np.isnan(values[row]).all() else values[row]
+        absent = np.broadcast_to(np.nan, self.history.steps)
+        return Column(f"{owner}.{quantity}", absent if values is None else values, scale, values is not None)
+
+    @property
+    def by_step(self) -> list[Column]:
+        """The columns that the record has, but for the volume, which is at the edges."""
+        own = (self.turbined, self.spill, self.inflow, self.power, self.tailrace, self.tailwater)
+        return [column for column in (*own, *self.unit_flows, *self.unit_powers) if column.given]
+
+    @property
+    def outflow_m3s(self) -> Floats:
+        return self.turbined.values + self.spill.values
+
+    def net_flow_m3s(self, sites: list["Site"]) -> Floats:
+        """What the record says enters the reservoir less what leaves; without local inflow if it has none."""
+        net = (self.inflow.values if self.inflow.given else 0.0) - self.outflow_m3s
+        for above in (sites[index] for index in self.history.river.above(self.index)):
+            lag = round(3600 * above.plant.travel_hours)
+            released = above.outflow_m3s
+            net = net + (self.history.means(released, self.history.edges_seconds - lag) if lag else released)
+        return np.asarray(net)
+
+    def record(self) -> PlantRecord:
+        return replace(self.history.plants[self.index], **self._arrays)  # type: ignore[arg-type]

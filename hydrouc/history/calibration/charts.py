@@ -1,0 +1,168 @@
+"""Efficiency as tables to fit: their grids, what is expected of them, and care where the record is silent."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrouc.arrays import Bools, Floats
+from hydrouc.history.calibration.algebra import bell
+from hydrouc.history.calibration.tailrace import rounded
+from hydrouc.river.model import Efficiency, Unit
+from hydrouc.river.physics import efficiency
+
+MOST_EFFICIENCY = 0.96
+LEAST_EFFICIENCY = 0.05
+# A unit with fewer steady periods than this is taken as never having run.
+FEWEST_PERIODS = 6
+_FLOW_POINTS = 14
+# A first guess that varies less than this with the flow says nothing about the shape.
+_FLAT = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """One table, shared by units that the record cannot tell apart."""
+
+    units: tuple[int, ...]
+    flow_m3s: Floats
+    head_m: Floats
+    expected: Floats  # [head, flow]
+    share: Floats  # [flow], of the unit's greatest
+    ran: bool
+    seen_share: tuple[float, float]  # the recorded range of flow; its neighbours' if it never ran
+    seen_m: tuple[float, float]  # likewise, of net head
+
+
+def is_flat(unit: Unit, head_m: float) -> bool:
+    flows = np.linspace(min(unit.flow_m3s[0], 0.9 * unit.flow_m3s[1]), unit.flow_m3s[1], _FLOW_POINTS)
+    return bool(np.ptp(efficiency(unit.efficiency, flows, np.full(len(flows), head_m))) < _FLAT)
+
+
+def _typical_drop(share: Floats) -> Floats:
+    """Of a reaction turbine from its best point: 3 points at full flow, and 17 at 30 % of it."""
+    return 0.7 * (share - 0.8) ** 2
+
+
+def _ends(values: Floats) -> tuple[float, float]:
+    """The range, without the few values that a fault of a meter could have put there."""
+    ordered, spare = np.sort(values), min(max(len(values) // 500, 2), len(values) // 3)
+    return float(ordered[spare]), float(ordered[-1 - spare])
+
+
+def lay_charts(
+    units: tuple[Unit, ...],
+    groups: list[list[int]],
+    flows_m3s: Floats,
+    net_m: Floats,
+    used: Bools,
+    range_m: tuple[float, float],
+) -> list[Chart]:
+    """One for each group. Arrays are [unit, period]; `range_m` is of the heads that the plant can get."""
+    shares = flows_m3s / np.array([max(unit.flow_m3s[1], 1e-9) for unit in units])[:, None]
+    usual_m, (low_m, high_m) = float(np.median(net_m[used])), _ends(net_m[used])
+    heads = _heads_m(low_m, high_m, range_m)
+    charts = []
+    for group in groups:
+        unit, own = units[group[0]], used & np.isin(np.arange(len(units)), group)[:, None]
+        ran = own.any(axis=0).sum() >= FEWEST_PERIODS
+        seen = _ends(shares[own if ran else used])
+        flows = _flows_m3s(unit, seen if ran else (1.0, 1.0))
+        share = flows / unit.flow_m3s[1]
+        expected = efficiency(unit.efficiency, *np.meshgrid(flows, heads))
+        if is_flat(unit, usual_m):
+            expected = expected + 0.01 - _typical_drop(share)
+        expected = (expected - max(expected.max() - MOST_EFFICIENCY, 0)).clip(LEAST_EFFICIENCY)
+        seen_m = _ends(net_m[own if ran else used])
+        charts.append(Chart(tuple(group), flows, heads, expected, share, bool(ran), seen, seen_m))
+    return charts
+
+
+def _heads_m(low_m: float, high_m: float, range_m: tuple[float, float]) -> Floats:
+    """Three to five across the record, and the ends of the plant's range if those lie well outside."""
+    middle, half = (low_m + high_m) / 2, max((high_m - low_m) / 2, 0.01 * high_m)
+    inside = np.linspace(middle - half, middle + half, int(np.clip(np.ceil(half / middle / 0.05) + 1, 3, 5)))
+    below, above = max(range_m[0], 0.5 * inside[0]), range_m[1]
+    outside = [below] * bool(below < 0.97 * inside[0]) + [above] * bool(above > 1.03 * inside[-1])
+    return np.unique(rounded(np.r_[inside, outside], 4))
+
+
+def _flows_m3s(unit: Unit, seen_share: tuple[float, float]) -> Floats:
+    least, most = unit.flow_m3s
+    low, high = min(least, 0.9 * most), most
+    low = seen_share[0] * most if seen_share[0] * most < low - 0.05 * most else low
+    high = seen_share[1] * most if seen_share[1] > 1.05 else high
+    own = np.array(unit.efficiency.flow_m3s or [0.0])
+    if 10 <= len(own) <= 20 and own[0] <= low and high <= own[-1] <= 1.2 * high:
+        return own  # the user's chart then loses nothing to resampling
+    return np.unique(rounded(np.linspace(low, high, _FLOW_POINTS), 4))
+
+
+def chart_covariance(charts: list[Chart], metered: bool) -> Floats:
+    """Of the departures from what is expected, over all charts' values in turn.
+
+    Most of a departure is common to the plant's units, so one that seldom ran borrows from the others.
+    A plant's total says little about one unit's shape, which is then held closer.
+    """
+    usual_m = float(np.mean(charts[0].seen_m))
+    share = np.concatenate([np.tile(chart.share, len(chart.head_m)) for chart in charts])
+    lift = np.concatenate([np.repeat(np.log(chart.head_m / usual_m), len(chart.share)) for chart in charts])
+    owner = np.repeat(np.arange(len(charts)), [chart.expected.size for chart in charts])
+    drop, lifts = _typical_drop(share), np.outer(lift, lift)
+    along = 0.035**2 * bell(share, 0.3) + 0.006**2 * bell(share, 0.1) + 0.5**2 * np.outer(drop, drop)
+    shape = along * (1 + 3**2 * lifts + 8**2 * lifts**2) + 0.0003**2 * np.eye(len(share))
+    level = 0.03**2 * (1 + 3**2 * lifts + 10**2 * lifts**2)
+    own = np.equal.outer(owner, owner)
+    if metered:
+        return np.asarray(level + shape + own * (0.01**2 + 0.4**2 * shape))
+    return np.asarray(level + 0.3**2 * shape + own * (0.003**2 + 0.1**2 * shape))
+
+
+def shape_rows(chart: Chart) -> tuple[Floats, Floats]:
+    """(rows, floors) on the flattened values: within limits, and concave in flow, so with a single peak."""
+    size, steps = chart.expected.size, np.diff(chart.share)
+    slopes = np.diff(np.eye(len(chart.share)), axis=0) / steps[:, None]
+    concave = np.kron(np.eye(len(chart.head_m)), -np.diff(slopes, axis=0) * steps.mean())
+    floors = np.repeat([0.0, LEAST_EFFICIENCY, -MOST_EFFICIENCY], [len(concave), size, size])
+    return np.vstack([concave, np.eye(size), -np.eye(size)]), floors
+
+
+def cautious(charts: list[Chart], fitted: list[Floats]) -> list[Floats]:
+    """Past the recorded flows and heads, efficiency never rises, and falls at least as was expected.
+
+    A unit that never ran takes the least favourable change among those that did.
+    """
+    tables = [_held_down(chart, values) for chart, values in zip(charts, fitted, strict=True)]
+    gains = [values.max() - chart.expected.max() for chart, values in zip(charts, tables, strict=True)]
+    worst = min((gain for chart, gain in zip(charts, gains, strict=True) if chart.ran), default=0.0)
+    return [
+        values if chart.ran else values - max(gain - worst, 0.0)
+        for chart, values, gain in zip(charts, tables, gains, strict=True)
+    ]
+
+
+def _held_down(chart: Chart, fitted: Floats) -> Floats:
+    values = fitted.copy()
+    for table, expected, axis, seen in (
+        (values, chart.expected, chart.head_m, chart.seen_m),
+        (values.T, chart.expected.T, chart.share, chart.seen_share),
+    ):
+        # The outermost points that the record reads with some weight.
+        low, high = np.interp(seen, axis, np.arange(len(axis)))
+        first, last = int(np.floor(low + 0.1)), int(np.ceil(high - 0.1))
+        outward = [(at, at + 1) for at in reversed(range(first))]
+        for at, inner in outward + [(at, at - 1) for at in range(last + 1, len(axis))]:
+            table[at] = np.minimum(table[at], table[inner] + np.minimum(expected[at] - expected[inner], 0))
+    # Lowering a row by head may have left a dip in it. Cut the side peaks rather than fill the dip.
+    for row in values:
+        peak = int(row.argmax())
+        row[peak:], row[peak::-1] = np.minimum.accumulate(row[peak:]), np.minimum.accumulate(row[peak::-1])
+    return values
+
+
+def as_efficiency(chart: Chart, values: Floats) -> Efficiency:
+    rows = values.clip(LEAST_EFFICIENCY, MOST_EFFICIENCY).round(4).tolist()
+    return Efficiency(
+        flow_m3s=tuple(chart.flow_m3s.tolist()),
+        head_m=tuple(chart.head_m.tolist()),
+        values=tuple(map(tuple, rows)),
+    )

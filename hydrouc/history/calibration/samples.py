@@ -1,0 +1,167 @@
+"""One plant's record as the periods that a fit can use, and the choice of those that it may not see."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hydrouc.arrays import Bools, Floats, Ints
+from hydrouc.history.record import History
+from hydrouc.river.model import Plant
+from hydrouc.river.physics import STOPPED_M3S, level_m
+
+_HOUR = 3600
+_BLOCKS = (("weeks", 168 * _HOUR), ("days", 24 * _HOUR), ("periods", 1))
+HELD_OUT_EVERY = 4
+# A meter seldom reads 0 at rest. These are shares of a unit's greatest flow, and of its greatest reading.
+_AT_REST_SHARE = 0.02
+# A flow is steady if its standard deviation within the period is under this share of the greatest flow.
+_STEADY_SHARE = 0.05
+# Between the plant's flow and its units' sum. Less is noise, and more is no matter of calibration.
+_LEAST_MISMATCH, _MOST_MISMATCH = 0.002, 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Each series is [period] or [unit, period], with NaN for what was not metered."""
+
+    start_seconds: Ints
+    hours: Floats
+    upper_m: Floats  # the forebay, less any backwater: gross head is this less the tailrace curve
+    turbined_m3s: Floats
+    spill_m3s: Floats
+    power_mw: Floats
+    tailrace_m: Floats  # less any backwater
+    unit_flow_m3s: Floats  # exactly 0 at rest
+    unit_power_mw: Floats  # likewise
+    unit_out: Bools
+    steady: Bools
+    unit_steady: Bools
+    flow_scale: float  # by which the units' flows were multiplied
+
+    @property
+    def outflow_m3s(self) -> Floats:
+        return np.asarray(np.maximum(self.turbined_m3s + self.spill_m3s, 0.0))
+
+    @property
+    def generating(self) -> Bools:
+        return self.turbined_m3s > STOPPED_M3S
+
+    @property
+    def paired(self) -> Bools:
+        """[unit, period]: it generated, and both its flow and its power are known."""
+        return (self.unit_flow_m3s > 0) & np.isfinite(self.unit_power_mw)
+
+    @property
+    def metered(self) -> Bools:
+        """Water was turbined, and some power can be set against it."""
+        return np.asarray((self.generating & np.isfinite(self.power_mw)) | self.paired.any(axis=0))
+
+    def gross_m(self, plant: Plant) -> Floats:
+        return self.upper_m - level_m(plant.tailrace, self.outflow_m3s)
+
+    def only(self, periods: Bools) -> Self:
+        series = {name: values for name, values in vars(self).items() if np.ndim(values)}
+        return replace(self, **{name: values[..., periods] for name, values in series.items()})
+
+
+def plant_samples(history: History, index: int) -> Samples:
+    """Hours, or the record's own steps if those are longer. Periods without a head or a flow are dropped."""
+    plant, record = history.river.plants[index], history.plants[index]
+    edges = _edges_seconds(history)
+    periods, units = len(edges) - 1, len(plant.units)
+    most_m3s = np.array([max(it.flow_m3s[1], it.pump.flow_m3s[1] if it.pump else 0) for it in plant.units])
+
+    def means(values: Floats | None, *shape: int) -> Floats:
+        return np.full((*shape, periods), np.nan) if values is None else history.means(values, edges)
+
+    def wander(values: Floats | None, *shape: int) -> Floats:
+        squares = None if values is None else values**2
+        return np.sqrt(np.nan_to_num(means(squares, *shape) - means(values, *shape) ** 2).clip(0))
+
+    flows, powers = means(record.unit_flow_m3s, units), means(record.unit_power_mw, units)
+    most_mw = np.nanquantile(np.c_[np.abs(powers), np.zeros(units)], 0.99, axis=1)
+    flows, powers = _at_rest(plant, flows, most_m3s), _at_rest(plant, powers, most_mw)
+    stopped = np.where(np.isnan(flows), powers <= 0, flows <= 0)
+    # A unit that starts within a period shows a low flow with the efficiency of a high one.
+    beside = np.pad(stopped, ((0, 0), (1, 1)))
+    unit_steady = ~(beside[:, :-2] | beside[:, 2:]) | stopped
+    unit_steady &= wander(record.unit_flow_m3s, units) <= _STEADY_SHARE * most_m3s[:, None]
+    unit_steady &= ~(wander(record.unit_power_mw, units) > _STEADY_SHARE * most_mw[:, None])
+
+    scale = _flow_scale(flows.sum(axis=0), means(record.turbined_m3s))
+    flows = scale * flows
+    turbined = np.where(np.isfinite(flows).all(axis=0), flows.sum(axis=0), means(record.turbined_m3s))
+    turbines = np.array([unit.generates for unit in plant.units])
+    total_mw = np.where(turbines[:, None], powers, np.nan_to_num(powers)).sum(axis=0)
+    plant_mw = means(record.power_mw)
+    rise_m = _backwater_m(history, index, edges)
+    out = None if record.unit_out is None else record.unit_out.astype(float)
+    samples = Samples(
+        start_seconds=edges[:-1],
+        hours=np.diff(edges) / _HOUR,
+        upper_m=_forebay_m(history, index, edges) - rise_m,
+        turbined_m3s=turbined,
+        spill_m3s=means(record.spill_m3s),
+        power_mw=np.where(np.isnan(plant_mw), total_mw, plant_mw),
+        tailrace_m=means(record.tailrace_m) - rise_m,
+        unit_flow_m3s=flows,
+        unit_power_mw=powers,
+        unit_out=means(out, units) > 0,
+        steady=unit_steady.all(axis=0) & (wander(record.turbined_m3s) <= _STEADY_SHARE * plant.capacity_m3s),
+        unit_steady=unit_steady,
+        flow_scale=scale,
+    )
+    return samples.only(np.isfinite(samples.upper_m + samples.outflow_m3s))
+
+
+def held_out(samples: Samples) -> tuple[Bools, str]:
+    """Every fourth week with metered generation, or day if there are too few weeks; and the block's name."""
+    for name, seconds in _BLOCKS:  # noqa: B007
+        block = (samples.start_seconds - samples.start_seconds[0]) // seconds
+        used = np.unique(block[samples.metered])
+        # The last block may be a stub, which alone would make a poor test.
+        if len(used) > HELD_OUT_EVERY:
+            break
+    return np.isin(block, used[HELD_OUT_EVERY - 1 :: HELD_OUT_EVERY]), name
+
+
+def _edges_seconds(history: History) -> Ints:
+    if history.step_seconds >= _HOUR:
+        return history.edges_seconds
+    first, last = map(int, history.edges_seconds[[0, -1]])
+    # The record's own hours, at whose turn units tend to be moved.
+    first -= (first + history.offset_seconds(first)) % _HOUR
+    return np.arange(first, last + _HOUR, _HOUR, dtype=np.int64)
+
+
+def _flow_scale(units_m3s: Floats, plant_m3s: Floats) -> float:
+    """The plant's meter keeps the water balance, so the units' meters are held to it, as in a comparison."""
+    both = (units_m3s > 0) & (plant_m3s > 0)
+    ratio = float(np.median(plant_m3s[both] / units_m3s[both])) if both.any() else 1.0
+    return ratio if _LEAST_MISMATCH < abs(ratio - 1) < _MOST_MISMATCH else 1.0
+
+
+def _at_rest(plant: Plant, values: Floats, most: Floats) -> Floats:
+    pumps = np.array([unit.pump is not None for unit in plant.units])[:, None]
+    return np.where(np.where(pumps, np.abs(values), values) <= _AT_REST_SHARE * most[:, None], 0.0, values)
+
+
+def _forebay_m(history: History, index: int, edges_seconds: Ints) -> Floats:
+    volume = history.volumes_hm3(index, edges_seconds)
+    setting = volume[1:] if history.river.head_at == "end" else (volume[:-1] + volume[1:]) / 2
+    level = level_m(history.river.plants[index].forebay, setting)
+    return np.where(np.isnan(setting), np.nan, level)
+
+
+def _backwater_m(history: History, index: int, edges_seconds: Ints) -> Floats:
+    table, below = history.river.plants[index].tailrace.backwater, history.river.below(index)
+    if table is None:
+        return np.zeros(len(edges_seconds) - 1)
+    if table.source == "downstream" and below is not None:
+        level = _forebay_m(history, below, edges_seconds)
+    elif (series := history.plants[index].tailwater_m) is not None:
+        level = history.means(series, edges_seconds)
+    else:
+        level = np.full(len(edges_seconds) - 1, np.nan)
+    return np.asarray(np.interp(level, table.level_m, table.rise_m))

@@ -1,6 +1,7 @@
 """Reading a schedule back from a results folder, whichever tool or hand wrote it."""
 
 import json
+from collections import Counter
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
-from hydrouc.formats.table import Row, read_table
+from hydrouc.formats.table import Table, match_names, read_table
 from hydrouc.formats.text import read_text
 from hydrouc.formats.version import check_format
 from hydrouc.river.audit import Claims
@@ -26,47 +27,64 @@ def _label(owner: Owner) -> str:
     return ", ".join(f"{kind} {name!r}" for kind, name in zip(("plant", "unit"), owner, strict=False))
 
 
-def _unknown_owner(row: Row, owner: Owner, owners: Sequence[Owner]) -> InputError:
-    plants = dict.fromkeys(known[0] for known in owners)
-    if owner[0] not in plants:
-        return row.fault(f"the river has no plant {owner[0]!r}. {suggest(owner[0], plants, 'plants')}")
-    units = [known[1] for known in owners if known[0] == owner[0]]
-    return row.fault(f"{owner[0]!r} has no unit {owner[1]!r}. {suggest(owner[1], units, 'units')}")
+def _positions(table: Table, keys: Sequence[str], owners: Sequence[Owner]) -> list[int]:
+    """[row]: which of the owners."""
+    written = list(zip(*(table.texts(key) for key in keys), strict=True))
+    positions = {owner: position for position, owner in enumerate(owners)}
+    plants = dict.fromkeys(owner[0] for owner in owners)
+    for owner in dict.fromkeys(written):
+        if owner in positions:
+            continue
+        if (plant := match_names(owner[:1], plants).get(owner[0])) is None:
+            cause = f"the river has no plant {owner[0]!r}. {suggest(owner[0], plants, 'plants')}"
+            raise table.fault(written.index(owner), cause)
+        units = [unit for known in owners if known[0] == plant for unit in known[1:]]
+        if (proper := (plant, *match_names(owner[1:], units).values())) not in positions:
+            cause = f"{plant!r} has no unit {owner[1]!r}. {suggest(owner[1], units, 'units')}"
+            raise table.fault(written.index(owner), cause)
+        positions[owner] = positions[proper]
+    return [positions[owner] for owner in written]
 
 
-def _unknown_time(row: Row, week: Week) -> InputError:
-    time, first, last = row.time("time"), week.times[0], week.times[-1]
-    if (time.tzinfo is None) != (first.tzinfo is None):
-        return row.fault(
-            f"{time.isoformat()} has {'a' if time.tzinfo else 'no'} UTC offset, unlike the week's times. "
-            f"Write it like {first.isoformat()}."
+def _periods(table: Table, week: Week) -> list[int]:
+    """[row]. A time without an offset is on the week's own clock, unless that shows it twice."""
+    times, first, last = table.times("time", span=week.times).datetimes(), week.times[0], week.times[-1]
+    walls = [time.replace(tzinfo=None) for time in week.times]
+    shown = Counter(walls)
+    periods = {wall: period for period, wall in enumerate(walls) if shown[wall] == 1}
+    periods |= {time: period for period, time in enumerate(week.times)}
+    for row, time in enumerate(times):
+        if time in periods:
+            continue
+        if time in shown or (time.tzinfo and not first.tzinfo):
+            raise table.fault(
+                row,
+                f"{time.isoformat()} has {'a' if time.tzinfo else 'no'} UTC offset, unlike the week's times. "
+                f"Write times like {first.isoformat()}.",
+            )
+        raise table.fault(
+            row,
+            f"no period of the week starts at {time.isoformat()}; they start from "
+            f"{first.isoformat()} to {last.isoformat()}. Check that the schedule belongs to this week.",
         )
-    return row.fault(
-        f"no period of the week starts at {time.isoformat()}; they start from "
-        f"{first.isoformat()} to {last.isoformat()}. Check that the schedule belongs to this week."
-    )
+    return [periods[time] for time in times]
 
 
 def _read_grid(path: Path, week: Week, owners: Sequence[Owner], columns: Sequence[str]) -> Floats:
     """[column, owner, period], from exactly one row for each owner and period."""
+    grid = np.zeros((len(columns), len(owners), week.periods))
     if not owners:  # a river of reservoirs alone
-        return np.zeros((len(columns), 0, week.periods))
+        return grid
     keys = ("plant", "unit")[: len(owners[0])]
-    positions = {owner: position for position, owner in enumerate(owners)}
-    periods = {time: period for period, time in enumerate(week.times)}
-    grid = np.zeros((len(columns), len(owners), len(periods)))
+    table = read_table(path, ["time", *keys, *columns])
+    periods, positions = _periods(table, week), _positions(table, keys, owners)
     lines = np.zeros(grid.shape[1:], dtype=int)
-    for row in read_table(path, ["time", *keys, *columns]).rows:
-        time, owner = row.time("time"), tuple(row.text(key) for key in keys)
-        if time not in periods:
-            raise _unknown_time(row, week)
-        if owner not in positions:
-            raise _unknown_owner(row, owner, owners)
-        position, period = positions[owner], periods[time]
+    for row, (position, period) in enumerate(zip(positions, periods, strict=True)):
         if earlier := lines[position, period]:
-            raise row.fault(f"{_label(owner)} at {time.isoformat()} repeats line {earlier}. Keep one row.")
-        lines[position, period] = row.line
-        grid[:, position, period] = [row.number(column) for column in columns]
+            what = f"{_label(owners[position])} at {week.times[period].isoformat()}"
+            raise table.fault(row, f"{what} repeats line {earlier}. Keep one row.")
+        lines[position, period] = table.lines[row]
+    grid[:, positions, periods] = [table.numbers(column) for column in columns]
     if len(missing := np.argwhere(lines == 0)):
         position, period = missing[0]
         others = f" ({len(missing)} rows are missing in all)" if len(missing) > 1 else ""

@@ -4,26 +4,34 @@ import codecs
 from pathlib import Path
 
 from hydrouc.errors import InputError
+from hydrouc.formats import size_limits
 
+ZIP_SIGNATURE = b"PK\x03\x04"
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
 )
 _SIGNATURES = {
-    b"PK\x03\x04": "a spreadsheet workbook (xlsx, ods) or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook (xls)",
+    ZIP_SIGNATURE: "a spreadsheet workbook (xlsx, ods) or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook of the old kind (xls), or one with a password",
     b"\x1f\x8b": "a gzip archive",
+    b"%PDF-": "a PDF document",
 }
+_SAVE = "Save the file with the UTF-8 encoding."
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder. Give the path of a file.")
-        return path.read_bytes()
+        if path.stat().st_size <= most_bytes:
+            with path.open("rb") as file:  # a pipe tells no size
+                if len(data := file.read(most_bytes + 1)) <= most_bytes:
+                    return data
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None
     except OSError as error:
@@ -32,30 +40,56 @@ def _read_bytes(path: Path) -> bytes:
         ) from None
     except ValueError:
         raise InputError(f"{str(path)!r} is not a valid path. Remove its control characters.") from None
+    raise InputError(
+        f"{path}: the file is larger than the limit of {most_bytes / size_limits.MEGABYTE:g} MB. "
+        "Check the path, or split the file."
+    )
 
 
-def read_text(path: Path) -> str:
-    """UTF-8, or what a byte-order mark declares. Every line end becomes a line feed."""
-    data = _read_bytes(path)
+def _unmarked_encoding(data: bytes) -> str:
+    # Digits and separators have a zero byte in UTF-16, always on the same side.
+    even, odd = data[:4000:2].count(0), data[1:4000:2].count(0)
+    if max(even, odd) > max(min(len(data), 4000) / 8, 4 * min(even, odd)):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if data.isascii():
+        return "utf-8"
+    text = data.decode("utf-8", "replace")
+    invalid = text.count("\ufffd") - data.count("\ufffd".encode())
+    accented = len(text) - len(text.encode("ascii", "ignore")) - invalid
+    # A code page hardly ever makes valid UTF-8 by chance, so a mixture is damaged UTF-8.
+    return "cp1252" if invalid > accented else "utf-8"
+
+
+def decode(path: Path, data: bytes, encoding: str | None = None, remedy: str = _SAVE) -> str:
+    """A byte-order mark outranks `encoding`. Every line end becomes a line feed."""
     for signature, kind in _SIGNATURES.items():
         if data.startswith(signature):
             raise InputError(f"{path}: this is {kind}, not text. Save it as UTF-8 text (CSV for a table).")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    not_text = f"{path}: this is binary data, or UTF-16 without a byte-order mark. Save it as UTF-8 text."
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is not None and codecs.lookup(encoding).name == "utf-16":
+        encoding = None  # the bytes tell which end comes first
+    encoding = marked or encoding or _unmarked_encoding(data)
+    not_text = f"{path}: this is binary data, not text. Check the path, or save the file as UTF-8 text."
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        if encoding == "utf-8" and b"\0" in data:
+        if not encoding.startswith(("utf-16", "utf-32")) and b"\0" in data:
             raise InputError(not_text) from None
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        # A legacy code page cannot be told from its bytes, and a wrong guess would change names.
         raise InputError(
-            f"{path}, line {line}: byte 0x{data[error.start]:02x} is not valid {encoding.upper()}. "
-            "Save the file with the UTF-8 encoding."
+            f"{path}, line {line}: byte 0x{data[error.start]:02x} is not valid {encoding.upper()}. {remedy}"
         ) from None
+    except UnicodeError:
+        raise InputError(f"{path}: this is not valid {encoding.upper()}. {remedy}") from None
     if "\0" in text:
         raise InputError(not_text)
-    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    if not text.strip():
+    # Old Windows programs end a file with Ctrl-Z.
+    text = text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if not text or text.isspace():
         raise InputError(f"{path}: the file is empty. Check the path, or save the file again.")
     return text
+
+
+def read_text(path: Path) -> str:
+    """UTF-8, UTF-16 or cp1252, as Notepad saves them."""
+    return decode(path, read_bytes(path, size_limits.TEXT_BYTES))

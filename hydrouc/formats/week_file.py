@@ -7,6 +7,7 @@ from pathlib import Path
 
 from hydrouc.errors import InputError
 from hydrouc.formats.explain import Fault, refusal
+from hydrouc.formats.local_times import with_local_times
 from hydrouc.formats.river_file import read_river
 from hydrouc.formats.series_file import SECOND_HOURS, YEAR_HOURS, Series, read_series
 from hydrouc.formats.toml_file import build, read_toml
@@ -33,7 +34,10 @@ def _span_faults(file: WeekFile, river: River, series: Series) -> Iterator[Fault
             moment = span.start or span.end
             if moment is not None and (naive := moment.tzinfo is None) != (series.times[0].tzinfo is None):
                 cause = f"its times have {'no' if naive else 'a'} UTC offset, unlike those in {file.series}."
-                yield (key, index), f"{cause} Give every time an offset, or none."
+                yield (
+                    (key, index),
+                    f"{cause} Give every time an offset, or none; or set time_zone under [table].",
+                )
 
 
 def _series_faults(file: WeekFile, series: Series) -> Iterator[Fault]:
@@ -68,7 +72,7 @@ def _named_file(path: Path, key: str, name: str) -> Path:
 
 def _read_initial(path: Path, file: WeekFile, river: River, series: Series) -> InitialFile:
     document = read_toml(path)
-    initial = build(InitialFile, document, path)
+    initial = with_local_times(build(InitialFile, document, path), file.table.time_zone, path, document)
     faults = [
         *time_faults(initial, series.times[0], file.series),
         *table_faults(initial.plant, river, file.river),
@@ -85,8 +89,9 @@ def read_week(path: str | PathLike[str]) -> Week:
     if isinstance(document.get("plant"), list) and "series" not in document:
         raise InputError(f"{path}: this is a river file. Give a week file, which names a river and a series.")
     file = build(WeekFile, document, path)
+    file = with_local_times(file, file.table.time_zone, path, document)
     river = read_river(_named_file(path, "river", file.river))
-    series = read_series(_named_file(path, "series", file.series), river)
+    series = read_series(_named_file(path, "series", file.series), river, file.table)
     initial = None
     if file.initial is not None:
         initial = _read_initial(_named_file(path, "initial", file.initial), file, river, series)

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, Strict, model_validator
 
+from hydrouc.formats.table.settings import TableSettings
 from hydrouc.river.fields import Amount, Axis, Number, Numbers, Record, Target, Text, Version, check_lengths
 from hydrouc.river.week_keys import Objective, Order, Outage, Past, Soft, check_ends
 
@@ -110,6 +111,9 @@ class WeekFile(Record):
     )
     limit: tuple[LimitKeys, ...] = Field(default=(), description="One `[[limit]]` for each span of limits.")
     soft: Soft = Field(default=Soft(), description="The prices at which limits may be passed.")
+    table: TableSettings = Field(
+        default=TableSettings(), description="How to read the series, where the file does not tell."
+    )
 
 
 class InitialFile(Record):

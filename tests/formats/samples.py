@@ -93,7 +93,9 @@ def edit(text: str, old: str, new: str) -> str:
     return text.replace(old, new, 1)
 
 
-def write_case(folder: Path, river: str = RIVER, week: str = WEEK, series: str | bytes = SERIES) -> Path:
+def write_case(
+    folder: Path, river: str | bytes = RIVER, week: str | bytes = WEEK, series: str | bytes = SERIES
+) -> Path:
     for name, content in (("river.toml", river), ("week.toml", week), ("series.csv", series)):
         (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
     return folder / "week.toml"

@@ -1,4 +1,4 @@
-"""docs/formats.md and docs/rules.md say what the data model says."""
+"""The pages on file formats say what the data model says."""
 
 import json
 import re
@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from hydrouc.formats import week_records
+from hydrouc.formats import column_map, week_records
 from hydrouc.formats.series_columns import QUANTITIES
+from hydrouc.formats.table import TableSettings
 from hydrouc.formats.week_file import read_week
 from hydrouc.river import curves, model, week_keys
 from hydrouc.river.audit import Rule
@@ -16,6 +17,7 @@ from tests.formats.samples import write_case
 
 DOCS = Path(__file__).parents[2] / "docs"
 FORMATS, RULES = ((DOCS / name).read_text("utf-8") for name in ("formats.md", "rules.md"))
+TABLES, HISTORY = ((DOCS / name).read_text("utf-8") for name in ("spreadsheets.md", "history-format.md"))
 SECTIONS = {
     "River keys": model.River,
     "Plant keys": model.Plant,
@@ -38,6 +40,12 @@ SECTIONS = {
     "Order keys": week_keys.Order,
     "Limit keys": week_records.LimitKeys,
     "Soft keys": week_keys.Soft,
+    "Table keys": TableSettings,
+    "Map keys": column_map.ColumnMap,
+    "Time keys": column_map.TimeKeys,
+    "Plant column keys": column_map.PlantColumns,
+    "Unit column keys": column_map.UnitColumns,
+    "Source keys": column_map.Source,
 }
 
 
@@ -55,11 +63,11 @@ def key_rows(record):
 
 @pytest.mark.parametrize(("heading", "record"), SECTIONS.items())
 def test_key_tables_match_the_model(heading, record):
-    section = (FORMATS + RULES).split(f"### {heading}\n")[1].split("\n#")[0]
+    section = (FORMATS + RULES + TABLES + HISTORY).split(f"### {heading}\n")[1].split("\n#")[0]
     assert [line for line in section.splitlines() if line.startswith("| `")] == list(key_rows(record))
 
 
-@pytest.mark.parametrize("module", [curves, model, week_keys, week_records])
+@pytest.mark.parametrize("module", [column_map, curves, model, week_keys, week_records])
 def test_every_key_of_every_record_is_in_a_table(module):
     records = [kind for kind in vars(module).values() if isinstance(kind, type) and issubclass(kind, Record)]
     for record in records:

@@ -115,6 +115,18 @@ def test_another_tools_layout(out, solution):
     assert assert_same_plan(solution, out).objective is None
 
 
+def test_a_schedule_saved_by_a_french_spreadsheet(out, solution):
+    for name in ("units.csv", "plants.csv"):
+        with (out / name).open(encoding="utf-8", newline="") as file:
+            rows = list(csv.reader(file))
+        for row in rows[1:]:
+            row[0], row[1] = f"05/01/2026 {row[0][11:16]}", f" {row[1].upper()}"
+            row[3:] = [cell.replace(".", ",") for cell in row[3:]]
+        with (out / name).open("w", encoding="utf-16", newline="") as file:
+            csv.writer(file, delimiter=";").writerows(rows)
+    assert assert_same_plan(solution, out).starts == 3
+
+
 def test_a_hand_edit_is_caught_by_the_audit(out, solution):
     rewrite(out / "units.csv", lambda text: edit(text, "G1,50.0", "G1,25.0"))
     rules = {violation.rule for violation in audit(solution.week, *read_schedule(solution.week, out))}
@@ -132,9 +144,8 @@ STOPPED = "2026-01-05T01:00:00-05:00,Upper,G2,0.0,0.0\n"
         ("units.csv", "G2", "G7", "line 3: 'Upper' has no unit 'G7'"),
         ("units.csv", "power_mw", "power", "no column 'power_mw'"),
         ("units.csv", "40.25", "nan", "line 3, column 'flow_m3s'"),
-        ("plants.csv", "Upper", "upper", "no plant 'upper'. Did you mean 'Upper'"),
+        ("plants.csv", "Upper", "Uper", "no plant 'Uper'. Did you mean 'Upper'"),
         ("plants.csv", "T00:00", "T00:30", "line 2: no period of the week starts at"),
-        ("plants.csv", "-05:00", "", "no UTC offset"),
         ("summary.json", '"format": 1', '"format": 2', "Upgrade hydrouc"),
         ("summary.json", '"starts": 3', '"starts": "3"', "key starts: expected a number"),
         ("summary.json", '"starts": 3', '"starts": true', "key starts: expected a number"),

@@ -75,7 +75,7 @@ def test_a_fault_in_the_week_file(tmp_path, old, new, words):
         ("T03:00", "T05:00", "line 5: gap"),
         ("T03:00", "T03:20", "line 5: uneven step"),
         ("T02:00:00-05:00", "T06:00:00+00:00", "line 4|repeats the time of line 3"),
-        ("T01:00", "T04:00", "line 4|earlier than the row above"),
+        ("T01:00", "T04:00", "line 4: gap|from 2026-01-05T01:00"),
         ("T02:00:00-05:00", "T02:00:00", "line 4|no UTC offset, unlike line 2"),
         ("Lower.inflow_m3s", "Lowr.inflow_m3s", "no column 'Lower.inflow_m3s'|'Lowr.inflow_m3s'"),
         ("price", "Middle.inflow_m3s", "'Middle.inflow_m3s' looks like an inflow"),
@@ -171,4 +171,4 @@ def test_reading_imports_nothing_slow():
     code = "import sys, hydrouc.formats.week_file, hydrouc.formats.results; print(*sys.modules)"
     root = Path(__file__).parents[2]
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True).split()
-    assert not {"pandas", "scipy", "numba"} & set(loaded)
+    assert not {"openpyxl", "pandas", "scipy", "numba"} & set(loaded)

@@ -176,10 +176,8 @@ def test_a_reservoir_alone_holds_no_reserve(tmp_path):
         ("Upper.min_level", "Upper.min_level_m"),
         ("Upper.min_outflow_cfs", "Upper.min_outflow_m3s"),
         ("Upper_min_level_m", "Upper.min_level_m"),
-        ("Lower.Reserve_MW", "Lower.reserve_mw"),
         ("max_spill_m3s", ".max_spill_m3s"),
         ("demand", "demand_mw"),
-        ("Hours", "hours"),
     ],
 )
 def test_a_column_that_nearly_names_a_quantity_is_refused(tmp_path, column, meant):
@@ -225,3 +223,9 @@ def test_a_column_of_hours_gives_uneven_periods(tmp_path):
 )
 def test_lengths_agree_with_the_times(tmp_path, series, words):
     assert_refused(write_case(tmp_path, series=series), words)
+
+
+def test_a_column_in_another_case_is_read(tmp_path):
+    series = with_columns(**{"Lower.Reserve_MW": [5] * 4, "Hours": [1, 1, 1, 2]})
+    week = read_week(write_case(tmp_path, series=series))
+    assert (week.series[1, "reserve_mw"].tolist(), week.hours.tolist()) == ([5] * 4, [1, 1, 1, 2])

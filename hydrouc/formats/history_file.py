@@ -1,0 +1,169 @@
+"""A river's record, in the History format or in the user's own through a column map."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from hydrouc.arrays import Bools, Floats, Ints
+from hydrouc.errors import InputError
+from hydrouc.formats.column_map import ColumnMap, Source, read_column_map
+from hydrouc.formats.history_columns import Key, read_columns
+from hydrouc.formats.history_levels import volumes_at_hm3
+from hydrouc.formats.history_rows import Rows, read_rows
+from hydrouc.formats.history_steps import Steps, is_irregular, steps_of
+from hydrouc.formats.table import fold
+from hydrouc.formats.table.units import measure
+from hydrouc.history.record import Finding, History, PlantRecord
+from hydrouc.river.model import River
+
+
+@dataclass(eq=False)
+class _Reading:
+    """Turns rows into each plant's record, and gathers what there is to say about them."""
+
+    path: Path
+    river: River
+    sources: dict[Key, Source]
+    rows: Rows
+    steps: Steps
+    notes: list[str]
+    findings: list[Finding] = field(default_factory=list)
+
+    def by_row(self, key: Key) -> Floats | None:
+        """In the model's unit."""
+        if (source := self.sources.get(key)) is None:
+            return None
+        total = np.full(len(self.rows.stamps_seconds), source.constant or 0.0)
+        for header in source.headers:
+            values = self.rows.values[header]
+            total += np.where(np.isin(values, source.missing), np.nan, values)
+        if (unit := measure(source.unit or "")) is not None:
+            total *= unit.factor
+            if unit.kind == "energy":
+                total /= np.diff(self.steps.edges_seconds)[self.steps.step_of] / 3600
+        return np.asarray(total + source.offset_m)
+
+    def by_step(self, key: Key) -> Floats | None:
+        return None if (values := self.by_row(key)) is None else self.steps.by_step(values)
+
+    def by_unit(self, plant: int, quantity: str) -> Floats | None:
+        found = [
+            self.by_step(Key(plant, unit, quantity)) for unit in range(len(self.river.plants[plant].units))
+        ]
+        if all(values is None for values in found):
+            return None
+        unknown = np.full(len(self.steps.edges_seconds) - 1, np.nan)
+        return np.array([unknown if values is None else values for values in found])
+
+    def impossible(self, key: Key, wrong: Bools, values: Floats, why: str) -> None:
+        """`wrong` and `values` are [step]."""
+        edges = self.steps.edges_seconds.tolist() if wrong.any() else []
+        for first, end in np.flatnonzero(np.diff(np.r_[False, wrong, False])).reshape(-1, 2).tolist():
+            detail = f"{values[first]:g}, {why}"
+            self.findings.append(
+                Finding("impossible", key.name(self.river), edges[first], edges[end], detail, "left out")
+            )
+
+    def volumes_hm3(self, index: int) -> Floats:
+        plant, key = self.river.plants[index], Key(index, None, "forebay_m")
+        volumes, levels = self.by_row(Key(index, None, "volume_hm3")), self.by_row(key)
+        if levels is None:
+            if volumes is None:  # a reservoir of one volume needs no reading
+                volumes = np.full(len(self.rows.stamps_seconds), plant.volume_hm3[0])
+        elif volumes is not None:
+            self.notes.append(f"{plant.name}: the record has both volumes and levels; the volumes were used.")
+        else:
+            try:
+                volumes, notes = volumes_at_hm3(plant, levels)
+            except ValueError as error:
+                raise InputError(f"{self.path}: column {key.name(self.river)!r}: {error}") from None
+            self.notes += notes
+            absurd = self.steps.by_step(np.where(np.isnan(volumes), levels, np.nan))
+            self.impossible(key, ~np.isnan(absurd), absurd, "far from the forebay's level")
+        return self.steps.by_edge(volumes)
+
+    def units_out(self, plant: int) -> Bools | None:
+        if (states := self.by_unit(plant, "available")) is None:
+            return None
+        for unit, state in enumerate(states):
+            self.impossible(Key(plant, unit, "available"), (state < 0) | (state > 1), state, "not 0 or 1")
+        # A mean between 0 and 1 is an outage in part of the step, and an outage takes all that it touches.
+        return (states >= 0) & (states < 1)
+
+    def record(self, plant: int) -> PlantRecord:
+        def own(quantity: str) -> Floats | None:
+            return self.by_step(Key(plant, None, quantity))
+
+        turbined, spill, unit_flows = own("turbined_m3s"), own("spill_m3s"), self.by_unit(plant, "flow_m3s")
+        assert spill is not None
+        if turbined is None:
+            none = self.steps.by_step(np.zeros(len(self.rows.stamps_seconds)))
+            turbined = none if unit_flows is None else unit_flows.sum(axis=0)
+        return PlantRecord(
+            turbined_m3s=turbined,
+            spill_m3s=spill,
+            volume_hm3=self.volumes_hm3(plant),
+            inflow_m3s=own("inflow_m3s"),
+            power_mw=own("power_mw"),
+            tailrace_m=own("tailrace_m"),
+            tailwater_m=own("tailwater_m"),
+            unit_flow_m3s=unit_flows,
+            unit_power_mw=self.by_unit(plant, "power_mw"),
+            unit_out=self.units_out(plant),
+        )
+
+
+def _edge_offsets(rows: Rows, steps: Steps) -> Ints | None:
+    """An edge without a stamp takes the offset of the row that it bounds."""
+    if rows.offsets_seconds is None:
+        return None
+    offsets = np.zeros_like(steps.edges_seconds)
+    for edges in (steps.step_of, steps.step_of + 1, steps.edge_of):
+        offsets[edges] = rows.offsets_seconds
+    return offsets
+
+
+def _with_outages(history: History, columns: ColumnMap, path: Path | None) -> History:
+    plants, edges = list(history.plants), history.edges_seconds
+    for number, outage in enumerate(columns.outage, 1):
+        if outage.start.tzinfo is not None and history.offsets_seconds is None:
+            raise InputError(
+                f"{path}: outage number {number}: its times have a UTC offset, unlike those of the record. "
+                "Remove the offsets, or set time_zone under [table]."
+            )
+        index = history.river.index(outage.plant)
+        units = [unit.name for unit in history.river.plants[index].units]
+        if (out := plants[index].unit_out) is None:
+            out = np.zeros((len(units), history.steps), dtype=bool)
+            plants[index] = replace(plants[index], unit_out=out)
+        out[units.index(outage.unit)] |= (edges[1:] > history.second(outage.start)) & (
+            edges[:-1] < history.second(outage.end)
+        )
+    return replace(history, plants=tuple(plants))
+
+
+def read_history(path: Path, river: River, columns: Path | None = None) -> History:
+    """As recorded, not yet screened. Raises InputError with the place, the cause and the remedy."""
+    column_map = ColumnMap() if columns is None else read_column_map(columns, river)
+    table, sources = read_columns(path, river, column_map)
+    notes = []
+    ignored = set(map(fold, column_map.ignore))
+    if unused := [name for name in table.unused if fold(name) not in ignored]:
+        more = f" and {len(unused) - 20} more" if len(unused) > 20 else ""
+        notes.append(f"These columns of the record were not used: {', '.join(map(repr, unused[:20]))}{more}.")
+    headers = dict.fromkeys(header for source in sources.values() for header in source.headers)
+    states = {header for key in sources if key.quantity == "available" for header in sources[key].headers}
+    rows = read_rows(table, column_map, headers, states, notes)
+    del table  # the text is as large as all the numbers
+    steps = steps_of(rows.stamps_seconds, column_map.time.stamp == "end", rows.lengths_seconds)
+    if rows.lengths_seconds is None and is_irregular(rows.stamps_seconds):
+        notes.append(
+            "The rows keep to no regular step, so only a very long pause was taken for missing rows."
+        )
+    reading = _Reading(path, river, sources, rows, steps, notes)
+    plants = tuple(reading.record(plant) for plant in range(len(river.plants)))
+    history = History(
+        river, steps.edges_seconds, _edge_offsets(rows, steps), plants, tuple(reading.findings), tuple(notes)
+    )
+    return _with_outages(history, column_map, columns)

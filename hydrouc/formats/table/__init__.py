@@ -1,0 +1,8 @@
+"""The one reader of tables, in CSV or xlsx. What could be read in two ways is refused, never guessed."""
+
+from hydrouc.formats.table.names import fold, match_names
+from hydrouc.formats.table.reader import Table, read_table
+from hydrouc.formats.table.settings import TableSettings
+from hydrouc.formats.table.times import Times
+
+__all__ = ["Table", "TableSettings", "Times", "fold", "match_names", "read_table"]

@@ -1,0 +1,82 @@
+"""The rows of a text file, whatever separates its cells."""
+
+import csv
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+
+from hydrouc.errors import InputError
+from hydrouc.formats import size_limits
+from hydrouc.formats.table.cells import Line, check_size
+from hydrouc.formats.table.header import find_header, shortfall
+
+_SEPARATORS = (",", ";", "\t", "|")
+_DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;\t ]*\n', re.IGNORECASE)
+_LINE = re.compile(r".*\n|.+")
+_TIME = r"(\d{4}-\d\d-\d\d[^,;\s]*|\d+[/.-]\w+[/.-]\d+|[34]\d{4}([.,]\d+)?)( [\d:+-]+( ?[AP]M)?)?"
+
+
+def text_rows(path: Path, text: str, separator: str) -> Iterator[Line]:
+    """Each row that holds anything."""
+    declared = _DECLARED.match(text)
+    lines = (found[0] for found in _LINE.finditer(text, declared.end() if declared else 0))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    between = re.escape(separator)
+    swallowed = re.compile(rf"\n(.*{between})?{_TIME}{between}")
+    line = first = 2 if declared else 1
+    try:
+        for cells in reader:
+            following = first + reader.line_num
+            if following > line + 1 and any(map(swallowed.search, cells)):
+                raise InputError(
+                    f"{path}, line {line}: a quote opens here and swallows the rows below. "
+                    "Close it or remove it."
+                )
+            if len(cells) > size_limits.TABLE_COLUMNS:
+                check_size(path, 0, len(cells), 0)
+            if cells and (cells[0].strip() or "".join(cells).strip()):
+                yield line, cells
+            line = following
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line}: this is not valid CSV ({error}). Check its quotes.") from None
+
+
+def find_separator(path: Path, text: str, required: Sequence[str], known: Collection[str]) -> str:
+    """The one that Excel's first line declares, or the one under which the header has the required names."""
+    if declared := _DECLARED.match(text):
+        return declared[1]
+    shortfalls = {}
+    for separator in _SEPARATORS:
+        top: list[Line] = []
+        with suppress(InputError):  # it is met again if the rows before it make this separator win
+            top.extend(islice(text_rows(path, text, separator), size_limits.TITLE_ROWS + 1))
+        if not top:  # nothing but separators, or a fault in the first row, which is the one to report
+            shortfalls[separator] = (False, 0, 0)
+        elif (header := find_header(top, required, known)).is_sure:
+            return separator
+        else:
+            shortfalls[separator] = shortfall(header)
+    return min(shortfalls, key=shortfalls.__getitem__)
+
+
+def aligned(
+    path: Path, rows: Iterable[Line], named: int, width: int, separator: str, padding_is_safe: bool
+) -> Iterator[Line]:
+    """Refuses a row whose cells may have slipped. Of the header's `width` cells, `named` are in use."""
+    for row in rows:
+        line, cells = row
+        if len(cells) != named:
+            counts = (
+                f"{path}, line {line}: the row has {len(cells)} cells and the header names {named} columns."
+            )
+            if len(cells) < named:
+                raise InputError(f"{counts} Give a cell for each column.")
+            # Only a comma can also be part of a number, and push its decimals into an unnamed column.
+            beyond = cells[named if separator == "," else width :]
+            if "".join(beyond).strip() or (len(cells) > width and not padding_is_safe):
+                raise InputError(
+                    f"{counts} Look for a decimal comma, a thousands separator or an unnamed column."
+                )
+        yield row

@@ -1,0 +1,118 @@
+"""Which row is the header, which column is which, and whether a row of units agrees."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+from hydrouc.errors import InputError
+from hydrouc.formats.table.cells import TYPED, Line, shown
+from hydrouc.formats.table.names import fold, match_names
+from hydrouc.formats.table.units import contradicts, measure
+from hydrouc.river.fields import suggest
+
+_DATA = re.compile(rf"{TYPED}|[-+\u2212(]?[.,]?\d[\d\s.,'\u2019eE+%)-]*$|.*\d[-/.:]\d")
+
+
+@dataclass(frozen=True)
+class Header:
+    position: int  # among the rows that hold anything
+    line: int
+    written: list[str]
+    missing: list[str]  # of the required columns
+    is_sure: bool  # a title may say "Time" too, but hardly a second column's name
+
+
+def find_header(top: Sequence[Line], required: Sequence[str], known: Collection[str]) -> Header:
+    """The first row that names every required column, or else the one that comes nearest."""
+    wanted, names = {name: fold(name) for name in required}, set(map(fold, known))
+    headers = []
+    for position, (line, cells) in enumerate(top):
+        written = [cell.strip().removeprefix(TYPED) for cell in cells]
+        folded = set(map(fold, written))
+        missing = [name for name in wanted if wanted[name] not in folded]
+        headers.append(
+            Header(
+                position, line, written, missing, not missing and len(folded & names) >= min(len(names), 2)
+            )
+        )
+        if headers[-1].is_sure:
+            break
+    return min(headers, key=shortfall)
+
+
+def shortfall(header: Header) -> tuple[bool, int, int]:
+    """Of two rows with as many of the names, the one with more words is more like a header."""
+    words = sum(bool(cell) and not _DATA.match(cell) for cell in header.written)
+    return not header.is_sure, len(header.missing), -words
+
+
+def missing_column(
+    source: str, header: Header, required: Sequence[str], column: str, hint: str
+) -> InputError:
+    taken = match_names(header.written, required)
+    others = [name[:80] for name in header.written if name and name not in taken][:200]
+    remedy = suggest(column, others, "other columns").replace("Did you mean", "Is it misspelt as")
+    names = ", ".join(map(repr, required[:12])) + (" and others" if len(required) > 12 else "")
+    parts = (
+        f"the header has no column {column!r}.",
+        remedy if others else "",
+        f"It must name {names}.",
+        hint,
+    )
+    return InputError(f"{source}, line {header.line}: {' '.join(filter(None, parts))}")
+
+
+def name_columns(source: str, header: Header, known: Collection[str]) -> list[str]:
+    """The header, with each known column under its proper name."""
+    exact = set(header.written)
+    proper = {
+        written: name for written, name in match_names(header.written, known).items() if name not in exact
+    }
+    names = [proper.get(written, written) for written in header.written]
+    seen = set()
+    for name in names:
+        if name in seen and name in known:
+            raise InputError(f"{source}, line {header.line}: two columns are named {name!r}. Keep one.")
+        seen.add(name)
+    while not names[-1]:
+        names.pop()
+    return names
+
+
+def _by_column(cells: Sequence[str], places: Mapping[str, int]) -> dict[str, str]:
+    return {name: cells[place].strip() for name, place in places.items() if place < len(cells)}
+
+
+def is_units_row(cells: Sequence[str], places: Mapping[str, int], units: Mapping[str, str]) -> bool:
+    """It holds no number and no time, and something in it is a unit or stands in brackets."""
+    own = _by_column(cells, places)
+    if any(_DATA.match(cell) and "utc" not in cell.casefold() for cell in own.values()):
+        return False
+    return any(
+        measure(cell) or (name in units and "/" in cell) or cell.startswith(("[", "("))
+        for name, cell in own.items()
+    )
+
+
+def names_a_unit(cells: Sequence[str], places: Mapping[str, int], units: Mapping[str, str]) -> bool:
+    """For the row above the header, which is more often a title."""
+    return any(measure(cell) for name, cell in _by_column(cells, places).items() if name in units)
+
+
+def check_units(
+    source: str, row: Line, places: Mapping[str, int], units: Mapping[str, str], time_zone: str | None
+) -> None:
+    line, cells = row
+    for name, cell in _by_column(cells, places).items():
+        place = f"{source}, line {line}, column {name!r}"
+        if name in units and contradicts(cell, units[name]):
+            raise InputError(
+                f"{place}: the row of units says {shown(cell)}, but the column is read in {units[name]}. "
+                "Convert the values, or correct the unit."
+            )
+        in_utc = fold(cell).strip("[]()") in ("utc", "gmt")
+        if in_utc and time_zone is not None and not time_zone.endswith(("UTC", "GMT")):
+            raise InputError(
+                f"{place}: the row of units says {shown(cell)}, but time_zone is {time_zone!r}. "
+                "Correct one of them."
+            )

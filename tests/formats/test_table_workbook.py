@@ -1,0 +1,141 @@
+"""Tables in xlsx."""
+
+import zipfile
+from datetime import date, datetime, time, timedelta
+
+import openpyxl
+import pytest
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
+
+from hydrouc.errors import InputError
+from hydrouc.formats import size_limits
+from hydrouc.formats.table import TableSettings, read_table
+
+HEADER = ["Time", "flow_m3s"]
+FIRST, SECOND = datetime(2026, 1, 5), datetime(2026, 1, 5, 1)
+ROWS = [HEADER, [FIRST, 1.234], [SECOND, 2]]
+EXPECTED = ([FIRST, SECOND], [1.234, 2])
+
+
+def save(tmp_path, change=None, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    if change:
+        change(book)
+    book.save(path := tmp_path / "book.xlsx")
+    return path
+
+
+def patch(path, old, new):
+    """Changes the XML, for what other programs write and openpyxl does not."""
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name).replace(b" />", b"/>") for name in archive.namelist()}
+    assert any(old in part for part in parts.values())
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, part.replace(old, new))
+    return path
+
+
+def read(path, **settings):
+    table = read_table(
+        path, ["time", "flow_m3s"], settings=TableSettings(**settings), settings_home="the map"
+    )
+    return table.times("time").datetimes(), table.numbers("flow_m3s").tolist()
+
+
+def from_1904(book):
+    book.epoch = CALENDAR_MAC_1904
+
+
+@pytest.mark.parametrize(
+    ("rows", "change"),
+    [
+        (ROWS, None),
+        (ROWS, from_1904),
+        (
+            [
+                ["Title"],
+                [],
+                [None, *HEADER],
+                [None, None, "m³/s"],
+                [None, *ROWS[1], "=1/0"],
+                [],
+                [None, *ROWS[2]],
+            ],
+            None,
+        ),
+        ([HEADER, ["2026-01-05 00:00", 1.234], [SECOND - timedelta(milliseconds=3), " 2,0 "]], None),
+        ([HEADER, [46027, 1.234], [46027.04166666, 2]], None),
+        ([HEADER, [44565, 1.234], [44565.04166667, 2]], from_1904),
+    ],
+)
+def test_the_same_table_in_a_workbook(tmp_path, rows, change):
+    assert read(save(tmp_path, change, Data=rows)) == EXPECTED
+
+
+def test_a_stored_number_needs_no_decimal_mark(tmp_path):
+    assert read(save(tmp_path, Data=ROWS), decimal=",") == EXPECTED
+
+
+def test_a_wrong_stated_size_cuts_nothing_off(tmp_path):
+    assert read(patch(save(tmp_path, Data=ROWS), b'ref="A1:B3"', b'ref="A1:A1"')) == EXPECTED
+
+
+def test_dates_and_times_in_two_columns(tmp_path):
+    clocks = [time(1), "2:00", 3, timedelta(hours=24), datetime(1900, 1, 1)]
+    path = save(tmp_path, Data=[["day", "hour"], *([date(2026, 1, 5), clock] for clock in clocks)])
+    read = read_table(path, ["day", "hour"]).times("day", "hour").datetimes()
+    assert read == [FIRST + timedelta(hours=hours) for hours in (1, 2, 3, 24, 24)]
+
+
+def test_formulas_give_their_saved_value(tmp_path):
+    path = save(tmp_path, Data=[*ROWS[:2], [SECOND, "=1+1"]])
+    unsaved = r"sheet 'Data', line 3, column 'flow_m3s': the formula has no saved value"
+    with pytest.raises(InputError, match=unsaved):
+        read(path)
+    with pytest.raises(InputError, match=unsaved):
+        read(patch(path, b"<v/>", b"<v>0</v>"))
+    assert read(patch(path, b' fullCalcOnLoad="1"', b""))[1] == [1.234, 0]
+    assert read(patch(path, b"<v>0</v>", b"<v>2</v>")) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("cell", "cause"),
+    [("#DIV/0!", "spreadsheet's error"), (True, "not a finite"), (SECOND, "not a finite"), (None, "empty")],
+)
+def test_cells_that_are_no_numbers(tmp_path, cell, cause):
+    with pytest.raises(InputError, match=f"line 3, column 'flow_m3s'.*{cause}"):
+        read(save(tmp_path, Data=[*ROWS[:2], [SECOND, cell]]))
+
+
+def test_a_percent_format_is_a_fraction_only_where_one_is_expected(tmp_path):
+    path = save(tmp_path, lambda book: setattr(book["Data"]["B2"], "number_format", "0.0%"), Data=ROWS)
+    with pytest.raises(InputError, match=r"'123\.4%' is a percentage"):
+        read(path)
+    assert read_table(path, ["flow_m3s"]).numbers("flow_m3s", percent=True) == pytest.approx([1.234, 2])
+
+
+def test_choosing_a_sheet(tmp_path):
+    other = [HEADER, [FIRST, 9]]
+    assert read(save(tmp_path, Notes=[["Read me"]], Empty=[], Data=ROWS)) == EXPECTED
+    hidden = save(tmp_path, lambda book: setattr(book["Old"], "sheet_state", "hidden"), Data=ROWS, Old=other)
+    assert read(hidden) == EXPECTED
+    path = save(tmp_path, Old=other, Data=ROWS)
+    assert read(path, sheet="data") == EXPECTED
+    with pytest.raises(InputError, match=r"sheets 'Old', 'Data' all have the columns\. Set sheet"):
+        read(path)
+    with pytest.raises(InputError, match=r"no sheet 'Dta'\. Did you mean 'Data'"):
+        read(path, sheet="Dta")
+
+
+def test_a_damaged_or_oversized_workbook(tmp_path, monkeypatch):
+    with pytest.raises(InputError, match="damaged"):
+        read(patch(save(tmp_path, Data=ROWS), b"</sheetData>", b""))
+    monkeypatch.setattr(size_limits, "UNPACKED_BYTES", 1000)
+    with pytest.raises(InputError, match="unpacks to more than the limit"):
+        read(save(tmp_path, Data=ROWS))

@@ -2,34 +2,92 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from hydrouc.arrays import Floats
-from hydrouc.river.model import Forebay, Plant, Tailrace, Unit
+from hydrouc.river.model import Forebay, Plant, Range, Tailrace, Unit
 from hydrouc.river.physics import backwater_range_m, level_m, spill_capacity_m3s, unit_power_mw
+from hydrouc.river.week import Week
 from hydrouc.river.zones import flow_bands, flow_range_m3s, greatest_power_mw, operating_zones
 
 
-def top_head_m(plant: Plant) -> float:
-    """The tables' heads go higher than this, to where less flow would do."""
+def head_range_m(week: Week, index: int) -> Range:
+    """Holds every inlet head of a generating unit, and is narrower than the tables' heads."""
+    plant, start_hm3 = week.river.plants[index], week.states[index].initial_volume_hm3
+    volumes = min(plant.volume_hm3[0], start_hm3), max(plant.volume_hm3[1], start_hm3)
     last_m3s = max((plant.capacity_m3s, *(plant.tailrace.axis or ())))
-    forebay = level_m(plant.forebay, _samples(plant.forebay, *plant.volume_hm3))
+    forebay = level_m(plant.forebay, _samples(plant.forebay, *volumes))
     tailrace = level_m(plant.tailrace, _samples(plant.tailrace, 0.0, last_m3s))
-    return max(float(forebay.max() - tailrace.min() - backwater_range_m(plant)[0]), 0.0)
+    least_rise_m, most_rise_m = backwater_range_m(plant)
+    top_m = max(float(forebay.max() - tailrace.min() - least_rise_m), 0.0)
+    if any((plant.tailrace.polynomial or ())[1:]):  # spill can raise it without end
+        return 0.0, top_m
+    losses = plant.loss_coefficient + sum(pipe.loss_coefficient for pipe in plant.penstocks)
+    bottom_m = float(forebay.min() - tailrace.max() - most_rise_m) - losses * plant.capacity_m3s**2
+    return max(bottom_m, 0.0), top_m
 
 
-def flow_ranges_m3s(unit: Unit, top_m: float) -> Floats:
+@lru_cache(maxsize=256)
+def flow_ranges_m3s(unit: Unit, heads_m: Range) -> Floats:
     """[range, (low, high)], which hold every flow at which the unit generates."""
-    least = -_greatest(lambda heads: -flow_range_m3s(unit, heads)[0], unit, top_m)
-    most = _greatest(lambda heads: flow_range_m3s(unit, heads)[1], unit, top_m)
+    ranges = _sampled_ranges_m3s(unit, heads_m)
+    if len(ranges) or unit.power_mw is None:
+        return ranges
+    # Its limits may all be met only between two sampled heads: loosen them, and close in as they tighten.
+    for slack in (5e-2, 5e-3, 5e-4, 5e-5, 5e-6):
+        power_mw = (unit.power_mw[0] * (1 - slack), unit.power_mw[1] * (1 + slack))
+        loose, heads = unit.model_copy(update={"power_mw": power_mw}), np.linspace(*heads_m, 513)
+        runs = np.flatnonzero(flow_range_m3s(loose, heads)[1] > 0)
+        if not len(runs):
+            return ranges
+        heads_m = float(heads[max(runs[0] - 1, 0)]), float(heads[min(runs[-1] + 1, len(heads) - 1)])
+    return _sampled_ranges_m3s(loose, heads_m)
+
+
+def _sampled_ranges_m3s(unit: Unit, heads_m: Range) -> Floats:
+    least = -_greatest(lambda heads: -flow_range_m3s(unit, heads)[0], unit, heads_m)
+    most = _greatest(lambda heads: flow_range_m3s(unit, heads)[1], unit, heads_m)
     low, high = flow_bands(unit).T
     ranges = np.column_stack([low.clip(least), high.clip(max=most)])
     return np.asarray(ranges[ranges[:, 0] <= ranges[:, 1]])
 
 
-def most_reserve_mw(unit: Unit, top_m: float) -> float:
+def power_range_mw(unit: Unit, heads_m: Range) -> Range:
+    """What its flows can give, whatever its limits on power."""
+    free = unit.model_copy(update={"power_mw": None, "forbidden_mw": ()})
+    flows, power = _along_flows(free, np.linspace(*heads_m, 65))
+    return float(power[flows > 0].min(initial=np.inf)), float(power.max())
+
+
+@lru_cache(maxsize=256)
+def reserve_lines(unit: Unit, heads_m: Range) -> list[tuple[float, float]]:
+    """Lines (MW at no flow, MW lost for each m3/s) that a generating unit's reserve stays under."""
+    most_mw, ranges = _most_reserve_mw(unit, heads_m), flow_ranges_m3s(unit, heads_m)
+    width_m3s = float(ranges[-1, 1] - ranges[0, 0])
+    if min(width_m3s, most_mw) < 1e-3:
+        return [(most_mw, 0.0)]
+    slope = most_mw / width_m3s
+
+    def idle_mw(heads: Floats) -> Floats:
+        flows, power = _along_flows(unit, heads)
+        line = (greatest_power_mw(unit, heads)[:, None] - power).clip(0) + slope * flows
+        between_samples = (-np.diff(line, 2)).max(axis=1).clip(0)
+        return np.where(flows[:, -1] > 0, line.max(axis=1) + between_samples, 0.0)
+
+    return [(most_mw, 0.0), (_greatest(idle_mw, unit, heads_m), slope)]
+
+
+def _along_flows(unit: Unit, heads: Floats) -> tuple[Floats, Floats]:
+    """Flows from the least to the greatest, and their powers; [head, sample], 0 where it cannot generate."""
+    least, most = flow_range_m3s(unit, heads)
+    flows = np.linspace(np.minimum(least, most), most, 129, axis=1)
+    return flows, unit_power_mw(unit, flows, heads[:, None])
+
+
+def _most_reserve_mw(unit: Unit, heads_m: Range) -> float:
     def reserve_mw(heads: Floats) -> Floats:
         zones = operating_zones(unit, heads)
         # Power is least at a zone's end, or on a corner of the efficiency chart.
@@ -38,7 +96,7 @@ def most_reserve_mw(unit: Unit, top_m: float) -> float:
         least = np.nan_to_num(power, nan=np.inf).min(axis=(1, 2))
         return np.asarray(greatest_power_mw(unit, heads) - least)
 
-    return max(_greatest(reserve_mw, unit, top_m), 0.0)
+    return max(_greatest(reserve_mw, unit, heads_m), 0.0)
 
 
 def flattest_m_per_hm3(plant: Plant) -> float:
@@ -85,11 +143,11 @@ def _samples(curve: Forebay | Tailrace, low: float, high: float) -> Floats:
     return np.unique(np.r_[np.linspace(low, high, 1025), curve.axis or ()].clip(low, high))
 
 
-def _greatest(of_heads: Callable[[Floats], Floats], unit: Unit, top_m: float) -> float:
+def _greatest(of_heads: Callable[[Floats], Floats], unit: Unit, heads_m: Range) -> float:
     """The best may lie between two samples, where one limit gives way to another; so close in on it."""
     tables = [*unit.forbidden_by_head, *([unit.flow_by_head] if unit.flow_by_head else [])]
     corners = [head for table in tables for head in table.head_m]
-    heads = np.unique(np.r_[np.linspace(0.0, top_m, 513), corners].clip(0.0, top_m))
+    heads = np.unique(np.r_[np.linspace(*heads_m, 513), corners].clip(*heads_m))
     greatest = -np.inf
     for _ in range(5):
         values = of_heads(heads)

@@ -8,56 +8,28 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csc_array, vstack
 
-from hydrouc.arrays import Floats, Ints
+from hydrouc.arrays import Bools, Floats
 from hydrouc.clock import Clock
 from hydrouc.river.limits import Limit, limits
 from hydrouc.river.water import end_share, hm3_per_m3s
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import add_balance, flow_scales_m3s, initial_hm3
 from hydrouc.schedule.diagnosis import extremes
-from hydrouc.schedule.rules.switching import Running, add_switching
+from hydrouc.schedule.diagnosis.excuses import KEYS, NOTHING, Excuse, Identity, Keys
+from hydrouc.schedule.diagnosis.units import Choices, Units, add_units
+from hydrouc.schedule.rules.switching import add_switching
 from hydrouc.solvers.integer import Found, maximise_whole
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.linear_series import Linear
 
 _MOST_NODES = 500
 _FEW_BINARIES = 200  # so few are always kept whole
-Keys = tuple[str, str, str]  # the words for a limit's two ends, and its unit
-
-
-def _ramp_keys(key: str, unit: str) -> Keys:
-    return f"the fall in {key}", f"the rise in {key}", f"{unit} per hour"
-
-
-_KEYS: dict[str, Keys] = {
-    "volume": ("min_volume_hm3", "max_volume_hm3", "hm3"),
-    "final volume": ("final_volume_hm3", "final_volume_hm3", "hm3"),
-    "outflow": ("min_outflow_m3s", "max_outflow_m3s", "m3/s"),
-    "spill": ("min_spill_m3s", "max_spill_m3s", "m3/s"),
-    "spillway": ("", "the spillway's capacity", "m3/s"),
-    "outflow ramp": _ramp_keys("outflow_ramp_m3s_per_hour", "m3/s"),
-    "turbined ramp": _ramp_keys("turbined_ramp_m3s_per_hour", "m3/s"),
-    "level ramp": _ramp_keys("level_ramp_m_per_hour", "m"),
-    "reserve": ("reserve_mw", "", "MW"),
-}
 
 
 @dataclass(frozen=True, eq=False)
-class Excuse:
-    """One end of one limit, and by how much it is passed in each period."""
-
-    plant: int | None
-    place: str
-    key: str
-    unit: str  # empty for a rule that is kept or broken
-    too_low: bool  # the key must be lowered
-    amount: Linear
-    limit: Floats  # [period], or one value for all
-
-
-@dataclass(frozen=True, eq=False)
-class _Terms:
+class Terms:
     generating_m3s: Linear
     spill_m3s: Linear
     spill_capacity_m3s: Linear
@@ -68,37 +40,79 @@ class OuterModel:
     def __init__(self, week: Week, whole_units: bool) -> None:
         self.week, self.program = week, LinearProgram()
         self.excuses: list[Excuse] = []
-        self._binaries: list[Ints] = [np.zeros(0, np.int64)]
+        self.units: list[Units] = []  # [plant]
+        self._whole_units, self._choices = whole_units, Choices(self.program, week.periods)
         volumes = np.full((2, len(week.states), week.periods + 1), [[[-np.inf]], [[np.inf]]])
         outflows = volumes[:, :, 1:].copy()
         volumes[:, :, :1] = initial_hm3(week)
         self.balance = add_balance(self.program, week, outflows, limits_hm3=volumes)
-        terms = [self._add_plant(index) for index in range(len(week.states))]
+        self.terms = [self._add_plant(index) for index in range(len(week.states))]
         for limit in limits(week):
             if limit.price is None:
-                self._add_limit(limit, terms)
-        whole = np.concatenate(self._binaries)
+                self._add_limit(limit)
+        whole = self._choices.columns
         self._whole = whole if whole_units or len(whole) <= _FEW_BINARIES else whole[:0]
-        # The greatest of the excuses under trial.
-        self._change = int(self.program.columns(0.0, np.inf))
-        greatest = Linear.of(np.full(week.periods, self._change))
-        for excuse in self.excuses:
-            limited = np.bincount(excuse.amount.places, minlength=week.periods)
-            self.program.require(excuse.amount - greatest, high=np.where(limited, 0.0, np.inf))
+        self._peak = int(self.program.columns(-np.inf, np.inf))  # for `least_peak`
         (self._columns, self._rows), self._matrix = self.program.bounds(), self.program.matrix()
+
+    def of(self, week: Week) -> "OuterModel":
+        """The like model of a changed week."""
+        return OuterModel(week, self._whole_units)
+
+    def passed(self, values: Floats) -> list[Excuse]:
+        return [excuse for excuse in self.excuses if excuse.amount.at(values).max() > NOTHING]
 
     def least_excuses(self, clock: Clock) -> Found | None:
         return maximise_whole(self._columns, self._rows, self._matrix, self._whole, clock, 0.0, _MOST_NODES)
 
     def least_change(self, excuse: Excuse, clock: Clock) -> float | None:
         """By how much this limit alone must move; None if that cannot help."""
+        values = self.least_peak(excuse.amount, np.ones(self.week.periods, bool), {excuse.identity}, clock)
+        return None if values is None else float(values[self._peak])
+
+    def levelled(self, excuse: Excuse, clock: Clock) -> Floats | None:
+        """A solution that passes this limit alone, by the least peak and then as late as will do."""
+        if (peak := self.least_change(excuse, clock)) is None:
+            return None
+        columns = self._sparing({excuse.identity})
+        columns[1, excuse.amount.columns] = (peak + NOTHING / 100) / excuse.amount.coefficients
+        return self._solution(columns, self._rows, self._matrix, clock)
+
+    def keeps_all_but(self, spared: set[Identity], clock: Clock) -> bool:
+        return self.least_of(Linear.known([0.0]), spared, clock) is not None
+
+    def least_of(self, series: Linear, spared: set[Identity], clock: Clock) -> Floats | None:
+        """A solution with the least sum of the series, which passes only the `spared` limits."""
+        return self._least(series, spared, self._rows, self._matrix, clock)
+
+    def least_peak(self, series: Linear, span: Bools, spared: set[Identity], clock: Clock) -> Floats | None:
+        """The same, with the least greatest value within the span [period]."""
+        peak = Linear.of(np.full(len(series), self._peak))
+        over = series - peak
+        added = csc_array(
+            (over.coefficients, (over.places, over.columns)), (len(over), self._matrix.shape[1])
+        )
+        ends = np.array([np.full(len(over), -np.inf), np.where(span, -over.constant, np.inf)])
+        rows, matrix = np.hstack([self._rows, ends]), csc_array(vstack([self._matrix, added]))
+        return self._least(peak, spared, rows, matrix, clock)
+
+    def _least(
+        self, series: Linear, spared: set[Identity], rows: Floats, matrix: csc_array, clock: Clock
+    ) -> Floats | None:
+        columns = self._sparing(spared)
+        columns[2] = -np.bincount(series.columns, series.coefficients, columns.shape[1])
+        return self._solution(columns, rows, matrix, clock)
+
+    def _sparing(self, spared: set[Identity]) -> Floats:
         columns = self._columns.copy()
-        columns[2] = -(np.arange(columns.shape[1]) == self._change).astype(float)
-        for other in self.excuses:
-            if other is not excuse:
-                columns[1, other.amount.columns] = 0.0
-        found = maximise_whole(columns, self._rows, self._matrix, self._whole, clock, 0.0, _MOST_NODES)
-        return None if found is None else -found.objective
+        for excuse in self.excuses:
+            if excuse.identity not in spared:
+                columns[1, excuse.amount.columns] = 0.0
+        return columns
+
+    def _solution(self, columns: Floats, rows: Floats, matrix: csc_array, clock: Clock) -> Floats | None:
+        found = maximise_whole(columns, rows, matrix, self._whole, clock, 0.0, _MOST_NODES)
+        return None if found is None else found.values
 
     def _require(
         self,
@@ -119,12 +133,15 @@ class OuterModel:
         for key, too_low, amount, end in ((keys[0], not ramp, under, low), (keys[1], False, over, high)):
             if len(amount.columns):
                 amount = amount * (1 / self.week.hours) if ramp else amount
-                self.excuses.append(Excuse(plant, place, key, keys[2], too_low, amount, np.asarray(end)))
+                self.excuses.append(
+                    Excuse(plant, unit, place, key, keys[2], too_low, amount, np.asarray(end))
+                )
         return under
 
-    def _add_plant(self, index: int) -> _Terms:
+    def _add_plant(self, index: int) -> Terms:
         week, program, plant = self.week, self.program, self.week.river.plants[index]
-        generating, pumped, reserve = self._add_units(index)
+        units = self._add_units(index)
+        generating, pumped = Linear.total(week.periods, units.flows_m3s), units.pumped_m3s
         spill = Linear.of(program.columns(np.zeros(week.periods), np.inf))
         program.require(generating + spill - pumped - Linear.of(self.balance.outflow[index]), 0.0, 0.0)
         (low, high), volume = plant.volume_hm3, self.balance.volume_hm3(index)
@@ -136,52 +153,22 @@ class OuterModel:
         dry_hm3 = self._require(index, None, keys, volume, low, np.inf, 1.1 * self._price_per_hm3(index))
         # Dear, so that the blame goes to the rule that holds the water back.
         self._require(index, None, keys, volume, -np.inf, high, 10 / hm3_per_m3s(week))
-        return _Terms(generating, spill, self._add_spillway(index, dry_hm3), reserve)
+        return Terms(generating, spill, self._add_spillway(index, dry_hm3), units.reserve_mw)
 
-    def _add_units(self, index: int) -> tuple[Linear, Linear, Linear]:
-        """The plant's generating flow, pumped flow and reserve."""
-        week, program, periods = self.week, self.program, self.week.periods
-        plant, in_service = week.river.plants[index], week.in_service(index)
-        top_m, none = extremes.top_head_m(plant), Linear.known(np.zeros(periods))
-        running, generated, pumped, reserves = [Running(none, none)] * len(plant.units), [], [], []
-        for number, unit, duty in week.duties(index):
-            free, so_far = duty[in_service[number, duty]], running[number]
-            generating, flow = self._add_ranges(free, extremes.flow_ranges_m3s(unit, top_m))
-            pumping, lifted = self._add_ranges(free, np.array([unit.pump.flow_m3s] if unit.pump else []))
-            running[number] = Running(so_far.generating + generating, so_far.pumping + pumping)
-            generated.append(flow)
-            pumped.append(lifted)
-            if len(generating.columns) and any(limit.kind == "reserve" for limit in limits(week)):
-                reserves.append(generating * extremes.most_reserve_mw(unit, top_m))
-        pumps = self._add_binaries(np.arange(periods)) if plant.pumping_capacity_m3s else none
-        for state in running:
-            program.require(state.generating + pumps, high=1.0)
-            program.require(state.pumping - pumps, high=0.0)
-        price = 50 * flow_scales_m3s(week)[index] * periods
+    def _add_units(self, index: int) -> Units:
+        units = add_units(self._choices, self.week, index)
+        self.units.append(units)
+        # As late as will do, which is when the rule starts to bind.
+        price = 50 * flow_scales_m3s(self.week)[index] * self.week.periods
+        prices = price * np.linspace(1.05, 1.0, self.week.periods)
 
         def require(key: str, unit: int | None, series: Linear, low: ArrayLike, high: ArrayLike) -> None:
-            self._require(index, unit, (key, key, ""), series, low, high, price)
+            if unit is not None and "fixed_mw" in key:
+                series -= units.off_output[unit]
+            self._require(index, unit, (key, key, ""), series, low, high, prices)
 
-        add_switching(program, week, index, running, require, ramp_is_firm=False)
-        return (
-            Linear.total(periods, generated),
-            Linear.total(periods, pumped),
-            Linear.total(periods, reserves),
-        )
-
-    def _add_binaries(self, periods: Ints) -> Linear:
-        self._binaries.append(self.program.columns(np.zeros(len(periods)), 1.0))
-        return Linear.spread(self.week.periods, periods, self._binaries[-1])
-
-    def _add_ranges(self, periods: Ints, ranges: Floats) -> tuple[Linear, Linear]:
-        """Whether one of the ranges [range, (low, high)] is taken, and the value in it or else 0."""
-        length, taken, values = self.week.periods, [], []
-        for low, high in ranges:
-            taken.append(self._add_binaries(periods))
-            extra = Linear.spread(length, periods, self.program.columns(np.zeros(len(periods)), 1.0))
-            self.program.require(extra - taken[-1], high=0.0)
-            values.append(taken[-1] * low + extra * (high - low))
-        return Linear.total(length, taken), Linear.total(length, values)
+        add_switching(self.program, self.week, index, units.running, require, ramp_is_firm=False)
+        return units
 
     def _add_spillway(self, index: int, dry_hm3: Linear) -> Linear:
         """Its capacity. `dry_hm3` is how far the reservoir is below its least volume."""
@@ -189,7 +176,7 @@ class OuterModel:
         if plant.spillway is None:
             return Linear.known(np.full(periods, plant.max_spill_m3s or 0.0))
         crest = extremes.crest(plant)
-        over, opening = self._add_ranges(np.arange(periods), np.array([[0.0, 1.0]]))
+        over, opening = self._choices.ranges(np.arange(periods), np.array([[0.0, 1.0]]))
         low = min(plant.volume_hm3[0], self.week.states[index].initial_volume_hm3)
         volume = self.balance.head_volume_hm3(index) + dry_hm3 - dry_hm3.change() * (1 - end_share(self.week))
         needed = over * (crest.volume_hm3 - low) + opening * (crest.full_hm3 - crest.volume_hm3)
@@ -201,13 +188,13 @@ class OuterModel:
         plants_to_mouth = len(self.week.river.path_to_mouth(plant))
         return (1 + 0.1 * plants_to_mouth) / hm3_per_m3s(self.week) / self.week.periods
 
-    def _add_limit(self, limit: Limit, terms: list[_Terms]) -> None:
-        periods, keys = self.week.periods, _KEYS[limit.kind]
+    def _add_limit(self, limit: Limit) -> None:
+        periods, keys = self.week.periods, KEYS[limit.kind]
         under = over = np.linspace(2.1, 2.0, periods)  # as late as will do
         if limit.plant is None:
-            series = Linear.total(periods, (plant.reserve_mw for plant in terms))
+            series = Linear.total(periods, (plant.reserve_mw for plant in self.terms))
         else:
-            series = self._measure(limit, limit.plant, terms[limit.plant])
+            series = self._measure(limit, limit.plant, self.terms[limit.plant])
             if limit.kind in ("volume", "final volume"):
                 under = over = np.full(periods, self._price_per_hm3(limit.plant))
         if limit.kind in ("outflow", "spill", "spillway"):  # or the reservoir would run dry to make room
@@ -215,7 +202,7 @@ class OuterModel:
         self._require(limit.plant, None, keys, series, limit.low, np.inf, under)
         self._require(limit.plant, None, keys, series, -np.inf, limit.high, over)
 
-    def _measure(self, limit: Limit, index: int, plant: _Terms) -> Linear:
+    def _measure(self, limit: Limit, index: int, plant: Terms) -> Linear:
         volume = self.balance.volume_hm3(index)
         match limit.kind:
             case "outflow":

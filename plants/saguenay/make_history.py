@@ -149,7 +149,7 @@ def operate(plant: Plant, index: int, local_m3s: Floats, arrivals_m3s: Floats) -
                 low, high = max(need * (1 - LEEWAY), must), max(need * (1 + LEEWAY), must + 5)
                 if need > full.sum() * (1 - LEEWAY):  # a flood is no time to hold water back
                     low = max(need, must)
-                now, spilling = operator.load(order, np.count_nonzero(now), volume, low, high), 0.0
+                now, spilling = operator.load(order, int((now > 0).sum()), volume, low, high), 0.0
             reviewed_m = room_m
         flows[:, hour], spill[hour] = now, spilling
         volume += HM3_PER_M3S_HOUR * (supply - now.sum() - spilling)

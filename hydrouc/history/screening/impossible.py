@@ -11,7 +11,8 @@ STATION_LOAD = 0.05  # of capacity: the power that a stopped machine may draw, o
 FAR = 2.0  # times capacity
 GREATEST_RIVER_M3S = 3e5
 LEVEL_RANGE_M = 50.0
-_SENTINELS = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 32767, 32768, 65535, 99999, 999999)
+_CODES = (9999, 9999.9, 9999.99, 32767, 32768, 65535, 99999, 999999)
+_SENTINELS = (*_CODES, *(-code for code in _CODES), -99, -99.9, -999, -999.9, -999.99)
 
 
 def reject_out_of_range(site: Site) -> list[str]:
@@ -51,9 +52,9 @@ def _keep_within(column: Column, low: float, high: float) -> None:
 
 
 def _reject_sentinels(column: Column) -> None:
-    """A large river does pass 999 m3/s, so the code must also stand far from the other readings."""
+    """A large river does pass 9999 m3/s, so the code must also stand far from the other readings."""
     size = np.abs(column.values)
-    if (coded := np.isin(size, _SENTINELS)).any():
+    if (coded := np.isin(column.values, _SENTINELS)).any():
         others = column.values[~coded & np.isfinite(size)]
         far = (size > 2 * max(quantile(np.abs(others), 0.99), column.scale)) | (
             (column.values < 0) & (quantile(others, 0.01) >= 0)

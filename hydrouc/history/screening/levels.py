@@ -1,6 +1,7 @@
 """A reservoir's volume against its water balance."""
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from hydrouc.arrays import Floats
 from hydrouc.history.record import Finding
@@ -21,7 +22,10 @@ def _hm3_per_m(site: Site) -> float:
 
 
 def _stored_hm3(site: Site, net_m3s: Floats) -> Floats:
-    """[edge]. An unknown flow stores nothing."""
+    """[edge]. An unknown flow stores nothing, and an unrecorded inflow is taken as steady."""
+    if not site.inflow.given:
+        imbalance_m3s = net_m3s - np.diff(site.volume.values) / (HM3_PER_M3S_HOUR * site.hours)
+        net_m3s = net_m3s - quantile(imbalance_m3s, 0.5)
     return np.asarray(np.r_[0.0, np.cumsum(np.nan_to_num(HM3_PER_M3S_HOUR * site.hours * net_m3s))])
 
 
@@ -45,8 +49,6 @@ def reject_spikes(site: Site, sites: list[Site]) -> None:
     net_m3s = site.net_flow_m3s(sites)
     allowed = _unexplained_hm3(site, net_m3s)[1]
     allowed = np.maximum(np.r_[allowed[0], allowed], np.r_[allowed, allowed[-1]])
-    # Less its usual value, which is the inflow that the record lacks.
-    net_m3s = net_m3s - quantile(net_m3s - np.diff(site.volume.values) / (HM3_PER_M3S_HOUR * site.hours), 0.5)
     away = departure(site.volume.values, site.reach)
     unexplained = departure(site.volume.values - _stored_hm3(site, net_m3s), site.reach)
     site.volume.reject_where("spike", (np.abs(away) > allowed) & (np.abs(unexplained) > allowed))
@@ -58,21 +60,18 @@ def reject_frozen(site: Site, sites: list[Site]) -> None:
     if volume.scale == 0:
         return  # the plant has no storage to move
     stored = _stored_hm3(site, net_m3s)
+    if not site.inflow.given:  # the inflow could offset whatever is slower than a day
+        stored -= uniform_filter1d(stored, 2 * round(12 / site.step_hours) + 1, mode="nearest")
     error = volume.values - stored
     least_hm3 = max(FROZEN_M * _hm3_per_m(site), 3 * resolution(volume.values))
     for first, end in found:
-        net = net_m3s[first : end - 1]
-        if np.isfinite(net).mean() < 0.8:
+        moved = spread(stored[first:end])
+        if moved <= least_hm3 or np.isfinite(net_m3s[first : end - 1]).mean() < 0.8:
             continue
         if site.inflow.given:
-            moved = spread(stored[first:end])
-            frozen = moved > least_hm3 and moved > FROZEN_DRIFTS * drift(error, first, end)
-        else:
-            # A steady inflow could offset the mean, and a level controller follows any. So the hold
-            # must also be out of character.
-            swings = np.nan_to_num(net - np.nanmean(net)) * site.hours[first : end - 1]
-            moved = spread(HM3_PER_M3S_HOUR * np.cumsum(swings))
-            frozen = moved > least_hm3 and end - first >= max(2 * UNUSUAL * usual_steps, 24 / site.step_hours)
+            frozen = moved > FROZEN_DRIFTS * drift(error, first, end)
+        else:  # a level controller follows any inflow, so the hold must be out of character
+            frozen = end - first >= max(2 * UNUSUAL * usual_steps, 24 / site.step_hours)
         if frozen:
             reject_hold(site, volume, first, end, "the water balance", moved)
 

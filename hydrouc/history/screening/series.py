@@ -13,7 +13,7 @@ def stretches(mask: Bools) -> Ints:
 
 def holds(values: Floats) -> Ints:
     """[hold, (first, end)] of two or more equal readings."""
-    return stretches(values[1:] == values[:-1]) + np.array([0, 1])
+    return np.asarray(stretches(values[1:] == values[:-1]) + np.array([0, 1]))
 
 
 def quantile(values: Floats, share: float) -> float:
@@ -43,7 +43,7 @@ def spread(values: Floats) -> float:
     known = np.sort(values[np.isfinite(values)])
     if 2 * len(known) <= len(values):
         return np.nan
-    outer = max(len(known) // 10, min(2, (len(known) - 1) // 3))
+    outer = max(len(known) // 10, min(2, (len(known) - 1) // 2))
     return float(known[-1 - outer] - known[outer])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.history.calibration.charts import MOST_EFFICIENCY, is_flat
 from hydrouc.history.calibration.fit import Fit, head_range_m
-from hydrouc.history.calibration.loading import powers_mw, unmetered
+from hydrouc.history.calibration.loading import complete, powers_mw, unmetered
 from hydrouc.history.calibration.samples import Samples
 from hydrouc.river.model import Plant
 from hydrouc.river.physics import level_m
@@ -17,6 +17,8 @@ _UNSEEN_SHARE = 0.15
 # A limit counts as passed by more than this share of its top, which a meter's noise seldom gives,
 # in more than this share of the periods.
 _BEYOND_SHARE, _OFTEN_SHARE = 0.02, 0.005
+# Of the error's variance: what the level below must explain to be worth a word.
+_EXPLAINED_SHARE = 0.2
 _NAMED = 6
 
 
@@ -86,6 +88,23 @@ def doubt_warnings(guess: Plant, fit: Fit, samples: Samples) -> Iterator[str]:
         yield f"The units' flows were multiplied by {samples.flow_scale:.3f}, to add up to the plant's."
     if (hours := float(np.median(samples.hours))) > 3:
         yield f"The record's step is {hours:g} h. Such long means hide the loading, and flatten the curves."
+
+
+def backwater_warnings(plant: Plant, samples: Samples, model_mw: Floats, head_m: float) -> Iterator[str]:
+    """A backwater is not fitted, but the error may show that the file lacks one."""
+    periods = (
+        complete(plant, samples) & (samples.power_mw > 0) & (model_mw > 0) & np.isfinite(samples.below_m)
+    )
+    if plant.tailrace.backwater is not None or periods.sum() < 100:
+        return
+    below_m = samples.below_m[periods]
+    lost_m = head_m * (1 - samples.power_mw[periods] / model_mw[periods])
+    lost_m = lost_m.clip(*np.quantile(lost_m, [0.01, 0.99]))
+    if np.ptp(below_m) and np.ptp(lost_m) and np.corrcoef(below_m, lost_m)[0, 1] > _EXPLAINED_SHARE**0.5:
+        yield (
+            f"The error follows the level of {plant.downstream}, as if a metre of it cost at least "
+            f"{np.polyfit(below_m, lost_m, 1)[0]:.1f} m of head. Give tailrace.backwater, and calibrate again."
+        )
 
 
 def limit_warnings(plant: Plant, samples: Samples) -> Iterator[str]:

@@ -17,7 +17,8 @@ from hydrouc.river.physics import MW_PER_M3S_M, gross_head_m, unit_inlets_m
 from hydrouc.tables.combinations import classes_of, unit_key
 from hydrouc.tables.store import TableStore
 
-_METERED_ROUNDS, _ASSUMED_ROUNDS = 2, 4
+# Metered flows need rounds too: as the tailrace moves, the charts must be laid over other heads.
+_METERED_ROUNDS, _ASSUMED_ROUNDS = 3, 4
 # A first guess whose power is out by more than this factor points to wrong units, not to wrong curves.
 _MOST_FACTOR = 2.5
 _FEWEST_READINGS = 12
@@ -55,10 +56,10 @@ def fit_plant(guess: Plant, samples: Samples, guess_m3s: Floats, store: TableSto
     unknowns = laid(guess, guess_m3s, -excess_m)
     plant = unknowns.plant(unknowns.expected)
     assumed = blind.any() or (np.isnan(samples.unit_flow_m3s) & (samples.unit_power_mw > 0)).any()
-    for _ in range(_ASSUMED_ROUNDS if assumed else _METERED_ROUNDS):
+    for done in range(_ASSUMED_ROUNDS if assumed else _METERED_ROUNDS):
         flows = unit_flows_m3s(plant, samples, store, clock)
         unknowns = laid(plant, flows)
-        plant = unknowns.plant(regress(unknowns, plant, samples, flows, seen), finished=True)
+        plant = unknowns.plant(regress(unknowns, plant, samples, flows, seen, near=done > 0), finished=True)
     return Fit(plant, unknowns.charts, head_m)
 
 

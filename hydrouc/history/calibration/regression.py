@@ -15,8 +15,7 @@ from hydrouc.history.calibration.unknowns import Unknowns
 from hydrouc.river.model import Plant, Unit
 from hydrouc.river.physics import MW_PER_M3S_M, level_m, shaft_power_mw, unit_inlets_m, unit_power_mw
 
-_STEPS = 8
-_HUBER_STEPS = 3
+_STEPS = 3
 # No meter is trusted beyond this share of its usual reading, or a tailrace gauge beyond these metres.
 _LEAST_ERROR_SHARE = 1e-3
 _LEAST_ERROR_M = 0.005
@@ -52,13 +51,16 @@ def _steady(usable: Bools, steady: Bools) -> Bools:
     return kept if kept.sum() >= max(FEWEST_PERIODS, 0.05 * usable.sum()) else usable
 
 
-def regress(unknowns: Unknowns, start: Plant, samples: Samples, flows_m3s: Floats, seen: Evidence) -> Floats:
+def regress(
+    unknowns: Unknowns, start: Plant, samples: Samples, flows_m3s: Floats, seen: Evidence, *, near: bool
+) -> Floats:
+    """`near` says that `start` is close enough to tell a spike from a part of a curve that is still wrong."""
     precision, (rows, floors) = unknowns.precision(), unknowns.limits()
     vector = unknowns.vector(start)
-    for step in range(_STEPS):
+    for _ in range(_STEPS):
         hessian, gradient = precision.copy(), precision @ (vector - unknowns.expected)
         for slopes, residuals, least in _meters(unknowns, unknowns.plant(vector), samples, flows_m3s, seen):
-            weighted = slopes.T.multiply(robust_weights(residuals, least, step >= _HUBER_STEPS)).tocsr()
+            weighted = slopes.T.multiply(robust_weights(residuals, least, near)).tocsr()
             hessian += (weighted @ slopes).toarray()
             gradient += weighted @ residuals
         vector = vector + constrained_minimum(hessian, gradient, rows, floors - rows @ vector)

@@ -8,7 +8,12 @@ import numpy as np
 from hydrouc.arrays import Bools, Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
-from hydrouc.history.calibration.coverage import coverage_warnings, doubt_warnings, limit_warnings
+from hydrouc.history.calibration.coverage import (
+    backwater_warnings,
+    coverage_warnings,
+    doubt_warnings,
+    limit_warnings,
+)
 from hydrouc.history.calibration.fit import UnfitError, fit_plant
 from hydrouc.history.calibration.loading import complete, powers_mw, unit_flows_m3s, unmetered
 from hydrouc.history.calibration.outcome import Calibration, Errors, PlantOutcome, error_of
@@ -17,7 +22,7 @@ from hydrouc.history.record import History
 from hydrouc.river.model import Plant
 from hydrouc.tables.store import TableStore
 
-_NO_METER = "the record has no power for it"
+_SPIKE_MEDIANS = 5
 
 
 def calibrate(history: History, clock: Clock) -> Calibration:
@@ -52,18 +57,15 @@ def _calibrate_plant(history: History, index: int, store: TableStore, clock: Clo
     after = powers_mw(fit.plant, samples.gross_m(fit.plant), unit_flows_m3s(fit.plant, samples, store, quiet))
     errors = _errors(guess, samples, held, (before, after))
     limits = tuple(limit_warnings(guess, samples))
-    # Where each unit has both meters they are the judge: the plant's may be net of its own use.
-    by_unit = samples.paired & held
-    judged = complete(guess, samples) & held & np.isfinite(samples.power_mw)
-    judged &= ~(samples.paired | (samples.unit_flow_m3s == 0)).all(axis=0)
-    misses = [
-        np.r_[(model - samples.unit_power_mw)[by_unit], (model.sum(axis=0) - samples.power_mw)[judged]]
-        for model in (before, after)
-    ]
-    if not misses[1] @ misses[1] <= misses[0] @ misses[0]:
+    if _is_worse(guess, samples, held, (before, after)):
         reason = f"the fit is worse than the first guess on the held-out {blocks}"
         return PlantOutcome(guess, False, reason, blocks, errors, limits)
-    warnings = (*coverage_warnings(guess, fit, fitting), *doubt_warnings(guess, fit, fitting), *limits)
+    warnings = (
+        *coverage_warnings(guess, fit, fitting),
+        *doubt_warnings(guess, fit, fitting),
+        *backwater_warnings(guess, samples, after.sum(axis=0), fit.head_m),
+        *limits,
+    )
     return PlantOutcome(fit.plant, True, _meters(guess, samples), blocks, errors, warnings)
 
 
@@ -72,7 +74,7 @@ def _usable_samples(history: History, index: int) -> Samples:
     if not plant.capacity_m3s:
         raise UnfitError("it has no turbine")
     if all(power is None or np.isnan(power).all() for power in (record.power_mw, record.unit_power_mw)):
-        raise UnfitError(_NO_METER)
+        raise UnfitError("the record has no power for it")
     backwater = plant.tailrace.backwater
     if backwater is not None and backwater.source == "series" and record.tailwater_m is None:
         raise UnfitError(f"its backwater needs the column {plant.name}.tailwater_m")
@@ -80,6 +82,25 @@ def _usable_samples(history: History, index: int) -> Samples:
     if not samples.metered.any():
         raise UnfitError("no period has a level, a flow and the power that this flow gave")
     return samples
+
+
+def _is_worse(plant: Plant, samples: Samples, held: Bools, models: tuple[Floats, Floats]) -> bool:
+    # Where each unit has both meters they are the judge: the plant's may be net of its own use.
+    by_unit = samples.paired & held
+    whole = complete(plant, samples) & held & np.isfinite(samples.power_mw)
+    whole &= ~(samples.paired | (samples.unit_flow_m3s == 0)).all(axis=0)
+    misses = np.abs(
+        [
+            np.r_[(it - samples.unit_power_mw)[by_unit], (it.sum(axis=0) - samples.power_mw)[whole]]
+            for it in models
+        ]
+    )
+    if not misses.size:
+        raise UnfitError("no held-out period has the readings to test a fit on")
+    # A reading that both miss by far is a spike, and would favour whichever happens to lean its way.
+    sound = misses.min(axis=0) <= _SPIKE_MEDIANS * np.median(misses, axis=1).max()
+    before, after = (misses[:, sound] ** 2).sum(axis=1)
+    return bool(after > before)
 
 
 def _errors(plant: Plant, samples: Samples, held: Bools, models: tuple[Floats, Floats]) -> tuple[Errors, ...]:

@@ -28,6 +28,7 @@ class Samples:
     start_seconds: Ints
     hours: Floats
     upper_m: Floats  # the forebay, less any backwater: gross head is this less the tailrace curve
+    below_m: Floats  # the next reservoir's level
     turbined_m3s: Floats
     spill_m3s: Floats
     power_mw: Floats
@@ -95,12 +96,13 @@ def plant_samples(history: History, index: int) -> Samples:
     turbines = np.array([unit.generates for unit in plant.units])
     total_mw = np.where(turbines[:, None], powers, np.nan_to_num(powers)).sum(axis=0)
     plant_mw = means(record.power_mw)
-    rise_m = _backwater_m(history, index, edges)
+    rise_m, below = _backwater_m(history, index, edges), history.river.below(index)
     out = None if record.unit_out is None else record.unit_out.astype(float)
     samples = Samples(
         start_seconds=edges[:-1],
         hours=np.diff(edges) / _HOUR,
         upper_m=_forebay_m(history, index, edges) - rise_m,
+        below_m=np.full(periods, np.nan) if below is None else _forebay_m(history, below, edges),
         turbined_m3s=turbined,
         spill_m3s=means(record.spill_m3s),
         power_mw=np.where(np.isnan(plant_mw), total_mw, plant_mw),

@@ -11,7 +11,7 @@ from hydrouc.river.model import Plant, Tailrace
 from hydrouc.river.physics import HM3_PER_M3S_HOUR, level_m
 
 _POINTS = 11
-# Efficiency may account for this share of the first guess's error in power; the rest must be head.
+# An error in power of up to this share is laid on the efficiency; one of twice that, wholly on the head.
 _EFFICIENCY_SHARE = 0.08
 # A channel's depth grows about as this power of its flow.
 _CHANNEL_EXPONENT = 0.6
@@ -38,7 +38,7 @@ def tailrace_prior(guess: Plant, samples: Samples, head_m: float, excess_m: floa
     if metered.any():
         shift = float(np.median((samples.tailrace_m - level_m(guess.tailrace, outflow))[metered]))
     else:
-        shift = float(np.sign(excess_m)) * max(abs(excess_m) - _EFFICIENCY_SHARE * head_m, 0.0)
+        shift = excess_m * float(np.clip(abs(excess_m) / (_EFFICIENCY_SHARE * head_m) - 1, 0, 1))
     offset_m = min(0.015 * head_m, 1.0) + abs(shift)
     rise_m = max(min(0.15 * head_m, 4.0), 0.5 * float(np.ptp(level)))
     share = points / top

@@ -27,7 +27,7 @@ _ZONE = "America/Toronto"
 
 
 def _ranges() -> dict[str, tuple[float, float]]:
-    ranges = {}
+    ranges: dict[str, tuple[float, float]] = {}
     for plant in tomllib.loads(RIVER.read_text(encoding="utf-8"))["plant"]:
         own = {
             "turbined_m3s": (200, 800),

@@ -57,10 +57,10 @@ def _meant(header: str, absent: Mapping[Key, str], river: River) -> str | None:
         if letters == _letters(name):
             return name
         if owner == own and (
-            stem == key.quantity.split("_")[0] or get_close_matches(quantity, [key.quantity], 1, 0.85)
+            stem == key.quantity.split("_")[0] or get_close_matches(quantity, [fold(key.quantity)], 1, 0.85)
         ):
             return name
-        if quantity == key.quantity:
+        if quantity == fold(key.quantity):
             alike[own] = name
     owners = {fold(plant.name) for plant in river.plants}
     owners |= {fold(f"{plant.name}.{unit.name}") for plant in river.plants for unit in plant.units}

@@ -56,6 +56,8 @@ def _readings(table: Table, header: str, columns: ColumnMap, is_state: bool, not
             f"first on line {table.lines[min(texts)]}; read as no reading."
         )
     values[np.isin(values, [number for number in columns.missing if not isinstance(number, str)])] = np.nan
+    if np.isnan(values).all():
+        notes.append(f"Column {header!r} has no reading at all.")
     return values.clip(-_HUGE, _HUGE)
 
 

@@ -140,6 +140,7 @@ def test_markers_are_no_readings(tmp_path):
     assert_allclose([history.plants[0].power_mw, history.plants[0].inflow_m3s], [[nan] * 3, [1, nan, nan]])
     assert "in 1 of its rows ('en panne'), first on line 4" in history.notes[0]
     assert "in 3 of its rows" in history.notes[1]
+    assert history.notes[2:] == ("Column 'Upper.power_mw' has no reading at all.",)
 
 
 def test_rows_out_of_order_and_repeated(tmp_path):

@@ -57,9 +57,9 @@ def with_units(units):
         "Week 2, draft\nTime;local\n\n" + FRENCH,
         "".join(f",{line.replace(',', ',,')}\n" for line in PLAIN.splitlines()),
         FRENCH.replace("\n", ";\n").replace("-3;", "-3;checked"),
-        PLAIN.replace("time,débit_m3s", " TIME\xa0,Débit_M3S "),
+        PLAIN.replace("time,débit_m3s", " TIME\xa0,Débit M3S "),
         unicodedata.normalize("NFD", PLAIN),
-        *map(with_units, [",m3/s", "UTC-05:00,[m³/s]", "yyyy-mm-dd hh:mm,(cms)"]),
+        *map(with_units, [",m3/s", ",-", "UTC-05:00,[m³/s]", "yyyy-mm-dd hh:mm,(cms)"]),
     ],
     ids=lambda value: repr(value[:30]),
 )
@@ -161,6 +161,7 @@ def numbers(tmp_path, cells, beside="7", separator=";", **settings):
         ("1,234", {"decimal": ","}, [1.234]),
         ("1.234|1,5E+3", {"decimal": ","}, [1234, 1500]),
         ("1,5|2.5", {}, [1.5, 2.5]),
+        ("(1,234.5)|3.5-|\uff14\uff0e\uff15", {}, [-1234.5, -3.5, 4.5]),
     ],
 )
 def test_decimal_marks_and_thousands(tmp_path, cells, keys, values):

@@ -80,6 +80,11 @@ def test_the_step_tells_the_order_of_day_and_month(tmp_path, form, hours):
     assert times(tmp_path, [time.strftime(form) for time in meant]) == meant
 
 
+def test_two_digit_years_in_a_record_with_gaps(tmp_path):
+    read = times(tmp_path, ["01/01/26", "02/01/26", "20/01/26", "28/03/26"])
+    assert read[-1] == datetime(2026, 3, 28)
+
+
 def test_a_single_day_needs_its_order(tmp_path):
     cells = ["01/02/2026 00:00", "01/02/2026 01:00"]
     with pytest.raises(

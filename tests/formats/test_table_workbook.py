@@ -93,6 +93,15 @@ def test_dates_and_times_in_two_columns(tmp_path):
     assert read == [FIRST + timedelta(hours=hours) for hours in (1, 2, 3, 24, 24)]
 
 
+def test_dates_that_a_spreadsheet_half_converted(tmp_path):
+    def days(*stored):
+        return save(tmp_path, Data=[HEADER, *([day, 1] for day in (*stored, "13/01/2026", "14/01/2026"))])
+
+    assert [time.day for time in read(days(date(2026, 1, 11), date(2026, 1, 12)))[0]] == [11, 12, 13, 14]
+    with pytest.raises(InputError, match=r"line 2.*may have swapped its day and month"):
+        read(days(date(2026, 11, 1), date(2026, 12, 1)))
+
+
 def test_formulas_give_their_saved_value(tmp_path):
     path = save(tmp_path, Data=[*ROWS[:2], [SECOND, "=1+1"]])
     unsaved = r"sheet 'Data', line 3, column 'flow_m3s': the formula has no saved value"

@@ -1,6 +1,5 @@
 """A table's cells as text, column by column."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import islice
@@ -21,7 +20,7 @@ BETWEEN = "\0"
 TYPED = "\x01"  # a true number, to which no decimal setting applies
 UNCALCULATED = "\x02"  # a formula without a saved value
 
-_BLANK = re.compile(r"\s")
+_BLANKS = " \t\n\r\v\f\x1c\x1d\x1e\x1f"  # all that ASCII has
 _BATCH_CELLS = 20_000
 
 
@@ -63,7 +62,9 @@ class Cells:
                 "the formula has no saved value. Open the workbook in a spreadsheet program and save it.",
                 column,
             )
-        return BETWEEN.join(map(str.strip, text.split(BETWEEN))) if _BLANK.search(text) else text
+        if text.isascii() and not any(blank in text for blank in _BLANKS):
+            return text
+        return BETWEEN.join(map(str.strip, text.split(BETWEEN)))
 
     def cells(self, column: str) -> list[str]:
         return self.stripped(column).replace(TYPED, "").split(BETWEEN)

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 from hydrouc.errors import InputError
 from hydrouc.formats.table.cells import TYPED, Line, shown
+from hydrouc.formats.table.dates import PARTS
 from hydrouc.formats.table.names import fold, match_names
 from hydrouc.formats.table.units import contradicts, measure
 from hydrouc.river.fields import suggest
 
-_DATA = re.compile(rf"{TYPED}|[-+\u2212(]?[.,]?\d[\d\s.,'\u2019eE+%)-]*$|.*\d[-/.:]\d")
+_DATA = re.compile(rf"{TYPED}|[-+\u2212(]?[.,]?\d[\d\s.,'\u2019eE+%)-]*$|\d+[-/.:]\d")
 
 
 @dataclass(frozen=True)
@@ -84,12 +85,12 @@ def _by_column(cells: Sequence[str], places: Mapping[str, int]) -> dict[str, str
 
 
 def is_units_row(cells: Sequence[str], places: Mapping[str, int], units: Mapping[str, str]) -> bool:
-    """It holds no number and no time, and something in it is a unit or stands in brackets."""
+    """It holds no number and no time, and something in it is a unit, a dash or in brackets."""
     own = _by_column(cells, places)
-    if any(_DATA.match(cell) and "utc" not in cell.casefold() for cell in own.values()):
+    if any(_DATA.match(cell) or PARTS.fullmatch(cell) for cell in own.values()):
         return False
     return any(
-        measure(cell) or (name in units and "/" in cell) or cell.startswith(("[", "("))
+        measure(cell) or (name in units and ("/" in cell or cell == "-")) or cell.startswith(("[", "("))
         for name, cell in own.items()
     )
 

@@ -1,4 +1,4 @@
-"""Names as people retype them: in another case, with stray spaces, or with accents encoded otherwise."""
+"""Names as people retype them: in another case, with other spaces, or with accents encoded otherwise."""
 
 import re
 import unicodedata
@@ -10,7 +10,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
 
 def fold(name: str) -> str:
     plain = unicodedata.normalize("NFKC", name.translate(_INVISIBLE)).casefold().replace("\u2019", "'")
-    return re.sub(r" ?\. ?", ".", " ".join(plain.split()))
+    return re.sub(r" ?\. ?", ".", " ".join(plain.replace("_", " ").split()))
 
 
 def match_names(written: Iterable[str], known: Iterable[str]) -> dict[str, str]:

@@ -16,6 +16,8 @@ from hydrouc.formats.table.cells import BETWEEN, TYPED, Cells, shown
 
 _NINES = str.maketrans("012345678", "9" * 9)
 _LOOKALIKES = {"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\u2212": "-"}
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_ACCOUNTING = re.compile(r"(?<![^\0])(?:\(([\d.,' ]+)\)|([\d.,' ]+)-)(?![^\0])")  # (3.5) and 3.5-
 _OTHER = {".": ",", ",": "."}
 # Narrower than float(), which takes "1_0" and "nan".
 _PLAIN = {mark: re.compile(rf"[+-]?(9+(\{mark}9*)?|\{mark}9+)([eE][+-]?9+)?") for mark in _OTHER}
@@ -41,6 +43,9 @@ def _shaped(table: Cells, column: str) -> _Column:
     if not text.isascii():
         for odd, plain in _LOOKALIKES.items():
             text = text.replace(odd, plain)
+        text = text if text.isascii() else text.translate(_FULL_WIDTH)
+    if ")" in text or f"-{BETWEEN}" in text + BETWEEN:
+        text = _ACCOUNTING.sub(lambda found: f"-{found[1] or found[2]}", text)
     # 0,123 is no group of thousands, so it gets a shape that cannot be one.
     padded = BETWEEN + text
     for start in ("0.", "0,", "-0.", "-0,", "+0.", "+0,"):

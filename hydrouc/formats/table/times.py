@@ -1,5 +1,6 @@
 """A column as times."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
@@ -14,6 +15,8 @@ from hydrouc.formats.table.settings import DateOrder
 from hydrouc.formats.table.zones import EPOCH, UnplacedError, zone_offsets
 
 _LIKE = "Write it like 2026-01-05T14:00:00-05:00"
+_STORED = re.compile(r"\d{4}-\d\d-(\d\d)")
+_DAY_AND_MONTH = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d+")
 _MICROSECOND = timedelta(microseconds=1)
 # A day short of the calendar's ends, so that any offset can be applied.
 _FIRST, _LAST = ((moment - EPOCH) // _MICROSECOND for moment in (datetime(1, 1, 2), datetime(9999, 12, 31)))
@@ -95,6 +98,10 @@ def _wall(written: _Written, dates: list[str], which: Ints, clock: Ints, span: S
         )
         fitting = [wall for wall in fitting if first - DAY <= wall.min() <= last + DAY] or fitting[:1]
     if len(fitting) > 1:
+        # Days taken for years spread a record over decades.
+        longest = 5 * max(min(int(np.ptp(wall)) for wall in fitting), 365 * DAY)
+        fitting = [wall for wall in fitting if np.ptp(wall) <= longest]
+    if len(fitting) > 1:
         fitting = list(filter(_is_steady, fitting))
     if len(fitting) == 1:
         return fitting[0]
@@ -105,6 +112,18 @@ def _wall(written: _Written, dates: list[str], which: Ints, clock: Ints, span: S
     )
     settings = " or ".join(f'date_order = "{order}"' for order in readings)
     raise written.fault(row, f"may mean {meanings}. {table.remedy(settings, 'write dates like 2026-01-31')}")
+
+
+def _refuse_half_converted(written: _Written, dates: list[str], which: Ints, wall: Ints) -> None:
+    """A spreadsheet set to the other order swaps day and month where it can, and leaves the rest as text."""
+    days = {at: int(found[1]) for at, text in enumerate(dates) if (found := _STORED.fullmatch(text))}
+    as_text = any(_DAY_AND_MONTH.fullmatch(text) for text in dates)
+    if as_text and days and max(days.values()) <= 12 and not _is_steady(wall):
+        raise written.fault(
+            int(np.argmax(which == min(days))),
+            "is stored as a date and others as text, so the spreadsheet may have swapped its day and month. "
+            "Use the original export, or import it again with the right date order.",
+        )
 
 
 def _offsets(
@@ -150,6 +169,8 @@ def parse_times(
         raise written.fault(row, f"is not a valid time ({error}). {_LIKE}.") from None
     clock = np.array([since for since, _ in clocks], dtype=np.int64)[clock_of]
     wall = _wall(written, dates, date_of, clock, span)
+    if table.separator is None:
+        _refuse_half_converted(written, dates, date_of, wall)
     if (outside := (wall < _FIRST) | (wall >= _LAST)).any():
         raise written.fault(int(outside.argmax()), "is at the very end of the calendar. Correct the year.")
     offsets = _offsets(written, wall, [offset for _, offset in clocks], clock_of, at_end)

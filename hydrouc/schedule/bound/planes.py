@@ -11,7 +11,7 @@ from hydrouc.river.model import Forebay, Plant, Tailrace
 from hydrouc.river.physics import backwater_range_m, level_m
 from hydrouc.river.water import hm3_per_m3s
 from hydrouc.river.week import Week
-from hydrouc.schedule.balance import flow_scales_m3s
+from hydrouc.schedule.balance import flow_scales_m3s, spill_limits_m3s
 from hydrouc.schedule.bound.corridor import Corridor
 from hydrouc.schedule.bound.fleets import Fleets
 from hydrouc.tables.ceilings import RATES, flow_cells
@@ -61,6 +61,7 @@ def planes(
     ]
     beyond_mw = _beyond_mw(plant, forebay[:, _HIGHEST].max() - tailrace[:, _LOWEST], fleets.slab_edges_m[-1])
     terms = np.zeros((len(fleets.most_m3s), len(tailrace), len(forebay), TERMS))
+    most_spill_m3s = spill_limits_m3s(week, index)[1].max()
     for fleet, most_m3s in enumerate(fleets.most_m3s):
         limits = (fleets.least_m3s[fleet], fleets.least_mw[fleet], most_m3s, plant.loss_coefficient)
         _fill(
@@ -73,6 +74,7 @@ def planes(
             beyond_mw,
             terms[fleet],
         )
+        terms[fleet, tailrace[:, _FROM] > most_m3s + most_spill_m3s + 1e-3, :, LEAST_OUTFLOW] = np.inf
     return Planes(storage, outflow, steps, terms)
 
 

@@ -154,5 +154,5 @@ class _Run:
         return (
             "No feasible schedule was found, and none was proven impossible. The nearest "
             f"attempt breaks the rules {len(self.best.last_violations)} time(s). The first: "
-            f"{self.best.last_violations[0]}. Ease that limit, or make it soft."
+            f"{self.best.last_violations[0]}. Ease that limit; if it is one on water, it can be soft."
         )

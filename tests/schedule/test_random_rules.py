@@ -8,12 +8,10 @@ from tests.builders import solved
 from tests.ruled import ruled_week
 
 # Quick ones that cover every kind of rule, and those that once showed a fault.
-SEEDS = [1, 3, 4, 10, 11, 12, 14, 15, 19, 20, 21, 53, 88, 95, 105, 108, 112, 114, 118, 136, 140]
-_MISRANKED = pytest.mark.xfail(reason="the MILP's approximate heads and curves favour a poorer commitment")
-MISSES = [pytest.param(seed, marks=_MISRANKED) for seed in (42, 90, 98)]
+SEEDS = [1, 3, 4, 10, 11, 12, 14, 15, 19, 20, 21, 42, 53, 88, 90, 95, 98, 105, 108, 112, 114, 118, 136, 140]
 
 
-@pytest.mark.parametrize("seed", [*SEEDS, *MISSES])
+@pytest.mark.parametrize("seed", SEEDS)
 def test_the_schedule_is_as_good_as_the_known_plan_and_the_bound_is_above_both(seed):
     week, known = ruled_week(seed)
     assert audit(week, known) == []

@@ -14,13 +14,21 @@ class Clock:
     """Long loops ask `expired` between steps, so a run always stops with its best schedule whole."""
 
     def __init__(
-        self, limit_seconds: float | None = None, progress: Callable[[str], None] | None = None
+        self,
+        limit_seconds: float | None = None,
+        progress: Callable[[str], None] | None = None,
+        parent: "Clock | None" = None,
     ) -> None:
+        """Interrupting a `parent` interrupts this clock too."""
         self._started = time.monotonic()
         self._limit_seconds = math.inf if limit_seconds is None else limit_seconds
         self._progress = progress
-        self.interrupted = False
+        self._parent, self._interrupted = parent, False
         self.step_seconds: dict[str, float] = {}
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupted or (self._parent is not None and self._parent.interrupted)
 
     @property
     def elapsed_seconds(self) -> float:
@@ -40,7 +48,7 @@ class Clock:
 
     def interrupt(self) -> None:
         """Ask the run to stop. Safe in a signal handler."""
-        self.interrupted = True
+        self._interrupted = True
 
     def say(self, text: str) -> None:
         if self._progress is not None:

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from hydrouc import __version__
-from hydrouc.cli import check, init, schedule, tables_build, tables_show, terminal
+from hydrouc.cli import calibrate, check, compare, init, schedule, tables_build, tables_show, terminal
 from hydrouc.errors import HydroucError, InputError, NoScheduleError
 
 _SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
@@ -23,6 +23,8 @@ tables = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Build or
 app.command()(init.init)
 app.command()(schedule.schedule)
 app.command()(check.check)
+app.command()(compare.compare)
+app.command()(calibrate.calibrate)
 app.add_typer(tables, name="tables")
 tables.command()(tables_build.build)
 tables.command()(tables_show.show)

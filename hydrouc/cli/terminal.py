@@ -26,9 +26,9 @@ def err(text: str) -> None:
     _write(sys.stderr, text)
 
 
-def columns(rows: Sequence[Sequence[str]]) -> str:
+def columns(rows: Sequence[Sequence[str]], right: bool = False) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return "\n".join("  ".join(map(str.rjust if right else str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def listed(title: str, lines: Sequence[str], most: int | None = 5) -> str:
@@ -44,7 +44,7 @@ def counted(number: int, noun: str) -> str:
 @contextmanager
 def progress() -> Iterator[Callable[[str], None]]:
     """A callback for the current step: a spinner on a terminal, a line for each step in a log."""
-    if sys.stderr is None or not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
+    if not _interactive():
         last = ""
 
         def log(text: str) -> None:
@@ -61,6 +61,26 @@ def progress() -> Iterator[Callable[[str], None]]:
 
     with Console(stderr=True).status(Text("starting"), spinner="line") as status:
         yield lambda text: status.update(Text(text.translate(_CONTROLS)))
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+    """A callback for (done, total): a bar on a terminal, a line for each count in a log."""
+    if not _interactive():
+        yield lambda done, total: err(f"{title}: {done} of {total}")
+        return
+
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    parts = (title, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    with Progress(*parts, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _interactive() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
 
 
 def _write(stream: TextIO | None, text: str) -> None:

@@ -1,7 +1,5 @@
 """The results folder: the schedule, its summary, its violations and its end state."""
 
-import csv
-import io
 import json
 import math
 from contextlib import suppress
@@ -15,6 +13,7 @@ import numpy as np
 from hydrouc import __version__
 from hydrouc.arrays import Floats
 from hydrouc.formats.atomic import check_folder, write_files
+from hydrouc.formats.csv_text import Columns, csv_text
 from hydrouc.formats.end_state import end_state_toml
 from hydrouc.formats.replan_files import USED_FOLDER, USED_WEEK, replan_record, replan_summary
 from hydrouc.formats.schedule_files import read_schedule
@@ -39,8 +38,6 @@ __all__ = [
 
 FILES = ("units.csv", "plants.csv", "violations.csv", "end_state.toml", "summary.json", "report.html")
 CHANGES = "changes.csv"
-
-Columns = dict[str, list[Any]]
 
 
 def _finite(value: float | None) -> float | None:
@@ -155,15 +152,6 @@ def summary(solution: Solution) -> dict[str, Any]:
     }
 
 
-def _csv(columns: Columns) -> str:
-    """The csv module writes floats with repr, which reads back exactly, and None as an empty cell."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows(zip(*columns.values(), strict=True))
-    return text.getvalue()
-
-
 def check_output_folder(folder: str | PathLike[str], replan: bool = False) -> None:
     """Raises InputError if results could not be written there, so that no run is wasted. Creates nothing."""
     check_folder(Path(folder), (*FILES, CHANGES, str(USED_WEEK)) if replan else FILES)
@@ -172,16 +160,16 @@ def check_output_folder(folder: str | PathLike[str], replan: bool = False) -> No
 def write_results(solution: Solution, folder: str | PathLike[str], report_html: str) -> None:
     """Replace all the files, or none."""
     contents = (
-        _csv(unit_columns(solution)),
-        _csv(plant_columns(solution)),
-        _csv(_violation_columns(solution)),
+        csv_text(unit_columns(solution)),
+        csv_text(plant_columns(solution)),
+        csv_text(_violation_columns(solution)),
         end_state_toml(solution.schedule),
         json.dumps(summary(solution), indent=2, ensure_ascii=False, allow_nan=False) + "\n",
         report_html,
     )
     files = dict(zip(FILES, contents, strict=True))
     if solution.revision is not None:
-        files[CHANGES] = _csv(_change_columns(solution.revision, solution.schedule))
+        files[CHANGES] = csv_text(_change_columns(solution.revision, solution.schedule))
         files |= {f"{USED_FOLDER}/{name}": text for name, text in week_files(solution.week).items()}
     stale = solution.revision is None and replan_record(Path(folder)) is not None
     write_files(folder, files)

@@ -63,7 +63,9 @@ class History:
     def offset_seconds(self, second: int) -> int:
         if self.offsets_seconds is None:
             return 0
-        return int(self.offsets_seconds[max(np.searchsorted(self.edges_seconds, second, "right") - 1, 0)])
+        return int(
+            self.offsets_seconds[max(int(np.searchsorted(self.edges_seconds, second, "right")) - 1, 0)]
+        )
 
     def time(self, second: int) -> datetime:
         """As the record's own clock showed it."""
@@ -80,10 +82,10 @@ class History:
             return wall - round(offset.total_seconds())
         return wall - self.offset_seconds(wall - self.offset_seconds(wall))
 
-    def means(self, values: Floats, edges_seconds: Ints) -> Floats:
+    def means(self, values: Floats | Bools, edges_seconds: Ints) -> Floats:
         """[..., period] from [..., step]. Totals are conserved; a period that touches a NaN is NaN."""
         first = max(int(np.searchsorted(self.edges_seconds, edges_seconds[0], "right")) - 1, 0)
-        own = self.edges_seconds[first : np.searchsorted(self.edges_seconds, edges_seconds[-1]) + 1]
+        own = self.edges_seconds[first : int(np.searchsorted(self.edges_seconds, edges_seconds[-1])) + 1]
         cuts = np.union1d(own.clip(edges_seconds[0], edges_seconds[-1]), edges_seconds)
         step = np.searchsorted(self.edges_seconds, cuts[:-1], "right") - 1
         inside = (step >= 0) & (step < self.steps)

@@ -1,0 +1,123 @@
+"""hydrouc compare"""
+
+import re
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hydrouc.cli import terminal
+from hydrouc.cli.options import Tables
+from hydrouc.clock import Clock
+from hydrouc.errors import InputError
+
+if TYPE_CHECKING:
+    from hydrouc.history.outcome import Comparison
+
+_WRITING_SECONDS = 1.0
+
+
+def compare(
+    river_file: Annotated[Path, typer.Argument(metavar="RIVER.toml", help="The river file.")],
+    history_file: Annotated[Path, typer.Argument(metavar="HISTORY.csv", help="Its record, as CSV or xlsx.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.", show_default=False)],
+    columns: Annotated[
+        Path | None, typer.Option(metavar="MAP.toml", help="Your own headers, units, time zone and outages.")
+    ] = None,
+    weeks: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Only these weeks, such as 1-4,9.")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="TIME", help="When week 1 begins. Default: where the record does.")
+    ] = None,
+    hold_spill: Annotated[
+        bool, typer.Option("--hold-spill", help="Keep each hour's spill as recorded.")
+    ] = False,
+    hold_levels: Annotated[
+        bool, typer.Option("--hold-levels", help="Keep levels within the range of each recorded week.")
+    ] = False,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Weeks at a time. Default: the cores, up to 8.")
+    ] = None,
+    tables: Tables = None,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="Wall clock for the whole command; the weeks share it."),
+    ] = None,
+    gap: Annotated[
+        float | None, typer.Option(metavar="FRACTION", help="The proven gap to work towards in each week.")
+    ] = None,
+) -> None:
+    """Optimise each week of a record, and compare it with what was done.
+
+    Writes weeks.csv, notes.csv, findings.csv, summary.json, report.html and each week's schedule. After
+    Ctrl-C or a crash, the same command goes on from the weeks that were finished.
+
+    \b
+    Examples:
+      hydrouc compare examples/saguenay/river.toml examples/saguenay/history.csv --out past
+      hydrouc compare river.toml export.csv --columns map.toml --hold-spill --weeks 1-4 --out past
+    """
+    command = Clock(time_limit)
+    from hydrouc import api
+    from hydrouc.formats.history_file import read_history
+    from hydrouc.formats.river_file import read_river
+    from hydrouc.history.screening import screened
+    from hydrouc.history.terms import Terms
+    from hydrouc.interrupts import gentle_interrupt
+    from hydrouc.runs import compare as run
+
+    api.check_options("refined", time_limit, gap)
+    options = run.Options(Terms(hold_spill, hold_levels), _time(start), _numbers(weeks), jobs, gap, tables)
+    history = screened(read_history(history_file, read_river(river_file), columns))
+    clock = Clock(command.remaining_seconds - _WRITING_SECONDS, terminal.err)
+    with terminal.progress_bar("Weeks") as count, gentle_interrupt(clock):
+        comparison = run.compare(history, out, options, clock, count)
+    _show(comparison, out)
+
+
+def _numbers(text: str | None) -> set[int] | None:
+    if text is None:
+        return None
+    numbers: set[int] = set()
+    for part in text.split(","):
+        found = re.fullmatch(r"\s*(\d{1,5})\s*(?:-\s*(\d{1,5})\s*)?", part, re.ASCII)
+        if found is None or not 0 < int(found[1]) <= int(found[2] or found[1]):
+            raise InputError(
+                f"--weeks {text}: cannot read {part!r}. Give numbers from 1 and ranges, like 1-4,9."
+            )
+        numbers.update(range(int(found[1]), int(found[2] or found[1]) + 1))
+    return numbers
+
+
+def _time(text: str | None) -> datetime | None:
+    try:
+        return None if text is None else datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(
+            f"--start {text}: this is not a time. Write it like 2026-01-05 or 2026-01-05T06:00."
+        ) from None
+
+
+def _show(comparison: "Comparison", out: Path) -> None:
+    from hydrouc.report import comparison_tables as tables
+
+    terminal.out(terminal.columns(tables.week_table(comparison), right=True))
+    terminal.out(f"{tables.LEGEND}\n")
+    for title, lines in (
+        ("Faults in the record (findings.csv has all)", tables.finding_lines(comparison)),
+        ("Weeks skipped", tables.skipped_lines(comparison)),
+        (
+            "Limits of the model that the record breaks (notes.csv has all)",
+            tables.breach_lines(comparison.weeks),
+        ),
+        ("Assumed (notes.csv has all)", tables.assumption_lines(comparison.weeks)),
+    ):
+        if lines:
+            terminal.out(terminal.listed(title, lines))
+    terminal.out(terminal.listed("Notes", comparison.notes, None) + "\n")
+    terminal.out(
+        terminal.columns([*tables.headline(comparison).items(), ("Report", str(out / "report.html"))])
+    )
+    terminal.out(tables.verdict(comparison))

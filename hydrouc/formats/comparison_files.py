@@ -1,0 +1,138 @@
+"""The folder that `compare` writes: its tables, its summary, and a subfolder for each week."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from hydrouc import __version__
+from hydrouc.formats.csv_text import Columns, csv_text
+from hydrouc.formats.results import plant_columns, unit_columns
+from hydrouc.formats.week_writer import week_files
+from hydrouc.history.outcome import Comparison, WeekOutcome, model_error
+from hydrouc.history.record import History
+from hydrouc.river.fields import FORMAT
+from hydrouc.river.solution import Solution
+
+FILES = ("weeks.csv", "notes.csv", "findings.csv", "summary.json", "report.html")
+_OUTCOME = "comparison.json"
+_FINDING_KEYS = ("start", "end", "column", "kind", "detail", "action")
+
+
+def week_folder(out: Path, number: int) -> Path:
+    return out / "weeks" / f"{number:02d}"
+
+
+def outcome_files(outcome: WeekOutcome, solution: Solution) -> dict[str, str]:
+    """The week as it was optimised and its schedule, which `check` accepts. The outcome is placed last."""
+    return week_files(solution.week) | {
+        "units.csv": csv_text(unit_columns(solution)),
+        "plants.csv": csv_text(plant_columns(solution)),
+        _OUTCOME: outcome.model_dump_json() + "\n",
+    }
+
+
+def stored_outcome(out: Path, number: int, fingerprint: str) -> WeekOutcome | None:
+    """What an earlier run completed from the same inputs, if anything."""
+    try:
+        outcome = WeekOutcome.model_validate_json((week_folder(out, number) / _OUTCOME).read_bytes())
+    except (OSError, ValidationError):
+        return None
+    return outcome if (outcome.fingerprint, outcome.status) == (fingerprint, "complete") else None
+
+
+def finding_rows(history: History) -> list[dict[str, str]]:
+    rows = (
+        (
+            *(history.time(at).isoformat() for at in (each.first_second, each.end_second)),
+            each.column,
+            each.kind,
+            each.detail,
+            each.action,
+        )
+        for each in sorted(history.findings, key=lambda each: each.first_second)
+    )
+    return [dict(zip(_FINDING_KEYS, row, strict=True)) for row in rows]
+
+
+def comparison_files(comparison: Comparison, report_html: str) -> dict[str, str]:
+    contents = (
+        csv_text(_columns([_week_row(week) for week in comparison.weeks])),
+        csv_text(_note_columns(comparison)),
+        csv_text({key: [row[key] for row in comparison.findings] for key in _FINDING_KEYS}),
+        json.dumps(summary(comparison), indent=2, ensure_ascii=False, allow_nan=False) + "\n",
+        report_html,
+    )
+    return dict(zip(FILES, contents, strict=True))
+
+
+def summary(comparison: Comparison) -> dict[str, Any]:
+    weeks, saved, error = comparison.weeks, comparison.water_saved, model_error(comparison.weeks)
+    errors = {name: model_error(weeks, name) for name in comparison.plant_names}
+    return {
+        "weeks": len(weeks),
+        "weeks_not_worse": sum(not week.worse for week in weeks),
+        "mean_gain_gwh": comparison.mean("gain_mwh") / 1e3,
+        "model_error_percent": error and error.rms_percent,
+        "model_bias_percent": error and error.bias_percent,
+        "model_error_percent_by_plant": {name: each and each.rms_percent for name, each in errors.items()},
+        "gain_percent": comparison.gain_percent,
+        "gain_within_model_error": comparison.within_error,
+        "mean_loading_gain_gwh": comparison.mean("loading_gain_mwh") / 1e3,
+        "mean_timing_gain_gwh": comparison.mean("timing_gain_mwh") / 1e3,
+        "mean_water_saved_hm3": saved and saved[0],
+        "water_saved_percent": saved and saved[1],
+        "skipped": [
+            {"week": each.number, "start": each.start, "reason": each.reason} for each in comparison.skipped
+        ],
+        "findings": len(comparison.findings),
+        "status": comparison.status,
+        "notes": list(comparison.notes),
+        "format": FORMAT,
+        "hydrouc_version": __version__,
+    }
+
+
+def _gwh(mwh: float | None) -> float | None:
+    return None if mwh is None else round(mwh / 1e3, 6) + 0.0
+
+
+def _week_row(week: WeekOutcome) -> dict[str, Any]:
+    row: dict[str, Any] = {"week": week.number, "start": week.start}
+    for plant in (plant for plant in week.plants if plant.has_units):
+        for way, operation in (("optimised", plant.optimised), ("real", plant.recorded)):
+            row[f"{plant.name}.{way}_gwh"] = _gwh(operation.net_mwh)
+    error, saved = model_error([week]), week.water_saved_hm3
+    return row | {
+        "optimised_gwh": _gwh(week.optimised_mwh),
+        "real_gwh": _gwh(week.recorded_mwh),
+        "gain_gwh": _gwh(week.gain_mwh),
+        "more_starts": week.more_starts,
+        "optimised_starts": sum(plant.optimised.starts for plant in week.plants),
+        "real_starts": sum(plant.recorded.starts for plant in week.plants),
+        "gain_percent": round(week.gain_percent, 4) + 0.0,
+        "model_error_percent": error and round(error.rms_percent, 4),
+        "model_bias_percent": error and round(error.bias_percent, 4),
+        "within_model_error": {True: "yes", False: "no", None: None}[week.within_error],
+        "loading_gain_gwh": _gwh(week.loading_gain_mwh),
+        "timing_gain_gwh": _gwh(week.timing_gain_mwh),
+        "water_saved_hm3": saved and round(saved, 4),
+        "bound_gwh": _gwh(week.bound_mwh),
+        "limits_broken": len(week.breaches),
+        "status": week.status,
+    }
+
+
+def _columns(rows: Sequence[dict[str, Any]]) -> Columns:
+    return {key: [row[key] for row in rows] for key in rows[0]}
+
+
+def _note_columns(comparison: Comparison) -> Columns:
+    rows = [(each.number, "skipped", each.reason) for each in comparison.skipped]
+    for week in comparison.weeks:
+        rows += [(week.number, "limit broken", text) for text in week.breaches]
+        rows += [(week.number, "assumed", text) for text in week.assumptions]
+    rows.sort(key=lambda row: row[0])
+    return {key: [row[at] for row in rows] for at, key in enumerate(("week", "kind", "note"))}

@@ -1,0 +1,24 @@
+"""Columns as the text of a CSV file."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Columns = dict[str, list[Any]]
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def csv_text(columns: Mapping[str, Sequence[Any]]) -> str:
+    """The csv module writes floats with repr, which reads back exactly, and None as an empty cell."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_inert, columns))
+    writer.writerows(zip(*(map(_inert, column) for column in columns.values()), strict=True))
+    return text.getvalue()
+
+
+def _inert(cell: object) -> object:
+    """Text that a spreadsheet would run gets an apostrophe. Names never need it: the river refuses those."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell

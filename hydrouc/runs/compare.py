@@ -1,0 +1,194 @@
+"""`compare`: optimise each week of a record, save each as it ends, and sum them up."""
+
+import hashlib
+import math
+import time
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from hydrouc import __version__
+from hydrouc.clock import Clock, OutOfTimeError
+from hydrouc.errors import InputError, NoScheduleError
+from hydrouc.formats import comparison_files as files
+from hydrouc.formats.atomic import check_folder, write_files
+from hydrouc.formats.week_writer import week_files
+from hydrouc.history.calendar import cut_into_weeks
+from hydrouc.history.outcome import Comparison, Skipped, WeekOutcome
+from hydrouc.history.record import History
+from hydrouc.history.recorded_week import RecordedWeek, recorded_week
+from hydrouc.history.terms import Terms
+from hydrouc.history.week_water import UnusableWeekError
+from hydrouc.report.comparison_page import comparison_page
+from hydrouc.river.solution import Status
+from hydrouc.runs.workers import answers, usable_cores
+
+_MOST_JOBS = 8  # unless asked for: each takes some hundred MB
+_LEAST_SECONDS = 2.0  # for a week; with less, it is better to do fewer weeks
+_HANDING_BACK_SECONDS = 0.7
+
+
+@dataclass(frozen=True)
+class Options:
+    terms: Terms = Terms()  # noqa: RUF009 (frozen)
+    start: datetime | None = None
+    numbers: Collection[int] | None = None
+    jobs: int | None = None
+    gap: float | None = None
+    tables: Path | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    recorded: RecordedWeek
+    fingerprint: str
+    options: Options
+    seconds: float  # its share of the time limit
+    deadline: float  # on time.time(), which processes share
+
+
+@dataclass(frozen=True)
+class _Done:
+    outcome: WeekOutcome
+    texts: dict[str, str]
+
+
+def compare(
+    history: History, out: Path, options: Options, clock: Clock, count: Callable[[int, int], None]
+) -> Comparison:
+    """`count` receives the weeks done and their total. Raises NoScheduleError if none could be compared."""
+    check_folder(out, [*files.FILES, "weeks/01/week.toml"])
+    usable, skipped = _weeks(history, options)
+    prints = {week.number: _fingerprint(week, options) for week in usable}
+    stored = (files.stored_outcome(out, number, fingerprint) for number, fingerprint in prints.items())
+    outcomes = {outcome.number: outcome for outcome in stored if outcome is not None}
+    left, notes = (
+        [week for week in usable if week.number not in outcomes],
+        [*history.notes, *_terms(options.terms)],
+    )
+    if outcomes:
+        clock.say(f"{len(outcomes)} of {len(usable)} weeks were finished by an earlier run, and are kept.")
+    count(len(outcomes), len(usable))
+    failed: dict[int, Skipped] = {}
+    for answer in _answers(left, prints, options, clock):
+        if isinstance(answer, Skipped):
+            failed[answer.number] = answer
+        elif answer is not None:
+            write_files(files.week_folder(out, answer.outcome.number), answer.texts)
+            outcomes[answer.outcome.number] = answer.outcome
+        count(len(outcomes) + len(failed), len(usable))
+    unreached = [week for week in left if week.number not in outcomes and week.number not in failed]
+    status: Status = "complete"
+    if unreached or any(outcome.status != "complete" for outcome in outcomes.values()):
+        status = "interrupted" if clock.interrupted else "time limit"
+        notes.append(
+            "The run was cut short. The same command goes on from here, and keeps the finished weeks."
+        )
+    skipped += [*failed.values(), *(_skip(week, f"not reached ({status})") for week in unreached)]
+    skipped.sort(key=lambda each: each.number)
+    if not outcomes:
+        raise NoScheduleError(_nothing("No week could be compared", skipped))
+    weeks = tuple(outcomes[number] for number in sorted(outcomes))
+    findings = tuple(files.finding_rows(history))
+    comparison = Comparison(history.river.name, weeks, tuple(skipped), status, tuple(notes), findings)
+    write_files(out, files.comparison_files(comparison, comparison_page(comparison)))
+    return comparison
+
+
+def _weeks(history: History, options: Options) -> tuple[list[RecordedWeek], list[Skipped]]:
+    cuts, usable, skipped = cut_into_weeks(history, options.start), [], []
+    if options.numbers is not None:
+        if beyond := sorted(set(options.numbers) - {cut.number for cut in cuts}):
+            raise InputError(f"--weeks: there is no week {beyond[0]}. The record has weeks 1 to {len(cuts)}.")
+        cuts = [cut for cut in cuts if cut.number in options.numbers]
+    for cut in cuts:
+        try:
+            usable.append(recorded_week(history, cut))
+        except UnusableWeekError as reason:
+            skipped.append(Skipped(cut.number, history.time(cut.edges_seconds[0]).isoformat(), str(reason)))
+    if not usable:
+        raise InputError(_nothing("The record has no week that can be used", skipped))
+    return usable, skipped
+
+
+def _nothing(title: str, skipped: list[Skipped]) -> str:
+    lines = [f"week {each.number}, from {each.start}: {each.reason}" for each in skipped[:8]]
+    return "\n  ".join([f"{title}:", *lines, *([f"and {len(skipped) - 8} more"] if skipped[8:] else [])])
+
+
+def _skip(recorded: RecordedWeek, reason: str) -> Skipped:
+    return Skipped(recorded.number, recorded.week.times[0].isoformat(), reason)
+
+
+def _terms(terms: Terms) -> list[str]:
+    spill = (
+        "Each hour's spill stays as recorded."
+        if terms.hold_spill
+        else "Where the river gives no spillway, no hour spills more than the week's greatest recorded spill."
+    )
+    levels = (
+        "Levels stay between the least and the greatest of each recorded week."
+        if terms.hold_levels
+        else "Levels may take the river file's whole range."
+    )
+    foresight = (
+        "The optimiser knows each week's inflows in advance, and only the outages and rules that it was "
+        "given. The operators had less foresight, and may have had more rules."
+    )
+    return [spill, levels, foresight]
+
+
+def _fingerprint(recorded: RecordedWeek, options: Options) -> str:
+    texts = (__version__, options.terms, options.gap, recorded.assumptions, week_files(recorded.week))
+    found = hashlib.sha256(repr(texts).encode())
+    flows = [units.flow_m3s for units in recorded.units if units is not None]
+    for array in (
+        recorded.step_edges_seconds,
+        recorded.turbined_m3s,
+        recorded.spill_m3s,
+        recorded.metered_mw,
+        *flows,
+    ):
+        found.update(array.tobytes())
+    return found.hexdigest()
+
+
+def _answers(
+    weeks: list[RecordedWeek], prints: dict[int, str], options: Options, clock: Clock
+) -> Iterator[_Done | Skipped | None]:
+    jobs = min(options.jobs or min(usable_cores(), _MOST_JOBS), len(weeks))
+
+    def tasks() -> Iterator[_Task]:
+        for done, week in enumerate(weeks):
+            left = clock.remaining_seconds - _HANDING_BACK_SECONDS * (jobs > 1)
+            share = max(left / math.ceil((len(weeks) - done) / jobs), _LEAST_SECONDS)
+            if left > 0:
+                yield _Task(week, prints[week.number], options, share, time.time() + left)
+
+    if jobs > 1:
+        return answers(_work, tasks(), jobs, clock)
+    return (_work(task, clock) for task in tasks())
+
+
+def _work(task: _Task, whole: Clock | None = None) -> _Done | Skipped | None:
+    """None if time ran out first."""
+    # Imported here, so that the parent of several workers loads no solver.
+    from hydrouc.history.comparison import compare_week
+    from hydrouc.tables.store import TableStore
+
+    clock, options = Clock(min(task.seconds, task.deadline - time.time()), parent=whole), task.options
+    try:
+        clock.check()
+        found = compare_week(
+            task.recorded, options.terms, TableStore(options.tables), clock, options.gap, task.fingerprint
+        )
+    except OutOfTimeError:
+        return None
+    except NoScheduleError as error:
+        return (
+            None
+            if clock.expired
+            else _skip(task.recorded, f"it has no schedule within the model's limits. {error}")
+        )
+    return _Done(found.outcome, files.outcome_files(found.outcome, found.solution))

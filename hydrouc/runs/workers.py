@@ -1,0 +1,65 @@
+"""Independent tasks on several processes, which never outlive the run that started them."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from itertools import islice
+from multiprocessing.connection import Connection
+from typing import TypeVar
+
+from hydrouc.clock import Clock
+from hydrouc.errors import HydroucError
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+
+
+def answers(
+    work: Callable[[Task], Answer], tasks: Iterable[Task], jobs: int, clock: Clock
+) -> Iterator[Answer]:
+    """In the order in which they end. A task is drawn only when a process is free for it.
+
+    When the clock runs out or is interrupted, the tasks under way are dropped.
+    """
+    context = multiprocessing.get_context("spawn")  # a fork would copy the solvers' threads and locks
+    lifeline, holder = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(jobs, context, _prepare, (lifeline, jobs))
+    waiting, running = iter(tasks), set[Future[Answer]]()
+    try:
+        while not clock.expired:
+            running |= {pool.submit(work, task) for task in islice(waiting, jobs - len(running))}
+            if not running:
+                return
+            done, running = wait(running, 0.1, FIRST_COMPLETED)
+            yield from (future.result() for future in done)
+    except BrokenProcessPool:
+        if not clock.interrupted:  # Ctrl-C also ends a process that is still starting
+            raise HydroucError(
+                "A worker process ended abruptly, perhaps for lack of memory. Finished work is saved; "
+                "run again with fewer --jobs."
+            ) from None
+    finally:
+        holder.close()
+        pool.shutdown(cancel_futures=True)
+        lifeline.close()
+
+
+def _prepare(lifeline: Connection, jobs: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
+    os.environ.setdefault("NUMBA_NUM_THREADS", str(max(usable_cores() // jobs, 1)))
+    threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
+
+
+def _end_with(lifeline: Connection) -> None:
+    with suppress(EOFError, OSError):
+        lifeline.recv()
+    os._exit(0)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

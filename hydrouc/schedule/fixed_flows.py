@@ -33,7 +33,7 @@ def best_unit_flows_m3s(modes: Modes, gross_m: Floats, turbined_m3s: Floats) -> 
         if units:
             power[mode], gap = _read(tables.table(units), tables.heads_m, inlet, turbined_m3s)
             miss[mode] = np.maximum(miss[mode], gap)
-    usable = modes.allowed & (modes.members.any(axis=1)[:, None] == (turbined_m3s > STOPPED_M3S))
+    usable = modes.allowed & np.equal.outer(modes.members.any(axis=1), turbined_m3s > STOPPED_M3S)
     usable |= modes.allowed & ~usable.any(axis=0)
     miss = np.where(usable, miss, np.inf)
     near = miss <= miss.min(axis=0) + _NEAR_SHARE * turbined_m3s

@@ -38,7 +38,7 @@ def test_no_split_gives_more_power(keys):
 
 def test_a_flow_that_no_set_can_take_goes_to_the_nearest():
     flows = loading(curved_plant(), [0, 5, 200])
-    assert flows.T == pytest.approx(np.array([[0, 0], [0, 5], [125, 75]]))
+    assert pytest.approx(np.array([[0, 0], [0, 5], [125, 75]])) == flows.T
 
 
 def test_outages_and_start_charges_count():

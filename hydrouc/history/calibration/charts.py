@@ -27,6 +27,7 @@ class Chart:
     flow_m3s: Floats
     head_m: Floats
     expected: Floats  # [head, flow]
+    feared: Floats  # the same, with a margin along each axis on which the first guess is flat
     share: Floats  # [flow], of the unit's greatest
     ran: bool
     seen_share: tuple[float, float]  # the recorded range of flow; its neighbours' if it never ran
@@ -69,11 +70,17 @@ def lay_charts(
         flows = _flows_m3s(unit, seen if ran else (1.0, 1.0))
         share = flows / unit.flow_m3s[1]
         expected = efficiency(unit.efficiency, *np.meshgrid(flows, heads))
-        if is_flat(unit, usual_m):
+        if flat := is_flat(unit, usual_m):
             expected = expected + 0.01 - _typical_drop(share)
         expected = (expected - max(expected.max() - MOST_EFFICIENCY, 0)).clip(LEAST_EFFICIENCY)
+        feared = expected - flat * 0.5 * _typical_drop(share)
+        if np.ptp(expected, axis=0).max() < _FLAT / 10:
+            # By the laws of similarity a flow counts for more under less head. Doubled, as a margin.
+            lift = heads[:, None] / usual_m
+            shifted = _typical_drop(share / lift**0.5) - _typical_drop(share)
+            feared -= 2 * shifted + 0.3 * np.log(lift) ** 2
         seen_m = _ends(net_m[own if ran else used])
-        charts.append(Chart(tuple(group), flows, heads, expected, share, bool(ran), seen, seen_m))
+        charts.append(Chart(tuple(group), flows, heads, expected, feared, share, bool(ran), seen, seen_m))
     return charts
 
 
@@ -143,8 +150,8 @@ def cautious(charts: list[Chart], fitted: list[Floats]) -> list[Floats]:
 def _held_down(chart: Chart, fitted: Floats) -> Floats:
     values = fitted.copy()
     for table, expected, axis, seen in (
-        (values, chart.expected, chart.head_m, chart.seen_m),
-        (values.T, chart.expected.T, chart.share, chart.seen_share),
+        (values, chart.feared, chart.head_m, chart.seen_m),
+        (values.T, chart.feared.T, chart.share, chart.seen_share),
     ):
         # The outermost points that the record reads with some weight.
         low, high = np.interp(seen, axis, np.arange(len(axis)))

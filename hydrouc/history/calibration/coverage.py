@@ -19,6 +19,7 @@ _UNSEEN_SHARE = 0.15
 _BEYOND_SHARE, _OFTEN_SHARE = 0.02, 0.005
 # Of the error's variance: what the level below must explain to be worth a word.
 _EXPLAINED_SHARE = 0.2
+_POOR_EFFICIENCY = 0.7
 _NAMED = 6
 
 
@@ -46,14 +47,20 @@ def coverage_warnings(guess: Plant, fit: Fit, samples: Samples) -> Iterator[str]
             "what the real loading lost, and its shape along the flow comes mostly from "
             f"{'a typical turbine' if flat else 'the first guess'}."
         )
+    narrow = []
     for chart in fit.charts:
         least, most = plant.units[chart.units[0]].flow_m3s
         low, high = (share * most for share in chart.seen_share)
         if chart.ran and max(low - least, most - high) > _UNSEEN_SHARE * max(most - least, 0.3 * most):
-            yield (
-                f"{_names(plant, list(chart.units))}: the record covers flows of {low:,.4g} to {high:,.4g} "
-                f"m3/s, of {least:g} to {most:g}. Beyond them efficiency is an estimate, and does not rise."
+            names = _names(plant, list(chart.units))
+            narrow.append(
+                f"{names[0].lower()}{names[1:]} at {low:.4g} to {high:.4g} of {least:g} to {most:g}"
             )
+    if narrow:
+        yield (
+            f"The {'assumed loading' if blind.any() else 'record'} covers only part of the flows, in m3/s: "
+            f"{'; '.join(narrow)}. Beyond them efficiency is an estimate, and does not rise."
+        )
     least, most = head_range_m(plant)
     low, high = min(chart.seen_m[0] for chart in fit.charts), max(chart.seen_m[1] for chart in fit.charts)
     if max(low - least, most - high) > max(_UNSEEN_SHARE * (most - least), 0.02 * most):
@@ -76,6 +83,11 @@ def doubt_warnings(guess: Plant, fit: Fit, samples: Samples) -> Iterator[str]:
         yield (
             f"{_names(plant, capped)}: the efficiency is held at its ceiling of {MOST_EFFICIENCY}. "
             "A flow meter may read low, or the head be too small."
+        )
+    if poor := sorted(unit for unit, values in tables.items() if np.max(values or 0) < _POOR_EFFICIENCY):
+        yield (
+            f"{_names(plant, poor)}: the best efficiency is under {_POOR_EFFICIENCY}. "
+            "A flow meter may read high, or the levels have different datums."
         )
     usual = np.median(samples.outflow_m3s[samples.generating])
     moved_m = float(level_m(plant.tailrace, usual) - level_m(guess.tailrace, usual))
@@ -103,7 +115,7 @@ def backwater_warnings(plant: Plant, samples: Samples, model_mw: Floats, head_m:
     if np.ptp(below_m) and np.ptp(lost_m) and np.corrcoef(below_m, lost_m)[0, 1] > _EXPLAINED_SHARE**0.5:
         yield (
             f"The error follows the level of {plant.downstream}, as if a metre of it cost at least "
-            f"{np.polyfit(below_m, lost_m, 1)[0]:.1f} m of head. Give tailrace.backwater, and calibrate again."
+            f"{np.polyfit(below_m, lost_m, 1)[0]:.1f} m of head. Give tailrace.backwater, and run again."
         )
 
 

@@ -83,7 +83,7 @@ def _implied_head_m(guess: Plant, samples: Samples, flows_m3s: Floats, seen: Evi
     power, net = powers_mw(guess, samples.gross_m(guess), flows_m3s), net_heads_m(guess, samples, flows_m3s)
 
     def readings(by_unit: Floats, of_plant: Floats) -> Floats:
-        return np.r_[by_unit[seen.units], of_plant[seen.plant]]
+        return np.concatenate([by_unit[seen.units], of_plant[seen.plant]])
 
     used: Bools = seen.informs(flows_m3s)
     meter = readings(samples.unit_power_mw, samples.power_mw)

@@ -21,7 +21,7 @@ _WEEK_SECONDS = 168 * 3600
 def unmetered(plant: Plant, samples: Samples) -> Bools:
     """[unit]: the turbines of which the record says nothing."""
     silent = (np.isnan(samples.unit_flow_m3s) & np.isnan(samples.unit_power_mw)).all(axis=1)
-    return np.asarray(silent & [unit.generates for unit in plant.units])
+    return np.asarray(silent & np.array([unit.generates for unit in plant.units]))
 
 
 def complete(plant: Plant, samples: Samples) -> Bools:

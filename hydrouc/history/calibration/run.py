@@ -4,6 +4,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from hydrouc.arrays import Bools, Floats
 from hydrouc.clock import Clock
@@ -29,8 +30,9 @@ def calibrate(history: History, clock: Clock) -> Calibration:
     """`history` should be screened. Raises InputError if no plant can be fitted to it."""
     outcomes = []
     for index, plant in enumerate(history.river.plants):
-        # The tables of trial curves are of no use afterwards.
-        with TemporaryDirectory(prefix="hydrouc-") as folder:
+        # The tables of trial curves are of no use afterwards. The matrices are small, and on a busy
+        # machine BLAS's threads spend five times the work in waiting for one another.
+        with TemporaryDirectory(prefix="hydrouc-") as folder, threadpool_limits(1, "blas"):
             try:
                 outcomes.append(_calibrate_plant(history, index, TableStore(Path(folder)), clock))
             except UnfitError as reason:

@@ -78,7 +78,8 @@ def plant_samples(history: History, index: int) -> Samples:
 
     def wander(values: Floats | None, *shape: int) -> Floats:
         squares = None if values is None else values**2
-        return np.sqrt(np.nan_to_num(means(squares, *shape) - means(values, *shape) ** 2).clip(0))
+        variance = np.nan_to_num(means(squares, *shape) - means(values, *shape) ** 2)
+        return np.asarray(np.sqrt(variance.clip(0)))
 
     flows, powers = means(record.unit_flow_m3s, units), means(record.unit_power_mw, units)
     most_mw = np.nanquantile(np.c_[np.abs(powers), np.zeros(units)], 0.99, axis=1)

@@ -51,7 +51,9 @@ def assert_sane(plant):
 def test_unit_power_is_recovered_from_a_flat_guess(shape, seed):
     plant = PLANTS[shape]
     fitted = outcome_of(record(plant, operation(plant, seed), seed)).plant
-    assert unit_errors_percent(fitted, plant, operation(plant, 99)).max() < 0.5
+    errors = unit_errors_percent(fitted, plant, operation(plant, 99))
+    print(f"{shape}: units are {errors.round(2)} % rms from the truth")
+    assert errors.max() < 0.5
     assert_sane(fitted)
     assert fitted.penstocks == plant.penstocks
     assert [unit.generator for unit in fitted.units] == [unit.generator for unit in plant.units]
@@ -118,7 +120,15 @@ def test_nothing_is_flattered_where_the_record_is_silent():
     assert 0.8 < peaks[2] <= min(peaks[:2]) + 0.002
     assert_sane(outcome.plant)
     assert warned(outcome, "Unit G2: never or hardly ran")
-    assert warned(outcome, "Unit G0: the record covers flows of 4")
+    assert warned(outcome, "only part of the flows, in m3/s: unit G0 at 4")
+
+
+@pytest.mark.parametrize(("gauge_m", "words"), [(80, "is under 0.7"), (110, "held at its ceiling")])
+def test_a_gauge_on_another_datum_is_suspected(gauge_m, words):
+    gauge = np.full(len(RUN[1]), float(gauge_m))
+    outcome = outcome_of(record(FRANCIS, RUN, tailrace_m=gauge, guess=first_guess(FRANCIS, gauge_m - 101)))
+    assert warned(outcome, words)
+    assert_sane(outcome.plant)
 
 
 def test_the_held_out_week_has_no_part_in_the_fit():

@@ -3,6 +3,7 @@
 python -m benchmarks.history_read
 """
 
+import os
 import random
 import statistics
 import tempfile
@@ -59,6 +60,17 @@ def _write(clean: Path, export: Path, rows: int) -> int:
     return len(ranges) + 1
 
 
+def _measure(command: tuple[object, ...], rows: int) -> tuple[float, float, float]:
+    """Wall seconds, processor seconds and peak MB."""
+    before = os.times()
+    run = run_python("-c", *command).checked()
+    if int(run.stdout) != rows:
+        raise SystemExit("A reader did not find every row.")
+    after = os.times()
+    busy = after.children_user + after.children_system - before.children_user - before.children_system
+    return run.seconds, busy, run.peak_mb
+
+
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--days", type=int, default=365)
@@ -81,21 +93,13 @@ def main() -> None:
             ),
         }
         # In turn, so that a change in the machine's load falls on all of them.
-        rounds = [
-            [run_python("-c", *each).checked() for each in commands.values()] for _ in range(options.repeats)
-        ]
-    if any(int(run.stdout) != rows for runs in rounds for run in runs):
-        raise SystemExit("A reader did not find every row.")
-    figures = [
-        (statistics.median(run.seconds for run in runs), max(run.peak_mb for run in runs))
-        for runs in zip(*rounds, strict=True)
-    ]
-    bare_seconds, bare_mb = figures[0]
+        rounds = [[_measure(each, rows) for each in commands.values()] for _ in range(options.repeats)]
+    figures = [list(map(statistics.median, zip(*runs, strict=True))) for runs in zip(*rounds, strict=True)]
     table = [
-        (name, f"{seconds:.1f}", f"{seconds / bare_seconds:.1f}", f"{mb:.0f}", f"{mb / bare_mb:.1f}")
-        for name, (seconds, mb) in zip(commands, figures, strict=True)
+        (name, *(f"{own:.3g} ({own / bare:.1f}x)" for own, bare in zip(row, figures[0], strict=True)))
+        for name, row in zip(commands, figures, strict=True)
     ]
-    print(markdown(("whole process", "seconds", "ratio", "peak MB", "ratio"), table))
+    print(markdown(("whole process", "wall seconds", "processor seconds", "peak MB"), table))
 
 
 if __name__ == "__main__":

@@ -3,11 +3,11 @@
 A column has few shapes, such as 99.9 and 9,999.9, so each shape is judged once instead of each cell.
 """
 
-import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import compress, count
 
 import numpy as np
 
@@ -108,11 +108,13 @@ def _has_hundreds(column: _Column) -> bool:
     return any(re.fullmatch(r"[+-]?999([.,]9{1,2})?", shape) for shape in column.distinct)
 
 
-def _value(cell: str, shape: str, mark: str | None, percent: bool) -> float:
+def _pointed(cell: str, shape: str, mark: str | None, percent: bool) -> str:
+    """As float() takes it."""
     if not (marks := _marks(shape)) or (shape.endswith("%") and not percent):
-        return math.nan
+        return "nan"
     mark = "." if shape.startswith(TYPED) else mark if mark and mark in marks else marks[0]
-    return float(cell.translate(_UNGROUP[mark])) / (100 if shape.endswith("%") else 1)
+    plain = cell.translate(_UNGROUP[mark])
+    return repr(float(plain) / 100) if shape.endswith("%") else plain
 
 
 def parse_numbers(table: Cells, name: str, percent: bool = False) -> Floats:
@@ -122,16 +124,11 @@ def parse_numbers(table: Cells, name: str, percent: bool = False) -> Floats:
     usual = mark or ("," if _clues(column) == {","} else ".")
     plain = {shape for shape in column.distinct if _PLAIN[usual].fullmatch(shape)}
     pointed = column.text.replace(usual, ".").split(BETWEEN)
-    if plain == column.distinct:
-        values = np.fromiter(map(float, pointed), float, len(pointed))
-    else:
+    if odd := column.distinct - plain:
         written = pointed if usual == "." else column.text.split(BETWEEN)
-        values = np.array(
-            [
-                float(simple) if shape in plain else _value(cell, shape, mark, percent)
-                for simple, cell, shape in zip(pointed, written, column.shapes, strict=True)
-            ]
-        )
+        for row in compress(count(), map(odd.__contains__, column.shapes)):
+            pointed[row] = _pointed(written[row], column.shapes[row], mark, percent)
+    values = np.fromiter(map(float, pointed), float, len(pointed))
     values[np.isinf(values)] = np.nan
     return values
 

@@ -5,7 +5,7 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.river.physics import HM3_PER_M3S_HOUR, unit_inlets_m, unit_power_mw
 from hydrouc.river.zones import may_run
-from hydrouc.schedule.dispatch import split_m3s
+from hydrouc.schedule.fixed_flows import split_m3s
 from hydrouc.schedule.modes import Modes
 from hydrouc.schedule.paths import best_path
 from hydrouc.tables.grid import locate

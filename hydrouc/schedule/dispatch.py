@@ -69,18 +69,10 @@ def fitted(week: Week, wish: Dispatch) -> Dispatch:
     """The nearest flows that the units may have. What one cannot take goes to the others, or to spill."""
     gross = gross_heads_m(week, wish.outflow_m3s)
     flows = (
-        _fit(week, plant, gross[plant], wish.outflow_m3s[plant], flow)
+        fitted_units_m3s(week, plant, gross[plant], wish.outflow_m3s[plant], flow)
         for plant, flow in enumerate(wish.flow_m3s)
     )
     return Dispatch(wish.outflow_m3s, tuple(flows))
-
-
-def split_m3s(modes: Modes, commitment: Ints, gross_m: Floats, turbined_m3s: Floats) -> Floats:
-    """[unit, period]: one plant's best split, within the zones if it can be, and with exactly this total."""
-    wish = _best_split(modes, commitment, gross_m, turbined_m3s)
-    wish *= turbined_m3s / wish.sum(axis=0).clip(1e-9)
-    flows = _fit(modes.week, modes.plant, gross_m, turbined_m3s, wish)
-    return np.asarray(flows * turbined_m3s / flows.sum(axis=0).clip(1e-9))
 
 
 def _best_split(modes: Modes, commitment: Ints, gross_m: Floats, outflow_m3s: Floats) -> Floats:
@@ -111,7 +103,10 @@ def _best_split(modes: Modes, commitment: Ints, gross_m: Floats, outflow_m3s: Fl
     return flows
 
 
-def _fit(week: Week, plant: int, gross_m: Floats, outflow_m3s: Floats, wish_m3s: Floats) -> Floats:
+def fitted_units_m3s(
+    week: Week, plant: int, gross_m: Floats, outflow_m3s: Floats, wish_m3s: Floats
+) -> Floats:
+    """[unit, period]: `fitted`, for one plant."""
     target = np.minimum(wish_m3s.sum(axis=0), outflow_m3s)
     zone = np.zeros((*wish_m3s.shape, 2))
     for index, unit, periods in week.duties(plant):

@@ -8,7 +8,7 @@ import numpy as np
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.river.physics import STOPPED_M3S
-from hydrouc.schedule.dispatch import _fit
+from hydrouc.schedule.dispatch import fitted_units_m3s
 from hydrouc.schedule.modes import Modes
 from hydrouc.schedule.paths import best_path
 from hydrouc.tables.combinations import CombinationTable
@@ -40,9 +40,14 @@ def best_unit_flows_m3s(modes: Modes, gross_m: Floats, turbined_m3s: Floats) -> 
     # A miss counts as lost water, so that a set which can take the flow wins over one that nearly can.
     power *= 1 - 10 * np.where(near, miss - miss.min(axis=0), 0) / turbined_m3s.clip(1e-9)
     commitment = best_path(modes, np.where(near, modes.week.hours * power, -np.inf))[0]
-    flows = _fit(
-        modes.week, modes.plant, gross_m, turbined_m3s, _split(modes, commitment, inlet, turbined_m3s)
-    )
+    return split_m3s(modes, commitment, gross_m, turbined_m3s)
+
+
+def split_m3s(modes: Modes, commitment: Ints, gross_m: Floats, turbined_m3s: Floats) -> Floats:
+    """[unit, period]: the best split, within the zones if it can be, and with exactly this total."""
+    inlet = gross_m - modes.tables.plant.loss_coefficient * turbined_m3s**2
+    wish = _split(modes, commitment, inlet, turbined_m3s)
+    flows = fitted_units_m3s(modes.week, modes.plant, gross_m, turbined_m3s, wish)
     return np.asarray(flows * turbined_m3s / flows.sum(axis=0).clip(1e-9))
 
 

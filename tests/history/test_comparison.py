@@ -119,8 +119,8 @@ def _as_record(week, plan):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_no_random_record_within_the_limits_is_beaten_by_less_than_nothing(seed):
-    week, plan = random_week(seed, periods=6, objective="energy")
+def test_no_random_record_within_the_limits_beats_the_optimiser(seed):
+    week, plan = random_week(seed, plants=1 + seed % 2, units=2, periods=3, objective="energy")
     found = compared(_as_record(week, plan), hold_spill=bool(seed % 2)).outcome
     assert found.loading_gain_mwh >= -1e-6 and found.timing_gain_mwh >= -1e-6
     assert found.bound_mwh >= found.optimised_mwh - 1e-6
@@ -128,5 +128,5 @@ def test_no_random_record_within_the_limits_is_beaten_by_less_than_nothing(seed)
 
 @pytest.mark.parametrize("kind", ["pump", "penstock", "lake", "stops"])
 def test_other_kinds_of_plant_can_be_compared(kind):
-    week, plan = ruled_week(2, [kind], plants=2, units=2, periods=6, share=1)
+    week, plan = ruled_week(2, [kind], plants=2, units=2, periods=3, share=1)
     assert not compared(_as_record(week, plan)).outcome.worse

@@ -80,6 +80,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0 if isinstance(cause, BrokenPipeError) else int(stop.code or 0)
     except (Exception, KeyboardInterrupt) as error:
         return _fail(error, debug)
+    finally:
+        terminal.choose()
     return 0
 
 

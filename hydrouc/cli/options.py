@@ -25,6 +25,13 @@ Unavailable = Annotated[
         "--unavailable", metavar="PLANT:UNIT", help="A unit that is out of service. Repeat for more."
     ),
 ]
+# A command takes `as_json: AsJson = False, quiet: Quiet = False`, and begins with `terminal.choose`.
+AsJson = Annotated[
+    bool, typer.Option("--json", help="Print one JSON document on standard output, and nothing else there.")
+]
+Quiet = Annotated[
+    bool, typer.Option("--quiet", "-q", help="No progress and no remarks. Errors still go to standard error.")
+]
 
 
 def named_units(river: "River", flag: str, labels: list[str] | None) -> list[tuple[str, str]]:

@@ -1,14 +1,30 @@
 """Plain text for the terminal. Results go to standard output; progress and errors to standard error."""
 
 import io
+import json
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import TextIO
 
 # Names come from users' files, and a control character in one could rewrite the screen.
 _CONTROLS = {code: f"\\x{code:02x}" for code in [*range(32), *range(127, 160)] if chr(code) not in "\n\t"}
+
+
+@dataclass
+class _Mode:
+    as_json: bool = False
+    quiet: bool = False
+
+
+_mode = _Mode()
+
+
+def choose(as_json: bool = False, quiet: bool = False) -> None:
+    """Apply --json and --quiet to all that the command prints from here on."""
+    _mode.as_json, _mode.quiet = as_json, quiet
 
 
 def tolerate_any_text() -> None:
@@ -19,7 +35,27 @@ def tolerate_any_text() -> None:
 
 
 def out(text: str) -> None:
-    _write(sys.stdout, text)
+    """A remark for people, which --json and --quiet both leave out."""
+    if not _mode.quiet:
+        answer(text)
+
+
+def answer(text: str) -> None:
+    """What the command was asked to find, such as violations. Only --json leaves it out."""
+    if not _mode.as_json:
+        _write(sys.stdout, text)
+
+
+def document(content: Mapping[str, object]) -> None:
+    """Printed only under --json. It is ASCII, so that no terminal's encoding can spoil it."""
+    if _mode.as_json:
+        _write(sys.stdout, json.dumps(content, indent=2, allow_nan=False).replace("\x7f", "\\u007f"))
+
+
+def remark(text: str) -> None:
+    """A line of progress, which --quiet leaves out."""
+    if not _mode.quiet:
+        err(text)
 
 
 def err(text: str) -> None:
@@ -50,7 +86,7 @@ def progress() -> Iterator[Callable[[str], None]]:
         def log(text: str) -> None:
             nonlocal last
             if text != last:
-                err(text)
+                remark(text)
             last = text
 
         yield log
@@ -67,7 +103,7 @@ def progress() -> Iterator[Callable[[str], None]]:
 def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
     """A callback for (done, total): a bar on a terminal, a line for each count in a log."""
     if not _interactive():
-        yield lambda done, total: err(f"{title}: {done} of {total}")
+        yield lambda done, total: remark(f"{title}: {done} of {total}")
         return
 
     from rich.console import Console
@@ -80,7 +116,9 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
 
 
 def _interactive() -> bool:
-    return sys.stderr is not None and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+    if _mode.quiet or sys.stderr is None:
+        return False
+    return sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
 
 
 def _write(stream: TextIO | None, text: str) -> None:

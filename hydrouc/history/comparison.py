@@ -16,7 +16,7 @@ from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Week
-from hydrouc.schedule.dispatch import Dispatch, fitted
+from hydrouc.schedule.dispatch import Dispatch, dispatch_of, fitted
 from hydrouc.schedule.features import Needs, names_with
 from hydrouc.schedule.fixed_flows import best_unit_flows_m3s
 from hydrouc.schedule.incumbent import Incumbent
@@ -43,22 +43,25 @@ def compare_week(
     modes = [
         plant_modes(week, at, PlantTables(plant, store, clock)) for at, plant in enumerate(week.river.plants)
     ]
-    guess = Plan(
-        tuple(_loaded(recorded, at, gross[at], turbined[at], plant) for at, plant in enumerate(modes)), spill
-    )
+    guess = _loaded(recorded, gross, modes, wary=False)
     week = _with_assumed_start(week, recorded, guess)
-    reloading = _reloading(at_fixed_flows(week, turbined, spill), guess, clock)
+    reloading = Incumbent(at_fixed_flows(week, turbined, spill), clock)
+    if not _offer_loading(reloading, guess):
+        _offer_loading(reloading, _loaded(recorded, gross, modes, wary=True))
+    if reloading.schedule is None and names_with(week, Needs.MILP) and not names_with(week, Needs.AFRESH):
+        repair(dispatch_of(guess), reloading, clock, afresh=False)
     past = replayed(recorded, reloading.schedule or replay(week, guess))
     reloading.offer(past.hourly)
     reloaded = reloading.schedule or replay(week, guess)
 
-    nearest = fitted(week, Dispatch(turbined + spill, reloaded.plan.flow_m3s))
-    if (surplus := np.where(nearest.spare_m3s > spill + 1e-3, nearest.spare_m3s - spill, 0.0)).any():
-        week = with_room_to_spill(week, surplus)
-        said.append("Recorded flows that the model's units cannot take may be spilled, in those hours.")
     start = Incumbent(week, clock)
-    for plan in (reloaded.plan, past.hourly, nearest.plan(week)):
-        start.offer(plan)
+    if not any([start.offer(reloaded.plan), start.offer(past.hourly)]):
+        nearest = fitted(week, Dispatch(turbined + spill, reloaded.plan.flow_m3s))
+        if (surplus := np.where(nearest.spare_m3s > spill + 1e-3, nearest.spare_m3s - spill, 0.0)).any():
+            week = with_room_to_spill(week, surplus)
+            said.append("Recorded flows that the model's units cannot take may be spilled, in those hours.")
+        start = Incumbent(week, clock)
+        start.offer(nearest.plan(week))
     warm_start = None if start.schedule is None else start.schedule.plan
     solution = solve(week, method="refined", store=store, clock=clock, gap=gap, warm_start=warm_start)
     outcome = WeekOutcome(
@@ -75,18 +78,19 @@ def compare_week(
     return Compared(outcome, solution)
 
 
-def _loaded(
-    recorded: RecordedWeek, index: int, gross_m: Floats, turbined_m3s: Floats, modes: Modes
-) -> Floats:
-    """[unit, period]. The tables know no pumps, so periods with any keep their recorded flows."""
-    if not modes.tables.plant.capacity_m3s:
-        flows = np.zeros((len(modes.tables.plant.units), len(gross_m)))
-    else:
-        flows = best_unit_flows_m3s(modes, gross_m, turbined_m3s.clip(0))
-    if (units := recorded.units[index]) is None:
-        return flows
-    pumps = recorded.by_period(np.asarray((units.ways < 0).any(axis=0))) > 0
-    return np.where(pumps, recorded.by_period(units.flow_m3s), flows)
+def _loaded(recorded: RecordedWeek, gross_m: Floats, modes: list[Modes], wary: bool) -> Plan:
+    """The tables' best loading. They know no pumps, so periods with any keep their recorded flows."""
+    plants = zip(modes, gross_m, recorded.by_period(recorded.turbined_m3s), recorded.units, strict=True)
+    loaded = []
+    for plant, gross, turbined, units in plants:
+        flows = np.zeros((plant.members.shape[1], len(gross)))
+        if plant.tables.plant.capacity_m3s:
+            flows = best_unit_flows_m3s(plant, gross, turbined.clip(0), wary)
+        if units is not None:
+            pumps = recorded.by_period(np.asarray((units.ways < 0).any(axis=0))) > 0
+            flows = np.where(pumps, recorded.by_period(units.flow_m3s), flows)
+        loaded.append(flows)
+    return Plan(tuple(loaded), recorded.by_period(recorded.spill_m3s))
 
 
 def _with_assumed_start(week: Week, recorded: RecordedWeek, guess: Plan) -> Week:
@@ -101,14 +105,11 @@ def _with_assumed_start(week: Week, recorded: RecordedWeek, guess: Plan) -> Week
     return replace(week, states=tuple(states))
 
 
-def _reloading(fixed: Week, guess: Plan, clock: Clock) -> Incumbent:
-    """It holds no schedule if no loading takes the recorded flows within the rules."""
-    best, start = Incumbent(fixed, clock), Dispatch(guess.outflow_m3s, guess.flow_m3s)
+def _offer_loading(best: Incumbent, guess: Plan) -> bool:
+    """False if no loading so far takes the recorded flows within the rules."""
     best.offer(guess)
-    best.offer_settled(fitted(fixed, start), 0.02)
-    if best.schedule is None and names_with(fixed, Needs.MILP) and not names_with(fixed, Needs.AFRESH):
-        repair(start, best, clock, afresh=False)
-    return best
+    best.offer_settled(fitted(best.week, dispatch_of(guess)), 0.02)
+    return best.schedule is not None
 
 
 def _charges_mwh(schedule: Schedule, plant: int) -> float:

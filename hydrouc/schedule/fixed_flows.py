@@ -18,16 +18,18 @@ from hydrouc.tables.grid import locate
 _NEAR_SHARE = 1e-3
 
 
-def best_unit_flows_m3s(modes: Modes, gross_m: Floats, turbined_m3s: Floats) -> Floats:
+def best_unit_flows_m3s(modes: Modes, gross_m: Floats, turbined_m3s: Floats, wary: bool = False) -> Floats:
     """[unit, period], after charges for starts, on the tables. The flows add up to `turbined_m3s`.
 
     Where no set of units can take that flow, the nearest set takes it all the same, beyond its limits.
+    If `wary`, a set that the tables put right at a limit gives way to one that is clear of it.
     """
     tables, outflow = modes.tables, modes.outflow
     inlet = gross_m - tables.plant.loss_coefficient * turbined_m3s**2
     least = outflow.least_at(gross_m)[0]
     most = np.array([np.interp(gross_m, outflow.heads_m, at) for at in outflow.most_m3s])
-    miss = np.maximum(least - turbined_m3s, turbined_m3s - most).clip(0)
+    doubt_m3s = _NEAR_SHARE * turbined_m3s
+    miss = (np.maximum(least - turbined_m3s, turbined_m3s - most) + wary * doubt_m3s).clip(0)
     power = np.zeros(miss.shape)
     for mode, units in enumerate(modes.combinations):
         if units:
@@ -36,7 +38,7 @@ def best_unit_flows_m3s(modes: Modes, gross_m: Floats, turbined_m3s: Floats) -> 
     usable = modes.allowed & np.equal.outer(modes.members.any(axis=1), turbined_m3s > STOPPED_M3S)
     usable |= modes.allowed & ~usable.any(axis=0)
     miss = np.where(usable, miss, np.inf)
-    near = miss <= miss.min(axis=0) + _NEAR_SHARE * turbined_m3s
+    near = miss <= miss.min(axis=0) + (not wary) * doubt_m3s
     # A miss counts as lost water, so that a set which can take the flow wins over one that nearly can.
     power *= 1 - 10 * np.where(near, miss - miss.min(axis=0), 0) / turbined_m3s.clip(1e-9)
     commitment = best_path(modes, np.where(near, modes.week.hours * power, -np.inf))[0]

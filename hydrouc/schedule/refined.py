@@ -20,6 +20,7 @@ _FIRST_EFFORT = Effort(24, price_tolerance=6e-4)
 # Without a gap to reach: each further round, and the gap above which it is worth its time,
 # in a week of usual size and in a large one.
 _USUAL_ROUNDS = ((Effort(44, 4e-4), 6e-4, 4e-3), (Effort(56, 3e-4), 2e-3, 5e-3))
+_HOPELESS_GAP = 0.3  # it comes from rules that the bound drops, and finer cells would not help
 _LARGE_SIZE = 1500  # plants times periods
 # With one. A finer search goes before some of the rounds: a better schedule also narrows the corridor.
 _FURTHER_ROUNDS = (
@@ -70,10 +71,11 @@ class Refinement:
         for number, (effort, *worthwhile) in enumerate(_USUAL_ROUNDS):
             if self._gap() <= (worthwhile[large] if gap is None else gap):
                 break
-            if number or large or self.needs_milp or not far:
+            useful = gap is not None or self._gap() < _HOPELESS_GAP or math.isinf(self._gap())
+            if far and not (number or large or self.needs_milp):
+                self._move(dispatch_of(best.schedule.plan), _POLISH, effort if useful else None)
+            elif useful:
                 self._tighten(effort)
-            else:
-                self._move(dispatch_of(best.schedule.plan), _POLISH, effort)
         small = fits_one_window(self.week)
         if (small or self.needs_milp) and self._gap() > (_DOUBTFUL_GAP if gap is None else gap):
             self._switch_units(passes=8 if small else 1)

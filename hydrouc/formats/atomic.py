@@ -4,10 +4,11 @@ import os
 import shutil
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from hashlib import sha256
 from pathlib import Path
-from uuid import uuid4
 
 from hydrouc.errors import HydroucError, InputError
+from hydrouc.formats.journal import Entry, held, staged, sync_folders
 
 
 def check_folder(folder: Path, names: Iterable[str]) -> None:
@@ -32,71 +33,69 @@ def _make_folders(folder: Path, made: list[Path]) -> None:
             made.append(path)
 
 
-def _stage(path: Path, content: str | bytes) -> None:
+def _stage(path: Path, content: bytes) -> None:
+    path.unlink(missing_ok=True)  # a power cut can leave one that no journal lists
     # An ordinary open, unlike tempfile's, gives the permissions that the user's umask asks for.
     with path.open("xb") as file:
-        file.write(content.encode("utf-8") if isinstance(content, str) else content)
+        file.write(content)
         file.flush()
         os.fsync(file.fileno())
 
 
 def _keep_copy(path: Path, copy: Path) -> None:
+    copy.unlink(missing_ok=True)
     try:
         copy.hardlink_to(path)
     except OSError:  # not every file system has hard links
         shutil.copy2(path, copy)
 
 
-def _sync_folder(folder: Path) -> None:
-    with suppress(OSError):  # Windows cannot open a folder
-        handle = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(handle)
-        finally:
-            os.close(handle)
-
-
-def write_files(folder: str | os.PathLike[str], files: Mapping[str, str | bytes]) -> None:
+def write_files(
+    folder: str | os.PathLike[str], files: Mapping[str, str | bytes], remove: Iterable[str] = ()
+) -> None:
     """Stage every file beside its target, then rename them into place. Text is written as UTF-8.
 
-    A name may hold subfolders. Other files are left alone. If a rename fails, as it does on Windows
-    for a file that is open in a spreadsheet, those before it are undone.
+    A name may hold subfolders. Other files are left alone, but for those in `remove`. If a rename fails,
+    as it does on Windows for a file that is open in a spreadsheet, those before it are undone. After a
+    kill, whoever next reads or writes in the folder undoes them, from the journal.
     """
     folder = Path(folder)
     check_folder(folder, files)
-    token = uuid4().hex[:8]
-    contents = {folder / name: content for name, content in files.items()}
-    new = {target: target.with_name(f".{target.name}.{token}.new") for target in contents}
-    old = {target: target.with_name(f".{target.name}.{token}.old") for target in contents}
+    contents = {name: data.encode() if isinstance(data, str) else data for name, data in files.items()}
+    digests: dict[str, str | None] = {name: sha256(data).hexdigest() for name, data in contents.items()}
     made: list[Path] = []
-    placed: list[Path] = []
     target, done = folder, False
     try:
-        for target, content in contents.items():
-            _make_folders(target.parent, made)
-            _stage(new[target], content)
-            if target.exists():
-                _keep_copy(target, old[target])
-        for target in contents:
-            new[target].replace(target)
-            placed.append(target)
-        done = True
+        _make_folders(folder, made)
+        with held(folder) as journal:
+            digests |= {name: None for name in remove if (folder / name).is_file()}
+            entries = [Entry(name, (folder / name).exists(), digest) for name, digest in digests.items()]
+            journal.begin(entries)
+            for entry in entries:
+                target = folder / entry.name
+                _make_folders(target.parent, made)
+                if entry.name in contents:
+                    _stage(staged(target, "new"), contents[entry.name])
+                if entry.existed:
+                    _keep_copy(target, staged(target, "old"))
+            journal.start_placing()
+            sync_folders(folder, entries)
+            for entry in entries:
+                target = folder / entry.name
+                if entry.name in contents:
+                    staged(target, "new").replace(target)
+                else:
+                    target.unlink()
+            sync_folders(folder, entries)
+            journal.stop_placing()
+            done = True
     except OSError as error:
-        raise HydroucError(
-            f"{target}: cannot be written: {error.strerror or error}. Earlier files are unchanged. "
-            "Check that the disk has room and that no other program holds the file open."
-        ) from error
+        if not done:  # else only the clearing up failed, and the next command does it
+            raise HydroucError(
+                f"{target}: cannot be written: {error.strerror or error}. Earlier files are unchanged. "
+                "Check that the disk has room and that no other program holds the file open."
+            ) from error
     finally:
-        for path in [] if done else placed:
-            if old[path].exists():
-                old[path].replace(path)
-            else:
-                path.unlink()
-        for path in (*new.values(), *old.values()):
-            with suppress(OSError):
-                path.unlink()
         for path in [] if done else reversed(made):
             with suppress(OSError):
                 path.rmdir()
-    for parent in {path.parent for path in contents}:
-        _sync_folder(parent)

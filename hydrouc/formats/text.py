@@ -5,6 +5,8 @@ from pathlib import Path
 
 from hydrouc.errors import InputError
 from hydrouc.formats import size_limits
+from hydrouc.formats.inputs import note_read
+from hydrouc.formats.journal import recover
 
 ZIP_SIGNATURE = b"PK\x03\x04"
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
@@ -26,11 +28,13 @@ _SAVE = "Save the file with the UTF-8 encoding."
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
+        recover(path)
         if path.is_dir():
             raise InputError(f"{path}: this is a folder. Give the path of a file.")
         if path.stat().st_size <= most_bytes:
             with path.open("rb") as file:  # a pipe tells no size
                 if len(data := file.read(most_bytes + 1)) <= most_bytes:
+                    note_read(path, data)
                     return data
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None

@@ -1,10 +1,12 @@
 """report.html of a comparison: the gains beside the model's error, and each week's flows and heads."""
 
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 import numpy as np
 
 from hydrouc.arrays import Bools
+from hydrouc.formats.inputs import InputFile
 from hydrouc.history.outcome import Comparison, Operation, WeekOutcome
 from hydrouc.report import comparison_tables as tables
 from hydrouc.report.page import render
@@ -15,10 +17,11 @@ _MOST_FINDINGS = 200
 _HATCHED = {"shape": "/", "fgcolor": INK, "bgcolor": SKY, "solidity": 0.15}
 
 
-def comparison_page(comparison: Comparison) -> str:
+def comparison_page(comparison: Comparison, inputs: Sequence[InputFile] = ()) -> str:
     findings = tables.finding_lines(comparison)
     return render(
         "comparison.html",
+        inputs,
         comparison=comparison,
         headline=tables.headline(comparison),
         verdict=tables.verdict(comparison),

@@ -1,5 +1,6 @@
 """Fill a template and inline plotly.js, so that a page is one file that needs no network."""
 
+from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -7,9 +8,10 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from hydrouc import __version__
 from hydrouc.errors import HydroucError
+from hydrouc.formats.inputs import InputFile
 
 
-def render(template: str, **values: object) -> str:
+def render(template: str, inputs: Sequence[InputFile] = (), **values: object) -> str:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -18,7 +20,8 @@ def render(template: str, **values: object) -> str:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return environment.get_template(template).render(plotly_js=_plotly_js(), version=__version__, **values)
+    page = environment.get_template(template)
+    return page.render(plotly_js=_plotly_js(), version=__version__, inputs=inputs, **values)
 
 
 def _plotly_js() -> str:

@@ -1,12 +1,13 @@
 """The page of `hydrouc tables show`: each plant's power by number of units, volume and discharge."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hydrouc.arrays import Floats
+from hydrouc.formats.inputs import InputFile
 from hydrouc.report.page import render
 from hydrouc.report.plotting import BLUE, FONT, GREEN, GRID, ORANGE, PURPLE, SKY, VERMILION, Json, numbers
 from hydrouc.river.model import River
@@ -20,7 +21,10 @@ _BEYOND_CAPACITY = 1.1  # the tables go on far into floods
 
 
 def surfaces_page(
-    river: River, surfaces: Mapping[str, "Surfaces"], unavailable: Mapping[str, frozenset[str]]
+    river: River,
+    surfaces: Mapping[str, "Surfaces"],
+    unavailable: Mapping[str, frozenset[str]],
+    inputs: Sequence[InputFile] = (),
 ) -> str:
     """Both mappings are by plant name; a plant without turbines has no surfaces."""
     plants = [
@@ -32,7 +36,7 @@ def surfaces_page(
         }
         for plant in river.plants
     ]
-    return render("surfaces.html", river_name=river.name, plants=plants)
+    return render("surfaces.html", inputs, river_name=river.name, plants=plants)
 
 
 def _figures(surfaces: "Surfaces") -> list[Json]:

@@ -67,11 +67,7 @@ def volume_panel(solution: Solution, plant: int) -> Panel:
     if solution.revision is not None:
         shown.append(solution.revision.old.volume_hm3[plant])
         traces.insert(0, curve(week, "Old plan", shown[-1], "hm³", OLD))
-    for name, value, dash in (("Greatest", greatest, "dash"), ("Least", least, "dot")):
-        traces.append(
-            {"type": "scatter", "mode": "lines", "name": f"{name}: {value:,g}", "x": [0, end]}
-            | {"y": [value, value], "line": {"color": INK, "width": 1, "dash": dash}, "hoverinfo": "skip"}
-        )
+    traces += _range_lines(week, least, greatest)
     if limit := limit_of(week, plant, "volume"):
         traces += limit_steps(week, limit, ("Week's least", "Week's greatest"), "hm³")
         traces += crosses(edges(week)[1:], volume[1:], limit.excess(volume[1:]))
@@ -93,6 +89,8 @@ def level_panels(schedule: Schedule, plant: int) -> list[Panel]:
     if not np.ptp(level_m(owner.forebay, owner.volume_hm3)):
         return []
     traces = [curve(week, "Level", level, "m", {"color": BLUE}, 3)]
+    ends_m = level_m(owner.forebay, owner.volume_hm3)
+    traces += _range_lines(week, *ends_m.round(2).tolist())
     if limit := limit_of(week, plant, "volume"):
         low, high = (
             np.where(np.isfinite(ends), level_m(owner.forebay, ends.clip(*owner.volume_hm3)), np.nan)
@@ -101,7 +99,18 @@ def level_panels(schedule: Schedule, plant: int) -> list[Panel]:
         in_metres = Limit(limit.kind, plant, low, high, None)
         traces += limit_steps(week, in_metres, ("Least level", "Greatest level"), "m")
         level = np.r_[level, low, high]
+    else:
+        level = np.r_[level, ends_m[int(level.min() - ends_m[0] >= ends_m[1] - level.max())]]
     return [Panel("Level (m)", 80, traces, fitted(level, 5e-5))]
+
+
+def _range_lines(week: Week, least: float, greatest: float) -> list[Json]:
+    """The reservoir's own range."""
+    return [
+        {"type": "scatter", "mode": "lines", "name": f"{name}: {value:,g}", "x": [0, float(edges(week)[-1])]}
+        | {"y": [value, value], "line": {"color": INK, "width": 1, "dash": dash}, "hoverinfo": "skip"}
+        for name, value, dash in (("Greatest", greatest, "dash"), ("Least", least, "dot"))
+    ]
 
 
 def _final(x: float, volumes_hm3: list[float]) -> Json:

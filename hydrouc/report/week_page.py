@@ -1,10 +1,15 @@
 """report.html: one schedule, for people."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 from hydrouc.arrays import Bools
+from hydrouc.formats.inputs import InputFile
 from hydrouc.report import findings
+from hydrouc.report.binding import binding_limits
 from hydrouc.report.headline import headline, objective_meaning, status_text
+from hydrouc.report.hill_chart import hill_charts
+from hydrouc.report.order_list import order_list
 from hydrouc.report.page import render
 from hydrouc.report.plotting import Json
 from hydrouc.report.time_axis import edges, spans
@@ -16,11 +21,12 @@ from hydrouc.river.water import in_transit_hm3
 from hydrouc.river.week import Order, Week
 
 
-def week_page(solution: Solution) -> str:
+def week_page(solution: Solution, inputs: Sequence[InputFile] = ()) -> str:
     week = solution.week
     times, order = [_written(instant) for instant in instants(week)], week.river.upstream_first()
     return render(
         "week.html",
+        inputs,
         solution=solution,
         headline=headline(solution),
         objective_meaning=objective_meaning(solution),
@@ -31,6 +37,8 @@ def week_page(solution: Solution) -> str:
         soft=findings.violation_lines(solution.soft_violations),
         replan=_replan(solution, times),
         water=_water(solution),
+        orders=order_list(solution),
+        binding=binding_limits(solution),
         river_figure=river_figure(solution),
         plants=[_plant(solution, plant, times) for plant in order],
     )
@@ -120,4 +128,5 @@ def _plant(solution: Solution, plant: int, times: list[str]) -> Json:
         "starts": schedule.started[plant].sum(),
         "units": units,
         "figure": plant_figure(solution, plant),
+        "hills": hill_charts(schedule, plant),
     }

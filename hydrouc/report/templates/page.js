@@ -28,6 +28,7 @@ times.forEach((time, index) => {
 
 const plots = [...document.querySelectorAll(".plot")];
 let range = wholeRange;
+const overTime = (plot) => times.length > 0 && !plot.classList.contains("hill");
 
 const edgeBefore = (x) => Math.max(0, edges.findLastIndex((edge) => edge <= x));
 const edgeAfter = (x) => edges.findIndex((edge) => edge >= Math.min(x, wholeRange[1]));
@@ -54,7 +55,7 @@ function ticks(pixels) {
 
 function figure(plot) {
   const { data, layout } = JSON.parse(plot.nextElementSibling.textContent);
-  if (times.length) {
+  if (overTime(plot)) {
     Object.assign(layout.xaxis, ticks(plot.clientWidth - layout.margin.l - layout.margin.r), {
       range: [...range],
       minallowed: wholeRange[0],
@@ -64,7 +65,7 @@ function figure(plot) {
       labelalias: hoverLabels,
     });
   }
-  return { data, layout, config: CONFIG };
+  return { data, layout, config: { ...CONFIG, ...(plot.classList.contains("hill") && { displayModeBar: false }) } };
 }
 
 function zoom(change) {
@@ -74,18 +75,29 @@ function zoom(change) {
     const to = change["xaxis.range[1]"] ?? range[1];
     range = [edges[edgeBefore(from)], edges[edgeAfter(to)]];
   } else return;
-  for (const plot of plots) if (plot.data) Plotly.react(plot, figure(plot));
+  for (const plot of plots) if (plot.data && overTime(plot)) Plotly.react(plot, figure(plot));
 }
 
 function draw(plot) {
   if (plot.data) return;
   Plotly.newPlot(plot, figure(plot));
-  if (times.length) plot.on("plotly_relayout", zoom);
+  if (overTime(plot)) plot.on("plotly_relayout", zoom);
 }
 
 // Only the plots near the window exist, so that a long river opens and zooms as fast as a short one.
 for (const plot of plots) {
-  const update = (entries) => (entries.at(-1).isIntersecting ? draw(plot) : Plotly.purge(plot));
+  const update = (entries) => {
+    if (entries.at(-1).isIntersecting) draw(plot);
+    else if (!document.body.classList.contains("printing")) Plotly.purge(plot);
+  };
   new IntersectionObserver(update, { rootMargin: "1200px" }).observe(plot.parentElement);
 }
-window.addEventListener("beforeprint", () => plots.forEach(draw));
+
+// A chart keeps the width at which it was drawn, and the paper would cut off what a wide window showed.
+function redraw(printing) {
+  document.body.classList.toggle("printing", printing);
+  plots.forEach((plot) => Plotly.purge(plot));
+  plots.forEach(draw);
+}
+window.addEventListener("beforeprint", () => redraw(true));
+window.addEventListener("afterprint", () => redraw(false));

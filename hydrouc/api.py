@@ -1,7 +1,7 @@
 """The Python interface that `hydrouc` exports, and the steps that it shares with the command line."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, get_args
 from hydrouc.clock import Clock
 from hydrouc.errors import HydroucError, InputError
 from hydrouc.formats import replan_files, results, week_file
+from hydrouc.formats.inputs import InputFile, inputs_of, recording, with_inputs
 from hydrouc.interrupts import gentle_interrupt
 from hydrouc.river.audit import Violation, audit, claims_of
 from hydrouc.river.revision import News
@@ -26,8 +27,8 @@ StrPath = str | PathLike[str]
 class Result:
     """An audited schedule, as `schedule_week` returns it."""
 
-    def __init__(self, solution: Solution) -> None:
-        self._solution = solution
+    def __init__(self, solution: Solution, inputs: Sequence[InputFile] = ()) -> None:
+        self._solution, self._inputs = solution, inputs
 
     @property
     def objective(self) -> float:
@@ -74,7 +75,7 @@ class Result:
 
     def write(self, folder: StrPath) -> None:
         """Write the results folder, as `hydrouc schedule` does."""
-        write_solution(self._solution, Path(folder))
+        write_solution(self._solution, Path(folder), self._inputs)
 
     def __repr__(self) -> str:
         return f"Result(objective={self.objective:.1f}, gap={self.gap}, status={self.status!r})"
@@ -82,7 +83,8 @@ class Result:
 
 def read_week(path: StrPath) -> Week:
     """Read a week file, with the river and the series that it names. Raises InputError."""
-    return week_file.read_week(Path(path))
+    with recording() as inputs:
+        return with_inputs(week_file.read_week(Path(path)), inputs)
 
 
 def schedule_week(
@@ -105,11 +107,11 @@ def schedule_week(
     _require_week(week)
     check_options(method, time_limit_seconds, gap)
     clock = Clock(time_limit_seconds, progress)
-    with gentle_interrupt(clock):
+    with gentle_interrupt(clock), recording(inputs_of(week)) as inputs:
         solution = solve_week(week, clock, method=method, tables=tables, gap=gap, warm_start=warm_start)
     for note in solution.notes:
         clock.say(note)
-    return Result(solution)
+    return Result(solution, inputs)
 
 
 def replan_week(
@@ -138,11 +140,11 @@ def replan_week(
     check_options(method, time_limit_seconds, gap)
     news = News(at, volumes_hm3 or {}, levels_m or {}, tuple((plant, unit) for plant, unit in outages), until)
     clock = Clock(time_limit_seconds, progress)
-    with gentle_interrupt(clock):
+    with gentle_interrupt(clock), recording(inputs_of(week)) as inputs:
         solution = solve_rest(week, Path(folder), news, clock, method=method, tables=tables, gap=gap)
     for note in solution.notes:
         clock.say(note)
-    return Result(solution)
+    return Result(solution, inputs)
 
 
 def check_schedule(week: Week, folder: StrPath) -> list[Violation]:
@@ -204,7 +206,7 @@ def _solver(
     return lambda week, plan: solve(week, method=method, store=store, clock=clock, gap=gap, warm_start=plan)
 
 
-def write_solution(solution: Solution, folder: Path) -> None:
+def write_solution(solution: Solution, folder: Path, inputs: Sequence[InputFile] = ()) -> None:
     from hydrouc.report.week_page import week_page
 
     violations = audit(solution.week, solution.schedule.plan, claims_of(solution.schedule, solution.bound))
@@ -213,13 +215,13 @@ def write_solution(solution: Solution, folder: Path) -> None:
         raise HydroucError(
             f"A fault in hydrouc: the schedule failed its audit, so nothing was written. {violations[0]}"
         )
-    results.write_results(solution, folder, week_page(solution))
+    results.write_results(solution, folder, week_page(solution, inputs), inputs)
 
 
 def writing_seconds(week: Week) -> float:
     """What a time limit keeps back: Python's start and exit, the solver's last step, auditing and writing."""
     rows = week.periods * sum(len(plant.units) + 1 for plant in week.river.plants)
-    return 0.7 + 2e-5 * rows
+    return 0.8 + 7e-5 * rows  # schedule.xlsx takes more than half of each row's time
 
 
 def _require_week(week: object) -> None:

@@ -1,12 +1,17 @@
 """hydrouc check"""
 
+import math
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hydrouc.cli import terminal
-from hydrouc.cli.options import WeekFile
+from hydrouc.cli.options import AsJson, Quiet, WeekFile
+
+if TYPE_CHECKING:
+    from hydrouc.river.audit import Violation
 
 _SHOWN = 40
 
@@ -20,6 +25,8 @@ def check(
     show_all: Annotated[
         bool, typer.Option("--all", help=f"List every violation, not the first {_SHOWN}.")
     ] = False,
+    as_json: AsJson = False,
+    quiet: Quiet = False,
 ) -> None:
     """Audit any schedule against the physics.
 
@@ -27,9 +34,13 @@ def check(
     that are passed, and what a re-plan has declared of its past, are listed but do not count.
 
     \b
-    Example:
+    Examples:
       hydrouc check week.toml out
+      hydrouc check week.toml out --json
     """
+    terminal.choose(as_json, quiet)
+    from hydrouc import __version__
+    from hydrouc.formats.inputs import recording
     from hydrouc.formats.replan_files import USED_WEEK, replan_record, split_past
     from hydrouc.formats.results import read_schedule
     from hydrouc.formats.week_file import read_week
@@ -37,11 +48,21 @@ def check(
     from hydrouc.report.headline import objective_name, objective_text
     from hydrouc.river.audit import audit, soft_violations, totals
 
-    week = read_week(week_file)
-    plan, claims = read_schedule(week, folder)
+    with recording() as inputs:
+        week = read_week(week_file)
+        plan, claims = read_schedule(week, folder)
     violations, past = split_past(audit(week, plan, claims), folder)
-    if not violations:
-        soft, found = soft_violations(week, plan), totals(week, plan)
+    # The flows of a schedule that fails may be anything, so it gets no figures.
+    soft, found = ([], None) if violations else (soft_violations(week, plan), totals(week, plan))
+    if as_json:
+        lists = {"violations": violations, "past_violations": past, "soft_violations": soft}
+        terminal.document(
+            {"passed": not violations}
+            | {key: found and getattr(found, key) for key in ("objective", "energy_mwh", "starts")}
+            | {key: list(map(_record, each)) for key, each in lists.items()}
+            | {"hydrouc_version": __version__, "inputs": list(map(asdict, inputs))}
+        )
+    if found is not None:
         for title, passed in (
             ("The past that the re-plan kept breaks rules", past),
             ("Soft limits passed", soft),
@@ -56,11 +77,20 @@ def check(
         )
         return
     shown = violations if show_all else violations[:_SHOWN]
-    terminal.out("\n".join(map(str, shown)))
+    terminal.answer("\n".join(map(str, shown)))
     rest = f"; --all lists the other {len(violations) - len(shown):,}" if len(shown) < len(violations) else ""
-    terminal.out(f"{terminal.counted(len(violations), 'violation')}{rest}.")
+    terminal.answer(f"{terminal.counted(len(violations), 'violation')}{rest}.")
     if replan_record(folder) is not None and week_file.resolve() != (folder / USED_WEEK).resolve():
         terminal.out(
             f"{folder} holds a re-plan. Check it against the week that it used: {folder / USED_WEEK}"
         )
     raise typer.Exit(1)
+
+
+def _record(violation: "Violation") -> dict[str, object]:
+    return asdict(violation) | {
+        "rule": str(violation.rule),
+        "time": violation.time and violation.time.isoformat(),
+        "amount": violation.amount if math.isfinite(violation.amount) else None,
+        "text": str(violation),
+    }

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hydrouc.cli import terminal
-from hydrouc.cli.options import Tables
+from hydrouc.cli.options import AsJson, Quiet, Tables
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
 
@@ -48,6 +48,8 @@ def compare(
     gap: Annotated[
         float | None, typer.Option(metavar="FRACTION", help="The proven gap to work towards in each week.")
     ] = None,
+    as_json: AsJson = False,
+    quiet: Quiet = False,
 ) -> None:
     """Optimise each week of a record, and compare it with what was done.
 
@@ -60,8 +62,11 @@ def compare(
       hydrouc compare river.toml export.csv --columns map.toml --hold-spill --weeks 1-4 --out past
     """
     command = Clock(time_limit)
+    terminal.choose(as_json, quiet)
     from hydrouc import api
+    from hydrouc.formats.comparison_files import summary
     from hydrouc.formats.history_file import read_history
+    from hydrouc.formats.inputs import recording
     from hydrouc.formats.river_file import read_river
     from hydrouc.history.screening import screened
     from hydrouc.history.terms import Terms
@@ -70,10 +75,12 @@ def compare(
 
     api.check_options("refined", time_limit, gap)
     options = run.Options(Terms(hold_spill, hold_levels), _time(start), _numbers(weeks), jobs, gap, tables)
-    history = screened(read_history(history_file, read_river(river_file), columns))
-    clock = Clock(command.remaining_seconds - _WRITING_SECONDS, terminal.err)
+    with recording() as inputs:
+        history = screened(read_history(history_file, read_river(river_file), columns))
+    clock = Clock(command.remaining_seconds - _WRITING_SECONDS, terminal.remark)
     with terminal.progress_bar("Weeks") as count, gentle_interrupt(clock):
-        comparison = run.compare(history, out, options, clock, count)
+        comparison = run.compare(history, out, options, clock, count, inputs)
+    terminal.document(summary(comparison, inputs))
     _show(comparison, out)
 
 

@@ -7,22 +7,34 @@ from typing import Annotated
 import typer
 
 from hydrouc.cli import terminal
+from hydrouc.cli.options import AsJson, Quiet
 
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.", show_default=False)],
+    as_json: AsJson = False,
+    quiet: Quiet = False,
 ) -> None:
     """Copy the examples to a folder.
 
     Files that are there already are never replaced.
 
     \b
-    Example:
+    Examples:
       hydrouc init examples
+      hydrouc init examples --json
     """
+    terminal.choose(as_json, quiet)
     from hydrouc.examples import FIRST_WEEK, copy_examples
 
     copied = copy_examples(folder)
+    terminal.document(
+        {
+            "written": list(map(str, copied.written)),
+            "kept": list(map(str, copied.kept)),
+            "week": str(folder / FIRST_WEEK),
+        }
+    )
     terminal.out(f"Copied {terminal.counted(len(copied.written), 'file')} to {folder}.")
     for path in copied.kept:
         terminal.out(f"Kept your {path}, which differs from the example.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from hydrouc.cli import replan_options, terminal
-from hydrouc.cli.options import Tables, WeekFile
+from hydrouc.cli.options import AsJson, Quiet, Tables, WeekFile
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
 
@@ -45,24 +45,30 @@ def schedule(
     levels: replan_options.Levels = None,
     outages: replan_options.Outages = None,
     until: replan_options.Until = None,
+    as_json: AsJson = False,
+    quiet: Quiet = False,
 ) -> None:
     """Schedule a week, turbine by turbine.
 
-    Writes units.csv, plants.csv, violations.csv, end_state.toml, summary.json and report.html. Ctrl-C
-    stops early and writes the best schedule so far; a second Ctrl-C aborts.
+    Writes report.html and schedule.xlsx for people, and units.csv, plants.csv, orders.csv, violations.csv,
+    end_state.toml and summary.json. Ctrl-C stops early and writes the best schedule so far; a second
+    Ctrl-C aborts.
 
     \b
     Examples:
       hydrouc schedule week.toml --out out
       hydrouc schedule week.toml --out better --warm-start out --gap 0.0005 --time-limit 120
       hydrouc schedule week.toml --out new --from out --at 2026-02-11T14:00 --outage Falls:2
+      hydrouc schedule week.toml --out out --json --quiet
     """
     command = Clock(time_limit)
+    terminal.choose(as_json, quiet)
     told: dict[str, object] = {"--volume": volumes, "--level": levels, "--outage": outages, "--until": until}
     replan_options.check_together(old, warm_start, {"--at": at} | told)
     with terminal.progress() as say:
         from hydrouc import api
-        from hydrouc.formats.results import check_output_folder
+        from hydrouc.formats.inputs import inputs_of, recording
+        from hydrouc.formats.results import check_output_folder, summary
         from hydrouc.interrupts import gentle_interrupt
 
         api.check_options(method, time_limit, gap)
@@ -71,14 +77,16 @@ def schedule(
         _spare_initial_state(week_file, out)
         clock = Clock(command.remaining_seconds - api.writing_seconds(week), say)
         with gentle_interrupt(clock):
-            if old is None or at is None:
-                solution = api.solve_week(
-                    week, clock, method=method, tables=tables, gap=gap, warm_start=warm_start
-                )
-            else:
-                news = replan_options.news(week.river, at, volumes, levels, outages, until)
-                solution = api.solve_rest(week, old, news, clock, method=method, tables=tables, gap=gap)
-            api.write_solution(solution, out)
+            with recording(inputs_of(week)) as inputs:
+                if old is None or at is None:
+                    solution = api.solve_week(
+                        week, clock, method=method, tables=tables, gap=gap, warm_start=warm_start
+                    )
+                else:
+                    news = replan_options.news(week.river, at, volumes, levels, outages, until)
+                    solution = api.solve_rest(week, old, news, clock, method=method, tables=tables, gap=gap)
+            api.write_solution(solution, out, inputs)
+    terminal.document(summary(solution, inputs))
     _show_findings(solution)
     _show_headline(solution, out, command.elapsed_seconds)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hydrouc.cli import terminal
-from hydrouc.cli.options import Tables, Unavailable, unavailable_units
+from hydrouc.cli.options import AsJson, Quiet, Tables, Unavailable, unavailable_units
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
 
@@ -25,6 +25,8 @@ def show(
         Path | None,
         typer.Option(metavar="FILE.html", help="The page of plots. Default: RIVER-surfaces.html, here."),
     ] = None,
+    as_json: AsJson = False,
+    quiet: Quiet = False,
 ) -> None:
     """List the database, and plot a river's power surfaces.
 
@@ -35,49 +37,63 @@ def show(
       hydrouc tables show
       hydrouc tables show river.toml --unavailable Chute-Savane:1 --out outage.html
     """
+    terminal.choose(as_json, quiet)
     from hydrouc.tables.store import TableStore
 
     store = TableStore(tables)
     if river_file is None:
         if out is not None or unavailable:
             raise InputError("--out and --unavailable need a river: hydrouc tables show RIVER.toml")
-        _list(store)
+        _list(store, None)
         return
     page = out or Path(f"{river_file.stem}-surfaces.html")
     if page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {page}: name a file that ends in .html.")
     _plot(river_file, unavailable, store, page)
-    _list(store)
+    _list(store, page)
     terminal.out(f"Plots: {page}")
 
 
-def _list(store: "TableStore") -> None:
+def _list(store: "TableStore", page: Path | None) -> None:
     entries = store.entries()
-    terminal.out(f"Database: {store.folder}")
-    if not entries:
-        terminal.out("It is empty. `hydrouc tables build RIVER.toml` fills it.")
-        return
     sizes_bytes = defaultdict(list)
     for entry in entries:
         if not entry.damaged:
             sizes_bytes[entry.plant, entry.kind].append(entry.size_bytes)
+    terminal.document(
+        {
+            "database": str(store.folder),
+            "tables": [
+                {"plant": plant, "kind": kind, "entries": len(sizes), "size_bytes": sum(sizes)}
+                for (plant, kind), sizes in sorted(sizes_bytes.items())
+            ],
+            "damaged": [entry.path.name for entry in entries if entry.damaged],
+            "page": page and str(page),
+        }
+    )
+    terminal.out(f"Database: {store.folder}")
+    if not entries:
+        terminal.out("It is empty. `hydrouc tables build RIVER.toml` fills it.")
+        return
     rows = [
         (*key, f"{len(sizes):7,}", f"{sum(sizes) / 1e6:7.1f}") for key, sizes in sorted(sizes_bytes.items())
     ]
-    terminal.out(terminal.columns([("Plant", "Kind", "Entries", "MB".rjust(7)), *rows]))
+    terminal.answer(terminal.columns([("Plant", "Kind", "Entries", "MB".rjust(7)), *rows]))
     for entry in entries:
         if entry.damaged:
-            terminal.out(f"Damaged, and rebuilt when next needed: {entry.path.name}")
+            terminal.answer(f"Damaged, and rebuilt when next needed: {entry.path.name}")
 
 
 def _plot(river_file: Path, unavailable: list[str] | None, store: "TableStore", page: Path) -> None:
     from hydrouc.formats.atomic import check_folder, write_files
+    from hydrouc.formats.inputs import recording
     from hydrouc.formats.river_file import read_river
     from hydrouc.report.surfaces_page import surfaces_page
     from hydrouc.tables.build import build_plant
     from hydrouc.tables.surfaces import stored_surfaces
 
-    river = read_river(river_file)
+    with recording() as inputs:
+        river = read_river(river_file)
     absent = unavailable_units(river, unavailable)
     check_folder(page.parent, [page.name])
     surfaces = {}
@@ -93,4 +109,4 @@ def _plot(river_file: Path, unavailable: list[str] | None, store: "TableStore", 
         if found is None:
             raise InputError(f"{store.folder}: the tables vanished as they were built. Name another folder.")
         surfaces[plant.name] = found
-    write_files(page.parent, {page.name: surfaces_page(river, surfaces, absent)})
+    write_files(page.parent, {page.name: surfaces_page(river, surfaces, absent, inputs)})

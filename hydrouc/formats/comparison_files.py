@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,8 @@ from pydantic import ValidationError
 
 from hydrouc import __version__
 from hydrouc.formats.csv_text import Columns, csv_text
+from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.journal import recover
 from hydrouc.formats.results import plant_columns, unit_columns
 from hydrouc.formats.week_writer import week_files
 from hydrouc.history.outcome import Comparison, WeekOutcome, model_error
@@ -36,8 +39,9 @@ def outcome_files(outcome: WeekOutcome, solution: Solution) -> dict[str, str]:
 
 def stored_outcome(out: Path, number: int, fingerprint: str) -> WeekOutcome | None:
     """What an earlier run completed from the same inputs, if anything."""
+    recover(path := week_folder(out, number) / _OUTCOME)
     try:
-        outcome = WeekOutcome.model_validate_json((week_folder(out, number) / _OUTCOME).read_bytes())
+        outcome = WeekOutcome.model_validate_json(path.read_bytes())
     except (OSError, ValidationError):
         return None
     return outcome if (outcome.fingerprint, outcome.status) == (fingerprint, "complete") else None
@@ -57,18 +61,20 @@ def finding_rows(history: History) -> list[dict[str, str]]:
     return [dict(zip(_FINDING_KEYS, row, strict=True)) for row in rows]
 
 
-def comparison_files(comparison: Comparison, report_html: str) -> dict[str, str]:
+def comparison_files(
+    comparison: Comparison, report_html: str, inputs: Sequence[InputFile] = ()
+) -> dict[str, str]:
     contents = (
         csv_text(_columns([_week_row(week) for week in comparison.weeks])),
         csv_text(_note_columns(comparison)),
         csv_text({key: [row[key] for row in comparison.findings] for key in _FINDING_KEYS}),
-        json.dumps(summary(comparison), indent=2, ensure_ascii=False, allow_nan=False) + "\n",
+        json.dumps(summary(comparison, inputs), indent=2, ensure_ascii=False, allow_nan=False) + "\n",
         report_html,
     )
     return dict(zip(FILES, contents, strict=True))
 
 
-def summary(comparison: Comparison) -> dict[str, Any]:
+def summary(comparison: Comparison, inputs: Sequence[InputFile] = ()) -> dict[str, Any]:
     weeks, saved, error = comparison.weeks, comparison.water_saved, model_error(comparison.weeks)
     errors = {name: model_error(weeks, name) for name in comparison.plant_names}
     return {
@@ -92,6 +98,7 @@ def summary(comparison: Comparison) -> dict[str, Any]:
         "notes": list(comparison.notes),
         "format": FORMAT,
         "hydrouc_version": __version__,
+        "inputs": [asdict(each) for each in inputs],
     }
 
 

@@ -2,7 +2,7 @@
 
 import json
 import math
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -15,8 +15,10 @@ from hydrouc.arrays import Floats
 from hydrouc.formats.atomic import check_folder, write_files
 from hydrouc.formats.csv_text import Columns, csv_text
 from hydrouc.formats.end_state import end_state_toml
+from hydrouc.formats.inputs import InputFile
 from hydrouc.formats.replan_files import USED_FOLDER, USED_WEEK, replan_record, replan_summary
 from hydrouc.formats.schedule_files import read_schedule
+from hydrouc.formats.switching import order_columns
 from hydrouc.formats.week_writer import week_files
 from hydrouc.river import figures
 from hydrouc.river.fields import FORMAT
@@ -36,7 +38,16 @@ __all__ = [
     "write_results",
 ]
 
-FILES = ("units.csv", "plants.csv", "violations.csv", "end_state.toml", "summary.json", "report.html")
+FILES = (
+    "units.csv",
+    "plants.csv",
+    "violations.csv",
+    "end_state.toml",
+    "orders.csv",
+    "schedule.xlsx",
+    "summary.json",
+    "report.html",
+)
 CHANGES = "changes.csv"
 
 
@@ -122,7 +133,7 @@ def _water(schedule: Schedule) -> dict[str, dict[str, float | None]]:
     }
 
 
-def summary(solution: Solution) -> dict[str, Any]:
+def summary(solution: Solution, inputs: Sequence[InputFile] = ()) -> dict[str, Any]:
     schedule = solution.schedule
     optional = {}
     if solution.week.objective == "demand":
@@ -149,6 +160,7 @@ def summary(solution: Solution) -> dict[str, Any]:
         "notes": list(solution.notes),
         "format": FORMAT,
         "hydrouc_version": __version__,
+        "inputs": [asdict(each) for each in inputs],
     }
 
 
@@ -157,14 +169,21 @@ def check_output_folder(folder: str | PathLike[str], replan: bool = False) -> No
     check_folder(Path(folder), (*FILES, CHANGES, str(USED_WEEK)) if replan else FILES)
 
 
-def write_results(solution: Solution, folder: str | PathLike[str], report_html: str) -> None:
+def write_results(
+    solution: Solution, folder: str | PathLike[str], report_html: str, inputs: Sequence[InputFile] = ()
+) -> None:
     """Replace all the files, or none."""
-    contents = (
+    # Imported here so that reading and checking do not load the xlsx writer.
+    from hydrouc.formats.schedule_workbook import schedule_workbook
+
+    contents: tuple[str | bytes, ...] = (
         csv_text(unit_columns(solution)),
         csv_text(plant_columns(solution)),
         csv_text(_violation_columns(solution)),
         end_state_toml(solution.schedule),
-        json.dumps(summary(solution), indent=2, ensure_ascii=False, allow_nan=False) + "\n",
+        csv_text(order_columns(solution.schedule)),
+        schedule_workbook(solution, inputs),
+        json.dumps(summary(solution, inputs), indent=2, ensure_ascii=False, allow_nan=False) + "\n",
         report_html,
     )
     files = dict(zip(FILES, contents, strict=True))
@@ -172,7 +191,5 @@ def write_results(solution: Solution, folder: str | PathLike[str], report_html: 
         files[CHANGES] = csv_text(_change_columns(solution.revision, solution.schedule))
         files |= {f"{USED_FOLDER}/{name}": text for name, text in week_files(solution.week).items()}
     stale = solution.revision is None and replan_record(Path(folder)) is not None
-    write_files(folder, files)
-    if stale:  # the week as used stays: it may be this run's input
-        with suppress(OSError):
-            Path(folder, CHANGES).unlink()
+    # The week as used stays: it may be this run's input.
+    write_files(folder, files, remove=[CHANGES] if stale else [])

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -13,6 +13,7 @@ from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.formats import comparison_files as files
 from hydrouc.formats.atomic import check_folder, write_files
+from hydrouc.formats.inputs import InputFile
 from hydrouc.formats.week_writer import week_files
 from hydrouc.history.calendar import cut_into_weeks
 from hydrouc.history.outcome import Comparison, Skipped, WeekOutcome
@@ -55,7 +56,12 @@ class _Done:
 
 
 def compare(
-    history: History, out: Path, options: Options, clock: Clock, count: Callable[[int, int], None]
+    history: History,
+    out: Path,
+    options: Options,
+    clock: Clock,
+    count: Callable[[int, int], None],
+    inputs: Sequence[InputFile] = (),
 ) -> Comparison:
     """`count` receives the weeks done and their total. Raises NoScheduleError if none could be compared."""
     check_folder(out, [*files.FILES, "weeks/01/week.toml"])
@@ -92,7 +98,7 @@ def compare(
     weeks = tuple(outcomes[number] for number in sorted(outcomes))
     findings = tuple(files.finding_rows(history))
     comparison = Comparison(history.river.name, weeks, tuple(skipped), status, tuple(notes), findings)
-    write_files(out, files.comparison_files(comparison, comparison_page(comparison)))
+    write_files(out, files.comparison_files(comparison, comparison_page(comparison, inputs), inputs))
     return comparison
 
 

@@ -27,7 +27,16 @@ initial_volume_hm3 = 2.0
 final_volume_hm3 = {final_volume_hm3}
 """
 HOURS = tuple(f"2026-02-09T0{hour}:00:00-05:00" for hour in range(4))
-OUTPUTS = ["end_state.toml", "plants.csv", "report.html", "summary.json", "units.csv", "violations.csv"]
+OUTPUTS = [
+    "end_state.toml",
+    "orders.csv",
+    "plants.csv",
+    "report.html",
+    "schedule.xlsx",
+    "summary.json",
+    "units.csv",
+    "violations.csv",
+]
 
 
 def write_week(folder: Path, plant="Falls", units=("A", "B"), final_volume_hm3=2.0, times=HOURS) -> Path:

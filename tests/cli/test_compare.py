@@ -1,6 +1,7 @@
 import csv
 import json
 from datetime import datetime, timedelta
+from hashlib import sha256
 
 import pytest
 
@@ -49,6 +50,15 @@ def test_the_table_the_summary_and_each_week_s_schedule_agree(hydrouc, inputs):
     assert "F<b>" not in (out / "report.html").read_text(encoding="utf-8")
     checked = hydrouc("check", out / "weeks/02/week.toml", out / "weeks/02")
     assert f"Objective {1e3 * float(table[1]['optimised_gwh']):,.1f} MWh" in checked.out
+
+
+def test_json_is_the_summary_which_names_the_inputs(hydrouc, inputs):
+    run = hydrouc("compare", *inputs, "--jobs", 1, "--weeks", 1, "--json", "--quiet")
+    assert (json.loads(run.out), run.err) == (summary(inputs[-1]), "")
+    digests = {path.as_posix(): sha256(path.read_bytes()).hexdigest() for path in inputs[:2]}
+    assert {each["file"]: each["sha256"] for each in summary(inputs[-1])["inputs"]} == digests
+    page = (inputs[-1] / "report.html").read_text(encoding="utf-8")
+    assert all(digest in page for digest in digests.values())
 
 
 def test_a_run_that_was_stopped_resumes_and_only_changed_weeks_are_done_again(hydrouc, inputs, monkeypatch):

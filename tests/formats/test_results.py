@@ -74,6 +74,7 @@ def test_the_summary(out, solution):
         "step_seconds": {"a": 0.5},
         "notes": ["Note."],
         "format": 1,
+        "inputs": [],
         "hydrouc_version": __version__,
     }
 

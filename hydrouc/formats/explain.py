@@ -7,13 +7,14 @@ from types import UnionType
 from typing import Any, Union, get_args, get_origin
 
 from hydrouc.errors import InputError
+from hydrouc.formats.curve_keys import COLUMNS, CurveKeys
+from hydrouc.formats.problems import ProblemsError
 from hydrouc.river.fields import Record, suggest
 from hydrouc.river.model import Plant
 
 Location = tuple[str | int, ...]
 Fault = tuple[Location, str]
 
-_MOST_SHOWN = 10
 _TABLE = "a table of keys", "Give it its own keys, under a [heading] or after a dot."
 _EXPECTED = {
     "float_type": ("a number", "Write it without quotes or a unit."),
@@ -40,6 +41,8 @@ def unknown_keys(kind: type[Record], table: object, at: Location = ()) -> Iterat
     fields = {field.alias or name: field.annotation for name, field in kind.model_fields.items()}
     if kind is Plant:
         fields["level_m"] = None  # the reader turns it into volume_hm3
+    if kind in COLUMNS:
+        fields |= dict.fromkeys(CurveKeys.model_fields)  # the reader turns these into the curve
     for key, value in table.items():
         if key not in fields:
             yield (*at, key), f"unknown key. {suggest(key, fields, 'keys here')}"
@@ -108,8 +111,6 @@ def _place(document: object, location: Location) -> str:
 def refusal(path: Path | str, document: object, faults: list[Fault]) -> InputError:
     lines = [
         ": ".join(part for part in (str(path), _place(document, location), cause) if part)
-        for location, cause in faults[:_MOST_SHOWN]
+        for location, cause in faults
     ]
-    if len(faults) > _MOST_SHOWN:
-        lines.append(f"... and {len(faults) - _MOST_SHOWN} more.")
-    return InputError("\n".join(lines))
+    return ProblemsError(lines)

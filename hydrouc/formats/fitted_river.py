@@ -1,19 +1,24 @@
 """The user's river file with its fitted curves, and all else as it was."""
 
+import os
 import re
 import textwrap
-from collections.abc import MutableMapping
+from collections.abc import MutableMapping, Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 from uuid import uuid4
 
 import tomlkit
 
+from hydrouc import __version__
 from hydrouc.errors import HydroucError, InputError
 from hydrouc.formats.atomic import check_folder, write_files
-from hydrouc.formats.river_file import read_river
+from hydrouc.formats.curve_keys import CurveKeys, curves_in
+from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.problems import Problems
+from hydrouc.formats.river_file import draft_of
 from hydrouc.formats.text import read_text
+from hydrouc.formats.toml_file import parse_toml
 from hydrouc.history.calibration.outcome import Calibration
 from hydrouc.history.record import History
 
@@ -33,18 +38,27 @@ def check_target(path: Path, inputs: list[Path]) -> None:
 
 
 def write_fitted_river(
-    source: Path, path: Path, calibration: Calibration, history: History, record_name: str
+    source: Path,
+    path: Path,
+    calibration: Calibration,
+    history: History,
+    record_name: str,
+    inputs: Sequence[InputFile] = (),
 ) -> None:
     """The file is placed only if it reads back as exactly the river whose errors were measured."""
     body = re.sub(rf"\A(?:{_MARK}.*\n)+", "", read_text(source))
-    text = _heading(calibration, history, record_name) + _rewritten(body, calibration)
-    with TemporaryDirectory(prefix="hydrouc-") as folder:
-        draft = Path(folder) / "fitted.toml"
-        draft.write_bytes(text.encode())
-        try:
-            fault = "" if read_river(draft) == calibration.river else "it reads back as another river."
-        except InputError as error:
-            fault = str(error).replace(str(draft), "the draft")
+    named = [keys["file"] for _, _, keys, _ in curves_in(parse_toml(body, source)) if "file" in keys]
+    check_target(path, [source.parent / name for name in named])
+    moved = {name: _moved(name, source.parent, path.parent) for name in named}
+    text = _heading(calibration, history, record_name, inputs) + _rewritten(body, calibration, moved)
+    if named:
+        path.parent.mkdir(parents=True, exist_ok=True)  # the paths of its curves start there
+    problems = Problems()
+    document = problems.attempt(parse_toml, text, path)
+    draft = document and draft_of(document, path, problems)
+    fault = " ".join(problems.lines[:3]).replace(str(path), "the draft")
+    if not fault and not (draft and draft.river == calibration.river):
+        fault = "it reads back as another river."
     if fault:
         raise HydroucError(
             f"{path}: not written, because {source} could not be rewritten: {fault} "
@@ -53,7 +67,20 @@ def write_fitted_river(
     write_files(path.parent, {path.name: text})
 
 
-def _heading(calibration: Calibration, history: History, record_name: str) -> str:
+def _moved(name: str, old_folder: Path, new_folder: Path) -> str:
+    """A curve file's path as the new folder sees it."""
+    if Path(name).is_absolute() or old_folder.resolve() == new_folder.resolve():
+        return name
+    target = (old_folder / name).resolve()
+    try:
+        return Path(os.path.relpath(target, new_folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return target.as_posix()
+
+
+def _heading(
+    calibration: Calibration, history: History, record_name: str, inputs: Sequence[InputFile]
+) -> str:
     first, last = (history.time(second).date() for second in history.edges_seconds[[0, -1]] - [0, 1])
     lines = [f"tailrace, losses and efficiency fitted to {record_name}, {first} to {last}."]
     for outcome in calibration.plants:
@@ -63,6 +90,9 @@ def _heading(calibration: Calibration, history: History, record_name: str) -> st
         error = outcome.errors[0].held_out[1]
         measured = f"; {error.rms_percent:.2f} % rms on held-out {outcome.held_out_blocks}" if error else ""
         lines.append(f"{outcome.plant.name}: from {outcome.verdict}{measured}.")
+    if inputs:
+        lines.append(f"written by hydrouc {__version__} from these files, each after its SHA-256:")
+        lines += [f"{each.sha256}  {each.file}" for each in inputs]
     # A file's name may hold characters that a comment may not.
     printable = ("".join(letter if letter.isprintable() else "?" for letter in line) for line in lines)
     return "".join(f"{_MARK}{part}\n" for line in printable for part in textwrap.wrap(line, 96))
@@ -86,15 +116,29 @@ class _Edits:
             self._renamed[number], key = key, instead_of
         table[key] = f"{self._stem}-{'old' if key in table else 'new'}-{number}"
 
+    def put_axis(self, owner: Table, curve: str, key: str, value: object) -> None:
+        """In the place of a polynomial or a file, whose settings go with it."""
+        # tomlkit's view of dotted keys does not survive a deletion, so each takes a new one.
+        for column in list(owner[curve].get("columns", ()))[1:]:
+            del owner[curve]["columns"][column]
+        for setting in CurveKeys.model_fields:
+            if setting != "file" and setting in owner[curve]:
+                del owner[curve][setting]
+        self.put(owner[curve], key, value, instead_of="file" if "file" in owner[curve] else "polynomial")
+
     def finish(self, text: str) -> str:
         new_lines = rf'(?:[^\n{{]*"{self._stem}-new-\d+"\n)+'
         text = re.sub(rf"(?m)^((?:[ \t]*(?:#.*)?\n)+)({new_lines})", r"\2\1", text)
         for number, key in self._renamed.items():
-            text = re.sub(rf"""["']?polynomial["']?(?=\s*=\s*"{self._stem}-old-{number}")""", key, text)
+            text = re.sub(
+                rf"""["']?(?:polynomial|file)["']?(?=\s*=\s*"{self._stem}-old-{number}")""", key, text
+            )
         return re.sub(rf'"{self._stem}-\w+-(\d+)"', lambda found: self._values[int(found[1])], text)
 
 
 def _literal(value: object) -> str:
+    if isinstance(value, str):
+        return tomlkit.string(value).as_string()
     if not isinstance(value, tuple):
         return repr(value)
     if isinstance(value[0], tuple):
@@ -102,7 +146,7 @@ def _literal(value: object) -> str:
     return f"[{', '.join(map(repr, value))}]"
 
 
-def _rewritten(text: str, calibration: Calibration) -> str:
+def _rewritten(text: str, calibration: Calibration, moved: dict[str, str]) -> str:
     document: Table = tomlkit.parse(text if text.endswith("\n") else f"{text}\n")
     edits = _Edits()
 
@@ -114,13 +158,16 @@ def _rewritten(text: str, calibration: Calibration) -> str:
         if not outcome.fitted:
             continue
         plant = outcome.plant
-        edits.put(table["tailrace"], "outflow_m3s", plant.tailrace.outflow_m3s, instead_of="polynomial")
+        edits.put_axis(table, "tailrace", "outflow_m3s", plant.tailrace.outflow_m3s)
         edits.put(table["tailrace"], "level_m", plant.tailrace.level_m)
         put_loss(table, plant.loss_coefficient)
         for keys, unit in zip(table["unit"], plant.units, strict=True):
             if unit.generates:
-                edits.put(keys["efficiency"], "flow_m3s", unit.efficiency.flow_m3s, instead_of="polynomial")
+                edits.put_axis(keys, "efficiency", "flow_m3s", unit.efficiency.flow_m3s)
                 edits.put(keys["efficiency"], "head_m", unit.efficiency.head_m)
                 edits.put(keys["efficiency"], "values", unit.efficiency.values)
                 put_loss(keys, unit.loss_coefficient)
+    for _, _, curve, _ in list(curves_in(document)):
+        if moved.get(name := curve.get("file", ""), name) != name:
+            edits.put(curve, "file", moved[name])
     return edits.finish(tomlkit.dumps(document))

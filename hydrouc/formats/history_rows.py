@@ -10,6 +10,7 @@ import numpy as np
 from hydrouc.arrays import Floats, Ints
 from hydrouc.formats.column_map import ColumnMap
 from hydrouc.formats.history_columns import SETTINGS_HOME
+from hydrouc.formats.problems import Problems
 from hydrouc.formats.series_file import SECOND_HOURS, YEAR_HOURS
 from hydrouc.formats.table import Table, fold
 from hydrouc.formats.table.cells import shown
@@ -107,14 +108,22 @@ def read_rows(
 ) -> Rows:
     """`states` are the headers that may hold true and false. Adds to `notes`."""
     at_end = columns.time.stamp == "end"
-    times = table.times(columns.time.column, columns.time.clock, at_end=at_end)
+    problems, values, remarks = Problems(), {}, list[str]()
+    times = problems.attempt(table.times, columns.time.column, columns.time.clock, at_end=at_end)
+    for header in headers:
+        if (
+            read := problems.attempt(_readings, table, header, columns, header in states, remarks)
+        ) is not None:
+            values[header] = read
+    problems.refuse_any()
+    assert times is not None
     if times.has_hour_24 and "stamp" not in columns.time.model_fields_set:
         notes.append(
             "Times of 24:00 suggest stamps at the end of each period, but they were read as its start. "
             f'If so, set time.stamp = "end" in {SETTINGS_HOME}.'
         )
     stamps = (times.microseconds + SECOND // 2) // SECOND
-    values = {header: _readings(table, header, columns, header in states, notes) for header in headers}
+    notes += remarks
     hours = columns.hours or "hours"
     if stated := hours in table and (columns.hours is not None or hours not in (*values, columns.time.clock)):
         values[hours] = table.numbers(hours)

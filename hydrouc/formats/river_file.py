@@ -1,5 +1,8 @@
 """The river file."""
 
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -7,11 +10,25 @@ from typing import Any
 from pydantic import ValidationError
 
 from hydrouc.errors import InputError
+from hydrouc.formats.curve_files import load_curves
 from hydrouc.formats.explain import Fault, explain, refusal, unknown_keys
-from hydrouc.formats.toml_file import build, read_toml
-from hydrouc.river.fields import Record, SignedRange
+from hydrouc.formats.oversize import length_faults, number_faults, river_faults
+from hydrouc.formats.problems import Problems
+from hydrouc.formats.toml_file import checked, read_toml
+from hydrouc.river.checks import check_river
+from hydrouc.river.fields import Record, SignedRange, repeated
 from hydrouc.river.levels import volume_range_hm3
-from hydrouc.river.model import Forebay, River
+from hydrouc.river.model import Forebay, Plant, River, Unit
+
+
+@dataclass(frozen=True)
+class Draft:
+    """As much of a river as its file gives, to check other files against."""
+
+    path: Path
+    river: River  # a plant with a problem has only its name and those of its units
+    unsound: frozenset[str] = frozenset()  # those plants
+    is_whole: bool = True
 
 
 class _ByLevel(Record):
@@ -25,7 +42,7 @@ def _level_to_volume(plant: dict[str, Any]) -> list[Fault]:
         return [((), "both volume_hm3 and level_m are given. Keep one.")]
     try:
         keys = _ByLevel.model_validate({key: plant[key] for key in _ByLevel.model_fields if key in plant})
-        plant["volume_hm3"] = volume_range_hm3(keys.forebay, keys.level_m)
+        plant["volume_hm3"] = list(volume_range_hm3(keys.forebay, keys.level_m))
     except ValidationError as error:
         return [explain(fault) for fault in error.errors()]
     except ValueError as error:
@@ -34,19 +51,78 @@ def _level_to_volume(plant: dict[str, Any]) -> list[Fault]:
     return []
 
 
-def read_river(path: str | PathLike[str]) -> River:
-    """Raises InputError with the place, the cause and the remedy of what is wrong."""
-    path = Path(path)
-    document = read_toml(path)
+def _tables(owner: dict[str, Any], key: str) -> list[Any]:
+    return tables if isinstance(tables := owner.get(key), list) else []
+
+
+def _level_faults(document: dict[str, Any], earlier: list[Fault]) -> Iterator[Fault]:
+    # A misspelt key of the plant may be its forebay.
+    hidden = {at[:2] for at, _ in earlier if len(at) == 3 or "forebay" in at}
+    for index, plant in enumerate(_tables(document, "plant")):
+        if isinstance(plant, dict) and "level_m" in plant and ("plant", index) not in hidden:
+            yield from ((("plant", index, *at), cause) for at, cause in _level_to_volume(plant))
+
+
+def _name(table: object) -> str | None:
+    return name if isinstance(table, dict) and isinstance(name := table.get("name"), str) else None
+
+
+def _outline(document: dict[str, Any], path: Path, faults: list[Fault]) -> Draft | None:
+    """None unless each plant has a name of its own. Adds faults in the links, which a plant's would hide."""
+    tables = _tables(document, "plant")
+    names = [name for table in tables if (name := _name(table)) is not None]
+    if not names or len(names) < len(tables):
+        return None
+    faulty, plants, links = {at[:2] for at, _ in faults}, [], []
+    for index, (name, table) in enumerate(zip(names, tables, strict=True)):
+        units = tuple(Unit.model_construct(name=_name(unit) or "") for unit in _tables(table, "unit"))
+        below = below if isinstance(below := table.get("downstream"), str) else None
+        links.append(Plant.model_construct(name=name, downstream=below, volume_hm3=(0.0, 0.0), units=units))
+        plants.append(links[-1])
+        if ("plant", index) not in faulty:
+            with suppress(ValidationError):
+                plants[-1] = Plant.model_validate(table)
+    try:
+        check_river(River.model_construct(plants=tuple(links)))
+    except ValueError as error:
+        faults.append(((), str(error)))
+    if repeated(names) is not None:
+        return None
+    unsound = frozenset(plant.name for plant, link in zip(plants, links, strict=True) if plant is link)
+    return Draft(path, River.model_construct(plants=tuple(plants)), unsound, is_whole=False)
+
+
+def draft_of(document: dict[str, Any], path: Path, problems: Problems) -> Draft | None:
+    """Whole unless it adds to `problems`. Changes the document."""
     if "river" in document and "series" in document:
-        raise InputError(f"{path}: this is a week file. Give a river file, with its [[plant]] tables.")
-    plants = document["plant"] if isinstance(document.get("plant"), list) else []
-    faults = list(unknown_keys(River, document)) or [
-        (("plant", index, *location), cause)
-        for index, plant in enumerate(plants)
-        if isinstance(plant, dict) and "level_m" in plant
-        for location, cause in _level_to_volume(plant)
-    ]
-    if faults:
-        raise refusal(path, document, faults)
-    return build(River, document, path)
+        problems.add(
+            InputError(f"{path}: this is a week file. Give a river file, with its [[plant]] tables.")
+        )
+        return None
+    if faults := list(length_faults(document)):
+        problems.add(refusal(path, document, faults))
+        return None
+    faults = [*unknown_keys(River, document), *load_curves(document, path.parent)]
+    faults += length_faults(document)  # again, with the curves from files
+    faults += list(_level_faults(document, faults))
+    river = checked(River, document, faults)
+    faults += number_faults(document)
+    if river is not None and not faults and not (faults := list(river_faults(river))):
+        return Draft(path, river)
+    draft = _outline(document, path, faults)
+    problems.add(refusal(path, document, faults))
+    return draft
+
+
+def read_draft(path: Path, problems: Problems) -> Draft | None:
+    document = problems.attempt(read_toml, path)
+    return None if document is None else draft_of(document, path, problems)
+
+
+def read_river(path: str | PathLike[str]) -> River:
+    """Raises InputError with the place, the cause and the remedy of all that is wrong."""
+    problems = Problems()
+    draft = read_draft(Path(path), problems)
+    problems.refuse_any()
+    assert draft is not None
+    return draft.river

@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from hydrouc.errors import InputError
-from hydrouc.formats.explain import explain, refusal, unknown_keys
+from hydrouc.formats import size_limits
+from hydrouc.formats.explain import Fault, explain, refusal, unknown_keys
 from hydrouc.formats.text import read_text
 from hydrouc.formats.version import check_format
 from hydrouc.river.fields import Record
@@ -29,13 +30,27 @@ _REMEDIES = (
     (r"=\s*\d+[-/.]\d+[-/.]\d+", "Write times like 2026-01-14T10:00:00-05:00."),
     (r"=\s*[^\W\d]", "Put text in double quotes."),
 )
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.){0,200}+"|'[^'\n]{0,200}+')"""
+_TOO_DEEP = re.compile(rf"(?<![\w-])(?:{_KEY_PART}[ \t]*+\.[ \t]*+){{{size_limits.TOML_DEPTH}}}")
+_NESTED = (
+    f"this is not valid TOML for hydrouc: it is nested deeper than the limit of {size_limits.TOML_DEPTH} "
+    "levels. Check the path."
+)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    return parse_toml(read_text(path), path)
+
+
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
+    if deep := _TOO_DEEP.search(text):
+        number = text.count("\n", 0, deep.start()) + 1
+        raise InputError(f"{path}, line {number}: {_NESTED}")
     try:
         document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise InputError(f"{path}: {_NESTED}") from None
+    except ValueError as error:
         found = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1] if found else ""
         remedy = next((say for pattern, say in _REMEDIES if re.search(pattern, line)), "Correct the syntax.")
@@ -45,11 +60,25 @@ def read_toml(path: Path) -> dict[str, Any]:
     return document
 
 
-def build(kind: type[R], document: dict[str, Any], path: Path) -> R:
-    # Unknown keys go first and alone: a misspelt key would otherwise be reported as missing too.
-    if faults := list(unknown_keys(kind, document)):
-        raise refusal(path, document, faults)
+def checked(kind: type[R], document: dict[str, Any], faults: list[Fault]) -> R | None:
+    """None if there are faults. Adds to those already found, among which are the unknown keys."""
     try:
-        return kind.model_validate(document)
+        record = kind.model_validate(document)
     except ValidationError as error:
-        raise refusal(path, document, [explain(fault) for fault in error.errors()]) from None
+        errors = error.errors()
+        # A misspelt key would otherwise be reported as missing too.
+        strays = {fault["loc"][:-1] for fault in errors if faults and fault["type"] == "extra_forbidden"}
+        faults += [
+            explain(fault)
+            for fault in errors
+            if fault["type"] not in ("extra_forbidden", "missing") or fault["loc"][:-1] not in strays
+        ]
+        return None
+    return None if faults else record
+
+
+def build(kind: type[R], document: dict[str, Any], path: Path) -> R:
+    faults = list(unknown_keys(kind, document))
+    if (record := checked(kind, document, faults)) is None:
+        raise refusal(path, document, faults)
+    return record

@@ -4,24 +4,27 @@ from collections.abc import Iterator
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from hydrouc.errors import InputError
-from hydrouc.formats.explain import Fault, refusal
+from hydrouc.formats.explain import Fault, refusal, unknown_keys
 from hydrouc.formats.local_times import with_local_times
-from hydrouc.formats.river_file import read_river
+from hydrouc.formats.oversize import length_faults, number_faults
+from hydrouc.formats.problems import Problems
+from hydrouc.formats.river_file import Draft, read_draft
 from hydrouc.formats.series_file import SECOND_HOURS, YEAR_HOURS, Series, read_series
-from hydrouc.formats.toml_file import build, read_toml
+from hydrouc.formats.toml_file import build, checked, read_toml
 from hydrouc.formats.week_limits import limit_faults, merged
 from hydrouc.formats.week_orders import order_faults
 from hydrouc.formats.week_records import InitialFile, LimitKeys, WeekFile
 from hydrouc.formats.week_states import plant_states, table_faults, time_faults, unknown_unit
 from hydrouc.river.fields import suggest
 from hydrouc.river.model import River
-from hydrouc.river.week import Week
+from hydrouc.river.week import PlantState, Week
 from hydrouc.river.week_keys import Span
 
 
-def _span_faults(file: WeekFile, river: River, series: Series) -> Iterator[Fault]:
+def _span_faults(file: WeekFile, river: River, series: Series | None) -> Iterator[Fault]:
     plants = {plant.name: plant for plant in river.plants}
     for key in ("outage", "order", "limit"):
         spans: tuple[Span | LimitKeys, ...] = getattr(file, key)
@@ -32,7 +35,9 @@ def _span_faults(file: WeekFile, river: River, series: Series) -> Iterator[Fault
             elif isinstance(span, Span) and (unknown := unknown_unit(plants[span.plant], span.unit)):
                 yield (key, index, "unit"), unknown
             moment = span.start or span.end
-            if moment is not None and (naive := moment.tzinfo is None) != (series.times[0].tzinfo is None):
+            if series is None or moment is None:
+                continue
+            if (naive := moment.tzinfo is None) != (series.times[0].tzinfo is None):
                 cause = f"its times have {'no' if naive else 'a'} UTC offset, unlike those in {file.series}."
                 yield (
                     (key, index),
@@ -70,36 +75,100 @@ def _named_file(path: Path, key: str, name: str) -> Path:
     raise InputError(f"{path}: key {key}: {shown} {cause}. Give a file's path, relative to the week file.")
 
 
-def _read_initial(path: Path, file: WeekFile, river: River, series: Series) -> InitialFile:
+def _state_faults(tables: dict[str, Any], draft: Draft, river_file: str) -> Iterator[Fault]:
+    sound = {name: keys for name, keys in tables.items() if name not in draft.unsound}
+    return table_faults(sound, draft.river, river_file)
+
+
+def _read_initial(week_path: Path, file: WeekFile, draft: Draft | None, series: Series | None) -> InitialFile:
+    path = _named_file(week_path, "initial", file.initial or "")
     document = read_toml(path)
     initial = with_local_times(build(InitialFile, document, path), file.table.time_zone, path, document)
     faults = [
-        *time_faults(initial, series.times[0], file.series),
-        *table_faults(initial.plant, river, file.river),
+        *(time_faults(initial, series.times[0], file.series) if series else ()),
+        *(_state_faults(initial.plant, draft, file.river) if draft else ()),
+        *number_faults(document),
     ]
     if faults:
         raise refusal(path, document, faults)
     return initial
 
 
+def _sound_keys(document: dict[str, Any], faults: list[Fault]) -> WeekFile:
+    """The week file without what has a fault, so that the rest and the other files can still be checked."""
+    faulty = {at[:2] if at[0] == "plant" else at[:1] for at, _ in faults}
+    kept = {key: value for key, value in document.items() if (key,) not in faulty}
+    if "plant" in kept:
+        kept["plant"] = {name: keys for name, keys in kept["plant"].items() if ("plant", name) not in faulty}
+    return WeekFile.model_validate({"river": "", "series": ""} | kept)
+
+
 def read_week(path: str | PathLike[str]) -> Week:
-    """Raises InputError with the place, the cause and the remedy of what is wrong."""
-    path = Path(path)
+    """Raises InputError with the place, the cause and the remedy of all that is wrong."""
+    problems = Problems()
+    week, _ = examine_week(Path(path), problems)
+    problems.refuse_any()
+    assert week is not None
+    return week
+
+
+def examine_week(path: Path, problems: Problems) -> tuple[Week | None, Draft | None]:
+    """The week, unless it adds to `problems`; and what there is of its river."""
+    known = len(problems.lines)
+    if (document := problems.attempt(_read_document, path)) is None:
+        return None, None
+    faults = [*unknown_keys(WeekFile, document), *number_faults(document)]
+    file = checked(WeekFile, document, faults) or _sound_keys(document, faults)
+    faulty = {at[0] for at, _ in faults}
+    problems.add(refusal(path, document, faults))
+    local = problems.attempt(with_local_times, file, file.table.time_zone, path, document)
+    file, draft, series, initial = local or file, None, None, None
+    named = {
+        key: problems.attempt(_named_file, path, key, getattr(file, key))
+        for key in ("river", "series")
+        if key in document and key not in faulty
+    }
+    if river_path := named.get("river"):
+        draft = read_draft(river_path, problems)
+    if draft and "table" not in faulty and (series_path := named.get("series")):
+        series = problems.attempt(read_series, series_path, draft.river, file.table)
+    if file.initial is not None and "table" not in faulty:
+        initial = problems.attempt(_read_initial, path, file, draft, series)
+    if draft is None:
+        return None, None
+
+    faults = list(_state_faults(file.plant, draft, file.river))
+    states: tuple[PlantState, ...] = ()
+    if not faulty and (initial or file.initial is None) and all(len(at) > 2 for at, _ in faults):
+        skipped = draft.unsound | {at[1] for at, _ in faults}
+        plants = [plant for plant in draft.river.plants if plant.name not in skipped]
+        states = plant_states(file, initial, plants, faults)
+    faults[:0] = _series_faults(file, series) if series else ()
+    faults += _span_faults(file, draft.river, series if local else None)
+    problems.add(refusal(path, document, faults))
+    if len(problems.lines) > known:
+        return None, draft
+    assert series is not None
+    return problems.attempt(_week, path, document, file, draft.river, series, states), draft
+
+
+def _read_document(path: Path) -> dict[str, Any]:
     document = read_toml(path)
     if isinstance(document.get("plant"), list) and "series" not in document:
         raise InputError(f"{path}: this is a river file. Give a week file, which names a river and a series.")
-    file = build(WeekFile, document, path)
-    file = with_local_times(file, file.table.time_zone, path, document)
-    river = read_river(_named_file(path, "river", file.river))
-    series = read_series(_named_file(path, "series", file.series), river, file.table)
-    initial = None
-    if file.initial is not None:
-        initial = _read_initial(_named_file(path, "initial", file.initial), file, river, series)
-
-    faults = list(table_faults(file.plant, river, file.river))
-    states = () if faults else plant_states(file, initial, river, faults)
-    if faults := [*_series_faults(file, series), *faults, *_span_faults(file, river, series)]:
+    if faults := list(length_faults(document)):
         raise refusal(path, document, faults)
+    return document
+
+
+def _week(
+    path: Path,
+    document: dict[str, Any],
+    file: WeekFile,
+    river: River,
+    series: Series,
+    states: tuple[PlantState, ...],
+) -> Week:
     step_hours = series.step_hours or file.step_hours
     assert step_hours is not None
     week = Week(
@@ -117,6 +186,7 @@ def read_week(path: str | PathLike[str]) -> Week:
         unused_columns=series.unused,
     )
     # Contradictions can only be sought once every name is known and every period has its length.
+    faults: list[Fault] = []
     given = merged(week, file, series, faults)
     if faults := [*faults, *limit_faults(week, file, given), *order_faults(week)]:
         raise refusal(path, document, faults)

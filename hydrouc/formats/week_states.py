@@ -1,6 +1,6 @@
 """Each plant's two ends, gathered from the week file and the initial-state file, and checked."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import Any
 
@@ -133,11 +133,11 @@ def _in_volumes(plant: Plant, keys: StateKeys, faults: list[Fault]) -> PlantStat
 
 
 def plant_states(
-    file: WeekFile, initial: InitialFile | None, river: River, faults: list[Fault]
+    file: WeekFile, initial: InitialFile | None, plants: Iterable[Plant], faults: list[Fault]
 ) -> tuple[PlantState, ...]:
     """From tables without `table_faults`. Complete only if it adds nothing to `faults`."""
     states = []
-    for plant in river.plants:
+    for plant in plants:
         if plant.name not in file.plant and (initial is None or plant.name not in initial.plant):
             remedy = f'Add [plant."{plant.name}"] with initial_volume_hm3 and final_volume_hm3.'
             faults.append(((), f"plant {plant.name!r} has no state. {remedy}"))

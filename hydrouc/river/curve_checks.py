@@ -58,7 +58,9 @@ def check_efficiency(chart: Efficiency) -> None:
                 "Give one efficiency for each flow."
             )
         if 2 < max(row) <= 100:
-            raise ValueError(f"{place} holds {max(row)}, which looks like per cent. Divide by 100.")
+            raise ValueError(
+                f"{place} holds {max(row)}, which looks like per cent. Divide by 100, or add percent = true."
+            )
         for value in row:
             if not 0 <= value <= 1:
                 raise ValueError(f"{place} holds {value}. Give efficiencies as fractions from 0 to 1.")
@@ -70,7 +72,10 @@ def check_generator(table: Generator) -> None:
         raise ValueError(f"shaft_mw holds {table.shaft_mw[0]}, which is negative. Give 0 or more.")
     for share in table.efficiency:
         if not 0 < share <= 1:
-            raise ValueError(f"efficiency holds {share}. Give fractions above 0 and up to 1, not per cent.")
+            raise ValueError(
+                f"efficiency holds {share}. Give fractions above 0 and up to 1, not per cent; or add percent "
+                "= true."
+            )
     for (start, before), (end, after) in pairwise(zip(table.shaft_mw, table.efficiency, strict=True)):
         # The output is quadratic between two points, and where efficiency falls it is flattest at the end.
         if after + end * (after - before) / (end - start) <= 0:

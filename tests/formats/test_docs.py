@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from hydrouc.formats import column_map, week_records
+from hydrouc.formats.curve_keys import CurveKeys
 from hydrouc.formats.series_columns import QUANTITIES
 from hydrouc.formats.table import TableSettings
 from hydrouc.formats.week_file import read_week
@@ -72,6 +73,11 @@ def test_every_key_of_every_record_is_in_a_table(module):
     records = [kind for kind in vars(module).values() if isinstance(kind, type) and issubclass(kind, Record)]
     for record in records:
         assert any(record.model_fields.keys() <= shown.model_fields.keys() for shown in SECTIONS.values())
+
+
+def test_the_keys_of_a_curve_file_match_the_model():
+    own = [row for row in key_rows(CurveKeys) if row not in key_rows(TableSettings)]
+    assert "\n".join(own) in TABLES
 
 
 def test_every_series_column_is_listed():

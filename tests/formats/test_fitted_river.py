@@ -140,3 +140,45 @@ def test_an_input_is_not_overwritten_under_any_name(tmp_path, source):
             check_target(target, [source])
     with pytest.raises(InputError, match="folder"):
         check_target(tmp_path, [source])
+
+
+_NAMED = {
+    "inline": """forebay = { file = "curves/é.csv", decimal = "." }  # one
+tailrace = { decimal = ".", file = "curves/é.csv", columns = { level_m = "below" } }
+[[plant.unit]]
+efficiency = { file = "curves/é.csv", percent = true }  # two
+""",
+    "dotted": """forebay.file = "curves/é.csv"  # one
+tailrace.file = "curves/é.csv"
+tailrace.columns.level_m = "below"
+tailrace.columns.outflow_m3s = "outflow_m3s"
+tailrace.decimal = "."
+[[plant.unit]]
+efficiency.percent = true
+efficiency.file = "curves/é.csv"  # two
+""",
+    "tables": """[plant.forebay]
+file = "curves/é.csv"  # one
+[plant.tailrace]
+file = "curves/é.csv"
+[plant.tailrace.columns]
+level_m = "below"
+[[plant.unit]]
+efficiency = { flow_m3s = [50], values = [90], percent = true }  # two
+""",
+}
+
+
+@pytest.mark.parametrize("folder", [".", "new/deeper"])
+@pytest.mark.parametrize("style", _NAMED)
+def test_curve_files_are_replaced_if_fitted_and_else_still_found(tmp_path, source, style, folder):
+    (tmp_path / "curves").mkdir()
+    table = tmp_path / "curves" / "é.csv"
+    table.write_text("volume,level,outflow_m3s,below,flow,efficiency\n0,100,0,9,10,80\n10,110,9,10,90,90\n")
+    source.write_text(f'[[plant]]\nname = "Dam"\nlevel_m = [101, 109]\n{_NAMED[style]}{_UNIT}', "utf-8")
+    river = write(source, target := tmp_path / folder / "fitted.toml")
+    assert read_river(target) == river
+    text = target.read_text("utf-8")
+    assert (text.count("é.csv"), comments(text)) == (1, [" one", " two"])
+    with pytest.raises(InputError, match="would overwrite"):
+        write(source, table)

@@ -172,3 +172,23 @@ def test_reading_imports_nothing_slow():
     root = Path(__file__).parents[2]
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True).split()
     assert not {"openpyxl", "pandas", "scipy", "numba"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [("1 040,50 €", "-3,00\xa0€"), ("R$ 1.040,50", "-R$ 3,00"), ("$1,040.50 ", "($3.00)")],
+)
+def test_prices_in_a_currency_format_and_times_that_drift(tmp_path, cells):
+    series = "time;price;Upper.inflow_m3s;Lower.inflow_m3s\n2026-01-05T00:00-05:00;{};1;1\n"
+    series += "2026-01-05T00:59:59.995-05:00;{};1;1\n2026-01-05T02:00-05:00;7;1;1\n"
+    week = read_week(write_case(tmp_path, series=series.format(*cells)))
+    assert (week.price.tolist(), week.step_hours) == ([1040.5, -3, 7], 1)
+    assert_refused(write_case(tmp_path, series=series.format(cells[0], "£3")), "not a finite number")
+    assert_refused(write_case(tmp_path, series=series.format("1$50", "3")), "not a finite number")
+
+
+@pytest.mark.parametrize("day", ["mardi 3 mars 2026", "terça-feira, 03/mar/26", "Mar 3, 2026"])
+def test_a_weekday_before_the_date(tmp_path, day):
+    series = f"time;price;Upper.inflow_m3s;Lower.inflow_m3s\n{day} 01:00;1;1;1\n{day} 02:00;1;1;1\n"
+    week = read_week(write_case(tmp_path, week=WEEK.split("[[outage]]")[0], series=series))
+    assert week.times[0].isoformat() == "2026-03-03T01:00:00"

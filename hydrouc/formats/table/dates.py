@@ -12,8 +12,9 @@ ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first", "year-first")
 
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 _WORD = r"[^\W\d_]{3,10}\.?"
+_WEEKDAYS = "mon|tue|wed|thu|fri|sat|sun|lun|mar|mer|jeu|ven|sam|dim|seg|ter\xe7?|qua|qui|sex|s\xe1b|dom"
 PARTS = re.compile(
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
+    rf"(?:(?:{_WEEKDAYS})[a-z]*(?:-feira)?\.?,?\s+)?"
     rf"(\d{{4}}-?\d\d-?\d\d|\d{{1,4}}[-/.]\d\d?[-/.](?:\d{{4}}|\d\d?)|\d{{5}}(?:[.,]\d+)?"
     rf"|\d\d?[-/. ]*{_WORD}[-/, ]*(?:\d{{4}}|\d\d)|{_WORD} +\d\d?,? +\d{{4}})"
     r"(?:(?:T|,?\s+)(\d.*))?",

@@ -43,10 +43,14 @@ def text_rows(path: Path, text: str, separator: str) -> Iterator[Line]:
         raise InputError(f"{path}, line {line}: this is not valid CSV ({error}). Check its quotes.") from None
 
 
+def declared_separator(text: str) -> str | None:
+    return declared[1] if (declared := _DECLARED.match(text)) else None
+
+
 def find_separator(path: Path, text: str, required: Sequence[str], known: Collection[str]) -> str:
     """The one that Excel's first line declares, or the one under which the header has the required names."""
-    if declared := _DECLARED.match(text):
-        return declared[1]
+    if declared := declared_separator(text):
+        return declared
     shortfalls = {}
     for separator in _SEPARATORS:
         top: list[Line] = []

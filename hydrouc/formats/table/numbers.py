@@ -18,6 +18,9 @@ _NINES = str.maketrans("012345678", "9" * 9)
 _LOOKALIKES = {"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\u2212": "-"}
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _ACCOUNTING = re.compile(r"(?<![^\0])(?:\(([\d.,' ]+)\)|([\d.,' ]+)-)(?![^\0])")  # (3.5) and 3.5-
+# At either end of a number, never within one.
+_SIGN = r"(?:R\$|[$\u20ac\xa3])"
+_CURRENCY = re.compile(rf"(?<![^\0(-]){_SIGN}\s*|\s?{_SIGN}(?![^\0)])")
 _OTHER = {".": ",", ",": "."}
 # Narrower than float(), which takes "1_0" and "nan".
 _PLAIN = {mark: re.compile(rf"[+-]?(9+(\{mark}9*)?|\{mark}9+)([eE][+-]?9+)?") for mark in _OTHER}
@@ -40,6 +43,8 @@ class _Column:
 
 def _shaped(table: Cells, column: str) -> _Column:
     text = table.stripped(column)
+    if column == "price" and len({sign.strip() for sign in _CURRENCY.findall(text)}) == 1:
+        text = _CURRENCY.sub("", text)  # a spreadsheet saves a currency format as it shows it
     if not text.isascii():
         for odd, plain in _LOOKALIKES.items():
             text = text.replace(odd, plain)

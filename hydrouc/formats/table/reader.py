@@ -11,6 +11,7 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
 from hydrouc.formats import size_limits
+from hydrouc.formats.problems import refuse_alike
 from hydrouc.formats.table.cells import Cells, Line, check_size, gather
 from hydrouc.formats.table.delimited import aligned, find_separator, text_rows
 from hydrouc.formats.table.header import (
@@ -39,11 +40,12 @@ class Table(Cells):
     def numbers(self, column: str, *, sparse: bool = False, percent: bool = False) -> Floats:
         """[row]. With `sparse`, an empty cell is NaN. With `percent`, 90% is 0.9."""
         values = parse_numbers(self, column, percent)
-        for row, cell in self._others(column, values):
-            if cell:
-                raise self.fault(row, not_a_number(cell), column)
-            if not sparse:
-                raise self.empty(row, column)
+        faults = (
+            self.fault(row, not_a_number(cell), column) if cell else self.empty(row, column)
+            for row, cell in self._others(column, values)
+            if cell or not sparse
+        )
+        refuse_alike(faults, f"{self.source}, column {column!r}")
         return values
 
     def readings(self, column: str, *, percent: bool = False) -> tuple[Floats, dict[int, str]]:

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field
 from hydrouc.river.fields import Record, Text
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
+RIVER_FILE = "the river file"  # where each curve has its own settings
 
 
 def _known_encoding(name: str) -> str:
@@ -52,4 +53,5 @@ def setting_remedy(home: str | None, setting: str, otherwise: str) -> str:
     """`home` is the file that takes the settings, such as "the week file"; None if there is none."""
     if home is None:
         return f"{otherwise[0].upper()}{otherwise[1:]}."
-    return f"Set {setting} under [table] in {home}, or {otherwise}."
+    place = "beside the key file" if home == RIVER_FILE else "under [table]"
+    return f"Set {setting} {place} in {home}, or {otherwise}."

@@ -125,23 +125,27 @@ class Workbook:
                 return
             yield from batch
 
+    def sheets(self, named: str | None) -> list[str]:
+        """The one named, or else the visible ones."""
+        sheets: dict[str, bool] = {
+            sheet.title: sheet.sheet_state == "visible" for sheet in self._book.worksheets
+        }
+        if named is None:
+            return [sheet for sheet, visible in sheets.items() if visible]
+        if not (found := match_names([named], sheets)):
+            raise InputError(f"{self._path}: there is no sheet {named!r}. {suggest(named, sheets, 'sheets')}")
+        return [found[named]]
+
     def choose_sheet(
         self, named: str | None, required: Sequence[str], known: Collection[str], settings_home: str | None
     ) -> str:
         """The one named, or the only visible one that has the required columns."""
-        sheets: dict[str, bool] = {
-            sheet.title: sheet.sheet_state == "visible" for sheet in self._book.worksheets
-        }
         if named is not None:
-            if not (found := match_names([named], sheets)):
-                raise InputError(
-                    f"{self._path}: there is no sheet {named!r}. {suggest(named, sheets, 'sheets')}"
-                )
-            return found[named]
+            return self.sheets(named)[0]
         headers = {
             sheet: find_header(top, required, known)
-            for sheet, visible in sheets.items()
-            if visible and (top := list(islice(self.rows(sheet), size_limits.TITLE_ROWS + 1)))
+            for sheet in self.sheets(None)
+            if (top := list(islice(self.rows(sheet), size_limits.TITLE_ROWS + 1)))
         }
         if not headers:
             raise InputError(f"{self._path}: every cell is empty. Check the path, or save the file again.")

@@ -8,6 +8,7 @@ from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.river.schedule import Plan
 from hydrouc.river.solution import Method, Solution, Status
 from hydrouc.river.week import Week
+from hydrouc.river.week_doubts import doubt_notes
 from hydrouc.schedule.bound.prover import Prover
 from hydrouc.schedule.cautions import cautions
 from hydrouc.schedule.diagnosis import diagnosis
@@ -126,6 +127,7 @@ class _Run:
         notes = [str(report(plant)) for plant in self.tables if plant.built]
         if self.week.unused_columns:
             notes.append(f"The series has columns that play no part: {', '.join(self.week.unused_columns)}.")
+        notes += doubt_notes(self.week)
         notes += cautions(self.week, schedule)
         if method == "refined" and (unproven := names_with(self.week, Needs.NO_BOUND)):
             notes.append(f"There is no bound: the proof does not cover {', '.join(unproven)}.")

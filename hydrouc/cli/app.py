@@ -10,17 +10,35 @@ from typing import Annotated
 import typer
 
 from hydrouc import __version__
-from hydrouc.cli import calibrate, check, compare, init, schedule, tables_build, tables_show, terminal
+from hydrouc.cli import (
+    calibrate,
+    check,
+    compare,
+    init,
+    schedule,
+    tables_build,
+    tables_show,
+    terminal,
+    validate,
+)
 from hydrouc.errors import HydroucError, InputError, NoScheduleError
 
 _SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+_TABLES_HELP = """Build or inspect the table database.
+
+\b
+Examples:
+  hydrouc tables build river.toml
+  hydrouc tables show
+"""
 
 # Without a markup mode, help and usage errors are plain text: faster, and safe for any name.
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, rich_markup_mode=None, context_settings=_SETTINGS
 )
-tables = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Build or inspect the table database.")
+tables = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help=_TABLES_HELP)
 app.command()(init.init)
+app.command()(validate.validate)
 app.command()(schedule.schedule)
 app.command()(check.check)
 app.command()(compare.compare)

@@ -1,6 +1,7 @@
 """Whatever a file holds, reading it ends in a sound result or in a message that names a file."""
 
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -10,9 +11,13 @@ from hypothesis import strategies as st
 
 from hydrouc.errors import InputError
 from hydrouc.formats.week_file import read_week
-from tests.formats import test_history_file, test_table_workbook
+from hydrouc.formats.week_writer import week_files
+from hydrouc.river.week_doubts import doubt_notes
+from hydrouc.runs.validate import validate
+from tests.formats import test_curve_files, test_history_file, test_table_workbook
 from tests.formats.samples import SERIES, WEEK, write_case
 from tests.formats.test_column_map import examples
+from tests.river.rich import rich_week
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 seeded = settings(max_examples=80, suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -102,3 +107,46 @@ def test_any_workbook(tmp_path, parts, data):
     path.write_bytes(packed.getvalue() if damaged in parts else data.draw(mutated(packed.getvalue())))
     read = outcome(tmp_path, lambda: test_table_workbook.read(path))
     assert read is None or np.isfinite(read[1]).all()
+
+
+RICH = week_files(rich_week(1))
+VALUES = ["0", "-1", "1e-320", "1e308", "9" * 400, "nan", "true", '""', '"Dam"', "[]", "[[]]", "{}", "[{}]"]
+VALUES += ["[1e308, 1e308]", "[0, 0]", "0001-01-01T00:00:00+23:00", "9999-12-31T23:59:59", "{ file = 'x' }"]
+
+
+@st.composite
+def rekeyed(draw, text):
+    """Valid TOML more often than not: other values, and keys misspelt or left out."""
+    for _ in range(draw(st.integers(1, 3))):
+        found = draw(st.sampled_from(list(re.finditer(r"(\w+) = (\[[^]]*\]|[^\s,]+)|-?\d+\.\d+", text))))
+        new = draw(st.sampled_from(VALUES))
+        if found[1]:
+            new = draw(st.sampled_from([f"{found[1]} = {new}", f"{found[1]} = {new}", f"x{found[0]}", ""]))
+        text = text[: found.start()] + new + text[found.end() :]
+    return text.encode()
+
+
+@pytest.mark.parametrize("name", ["river.toml", "week.toml"])
+@settings(seeded, max_examples=30)
+@given(data=st.data())
+def test_any_river_or_week(tmp_path, name, data):
+    path = write_case(tmp_path, *RICH.values())
+    (tmp_path / name).write_bytes(data.draw(rekeyed(RICH[name]) | mutated(RICH[name])))
+    week = outcome(tmp_path, lambda: read_week(path))
+    assert bool(validate([path]).errors) == (week is None)
+    assert week is None or all(note.startswith(("Warning", "`")) for note in doubt_notes(week))
+
+
+@seeded
+@given(rekeyed(MAP))
+def test_any_keys_in_a_map(tmp_path, columns):
+    assert_sound(outcome(tmp_path, lambda: test_history_file.read(tmp_path, EXPORT, columns.decode(), RIVER)))
+
+
+@pytest.mark.parametrize("layout", ["FOREBAY", "LONG", "GRID"])
+@settings(seeded, max_examples=40)
+@given(data=st.data())
+def test_any_curve_file(tmp_path, layout, data):
+    key, table = "forebay" if layout == "FOREBAY" else "efficiency", getattr(test_curve_files, layout)
+    river = outcome(tmp_path, lambda: test_curve_files.read_curve(tmp_path, key, data.draw(mutated(table))))
+    assert river is None or 0 <= np.min(river.plants[0].units[0].efficiency.values) <= 1

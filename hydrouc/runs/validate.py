@@ -1,0 +1,91 @@
+"""All that is wrong or implausible in a set of input files, found without solving anything."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hydrouc.errors import InputError
+from hydrouc.formats.history_file import read_history
+from hydrouc.formats.problems import Problems
+from hydrouc.formats.river_file import Draft, read_draft
+from hydrouc.formats.toml_file import read_toml
+from hydrouc.formats.week_file import examine_week
+from hydrouc.river.doubts import river_doubts
+from hydrouc.river.week_doubts import week_doubts
+from hydrouc.runs.record_doubts import record_doubts
+
+_WEEK_KEYS = {"river", "series", "objective"}
+_TABLES = (".csv", ".tsv", ".xlsx", ".xls")
+
+
+@dataclass
+class Verdict:
+    """Each line begins with its file."""
+
+    errors: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # what was read
+
+
+def _is_week(path: Path) -> bool:
+    if path.suffix.lower() in _TABLES:
+        raise InputError(
+            f"{path}: a table is checked with the file that gives it meaning. Give the week file that names "
+            "it, or the river file with --history."
+        )
+    document = read_toml(path)
+    if isinstance(document.get("plant"), dict) and not document.keys() & _WEEK_KEYS:
+        raise InputError(
+            f"{path}: this has neither [[plant]] tables, as a river has, nor the keys river and series, as a "
+            "week has. An initial state is checked with its week, and a column map goes after --columns."
+        )
+    return bool(document.keys() & _WEEK_KEYS) and not (
+        isinstance(document.get("plant"), list) and "series" not in document
+    )
+
+
+def _examine(path: Path, problems: Problems, verdict: Verdict) -> Draft | None:
+    if _is_week(path):
+        week, draft = examine_week(path, problems)
+    else:
+        week, draft = None, read_draft(path, problems)
+    if draft is not None:
+        sound = tuple(plant for plant in draft.river.plants if plant.name not in draft.unsound)
+        doubts = river_doubts(draft.river.model_copy(update={"plants": sound}))
+        verdict.warnings += [f"{draft.path}: {doubt}" for doubt in doubts]
+        if draft.is_whole:
+            units = sum(len(plant.units) for plant in sound)
+            verdict.notes.append(f"{draft.path}: {len(sound):,} plant(s) and {units:,} unit(s).")
+    if week is not None:
+        verdict.warnings += [f"{path}: {doubt}" for doubt in week_doubts(week)]
+        verdict.notes.append(
+            f"{path}: {week.periods:,} period(s) over {week.edges_hours[-1]:,.6g} h from "
+            f"{week.times[0].isoformat()}, for {week.objective}."
+        )
+        if week.unused_columns:
+            verdict.notes.append(
+                f"{path}: the series has columns that play no part: {', '.join(week.unused_columns[:20])}."
+            )
+    return draft
+
+
+def _examine_record(path: Path, columns: Path | None, draft: Draft, verdict: Verdict) -> None:
+    history = read_history(path, draft.river, columns)
+    if draft.is_whole:
+        first, last = (history.time(second).isoformat() for second in history.edges_seconds[[0, -1]])
+        notes = [f"{history.steps:,} step(s) from {first} to {last}.", *history.notes]
+        verdict.notes += [f"{path}: {note}" for note in notes]
+        verdict.warnings += [f"{path}: {doubt}" for doubt in record_doubts(history)]
+
+
+def validate(paths: Sequence[Path], history: Path | None = None, columns: Path | None = None) -> Verdict:
+    """`paths` are week and river files. The history is checked against the river of each."""
+    verdict, problems = Verdict(), Problems()
+    drafts = [problems.attempt(_examine, path, problems, verdict) for path in paths]
+    if history is not None:
+        for draft in {draft.path: draft for draft in drafts if draft is not None}.values():
+            problems.attempt(_examine_record, history, columns, draft, verdict)
+    # Weeks that share a river would each repeat what it has.
+    return Verdict(
+        *(list(dict.fromkeys(lines)) for lines in (problems.lines, verdict.warnings, verdict.notes))
+    )

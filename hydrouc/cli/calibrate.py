@@ -1,12 +1,14 @@
 """hydrouc calibrate"""
 
 from collections import Counter
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hydrouc.cli import terminal
+from hydrouc.cli.options import AsJson, Quiet
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
 
@@ -31,6 +33,8 @@ def calibrate(
         Path | None,
         typer.Option("--columns", metavar="MAP.toml", help="Maps the record's own headers and units."),
     ] = None,
+    as_json: AsJson = False,
+    quiet: Quiet = False,
 ) -> None:
     """Fit a river's curves to its record.
 
@@ -42,21 +46,35 @@ def calibrate(
       hydrouc calibrate river.toml history.csv --out fitted.toml
       hydrouc calibrate river.toml export.csv --columns columns.toml --out fitted.toml
     """
+    terminal.choose(as_json, quiet)
+    from hydrouc import __version__
     from hydrouc.formats.fitted_river import check_target, write_fitted_river
     from hydrouc.formats.history_file import read_history
+    from hydrouc.formats.inputs import recording
     from hydrouc.formats.river_file import read_river
     from hydrouc.history.calibration import run
     from hydrouc.history.screening import screened
 
-    river = read_river(river_file)
-    check_target(out, [river_file, history_file, *([columns] if columns else [])])
-    history = screened(read_history(history_file, river, columns))
+    with recording() as inputs:
+        river = read_river(river_file)
+        check_target(out, [river_file, history_file, *([columns] if columns else [])])
+        history = screened(read_history(history_file, river, columns))
     with terminal.progress() as say:
         try:
             calibration = run.calibrate(history, Clock(progress=say))
         except InputError as error:
             raise InputError(f"{history_file}: {error}") from None
-    write_fitted_river(river_file, out, calibration, history, history_file.name)
+    write_fitted_river(river_file, out, calibration, history, history_file.name, inputs)
+    terminal.document(
+        {
+            "out": str(out),
+            "plants": list(map(_plant_record, calibration.plants)),
+            "findings": len(history.findings),
+            "notes": list(history.notes),
+            "hydrouc_version": __version__,
+            "inputs": list(map(asdict, inputs)),
+        }
+    )
     parts = [*_record_lines(history), *map(_plant_text, calibration.plants), f"Wrote {out}"]
     terminal.out("\n\n".join(parts))
 
@@ -72,6 +90,22 @@ def _record_lines(history: "History") -> list[str]:
 
 
 _FINDINGS = {"frozen": "frozen spell", "impossible": "impossible reading"}
+
+
+def _plant_record(outcome: "PlantOutcome") -> dict[str, object]:
+    def pair(errors: "tuple[Error | None, Error | None]") -> dict[str, object]:
+        return {key: each and asdict(each) for key, each in zip(("first_guess", "fit"), errors, strict=True)}
+
+    return {
+        "plant": outcome.plant.name,
+        "fitted": outcome.fitted,
+        "verdict": outcome.verdict,
+        "errors": [
+            {"unit": each.unit, "fitting": pair(each.fitting), "held_out": pair(each.held_out)}
+            for each in outcome.errors
+        ],
+        "warnings": list(outcome.warnings),
+    }
 
 
 def _plant_text(outcome: "PlantOutcome") -> str:

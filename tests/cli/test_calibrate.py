@@ -1,4 +1,6 @@
+import json
 import re
+from hashlib import sha256
 from pathlib import Path
 
 import pytest
@@ -36,7 +38,11 @@ def test_it_fits_the_metered_plant_and_leaves_the_other(hydrouc, river, tmp_path
     assert after < 0.5 < before
     guess, fitted = read_river(river), read_river(out)
     assert fitted.plants[0] != guess.plants[0] and fitted.plants[1] == guess.plants[1]
-    assert hydrouc("calibrate", river, history, "--out", tmp_path / "again.toml").status == 0
+    again = hydrouc("calibrate", river, history, "--out", tmp_path / "again.toml", "--json", "--quiet")
+    assert (again.status, again.err) == (0, "")
+    assert [plant["fitted"] for plant in json.loads(again.out)["plants"]] == [True, False]
+    for source in (river, history):
+        assert f"# calibrate: {sha256(source.read_bytes()).hexdigest()}" in out.read_text(encoding="utf-8")
     assert (tmp_path / "again.toml").read_bytes() == out.read_bytes()
 
 

@@ -106,7 +106,7 @@ def _week_limit(schedule: Schedule, limit: Limit) -> Iterator[tuple[str, Bools]]
         high = np.where(schedule.plan.spill_m3s[limit.plant] > near, high, np.inf)
     for name, room in zip(names, (low, high), strict=True):
         yield name, np.abs(room) <= near
-        yield f"{name}: passed", room < -near
+        yield f"{name}: not kept", room < -near
 
 
 def _plant_limits(schedule: Schedule, plant: int) -> Iterator[tuple[str, Bools]]:

@@ -36,7 +36,12 @@ def barred_flows(chart):
 
 def test_the_page_lists_orders_and_limits():
     text = " ".join(Page(week_page(solution(hours(4)))).text.split())
-    for expected in ("beforehand: Upper unit A.", "Mon 9 Feb", "start unit B, 17.7 MW", "End target: passed"):
+    for expected in (
+        "beforehand: Upper unit A.",
+        "Mon 9 Feb",
+        "start unit B, 17.7 MW",
+        "End target: not kept",
+    ):
         assert expected in text
 
 
@@ -56,8 +61,8 @@ def test_binding_limits_give_the_hours_and_the_water_value():
 
 def test_a_floor_of_nothing_does_not_bind_and_a_soft_limit_is_passed():
     found = {(each.plant, each.limit): each.hours for each in binding_limits(with_every_rule())}
-    assert found["Dam", "Least spill"] == found["Dam", "Greatest outflow: passed"] == 2
-    assert found[None, "Spinning reserve: passed"] == 2.5
+    assert found["Dam", "Least spill"] == found["Dam", "Greatest outflow: not kept"] == 2
+    assert found[None, "Spinning reserve: not kept"] == 2.5
 
 
 @pytest.mark.parametrize("chart", [{}, {"efficiency": HILL}], ids=["curve", "contours"])

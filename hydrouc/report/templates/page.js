@@ -91,6 +91,8 @@ for (const plot of plots) {
     else if (!document.body.classList.contains("printing")) Plotly.purge(plot);
   };
   new IntersectionObserver(update, { rootMargin: "1200px" }).observe(plot.parentElement);
+  // The observer first speaks after a frame, which is too late for a tool that takes a picture of the page.
+  if (plot.getBoundingClientRect().top < window.innerHeight) draw(plot);
 }
 
 // A chart keeps the width at which it was drawn, and the paper would cut off what a wide window showed.

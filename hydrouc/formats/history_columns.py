@@ -114,6 +114,7 @@ def read_columns(path: Path, river: River, columns: ColumnMap) -> tuple[Table, d
         settings=columns.table,
         settings_home=SETTINGS_HOME,
         units=units,
+        ignore=columns.ignore,
         advice=_OWN_HEADERS,
     )
     found = {key: name for key, name in names.items() if name in table and name in sought}

@@ -215,3 +215,35 @@ def test_paths_that_are_not_files(tmp_path):
         read_text(tmp_path / "absent.csv")
     with pytest.raises(InputError, match="this is a folder"):
         read_text(tmp_path)
+
+
+@pytest.mark.parametrize("header", ["débit_m3s (m3/s)", "Débit M3S[m³/s]", "débit_m3s (cms) "])
+def test_a_header_may_add_its_unit(tmp_path, header):
+    assert read(tmp_path, "Week 2\n" + FRENCH.replace("débit_m3s", header)) == EXPECTED
+
+
+@pytest.mark.parametrize("header", ["Price (EUR/MWh)", "price [R$/MWh]", "PRICE (€/MWh)"])
+def test_a_price_header_may_add_any_currency(tmp_path, header):
+    assert table_of(tmp_path, f"time,{header}\n0,52\n", ["time", "price"]).numbers("price").tolist() == [52]
+
+
+@pytest.mark.parametrize(
+    ("header", "column", "message"),
+    [
+        ("débit_m3s (cfs)", "débit_m3s", "column 'débit_m3s': the header says 'cfs', but .* in m3/s"),
+        ("Price (EUR/kWh)", "price", "column 'price': the header says 'EUR/kWh', but .* per MWh"),
+        ("Price (EUR/MWh),Price (USD/MWh)", "price", "two columns are named 'price'"),
+        ("Time (hour ending)", "time", "no column 'time'"),
+    ],
+)
+def test_a_header_whose_brackets_could_change_its_meaning_is_refused(tmp_path, header, column, message):
+    with pytest.raises(InputError, match=message):
+        table_of(tmp_path, f"{header}\n1\n", [column])
+
+
+def test_a_bare_name_and_an_ignored_header_outrank_a_bracketed_unit(tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_text("time,Price (c/kWh),Price,power_mw (kW)\n0,5,50,7\n")
+    table = read_table(path, ["time", "price"], ["power_mw"], ignore=["Power_MW (kW)"])
+    assert table.numbers("price").tolist() == [50]
+    assert table.unused == ("Price (c/kWh)", "power_mw (kW)")

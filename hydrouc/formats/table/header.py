@@ -8,10 +8,11 @@ from hydrouc.errors import InputError
 from hydrouc.formats.table.cells import TYPED, Line, shown
 from hydrouc.formats.table.dates import PARTS
 from hydrouc.formats.table.names import fold, match_names
-from hydrouc.formats.table.units import contradicts, measure
+from hydrouc.formats.table.units import contradicts, measure, unit_in_name
 from hydrouc.river.fields import suggest
 
 _DATA = re.compile(rf"{TYPED}|[-+\u2212(]?[.,]?\d[\d\s.,'\u2019eE+%)-]*$|\d+[-/.:]\d")
+_BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -23,13 +24,21 @@ class Header:
     is_sure: bool  # a title may say "Time" too, but hardly a second column's name
 
 
+def _split_unit(cell: str) -> tuple[str, str]:
+    """`Price (EUR/MWh)` is a name and a unit."""
+    found = _BRACKETED.fullmatch(cell) if cell.endswith((")", "]")) else None
+    return (found[1].strip(), found[2]) if found else (cell, "")
+
+
 def find_header(top: Sequence[Line], required: Sequence[str], known: Collection[str]) -> Header:
     """The first row that names every required column, or else the one that comes nearest."""
     wanted, names = {name: fold(name) for name in required}, set(map(fold, known))
+    measured = {fold(name) for name in known if unit_in_name(name)}
     headers = []
     for position, (line, cells) in enumerate(top):
         written = [cell.strip().removeprefix(TYPED) for cell in cells]
         folded = set(map(fold, written))
+        folded |= measured & {fold(name) for name, unit in map(_split_unit, written) if unit}
         missing = [name for name in wanted if wanted[name] not in folded]
         headers.append(
             Header(
@@ -63,12 +72,37 @@ def missing_column(
     return InputError(f"{source}, line {header.line}: {' '.join(filter(None, parts))}")
 
 
-def name_columns(source: str, header: Header, known: Collection[str]) -> list[str]:
+def _with_units(
+    source: str, header: Header, known: Collection[str], units: Mapping[str, str], ignore: Collection[str]
+) -> dict[str, str]:
+    """The known name of each header that adds a unit to it, unless another column has the bare name."""
+    bare, ignored = match_names(header.written, known), set(map(fold, ignore))
+    taken = set(bare.values())
+    parts = {cell: _split_unit(cell) for cell in header.written if cell not in bare}
+    meant = match_names((name for name, unit in parts.values() if unit), filter(unit_in_name, known))
+    found = {}
+    for cell, (written, unit) in parts.items():
+        name = meant.get(written)
+        if not unit or name is None or name not in units or name in taken or fold(cell) in ignored:
+            continue
+        if contradicts(unit, units[name]):
+            raise InputError(
+                f"{source}, line {header.line}, column {name!r}: the header says {shown(unit)}, but the "
+                f"column is read in {units[name]}. Convert the values, or correct the unit."
+            )
+        found[cell] = name
+    return found
+
+
+def name_columns(
+    source: str, header: Header, known: Collection[str], units: Mapping[str, str], ignore: Collection[str]
+) -> list[str]:
     """The header, with each known column under its proper name."""
     exact = set(header.written)
     proper = {
         written: name for written, name in match_names(header.written, known).items() if name not in exact
     }
+    proper |= _with_units(source, header, known, units, ignore)
     names = [proper.get(written, written) for written in header.written]
     seen = set()
     for name in names:

@@ -106,13 +106,15 @@ def read_table(
     settings: TableSettings | None = None,
     settings_home: str | None = None,
     units: Mapping[str, str | None] | None = None,
+    ignore: Collection[str] = (),
     advice: str = "",
 ) -> Table:
     """The header is the first row with every `required` name. Other columns may be present.
 
     `sparse` columns are optional ones whose cells may be empty. `settings_home` tells messages where the
-    user gives settings, such as "the week file". A row of units must agree with `units`, or else with the
-    unit in each column's name. `advice` ends the message about a missing column.
+    user gives settings, such as "the week file". A row of units, or a unit in brackets after a name, must
+    agree with `units`, or else with the unit in the column's name. A header in `ignore` is not taken for a
+    name with its unit. `advice` ends the message about a missing column.
     """
     settings = settings or TableSettings()
     known = dict.fromkeys((*required, *optional, *sparse))
@@ -121,14 +123,14 @@ def read_table(
     if not (top := list(islice(opened.rows, size_limits.TITLE_ROWS + 2))):
         raise InputError(f"{source}: every cell is empty. Check the path, or save the file again.")
     header = find_header(top[: size_limits.TITLE_ROWS + 1], required, known)
-    names = [] if header.missing else name_columns(source, header, known)
+    stated = {name: unit_in_name(name) for name in known} | dict(units or {})
+    expected = {name: unit for name, unit in stated.items() if unit is not None}
+    names = [] if header.missing else name_columns(source, header, known, expected, ignore)
     if missing := header.missing or [name for name in required if name not in names]:
         hint = _hint(missing[0], opened, settings, settings_home)
         raise missing_column(source, header, required, missing[0], hint or advice)
     places = {name: place for place, name in enumerate(names) if name in known}
 
-    stated = {name: unit_in_name(name) for name in places} | dict(units or {})
-    expected = {name: unit for name, unit in stated.items() if unit is not None}
     above, body = top[: header.position][-1:], top[header.position + 1 :]
     if body and is_units_row(body[0][1], places, expected):
         check_units(source, body.pop(0), places, expected, settings.time_zone)

@@ -27,6 +27,10 @@ class Verdict:
     notes: list[str] = field(default_factory=list)  # what was read
 
 
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def _is_week(path: Path) -> bool:
     if path.suffix.lower() in _TABLES:
         raise InputError(
@@ -55,11 +59,13 @@ def _examine(path: Path, problems: Problems, verdict: Verdict) -> Draft | None:
         verdict.warnings += [f"{draft.path}: {doubt}" for doubt in doubts]
         if draft.is_whole:
             units = sum(len(plant.units) for plant in sound)
-            verdict.notes.append(f"{draft.path}: {len(sound):,} plant(s) and {units:,} unit(s).")
+            verdict.notes.append(
+                f"{draft.path}: {_counted(len(sound), 'plant')} and {_counted(units, 'unit')}."
+            )
     if week is not None:
         verdict.warnings += [f"{path}: {doubt}" for doubt in week_doubts(week)]
         verdict.notes.append(
-            f"{path}: {week.periods:,} period(s) over {week.edges_hours[-1]:,.6g} h from "
+            f"{path}: {_counted(week.periods, 'period')} over {week.edges_hours[-1]:,.6g} h from "
             f"{week.times[0].isoformat()}, for {week.objective}."
         )
         if week.unused_columns:
@@ -73,7 +79,7 @@ def _examine_record(path: Path, columns: Path | None, draft: Draft, verdict: Ver
     history = read_history(path, draft.river, columns)
     if draft.is_whole:
         first, last = (history.time(second).isoformat() for second in history.edges_seconds[[0, -1]])
-        notes = [f"{history.steps:,} step(s) from {first} to {last}.", *history.notes]
+        notes = [f"{_counted(history.steps, 'step')} from {first} to {last}.", *history.notes]
         verdict.notes += [f"{path}: {note}" for note in notes]
         verdict.warnings += [f"{path}: {doubt}" for doubt in record_doubts(history)]
 

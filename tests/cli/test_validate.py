@@ -18,7 +18,7 @@ time,Upper.turbined_m3s,Upper.spill_m3s,Upper.forebay_m,Lower.turbined_m3s,Lower
 def test_sound_files_are_described(hydrouc, tmp_path):
     run = hydrouc("validate", write_case(tmp_path), tmp_path / "river.toml")
     assert (run.status, run.err) == (0, "")
-    assert run.out.count("2 plant(s) and 3 unit(s)") == 1
+    assert run.out.count("2 plants and 3 units") == 1
     assert run.out.endswith("for revenue.\nNo errors and no warnings.\n")
     assert hydrouc("validate", tmp_path / "week.toml", "--quiet").out == ""
 

@@ -1,16 +1,12 @@
 import json
-import re
 import signal
 from datetime import datetime, timedelta
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import hydrouc
 from tests.cli.cases import HOURS, OUTPUTS, contents, write_week
-
-CHECKOUT = Path(__file__).parents[1]
 
 
 @pytest.fixture(scope="module")
@@ -128,13 +124,3 @@ def test_a_path_in_place_of_a_week_says_what_to_do():
 def test_an_infeasible_week_raises(tmp_path):
     with pytest.raises(hydrouc.NoScheduleError):
         hydrouc.schedule_week(hydrouc.read_week(write_week(tmp_path, final_volume_hm3=2.9)))
-
-
-@pytest.mark.parametrize(("page", "folder"), [("README.md", "mine/saguenay"), ("docs/usage.md", "saguenay")])
-def test_the_documented_examples_run(page, folder, tmp_path, monkeypatch):
-    write_week(tmp_path / folder)
-    monkeypatch.chdir(tmp_path)
-    (code,) = re.findall(r"```python\n(.*?)```", (CHECKOUT / page).read_text(encoding="utf-8"), re.DOTALL)
-    names = {}
-    exec(code, names)
-    assert names["result"].objective > 0

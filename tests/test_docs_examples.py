@@ -1,0 +1,184 @@
+"""The pages' examples, followed in order as a reader would follow them.
+
+| block | is |
+|---|---|
+| `toml`, `csv` after "`NAME`:" | a file to save; or to add to, after "the end of `NAME`:" |
+| `diff` after "`NAME`:" | a line of that file to replace |
+| `sh` | commands, which succeed unless the next block quotes an error. `.ci/run` covers installing |
+| `text` | lines of the last command's output, or of the file "`NAME`:". `...` stands for lines left out |
+| `python` | code to run, which leaves a `result` |
+"""
+
+import contextlib
+import io
+import os
+import re
+import shlex
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from hydrouc.cli import main
+
+CHECKOUT = Path(__file__).parents[1]
+
+
+@dataclass(frozen=True)
+class Block:
+    kind: str
+    text: str
+    file: str | None
+    is_added: bool
+
+
+def page(name):
+    return (CHECKOUT / name).read_text(encoding="utf-8")
+
+
+def blocks(name):
+    pattern = r"(?:(the\send\sof\s)?`([^`\s]+)`:\n\n)?^```(\w+)\n(.*?)^```$"
+    found = re.findall(pattern, page(name), re.DOTALL | re.MULTILINE)
+    assert 2 * len(found) == page(name).count("```")
+    return [Block(kind, text, file or None, bool(added)) for added, file, kind, text in found]
+
+
+def save(block):
+    path = Path(block.file)
+    if block.kind == "diff":
+        old, new = re.fullmatch(r"-(.*)\n\+(.*)\n", block.text).groups()
+        assert path.read_text("utf-8").count(old) == 1
+        path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
+    else:
+        path.write_text((path.read_text("utf-8") if block.is_added else "") + block.text, "utf-8")
+
+
+def run(line, status):
+    output = io.StringIO()
+    match shlex.split(line, comments=True):
+        case ["hydrouc", *arguments]:
+            with contextlib.redirect_stdout(output), contextlib.redirect_stderr(output):
+                assert main(arguments) == status, f"{line}\n{output.getvalue()}"
+        case ["mkdir", folder]:
+            Path(folder).mkdir()
+        case ["cd", folder]:
+            os.chdir(folder)
+        case _:
+            assert ".venv" in line, f"this test cannot run {line!r}"
+    return output.getvalue()
+
+
+def assert_quoted(quote, output):
+    """In order, and however the page wraps them."""
+    rest = " ".join(output.split())
+    for line in quote.splitlines():
+        if line.strip() not in ("", "..."):
+            found = re.search(rf"(?<!\w){re.escape(' '.join(line.split()))}(?!\w)", rest)
+            assert found, f"the page quotes {line!r}, which is not in:\n{output}"
+            rest = rest[found.end() :]
+
+
+def follow(name):
+    """Returns the commands that ran."""
+    steps, commands, output = blocks(name), [], ""
+    for block, after in zip(steps, [*steps[1:], None], strict=True):
+        if block.kind == "sh":
+            fails = after is not None and after.kind == "text" and after.text.startswith("Error:")
+            for line in block.text.splitlines():
+                output = run(line, 2 if fails else 0)
+                commands += line.split()[1:2] if line.startswith("hydrouc ") else []
+        elif block.kind == "text":
+            assert_quoted(block.text, Path(block.file).read_text("utf-8") if block.file else output)
+        elif block.kind not in ("python", "bat"):
+            save(block)
+    return commands
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _no_tables_yet(tmp_path_factory):
+    """The pages quote how many tables are built and reused."""
+    with pytest.MonkeyPatch.context() as patch:
+        cache = str(tmp_path_factory.mktemp("cache"))
+        patch.setenv("XDG_CACHE_HOME", cache)
+        patch.setenv("WIN_PD_OVERRIDE_LOCAL_APPDATA", cache)
+        yield
+
+
+@pytest.fixture(scope="module")
+def tutorial(tmp_path_factory):
+    """The reader's folder at the tutorial's end."""
+    clone = tmp_path_factory.mktemp("reader") / "clone"
+    clone.mkdir()
+    with contextlib.chdir(clone):
+        assert follow("docs/tutorial.md") == ["validate", "validate", "schedule", "check"]
+        return Path.cwd()
+
+
+@pytest.fixture
+def _after_the_tutorial(tutorial, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(tutorial, tmp_path / tutorial.name))
+
+
+def test_the_tutorial_shows_the_workbook_as_it_is(tutorial):
+    book = openpyxl.load_workbook(tutorial / "out/schedule.xlsx")
+    assert set(re.findall(r"sheet `(\w+)`", page("docs/tutorial.md"))) == {"Falls", "Orders"}
+    assert "Orders" in book
+    headers, *rows = book["Falls"].iter_rows(min_row=4, values_only=True)
+    first, second, flow, level = map(headers.index, ("G1", "G2", "Turbined", "Level at end (m)"))
+    written = [
+        f"| {row[0]:%H:%M} | {row[first]:.1f} | {row[second]:.1f} |".replace(" 0.0 ", " - ")
+        + f" {row[flow]:.1f} | {row[level]:.2f} |"
+        for row in rows
+    ]
+    shown = re.findall(r"^\| \d\d:\d\d .*", page("docs/tutorial.md"), re.MULTILINE)
+    assert shown and set(shown) <= set(written)
+
+
+def test_the_tutorial_names_parts_that_the_report_has(tutorial):
+    report = (tutorial / "out/report.html").read_text("utf-8")
+    parts = re.findall(r"^\| \*\*(.*?)\*\*", page("docs/tutorial.md"), re.MULTILINE)
+    assert parts and [part for part in parts if part not in report] == []
+
+
+@pytest.mark.usefixtures("_after_the_tutorial")
+def test_the_how_tos_go_on_from_the_tutorial():
+    assert {"tables", "schedule", "check", "calibrate", "compare"} <= set(follow("docs/how-to.md"))
+    assert Path("past/report.html").is_file()
+    assert "end_state.toml" in run("hydrouc schedule next.toml --out new", 2)
+
+
+@pytest.mark.usefixtures("_after_the_tutorial")
+@pytest.mark.parametrize("name", ["README.md", "docs/usage.md"])
+def test_the_python_examples_run_on_the_files_of_the_tutorial(name):
+    (example,) = [block.text for block in blocks(name) if block.kind == "python"]
+    names = {}
+    exec(example, names)
+    assert f"Objective  {names['result'].objective:,.1f}" in page("docs/tutorial.md")
+
+
+def test_the_commands_of_the_readme(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert follow("README.md") == ["init", "validate", "schedule", "check"]
+    named = re.findall(r"\b\w+\.(?:xlsx|html|csv|json)\b", page("README.md"))
+    assert named and set(named) <= {path.name for path in Path("out").iterdir()}
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\| \[docs/(.*?)\]", page("README.md"), re.MULTILINE)
+    assert sorted(listed) == sorted(path.name for path in CHECKOUT.glob("docs/*.md"))
+
+
+def test_links_lead_to_headings_that_exist():
+    def anchors(path):
+        headings = re.findall(r"^#+ (.*)", page(path), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    broken = [
+        f"{path.name}: {target}#{anchor}"
+        for path in [CHECKOUT / "README.md", *CHECKOUT.glob("docs/*.md")]
+        for target, anchor in re.findall(r"\]\(([\w./-]*)#([\w-]+)\)", page(path))
+        if anchor not in anchors(path.parent / (target or path.name))
+    ]
+    assert broken == []

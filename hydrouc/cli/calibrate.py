@@ -11,6 +11,7 @@ from hydrouc.cli import terminal
 from hydrouc.cli.options import AsJson, Quiet
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
+from hydrouc.words import counted
 
 if TYPE_CHECKING:
     from hydrouc.history.calibration.outcome import Error, PlantOutcome
@@ -82,7 +83,7 @@ def calibrate(
 def _record_lines(history: "History") -> list[str]:
     counts = Counter((it.column or "whole rows", it.kind, it.action) for it in history.findings)
     lines = [
-        f"{column}: {terminal.counted(count, _FINDINGS.get(kind, kind))}, {action}"
+        f"{column}: {counted(count, _FINDINGS.get(kind, kind))}, {action}"
         for (column, kind, action), count in counts.most_common()
     ]
     screening = terminal.listed("Screening", lines, 8) if lines else "Screening found no faults."

@@ -9,6 +9,7 @@ import typer
 
 from hydrouc.cli import terminal
 from hydrouc.cli.options import AsJson, Quiet, WeekFile
+from hydrouc.words import counted
 
 if TYPE_CHECKING:
     from hydrouc.river.audit import Violation
@@ -73,13 +74,13 @@ def check(
         verdict = "No other violations." if past or soft else "No violations."
         terminal.out(
             f"{verdict} {objective_name(week)} {objective_text(week, found.objective)}, "
-            f"energy {found.energy_mwh:,.1f} MWh, {terminal.counted(found.starts, 'start')}."
+            f"energy {found.energy_mwh:,.1f} MWh, {counted(found.starts, 'start')}."
         )
         return
     shown = violations if show_all else violations[:_SHOWN]
     terminal.answer("\n".join(map(str, shown)))
     rest = f"; --all lists the other {len(violations) - len(shown):,}" if len(shown) < len(violations) else ""
-    terminal.answer(f"{terminal.counted(len(violations), 'violation')}{rest}.")
+    terminal.answer(f"{counted(len(violations), 'violation')}{rest}.")
     if replan_record(folder) is not None and week_file.resolve() != (folder / USED_WEEK).resolve():
         terminal.out(
             f"{folder} holds a re-plan. Check it against the week that it used: {folder / USED_WEEK}"

@@ -8,6 +8,7 @@ import typer
 
 from hydrouc.cli import terminal
 from hydrouc.cli.options import AsJson, Quiet
+from hydrouc.words import counted
 
 
 def init(
@@ -35,7 +36,7 @@ def init(
             "week": str(folder / FIRST_WEEK),
         }
     )
-    terminal.out(f"Copied {terminal.counted(len(copied.written), 'file')} to {folder}.")
+    terminal.out(f"Copied {counted(len(copied.written), 'file')} to {folder}.")
     for path in copied.kept:
         terminal.out(f"Kept your {path}, which differs from the example.")
     terminal.out(f"Next: hydrouc schedule {shlex.quote((folder / FIRST_WEEK).as_posix())} --out out")

@@ -73,21 +73,17 @@ def listed(title: str, lines: Sequence[str], most: int | None = 5) -> str:
     return "\n  ".join([f"{title}:", *shown, *rest])
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 @contextmanager
 def progress() -> Iterator[Callable[[str], None]]:
     """A callback for the current step: a spinner on a terminal, a line for each step in a log."""
     if not _interactive():
-        last = ""
+        said: set[str] = set()
 
         def log(text: str) -> None:
-            nonlocal last
-            if text != last:
+            # A run comes back to its steps, which in a log would look like starting over.
+            if text not in said:
                 remark(text)
-            last = text
+            said.add(text)
 
         yield log
         return

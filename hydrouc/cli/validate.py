@@ -8,6 +8,7 @@ import typer
 from hydrouc.cli import terminal
 from hydrouc.cli.options import AsJson, Quiet
 from hydrouc.errors import InputError
+from hydrouc.words import counted
 
 _SHOWN = 40
 
@@ -58,9 +59,9 @@ def validate(
         for line in shown:
             say(f"{title}: {line}")
         if rest := len(lines) - len(shown):
-            say(f"--all lists the other {terminal.counted(rest, title.lower())}.")
-    errors = terminal.counted(len(verdict.errors), "error") if verdict.errors else "No errors"
-    warnings = terminal.counted(len(verdict.warnings), "warning") if verdict.warnings else "no warnings"
+            say(f"--all lists the other {counted(rest, title.lower())}.")
+    errors = counted(len(verdict.errors), "error") if verdict.errors else "No errors"
+    warnings = counted(len(verdict.warnings), "warning") if verdict.warnings else "no warnings"
     terminal.out(f"{errors} and {warnings}.")
     if verdict.errors:
         raise typer.Exit(2)

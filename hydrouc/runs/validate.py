@@ -13,6 +13,7 @@ from hydrouc.formats.week_file import examine_week
 from hydrouc.river.doubts import river_doubts
 from hydrouc.river.week_doubts import week_doubts
 from hydrouc.runs.record_doubts import record_doubts
+from hydrouc.words import counted
 
 _WEEK_KEYS = {"river", "series", "objective"}
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls")
@@ -25,10 +26,6 @@ class Verdict:
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what was read
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _is_week(path: Path) -> bool:
@@ -60,12 +57,12 @@ def _examine(path: Path, problems: Problems, verdict: Verdict) -> Draft | None:
         if draft.is_whole:
             units = sum(len(plant.units) for plant in sound)
             verdict.notes.append(
-                f"{draft.path}: {_counted(len(sound), 'plant')} and {_counted(units, 'unit')}."
+                f"{draft.path}: {counted(len(sound), 'plant')} and {counted(units, 'unit')}."
             )
     if week is not None:
         verdict.warnings += [f"{path}: {doubt}" for doubt in week_doubts(week)]
         verdict.notes.append(
-            f"{path}: {_counted(week.periods, 'period')} over {week.edges_hours[-1]:,.6g} h from "
+            f"{path}: {counted(week.periods, 'period')} over {week.edges_hours[-1]:,.6g} h from "
             f"{week.times[0].isoformat()}, for {week.objective}."
         )
         if week.unused_columns:
@@ -79,7 +76,7 @@ def _examine_record(path: Path, columns: Path | None, draft: Draft, verdict: Ver
     history = read_history(path, draft.river, columns)
     if draft.is_whole:
         first, last = (history.time(second).isoformat() for second in history.edges_seconds[[0, -1]])
-        notes = [f"{_counted(history.steps, 'step')} from {first} to {last}.", *history.notes]
+        notes = [f"{counted(history.steps, 'step')} from {first} to {last}.", *history.notes]
         verdict.notes += [f"{path}: {note}" for note in notes]
         verdict.warnings += [f"{path}: {doubt}" for doubt in record_doubts(history)]
 

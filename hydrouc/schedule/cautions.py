@@ -6,6 +6,7 @@ import numpy as np
 
 from hydrouc.river.schedule import Schedule
 from hydrouc.river.week import Week
+from hydrouc.words import counted
 
 _TRICKLE_M3S = 1e-3
 
@@ -22,7 +23,7 @@ def _pumping_to_spill(week: Week, schedule: Schedule) -> Iterator[str]:
         needed = np.maximum(np.maximum(*asked), plant.min_outflow_m3s)
         if (both := pumping & (schedule.plan.spill_m3s[index] > needed + _TRICKLE_M3S)).any():
             yield (
-                f"Caution: {plant.name} spills while it pumps, in {both.sum()} period(s) from "
+                f"Caution: {plant.name} spills while it pumps, in {counted(both.sum(), 'period')} from "
                 f"{week.times[int(both.argmax())].isoformat()}. To bar that, limit its max_spill_m3s."
             )
 

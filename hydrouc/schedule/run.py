@@ -25,6 +25,7 @@ from hydrouc.schedule.refined import COARSE, Refinement
 from hydrouc.tables.build import report
 from hydrouc.tables.combinations import PlantTables
 from hydrouc.tables.store import TableStore
+from hydrouc.words import counted
 
 # With less time than this for each plant and period, the two stages may not finish.
 _HURRIED_SECONDS = 0.02
@@ -51,7 +52,7 @@ def solve(
     if warm_start is not None and not run.best.offer(warm_start):
         found = run.best.last_violations
         raise InputError(
-            f"The warm start breaks this week's rules {len(found)} time(s). The first: {found[0]}. "
+            f"The warm start breaks this week's rules {counted(len(found), 'time')}. The first: {found[0]}. "
             "Give a schedule that `hydrouc check` accepts, or none."
         )
     try:
@@ -155,6 +156,6 @@ class _Run:
             return "The run was interrupted before any schedule was found."
         return (
             "No feasible schedule was found, and none was proven impossible. The nearest "
-            f"attempt breaks the rules {len(self.best.last_violations)} time(s). The first: "
+            f"attempt breaks the rules {counted(len(self.best.last_violations), 'time')}. The first: "
             f"{self.best.last_violations[0]}. Ease that limit; if it is one on water, it can be soft."
         )

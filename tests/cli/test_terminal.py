@@ -11,7 +11,7 @@ class Screen(io.StringIO):
 
 def test_a_log_gets_one_line_for_each_step(capsys):
     with terminal.progress() as say:
-        for step in ("tables", "tables", "loading"):
+        for step in ("tables", "tables", "loading", "tables"):
             say(step)
     assert tuple(capsys.readouterr()) == ("", "tables\nloading\n")
 

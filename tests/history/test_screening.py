@@ -177,7 +177,7 @@ def test_noise_below_zero_is_zeroed_with_a_note():
     given.spill_m3s[[3, 9]] = -0.2, -0.5
     result = screen(given)
     assert not result.findings and not result.plants[0].spill_m3s.any()
-    assert result.notes == ("Dam.spill_m3s: 2 reading(s) just below zero, down to -0.5 m3/s, were set to 0.",)
+    assert result.notes == ("Dam.spill_m3s: 2 readings just below zero, down to -0.5 m3/s, were set to 0.",)
 
 
 def test_pumping_is_possible_with_a_pump():

@@ -246,7 +246,7 @@ def test_amounts_that_rest_on_the_best_head_say_so():
 
 def test_min_units_names_the_unit_that_cannot_run():
     message = refusal(case(min_units=1, power_mw=[100, 200]))
-    assert "up to 1 unit(s) too few can run; G1 gives at most 98.1 MW, 1.9 MW less" in message
+    assert "up to 1 unit too few can run; G1 gives at most 98.1 MW, 1.9 MW less" in message
 
 
 def test_the_hour_of_too_many_starts_is_that_of_the_start():

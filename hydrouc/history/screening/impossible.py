@@ -5,6 +5,7 @@ import numpy as np
 from hydrouc.history.screening.columns import Column, Site
 from hydrouc.history.screening.series import quantile, stretches
 from hydrouc.river.physics import HM3_PER_M3S_HOUR
+from hydrouc.words import counted
 
 NOISE = 0.01  # of capacity: a flow this near zero is zero
 STATION_LOAD = 0.05  # of capacity: the power that a stopped machine may draw, or seem to give
@@ -39,8 +40,9 @@ def reject_out_of_range(site: Site) -> list[str]:
     for flow in (site.spill, *(flow for flow, _, pumps in machines if not pumps)):
         if (below := flow.values < 0).any():
             notes.append(
-                f"{flow.name}: {below.sum()} reading(s) just below zero, "
-                f"down to {flow.show(flow.values[below].min())}, were set to 0."
+                f"{flow.name}: {counted(below.sum(), 'reading')} just below zero, "
+                f"down to {flow.show(flow.values[below].min())}, "
+                f"{'was' if below.sum() == 1 else 'were'} set to 0."
             )
             flow.values[below] = 0.0
     return notes

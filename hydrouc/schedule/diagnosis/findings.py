@@ -9,6 +9,7 @@ from hydrouc.river.model import Plant
 from hydrouc.schedule.diagnosis import extremes
 from hydrouc.schedule.diagnosis.excuses import NOTHING, Excuse
 from hydrouc.schedule.diagnosis.outer import OuterModel
+from hydrouc.words import counted
 
 
 def finding(model: OuterModel, excuse: Excuse, values: Floats) -> str:
@@ -62,9 +63,12 @@ def _broken_rule(model: OuterModel, excuse: Excuse, values: Floats) -> tuple[int
     counts = np.ceil(excuse.amount.at(values) - NOTHING).astype(int)
     if excuse.key == "max_starts_per_day":
         extra = _starts_of_day(model, excuse, values, first)[-counts[first] :]
-        return int(extra[0]) if len(extra) else first, f"that day needs {counts[first]} more start(s)"
+        return int(extra[0]) if len(
+            extra
+        ) else first, f"that day needs {counted(counts[first], 'more start')}"
     if excuse.key == "min_units":
-        return first, f"up to {counts.max()} unit(s) too few can run{_obstacles(model, excuse, first)}"
+        lacking = counted(counts.max(), "unit")
+        return first, f"up to {lacking} too few can run{_obstacles(model, excuse, first)}"
     if excuse.is_order:
         return first, f"the unit cannot generate for {hours:g} h of it{_obstacles(model, excuse, first)}"
     state = "stopped" if excuse.key == "min_up_hours" else "running"

@@ -18,6 +18,7 @@ from hydrouc.river.physics import unit_inlets_m, unit_power_mw
 from hydrouc.river.week import Order, Week
 from hydrouc.schedule.diagnosis.excuses import NOTHING, Excuse, Identity
 from hydrouc.schedule.diagnosis.outer import OuterModel
+from hydrouc.words import counted
 
 _MOST_ORDERS, _MOST_SPANS = 3, 4
 
@@ -141,7 +142,7 @@ def _lift(week: Week, excuse: Excuse, orders: list[Order], lifted: Bools) -> Cha
         changed = replace(changed, orders=(*changed.orders, *pieces))
     spans = [f"from {start.isoformat()} to {end.isoformat()}" for start, end in _spans(week, lifted)]
     if len(spans) > _MOST_SPANS:
-        spans[_MOST_SPANS:] = [f"and in {len(spans) - _MOST_SPANS} later span(s)"]
+        spans[_MOST_SPANS:] = [f"and in {counted(len(spans) - _MOST_SPANS, 'later span')}"]
     keys = " and ".join(sorted({"must_run" if order.fixed_mw is None else "fixed_mw" for order in orders}))
     return Change(f"lift {keys} for {week.hours[lifted].sum():g} h, {', '.join(spans)}", changed)
 

@@ -171,6 +171,7 @@ def read_series(path: Path, river: River, settings: TableSettings | None = None)
         list(optional),
         settings=settings,
         settings_home="the week file",
+        advice="Prices, if any, go under 'price'.",
     )
     _check_size(table, river)
     problems = Problems()

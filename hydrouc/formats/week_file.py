@@ -49,7 +49,7 @@ def _series_faults(file: WeekFile, series: Series) -> Iterator[Fault]:
     if file.objective == "revenue" and series.price is None:
         found = ", ".join(map(repr, series.columns))
         cause = f"revenue needs a column 'price' in {file.series}, which has {found}."
-        yield ("objective",), f'{cause} Add the column, or set objective = "energy".'
+        yield ("objective",), f'{cause} Rename or add the column of prices, or set objective = "energy".'
     if file.step_hours is None:
         if series.step_hours is None:
             cause = f"missing: {file.series} has one row, which does not tell the period's length."

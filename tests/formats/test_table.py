@@ -233,7 +233,9 @@ def test_a_price_header_may_add_any_currency(tmp_path, header):
         ("débit_m3s (cfs)", "débit_m3s", "column 'débit_m3s': the header says 'cfs', but .* in m3/s"),
         ("Price (EUR/kWh)", "price", "column 'price': the header says 'EUR/kWh', but .* per MWh"),
         ("Price (EUR/MWh),Price (USD/MWh)", "price", "two columns are named 'price'"),
-        ("Time (hour ending)", "time", "no column 'time'"),
+        ("Time (hour ending)", "time", "no column 'time'.*rename"),
+        ("débit (cfs)", "débit_m3s", "the header says 'cfs', but .* in m3/s"),
+        ("débit (old)", "débit_m3s", "no column 'débit_m3s'"),
     ],
 )
 def test_a_header_whose_brackets_could_change_its_meaning_is_refused(tmp_path, header, column, message):
@@ -247,3 +249,24 @@ def test_a_bare_name_and_an_ignored_header_outrank_a_bracketed_unit(tmp_path):
     table = read_table(path, ["time", "price"], ["power_mw"], ignore=["Power_MW (kW)"])
     assert table.numbers("price").tolist() == [50]
     assert table.unused == ("Price (c/kWh)", "power_mw (kW)")
+
+
+@pytest.mark.parametrize("header", ["Débit (m3/s)", "débit [m³/s]"])
+def test_a_bracketed_unit_may_replace_the_one_in_the_name(tmp_path, header):
+    assert read(tmp_path, "Week 2\n" + FRENCH.replace("débit_m3s", header)) == EXPECTED
+
+
+@pytest.mark.parametrize("zone", [None, "UTC"])
+def test_a_header_may_say_that_its_times_are_in_utc(tmp_path, zone):
+    table = table_of(tmp_path, "Time (UTC)\n2026-01-05 03:00\n", ["time"], time_zone=zone)
+    assert table.times("time").datetimes()[0].isoformat() == "2026-01-05T03:00:00+00:00"
+
+
+def test_a_header_in_utc_must_agree_with_the_time_zone(tmp_path):
+    with pytest.raises(InputError, match='Set time_zone = "UTC"; or'):
+        table_of(tmp_path, "Time (UTC)\n2026-01-05 03:00\n", ["time"], time_zone="America/Sao_Paulo")
+
+
+def test_a_bare_time_outranks_one_in_utc(tmp_path):
+    table = table_of(tmp_path, "Time (UTC),Time\n2026-01-05 03:00,2026-01-05 00:00\n", ["time"])
+    assert table.times("time").datetimes()[0].isoformat() == "2026-01-05T00:00:00"

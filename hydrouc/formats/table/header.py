@@ -1,7 +1,8 @@
 """Which row is the header, which column is which, and whether a row of units agrees."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from hydrouc.errors import InputError
@@ -30,15 +31,43 @@ def _split_unit(cell: str) -> tuple[str, str]:
     return (found[1].strip(), found[2]) if found else (cell, "")
 
 
+def _says_utc(text: str) -> bool:
+    return fold(text).strip("[]()") in ("utc", "gmt")
+
+
+def _is_not_utc(time_zone: str | None) -> bool:
+    return time_zone is not None and not time_zone.endswith(("UTC", "GMT"))
+
+
+def _bracketed(cells: Iterable[str], known: Collection[str]) -> dict[str, str]:
+    """The known name of each cell like `Price (EUR/MWh)`, `Falls.inflow (m3/s)` or `Time (UTC)`."""
+    parts = {cell: split for cell in cells if (split := _split_unit(cell))[1]}
+    if not parts:
+        return {}
+    measured = [name for name in known if unit_in_name(name)]
+    whole = match_names((name for name, _ in parts.values()), measured)
+    stems = defaultdict(list)
+    for name in measured:
+        stems[fold(name.rpartition("_")[0] or name)].append(name)
+    found = {}
+    for cell, (written, unit) in parts.items():
+        if written in whole:
+            found[cell] = whole[written]
+        elif measure(unit) and len(names := stems[fold(written)]) == 1:
+            found[cell] = names[0]
+        elif "time" in known and fold(written) == "time" and _says_utc(unit):
+            found[cell] = "time"
+    return found
+
+
 def find_header(top: Sequence[Line], required: Sequence[str], known: Collection[str]) -> Header:
     """The first row that names every required column, or else the one that comes nearest."""
     wanted, names = {name: fold(name) for name in required}, set(map(fold, known))
-    measured = {fold(name) for name in known if unit_in_name(name)}
     headers = []
     for position, (line, cells) in enumerate(top):
         written = [cell.strip().removeprefix(TYPED) for cell in cells]
         folded = set(map(fold, written))
-        folded |= measured & {fold(name) for name, unit in map(_split_unit, written) if unit}
+        folded |= set(map(fold, _bracketed(written, known).values()))
         missing = [name for name in wanted if wanted[name] not in folded]
         headers.append(
             Header(
@@ -66,7 +95,7 @@ def missing_column(
     parts = (
         f"the header has no column {column!r}.",
         remedy if others else "",
-        f"It must name {names}.",
+        f"It must name {names}: rename or add what it lacks.",
         hint,
     )
     return InputError(f"{source}, line {header.line}: {' '.join(filter(None, parts))}")
@@ -78,14 +107,11 @@ def _with_units(
     """The known name of each header that adds a unit to it, unless another column has the bare name."""
     bare, ignored = match_names(header.written, known), set(map(fold, ignore))
     taken = set(bare.values())
-    parts = {cell: _split_unit(cell) for cell in header.written if cell not in bare}
-    meant = match_names((name for name, unit in parts.values() if unit), filter(unit_in_name, known))
     found = {}
-    for cell, (written, unit) in parts.items():
-        name = meant.get(written)
-        if not unit or name is None or name not in units or name in taken or fold(cell) in ignored:
+    for cell, name in _bracketed((cell for cell in header.written if cell not in bare), known).items():
+        if (name not in units and name != "time") or name in taken or fold(cell) in ignored:
             continue
-        if contradicts(unit, units[name]):
+        if name in units and contradicts(unit := _split_unit(cell)[1], units[name]):
             raise InputError(
                 f"{source}, line {header.line}, column {name!r}: the header says {shown(unit)}, but the "
                 f"column is read in {units[name]}. Convert the values, or correct the unit."
@@ -112,6 +138,19 @@ def name_columns(
     while not names[-1]:
         names.pop()
     return names
+
+
+def header_zone(source: str, header: Header, names: Sequence[str], time_zone: str | None) -> str | None:
+    """The zone of the times: UTC if their header says so, else the one that was set."""
+    cell = header.written[names.index("time")] if "time" in names else ""
+    if not _says_utc(_split_unit(cell)[1]):
+        return time_zone
+    if _is_not_utc(time_zone):
+        raise InputError(
+            f"{source}, line {header.line}: the header says {shown(cell)}, but time_zone is {time_zone!r}. "
+            "Set time_zone = \"UTC\"; or, if the times are local, rename the column to 'time'."
+        )
+    return "UTC"
 
 
 def _by_column(cells: Sequence[str], places: Mapping[str, int]) -> dict[str, str]:
@@ -145,8 +184,7 @@ def check_units(
                 f"{place}: the row of units says {shown(cell)}, but the column is read in {units[name]}. "
                 "Convert the values, or correct the unit."
             )
-        in_utc = fold(cell).strip("[]()") in ("utc", "gmt")
-        if in_utc and time_zone is not None and not time_zone.endswith(("UTC", "GMT")):
+        if _says_utc(cell) and _is_not_utc(time_zone):
             raise InputError(
                 f"{place}: the row of units says {shown(cell)}, but time_zone is {time_zone!r}. "
                 "Correct one of them."

@@ -17,6 +17,7 @@ from hydrouc.formats.table.delimited import aligned, find_separator, text_rows
 from hydrouc.formats.table.header import (
     check_units,
     find_header,
+    header_zone,
     is_units_row,
     missing_column,
     name_columns,
@@ -130,6 +131,10 @@ def read_table(
         hint = _hint(missing[0], opened, settings, settings_home)
         raise missing_column(source, header, required, missing[0], hint or advice)
     places = {name: place for place, name in enumerate(names) if name in known}
+    if "time" in places:
+        settings = settings.model_copy(
+            update={"time_zone": header_zone(source, header, names, settings.time_zone)}
+        )
 
     above, body = top[: header.position][-1:], top[header.position + 1 :]
     if body and is_units_row(body[0][1], places, expected):

@@ -22,7 +22,7 @@ _EXPECTED = {
     "bool_type": ("true or false", "Write it in lower case, without quotes."),
     "string_type": ("text", "Put it in double quotes."),
     "tuple_type": ("a list", "Put values in [brackets], and headings of repeated tables in [[two]]."),
-    "datetime_type": ("a date and time", "Write it without quotes, like 2026-01-14T10:00:00-05:00."),
+    "datetime_type": ("a date and time", "Write it without quotes, like 2026-01-14T10:00:00."),
     "model_type": _TABLE,
     "dict_type": _TABLE,
 }

@@ -27,7 +27,10 @@ _REMEDIES = (
         r"^\s*\[plant\.[^\"']*[^\w\].\s-]|^\s*\[plant\.[^\"']*(\w \w|[^\x00-\x7f])",
         'Quote it: [plant."name"].',
     ),
-    (r"=\s*\d+[-/.]\d+[-/.]\d+", "Write times like 2026-01-14T10:00:00-05:00."),
+    (
+        r"=\s*\d+[-/.]\d+[-/.]\d+",
+        "Write times like 2026-01-14T10:00:00, with the year first and the seconds.",
+    ),
     (r"=\s*[^\W\d]", "Put text in double quotes."),
 )
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.){0,200}+"|'[^'\n]{0,200}+')"""

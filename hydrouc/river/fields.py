@@ -70,6 +70,12 @@ def _two_values(value: object) -> object:
     return value
 
 
+def _not_bare(value: object) -> object:
+    if isinstance(value, list | tuple) and len(value) == 2 and all(type(it) in (int, float) for it in value):
+        raise ValueError(f"expected a list of ranges. Even one range takes two brackets: [{list(value)}].")
+    return value
+
+
 def _two_rates(value: object) -> object:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError(f"expected two rates, found {value!r}. Give [fastest fall, fastest rise].")
@@ -110,6 +116,7 @@ Version = Annotated[int, Strict(), Field(ge=1, le=FORMAT)]
 Numbers = Annotated[tuple[Number, ...], AfterValidator(_not_empty)]
 Axis = Annotated[Numbers, AfterValidator(_increasing)]
 Range = Annotated[tuple[Amount, Amount], BeforeValidator(_two_values), AfterValidator(_in_order)]
+Ranges = Annotated[tuple[Range, ...], BeforeValidator(_not_bare)]
 SignedRange = Annotated[tuple[Number, Number], BeforeValidator(_two_values), AfterValidator(_in_order)]
 Ramp = Annotated[tuple[Amount, Amount], BeforeValidator(_two_rates)]
 # Choosing the shape first reports a bad value once, instead of once for each shape.

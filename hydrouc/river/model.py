@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from hydrouc.river import checks
 from hydrouc.river.curves import Efficiency, FlowsByHead, Forebay, Generator, Spillway, Tailrace
-from hydrouc.river.fields import Amount, Count, Name, Ramp, Range, Record, Text, Version
+from hydrouc.river.fields import Amount, Count, Name, Ramp, Range, Ranges, Record, Text, Version
 
 __all__ = ["Efficiency", "Forebay", "Plant", "Range", "Record", "River", "Tailrace", "Unit"]
 
@@ -38,10 +38,10 @@ class Unit(Record):
     power_mw: Range | None = Field(
         default=None, description="Least and greatest electrical power while generating; else from 0 up."
     )
-    forbidden_m3s: tuple[Range, ...] = Field(
+    forbidden_m3s: Ranges = Field(
         default=(), description="Flow ranges to stay out of. Their ends are allowed."
     )
-    forbidden_mw: tuple[Range, ...] = Field(
+    forbidden_mw: Ranges = Field(
         default=(), description="Power ranges to stay out of. Their ends are allowed."
     )
     loss_coefficient: Amount = Field(default=0.0, description="Head lost for the unit's own flow, squared.")

@@ -54,7 +54,7 @@ def test_keys_reach_the_model(tmp_path):
         ('name = "G2"', 'name = "=1+1"', "formula"),
         ("volume_hm3 = [10.0, 50.0]", "volume_hm3 = [50.0, 10.0]", "key volume_hm3|reversed"),
         ("volume_hm3 = [10.0, 50.0]", "volume_hm3 = [10.0]", "[least, greatest]"),
-        ("[[20.0, 30.0]]", "[20.0, 30.0]", "key forbidden_m3s, item 1|expected a range"),
+        ("[[20.0, 30.0]]", "[20.0, 30.0]", "key forbidden_m3s|two brackets: [[20.0, 30.0]]"),
         ("[[20.0, 30.0]]", "[[30.0, 20.0]]", "reversed"),
         ("[[20.0, 30.0]]", "[[5.0, 50.0], [45.0, 101.0]]", "unit 'G1'|forbidden_m3s covers all"),
         ("[[2.0, 3.0]]", "[[0.0, 70.0]]", "forbidden_mw covers all"),

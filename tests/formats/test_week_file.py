@@ -56,6 +56,7 @@ def test_keys_reach_the_week(tmp_path):
         ("[[outage]]", "[outage]", "key outage|[[two]]"),
         ('plant = "Upper"', 'plant = "Uper"', "outage number 1, key plant|Did you mean 'Upper'"),
         ('unit = "G2"', 'unit = "K"', "outage number 1, key unit|no unit 'K'"),
+        ("T02:30:00-05:00", "T02:30", "like 2026-01-14T10:00:00, with the year first and the seconds"),
         ("T02:30", "T00:30", "outage number 1|is not after start"),
         ("T02:30:00-05:00", "T02:30:00", "only one of start and end"),
         ("2026-01-05T02:30:00-05:00", "2026-01-06", "expected a date and time, found 2026-01-06"),

@@ -14,7 +14,7 @@ from hydrouc.formats.table.dates import DAY, ORDERS, PARTS, SECOND, parse_clock,
 from hydrouc.formats.table.settings import DateOrder
 from hydrouc.formats.table.zones import EPOCH, UnplacedError, zone_offsets
 
-_LIKE = "Write it like 2026-01-05T14:00:00-05:00"
+_LIKE = "Write it like 2026-01-05 14:00"
 _STORED = re.compile(r"\d{4}-\d\d-(\d\d)")
 _DAY_AND_MONTH = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d+")
 _MICROSECOND = timedelta(microseconds=1)

@@ -23,6 +23,7 @@ from hydrouc.history.record import History
 from hydrouc.river.model import Plant
 from hydrouc.tables.store import TableStore
 
+_TIE_PERCENT = 0.1  # of mean power: finer than a power meter reads
 _SPIKE_MEDIANS = 5
 
 
@@ -60,8 +61,12 @@ def _calibrate_plant(history: History, index: int, store: TableStore, clock: Clo
     errors = _errors(guess, samples, held, (before, after))
     limits = tuple(limit_warnings(guess, samples))
     if _is_worse(guess, samples, held, (before, after)):
-        reason = f"the fit is worse than the first guess on the held-out {blocks}"
-        return PlantOutcome(guess, False, reason, blocks, errors, limits)
+        reason = (
+            "the first guess is as good as the fit"
+            if _is_a_tie(errors)
+            else "the fit is worse than the first guess"
+        )
+        return PlantOutcome(guess, False, f"{reason} on the held-out {blocks}", blocks, errors, limits)
     warnings = (
         *coverage_warnings(guess, fit, fitting),
         *doubt_warnings(guess, fit, fitting),
@@ -103,6 +108,15 @@ def _is_worse(plant: Plant, samples: Samples, held: Bools, models: tuple[Floats,
     sound = misses.min(axis=0) <= _SPIKE_MEDIANS * np.median(misses, axis=1).max()
     before, after = (misses[:, sound] ** 2).sum(axis=1)
     return bool(after > before)
+
+
+def _is_a_tie(errors: tuple[Errors, ...]) -> bool:
+    """No meter's held-out error is larger under the fit by enough to matter."""
+    return all(
+        after.rms_percent <= before.rms_percent + _TIE_PERCENT
+        for before, after in (each.held_out for each in errors)
+        if before is not None and after is not None
+    )
 
 
 def _errors(plant: Plant, samples: Samples, held: Bools, models: tuple[Floats, Floats]) -> tuple[Errors, ...]:

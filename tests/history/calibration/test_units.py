@@ -144,7 +144,14 @@ def test_the_held_out_week_has_no_part_in_the_fit():
 def test_a_first_guess_that_is_better_is_kept():
     outcome = outcome_of(record(FRANCIS, RUN, noise=0, guess=FRANCIS))
     assert (outcome.fitted, outcome.plant) == (False, FRANCIS)
-    assert "worse than the first guess on the held-out weeks" in outcome.verdict
+    assert outcome.verdict == "the first guess is as good as the fit on the held-out weeks"
+
+
+def test_a_fit_that_is_clearly_worse_is_called_so():
+    powers = record(FRANCIS, RUN, noise=0).plants[0].unit_power_mw * 0.98
+    powers[:, 3 * 168 : 4 * 168] /= 0.98
+    outcome = outcome_of(record(FRANCIS, RUN, noise=0, guess=FRANCIS, unit_power_mw=powers))
+    assert outcome.verdict == "the fit is worse than the first guess on the held-out weeks"
 
 
 def test_limits_that_the_record_passes_are_named_and_kept():

@@ -49,7 +49,8 @@ def recorded_week(history: History, cut: Cut) -> RecordedWeek:
     """Raises UnusableWeekError with the reason."""
     river, edges, own = history.river, cut.edges_seconds, history.edges_seconds
     if not cut.whole:
-        raise UnusableWeekError(f"the record ends after {(edges[-1] - edges[0]) / HOUR_SECONDS:g} h of it")
+        hours = (edges[-1] - edges[0]) / HOUR_SECONDS
+        raise UnusableWeekError(f"the record ends after {round(hours, 2):g} h of it")
     steps = np.union1d(own[(own > edges[0]) & (own < edges[-1])], edges)
     said: list[str] = []
     turbined, spill = (

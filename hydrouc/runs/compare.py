@@ -24,6 +24,7 @@ from hydrouc.history.week_water import UnusableWeekError
 from hydrouc.report.comparison_page import comparison_page
 from hydrouc.river.solution import Status
 from hydrouc.runs.workers import answers, usable_cores
+from hydrouc.words import counted
 
 _MOST_JOBS = 8  # unless asked for: each takes some hundred MB
 _LEAST_SECONDS = 2.0  # for a week; with less, it is better to do fewer weeks
@@ -71,10 +72,10 @@ def compare(
     outcomes = {outcome.number: outcome for outcome in stored if outcome is not None}
     left, notes = (
         [week for week in usable if week.number not in outcomes],
-        [*history.notes, *_terms(options.terms)],
+        [*history.notes, *_terms(options.terms), *_free_starts(history)],
     )
     if outcomes:
-        clock.say(f"{len(outcomes)} of {len(usable)} weeks were finished by an earlier run, and are kept.")
+        clock.say(f"Kept from an earlier run: {len(outcomes)} of {counted(len(usable), 'week')}.")
     count(len(outcomes), len(usable))
     failed: dict[int, Skipped] = {}
     for answer in _answers(left, prints, options, clock):
@@ -94,7 +95,10 @@ def compare(
     skipped += [*failed.values(), *(_skip(week, f"not reached ({status})") for week in unreached)]
     skipped.sort(key=lambda each: each.number)
     if not outcomes:
-        raise NoScheduleError(_nothing("No week could be compared", skipped))
+        title = "No week could be compared"
+        if status == "time limit":
+            title += " within the time limit, which all weeks share. Allow more time, or take fewer weeks"
+        raise NoScheduleError(_nothing(title, skipped))
     weeks = tuple(outcomes[number] for number in sorted(outcomes))
     findings = tuple(files.finding_rows(history))
     comparison = Comparison(history.river.name, weeks, tuple(skipped), status, tuple(notes), findings)
@@ -143,6 +147,17 @@ def _terms(terms: Terms) -> list[str]:
         "given. The operators had less foresight, and may have had more rules."
     )
     return [spill, levels, foresight]
+
+
+def _free_starts(history: History) -> list[str]:
+    """Weeks are compared in energy, so a cost in currency does not hold the optimiser's starts back."""
+    return [
+        f"{plant.name}: starts are free here, which flatters the gain. Weeks are compared in energy, where "
+        "start_cost plays no part: add start_penalty_mwh to the river file."
+        for plant in history.river.plants
+        if (plant.start_cost or any(unit.start_cost for unit in plant.units))
+        and not (plant.start_penalty_mwh or any(unit.start_penalty_mwh for unit in plant.units))
+    ]
 
 
 def _fingerprint(recorded: RecordedWeek, options: Options) -> str:

@@ -52,6 +52,14 @@ def test_the_table_the_summary_and_each_week_s_schedule_agree(hydrouc, inputs):
     assert f"Objective {1e3 * float(table[1]['optimised_gwh']):,.1f} MWh" in checked.out
 
 
+@pytest.mark.parametrize("key", ["start_cost", "start_penalty_mwh"])
+def test_a_start_cost_that_plays_no_part_is_noted(hydrouc, inputs, key):
+    inputs[0].write_text(inputs[0].read_text().replace("start_penalty_mwh", key))
+    run = hydrouc("compare", *inputs, "--jobs", 1, "--weeks", 1)
+    assert run.status == 0, run.err
+    assert ("starts are free here" in run.out) == (key == "start_cost")
+
+
 def test_json_is_the_summary_which_names_the_inputs(hydrouc, inputs):
     run = hydrouc("compare", *inputs, "--jobs", 1, "--weeks", 1, "--json", "--quiet")
     assert (json.loads(run.out), run.err) == (summary(inputs[-1]), "")
@@ -72,7 +80,7 @@ def test_a_run_that_was_stopped_resumes_and_only_changed_weeks_are_done_again(hy
 
     monkeypatch.setattr(comparison, "compare_week", counted)
     assert hydrouc("compare", *inputs, "--jobs", 1).status == 3
-    assert "1 of 2 weeks were finished" in hydrouc("compare", *inputs, "--jobs", 1).err
+    assert "earlier run: 1 of 2 weeks" in hydrouc("compare", *inputs, "--jobs", 1).err
     assert (done, summary(inputs[-1])["weeks"]) == ([1, 2, 2], 2)
     inputs[1].write_text(inputs[1].read_text().replace("07T00:00:00,30,0,101,", "07T00:00:00,30,0,101.1,"))
     hydrouc("compare", *inputs, "--jobs", 1)
@@ -94,6 +102,7 @@ def test_two_processes_give_what_one_does(hydrouc, inputs, tmp_path):
         (["--weeks", "3"], 2, "no week that can be used"),
         (["--start", "Monday"], 2, "this is not a time"),
         (["--time-limit", "0.001"], 1, "not reached (time limit)"),
+        (["--time-limit", "0.001"], 1, "Allow more time, or take fewer weeks"),
     ],
 )
 def test_a_run_with_nothing_to_show_says_why_and_writes_nothing(hydrouc, inputs, flags, status, message):

@@ -42,7 +42,9 @@ def repair(start: Dispatch, best: Incumbent, clock: Clock, afresh: bool) -> None
     for number in range(_MOST_REPAIRS):
         # Each attempt goes on from the last, whose heads are nearer the truth.
         before, stray = best.schedule, _STRAYS[min(number // 3, len(_STRAYS) - 1)]
-        now = _one_pass(now, best, clock, number, View(stray), "afresh" if afresh and not number else "faults")
+        now = _one_pass(
+            now, best, clock, number, View(stray), "afresh" if afresh and not number else "faults"
+        )
         if best.schedule is None:
             continue
         # A missed demand is no violation, but deserves passes of its own for as long as they gain.

@@ -1,0 +1,1 @@
+"""A power system's files. Each reader only builds a `System`."""

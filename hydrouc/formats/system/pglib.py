@@ -1,0 +1,126 @@
+"""The JSON files of the IEEE PES benchmark pglib-uc, with the meaning that its own model gives them."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from hydrouc.arrays import Floats
+from hydrouc.errors import InputError
+from hydrouc.formats.text import read_text
+from hydrouc.formats.toml_file import build
+from hydrouc.river.fields import Amount, Count, Name, Number, Record, Text
+from hydrouc.system.model import Renewable, System, Thermal
+
+
+class _Start(Record):
+    lag: Amount
+    cost: Number
+
+
+class _Point(Record):
+    mw: Amount
+    cost: Number
+
+
+class _Thermal(Record):
+    name: Text = ""
+    must_run: Literal[0, 1]
+    power_output_minimum: Amount
+    power_output_maximum: Amount
+    ramp_up_limit: Amount
+    ramp_down_limit: Amount
+    ramp_startup_limit: Amount
+    ramp_shutdown_limit: Amount
+    time_up_minimum: Amount
+    time_down_minimum: Amount
+    power_output_t0: Amount
+    unit_on_t0: Literal[0, 1]
+    time_up_t0: Amount
+    time_down_t0: Amount
+    startup: tuple[_Start, ...]
+    piecewise_production: Annotated[tuple[_Point, ...], Field(min_length=1)]
+
+
+class _Renewable(Record):
+    name: Text = ""
+    power_output_minimum: tuple[Number, ...]
+    power_output_maximum: tuple[Number, ...]
+
+
+class _Case(Record):
+    time_periods: Annotated[Count, Field(gt=0)]
+    demand: tuple[Number, ...]
+    reserves: tuple[Amount, ...] | None = None
+    thermal_generators: dict[Name, _Thermal] = Field(default_factory=dict)
+    renewable_generators: dict[Name, _Renewable] = Field(default_factory=dict)
+
+
+def read_pglib(path: Path) -> System:
+    try:
+        document = json.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: this is not valid JSON: {error}. Correct it.") from None
+    if not isinstance(document, dict):
+        raise InputError(
+            f"{path}: this is no pglib-uc case. It must be an object with time_periods and demand."
+        )
+    case = build(_Case, document, path)
+
+    def series(key: str, values: tuple[float, ...]) -> Floats:
+        if len(values) != case.time_periods:
+            raise InputError(
+                f"{path}: {key} has {len(values)} values, for {case.time_periods} time_periods. Give one each."
+            )
+        return np.array(values, float)
+
+    demand = series("demand", case.demand)
+    renewables = (
+        Renewable(
+            name,
+            *(
+                series(f"{key} of {name}", getattr(keys, key))
+                for key in ("power_output_minimum", "power_output_maximum")
+            ),
+        )
+        for name, keys in case.renewable_generators.items()
+    )
+    return System(
+        name=path.stem,
+        step_hours=1.0,
+        demand_mw=demand,
+        reserve_mw=np.zeros(len(demand)) if case.reserves is None else series("reserves", case.reserves),
+        thermals=tuple(_thermal(name, keys, len(demand)) for name, keys in case.thermal_generators.items()),
+        renewables=tuple(renewables),
+    )
+
+
+def _thermal(name: str, keys: _Thermal, periods: int) -> Thermal:
+    """Its ramps are on the power above minimum, and so also hold across a start and a stop."""
+    each, least = np.ones(periods), keys.power_output_minimum
+    return Thermal(
+        name=name,
+        min_mw=least * each,
+        max_mw=keys.power_output_maximum * each,
+        must_run=np.full(periods, bool(keys.must_run)),
+        fixed_cost_per_hour=0 * each,
+        cost_per_mwh=0 * each,
+        cost_per_mw2h=0 * each,
+        start_cost=0 * each,
+        stop_cost=0 * each,
+        ramp_up_mw_per_hour=keys.ramp_up_limit * each,
+        ramp_down_mw_per_hour=keys.ramp_down_limit * each,
+        start_limit_mw=min(keys.ramp_startup_limit, least + keys.ramp_up_limit) * each,
+        stop_limit_mw=keys.ramp_shutdown_limit * each,
+        stop_power_mw=(least + keys.ramp_down_limit) * each,
+        idle_mw=0 * each,
+        cost_curve=tuple((point.mw, point.cost) for point in keys.piecewise_production),
+        cooling_costs=tuple(sorted((start.lag, start.cost) for start in keys.startup)),
+        min_up_hours=keys.time_up_minimum,
+        min_down_hours=keys.time_down_minimum,
+        running=bool(keys.unit_on_t0),
+        hours_in_state=keys.time_up_t0 if keys.unit_on_t0 else keys.time_down_t0,
+        initial_mw=keys.power_output_t0 if keys.unit_on_t0 else None,
+    )

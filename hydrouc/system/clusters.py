@@ -1,0 +1,158 @@
+"""Identical thermal units as one integer count, and back.
+
+A count stands exactly for its units only if no ramp can bind (Knueven, Ostrowski and Watson, "Exploiting
+identical generators in unit commitment", 2018). Other units stay clusters of one.
+"""
+
+import math
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from hydrouc.arrays import Bools, Floats, Ints
+from hydrouc.system.model import System, Thermal
+
+
+@dataclass(frozen=True, eq=False)
+class Cluster:
+    """One unit's limits in periods and MW. Each array is [period]."""
+
+    unit: Thermal
+    members: tuple[int, ...]
+    step_hours: float
+
+    @property
+    def count(self) -> int:
+        return len(self.members)
+
+    @property
+    def up_steps(self) -> int:
+        return max(self.steps(self.unit.min_up_hours), 1)
+
+    @property
+    def down_steps(self) -> int:
+        return max(self.steps(self.unit.min_down_hours), 1)
+
+    @property
+    def held_steps(self) -> int:
+        """For how long it must stay as the horizon finds it."""
+        unit = self.unit
+        return self.steps((unit.min_up_hours if unit.running else unit.min_down_hours) - unit.hours_in_state)
+
+    def steps(self, hours: float) -> int:
+        return math.ceil(max(hours, 0.0) / self.step_hours - 1e-9)
+
+    @cached_property
+    def rise_mw(self) -> Floats:
+        """Infinite wherever the ramp cannot bind."""
+        rise = self.unit.ramp_up_mw_per_hour * self.step_hours
+        return np.where(rise < self.unit.max_mw - self._before(self.unit.min_mw, np.inf), rise, np.inf)
+
+    @cached_property
+    def fall_mw(self) -> Floats:
+        fall = self.unit.ramp_down_mw_per_hour * self.step_hours
+        return np.where(fall < self._before(self.unit.max_mw, -np.inf) - self.unit.min_mw, fall, np.inf)
+
+    @cached_property
+    def last_limit_mw(self) -> Floats:
+        """On power and reserve, if the unit is off in the next period."""
+        return np.asarray(np.r_[self.unit.stop_limit_mw[1:], np.inf])
+
+    @cached_property
+    def last_power_mw(self) -> Floats:
+        return np.asarray(np.minimum(self.last_limit_mw, np.r_[self.unit.stop_power_mw[1:], np.inf]))
+
+    @property
+    def may_stop_at_once(self) -> bool:
+        unit = self.unit
+        return (
+            unit.initial_mw is None
+            or unit.initial_mw <= min(unit.stop_limit_mw[0], unit.stop_power_mw[0]) + 1e-9
+        )
+
+    def cooling_cost(self, hours_off: float) -> float:
+        tiers = self.unit.cooling_costs or ((0.0, 0.0),)
+        return next((cost for hours, cost in reversed(tiers) if hours <= hours_off + 1e-9), tiers[0][1])
+
+    def _before(self, limit_mw: Floats, unknown: float) -> Floats:
+        unit = self.unit
+        first = unit.initial_mw if unit.running and unit.initial_mw is not None else unknown
+        return np.asarray(np.r_[first, limit_mw[:-1]])
+
+
+def clusters_of(system: System, merge: bool = True) -> list[Cluster]:
+    groups: dict[object, list[int]] = {}
+    for index, unit in enumerate(system.thermals):
+        alike = merge and _countable(Cluster(unit, (index,), system.step_hours))
+        values = (getattr(unit, field.name) for field in fields(unit) if field.name != "name")
+        key = tuple(value.tobytes() if isinstance(value, np.ndarray) else value for value in values)
+        groups.setdefault(key if alike else index, []).append(index)
+    return [Cluster(system.thermals[group[0]], tuple(group), system.step_hours) for group in groups.values()]
+
+
+def _countable(one: Cluster) -> bool:
+    unit = one.unit
+    capped = (np.minimum(unit.start_limit_mw, one.last_power_mw) < unit.max_mw).any()
+    return bool(
+        np.isinf([one.rise_mw, one.fall_mw]).all()
+        and (np.minimum(one.last_power_mw, unit.max_mw) == np.minimum(one.last_limit_mw, unit.max_mw)).all()
+        and not (capped and unit.cost_per_mw2h.any())  # tangents take the shares to be equal
+    )
+
+
+def unit_commitment(cluster: Cluster, on: Ints, started: Ints) -> Bools:
+    """[member, period], from the numbers running and started."""
+    if cluster.count == 1:
+        return np.asarray(on[None] > 0)
+    unit, periods = cluster.unit, len(on)
+    stopped = started - np.diff(on, prepend=cluster.count * unit.running)
+    rests = [*([-1] * (cluster.count * (not unit.running))), *np.repeat(np.arange(periods), stopped).tolist()]
+    starts = np.repeat(np.arange(periods), started).tolist()
+    taken = _cheapest_restarts(cluster, rests, starts)
+    running, since = np.full((cluster.count, periods + 1), unit.running), np.full(cluster.count, -(10**9))
+    resting = list(range(cluster.count * (not unit.running)))  # the member of each rest so far
+    for period in range(periods):
+        now = running[:, period + 1]
+        now[:] = running[:, period]
+        # The newest that may stop does, so that a run of one period bears both its limits at once.
+        free = np.flatnonzero(now & (period - since >= cluster.up_steps))
+        leaving = free[np.argsort(-since[free], kind="stable")[: stopped[period]]]
+        now[leaving] = False
+        resting += leaving.tolist()
+        for rest in (rest for rest, start in zip(taken, starts, strict=True) if start == period):
+            now[resting[rest]], since[resting[rest]] = True, period
+    return running[:, 1:]
+
+
+def _cheapest_restarts(cluster: Cluster, rests: list[int], starts: list[int]) -> list[int]:
+    """For each start, the rest that it ends. A rest is named by its first period; -1 began earlier."""
+    from scipy.optimize import linear_sum_assignment
+
+    def cost(start: int, rest: int) -> float:
+        if rest < 0:
+            return cluster.cooling_cost(cluster.unit.hours_in_state + start * cluster.step_hours)
+        return (
+            cluster.cooling_cost((start - rest) * cluster.step_hours)
+            if start - rest >= cluster.down_steps
+            else np.inf
+        )
+
+    if not starts:
+        return []
+    return list(linear_sum_assignment([[cost(start, rest) for rest in rests] for start in starts])[1])
+
+
+def unit_powers_mw(cluster: Cluster, running: Bools, above_min_mw: Floats) -> Floats:
+    """[member, period]: as equal as the limits on starting and stopping units allow, which costs least."""
+    unit = cluster.unit
+    if cluster.count == 1:
+        return np.asarray(running * (unit.min_mw + above_min_mw))
+    around = np.pad(running, ((0, 0), (1, 1)), constant_values=((0, 0), (unit.running, True)))
+    top = np.minimum(unit.max_mw, np.where(around[:, :-2], np.inf, unit.start_limit_mw))
+    room = (np.minimum(top, np.where(around[:, 2:], np.inf, cluster.last_power_mw)) - unit.min_mw) * running
+    left, shares, periods = above_min_mw.copy(), np.zeros(room.shape), np.arange(len(above_min_mw))
+    for rank, members in enumerate(np.argsort(room, axis=0)):
+        shares[members, periods] = np.minimum(room[members, periods], left / (cluster.count - rank))
+        left -= shares[members, periods]
+    return np.asarray(running * unit.min_mw + shares)

@@ -1,0 +1,111 @@
+"""A system's model in the solver's hands, and the way from its columns back to a dispatch."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from pyomo.core import ConcreteModel
+from scipy.sparse import csr_array
+
+from hydrouc.arrays import Floats, Ints
+from hydrouc.clock import Clock
+from hydrouc.solvers.handed import Handed, Point
+from hydrouc.system.clusters import Cluster, unit_commitment, unit_powers_mw
+from hydrouc.system.dispatch import Dispatch
+from hydrouc.system.model import System
+from hydrouc.system.scales import arc_sizes, origins, reservoir_sizes
+
+_MOST_SHARPENINGS = 12
+
+
+class Programme:
+    def __init__(self, system: System, clusters: Sequence[Cluster], model: ConcreteModel) -> None:
+        self.system, self.clusters, self.handed = system, clusters, Handed(model)
+        self.on, self.started, self.stopped, self.above_min = map(
+            self.thermal, ("on", "started", "stopped", "above_min")
+        )
+        self.curved = [index for index, cluster in enumerate(clusters) if cluster.unit.cost_per_mw2h.any()]
+
+    def choices(self) -> Ints:
+        """Columns [row, period] of the whole numbers from which the others follow."""
+        rivers = (self.grid(f"river[{index}].running") for index in range(len(self.system.rivers)))
+        return np.vstack([self.on, self.grid("water.pumping"), *rivers])
+
+    def thermal(self, name: str) -> Ints:
+        """Columns [cluster, period]"""
+        found = [self.handed.columns(f"thermal[{index}].{name}") for index in range(len(self.clusters))]
+        return np.array(found, np.int64).reshape(-1, self.system.periods)
+
+    def grid(self, name: str) -> Ints:
+        """Columns [..., period]"""
+        return self.handed.columns(name).reshape(-1, self.system.periods)
+
+    def fixed(self, point: Point) -> Floats:
+        """The columns' limits, with every whole one as in `point`."""
+        return np.where(self.handed.whole, point.values.round(), self.handed.limits)
+
+    def polished(self, limits: Floats, clock: Clock, share: float) -> Point | None:
+        """The optimum within limits that fix the commitment, with quadratic costs true to a `share`."""
+        point = self.handed.relax(limits, clock, afresh=True)
+        for _ in range(_MOST_SHARPENINGS):
+            if point is None or not self.sharpen(point, share):
+                break
+            point = self.handed.relax(limits, clock)
+        return point
+
+    def sharpen(self, point: Point, share: float) -> bool:
+        """Add tangents if the model underrates this point's cost by more than a `share`; say if it did."""
+        columns, rooms, missed = self._squares(point)
+        if missed.sum() <= share * max(abs(point.cost), 1.0):
+            return False
+        worst = np.flatnonzero(missed > 0.1 * missed.mean())
+        square, above, on = columns[:, worst]
+        load = point.values[above] / rooms[worst] / point.values[on]
+        entries = np.r_[np.ones(len(worst)), -2 * load / rooms[worst], load**2]
+        places = np.tile(np.arange(len(worst)), 3), np.r_[square, above, on]
+        rows = csr_array((entries, places), (len(worst), len(point.values)))
+        self.handed.add_rows(rows, np.zeros(len(worst)), np.full(len(worst), np.inf))
+        return True
+
+    def truthful(self, point: Point) -> Point:
+        """With its squares exact, so that it costs what it says and meets every tangent, now or later."""
+        (square, _, _), _, missed = self._squares(point)
+        values, worths = point.values.copy(), self.handed.costs[square]
+        values[square] += np.divide(missed, worths, out=np.zeros(len(missed)), where=worths > 0)
+        return Point(point.cost + float(missed.sum()), values, point.prices)
+
+    def _squares(self, point: Point) -> tuple[Ints, Floats, Floats]:
+        """Columns [(square, above minimum, on), term], each term's range in MW, and the cost that it hides."""
+        curved = self.curved
+        squares = np.array([self.handed.columns(f"thermal[{index}].square") for index in curved], np.int64)
+        columns = np.array([squares.ravel(), self.above_min[curved].ravel(), self.on[curved].ravel()])
+        rooms = np.ravel([self.clusters[at].unit.max_mw - self.clusters[at].unit.min_mw for at in curved])
+        square, above, on = point.values[columns]
+        true = np.where(on > 1e-6, (above / rooms.clip(1e-9)) ** 2 / on.clip(1e-6), 0.0)
+        return columns, rooms, self.handed.costs[columns[0]] * (true - square).clip(0)
+
+    def dispatch(self, point: Point) -> Dispatch:
+        system, values = self.system, point.values.clip(*self.handed.limits)
+        shape = (len(system.thermals), system.periods)
+        running, power = np.zeros(shape, bool), np.zeros(shape)
+        on, started = (values[columns].round().astype(np.int64) for columns in (self.on, self.started))
+        for index, cluster in enumerate(self.clusters):
+            members = list(cluster.members)
+            running[members] = unit_commitment(cluster, on[index], started[index])
+            power[members] = unit_powers_mw(cluster, running[members], values[self.above_min[index]])
+        return Dispatch(
+            running=running,
+            thermal_mw=power,
+            renewable_mw=values[self.grid("renewable")],
+            arc_flow=values[self.grid("water.flow")] * arc_sizes(system)[:, None],
+            arc_mw=values[self.grid("water.power")],
+            volume=values[self.grid("water.volume")] * reservoir_sizes(system)[:, None]
+            + origins(system)[:, None],
+        )
+
+    def prices_per_mwh(self, point: Point) -> tuple[Floats, Floats]:
+        """Of demand and of reserve, each [period]. Both also stand in the capacity's row."""
+        assert point.prices is not None
+        demand, reserve, both = (
+            point.prices[self.handed.row_numbers(name)] for name in ("balance", "reserve", "capacity")
+        )
+        return (demand + both) / self.system.step_hours, (reserve + both) / self.system.step_hours

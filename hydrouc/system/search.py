@@ -1,0 +1,174 @@
+"""A good commitment soon, and a bound.
+
+HiGHS finds a tight bound quickly and a good schedule slowly. So schedules come from rounding the relaxation
+and from small neighbourhoods, and the whole tree search runs only if those leave the gap open.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from hydrouc.arrays import Bools, Floats, Ints
+from hydrouc.clock import Clock
+from hydrouc.solvers.handed import Point
+from hydrouc.system.dispatch import gap_of
+from hydrouc.system.programme import Programme
+
+# Neighbourhoods want good solutions soon, more than a proof.
+_QUICK = {
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+_NODES = 30
+_SMALL_CHOICES = 600  # up to so many, the tree search needs no help from neighbourhoods
+_WINDOW_HOURS = 16
+_MOST_SWEEPS = 3
+_MOST_TREES = 12
+_WHOLE = 1e-6
+
+
+class Search:
+    """`best` and `bound` are valid at every moment. `keep` sees each better point, and returns its true cost."""
+
+    def __init__(
+        self, programme: Programme, gap: float, clock: Clock, keep: Callable[[Point], float | None]
+    ) -> None:
+        self.programme, self.handed, self.gap, self.clock, self._keep = (
+            programme,
+            programme.handed,
+            gap,
+            clock,
+            keep,
+        )
+        self.best: Point | None = None
+        self.cost, self.bound = math.inf, -math.inf
+        self._choices: Ints = programme.choices()
+
+    def run(self, tree: bool = True) -> None:
+        """Leaves the bound at inf if the model is infeasible."""
+        with self.clock.step("Relaxation"):
+            if (relaxed := self.handed.relax(self.handed.limits, self.clock)) is None:
+                self.bound = math.inf
+                return
+            self.bound, shares = relaxed.cost, relaxed.values[self._choices]
+        with self.clock.step("Rounding"):
+            self._within(relaxed, _widened(_fractional(shares), 1))
+            if not self.done and (dived := self._dive()) is not None:
+                self._within(dived, np.zeros(shares.shape, bool))
+        with self.clock.step("Neighbourhoods"):
+            for _ in range(_MOST_SWEEPS if shares.size > _SMALL_CHOICES else 0):
+                before = self.cost
+                for free in self._neighbourhoods(shares):
+                    assert self.best is not None
+                    self._within(self.best, free)
+                if not before - self.cost > 0.2 * self.gap * abs(self.cost):
+                    break
+        with self.clock.step("Tree search"):
+            for _ in range(_MOST_TREES if tree or self.best is None else 0):
+                if self.done or not self._tree():
+                    break
+
+    @property
+    def done(self) -> bool:
+        return self.best is not None and gap_of(self.cost, self.bound) <= self.gap
+
+    def offer(self, point: Point | None) -> None:
+        """Dispatch the point's commitment at its true costs."""
+        if point is None or point.cost >= self.cost - 1e-9 * abs(point.cost):
+            return
+        self._record(self.programme.truthful(point))  # it stands if the clock runs out below
+        if self.programme.curved or self.cost > point.cost + 1e-6 * abs(point.cost):
+            polished = self.programme.polished(self.programme.fixed(point), self.clock, self.gap / 20)
+            if polished is not None:
+                self._record(self.programme.truthful(polished))
+
+    def _record(self, point: Point) -> None:
+        if point.cost < self.cost and (cost := self._keep(point)) is not None and cost < self.cost:
+            self.best, self.cost = point, cost
+
+    def _enough(self, cost: float, bound: float) -> bool:
+        """The model may underrate quadratic costs by a fifth of the gap."""
+        return gap_of(cost, max(bound, self.bound)) <= self.gap * (0.8 if self.programme.curved else 1.0)
+
+    def _within(self, around: Point, free: Bools) -> None:
+        """Search with all but the `free` choices [row, period] as in `around`."""
+        limits, held = self.handed.limits.copy(), self._choices[~free]
+        limits[:, held] = around.values[held].round()
+        start = self.best if around is self.best else None
+        found = self.handed.search(
+            limits,
+            self.clock,
+            self.gap / 10,
+            start,
+            _NODES,
+            lambda cost, _: self._enough(cost, -math.inf),
+            **_QUICK,
+        )
+        self.offer(found.point)
+        self.clock.check()
+
+    def _dive(self) -> Point | None:
+        """Round up the choices that are nearest to it, a few at a time. None if that runs aground."""
+        limits, columns = self.handed.limits.copy(), self._choices.ravel()
+        point = self.handed.relax(limits, self.clock)
+        while point is not None and point.cost < self.cost:
+            values = point.values[columns]
+            if not len(split := np.flatnonzero(_fractional(values))):
+                return point
+            ranked = split[np.argsort(-(values[split] % 1), kind="stable")]
+            picked = ranked[values[ranked] % 1 >= values[ranked[0]] % 1 - 0.05][: max(8, len(split) // 8)]
+            limits, point = self._rounded(limits, point, columns[picked])
+        return None
+
+    def _rounded(self, limits: Floats, point: Point, columns: Ints) -> tuple[Floats, Point | None]:
+        up, down = limits.copy(), limits.copy()
+        up[0, columns], down[1, columns] = np.ceil(point.values[columns]), np.floor(point.values[columns])
+        raised = self.handed.relax(up, self.clock)
+        if raised is not None and raised.cost - point.cost <= 0.05 * max(self.gap, 1e-3) * abs(point.cost):
+            return up, raised
+        lowered = self.handed.relax(down, self.clock)
+        if raised is None and lowered is None and len(columns) > 1:
+            return self._rounded(limits, point, columns[:1])
+        return (down, lowered) if raised is None or (lowered and lowered.cost < raised.cost) else (up, raised)
+
+    def _neighbourhoods(self, shares: Floats) -> Iterator[Bools]:
+        """First wherever the best differs from the relaxation; then windows of time, the most different first."""
+
+        def differing() -> Bools:
+            assert self.best is not None
+            return np.asarray(np.abs(self.best.values[self._choices] - shares) > _WHOLE)
+
+        if self.best is None or self.done:
+            return
+        yield _widened(differing(), 2)
+        periods = shares.shape[1]
+        span = int(np.clip(_WINDOW_HOURS / self.programme.system.step_hours, 8, 24))
+        windows = [
+            np.abs(np.arange(periods) - middle) <= span / 2
+            for middle in np.arange(span / 3, periods, span / 1.5)
+        ]
+        for window in sorted(windows, key=lambda window: -int(differing()[:, window].sum())):
+            if not self.done and differing()[:, window].any():
+                yield np.broadcast_to(window, shares.shape)
+
+    def _tree(self) -> bool:
+        """False if another search could not do better."""
+        rows = self.handed.matrix.shape[0]
+        found = self.handed.search(self.handed.limits, self.clock, 0.0, self.best, None, self._enough)
+        self.bound = max(self.bound, min(found.bound, self.cost))
+        if found.point is not None:
+            self.offer(found.point)
+            self.programme.sharpen(found.point, self.gap / 20)
+        self.clock.check()
+        return bool(self.handed.matrix.shape[0] > rows)
+
+
+def _fractional(values: Floats) -> Bools:
+    return np.asarray(np.abs(values - values.round()) > _WHOLE)
+
+
+def _widened(cells: Bools, periods: int) -> Bools:
+    padded = np.pad(cells, ((0, 0), (periods, periods)))
+    return np.asarray(np.lib.stride_tricks.sliding_window_view(padded, 2 * periods + 1, axis=1).any(axis=2))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from hydrouc.arrays import Bools, Floats
 from hydrouc.river.schedule import Plan
-from hydrouc.river.solution import Status
+from hydrouc.river.solution import Solution, Status
 from hydrouc.system.model import System
 
 
@@ -47,6 +47,7 @@ class Outcome:
     status: Status
     step_seconds: dict[str, float]
     notes: tuple[str, ...]
+    rivers: tuple[Solution, ...] = ()  # each for its week at the system's marginal prices
 
     @property
     def gap(self) -> float | None:

@@ -48,6 +48,9 @@ def limits(week: Week) -> list[Limit]:
         if week.objective == "demand":
             low, high = (week.given(plant, "demand_mw", none) for none in (-np.inf, np.inf))
             found.append(_limit(week, "demand", plant, low, high, week.soft.demand_per_mwh, week.hours))
+    if week.power_band_mw is not None:
+        low, high = week.power_band_mw
+        found.append(_limit(week, "demand", None, low, high, week.soft.demand_per_mwh, week.hours))
     return [limit for limit in found if np.isfinite(limit.low).any() or np.isfinite(limit.high).any()]
 
 

@@ -32,6 +32,8 @@ class Week:
     # By (plant, or None for the river; quantity): [period], NaN where nothing is given.
     series: Mapping[tuple[int | None, Quantity], Floats] = field(default_factory=dict)
     soft: Soft = field(default_factory=Soft)
+    # [(low, high), period]: where a system's dispatch wants the river's power. Soft, as a demand is.
+    power_band_mw: Floats | None = None
     unused_columns: tuple[str, ...] = ()  # of the series file, to tell the operator
 
     @property

@@ -77,10 +77,15 @@ class Handed:
             starts, places = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
             self._relaxation.addRows(len(low), low, high, matrix.nnz, starts, places, matrix.data)
 
+    def set_costs(self, columns: Ints, costs: Floats | float) -> None:
+        self.costs[columns] = costs
+        if self._relaxation is not None:
+            self._relaxation.changeColsCost(len(columns), columns.astype(np.int32), -self.costs[columns])
+
     def relax(self, limits: Floats, clock: Clock, afresh: bool = False) -> Point | None:
         """The linear relaxation, from the last one's basis unless `afresh`. None if it is infeasible."""
         if (highs := self._relaxation) is None:
-            highs = self._relaxation = self._loaded(limits, clock)
+            highs = self._relaxation = self._loaded(limits)
         else:
             changed = np.flatnonzero((limits != self._loaded_limits).any(axis=0))
             highs.changeColsBounds(len(changed), changed.astype(np.int32), *limits[:, changed])
@@ -90,7 +95,7 @@ class Handed:
         if not run_twice(highs, clock, lambda: highs.getModelStatus() == _Status.kOptimal):
             return None
         found = highs.getSolution()
-        return self._point(np.array(found.col_value), -np.array(found.row_dual))
+        return self.point(np.array(found.col_value), -np.array(found.row_dual))
 
     def search(
         self,
@@ -103,7 +108,7 @@ class Handed:
         **options: bool | int | float,
     ) -> Searched:
         """Branch and bound, until the relative `gap`, the nodes, the clock, or `enough(cost, bound)`."""
-        highs, whole = self._loaded(limits, clock), np.flatnonzero(self.whole).astype(np.int32)
+        highs, whole = self._loaded(limits), np.flatnonzero(self.whole).astype(np.int32)
         highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
         highs.changeObjectiveOffset(-self.constant)
 
@@ -125,19 +130,19 @@ class Handed:
             return Searched(None, np.inf)
         info, point = highs.getInfo(), None
         if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
-            point = self._point(np.array(highs.getSolution().col_value))
+            point = self.point(np.array(highs.getSolution().col_value))
         if not len(whole):
             return Searched(
                 point, point.cost if point and highs.getModelStatus() == _Status.kOptimal else -np.inf
             )
         return Searched(point, -info.mip_dual_bound)
 
-    def _point(self, values: Floats, prices: Floats | None = None) -> Point:
+    def point(self, values: Floats, prices: Floats | None = None) -> Point:
         if not np.isfinite(values).all():
             raise SolverError("HiGHS returned numbers that are not finite")
         return Point(float(self.costs @ values) + self.constant, values, prices)
 
-    def _loaded(self, limits: Floats, clock: Clock) -> highspy.Highs:
+    def _loaded(self, limits: Floats) -> highspy.Highs:
         highs = loaded_highs(np.vstack([limits, -self.costs]), self.rows, csc_array(self.matrix))
         highs.setOptionValue("parallel", "off")  # the same result on any machine
         return highs

@@ -1,6 +1,6 @@
 """A power system to dispatch. Every reader builds this. Each array is [period] unless stated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from hydrouc.arrays import Bools, Floats
@@ -128,6 +128,9 @@ class System:
     @property
     def periods(self) -> int:
         return len(self.demand_mw)
+
+    def with_water(self, water: Water) -> "System":
+        return replace(self, water=water)
 
     def when(self, period: int) -> str:
         return f"step {period}" if self.times is None else self.times[period].isoformat()

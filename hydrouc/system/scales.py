@@ -15,9 +15,16 @@ def arc_sizes(system: System) -> Floats:
             max((slope for slope, _ in arc.pieces), default=0.0),
             max(arc.max_mw.max(), -arc.min_mw.min()),
         )
-        sizes.append(min(limits.max(), 10 * power / steepest) if steepest > 0 < power else 0.0)
-    beside = _beside(system, np.array(sizes))
-    return np.array([size or beside[arc.source] for size, arc in zip(sizes, water.arcs, strict=True)])
+        sizes.append(
+            min(limits.max(), 10 * power / steepest if steepest > 0 else np.inf) if power > 0 else 0.0
+        )
+    beside = _beside(system, np.nan_to_num(sizes, posinf=0.0))
+    return np.array(
+        [
+            size if 0 < size < np.inf else beside[arc.source]
+            for size, arc in zip(sizes, water.arcs, strict=True)
+        ]
+    )
 
 
 def reservoir_sizes(system: System) -> Floats:

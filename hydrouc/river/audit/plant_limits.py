@@ -122,6 +122,11 @@ def _power_sides(week: Week, index: int | None, ledgers: list[PlantLedger]) -> I
         demand, prices = _given(week, index, "demand_mw"), _prices(week.soft.demand_per_mwh, hours)
         yield _Side(Rule.DEMAND_SHORT, -1, power, demand, "MW", prices)
         yield _Side(Rule.DEMAND_SURPLUS, 1, power, demand, "MW", prices)
+    if index is None and week.power_band_mw is not None:
+        power = by_period((entry.power_mw for entry in entries), len(hours))
+        (low, high), prices = week.power_band_mw.tolist(), _prices(week.soft.demand_per_mwh, hours)
+        yield _Side(Rule.DEMAND_SHORT, -1, power, low, "MW", prices)
+        yield _Side(Rule.DEMAND_SURPLUS, 1, power, high, "MW", prices)
 
 
 def _passed(week: Week, plant: str | None, side: _Side) -> Iterator[Violation]:

@@ -1,13 +1,14 @@
 """What the families of constraints hand to each other: their parts of the balance and of the cost."""
 
 from collections.abc import Iterable
+from copy import copy
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pyomo import core as pyo
 
-from hydrouc.system.model import System
+from hydrouc.system.model import System, Water
 
 Expression = Any  # of Pyomo, or a number
 
@@ -23,6 +24,12 @@ class Terms:
         self.capacity_mw: list[list[Expression]] = [[] for _ in range(system.periods)]
         self.costs: list[Expression] = []
         self.strains: list[Expression] = []
+
+    def with_water(self, water: Water) -> "Terms":
+        """For other reservoirs and arcs, whose parts go to the same balance and cost."""
+        other = copy(self)
+        other.system = self.system.with_water(water)
+        return other
 
     def strain(self, block: pyo.Block, name: str, weight: float, shape: tuple[int, ...] = ()) -> Expression:
         """[..., period]: how far a limit is passed. It is 0 unless the model is elastic."""

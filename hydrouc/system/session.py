@@ -1,0 +1,77 @@
+"""What one run of `dispatch` has: its settings, and the best audited dispatch and bound so far."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from pyomo.core import ConcreteModel
+
+from hydrouc.arrays import Floats
+from hydrouc.clock import Clock
+from hydrouc.solvers.other_solvers import mps_bytes, require_solver, solve_with
+from hydrouc.system.audit import Fault, account, audit
+from hydrouc.system.clusters import clusters_of
+from hydrouc.system.dispatch import Account, Dispatch
+from hydrouc.system.formulation import build
+from hydrouc.system.model import System
+from hydrouc.system.programme import Programme
+from hydrouc.system.river_view import RiverView
+from hydrouc.system.search import Search
+
+
+class Session:
+    def __init__(
+        self,
+        system: System,
+        clock: Clock,
+        gap: float,
+        solver: str | None = None,
+        mps: Callable[[bytes], None] | None = None,
+    ) -> None:
+        if solver is not None:
+            require_solver(solver)
+        self.system, self.clock, self.gap, self._solver, self._mps = system, clock, gap, solver, mps
+        self.clusters = clusters_of(system)
+        self.best: tuple[Dispatch, Account] | None = None
+        self.bound = -math.inf
+        self.prices: tuple[Floats, Floats] | None = None  # of demand and of reserve
+        self.last_faults: list[Fault] = []
+        self.notes = list(system.notes)
+        self.cut_short = False
+        self._model: ConcreteModel | None = None  # kept only for another solver: it is large
+
+    def offer(self, dispatch: Dispatch) -> float | None:
+        """Its true cost; None if it fails the audit. It is kept unless it is dearer than the best."""
+        self.last_faults = audit(self.system, dispatch)
+        if self.last_faults:
+            return None
+        found = account(self.system, dispatch)
+        if self.best is None or found.cost <= self.best[1].cost + 1e-9 * abs(found.cost):
+            self.best = dispatch, found
+        return found.cost
+
+    def programme(self, views: Sequence[RiverView] = (), export: bool = True) -> Programme:
+        with self.clock.step("Building the model"):
+            self.clock.check()
+            model = build(self.system, self.clusters, views, self.gap)
+            if export and self._mps is not None:
+                self._mps(mps_bytes(model))
+            self._model = model if self._solver is not None else None
+            self.clock.check()
+            return Programme(self.system, self.clusters, model)
+
+    def search(self, search: Search, tree: bool = True) -> None:
+        """On the latest programme."""
+        if self._solver is None:
+            search.run(tree)
+            return
+        with self.clock.step(f"Solving ({self._solver})"):
+            values, search.bound = solve_with(self._solver, self._model, search.gap * 0.8, search.clock)
+            self.cut_short |= search.clock.expired
+            search.clock = self.clock
+            search.offer(None if values is None else search.handed.point(values))
+
+    def part_of_clock(self, share: float) -> Clock:
+        """It counts its steps with the run's."""
+        part = Clock(share * self.clock.remaining_seconds, self.clock.say, self.clock)
+        part.step_seconds = self.clock.step_seconds
+        return part

@@ -52,7 +52,7 @@ class _Periods:
     def clock_change(self) -> str:
         if self.times[0].tzinfo:
             return ""
-        return " If the clocks change here, set time_zone under [table] in the week file."
+        return f" If the clocks change here, set time_zone under [table] in {self.table.settings_home}."
 
 
 def _without_drift(times: list[datetime]) -> list[datetime]:
@@ -84,7 +84,7 @@ def _in_order(table: Table) -> _Periods:
     return periods
 
 
-def _uneven(periods: _Periods, step: timedelta) -> Iterator[InputError]:
+def _uneven(periods: _Periods, step: timedelta, advice: str) -> Iterator[InputError]:
     for period, (before, time) in enumerate(pairwise(periods.times), 1):
         if (spacing := time - before) == step:
             continue
@@ -92,23 +92,29 @@ def _uneven(periods: _Periods, step: timedelta) -> Iterator[InputError]:
             f"{time.isoformat()} is {spacing / _HOUR:g} h after the time before it, not {step / _HOUR:g} h"
         )
         if spacing % step:
-            yield periods.fault(period, f"uneven step: {found}. Correct the time. {_UNEVEN}")
+            yield periods.fault(period, f"uneven step: {found}. Correct the time. {advice}")
         else:
             yield periods.fault(
                 period,
                 f"gap in the series: {found}. Add the rows from {(before + step).isoformat()}."
-                f"{periods.clock_change} {_UNEVEN}",
+                f"{periods.clock_change} {advice}",
             )
 
 
-def _even_step_hours(periods: _Periods) -> float | None:
+def _even_step_hours(periods: _Periods, advice: str = _UNEVEN) -> float | None:
     # The commonest spacing is the step, so that a gap after the first row is blamed on the right line.
     spacings = Counter(time - before for before, time in pairwise(periods.times))
     if not spacings:
         return None
     step = min(spacings, key=lambda spacing: (-spacings[spacing], spacing))
-    refuse_alike(_uneven(periods, step), periods.table.source)
+    refuse_alike(_uneven(periods, step, advice), periods.table.source)
     return step / _HOUR
+
+
+def even_periods(table: Table) -> tuple[Ints, tuple[datetime, ...], float | None]:
+    """Each period's row and time, and the step in hours unless there is only one row."""
+    periods = _in_order(table)
+    return periods.rows, periods.times, _even_step_hours(periods, "All periods have one length.")
 
 
 def _lengths_hours(periods: _Periods) -> list[float]:

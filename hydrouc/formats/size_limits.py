@@ -27,6 +27,8 @@ PERIODS = 120_000  # a year of 5-minute steps, and some
 UNIT_PERIODS = 50_000_000
 SPANS = 20_000  # each of outages, orders and limits
 UNIT_ORDERS = 1_000  # they are checked in pairs
+SYSTEM_PARTS = 20_000  # thermal units, renewables, reservoirs, arcs and rivers together
+SYSTEM_PART_PERIODS = 10_000_000
 
 # The greatest size of a number. Ceilings are not listed, since people write a huge one for "no limit".
 UNIT_FLOW_M3S = 1e7

@@ -63,7 +63,7 @@ def _series_faults(file: WeekFile, series: Series) -> Iterator[Fault]:
         yield ("step_hours",), f"{cause} Correct the key or remove it."
 
 
-def _named_file(path: Path, key: str, name: str) -> Path:
+def named_file(path: Path, key: str, name: str, home: str = "the week file") -> Path:
     target = path.parent / name
     try:
         if target.exists() and not target.is_dir():
@@ -72,7 +72,7 @@ def _named_file(path: Path, key: str, name: str) -> Path:
     except OSError as error:
         cause = f"cannot be read: {error.strerror}"
     shown = str(target) if name.isprintable() else repr(str(target))
-    raise InputError(f"{path}: key {key}: {shown} {cause}. Give a file's path, relative to the week file.")
+    raise InputError(f"{path}: key {key}: {shown} {cause}. Give a file's path, relative to {home}.")
 
 
 def _state_faults(tables: dict[str, Any], draft: Draft, river_file: str) -> Iterator[Fault]:
@@ -81,7 +81,7 @@ def _state_faults(tables: dict[str, Any], draft: Draft, river_file: str) -> Iter
 
 
 def _read_initial(week_path: Path, file: WeekFile, draft: Draft | None, series: Series | None) -> InitialFile:
-    path = _named_file(week_path, "initial", file.initial or "")
+    path = named_file(week_path, "initial", file.initial or "")
     document = read_toml(path)
     initial = with_local_times(build(InitialFile, document, path), file.table.time_zone, path, document)
     faults = [
@@ -124,7 +124,7 @@ def examine_week(path: Path, problems: Problems) -> tuple[Week | None, Draft | N
     local = problems.attempt(with_local_times, file, file.table.time_zone, path, document)
     file, draft, series, initial = local or file, None, None, None
     named = {
-        key: problems.attempt(_named_file, path, key, getattr(file, key))
+        key: problems.attempt(named_file, path, key, getattr(file, key))
         for key in ("river", "series")
         if key in document and key not in faulty
     }

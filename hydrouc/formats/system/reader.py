@@ -1,0 +1,70 @@
+"""A system from any of its three kinds of file, which are told apart by content."""
+
+from os import PathLike
+from pathlib import Path
+
+from hydrouc.errors import InputError
+from hydrouc.formats import size_limits
+from hydrouc.formats.problems import ProblemsError
+from hydrouc.formats.text import decode, read_bytes, read_text
+from hydrouc.formats.toml_file import parse_toml
+from hydrouc.system.checks import problems
+from hydrouc.system.model import System
+
+_NETCDF4 = b"\x89HDF\r\n\x1a\n"
+_CLASSIC_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_SYSTEM_KEYS = {"demand_mw", "thermal", "renewable", "reservoir", "arc"}
+
+
+def _is_json(text: str) -> bool:
+    """No TOML file begins with a brace."""
+    return text.lstrip().startswith("{")
+
+
+def is_system(path: Path) -> bool:
+    """As opposed to a river or a week. What cannot be read is left for their readers to explain."""
+    try:
+        if not path.is_file():  # a pipe can be read only once
+            return False
+        with path.open("rb") as file:
+            if file.read(len(_NETCDF4)).startswith((_NETCDF4, *_CLASSIC_NETCDF)):
+                return True
+        if _is_json(text := read_text(path)):
+            return True
+        document = parse_toml(text, path)
+    except (InputError, OSError, ValueError):
+        return False
+    return "plant" not in document and (
+        bool(document.keys() & _SYSTEM_KEYS) or isinstance(document.get("river"), list)
+    )
+
+
+def _read(path: Path) -> System:
+    """Each reader is imported when it is needed: h5py alone takes a tenth of a second."""
+    content = read_bytes(path, size_limits.TABLE_BYTES)
+    if content.startswith(_NETCDF4):
+        from hydrouc.formats.system.smspp import read_smspp
+
+        return read_smspp(path, content)
+    if content.startswith(_CLASSIC_NETCDF):
+        raise InputError(
+            f"{path}: this is classic netCDF, which has no groups and so cannot hold an SMS++ UCBlock. "
+            "Give a netCDF4 file."
+        )
+    # `read_text` words the refusal of a text that is too long.
+    text = decode(path, content) if len(content) <= size_limits.TEXT_BYTES else read_text(path)
+    if _is_json(text):
+        from hydrouc.formats.system.pglib import read_pglib
+
+        return read_pglib(path)
+    from hydrouc.formats.system.toml_system import read_toml_system
+
+    return read_toml_system(path, parse_toml(text, path))
+
+
+def read_system(path: str | PathLike[str]) -> System:
+    """Raises InputError. Within `inputs.recording`, each file that it reads is recorded."""
+    system = _read(Path(path))
+    if found := problems(system):
+        raise ProblemsError([f"{path}: {problem}" for problem in found])
+    return system

@@ -1,0 +1,122 @@
+"""Our own system file, with the series and the weeks that it names."""
+
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hydrouc.errors import InputError
+from hydrouc.formats.explain import Fault, refusal
+from hydrouc.formats.problems import Problems
+from hydrouc.formats.system.toml_cascades import water_faults, water_of
+from hydrouc.formats.system.toml_records import SystemFile, ThermalKeys
+from hydrouc.formats.system.toml_rivers import coupled, week_faults, week_notes
+from hydrouc.formats.system.toml_series import Horizon, read_horizon
+from hydrouc.formats.toml_file import build
+from hydrouc.formats.week_file import named_file, read_week
+from hydrouc.river.week import Week
+from hydrouc.system.model import CoupledRiver, Renewable, System, Thermal
+
+
+def _name_faults(file: SystemFile) -> Iterator[Fault]:
+    names = {"thermal": [keys.names for keys in file.thermal]}
+    names |= {
+        kind: [[keys.name] for keys in getattr(file, kind)] for kind in ("renewable", "reservoir", "arc")
+    }
+    # Many file systems take these for one folder.
+    names["river"] = [[unicodedata.normalize("NFC", keys.name).casefold()] for keys in file.river]
+    for kind, tables in names.items():
+        seen: set[str] = set()
+        for index, own in enumerate(tables):
+            if taken := seen.intersection(own):
+                case = ", in upper or lower case" if kind == "river" else ""
+                yield (kind, index, "name"), f"an earlier {kind} is named {min(taken)!r}{case}. Rename one."
+            seen.update(own)
+
+
+def _thermals(keys: ThermalKeys, horizon: Horizon) -> Iterator[Thermal]:
+    curve, cooling = keys.cost_curve, keys.cooling
+    resting = Thermal(
+        name=keys.name,
+        min_mw=horizon.of(keys.min_mw),
+        max_mw=horizon.of(keys.max_mw),
+        must_run=horizon.of(keys.must_run) > 0,
+        fixed_cost_per_hour=horizon.of(keys.fixed_cost_per_hour),
+        cost_per_mwh=horizon.of(keys.cost_per_mwh),
+        cost_per_mw2h=horizon.of(keys.cost_per_mw2h),
+        start_cost=horizon.of(keys.start_cost),
+        stop_cost=horizon.of(keys.stop_cost),
+        ramp_up_mw_per_hour=horizon.of(keys.ramp_up_mw_per_hour),
+        ramp_down_mw_per_hour=horizon.of(keys.ramp_down_mw_per_hour),
+        start_limit_mw=horizon.of(keys.start_limit_mw),
+        stop_limit_mw=horizon.of(keys.stop_limit_mw),
+        stop_power_mw=horizon.of(None),
+        idle_mw=horizon.of(keys.idle_mw),
+        cost_curve=tuple(zip(curve.power_mw, curve.cost_per_hour, strict=True)) if curve else (),
+        cooling_costs=tuple(zip(cooling.hours_off, cooling.cost, strict=True)) if cooling else (),
+        min_up_hours=keys.min_up_hours,
+        min_down_hours=keys.min_down_hours,
+        hours_in_state=np.inf if keys.hours_in_state is None else keys.hours_in_state,
+        gives_reserve=keys.gives_reserve,
+    )
+    running = replace(resting, running=True, initial_mw=keys.initial_mw)
+    for index, name in enumerate(keys.names):
+        yield replace(running if index < keys.running else resting, name=name)
+
+
+def _week(path: Path, name: str) -> Week:
+    return read_week(named_file(path, "river.week", name, "the system file"))
+
+
+def _horizon(path: Path, document: dict[str, Any], file: SystemFile) -> Horizon:
+    series = None if file.series is None else named_file(path, "series", file.series, "the system file")
+    return read_horizon(path, document, file, series)
+
+
+def read_toml_system(path: Path, document: dict[str, Any]) -> System:
+    if "plant" in document and "demand_mw" not in document:
+        raise InputError(
+            f"{path}: this is a river or a week, not a system. Run hydrouc schedule on a week, or name it "
+            "under [[river]] in a system file."
+        )
+    file, problems = build(SystemFile, document, path), Problems()
+    horizon = problems.attempt(_horizon, path, document, file)
+    read = [problems.attempt(_week, path, keys.week) for keys in file.river]
+    problems.refuse_any()
+    weeks = [week for week in read if week is not None]
+    assert horizon is not None
+    if weeks and horizon.times is None:
+        horizon = replace(horizon, times=weeks[0].times)
+    faults = [*_name_faults(file), *water_faults(file, horizon)]
+    for index, week in enumerate(weeks):
+        faults += [(("river", index, "week"), cause) for cause in week_faults(week, horizon)]
+    if faults:
+        raise refusal(path, document, faults)
+
+    rivers = [(keys.name, week) for keys, week in zip(file.river, weeks, strict=True)]
+    notes = [f"River {name}: {note}" for name, week in rivers for note in week_notes(week)]
+    if horizon.unused:
+        notes.append(f"The series has columns that no key names: {', '.join(horizon.unused[:20])}.")
+    return System(
+        name=file.name or path.stem,
+        step_hours=horizon.step_hours,
+        demand_mw=horizon.of(file.demand_mw),
+        reserve_mw=horizon.of(file.reserve_mw),
+        thermals=tuple(unit for keys in file.thermal for unit in _thermals(keys, horizon)),
+        renewables=tuple(
+            Renewable(
+                keys.name, horizon.of(keys.min_mw), horizon.of(keys.max_mw), keys.curtailment_cost_per_mwh
+            )
+            for keys in file.renewable
+        ),
+        water=water_of(file, horizon),
+        rivers=tuple(CoupledRiver(name, coupled(week)) for name, week in rivers),
+        deficit_cost_per_mwh=file.deficit_cost_per_mwh,
+        surplus_cost_per_mwh=file.surplus_cost_per_mwh,
+        reserve_cost_per_mwh=file.reserve_cost_per_mwh,
+        times=horizon.times,
+        notes=tuple(notes),
+    )

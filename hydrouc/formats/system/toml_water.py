@@ -1,0 +1,132 @@
+"""The keys of a system file's reservoirs and arcs."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from hydrouc.formats.system.toml_values import Figures, Flag, Hours, Size, Sizes
+from hydrouc.river.fields import Axis, Name, Numbers, Record, Target, Text, check_lengths
+from hydrouc.river.week_keys import EndValue
+from hydrouc.system.model import Points
+
+
+class ReservoirKeys(Record):
+    name: Name = Field(description="Its name.")
+    min_volume_hm3: Sizes = Field(default=0.0, description="The least volume at a period's end. May vary.")
+    max_volume_hm3: Sizes = Field(description="The greatest. May vary.")
+    inflow_m3s: Figures = Field(default=0.0, description="Local inflow, without what arcs bring. May vary.")
+    initial_volume_hm3: Size | None = Field(
+        default=None, description="The volume when the first period begins."
+    )
+    final_volume_hm3: Target | None = Field(
+        default=None, description="The volume to reach at the end of the last period, or a range."
+    )
+    end_value: EndValue | None = Field(default=None, description="What the final volume is worth.")
+    cyclic: Flag = Field(
+        default=False, description="It ends as it began, at a volume that the solver chooses."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.cyclic:
+            if self.initial_volume_hm3 is not None:
+                raise ValueError(
+                    "a cyclic reservoir has no initial_volume_hm3. To end at a known initial volume, "
+                    "give final_volume_hm3 in place of cyclic."
+                )
+            if self.end_value is not None:
+                raise ValueError("a cyclic reservoir gains no water, so end_value has no effect. Remove one.")
+        elif self.initial_volume_hm3 is None:
+            raise ValueError("initial_volume_hm3 is missing. Give it, or set cyclic = true.")
+        elif self.final_volume_hm3 is None and self.end_value is None:
+            raise ValueError(
+                "nothing says what to leave at the end. Give final_volume_hm3 (a volume or a range), "
+                "end_value, or both."
+            )
+        return self
+
+
+class PowerCurve(Record):
+    flow_m3s: Axis = Field(description="Flows, increasing. The point (0, 0) may be left out.")
+    power_mw: Numbers = Field(description="The power at each. Concave.")
+
+    @property
+    def points(self) -> Points:
+        given = tuple(zip(self.flow_m3s, self.power_mw, strict=True))
+        return given if self.flow_m3s[0] == 0 else ((0.0, 0.0), *given)
+
+    @property
+    def pieces(self) -> Points:
+        flows, powers = np.array(self.points).T
+        slopes = np.diff(powers) / np.diff(flows)
+        return tuple(zip(slopes.tolist(), (powers[:-1] - slopes * flows[:-1]).tolist(), strict=True))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_lengths(self, "flow_m3s", "power_mw")
+        if min(self.flow_m3s + self.power_mw) < 0 or self.points[0][1] or len(self.points) < 2:
+            raise ValueError(
+                "a curve leads from no power at no flow to positive figures. Correct its points."
+            )
+        slopes = [slope for slope, _ in self.pieces]
+        for (flow, _), before, after in zip(self.points[1:], slopes, slopes[1:], strict=False):
+            if after > before + 1e-9 * abs(before):
+                raise ValueError(
+                    f"it is not concave: at {flow:g} m3/s its slope rises from {before:.4g} to {after:.4g}. "
+                    "Leave out that point, or describe the plant as a [[river]]."
+                )
+        return self
+
+
+# What each kind of arc has no use for.
+_FOREIGN = {
+    "turbine": (),
+    "pump": ("curve", "travel_hours"),
+    "spillway": ("curve", "mw_per_m3s", "min_mw", "max_mw"),
+}
+
+
+class ArcKeys(Record):
+    name: Name = Field(description="Its name.")
+    kind: Literal["turbine", "pump", "spillway"] = Field(
+        default="turbine", description="`turbine`, `pump` or `spillway`."
+    )
+    origin: Text | None = Field(
+        default=None, alias="from", description="The reservoir that the water leaves."
+    )
+    to: Text | None = Field(default=None, description="The reservoir that it reaches.")
+    min_flow_m3s: Sizes = Field(default=0.0, description="The least flow, in every period. May vary.")
+    max_flow_m3s: Sizes | None = Field(default=None, description="The greatest flow. May vary.")
+    mw_per_m3s: Size | None = Field(default=None, description="The power given or drawn for each m3/s.")
+    curve: PowerCurve | None = Field(default=None, description="Instead, a turbine's power against its flow.")
+    min_mw: Sizes = Field(default=0.0, description="The least power, in every period. May vary.")
+    max_mw: Sizes | None = Field(default=None, description="The greatest power. May vary.")
+    ramp_up_m3s_per_hour: Sizes | None = Field(default=None, description="The flow's fastest rise. May vary.")
+    ramp_down_m3s_per_hour: Sizes | None = Field(default=None, description="Its fastest fall. May vary.")
+    travel_hours: Hours = Field(default=0.0, description="How long the water takes to reach `to`.")
+    previous_flow_m3s: Size | None = Field(
+        default=None, description="The flow before the first period, for its ramp and the water in transit."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if foreign := [key for key in _FOREIGN[self.kind] if key in self.model_fields_set]:
+            raise ValueError(f"a {self.kind} takes no {foreign[0]}. Remove it, or correct kind.")
+        if (self.to if self.kind == "pump" else self.origin) is None:
+            end = "to" if self.kind == "pump" else "from"
+            raise ValueError(f"the key {end} is missing. Name the {self.kind}'s upper reservoir.")
+        if self.origin == self.to:
+            raise ValueError("from and to are the same reservoir. Correct one of them.")
+        if self.travel_hours and self.to is None:
+            raise ValueError("travel_hours needs a reservoir to reach. Give to, or remove it.")
+        if self.kind == "spillway":
+            return self
+        if self.curve is not None and self.mw_per_m3s is not None:
+            raise ValueError("it has both mw_per_m3s and a curve. Keep one.")
+        if self.curve is None and not self.mw_per_m3s:
+            other = "" if self.kind == "pump" else ', a curve, or kind = "spillway"'
+            raise ValueError(f"nothing gives the {self.kind}'s power. Give mw_per_m3s above 0{other}.")
+        if self.curve is None and self.max_flow_m3s is None and self.max_mw is None:
+            raise ValueError(f"nothing limits the {self.kind}. Give max_flow_m3s or max_mw.")
+        return self

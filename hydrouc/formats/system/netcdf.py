@@ -25,7 +25,7 @@ class Group:
         return key in self._group
 
     def fault(self, cause: str) -> InputError:
-        return InputError(f"{self.path}, {self.name}: {cause}")
+        return InputError(f"{self.path}, {self.name or 'top level'}: {cause}")
 
     def child(self, key: str) -> "Group":
         if not isinstance(self._item(key), h5py.Group):
@@ -41,7 +41,9 @@ class Group:
                 raise self.fault(f"the dimension {key} is missing. Add it.")
             return default
         self._unread.discard(key)
-        return int(item.shape[0]) if item.shape else int(item[()])
+        if (size := int(item.shape[0] if item.shape else self.whole(key, 1)[0])) < 0:
+            raise self.fault(f"{key} is {size}. Give 0 or more.")
+        return size
 
     def values(self, key: str, default: float | None = None) -> Floats:
         if not isinstance(item := self._item(key), h5py.Dataset):
@@ -113,9 +115,10 @@ class Group:
             raise self.fault(
                 f"{key} has {length} values in time, and ChangeIntervals has {len(lasts)}. Match them."
             )
-        if (np.diff(np.r_[-1, lasts[: length - 1], self.periods - 1]) <= 0).any():
+        edges = np.r_[-1, lasts[: length - 1], self.periods - 1]
+        if (edges != edges.round()).any() or not (np.diff(edges) > 0).all():
             raise self.fault(
-                f"ChangeIntervals must increase, from 0 to below {self.periods - 1}. Correct it."
+                f"ChangeIntervals must increase in whole steps, from 0 to below {self.periods - 1}. Correct it."
             )
         return np.searchsorted(lasts[: length - 1], np.arange(self.periods))
 

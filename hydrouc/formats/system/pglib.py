@@ -1,6 +1,7 @@
 """The JSON files of the IEEE PES benchmark pglib-uc, with the meaning that its own model gives them."""
 
 import json
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -9,6 +10,7 @@ from pydantic import Field
 
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
+from hydrouc.formats.system.checked import checked, refuse_oversize
 from hydrouc.formats.text import read_text
 from hydrouc.formats.toml_file import build
 from hydrouc.river.fields import Amount, Count, Name, Number, Record, Text
@@ -59,8 +61,15 @@ class _Case(Record):
 
 
 def read_pglib(path: Path) -> System:
+    def unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
+        """JSON would keep only the last of two units with one name."""
+        if len(entries := dict(pairs)) < len(pairs):
+            key, count = Counter(key for key, _ in pairs).most_common(1)[0]
+            raise InputError(f"{path}: one object has {key!r} {count} times. Rename or remove all but one.")
+        return entries
+
     try:
-        document = json.loads(read_text(path))
+        document = json.loads(read_text(path), object_pairs_hook=unique)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: this is not valid JSON: {error}. Correct it.") from None
     if not isinstance(document, dict):
@@ -68,6 +77,7 @@ def read_pglib(path: Path) -> System:
             f"{path}: this is no pglib-uc case. It must be an object with time_periods and demand."
         )
     case = build(_Case, document, path)
+    refuse_oversize(path, len(case.thermal_generators), case.time_periods)
 
     def series(key: str, values: tuple[float, ...]) -> Floats:
         if len(values) != case.time_periods:
@@ -87,7 +97,7 @@ def read_pglib(path: Path) -> System:
         )
         for name, keys in case.renewable_generators.items()
     )
-    return System(
+    system = System(
         name=path.stem,
         step_hours=1.0,
         demand_mw=demand,
@@ -95,6 +105,7 @@ def read_pglib(path: Path) -> System:
         thermals=tuple(_thermal(name, keys, len(demand)) for name, keys in case.thermal_generators.items()),
         renewables=tuple(renewables),
     )
+    return checked(path, system)
 
 
 def _thermal(name: str, keys: _Thermal, periods: int) -> Thermal:

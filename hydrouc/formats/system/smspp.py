@@ -9,6 +9,7 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
 from hydrouc.formats.size_limits import PERIODS
+from hydrouc.formats.system.checked import checked, refuse_oversize
 from hydrouc.formats.system.netcdf import Group
 from hydrouc.formats.system.smspp_hydro import Hydro
 from hydrouc.system.model import System, Thermal
@@ -30,16 +31,18 @@ _IDLE_AT_ZERO = (
 
 def read_smspp(path: Path, content: bytes) -> System:
     try:
-        with h5py.File(io.BytesIO(content), "r") as file:
+        # What overflows is refused by name afterwards.
+        with h5py.File(io.BytesIO(content), "r") as file, np.errstate(over="ignore", invalid="ignore"):
             if "Block_1" in file:
                 raise InputError(
                     f"{path}: it holds several blocks. Save the one to dispatch in a file of its own."
                 )
-            return _system(Group(path, file).child("Block_0"))
-    except (OSError, KeyError, RuntimeError) as error:
+            system = _system(Group(path, file).child("Block_0"))
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError) as error:  # all h5py's
         raise InputError(
             f"{path}: this netCDF4 file is damaged ({error}). Fetch or write it again."
         ) from None
+    return checked(path, system)
 
 
 def _system(block: Group) -> System:
@@ -48,6 +51,7 @@ def _system(block: Group) -> System:
     block.periods = block.size("TimeHorizon")
     if not 0 < block.periods <= PERIODS:
         raise block.fault(f"TimeHorizon is {block.periods:,}. Give from 1 to {PERIODS:,}.")
+    refuse_oversize(block.path, block.size("NumberUnits"), block.periods)
     _refuse_network(block)
     demand, thermals, hydro, notes = _demand_mw(block), [], Hydro(), list[str]()
     for number in range(block.size("NumberUnits")):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydrouc.arrays import Floats, Ints
-from hydrouc.formats.size_limits import TABLE_CELLS
+from hydrouc.formats.size_limits import CURVE_POINTS, TABLE_CELLS
 from hydrouc.formats.system.netcdf import Group
 from hydrouc.system.model import Arc, EndCost, Points, Reservoir, Water
 
@@ -59,24 +59,18 @@ class Hydro:
         )
         for index, pieces in enumerate(_pieces(unit, *limits, notes)):
             least, most, least_mw, most_mw, rise, fall = (values[index] for values in (*limits, *ramps))
-            source, target = (
-                first + int(sources[index]),
-                first + int(targets[index]) if targets[index] < count else None,
-            )
             self._arcs.append(
                 Arc(
-                    *(
-                        f"{label} arc {index}",
-                        source,
-                        target,
-                        least,
-                        most,
-                        least_mw,
-                        most_mw,
-                        pieces,
-                        rise,
-                        fall,
-                    ),
+                    name=f"{label} arc {index}",
+                    source=first + int(sources[index]),
+                    target=first + int(targets[index]) if targets[index] < count else None,
+                    min_flow=least,
+                    max_flow=most,
+                    min_mw=least_mw,
+                    max_mw=most_mw,
+                    pieces=pieces,
+                    ramp_up_per_hour=rise,
+                    ramp_down_per_hour=fall,
                     initial_flow=float(before[index]),
                     travel_hours=float(downhill[index]),
                     draw_delay_hours=float(uphill[index]),
@@ -85,10 +79,10 @@ class Hydro:
         unit.refuse_the_rest(("ActivePowerCost",), ("PrimaryRho", "SecondaryRho", "InertiaPower"))
 
     def _add_end_cost(self, function: Group, reservoirs: range) -> None:
-        slopes, constants = (
-            np.atleast_2d(function.values("PolyFunction_A")),
-            function.values("PolyFunction_b").ravel(),
-        )
+        slopes, constants = np.zeros((0, len(reservoirs))), np.zeros(0)
+        if "PolyFunction_A" in function or "PolyFunction_b" in function:  # one without rows has neither
+            slopes = np.atleast_2d(function.values("PolyFunction_A"))
+            constants = function.values("PolyFunction_b").ravel()
         if slopes.shape != (len(constants), len(reservoirs)):
             raise function.fault(
                 f"PolyFunction_A has the shape {slopes.shape}. Give a row for each of the {len(constants)} "
@@ -97,7 +91,7 @@ class Hydro:
         if not function.size("PolyFunction_sign", 1):
             raise function.fault("the function is concave. hydrouc takes only a convex one.")
         if np.isfinite(floor := float(function.each("PolyFunction_lb", 1, -np.inf)[0])):
-            slopes, constants = np.vstack([slopes, 0 * slopes[:1]]), np.r_[constants, floor]
+            slopes, constants = np.vstack([slopes, np.zeros(len(reservoirs))]), np.r_[constants, floor]
         function.refuse_the_rest()
         if len(constants):
             self._end_costs.append(EndCost(tuple(reservoirs), slopes, constants))
@@ -111,7 +105,7 @@ def _ends(unit: Group, reservoirs: int, arcs: int) -> tuple[Ints, Ints]:
         if len(wrong := np.flatnonzero((ends < 0) | (ends > last))):
             raise unit.fault(
                 f"{key} of arc {wrong[0]} is reservoir {ends[wrong[0]]}, which is out of range: there are "
-                f"{reservoirs} reservoirs, so it must lie from 0 to {last}. Correct the indices or NumberReservoirs."
+                f"{reservoirs} reservoirs, so it must lie from 0 to {last}. Correct it, or NumberReservoirs."
             )
     if len(loops := np.flatnonzero(sources == targets)):
         raise unit.fault(f"arc {loops[0]} ends in the reservoir where it starts. Correct StartArc or EndArc.")
@@ -136,6 +130,8 @@ def _pieces(
         raise unit.fault(
             "NumberPieces must be 1 for a pump, 1 or more for a turbine, and add up to TotalNumberPieces."
         )
+    if counts.sum() > 100 * CURVE_POINTS:
+        raise unit.fault(f"NumberPieces add up to {counts.sum():,}. Give at most {100 * CURVE_POINTS:,}.")
     slopes = unit.each(
         "LinearTerm", int(counts.sum()), None if (high_mw > 0).any() or pumps.any() else 0.0
     ).copy()

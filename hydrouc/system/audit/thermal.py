@@ -85,11 +85,11 @@ def reserve_mw(unit: Thermal, step: Step, hours: float) -> float:
 
 
 def _on_curve(curve: Points, mw: float) -> float:
-    """The end segments go on past the ends."""
-    if len(curve) < 2:
-        return curve[0][1] if curve else 0.0
-    (left_mw, left), (right_mw, right) = next((two for two in pairwise(curve) if mw <= two[1][0]), curve[-2:])
-    return left + (right - left) * (mw - left_mw) / (right_mw - left_mw)
+    """It is held constant past its ends."""
+    for (left_mw, left), (right_mw, right) in pairwise(curve):
+        if mw <= right_mw:
+            return left + (right - left) * max(mw - left_mw, 0.0) / (right_mw - left_mw)
+    return curve[-1][1] if curve else 0.0
 
 
 def _cooling_cost(tiers: Points, off_hours: float) -> float:

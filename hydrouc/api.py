@@ -1,13 +1,12 @@
 """The Python interface that `hydrouc` exports, and the steps that it shares with the command line."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
-from hydrouc.clock import Clock
+from hydrouc.clock import Clock, check_limits
 from hydrouc.errors import HydroucError, InputError
 from hydrouc.formats import replan_files, results, week_file
 from hydrouc.formats.inputs import InputFile, inputs_of, recording, with_inputs
@@ -159,10 +158,7 @@ def check_schedule(week: Week, folder: StrPath) -> list[Violation]:
 def check_options(method: str, time_limit_seconds: float | None, gap: float | None) -> None:
     if method not in get_args(Method):
         raise InputError(f"There is no method {method!r}. Choose {' or '.join(get_args(Method))}.")
-    if time_limit_seconds is not None and not time_limit_seconds > 0:
-        raise InputError(f"The time limit must be a number of seconds above 0, not {time_limit_seconds:g}.")
-    if gap is not None and not 0 <= gap < math.inf:
-        raise InputError(f"The gap must be a fraction of 0 or more (0.001 is 0.1 %), not {gap:g}.")
+    check_limits(time_limit_seconds, gap)
 
 
 def solve_week(

@@ -5,6 +5,16 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from hydrouc.errors import InputError
+
+
+def check_limits(time_limit_seconds: float | None, gap: float | None) -> None:
+    """The two things that end a run."""
+    if time_limit_seconds is not None and not time_limit_seconds > 0:
+        raise InputError(f"The time limit must be a number of seconds above 0, not {time_limit_seconds:g}.")
+    if gap is not None and not 0 <= gap < math.inf:
+        raise InputError(f"The gap must be a fraction of 0 or more (0.001 is 0.1 %), not {gap:g}.")
+
 
 class OutOfTimeError(Exception):
     """Raised by `Clock.check` to leave a step that has nothing to show until it ends."""

@@ -14,6 +14,7 @@ from hydrouc.cli import (
     calibrate,
     check,
     compare,
+    dispatch,
     init,
     schedule,
     tables_build,
@@ -40,6 +41,7 @@ tables = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help=_TABLES_H
 app.command()(init.init)
 app.command()(validate.validate)
 app.command()(schedule.schedule)
+app.command()(dispatch.dispatch)
 app.command()(check.check)
 app.command()(compare.compare)
 app.command()(calibrate.calibrate)

@@ -1,6 +1,7 @@
 """hydrouc check"""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hydrouc.cli import terminal
-from hydrouc.cli.options import AsJson, Quiet, WeekFile
+from hydrouc.cli.options import AsJson, Quiet
 from hydrouc.words import counted
 
 if TYPE_CHECKING:
@@ -18,10 +19,12 @@ _SHOWN = 40
 
 
 def check(
-    week_file: WeekFile,
+    week_file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="The week file, or a system.", show_default=False)
+    ],
     folder: Annotated[
         Path,
-        typer.Argument(metavar="DIR", help="A folder with units.csv and plants.csv.", show_default=False),
+        typer.Argument(metavar="DIR", help="The folder of the schedule or dispatch.", show_default=False),
     ],
     show_all: Annotated[
         bool, typer.Option("--all", help=f"List every violation, not the first {_SHOWN}.")
@@ -29,7 +32,7 @@ def check(
     as_json: AsJson = False,
     quiet: Quiet = False,
 ) -> None:
-    """Audit any schedule against the physics.
+    """Audit any schedule or dispatch against the physics.
 
     Lists each violation: what, where, when and by how much. Exits with 1 if there is any. Soft limits
     that are passed, and what a re-plan has declared of its past, are listed but do not count.
@@ -38,8 +41,37 @@ def check(
     Examples:
       hydrouc check week.toml out
       hydrouc check week.toml out --json
+      hydrouc check system.toml dispatched
     """
     terminal.choose(as_json, quiet)
+    from hydrouc.formats.system.reader import is_system
+
+    (_check_dispatch if is_system(week_file) else _check_schedule)(week_file, folder, show_all, as_json)
+
+
+def _check_dispatch(system_file: Path, folder: Path, show_all: bool, as_json: bool) -> None:
+    from hydrouc.runs.check_dispatch import check_dispatch
+
+    verdict = check_dispatch(system_file, folder)
+    if as_json:
+        terminal.document(verdict.document())
+    if verdict.account is None:
+        _list_violations(verdict.faults, show_all)
+        raise typer.Exit(1)
+    terminal.out(
+        f"No violations. Cost {verdict.account.cost:z,.2f}, unserved {verdict.unserved_mwh:,.1f} MWh, "
+        f"{counted(verdict.account.starts, 'thermal start')}."
+    )
+
+
+def _list_violations(violations: Sequence[object], show_all: bool) -> None:
+    shown = violations if show_all else violations[:_SHOWN]
+    terminal.answer("\n".join(map(str, shown)))
+    rest = f"; --all lists the other {len(violations) - len(shown):,}" if len(shown) < len(violations) else ""
+    terminal.answer(f"{counted(len(violations), 'violation')}{rest}.")
+
+
+def _check_schedule(week_file: Path, folder: Path, show_all: bool, as_json: bool) -> None:
     from hydrouc import __version__
     from hydrouc.formats.inputs import recording
     from hydrouc.formats.replan_files import USED_WEEK, replan_record, split_past
@@ -77,10 +109,7 @@ def check(
             f"energy {found.energy_mwh:,.1f} MWh, {counted(found.starts, 'start')}."
         )
         return
-    shown = violations if show_all else violations[:_SHOWN]
-    terminal.answer("\n".join(map(str, shown)))
-    rest = f"; --all lists the other {len(violations) - len(shown):,}" if len(shown) < len(violations) else ""
-    terminal.answer(f"{counted(len(violations), 'violation')}{rest}.")
+    _list_violations(violations, show_all)
     if replan_record(folder) is not None and week_file.resolve() != (folder / USED_WEEK).resolve():
         terminal.out(
             f"{folder} holds a re-plan. Check it against the week that it used: {folder / USED_WEEK}"

@@ -15,7 +15,7 @@ _SHOWN = 40
 
 def validate(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Week files or river files.", show_default=False)
+        list[Path], typer.Argument(metavar="FILE...", help="Weeks, rivers or systems.", show_default=False)
     ],
     history: Annotated[
         Path | None,
@@ -40,6 +40,7 @@ def validate(
     Examples:
       hydrouc validate week.toml
       hydrouc validate river.toml
+      hydrouc validate system.toml
       hydrouc validate river.toml --history export.csv --columns columns.toml
     """
     terminal.choose(as_json, quiet)

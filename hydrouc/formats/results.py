@@ -33,6 +33,7 @@ __all__ = [
     "check_output_folder",
     "plant_columns",
     "read_schedule",
+    "result_files",
     "summary",
     "unit_columns",
     "write_results",
@@ -169,10 +170,7 @@ def check_output_folder(folder: str | PathLike[str], replan: bool = False) -> No
     check_folder(Path(folder), (*FILES, CHANGES, str(USED_WEEK)) if replan else FILES)
 
 
-def write_results(
-    solution: Solution, folder: str | PathLike[str], report_html: str, inputs: Sequence[InputFile] = ()
-) -> None:
-    """Replace all the files, or none."""
+def result_files(solution: Solution, report_html: str, inputs: Sequence[InputFile]) -> dict[str, str | bytes]:
     # Imported here so that reading and checking do not load the xlsx writer.
     from hydrouc.formats.schedule_workbook import schedule_workbook
 
@@ -186,7 +184,14 @@ def write_results(
         json.dumps(summary(solution, inputs), indent=2, ensure_ascii=False, allow_nan=False) + "\n",
         report_html,
     )
-    files = dict(zip(FILES, contents, strict=True))
+    return dict(zip(FILES, contents, strict=True))
+
+
+def write_results(
+    solution: Solution, folder: str | PathLike[str], report_html: str, inputs: Sequence[InputFile] = ()
+) -> None:
+    """Replace all the files, or none."""
+    files = result_files(solution, report_html, inputs)
     if solution.revision is not None:
         files[CHANGES] = csv_text(_change_columns(solution.revision, solution.schedule))
         files |= {f"{USED_FOLDER}/{name}": text for name, text in week_files(solution.week).items()}

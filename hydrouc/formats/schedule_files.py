@@ -95,7 +95,7 @@ def _read_grid(path: Path, week: Week, owners: Sequence[Owner], columns: Sequenc
     return grid
 
 
-def _read_figures(path: Path) -> dict[str, float | None]:
+def read_figures(path: Path, keys: Sequence[str] = _FIGURES) -> dict[str, float | None]:
     if not path.exists():
         return {}
     try:
@@ -109,9 +109,9 @@ def _read_figures(path: Path) -> dict[str, float | None]:
     check_format(path, document)
     figures: dict[str, float | None] = {}
     for key, value in document.items():
-        if key not in _FIGURES:
+        if key not in keys:
             # Left alone, a misspelt figure would pass the audit unchecked.
-            if (meant := key.strip().casefold()) in _FIGURES:
+            if (meant := key.strip().casefold()) in keys:
                 raise InputError(f"{path}: key {key!r}: unknown key. Did you mean {meant!r}?")
         elif value is not None:
             if type(value) not in (int, float):
@@ -123,9 +123,7 @@ def _read_figures(path: Path) -> dict[str, float | None]:
     return figures
 
 
-def read_schedule(week: Week, folder: str | PathLike[str]) -> tuple[Plan, Claims]:
-    """The decisions in units.csv and plants.csv, and what those files and summary.json claim of them."""
-    folder = Path(folder)
+def require_folder(folder: Path, holding: str) -> None:
     try:
         cause = (
             None if folder.is_dir() else "this is a file" if folder.exists() else "there is no such folder"
@@ -133,12 +131,18 @@ def read_schedule(week: Week, folder: str | PathLike[str]) -> tuple[Plan, Claims
     except OSError as error:
         cause = f"cannot be read: {error.strerror}"
     if cause:
-        raise InputError(f"{folder}: {cause}. Give the folder that holds units.csv and plants.csv.")
+        raise InputError(f"{folder}: {cause}. Give the folder that holds {holding}.")
+
+
+def read_schedule(week: Week, folder: str | PathLike[str]) -> tuple[Plan, Claims]:
+    """The decisions in units.csv and plants.csv, and what those files and summary.json claim of them."""
+    folder = Path(folder)
+    require_folder(folder, "units.csv and plants.csv")
     plants = week.river.plants
     units: list[Owner] = [(plant.name, unit.name) for plant in plants for unit in plant.units]
     flow, power = _read_grid(folder / "units.csv", week, units, ["flow_m3s", "power_mw"])
     names: list[Owner] = [(plant.name,) for plant in plants]
     spill, volume = _read_grid(folder / "plants.csv", week, names, ["spill_m3s", "volume_end_hm3"])
     cuts = np.cumsum([len(plant.units) for plant in plants])[:-1]
-    claims = Claims(tuple(np.split(power, cuts)), volume, **_read_figures(folder / "summary.json"))
+    claims = Claims(tuple(np.split(power, cuts)), volume, **read_figures(folder / "summary.json"))
     return Plan(tuple(np.split(flow, cuts)), spill), claims

@@ -12,14 +12,13 @@ from hydrouc.formats.series_columns import column_name
 from hydrouc.river.fields import FORMAT, Record
 from hydrouc.river.week import Week
 
+FILES = ("river.toml", "week.toml", "series.csv")
+
 
 def week_files(week: Week) -> dict[str, str]:
     """By file name. Levels come out as volumes, and `[[limit]]` spans as columns of the series."""
-    return {
-        "river.toml": tomli_w.dumps({"format": FORMAT} | _keys(week.river)),
-        "week.toml": tomli_w.dumps(_week_keys(week)),
-        "series.csv": _series_csv(week),
-    }
+    river = tomli_w.dumps({"format": FORMAT} | _keys(week.river))
+    return dict(zip(FILES, (river, tomli_w.dumps(_week_keys(week)), _series_csv(week)), strict=True))
 
 
 def _keys(record: Record) -> dict[str, Any]:

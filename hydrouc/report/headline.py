@@ -26,7 +26,7 @@ def amount_text(week: Week, amount: float, sign: str = "") -> str:
     return f"{amount:{sign}z,.1f}{'' if week.objective == 'revenue' else ' MWh'}"
 
 
-def _gap_text(gap: float | None) -> str:
+def gap_text(gap: float | None) -> str:
     """Near an objective of 0 a gap in per cent says nothing; the bound itself does."""
     return "unknown" if gap is None else "over 100 %" if gap > 1 else f"{100 * gap:z.3f} %"
 
@@ -36,7 +36,7 @@ def headline(solution: Solution) -> dict[str, str]:
     rows = {
         objective_name(week): objective_text(week, schedule.objective),
         "Bound": "none" if solution.bound is None else objective_text(week, solution.bound),
-        "Gap": _gap_text(solution.gap),
+        "Gap": gap_text(solution.gap),
         "Energy": f"{schedule.energy_mwh:z,.1f} MWh",
     }
     if week.objective == "demand":

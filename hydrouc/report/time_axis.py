@@ -1,5 +1,7 @@
 """Series on a week's x axis, which counts typical periods; page.js labels it with times."""
 
+from datetime import datetime
+
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats
@@ -8,6 +10,13 @@ from hydrouc.river.limits import Limit
 from hydrouc.river.week import Week
 
 _DECIMALS = 4
+
+
+def written(time: datetime) -> str:
+    """The offset stands apart, because "01:00-05:00" reads as a span of four hours."""
+    text = time.isoformat(" ", "seconds")
+    clock, offset = text[:19].removesuffix(":00"), text[19:]
+    return f"{clock} UTC{offset}" if offset else clock
 
 
 def edges(week: Week) -> Floats:

@@ -1,7 +1,6 @@
 """report.html: one schedule, for people."""
 
 from collections.abc import Sequence
-from datetime import datetime
 
 from hydrouc.arrays import Bools
 from hydrouc.formats.inputs import InputFile
@@ -12,7 +11,7 @@ from hydrouc.report.hill_chart import hill_charts
 from hydrouc.report.order_list import order_list
 from hydrouc.report.page import render
 from hydrouc.report.plotting import Json
-from hydrouc.report.time_axis import edges, spans
+from hydrouc.report.time_axis import edges, spans, written
 from hydrouc.report.week_figures import plant_figure, river_figure
 from hydrouc.river.figures import carried_hm3, generating_m3s, pumped_m3s
 from hydrouc.river.handover import instants
@@ -23,7 +22,7 @@ from hydrouc.river.week import Order, Week
 
 def week_page(solution: Solution, inputs: Sequence[InputFile] = ()) -> str:
     week = solution.week
-    times, order = [_written(instant) for instant in instants(week)], week.river.upstream_first()
+    times, order = [written(instant) for instant in instants(week)], week.river.upstream_first()
     return render(
         "week.html",
         inputs,
@@ -42,13 +41,6 @@ def week_page(solution: Solution, inputs: Sequence[InputFile] = ()) -> str:
         river_figure=river_figure(solution),
         plants=[_plant(solution, plant, times) for plant in order],
     )
-
-
-def _written(time: datetime) -> str:
-    """The offset stands apart, because "01:00-05:00" reads as a span of four hours."""
-    text = time.isoformat(" ", "seconds")
-    clock, offset = text[:19].removesuffix(":00"), text[19:]
-    return f"{clock} UTC{offset}" if offset else clock
 
 
 def _steps(week: Week) -> str:

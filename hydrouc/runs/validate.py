@@ -8,8 +8,10 @@ from hydrouc.errors import InputError
 from hydrouc.formats.history_file import read_history
 from hydrouc.formats.problems import Problems
 from hydrouc.formats.river_file import Draft, read_draft
+from hydrouc.formats.system.reader import is_system, read_system
 from hydrouc.formats.toml_file import read_toml
 from hydrouc.formats.week_file import examine_week
+from hydrouc.report.dispatch_headline import contents
 from hydrouc.river.doubts import river_doubts
 from hydrouc.river.week_doubts import week_doubts
 from hydrouc.runs.record_doubts import record_doubts
@@ -45,7 +47,19 @@ def _is_week(path: Path) -> bool:
     )
 
 
+def _examine_system(path: Path, verdict: Verdict) -> None:
+    system = read_system(path)
+    verdict.notes.append(f"{path}: {contents(system)}.")
+    verdict.warnings += [f"{path}: {note.removeprefix('Warning: ')}" for note in system.notes]
+    for river in system.rivers:
+        doubts = [*river_doubts(river.week.river), *week_doubts(river.week)]
+        verdict.warnings += [f"{path}: river {river.name!r}: {doubt}" for doubt in doubts]
+
+
 def _examine(path: Path, problems: Problems, verdict: Verdict) -> Draft | None:
+    if is_system(path):
+        _examine_system(path, verdict)
+        return None
     if _is_week(path):
         week, draft = examine_week(path, problems)
     else:
@@ -82,10 +96,12 @@ def _examine_record(path: Path, columns: Path | None, draft: Draft, verdict: Ver
 
 
 def validate(paths: Sequence[Path], history: Path | None = None, columns: Path | None = None) -> Verdict:
-    """`paths` are week and river files. The history is checked against the river of each."""
+    """`paths` are week, river and system files. The history is checked against the river of each."""
     verdict, problems = Verdict(), Problems()
     drafts = [problems.attempt(_examine, path, problems, verdict) for path in paths]
     if history is not None:
+        if not any(drafts) and not problems.lines:
+            problems.lines.append(f"{history}: a record is checked against a river. Give its river file.")
         for draft in {draft.path: draft for draft in drafts if draft is not None}.values():
             problems.attempt(_examine_record, history, columns, draft, verdict)
     # Weeks that share a river would each repeat what it has.

@@ -18,12 +18,12 @@ def week_faults(week: Week, horizon: Horizon) -> Iterator[str]:
     if week.objective == "demand":
         yield 'its objective is demand, and the system has its own. Set objective = "revenue" or "energy".'
     if week.objective == "energy":
-        in_mwh = [*(["end_value"] if any(state.end_value for state in week.states) else [])]
+        in_mwh = ["end_value"] if any(state.end_value for state in week.states) else []
         in_mwh += [f"soft.{key}" for key in sorted(week.soft.model_fields_set - {"demand_per_mwh"})]
         if in_mwh:
             yield (
-                f"its objective is energy, so {' and '.join(in_mwh)} would be in MWh, where the system counts "
-                'money. Give the figures in money, with objective = "revenue" and a price column of zeros.'
+                f"its objective is energy, so {' and '.join(in_mwh)} would be in MWh, not in money. "
+                'Give the figures in money, with objective = "revenue" and a price column of zeros.'
             )
     if week.durations_hours is not None:
         yield "its periods differ in length, and a system's do not. Give it the system's periods."

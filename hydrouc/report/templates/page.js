@@ -26,14 +26,18 @@ times.forEach((time, index) => {
   if (index > 0) hoverLabels[((edges[index - 1] + edges[index]) / 2).toFixed(3)] = `Period from ${times[index - 1]}`;
 });
 
+// A system may have no calendar.
+if (times.length === 0) edges.forEach((edge) => (hoverLabels[(edge + 0.5).toFixed(3)] = `Step ${edge}`));
+
 const plots = [...document.querySelectorAll(".plot")];
 let range = wholeRange;
-const overTime = (plot) => times.length > 0 && !plot.classList.contains("hill");
+const overTime = (plot) => edges.length > 0 && !plot.classList.contains("hill");
 
 const edgeBefore = (x) => Math.max(0, edges.findLastIndex((edge) => edge <= x));
 const edgeAfter = (x) => edges.findIndex((edge) => edge >= Math.min(x, wholeRange[1]));
 
 function ticks(pixels) {
+  if (times.length === 0) return { tickformat: "~f", title: { text: "Step" } };
   const first = edgeAfter(range[0]);
   const last = edgeBefore(range[1]);
   const wanted = ((wallMinutes[last] - wallMinutes[first]) * TICK_PIXELS) / pixels;

@@ -1,0 +1,153 @@
+"""A dispatch's charts. The x axis counts periods; page.js labels it with times."""
+
+import numpy as np
+
+from hydrouc.arrays import Floats
+from hydrouc.report.dispatch_fleet import groups, merit_order
+from hydrouc.report.plotting import (
+    BLUE,
+    FROM_ZERO,
+    GREEN,
+    INK,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    Json,
+    Panel,
+    label,
+    numbers,
+    stack,
+)
+from hydrouc.system.dispatch import Outcome
+from hydrouc.system.totals import totals_mw
+
+_LEFT_PX, _RIGHT_PX = 130, 230
+_NAME_LETTERS = 18
+_NAMED_ROWS = 45
+_LEGEND_LETTERS = 28
+_NOTHING_MW = 1e-3
+# One hue from dark to light, so that the order of cost reads without colour.
+_THERMAL = ("#4f2f10", "#8a5414", "#c47f17", "#eeb04a", "#f9dfa6")
+_GREY = "#8793a0"
+
+
+def shortened(name: str, letters: int) -> str:
+    """The middle goes, because names in a fleet differ at their ends."""
+    tail = letters // 2
+    return name if len(name) <= letters else f"{name[: letters - tail - 1]}…{name[-tail:]}"
+
+
+def figure(panels: list[Panel]) -> Json:
+    drawn = stack(panels, _LEFT_PX)
+    drawn["layout"]["margin"]["r"] = _RIGHT_PX
+    drawn["layout"]["hoverlabel"] = {"namelength": -1}
+    return drawn
+
+
+def line(name: str, unit: str, style: Json) -> Json:
+    """`name` may be a user's."""
+    named = {"name": label(shortened(name, _LEGEND_LETTERS)), "hovertemplate": f"%{{y:,}} {unit}"}
+    return {"type": "scatter", "mode": "lines", "line": {"width": 1.5} | style} | named
+
+
+def steps(name: str, values: Floats, unit: str, style: Json, decimals: int = 2) -> Json:
+    # The ends repeat outside the axis, so that the first and last steps are whole.
+    points = {"x0": -0.5, "dx": 1, "y": numbers(np.r_[values[0], values, values[-1]], decimals)}
+    return line(name, unit, style | {"shape": "hvh"}) | points
+
+
+def shades(
+    title: str, names: list[str], values: Floats, meaning: str, colours: list[str], low: int = 0
+) -> Panel:
+    """Per cent, as a row of shades for each name. NaN stays white."""
+    every = -(-len(names) // _NAMED_ROWS)
+    cells = [[None if cell is None else int(cell) for cell in row] for row in numbers(values, 0)]
+    height_px = min(max(20 * len(names), 70), 15 * _NAMED_ROWS)
+    trace = {
+        "type": "heatmap",
+        "x0": 0.5,
+        "dx": 1,
+        "y": list(map(label, names)),
+        "z": cells,
+        "zmin": low,
+        "zmax": 100,
+        "ygap": 2 if every == 1 else 0,
+        "colorscale": [[place / (len(colours) - 1), colour] for place, colour in enumerate(colours)],
+        "colorbar": {"yanchor": "bottom", "lenmode": "pixels", "len": min(height_px, 160), "thickness": 12}
+        | {"ticksuffix": " %", "tickvals": [low, (low + 100) // 2, 100], "outlinewidth": 0, "ypad": 6},
+        "hoverongaps": False,
+        "hovertemplate": f"%{{y}}: %{{z}} % {meaning}<extra></extra>",
+    }
+    axis = {
+        "type": "category",
+        "range": [len(names) - 0.5, -0.5],
+        "showgrid": False,
+        "tickvals": list(range(0, len(names), every)),
+        "ticktext": [label(shortened(name, _NAME_LETTERS)) for name in names[::every]],
+    }
+    return Panel(title, height_px, [trace], axis)
+
+
+def _area(name: str, values_mw: Floats, colour: str, hatch: str = "") -> list[Json]:
+    if not (np.abs(values_mw) > _NOTHING_MW).any():
+        return []
+    fill: Json = {"stackgroup": "drawn" if values_mw.sum() < 0 else "given", "fillcolor": colour}
+    if hatch:
+        fill["fillpattern"] = {
+            "shape": hatch,
+            "fgcolor": colour,
+            "bgcolor": "#fff",
+            "size": 6,
+            "solidity": 0.35,
+        }
+    return [steps(name, values_mw, "MW", {"width": 0, "color": colour}, 1) | fill]
+
+
+def _stack_panel(outcome: Outcome, totals: dict[str, Floats]) -> Panel:
+    traces, fleet, rivers_mw = [], groups(outcome), outcome.account.river_mw
+    for (name, some), shade in zip(fleet, np.linspace(0, len(_THERMAL) - 1, len(fleet)), strict=True):
+        traces += _area(name, outcome.dispatch.thermal_mw[some].sum(axis=0), _THERMAL[round(shade)])
+    river = outcome.system.rivers[0].name if len(rivers_mw) == 1 else "Rivers"
+    pumped_mw = totals["pump"] + (-rivers_mw).clip(0).sum(axis=0)
+    traces += [
+        *_area(river, rivers_mw.clip(0).sum(axis=0), SKY),
+        *_area("Hydro turbines", totals["turbine"], BLUE),
+        *_area("Renewables", totals["renewable"], GREEN),
+        *_area("Unserved", totals["deficit"], VERMILION, "x"),
+        *_area("Curtailed", totals["curtailed"], GREEN, "/"),
+        *_area("Pumping", -pumped_mw, PURPLE),
+        *_area("Drawn by idle units", -totals["idle"], _GREY),
+        *_area("Surplus", -totals["surplus"], _GREY, "\\"),
+        steps("Demand", totals["demand"], "MW", {"color": INK, "width": 2}, 1),
+    ]
+    # The legend then reads from the top, as the stack does.
+    ranks = [place if trace.get("stackgroup") == "drawn" else -place for place, trace in enumerate(traces)]
+    ranked = [trace | {"legendrank": 100 + rank} for trace, rank in zip(traces, ranks, strict=True)]
+    return Panel("Power against demand (MW)", 380, ranked, FROM_ZERO)
+
+
+def power_figure(outcome: Outcome) -> Json:
+    totals, has_reserve = totals_mw(outcome), outcome.system.reserve_mw.any()
+    panels = [_stack_panel(outcome, totals)]
+    if outcome.price_per_mwh is not None:
+        prices = [steps("Energy", outcome.price_per_mwh, "per MWh", {"color": BLUE})]
+        if has_reserve and outcome.reserve_price_per_mwh is not None:
+            style = {"color": ORANGE, "dash": "dot"}
+            prices.append(steps("Reserve", outcome.reserve_price_per_mwh, "per MW and hour", style))
+        panels.append(Panel("Marginal price (per MWh), with the commitment fixed", 140, prices, FROM_ZERO))
+    if has_reserve:
+        held = steps("Held", totals["reserve"], "MW", {"color": BLUE}, 1)
+        asked = steps("Required", totals["required_reserve"], "MW", {"color": VERMILION, "dash": "dot"}, 1)
+        panels.append(Panel("Spinning reserve (MW)", 110, [held, asked], FROM_ZERO))
+    return figure(panels)
+
+
+def commitment_figure(outcome: Outcome) -> Json | None:
+    if not (order := merit_order(outcome)):
+        return None
+    units, dispatch = [outcome.system.thermals[index] for index in order], outcome.dispatch
+    capacity_mw = np.array([[unit.max_mw.max() or 1.0] for unit in units])
+    loads = np.where(dispatch.running[order], 100 * dispatch.thermal_mw[order] / capacity_mw, np.nan)
+    names, title = [unit.name for unit in units], "Output (% of capacity); white is off"
+    return figure([shades(title, names, loads, "of capacity", list(_THERMAL[::-1]))])

@@ -65,8 +65,9 @@ def _river_problems(system: System) -> Iterator[str]:
             )
         elif len(odd := np.flatnonzero(np.abs(river.week.hours - system.step_hours) > _ROUNDING)):
             yield (
-                f"river {river.name}: its period at {system.when(int(odd[0]))} lasts {river.week.hours[odd[0]]:g} h, "
-                f"and the system's step_hours is {system.step_hours:g}. Give both the same times."
+                f"river {river.name}: its period at {system.when(int(odd[0]))} lasts "
+                f"{river.week.hours[odd[0]]:g} h, and the system's step_hours is {system.step_hours:g}. "
+                "Give both the same times."
             )
 
 
@@ -104,8 +105,8 @@ def _thermal_problems(figures: Figures, unit: Thermal) -> Iterator[str]:
     for (hours, cost), (later_hours, later_cost) in pairwise(unit.cooling_costs):
         if later_hours <= hours or later_cost < cost:
             yield figures.say(
-                f"cooling_costs go from {cost:g} after {hours:g} h to {later_cost:g} after {later_hours:g} h. "
-                "List the hours in rising order, with costs that never fall."
+                f"cooling_costs go from {cost:g} after {hours:g} h to {later_cost:g} after "
+                f"{later_hours:g} h. List the hours in rising order, with costs that never fall."
             )
             break
 
@@ -149,14 +150,15 @@ def _curve_problems(figures: Figures, unit: Thermal) -> Iterator[str]:
     for (low_mw, low), (mw, cost), (high_mw, high) in zip(curve, curve[1:], curve[2:], strict=False):
         if cost > low + (high - low) * (mw - low_mw) / (high_mw - low_mw) + rounding:
             yield figures.say(
-                f"cost_curve is not convex: at {mw:g} MW its slope falls from {(cost - low) / (mw - low_mw):g} "
-                f"to {(high - cost) / (high_mw - mw):g} a MWh. Remove that point, or lower its cost."
+                f"cost_curve is not convex: at {mw:g} MW its slope falls from "
+                f"{(cost - low) / (mw - low_mw):g} to {(high - cost) / (high_mw - mw):g} a MWh. "
+                "Remove that point, or lower its cost."
             )
             break
     first_mw, last_mw = curve[0][0], curve[-1][0]
     outside = (unit.min_mw < first_mw - _ROUNDING) | (unit.max_mw > last_mw + _ROUNDING)
     for t in np.flatnonzero(outside & (unit.max_mw > 0))[:1].tolist():
         yield figures.say(
-            f"cost_curve runs from {first_mw:g} to {last_mw:g} MW, but min_mw is {unit.min_mw[t]:g} and max_mw is "
-            f"{unit.max_mw[t]:g} at {figures.system.when(t)}. Extend the curve over that range."
+            f"cost_curve runs from {first_mw:g} to {last_mw:g} MW, but min_mw is {unit.min_mw[t]:g} and "
+            f"max_mw is {unit.max_mw[t]:g} at {figures.system.when(t)}. Extend the curve over that range."
         )

@@ -43,8 +43,8 @@ def water_problems(system: System) -> Iterator[str]:
             yield figures.say(f"its reservoirs {cost.reservoirs} do not all exist. Correct them.")
         if not cost.slopes.size or cost.slopes.shape != (len(cost.constants), len(cost.reservoirs)):
             yield figures.say(
-                f"its slopes have the shape {cost.slopes.shape}. Give a row for each constant and a column for "
-                "each reservoir, and at least one of both."
+                f"its slopes have the shape {cost.slopes.shape}. Give a row for each constant and a column "
+                "for each reservoir, and at least one of both."
             )
 
 
@@ -64,8 +64,8 @@ def _pump_problems(figures: Figures, arc: Arc) -> Iterator[str]:
     if (arc.max_flow > 0).any():
         back, forth = int((arc.min_flow < 0).argmax()), int((arc.max_flow > 0).argmax())
         yield figures.say(
-            f"its flows have mixed signs: min_flow is {arc.min_flow[back]:g} at {when(back)}, and max_flow is "
-            f"{arc.max_flow[forth]:g} at {when(forth)}. Split it into a turbine and a pump."
+            f"its flows have mixed signs: min_flow is {arc.min_flow[back]:g} at {when(back)}, and max_flow "
+            f"is {arc.max_flow[forth]:g} at {when(forth)}. Split it into a turbine and a pump."
         )
     elif len(arc.pieces) != 1:
         yield figures.say(f"it is a pump with {len(arc.pieces)} pieces. Give exactly one.")
@@ -76,8 +76,8 @@ def _pump_problems(figures: Figures, arc: Arc) -> Iterator[str]:
         apart = (least_mw > arc.max_mw + _ROUNDING_MW) | (most_mw < arc.min_mw - _ROUNDING_MW)
         for t in np.flatnonzero(apart)[:1].tolist():
             yield figures.say(
-                f"min_flow and max_flow give from {least_mw[t]:g} to {most_mw[t]:g} MW at {when(t)}, but min_mw is "
-                f"{arc.min_mw[t]:g} and max_mw is {arc.max_mw[t]:g}. Widen one of the ranges."
+                f"min_flow and max_flow give from {least_mw[t]:g} to {most_mw[t]:g} MW at {when(t)}, but "
+                f"min_mw is {arc.min_mw[t]:g} and max_mw is {arc.max_mw[t]:g}. Widen one of the ranges."
             )
 
 
@@ -90,15 +90,15 @@ def _turbine_problems(figures: Figures, arc: Arc, pumped: set[tuple[int, int | N
     if (arc.source, arc.target) in pumped:
         for t in np.flatnonzero(generates & (arc.max_flow > LARGEST))[:1].tolist():
             yield figures.say(
-                f"max_flow is {arc.max_flow[t]:g} at {when(t)}, and one_way must be able to shut it while the pump "
-                "beside it runs. Give a finite limit."
+                f"max_flow is {arc.max_flow[t]:g} at {when(t)}, and one_way must be able to shut it "
+                "while the pump beside it runs. Give a finite limit."
             )
     for slope, constant in arc.pieces:
         most_mw = constant + slope * (arc.max_flow if slope > 0 else arc.min_flow)
         if len(short := np.flatnonzero(generates & (most_mw < arc.min_mw - _ROUNDING_MW))):
             t = int(short[0])
             yield figures.say(
-                f"min_mw is {arc.min_mw[t]:g} at {when(t)}, but flows up to max_flow {arc.max_flow[t]:g} give at "
-                f"most {most_mw[t]:g} MW. Lower min_mw or raise max_flow."
+                f"min_mw is {arc.min_mw[t]:g} at {when(t)}, but flows up to max_flow "
+                f"{arc.max_flow[t]:g} give at most {most_mw[t]:g} MW. Lower min_mw or raise max_flow."
             )
             break

@@ -118,7 +118,7 @@ class Group:
         edges = np.r_[-1, lasts[: length - 1], self.periods - 1]
         if (edges != edges.round()).any() or not (np.diff(edges) > 0).all():
             raise self.fault(
-                f"ChangeIntervals must increase in whole steps, from 0 to below {self.periods - 1}. Correct it."
+                f"ChangeIntervals must rise in whole steps, from 0 to below {self.periods - 1}. Correct it."
             )
         return np.searchsorted(lasts[: length - 1], np.arange(self.periods))
 

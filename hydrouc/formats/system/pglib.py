@@ -10,7 +10,7 @@ from pydantic import Field
 
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
-from hydrouc.formats.system.checked import checked, refuse_oversize
+from hydrouc.formats.system.oversize import refuse_oversize
 from hydrouc.formats.text import read_text
 from hydrouc.formats.toml_file import build
 from hydrouc.river.fields import Amount, Count, Name, Number, Record, Text
@@ -82,7 +82,7 @@ def read_pglib(path: Path) -> System:
     def series(key: str, values: tuple[float, ...]) -> Floats:
         if len(values) != case.time_periods:
             raise InputError(
-                f"{path}: {key} has {len(values)} values, for {case.time_periods} time_periods. Give one each."
+                f"{path}: {key} has {len(values)} values, for {case.time_periods} time_periods. Match them."
             )
         return np.array(values, float)
 
@@ -97,7 +97,7 @@ def read_pglib(path: Path) -> System:
         )
         for name, keys in case.renewable_generators.items()
     )
-    system = System(
+    return System(
         name=path.stem,
         step_hours=1.0,
         demand_mw=demand,
@@ -105,7 +105,6 @@ def read_pglib(path: Path) -> System:
         thermals=tuple(_thermal(name, keys, len(demand)) for name, keys in case.thermal_generators.items()),
         renewables=tuple(renewables),
     )
-    return checked(path, system)
 
 
 def _thermal(name: str, keys: _Thermal, periods: int) -> Thermal:

@@ -9,8 +9,8 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
 from hydrouc.formats.size_limits import PERIODS
-from hydrouc.formats.system.checked import checked, refuse_oversize
 from hydrouc.formats.system.netcdf import Group
+from hydrouc.formats.system.oversize import refuse_oversize
 from hydrouc.formats.system.smspp_hydro import Hydro
 from hydrouc.system.model import System, Thermal
 
@@ -37,12 +37,11 @@ def read_smspp(path: Path, content: bytes) -> System:
                 raise InputError(
                     f"{path}: it holds several blocks. Save the one to dispatch in a file of its own."
                 )
-            system = _system(Group(path, file).child("Block_0"))
+            return _system(Group(path, file).child("Block_0"))
     except (OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError) as error:  # all h5py's
         raise InputError(
             f"{path}: this netCDF4 file is damaged ({error}). Fetch or write it again."
         ) from None
-    return checked(path, system)
 
 
 def _system(block: Group) -> System:

@@ -93,10 +93,12 @@ def clusters_of(system: System, merge: bool = True) -> list[Cluster]:
 
 def _countable(one: Cluster) -> bool:
     unit = one.unit
-    capped = (np.minimum(unit.start_limit_mw, one.last_power_mw) < unit.max_mw).any()
+    caps_mw = np.minimum(unit.start_limit_mw, one.last_power_mw)
+    capped = (caps_mw < unit.max_mw).any()
     return bool(
         np.isinf([one.rise_mw, one.fall_mw]).all()
         and (np.minimum(one.last_power_mw, unit.max_mw) == np.minimum(one.last_limit_mw, unit.max_mw)).all()
+        and (caps_mw >= unit.min_mw).all()  # or a sum would hide a unit that is below its minimum
         and not (capped and unit.cost_per_mw2h.any())  # tangents take the shares to be equal
     )
 

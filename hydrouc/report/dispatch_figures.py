@@ -25,7 +25,7 @@ from hydrouc.system.totals import totals_mw
 _LEFT_PX, _RIGHT_PX = 130, 230
 _NAME_LETTERS = 18
 _NAMED_ROWS = 45
-_LEGEND_LETTERS = 28
+_LEGEND_LETTERS = 30
 _NOTHING_MW = 1e-3
 # One hue from dark to light, so that the order of cost reads without colour.
 _THERMAL = ("#4f2f10", "#8a5414", "#c47f17", "#eeb04a", "#f9dfa6")
@@ -64,6 +64,7 @@ def shades(
     every = -(-len(names) // _NAMED_ROWS)
     cells = [[None if cell is None else int(cell) for cell in row] for row in numbers(values, 0)]
     height_px = min(max(20 * len(names), 70), 15 * _NAMED_ROWS)
+    marks = [low, (low + 100) // 2, 100]
     trace = {
         "type": "heatmap",
         "x0": 0.5,
@@ -75,7 +76,7 @@ def shades(
         "ygap": 2 if every == 1 else 0,
         "colorscale": [[place / (len(colours) - 1), colour] for place, colour in enumerate(colours)],
         "colorbar": {"yanchor": "bottom", "lenmode": "pixels", "len": min(height_px, 160), "thickness": 12}
-        | {"ticksuffix": " %", "tickvals": [low, (low + 100) // 2, 100], "outlinewidth": 0, "ypad": 6},
+        | {"tickvals": marks, "ticktext": [f"{mark} %" for mark in marks], "outlinewidth": 0, "ypad": 6},
         "hoverongaps": False,
         "hovertemplate": f"%{{y}}: %{{z}} % {meaning}<extra></extra>",
     }
@@ -86,7 +87,8 @@ def shades(
         "tickvals": list(range(0, len(names), every)),
         "ticktext": [label(shortened(name, _NAME_LETTERS)) for name in names[::every]],
     }
-    return Panel(title, height_px, [trace], axis)
+    thinned = f"; one row in {every} is named" if every > 1 else ""
+    return Panel(title + thinned, height_px, [trace], axis)
 
 
 def _area(name: str, values_mw: Floats, colour: str, hatch: str = "") -> list[Json]:

@@ -46,6 +46,6 @@ def groups(outcome: Outcome) -> list[tuple[str, list[int]]]:
     found = []
     for band in np.unique(bands):
         some = np.array(order)[bands == band].tolist()
-        ends = dict.fromkeys(f"{full_load_cost_per_mwh(units[some[end]]):z,.1f}" for end in (0, -1))
-        found.append((f"{counted(len(some), 'unit')} at {' to '.join(ends)}", some))
+        ends = dict.fromkeys(f"{full_load_cost_per_mwh(units[some[end]]):z,.0f}" for end in (0, -1))
+        found.append((f"{counted(len(some), 'unit')} at {' to '.join(ends)}/MWh", some))
     return found

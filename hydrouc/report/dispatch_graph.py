@@ -12,7 +12,7 @@ from hydrouc.system.model import Arc, Water
 
 TANK_WIDTH, TANK_HEIGHT = 64, 52
 _COLUMN, _ROW, _OUTLET, _MARGIN = 200, 104, 36, 14
-_BYPASS = 46  # how far a pipe swings out to pass a row of tanks
+_BYPASS = 40  # the room on the left for a pipe that passes a row of tanks
 
 Place = tuple[int, int]  # of a tank's upper left corner
 
@@ -55,7 +55,8 @@ def _path(arc: Arc, places: dict[int, Place], leaves: float, enters: float) -> s
     x1, y1, swing = x0, y0 + _OUTLET, 0
     if arc.target is not None:
         x1, y1 = places[arc.target][0] + TANK_WIDTH * enters, places[arc.target][1] - 3
-        swing = 0 if 0 < y1 - y0 < _ROW else -2 * _BYPASS
+        # The curve reaches three quarters of the way to its control points.
+        swing = 0 if 0 < y1 - y0 < _ROW else -round(TANK_WIDTH * max(leaves, enters) / 0.75 + _BYPASS)
     middle = (y0 + y1) / 2
     points = [(x0, y0), (x0 + swing, middle), (x1 + swing, middle), (x1, y1)]
     return "M{} C{} {} {}".format(*(f"{x:.0f},{y:.0f}" for x, y in points[:: -1 if arc.pumps else 1]))

@@ -1,6 +1,7 @@
 """A system's cascades, each with its charts of volume and flow."""
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,7 +74,7 @@ def pretty(unit: str) -> str:
     return unit.replace("m3", "m³")
 
 
-def _styles() -> "zip[tuple[str, str]]":
+def _styles() -> Iterator[tuple[str, str]]:
     return zip(itertools.cycle(_COLOURS), itertools.cycle(_DASHES))
 
 

@@ -25,7 +25,9 @@ def test_version(hydrouc):
     assert (run.status, run.out) == (0, f"hydrouc {__version__}\n")
 
 
-@pytest.mark.parametrize("command", ["", "init", "schedule", "check", "tables build", "tables show"])
+@pytest.mark.parametrize(
+    "command", ["", "init", "schedule", "dispatch", "check", "tables build", "tables show"]
+)
 def test_help_has_an_example(hydrouc, command):
     run = hydrouc(*command.split(), "--help")
     assert run.status == 0

@@ -9,6 +9,8 @@ import pytest
 from hydrouc.formats import column_map, week_records
 from hydrouc.formats.curve_keys import CurveKeys
 from hydrouc.formats.series_columns import QUANTITIES
+from hydrouc.formats.system import toml_records, toml_water
+from hydrouc.formats.system.reader import read_system
 from hydrouc.formats.table import TableSettings
 from hydrouc.formats.week_file import read_week
 from hydrouc.river import curves, model, week_keys
@@ -19,6 +21,7 @@ from tests.formats.samples import write_case
 DOCS = Path(__file__).parents[2] / "docs"
 FORMATS, RULES = ((DOCS / name).read_text("utf-8") for name in ("formats.md", "rules.md"))
 TABLES, HISTORY = ((DOCS / name).read_text("utf-8") for name in ("spreadsheets.md", "history-format.md"))
+SYSTEM = (DOCS / "system-format.md").read_text("utf-8")
 SECTIONS = {
     "River keys": model.River,
     "Plant keys": model.Plant,
@@ -47,6 +50,15 @@ SECTIONS = {
     "Plant column keys": column_map.PlantColumns,
     "Unit column keys": column_map.UnitColumns,
     "Source keys": column_map.Source,
+    "System keys": toml_records.SystemFile,
+    "Thermal keys": toml_records.ThermalKeys,
+    "Cost curve keys": toml_records.CostCurve,
+    "Cooling keys": toml_records.Cooling,
+    "Renewable keys": toml_records.RenewableKeys,
+    "Reservoir keys": toml_water.ReservoirKeys,
+    "Arc keys": toml_water.ArcKeys,
+    "Power curve keys": toml_water.PowerCurve,
+    "Coupled river keys": toml_records.RiverKeys,
 }
 
 
@@ -64,11 +76,13 @@ def key_rows(record):
 
 @pytest.mark.parametrize(("heading", "record"), SECTIONS.items())
 def test_key_tables_match_the_model(heading, record):
-    section = (FORMATS + RULES + TABLES + HISTORY).split(f"### {heading}\n")[1].split("\n#")[0]
+    section = (FORMATS + RULES + TABLES + HISTORY + SYSTEM).split(f"### {heading}\n")[1].split("\n#")[0]
     assert [line for line in section.splitlines() if line.startswith("| `")] == list(key_rows(record))
 
 
-@pytest.mark.parametrize("module", [column_map, curves, model, week_keys, week_records])
+@pytest.mark.parametrize(
+    "module", [column_map, curves, model, week_keys, week_records, toml_records, toml_water]
+)
 def test_every_key_of_every_record_is_in_a_table(module):
     records = [kind for kind in vars(module).values() if isinstance(kind, type) and issubclass(kind, Record)]
     for record in records:
@@ -97,3 +111,13 @@ def test_the_example_files_can_be_read(tmp_path):
     assert read_week(write_case(tmp_path, river, week, series)).available(0).tolist() == [[True, False, True]]
     (rules,) = re.findall(r"```toml\n(.*?)```", RULES, re.DOTALL)
     assert read_week(write_case(tmp_path, river, week + rules, series)).must_run(0).any()
+
+
+def test_the_example_system_can_be_read(tmp_path):
+    write_case(tmp_path)
+    *parts, river = re.findall(r"```toml\n(.*?)```", SYSTEM, re.DOTALL)
+    (series,) = re.findall(r"```csv\n(.*?)```", SYSTEM, re.DOTALL)
+    (tmp_path / "system.csv").write_text(series)
+    (tmp_path / "system.toml").write_text("".join([*parts, river]))
+    system = read_system(tmp_path / "system.toml")
+    assert [len(each) for each in (system.thermals, system.water.arcs, system.rivers)] == [3, 3, 1]

@@ -89,6 +89,8 @@ class Handed:
         else:
             changed = np.flatnonzero((limits != self._loaded_limits).any(axis=0))
             highs.changeColsBounds(len(changed), changed.astype(np.int32), *limits[:, changed])
+            # Devex pricing: for a few pivots, exact steepest-edge weights cost more than they save.
+            highs.setOptionValue("simplex_dual_edge_weight_strategy", -1 if afresh else 1)
         if afresh:
             highs.clearSolver()
         self._loaded_limits = limits.copy()

@@ -19,7 +19,7 @@ from hydrouc.system.session import Session
 if TYPE_CHECKING:
     from hydrouc.tables.store import TableStore
 
-DEFAULT_GAP = 0.005
+DEFAULT_GAP, DEFAULT_GAP_WITH_RIVERS = 0.005, 0.01
 _FINEST_GAP = 1e-7  # the solver's own tolerances are of this size
 _SEARCH_SHARE = 0.93  # of a time limit; the rest is for the prices
 
@@ -34,7 +34,8 @@ def solve(
     mps: Callable[[bytes], None] | None = None,
 ) -> Outcome:
     """Raises NoScheduleError. `mps` receives the model's file before it is solved."""
-    session = Session(system, clock, max(DEFAULT_GAP if gap is None else gap, _FINEST_GAP), solver, mps)
+    usual = DEFAULT_GAP_WITH_RIVERS if system.rivers else DEFAULT_GAP
+    session = Session(system, clock, max(usual if gap is None else gap, _FINEST_GAP), solver, mps)
     try:
         if system.rivers:
             # Imported here, since a system without rivers needs neither numba nor tables.
@@ -69,6 +70,7 @@ def _dispatch(session: Session) -> None:
         if point is not None:
             keep(point)
             session.prices = programme.prices_per_mwh(point)
+            keep(programme.thrifty(point, clock))
 
 
 def outcome(session: Session) -> Outcome:

@@ -26,6 +26,7 @@ _SMALL_CHOICES = 600  # up to so many, the tree search needs no help from neighb
 _WINDOW_HOURS = 16
 _MOST_SWEEPS = 3
 _MOST_TREES = 12
+_DEAR_SHARE, _RUINOUS_SHARE = 2.5e-4, 1e-2  # of the cost, for one step of a dive
 _WHOLE = 1e-6
 
 
@@ -54,15 +55,17 @@ class Search:
                 return
             self.bound, shares = relaxed.cost, relaxed.values[self._choices]
         with self.clock.step("Rounding"):
-            self._within(relaxed, _widened(_fractional(shares), 1))
-            if not self.done and (dived := self._dive()) is not None:
-                self._within(dived, np.zeros(shares.shape, bool))
+            if not self.programme.system.rivers:  # their water keeps even a small neighbourhood large
+                self._within(relaxed, _widened(_fractional(shares), 1))
+            self._offer_dive(wary=False)
         with self.clock.step("Neighbourhoods"):
-            for _ in range(_MOST_SWEEPS if shares.size > _SMALL_CHOICES else 0):
+            for sweep in range(_MOST_SWEEPS if shares.size > _SMALL_CHOICES else 0):
                 before = self.cost
                 for free in self._neighbourhoods(shares):
                     assert self.best is not None
                     self._within(self.best, free)
+                if not sweep:
+                    self._offer_dive(wary=True)
                 if not before - self.cost > 0.2 * self.gap * abs(self.cost):
                     break
         with self.clock.step("Tree search"):
@@ -109,8 +112,18 @@ class Search:
         self.offer(found.point)
         self.clock.check()
 
-    def _dive(self) -> Point | None:
-        """Round up the choices that are nearest to it, a few at a time. None if that runs aground."""
+    def _offer_dive(self, wary: bool) -> None:
+        if not self.done and (dived := self._dive(wary)) is not None:
+            if _fractional(dived.values[self.handed.whole]).any():
+                self._within(dived, np.zeros(self._choices.shape, bool))
+            else:
+                self.offer(dived)
+
+    def _dive(self, wary: bool) -> Point | None:
+        """Round up the choices that are nearest to it, a few at a time. None if that runs aground.
+
+        If `wary`, a dear step is weighed against rounding down.
+        """
         limits, columns = self.handed.limits.copy(), self._choices.ravel()
         point = self.handed.relax(limits, self.clock)
         while point is not None and point.cost < self.cost:
@@ -119,18 +132,22 @@ class Search:
                 return point
             ranked = split[np.argsort(-(values[split] % 1), kind="stable")]
             picked = ranked[values[ranked] % 1 >= values[ranked[0]] % 1 - 0.05][: max(8, len(split) // 8)]
-            limits, point = self._rounded(limits, point, columns[picked])
+            limits, point = self._rounded(limits, point, columns[picked], wary)
         return None
 
-    def _rounded(self, limits: Floats, point: Point, columns: Ints) -> tuple[Floats, Point | None]:
+    def _rounded(
+        self, limits: Floats, point: Point, columns: Ints, wary: bool
+    ) -> tuple[Floats, Point | None]:
         up, down = limits.copy(), limits.copy()
         up[0, columns], down[1, columns] = np.ceil(point.values[columns]), np.floor(point.values[columns])
         raised = self.handed.relax(up, self.clock)
-        if raised is not None and raised.cost - point.cost <= 0.05 * max(self.gap, 1e-3) * abs(point.cost):
+        if raised is not None and raised.cost - point.cost <= (_DEAR_SHARE if wary else _RUINOUS_SHARE) * abs(
+            point.cost
+        ):
             return up, raised
         lowered = self.handed.relax(down, self.clock)
         if raised is None and lowered is None and len(columns) > 1:
-            return self._rounded(limits, point, columns[:1])
+            return self._rounded(limits, point, columns[:1], wary)
         return (down, lowered) if raised is None or (lowered and lowered.cost < raised.cost) else (up, raised)
 
     def _neighbourhoods(self, shares: Floats) -> Iterator[Bools]:

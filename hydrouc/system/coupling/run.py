@@ -73,8 +73,8 @@ class Coupling:
         """The model's best commitment, with prices. Its cost and its bound hold only for the views."""
         session = self.session
         programme = session.programme(views)
-        # Half the gap is left for the rivers' own, and half the time for the steps that follow.
-        search = Search(programme, session.gap / 2, session.part_of_clock(0.5), lambda point: point.cost)
+        # A fifth of the gap is left for the rivers' own, and half the time for the steps that follow.
+        search = Search(programme, 0.8 * session.gap, session.part_of_clock(0.5), lambda point: point.cost)
         try:
             session.search(search, tree=False)
         except OutOfTimeError:

@@ -20,11 +20,19 @@ _NUDGE = 1e-3
 
 
 def river_view(
-    week: Week, modes: list[Modes], turbined_m3s: Floats, spill_m3s: Floats, stray: float
+    week: Week,
+    modes: list[Modes],
+    turbined_m3s: Floats,
+    spill_m3s: Floats,
+    stray: float,
+    setting_hm3: Floats | None = None,
 ) -> RiverView:
-    """Near these flows [plant, period]. A volume may leave theirs by the share `stray` of its range."""
+    """Near these flows [plant, period]. A volume may leave theirs by the share `stray` of its range.
+
+    `setting_hm3` gives other volumes than theirs at which to take the heads.
+    """
     volume = volumes_hm3(week, turbined_m3s + spill_m3s)
-    setting = at_head_time(week, volume)
+    setting = at_head_time(week, volume) if setting_hm3 is None else setting_hm3
     plants = tuple(
         _plant(plant, setting, *at) for plant, *at in zip(modes, turbined_m3s, spill_m3s, strict=True)
     )

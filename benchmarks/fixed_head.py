@@ -1,0 +1,58 @@
+"""A baseline for a coupled system: dispatch with each plant at a fixed head, then repair. Prints a JSON summary.
+
+The head is that of the initial volume. The repair keeps the planned outflows, gives them to the best
+units under the true physics, and commits the thermal units anew around the power that results.
+"""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.common import full_path, parser_for
+from hydrouc.clock import Clock
+from hydrouc.formats.system.reader import read_system
+from hydrouc.river.figures import plant_power_mw
+from hydrouc.system.coupling.run import Coupling
+from hydrouc.system.coupling.turbines import Turbines
+from hydrouc.system.coupling.views import river_view
+from hydrouc.system.river_view import RiverView
+from hydrouc.system.run import DEFAULT_GAP_WITH_RIVERS, outcome
+from hydrouc.system.session import Session
+from hydrouc.tables.store import TableStore
+
+
+def _at_fixed_head(river: Turbines) -> RiverView:
+    week, flows = river.week, river.steady_flows_m3s()
+    still = np.array([[state.initial_volume_hm3] * week.periods for state in week.states])
+    view = river_view(week, river.modes, *flows, 1.0, still)
+    flat = (replace(plant, mw_per_hm3=0 * plant.mw_per_hm3) for plant in view.plants)
+    return replace(view, plants=tuple(flat))
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    parser.add_argument("system", type=full_path)
+    parser.add_argument("--tables", type=full_path)
+    options = parser.parse_args()
+    session = Session(read_system(options.system), Clock(), DEFAULT_GAP_WITH_RIVERS)
+    coupling = Coupling(session, TableStore(options.tables))
+    views = [_at_fixed_head(river) for river in coupling.rivers]
+    programme, point = coupling.committed(views)
+    price, schedules = programme.prices_per_mwh(point)[0], []
+    for river, share in zip(coupling.rivers, coupling.shares(programme, views, point), strict=True):
+        guess = river.first_guess(share, price)
+        power = plant_power_mw(guess.replayed(river.week)).sum(axis=0)
+        schedules.append(river.following(guess, price, np.array([power, power]), switch=False))
+    power = sum(plant_power_mw(schedule).sum(axis=0) for schedule in schedules)
+    coupling.recommit(power, tuple(schedule.plan for schedule in schedules))
+    found = outcome(session)
+    print(
+        json.dumps(
+            {"objective": found.account.cost, "planned": point.cost, "unserved_mwh": found.unserved_mwh}
+        )
+    )
+
+
+if __name__ == "__main__":
+    main()

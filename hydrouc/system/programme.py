@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.solvers.handed import Handed, Point
+from hydrouc.solvers.linear import SolverError
 from hydrouc.system.clusters import Cluster, unit_commitment, unit_powers_mw
 from hydrouc.system.dispatch import Dispatch
 from hydrouc.system.model import System
@@ -52,6 +53,29 @@ class Programme:
             point = self.handed.relax(limits, clock)
         return point
 
+    def thrifty(self, point: Point, clock: Clock) -> Point:
+        """The same power at the same cost, releasing as little water as can be, and as late.
+
+        Water that is left over costs nothing, so an optimum may spill it for no reason.
+        """
+        handed, flows, arcs = self.handed, self.grid("water.flow"), self.system.water.arcs
+        if not arcs:
+            return point
+        limits, free = np.tile(point.values, (2, 1)), np.r_[flows.ravel(), handed.columns("water.volume")]
+        limits[:, free] = handed.limits[:, free]
+        # What must go goes over the spillway, not through a turbine that makes nothing of it.
+        through = np.array([1 + 0.01 * arc.max_mw.any() for arc in arcs]) * arc_sizes(self.system)
+        sizes = reservoir_sizes(self.system)[[arc.source for arc in arcs]]
+        weights = np.outer(through / sizes, np.linspace(2, 1, self.system.periods))
+        handed.set_costs(flows.ravel(), weights.ravel() / weights.max())
+        try:
+            found = handed.relax(limits, clock, afresh=True)
+        except SolverError:  # the point stands as it is
+            found = None
+        finally:
+            handed.set_costs(flows.ravel(), 0.0)
+        return point if found is None else handed.point(found.values, point.prices)
+
     def sharpen(self, point: Point, share: float) -> bool:
         """Add tangents if the model underrates this point's cost by more than a `share`; say if it did."""
         columns, rooms, missed = self._squares(point)
@@ -74,7 +98,7 @@ class Programme:
         return Point(point.cost + float(missed.sum()), values, point.prices)
 
     def _squares(self, point: Point) -> tuple[Ints, Floats, Floats]:
-        """Columns [(square, above minimum, on), term], each term's range in MW, and the cost that it hides."""
+        """Columns [(square, above minimum, on), term], each term's range in MW, and the cost it hides."""
         curved = self.curved
         squares = np.array([self.handed.columns(f"thermal[{index}].square") for index in curved], np.int64)
         columns = np.array([squares.ravel(), self.above_min[curved].ravel(), self.on[curved].ravel()])

@@ -1,0 +1,79 @@
+"""Other solvers, the MPS file, the time limit, and what an infeasible system says."""
+
+import highspy
+import pytest
+
+from hydrouc.clock import Clock
+from hydrouc.errors import InputError, NoScheduleError
+from hydrouc.system.run import solve
+from tests.system.builders import reservoir, spillway, system, thermal, water
+
+
+def two_units():
+    units = [
+        thermal("Base", min_mw=40, max_mw=100, cost_per_mwh=10, start_cost=300),
+        thermal("Peak", min_mw=10, max_mw=80, cost_per_mwh=30, fixed_cost_per_hour=5),
+    ]
+    return system([20, 90, 150], *units)
+
+
+OPTIMUM = (5 + 600) + (300 + 900) + (1000 + 5 + 1500)
+
+
+def test_another_pyomo_solver_finds_the_same_dispatch_with_a_bound_and_prices():
+    found = solve(two_units(), clock=Clock(), gap=0, solver="appsi_highs")
+    assert (found.account.cost, found.bound) == pytest.approx((OPTIMUM, OPTIMUM))
+    assert found.price_per_mwh == pytest.approx([30, 10, 30])
+
+
+@pytest.mark.parametrize("name", ["abacus", "highs_elsewhere"])
+def test_a_solver_that_is_not_there_is_refused(name):
+    with pytest.raises(InputError, match=f"--solver {name}"):
+        solve(two_units(), clock=Clock(), solver=name)
+
+
+def test_the_mps_file_has_the_same_optimum(tmp_path):
+    solve(two_units(), clock=Clock(), mps=(tmp_path / "model.mps").write_bytes)
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.readModel(str(tmp_path / "model.mps"))
+    highs.run()
+    assert highs.getObjectiveValue() == pytest.approx(OPTIMUM)
+
+
+def test_no_time_at_all_is_said_plainly():
+    with pytest.raises(NoScheduleError, match="time limit passed"):
+        solve(two_units(), clock=Clock(0))
+
+
+@pytest.mark.parametrize(
+    ("whole", "message"),
+    [
+        (lambda: system([50, 130], thermal(max_mw=100)), "power short of the demand by 30 MW at step 1"),
+        (
+            lambda: system([50, 10], thermal(min_mw=40, max_mw=100)),
+            "power short of the demand by 10 MW at step 1",
+        ),
+        (lambda: system([90], thermal(max_mw=100), reserve_mw=25), "reserve short by 15 MW at step 0"),
+        (
+            lambda: system(
+                [20, 70],
+                thermal("Slow", min_mw=[0, 70], max_mw=[20, 99], must_run=True, ramp_up_mw_per_hour=30),
+            ),
+            "unit Slow beyond its ramp by 20 MW at step 1",
+        ),
+        (
+            lambda: system([0, 0, 0], thermal(), water=water([reservoir(min_volume=47, inflow=-2)], [])),
+            r"reservoir lake short of water by 1 hm3 at step 1",
+        ),
+        (
+            lambda: system(
+                [0, 0], thermal(), water=water([reservoir(max_volume=50, inflow=15)], [spillway(max_flow=10)])
+            ),
+            r"reservoir lake overflowing by 5 hm3 at step 0",
+        ),
+    ],
+)
+def test_an_infeasible_system_names_the_place_the_step_and_the_amount(whole, message):
+    with pytest.raises(NoScheduleError, match=message):
+        solve(whole(), clock=Clock())

@@ -90,10 +90,8 @@ def read_pglib(path: Path) -> System:
     renewables = (
         Renewable(
             name,
-            *(
-                series(f"{key} of {name}", getattr(keys, key))
-                for key in ("power_output_minimum", "power_output_maximum")
-            ),
+            series(f"power_output_minimum of {name}", keys.power_output_minimum),
+            series(f"power_output_maximum of {name}", keys.power_output_maximum),
         )
         for name, keys in case.renewable_generators.items()
     )

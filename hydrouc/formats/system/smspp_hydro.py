@@ -57,7 +57,7 @@ class Hydro:
             unit.whole("UphillFlow", arcs, 0),
             unit.whole("DownhillFlow", arcs, 0),
         )
-        for index, pieces in enumerate(_pieces(unit, *limits, notes)):
+        for index, pieces in enumerate(_pieces(unit, notes, *limits)):
             least, most, least_mw, most_mw, rise, fall = (values[index] for values in (*limits, *ramps))
             self._arcs.append(
                 Arc(
@@ -113,7 +113,7 @@ def _ends(unit: Group, reservoirs: int, arcs: int) -> tuple[Ints, Ints]:
 
 
 def _pieces(
-    unit: Group, low: Floats, high: Floats, low_mw: Floats, high_mw: Floats, notes: list[str]
+    unit: Group, notes: list[str], low: Floats, high: Floats, low_mw: Floats, high_mw: Floats
 ) -> list[Points]:
     pumps = (low < 0).any(axis=1)
     if len(mixed := np.flatnonzero(pumps & (high > 0).any(axis=1))):

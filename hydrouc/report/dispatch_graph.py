@@ -52,14 +52,18 @@ def _path(arc: Arc, places: dict[int, Place], leaves: float, enters: float) -> s
     """In the water's direction. `leaves` and `enters` are shares of the two tanks' widths."""
     left, top = places[arc.source]
     x0, y0 = left + TANK_WIDTH * leaves, top + TANK_HEIGHT + 3
-    x1, y1, swing = x0, y0 + _OUTLET, 0
+    x1, y1 = x0, y0 + _OUTLET
     if arc.target is not None:
         x1, y1 = places[arc.target][0] + TANK_WIDTH * enters, places[arc.target][1] - 3
-        # The curve reaches three quarters of the way to its control points.
-        swing = 0 if 0 < y1 - y0 < _ROW else -round(TANK_WIDTH * max(leaves, enters) / 0.75 + _BYPASS)
-    middle = (y0 + y1) / 2
-    points = [(x0, y0), (x0 + swing, middle), (x1 + swing, middle), (x1, y1)]
-    return "M{} C{} {} {}".format(*(f"{x:.0f},{y:.0f}" for x, y in points[:: -1 if arc.pumps else 1]))
+    points = [(x0, y0), (x0, (y0 + y1) / 2), (x1, (y0 + y1) / 2), (x1, y1)]
+    if not 0 < y1 - y0 < _ROW:
+        # It passes other rows in a lane to the left of the tanks.
+        lane, bend = left - _BYPASS * (0.2 + 0.7 * enters), (_ROW - TANK_HEIGHT) / 2
+        out, back = (lane, y0 + 2 * bend), (lane, y1 - 2 * bend)
+        points = [(x0, y0), (x0, y0 + bend), (lane, y0), out, out, back, back]
+        points += [(lane, y1), (x1, y1 - bend), (x1, y1)]
+    first, *rest = (f"{x:.0f},{y:.0f}" for x, y in points[:: -1 if arc.pumps else 1])
+    return f"M{first} C{' '.join(rest)}"
 
 
 def _pipes(outcome: Outcome, cascade: Cascade, places: dict[int, Place]) -> list[Json]:

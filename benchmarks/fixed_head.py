@@ -1,4 +1,4 @@
-"""A baseline for a coupled system: dispatch with each plant at a fixed head, then repair. Prints a JSON summary.
+"""A baseline for a coupled system: dispatch at fixed heads, then repair. Prints a JSON summary.
 
 The head is that of the initial volume. The repair keeps the planned outflows, gives them to the best
 units under the true physics, and commits the thermal units anew around the power that results.
@@ -16,9 +16,9 @@ from hydrouc.river.figures import plant_power_mw
 from hydrouc.system.coupling.run import Coupling
 from hydrouc.system.coupling.turbines import Turbines
 from hydrouc.system.coupling.views import river_view
+from hydrouc.system.job import Job
 from hydrouc.system.river_view import RiverView
 from hydrouc.system.run import DEFAULT_GAP_WITH_RIVERS, outcome
-from hydrouc.system.session import Session
 from hydrouc.tables.store import TableStore
 
 
@@ -35,8 +35,8 @@ def main() -> None:
     parser.add_argument("system", type=full_path)
     parser.add_argument("--tables", type=full_path)
     options = parser.parse_args()
-    session = Session(read_system(options.system), Clock(), DEFAULT_GAP_WITH_RIVERS)
-    coupling = Coupling(session, TableStore(options.tables))
+    job = Job(read_system(options.system), Clock(), DEFAULT_GAP_WITH_RIVERS)
+    coupling = Coupling(job, TableStore(options.tables))
     views = [_at_fixed_head(river) for river in coupling.rivers]
     programme, point = coupling.committed(views)
     price, schedules = programme.prices_per_mwh(point)[0], []
@@ -46,7 +46,7 @@ def main() -> None:
         schedules.append(river.following(guess, price, np.array([power, power]), switch=False))
     power = sum(plant_power_mw(schedule).sum(axis=0) for schedule in schedules)
     coupling.recommit(power, tuple(schedule.plan for schedule in schedules))
-    found = outcome(session)
+    found = outcome(job)
     print(
         json.dumps(
             {"objective": found.account.cost, "planned": point.cost, "unserved_mwh": found.unserved_mwh}

@@ -30,7 +30,8 @@ def dispatch(
     gap: Annotated[
         float | None,
         typer.Option(
-            metavar="FRACTION", help="Work on until the proven gap is this small. Default: 0.005, or 0.5 %."
+            metavar="FRACTION",
+            help="Work on until the proven gap is this small. Default: 0.005; 0.01 with rivers.",
         ),
     ] = None,
     tables: Tables = None,

@@ -1,7 +1,6 @@
 """Identical thermal units as one integer count, and back.
 
-A count stands exactly for its units only if no ramp can bind (Knueven, Ostrowski and Watson, "Exploiting
-identical generators in unit commitment", 2018). Other units stay clusters of one.
+A count stands exactly for its units only if no ramp can bind. Other units stay clusters of one.
 """
 
 import math

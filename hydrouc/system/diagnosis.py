@@ -30,7 +30,7 @@ class _Strain:
 
 
 def explanation(system: System, clusters: Sequence[Cluster], views: Sequence[RiverView], clock: Clock) -> str:
-    """For a system whose model was found infeasible. Every limit may be passed, and as little is as can be."""
+    """For a system whose model is infeasible. Every limit may be passed, and as little is as can be."""
     with clock.step("Looking for the cause"):
         programme = Programme(system, clusters, build(system, clusters, views, 0.0, elastic=True))
         handed = programme.handed
@@ -68,7 +68,7 @@ def _line(system: System, strain: _Strain) -> str:
     periods, amounts = np.flatnonzero(strain.passed > _NOTICED), strain.passed * strain.size
     line = f"{strain.what} by {amounts[periods[0]]:.6g} {strain.unit} at {system.when(int(periods[0]))}"
     if len(periods) > 1:
-        line += f", and in {len(periods) - 1} later period{'s' * (len(periods) > 2)} (at most {amounts.max():.6g})"
+        line += f"; in {len(periods)} periods in all, by at most {amounts.max():.6g} {strain.unit}"
     return f"{line}. {strain.remedy}"
 
 

@@ -117,7 +117,7 @@ class System:
     reserve_mw: Floats
     thermals: tuple[Thermal, ...] = ()
     renewables: tuple[Renewable, ...] = ()
-    water: Water = Water()  # noqa: RUF009 (frozen)
+    water: Water = Water()
     rivers: tuple[CoupledRiver, ...] = ()
     deficit_cost_per_mwh: float | None = None
     surplus_cost_per_mwh: float | None = None

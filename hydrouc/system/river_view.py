@@ -8,7 +8,7 @@ from hydrouc.system.model import Water
 
 @dataclass(frozen=True, eq=False)
 class PlantView:
-    """Any mix of a period's points can be had, which makes the surfaces concave. Other arrays are [period]."""
+    """Any mix of a period's points can be had, so the surfaces are concave. Other arrays are [period]."""
 
     units: Floats  # [period, point], the number running; NaN where there is no such point
     flow_m3s: Floats  # [period, point]

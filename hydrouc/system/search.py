@@ -31,7 +31,7 @@ _WHOLE = 1e-6
 
 
 class Search:
-    """`best` and `bound` are valid at every moment. `keep` sees each better point, and returns its true cost."""
+    """`best` and `bound` are valid at every moment. `keep` returns a better point's true cost, or None."""
 
     def __init__(
         self, programme: Programme, gap: float, clock: Clock, keep: Callable[[Point], float | None]
@@ -151,7 +151,7 @@ class Search:
         return (down, lowered) if raised is None or (lowered and lowered.cost < raised.cost) else (up, raised)
 
     def _neighbourhoods(self, shares: Floats) -> Iterator[Bools]:
-        """First wherever the best differs from the relaxation; then windows of time, the most different first."""
+        """Wherever the best differs from the relaxation; then windows of time, the most different first."""
 
         def differing() -> Bools:
             assert self.best is not None

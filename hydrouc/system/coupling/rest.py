@@ -19,7 +19,7 @@ _MISS_PRICE = 1e4  # times the dearest marginal price
 
 
 class Rest:
-    """The rivers stand in it as three sources: what they give, and what they would have to add or withhold."""
+    """The rivers stand in it as three sources: what they give, and what they would add or withhold."""
 
     def __init__(
         self, system: System, clusters: list[Cluster], range_mw: Floats, gap: float, clock: Clock
@@ -69,7 +69,7 @@ class Rest:
         for slack_mw in (0.0, _SLACK_MW):
             limits[:, self.given] = power_mw - slack_mw, power_mw + slack_mw
             if (point := self.programme.polished(limits, self.clock, self.gap / 20)) is not None:
-                return point
+                return self.programme.thrifty(point, self.clock)
         return None
 
     def afresh(self, power_mw: Floats) -> Programme:
@@ -89,15 +89,3 @@ class Rest:
     def dispatch(self, point: Point, plans: tuple[Plan, ...]) -> Dispatch:
         found = self.programme.dispatch(point)
         return replace(found, renewable_mw=found.renewable_mw[:-3], plans=plans)
-
-
-def room_mw(system: System, dispatch: Dispatch) -> Floats:
-    """[(rise, fall), period]: about how far the running units and the renewables could move, ramps apart."""
-    room = np.zeros((2, system.periods))
-    for unit, running, power in zip(system.thermals, dispatch.running, dispatch.thermal_mw, strict=True):
-        around = np.r_[unit.running, running, True]
-        room += running * around[:-2] * around[2:] * np.array([unit.max_mw - power, power - unit.min_mw])
-    room[0] = (room[0] - system.reserve_mw).clip(0)
-    for source, power in zip(system.renewables, dispatch.renewable_mw, strict=True):
-        room += [source.max_mw - power, power - source.min_mw]
-    return np.asarray(room.clip(0))

@@ -79,9 +79,7 @@ class Turbines:
             )
         return from_tables(week, modes, outflow, np.array(commitment))
 
-    def following(
-        self, start: Dispatch, price_per_mwh: Floats, band_mw: Floats, switch: bool
-    ) -> Schedule | None:
+    def following(self, start: Dispatch, price_per_mwh: Floats, band_mw: Floats, switch: bool) -> Schedule:
         """An audited schedule near `start`, with its power in the band [(low, high), period] if it can be.
 
         With `switch`, units may be switched to get there.
@@ -94,6 +92,11 @@ class Turbines:
         if best.schedule is None or switch:
             unguided = best.schedule is None and bool(names_with(self.week, Needs.NO_MOVES))
             repair(settled, best, self.clock, afresh=unguided)
+        if best.schedule is None:
+            raise NoScheduleError(
+                f"No schedule of the river {self.name!r} was found near its share of the demand. The nearest "
+                f"breaks a rule: {best.last_violations[0]}. See if its week can be scheduled alone."
+            )
         return best.schedule
 
     def most_profit(self, price_per_mwh: Floats, known: Plan) -> float | None:

@@ -39,8 +39,8 @@ def river_view(
     reach = stray * np.array([[np.ptp(plant.volume_hm3)] for plant in week.river.plants])
     low, high = (volume + np.array([-reach, reach])).clip(*volume_limits_hm3(week))[:, :, 1:]
     reservoirs = (
-        Reservoir(plant.name, *at, state.initial_volume_hm3)
-        for plant, state, *at in zip(
+        Reservoir(plant.name, least, most, supply, state.initial_volume_hm3)
+        for plant, state, least, most, supply in zip(
             week.river.plants, week.states, low, high, given_supply_m3s(week), strict=True
         )
     )

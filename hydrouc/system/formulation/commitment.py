@@ -23,7 +23,7 @@ def add_switching(block: pyo.Block, cluster: Cluster) -> None:
 
 
 def add_minimum_times(block: pyo.Block, cluster: Cluster) -> None:
-    """The inequalities of Rajan and Takriti. They look back, so they hold to the end and allow a late start."""
+    """The inequalities of Rajan and Takriti. They look back, and so allow a late start."""
     on, started, stopped = (list(part.values()) for part in (block.on, block.started, block.stopped))
     block.minimum_up, block.minimum_down = pyo.ConstraintList(), pyo.ConstraintList()
     up, down = cluster.up_steps, cluster.down_steps

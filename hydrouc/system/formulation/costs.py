@@ -51,7 +51,7 @@ def _add_segments(
 
 
 def _add_tangents(block: pyo.Block, cluster: Cluster, terms: Terms, allowed_per_hour: Floats) -> None:
-    """Perspective cuts under the square of the power above minimum, which is counted in units of its range."""
+    """Perspective cuts under the square of the power above minimum, counted in units of its range."""
     unit = cluster.unit
     rooms = unit.max_mw - unit.min_mw
     worths = unit.cost_per_mw2h * rooms**2
@@ -71,7 +71,7 @@ def _add_tangents(block: pyo.Block, cluster: Cluster, terms: Terms, allowed_per_
 
 
 def add_switching_costs(block: pyo.Block, cluster: Cluster, terms: Terms) -> None:
-    """Every start is cold, less a rebate if it is matched with a recent stop (Knueven and others, 2020)."""
+    """Every start is cold, less a rebate if it is matched with a recent stop."""
     unit, periods, cold = cluster.unit, len(block.on), cluster.cooling_cost(math.inf)
     terms.costs.append(total(zip((unit.start_cost + cold).tolist(), block.started.values(), strict=True)))
     terms.costs.append(total(zip(unit.stop_cost.tolist(), block.stopped.values(), strict=True)))

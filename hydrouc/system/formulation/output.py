@@ -1,7 +1,6 @@
 """A cluster's power above its minimum, its reserve, and the limits on both.
 
-The forms are the tight ones surveyed by Knueven, Ostrowski and Watson, "On mixed-integer programming
-formulations for the unit commitment problem" (2020), extended to limits that vary with time.
+The forms are the tight ones of Morales-España and Knueven, extended to limits that vary with time.
 """
 
 import numpy as np
@@ -71,7 +70,7 @@ def add_generation_limits(block: pyo.Block, cluster: Cluster, terms: Terms) -> N
 
 def _lacks(top_mw: float, limits_mw: list[float], ramps_mw: list[float]) -> list[float]:
     """How far below `top_mw` a unit must be, for each number of periods from a start or a stop."""
-    lacks, climbed = [], 0.0
+    lacks, climbed = list[float](), 0.0
     for limit, ramp in zip(limits_mw, ramps_mw, strict=False):
         if lacks and top_mw <= limit + climbed:
             break
@@ -81,7 +80,7 @@ def _lacks(top_mw: float, limits_mw: list[float], ramps_mw: list[float]) -> list
 
 
 def add_ramps(block: pyo.Block, cluster: Cluster, terms: Terms) -> None:
-    """(4) and (5), in the two-period form of Damcı-Kurt and others. Only a cluster of one has any."""
+    """(4) and (5), in their tight two-period form. Only a cluster of one has any."""
     unit, block.ramping = cluster.unit, pyo.ConstraintList()
     lows, starts = unit.min_mw.tolist(), np.minimum(unit.start_limit_mw, unit.max_mw).tolist()
     lasts = np.minimum(cluster.last_power_mw, unit.max_mw).tolist()

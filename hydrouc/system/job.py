@@ -18,7 +18,7 @@ from hydrouc.system.river_view import RiverView
 from hydrouc.system.search import Search
 
 
-class Session:
+class Job:
     def __init__(
         self,
         system: System,

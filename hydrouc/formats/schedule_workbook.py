@@ -58,7 +58,7 @@ def _headline(solution: Solution) -> list[_Row]:
     rows: list[_Row] = [[(f"Schedule: {week.river.name}" if week.river.name else "Schedule", TITLE)], []]
     rows += [[(key, BOLD), (time, TIME), (offset_text(time) or None, QUIET)] for key, time in times.items()]
     rows += [[(key, BOLD), (value, style | _LEFT)] for key, (value, style) in values.items()]
-    return rows + [[(note, QUIET)] for note in solution.notes]
+    return rows + [[(note, QUIET)] for note in solution.shift_notes]
 
 
 def _plant_totals(solution: Solution) -> list[_Row]:

@@ -25,6 +25,12 @@ class Solution:
     step_seconds: dict[str, float]
     notes: tuple[str, ...]  # sentences for the operator: tables rebuilt, a gap not reached
     revision: Revision | None = None  # only for a re-plan, whose bound holds for schedules with its past
+    table_notes: tuple[str, ...] = ()  # those of the notes that only tell of the database
+
+    @property
+    def shift_notes(self) -> list[str]:
+        """For the report and the workbook."""
+        return [note for note in self.notes if note not in self.table_notes]
 
     @cached_property
     def soft_violations(self) -> list[Violation]:

@@ -70,6 +70,14 @@ def _charges(week: Week, index: int, power_mw: Floats, price: float) -> Iterator
             )
 
 
+def _free_starts(week: Week, index: int) -> Iterator[str]:
+    keys, plant = ("start_penalty_mwh", "start_cost"), week.river.plants[index]
+    counts, idle = keys[::-1] if week.objective == "revenue" else keys
+    owners = (plant, *plant.units)
+    if any(getattr(at, idle) for at in owners) and not any(counts in at.model_fields_set for at in owners):
+        yield f"starts are free: the {week.objective} objective counts {counts}, not {idle}. Give both?"
+
+
 def week_doubts(week: Week) -> list[str]:
     """Those of its river are not among them."""
     found, total_mw = [], 0.0
@@ -82,6 +90,7 @@ def week_doubts(week: Week) -> list[str]:
             total_mw += power_mw.sum()
             own = [*_inflow(week, index), *_water(week, index), *_power(week, index, power_mw.sum())]
             own += _charges(week, index, power_mw, price) if price >= 1 else ()
+            own += _free_starts(week, index)
             found += [f"plant {plant.name!r}: {doubt}" for doubt in own]
     return [*found, *_power(week, None, total_mw)]
 

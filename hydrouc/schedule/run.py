@@ -125,7 +125,8 @@ class _Run:
         schedule = self.best.schedule
         if schedule is None:
             raise NoScheduleError(self._failure(status))
-        notes = [str(report(plant)) for plant in self.tables if plant.built]
+        built = tuple(str(report(plant)) for plant in self.tables if plant.built)
+        notes = list(built)
         if self.week.unused_columns:
             notes.append(f"The series has columns that play no part: {', '.join(self.week.unused_columns)}.")
         notes += doubt_notes(self.week)
@@ -147,7 +148,7 @@ class _Run:
         if self.prover is not None and not math.isfinite(self.prover.bound) and status != "complete":
             notes.append("The run was stopped before it had a bound.")
         water, seconds = self.best.water_value_per_hm3, self.clock.step_seconds
-        return Solution(self.week, schedule, method, status, bound, water, seconds, tuple(notes))
+        return Solution(self.week, schedule, method, status, bound, water, seconds, tuple(notes), None, built)
 
     def _failure(self, status: Status) -> str:
         if status == "time limit":

@@ -10,6 +10,7 @@ from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.formats.week_file import read_week
 from hydrouc.formats.week_writer import week_files
 from hydrouc.river.schedule import replay
+from hydrouc.tables.store import TableStore
 from tests.builders import curved_plant, curved_unit, plan, plant, random_week, solved, week
 
 
@@ -132,3 +133,16 @@ def test_water_is_sent_early_enough_to_pass_a_whole_cascade():
     above = [plant(name, downstream=below, travel_hours=1) for name, below in itertools.pairwise(names)]
     case = week([*above, plant(max_spill_m3s=500)], [[10] * 8, *[[0] * 8] * 3])
     assert solved(case, "refined").schedule.energy_mwh == pytest.approx(4 * 80 * 0.981)
+
+
+def test_a_start_charge_of_the_other_objective_alone_is_pointed_out():
+    def notes(**charges):
+        return solved(week([plant(**charges)], [[50] * 2])).shift_notes
+
+    assert any("counts start_penalty_mwh, not start_cost" in note for note in notes(start_cost=90))
+    assert notes(start_cost=90, start_penalty_mwh=0) == []
+
+
+def test_the_shift_is_spared_the_notes_on_tables(tmp_path):
+    found = solved(week([plant()], [[50] * 2]), store=TableStore(tmp_path))
+    assert (len(found.notes), found.shift_notes) == (1, [])

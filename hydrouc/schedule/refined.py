@@ -129,7 +129,7 @@ class Refinement:
     def _switch_units(self, passes: int) -> None:
         with self.clock.step(_MILP_STEP):
             improve(self.best, self.clock, passes, patient=self.needs_milp)
-            if fits_one_window(self.week) and self._gap() > _DOUBTFUL_GAP:
+            if self.needs_milp and fits_one_window(self.week) and self._gap() > _DOUBTFUL_GAP:
                 explore(self.best, self.clock)
             self.best.value_water()
 

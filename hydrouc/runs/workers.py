@@ -29,14 +29,16 @@ def answers(
     context = multiprocessing.get_context("spawn")  # a fork would copy the solvers' threads and locks
     lifeline, holder = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(jobs, context, _prepare, (lifeline, jobs))
-    waiting, running = iter(tasks), set[Future[Answer]]()
+    waiting, running, done = iter(tasks), set[Future[Answer]](), set[Future[Answer]]()
     try:
-        while not clock.expired:
-            running |= {pool.submit(work, task) for task in islice(waiting, jobs - len(running))}
+        while done or not clock.expired:
+            # Before the answers are handed on, so that no process waits while they are written.
+            free = 0 if clock.expired else jobs - len(running)
+            running |= {pool.submit(work, task) for task in islice(waiting, free)}
+            yield from (future.result() for future in done)
             if not running:
                 return
             done, running = wait(running, 0.1, FIRST_COMPLETED)
-            yield from (future.result() for future in done)
     except BrokenProcessPool:
         if not clock.interrupted:  # Ctrl-C also ends a process that is still starting
             raise HydroucError(
@@ -51,7 +53,8 @@ def answers(
 
 def _prepare(lifeline: Connection, jobs: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
-    os.environ.setdefault("NUMBA_NUM_THREADS", str(max(usable_cores() // jobs, 1)))
+    for library in ("NUMBA", "OPENBLAS", "OMP", "MKL"):  # idle threads spin, on a core that another needs
+        os.environ.setdefault(f"{library}_NUM_THREADS", str(max(usable_cores() // jobs, 1)))
     threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
 
 

@@ -54,10 +54,7 @@ def _columbia(scratch: Path, record: Path) -> None:
         "-m", "hydrouc", "calibrate", _COLUMBIA / "river.toml", record, *columns, "--out", fitted
     )
     print(fit.checked().stdout)
-    rows = [
-        _compare(" ".join(flags), scratch, fitted, record, *columns, *flags)[0]
-        for flags in (["--hold-spill"], ["--hold-spill", "--hold-levels"])
-    ]
+    rows = [_compare("columbia", scratch, fitted, record, *columns, "--hold-spill")[0]]
     print(markdown(_HEADER, rows))
 
 

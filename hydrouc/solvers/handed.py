@@ -14,6 +14,7 @@ from hydrouc.clock import Clock
 from hydrouc.solvers.linear import SolverError, loaded_highs, run_twice
 
 _Status = highspy.HighsModelStatus
+_SLOW_ROWS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +87,9 @@ class Handed:
         """The linear relaxation, from the last one's basis unless `afresh`. None if it is infeasible."""
         if (highs := self._relaxation) is None:
             highs = self._relaxation = self._loaded(limits)
+            # Ctrl-C is only seen while Python code runs, and a large relaxation takes minutes.
+            if self.matrix.shape[0] > _SLOW_ROWS:
+                highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(clock.interrupted))
         else:
             changed = np.flatnonzero((limits != self._loaded_limits).any(axis=0))
             highs.changeColsBounds(len(changed), changed.astype(np.int32), *limits[:, changed])

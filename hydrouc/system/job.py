@@ -52,17 +52,17 @@ class Job:
     def programme(self, views: Sequence[RiverView] = (), export: bool = True) -> Programme:
         with self.clock.step("Building the model"):
             self.clock.check()
-            model = build(self.system, self.clusters, views, self.gap)
+            model = build(self.system, self.clusters, views, self.gap, clock=self.clock)
             if export and self._mps is not None:
                 self._mps(mps_bytes(model))
             self._model = model if self._solver is not None else None
             self.clock.check()
             return Programme(self.system, self.clusters, model)
 
-    def search(self, search: Search, tree: bool = True) -> None:
+    def search(self, search: Search, most_nodes: int | None = None) -> None:
         """On the latest programme."""
         if self._solver is None:
-            search.run(tree)
+            search.run(most_nodes)
             return
         with self.clock.step(f"Solving ({self._solver})"):
             values, search.bound = solve_with(self._solver, self._model, search.gap * 0.8, search.clock)

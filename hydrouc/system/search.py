@@ -47,8 +47,8 @@ class Search:
         self.cost, self.bound = math.inf, -math.inf
         self._choices: Ints = programme.choices()
 
-    def run(self, tree: bool = True) -> None:
-        """Leaves the bound at inf if the model is infeasible."""
+    def run(self, most_nodes: int | None = None) -> None:
+        """Leaves the bound at inf if the model is infeasible. `most_nodes` holds once there is a dispatch."""
         with self.clock.step("Relaxation"):
             if (relaxed := self.handed.relax(self.handed.limits, self.clock)) is None:
                 self.bound = math.inf
@@ -69,8 +69,8 @@ class Search:
                 if not before - self.cost > 0.2 * self.gap * abs(self.cost):
                     break
         with self.clock.step("Tree search"):
-            for _ in range(_MOST_TREES if tree or self.best is None else 0):
-                if self.done or not self._tree():
+            for _ in range(_MOST_TREES if most_nodes is None else 1):
+                if self.done or not self._tree(None if self.best is None else most_nodes):
                     break
 
     @property
@@ -170,10 +170,10 @@ class Search:
             if not self.done and differing()[:, window].any():
                 yield np.broadcast_to(window, shares.shape)
 
-    def _tree(self) -> bool:
+    def _tree(self, most_nodes: int | None) -> bool:
         """False if another search could not do better."""
         rows = self.handed.matrix.shape[0]
-        found = self.handed.search(self.handed.limits, self.clock, 0.0, self.best, None, self._enough)
+        found = self.handed.search(self.handed.limits, self.clock, 0.0, self.best, most_nodes, self._enough)
         self.bound = max(self.bound, min(found.bound, self.cost))
         if found.point is not None:
             self.offer(found.point)

@@ -15,6 +15,7 @@ from hydrouc.system.model import Renewable, System
 from hydrouc.system.programme import Programme
 
 _SLACK_MW = 4e-4  # within the audit's tolerance on the balance
+_NODES = 100
 _MISS_PRICE = 1e4  # times the dearest marginal price
 
 
@@ -78,13 +79,22 @@ class Rest:
         programme.handed.limits[:, self.given] = power_mw
         return programme
 
-    def least_cost(self, price_per_mwh: Floats) -> float | None:
-        """A bound on the cost if the rivers' power could be bought at these prices, in any amount."""
+    def least_cost(self, price_per_mwh: Floats, enough: float) -> float | None:
+        """A bound on the cost if the rivers' power could be bought at these prices, in any amount.
+
+        If the relaxation's is not `enough`, a short tree search raises it.
+        """
         handed = self.programme.handed
         handed.set_costs(self.given, self.system.step_hours * price_per_mwh)
         point = self.programme.polished(handed.limits, self.clock, self.gap / 20)
+        bound = None if point is None else point.cost
+        if bound is not None and bound < enough and not self.clock.expired:
+            found = handed.search(
+                handed.limits, self.clock, self.gap / 20, None, _NODES, lambda _, at: at >= enough
+            )
+            bound = max(bound, found.bound)
         handed.set_costs(self.given, 0.0)
-        return None if point is None else point.cost
+        return bound
 
     def dispatch(self, point: Point, plans: tuple[Plan, ...]) -> Dispatch:
         found = self.programme.dispatch(point)

@@ -27,6 +27,7 @@ from hydrouc.tables.store import TableStore
 _STRAYS = (1.0, 0.25, 0.08)  # shares of each reservoir's range, as the heads settle
 _SWITCHING = (False, False, False, True, True, False)  # by round: whether a river may switch units
 _MISSED_MW = 2e-4
+_MOST_NODES = 100  # the model only approximates, so its optimum is not worth a whole proof
 
 
 class Coupling:
@@ -76,7 +77,7 @@ class Coupling:
         # A fifth of the gap is left for the rivers' own, and half the time for the steps that follow.
         search = Search(programme, 0.8 * job.gap, job.part_of_clock(0.5), lambda point: point.cost)
         try:
-            job.search(search, tree=False)
+            job.search(search, _MOST_NODES)
         except OutOfTimeError:
             job.cut_short = True
             if search.best is None:
@@ -129,7 +130,7 @@ class Coupling:
         def keep(point: Point) -> float | None:
             return None if self.job.offer(self.rest.dispatch(point, plans)) is None else point.cost
 
-        Search(programme, self.job.gap / 2, self.clock, keep).run(tree=False)
+        Search(programme, self.job.gap / 2, self.clock, keep).run(_MOST_NODES)
 
     def _prove(self, price: Floats) -> None:
         """At any prices: the rest's least cost if it buys the rivers' power, less the most they can earn."""
@@ -145,5 +146,7 @@ class Coupling:
             river.most_profit(price, plan) for river, plan in zip(self.rivers, best[0].plans, strict=True)
         ]
         self.clock.check()
-        if (cost := self.rest.least_cost(price)) is not None:
-            self.job.bound = cost - sum(math.inf if profit is None else profit for profit in profits)
+        profit = sum(math.inf if each is None else each for each in profits)
+        enough = best[1].cost - self.job.gap * abs(best[1].cost) + profit
+        if math.isfinite(profit) and (cost := self.rest.least_cost(price, enough)) is not None:
+            self.job.bound = cost - profit

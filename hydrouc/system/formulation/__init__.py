@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pyomo import core as pyo
 
+from hydrouc.clock import Clock
 from hydrouc.system.clusters import Cluster
 from hydrouc.system.formulation import balance, cascade, commitment, costs, output, river
 from hydrouc.system.formulation.terms import Terms
@@ -12,7 +13,12 @@ from hydrouc.system.river_view import RiverView
 
 
 def build(
-    system: System, clusters: Sequence[Cluster], views: Sequence[RiverView], gap: float, elastic: bool = False
+    system: System,
+    clusters: Sequence[Cluster],
+    views: Sequence[RiverView],
+    gap: float,
+    elastic: bool = False,
+    clock: Clock | None = None,
 ) -> pyo.ConcreteModel:
     """`gap` sets how finely quadratic costs are drawn at first.
 
@@ -21,6 +27,8 @@ def build(
     model, terms = pyo.ConcreteModel(name="dispatch"), Terms(system, elastic)
     model.thermal = pyo.Block(range(len(clusters)))
     for block, cluster in zip(model.thermal.values(), clusters, strict=True):
+        if clock is not None:
+            clock.check()
         commitment.add_switching(block, cluster)
         commitment.add_minimum_times(block, cluster)
         output.add_power(block, cluster, terms)

@@ -88,6 +88,7 @@ def test_a_run_that_was_stopped_resumes_and_only_changed_weeks_are_done_again(hy
     assert (done[3:], summary(inputs[-1])["weeks"]) == ([1, 2], 1)
 
 
+@pytest.mark.slow
 def test_two_processes_give_what_one_does(hydrouc, inputs, tmp_path):
     for jobs in (1, 2):
         assert hydrouc("compare", *inputs[:3], tmp_path / str(jobs), "--jobs", jobs).status == 0

@@ -108,6 +108,7 @@ def test_the_page_tells_of_a_deficit_and_keeps_names_as_text():
 
 
 @pytest.mark.skipif(BROWSER is None, reason="needs chromium or google-chrome on the PATH")
+@pytest.mark.slow
 def test_a_browser_draws_plays_and_prints_it(tmp_path):
     seen, name = browse(tmp_path, dispatch_page(pumped()), PROBE), UNIT[:14]
     assert seen["peak"] == ["Step 1", "20.8", "gives 20 MW", "turbine,idle"]

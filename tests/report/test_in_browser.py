@@ -56,7 +56,10 @@ setTimeout(() => {
 }, 500);
 </script></body>"""
 
-pytestmark = pytest.mark.skipif(BROWSER is None, reason="needs chromium or google-chrome on the PATH")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(BROWSER is None, reason="needs chromium or google-chrome on the PATH"),
+]
 
 
 def browse(folder, content, probe):

@@ -22,6 +22,7 @@ from tests.builders import (
     unit,
     week,
 )
+from tests.marks import slow
 
 
 def staged(case):
@@ -67,7 +68,7 @@ def test_of_identical_units_the_one_already_running_carries_on():
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", [*range(4), *slow(range(4, 25))])
 def test_every_week_with_a_feasible_plan_gets_a_schedule(seed, method):
     case, known = random_week(seed)
     assert audit(case, known) == []

@@ -5,13 +5,14 @@ import pytest
 from hydrouc.river.audit import audit, totals
 from hydrouc.schedule.features import Needs, features, names_with
 from tests.builders import solved
+from tests.marks import slow
 from tests.ruled import ruled_week
 
 # Quick ones that cover every kind of rule, and those that once showed a fault.
 SEEDS = [1, 3, 4, 10, 11, 12, 14, 15, 19, 20, 21, 42, 53, 88, 90, 95, 98, 105, 108, 112, 114, 118, 136, 140]
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS[:10], *slow(SEEDS[10:])])
 def test_the_schedule_is_as_good_as_the_known_plan_and_the_bound_is_above_both(seed):
     week, known = ruled_week(seed)
     assert audit(week, known) == []

@@ -51,7 +51,7 @@ def test_saguenay_is_recovered_from_a_flat_guess(saguenay, gauge):
 @pytest.fixture(scope="module")
 def columbia(shared):
     folder = CHECKOUT / "benchmarks" / "columbia"
-    path = shared / "columbia" / "dalles-bonneville.csv"
+    path = shared / "data/columbia" / "dalles-bonneville.csv"
     return screened(read_history(path, read_river(folder / "river.toml"), folder / "columns.toml"))
 
 

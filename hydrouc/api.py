@@ -241,8 +241,7 @@ def _frame(columns: dict[str, list[object]]) -> "DataFrame":
     import pandas as pd
 
     frame = pd.DataFrame(columns)
-    try:
-        frame["time"] = pd.to_datetime(frame["time"], format="ISO8601")
-    except ValueError:  # a column has one time zone, and this week spans a clock change
-        frame["time"] = pd.to_datetime(frame["time"], format="ISO8601", utc=True)
+    # A column has one time zone, and a week may span a clock change.
+    offsets = {datetime.fromisoformat(text).utcoffset() for text in frame["time"].unique()}
+    frame["time"] = pd.to_datetime(frame["time"], format="ISO8601", utc=len(offsets) > 1)
     return frame

@@ -15,12 +15,15 @@ from hydrouc.cli import (
     check,
     compare,
     dispatch,
+    expand,
     init,
     schedule,
+    study,
     tables_build,
     tables_show,
     terminal,
     validate,
+    water_values,
 )
 from hydrouc.errors import HydroucError, InputError, NoScheduleError
 
@@ -42,6 +45,9 @@ app.command()(init.init)
 app.command()(validate.validate)
 app.command()(schedule.schedule)
 app.command()(dispatch.dispatch)
+app.command()(study.study)
+app.command()(expand.expand)
+app.command()(water_values.water_values)
 app.command()(check.check)
 app.command()(compare.compare)
 app.command()(calibrate.calibrate)

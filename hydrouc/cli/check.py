@@ -10,9 +10,12 @@ import typer
 
 from hydrouc.cli import terminal
 from hydrouc.cli.options import AsJson, Quiet
+from hydrouc.cli.security_options import Nadir, PrimaryReserve, Rocof
+from hydrouc.errors import InputError
 from hydrouc.words import counted
 
 if TYPE_CHECKING:
+    from hydrouc.frequency.rules import Rules
     from hydrouc.river.audit import Violation
 
 _SHOWN = 40
@@ -29,32 +32,56 @@ def check(
     show_all: Annotated[
         bool, typer.Option("--all", help=f"List every violation, not the first {_SHOWN}.")
     ] = False,
+    nadir: Nadir = None,
+    rocof: Rocof = None,
+    primary_reserve: PrimaryReserve = False,
     as_json: AsJson = False,
     quiet: Quiet = False,
 ) -> None:
     """Audit any schedule or dispatch against the physics.
 
     Lists each violation: what, where, when and by how much. Exits with 1 if there is any. Soft limits
-    that are passed, and what a re-plan has declared of its past, are listed but do not count.
+    that are passed, and what a re-plan has declared of its past, are listed but do not count. If a system's
+    units have dynamics, every outage is simulated and held to the rules in summary.json or given here.
 
     \b
     Examples:
       hydrouc check week.toml out
       hydrouc check week.toml out --json
       hydrouc check system.toml dispatched
+      hydrouc check system.toml dispatched --nadir 49
     """
     terminal.choose(as_json, quiet)
     from hydrouc.formats.system.reader import is_system
+    from hydrouc.frequency.rules import Rules
 
-    (_check_dispatch if is_system(week_file) else _check_schedule)(week_file, folder, show_all, as_json)
+    rules = Rules(nadir, rocof, primary_reserve)
+    if is_system(week_file):
+        _check_dispatch(week_file, folder, rules, show_all, as_json)
+    elif rules:
+        raise InputError(
+            f"--nadir, --rocof and --primary-reserve are for a dispatch, and {week_file} is no system. "
+            "Give the system's file, or leave them out."
+        )
+    else:
+        _check_schedule(week_file, folder, show_all, as_json)
 
 
-def _check_dispatch(system_file: Path, folder: Path, show_all: bool, as_json: bool) -> None:
+def _check_dispatch(system_file: Path, folder: Path, rules: "Rules", show_all: bool, as_json: bool) -> None:
+    from hydrouc.report.dispatch_headline import lowest_text, rocof_text, rules_text
     from hydrouc.runs.check_dispatch import check_dispatch
 
-    verdict = check_dispatch(system_file, folder)
+    verdict = check_dispatch(system_file, folder, rules)
     if as_json:
         terminal.document(verdict.document())
+    if (outages := verdict.outages) is not None:
+        terminal.out(
+            f"Simulated {counted(int(outages.happens.sum()), 'outage')}. "
+            f"Rules: {rules_text(verdict.rules)}.\n"
+            f"Lowest nadir: {lowest_text(verdict.system, outages)}. Highest RoCoF: {rocof_text(outages)}."
+        )
+    if verdict.unsimulated is not None:
+        terminal.out(f"No outage is simulated: {verdict.unsimulated}")
     if verdict.account is None:
         _list_violations(verdict.faults, show_all)
         raise typer.Exit(1)

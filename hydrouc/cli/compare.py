@@ -1,6 +1,5 @@
 """hydrouc compare"""
 
-import re
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,7 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hydrouc.cli import terminal
-from hydrouc.cli.options import AsJson, Quiet, Tables
+from hydrouc.cli.options import (
+    AsJson,
+    OutFolder,
+    Quiet,
+    Tables,
+    gap_option,
+    listed_numbers,
+    time_limit_option,
+)
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
 
@@ -21,7 +28,7 @@ _WRITING_SECONDS = 1.0
 def compare(
     river_file: Annotated[Path, typer.Argument(metavar="RIVER.toml", help="The river file.")],
     history_file: Annotated[Path, typer.Argument(metavar="HISTORY.csv", help="Its record, as CSV or xlsx.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.", show_default=False)],
+    out: OutFolder,
     columns: Annotated[
         Path | None, typer.Option(metavar="MAP.toml", help="Your own headers, units, time zone and outages.")
     ] = None,
@@ -37,17 +44,15 @@ def compare(
     hold_levels: Annotated[
         bool, typer.Option("--hold-levels", help="Keep levels within the range of each recorded week.")
     ] = False,
-    jobs: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Weeks at a time. Default: the cores, up to 8.")
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            "--workers", "--jobs", metavar="N", min=1, help="Weeks at a time. Default: the cores, up to 8."
+        ),
     ] = None,
     tables: Tables = None,
-    time_limit: Annotated[
-        float | None,
-        typer.Option(metavar="SECONDS", help="Wall clock for the whole command; the weeks share it."),
-    ] = None,
-    gap: Annotated[
-        float | None, typer.Option(metavar="FRACTION", help="The proven gap to work towards in each week.")
-    ] = None,
+    time_limit: Annotated[float | None, time_limit_option("the weeks share it")] = None,
+    gap: Annotated[float | None, gap_option("The proven gap to work towards in each week.")] = None,
     as_json: AsJson = False,
     quiet: Quiet = False,
 ) -> None:
@@ -74,7 +79,8 @@ def compare(
     from hydrouc.runs import compare as run
 
     api.check_options("refined", time_limit, gap)
-    options = run.Options(Terms(hold_spill, hold_levels), _time(start), _numbers(weeks), jobs, gap, tables)
+    begin, chosen = _time(start), listed_numbers("--weeks", weeks)
+    options = run.Options(Terms(hold_spill, hold_levels), begin, chosen, workers, gap, tables)
     with recording() as inputs:
         history = screened(read_history(history_file, read_river(river_file), columns))
     clock = Clock(command.remaining_seconds - _WRITING_SECONDS, terminal.remark)
@@ -82,20 +88,6 @@ def compare(
         comparison = run.compare(history, out, options, clock, count, inputs)
     terminal.document(summary(comparison, inputs))
     _show(comparison, out)
-
-
-def _numbers(text: str | None) -> set[int] | None:
-    if text is None:
-        return None
-    numbers: set[int] = set()
-    for part in text.split(","):
-        found = re.fullmatch(r"\s*(\d{1,5})\s*(?:-\s*(\d{1,5})\s*)?", part, re.ASCII)
-        if found is None or not 0 < int(found[1]) <= int(found[2] or found[1]):
-            raise InputError(
-                f"--weeks {text}: cannot read {part!r}. Give numbers from 1 and ranges, like 1-4,9."
-            )
-        numbers.update(range(int(found[1]), int(found[2] or found[1]) + 1))
-    return numbers
 
 
 def _time(text: str | None) -> datetime | None:

@@ -1,16 +1,26 @@
 """hydrouc dispatch"""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hydrouc.cli import terminal
-from hydrouc.cli.options import AsJson, Quiet, Tables
+from hydrouc.cli.options import AsJson, OutFolder, Quiet, Tables, gap_option, time_limit_option
+from hydrouc.cli.security_options import Nadir, PrimaryReserve, Rocof
 from hydrouc.clock import Clock, check_limits
+from hydrouc.errors import InputError
 
 if TYPE_CHECKING:
+    from hydrouc.formats.system.security import Security
+    from hydrouc.frequency.result import Method
     from hydrouc.system.dispatch import Outcome
+
+
+class SecurityMethod(StrEnum):
+    CUTS = "cuts"
+    BENDERS = "benders"
 
 
 def dispatch(
@@ -20,19 +30,17 @@ def dispatch(
             metavar="SYSTEM", help="A system: TOML, SMS++ netCDF4 or pglib-uc JSON.", show_default=False
         ),
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.", show_default=False)],
-    time_limit: Annotated[
-        float | None,
-        typer.Option(
-            metavar="SECONDS", help="Wall clock for the whole command; keeps the best dispatch so far."
-        ),
-    ] = None,
+    out: OutFolder,
+    time_limit: Annotated[float | None, time_limit_option("keeps the best dispatch so far")] = None,
     gap: Annotated[
-        float | None,
-        typer.Option(
-            metavar="FRACTION",
-            help="Work on until the proven gap is this small. Default: 0.005; 0.01 with rivers.",
-        ),
+        float | None, gap_option("Work on until the gap is this small. Default: 0.005; 0.01 with rivers.")
+    ] = None,
+    nadir: Nadir = None,
+    rocof: Rocof = None,
+    primary_reserve: PrimaryReserve = False,
+    method: Annotated[
+        SecurityMethod | None,
+        typer.Option("--security", help="How --nadir is kept: cuts, the default, or the published benders."),
     ] = None,
     tables: Tables = None,
     solver: Annotated[
@@ -48,12 +56,15 @@ def dispatch(
     """Dispatch a thermal-hydro system at least cost.
 
     Writes report.html for people, and thermal.csv, renewables.csv, arcs.csv, reservoirs.csv, system.csv and
-    summary.json. Each unit-level river's schedule goes to rivers/NAME/. Ctrl-C stops early and writes the
-    best dispatch so far; a second Ctrl-C aborts.
+    summary.json; also areas.csv, links.csv, clusters.csv and stores.csv if the system has those, and
+    nadirs.csv, outages.csv and primary_reserve.csv if its units have dynamics. Each unit-level river's
+    schedule goes to rivers/NAME/. Ctrl-C stops early and writes the best dispatch so far; a second Ctrl-C
+    aborts.
 
     \b
     Examples:
       hydrouc dispatch examples/pumped/system.toml --out out
+      hydrouc dispatch examples/island/system.toml --out out --nadir 49
       hydrouc dispatch case.json --out out --gap 0.01 --time-limit 600
       hydrouc dispatch case.nc4 --out out --mps model.mps --solver gurobi
       hydrouc dispatch system.toml --out out --json --quiet
@@ -61,34 +72,70 @@ def dispatch(
     command = Clock(time_limit)
     terminal.choose(as_json, quiet)
     check_limits(time_limit, gap)
+    if method is not None and nadir is None:
+        raise InputError(f"--security {method} chooses how a nadir is kept. Add --nadir, or leave it out.")
+    if solver is not None and (nadir is not None or rocof is not None or primary_reserve):
+        raise InputError(
+            "--solver cannot be used with --nadir, --rocof or --primary-reserve, whose search works inside "
+            "HiGHS. Leave --solver out."
+        )
     with terminal.progress() as say:
         from hydrouc.formats.inputs import recording
         from hydrouc.formats.system.reader import read_system
         from hydrouc.formats.system.results import summary
+        from hydrouc.frequency.rules import Rules, check_rules
         from hydrouc.interrupts import gentle_interrupt
         from hydrouc.runs import dispatch as steps
+        from hydrouc.runs.security import simulation_seconds
 
         with recording() as inputs:
             system = read_system(system_file)
+        if rules := Rules(nadir, rocof, primary_reserve):
+            check_rules(system, rules)
         steps.check_targets(system, inputs, out, mps)
-        clock = Clock(command.remaining_seconds - steps.writing_seconds(system), say)
+        simulating = simulation_seconds(system, rules, command.remaining_seconds)
+        clock = Clock(command.remaining_seconds - steps.writing_seconds(system) - (simulating or 0.0), say)
         with gentle_interrupt(clock):
-            outcome = steps.solve_system(system, clock, gap=gap, tables=tables, solver=solver, mps=mps)
-            steps.write_outcome(outcome, out, inputs)
-    terminal.document(summary(outcome, inputs))
-    _show(outcome, out, command.elapsed_seconds)
+            if rules:
+                name: Method = "benders" if method is SecurityMethod.BENDERS else "cuts"
+                secured = steps.secure_system(
+                    system, rules, clock, method=name, gap=gap, tables=tables, mps=mps
+                )
+                outcome = secured.outcome
+            else:
+                secured = None
+                outcome = steps.solve_system(system, clock, gap=gap, tables=tables, solver=solver, mps=mps)
+            outcome, security = steps.with_outages(outcome, secured, simulating is not None)
+            steps.write_outcome(outcome, out, inputs, security)
+    terminal.document(summary(outcome, inputs, security))
+    _show(outcome, security, out, command.elapsed_seconds)
 
 
-def _show(outcome: "Outcome", out: Path, seconds: float) -> None:
-    from hydrouc.formats.system.results import FILES, RIVERS, notes_of
-    from hydrouc.report.dispatch_headline import cost_rows, headline, status_text
+def _show(outcome: "Outcome", security: "Security | None", out: Path, seconds: float) -> None:
+    from hydrouc.formats.system.results import RIVERS, UPLIFTED, file_names, notes_of
+    from hydrouc.report.dispatch_headline import (
+        area_lines,
+        cost_rows,
+        headline,
+        lowest_text,
+        rules_text,
+        security_headline,
+        status_text,
+    )
 
-    notes = notes_of(outcome)
+    notes = notes_of(outcome, security)
     if notes:
         terminal.out(terminal.listed("Notes", notes, 20))
-    rows = list(headline(outcome).items())
+    if areas := area_lines(outcome):
+        terminal.out(terminal.listed("Areas", areas, 20))
+    rows = list(headline(outcome, security).items())
     rows[1:1] = [(f"  {kind}", cost) for kind, cost in cost_rows(outcome)]
+    if security is not None:
+        rows += [("Rules", rules_text(security.secured.rules))] if security.secured else []
+        lowest = {"Lowest nadir": lowest_text(outcome.system, security.outages)}
+        rows += (security_headline(outcome, security) | lowest).items()
     rows.append(("Status", f"{status_text(outcome)} ({seconds:.1f} s)"))
-    rows.append(("Files", f"{', '.join(FILES[:-1])} in {out}"))
+    rows.append(("Files", f"{', '.join(file_names(outcome.system, security is not None)[:-1])} in {out}"))
+    rows += [("First pass", str(out / UPLIFTED))] if outcome.uplifted else []
     rows += [("River", str(out / RIVERS / river.name)) for river in outcome.system.rivers]
     terminal.out(terminal.columns([*rows, ("Report", str(out / "report.html"))]))

@@ -1,7 +1,8 @@
 """Arguments and options that several commands share."""
 
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -11,6 +12,9 @@ if TYPE_CHECKING:
     from hydrouc.river.model import River
 
 WeekFile = Annotated[Path, typer.Argument(metavar="WEEK.toml", help="The week file.", show_default=False)]
+OutFolder = Annotated[
+    Path, typer.Option("--out", metavar="DIR", help="The folder for the results.", show_default=False)
+]
 Tables = Annotated[
     Path | None,
     typer.Option(
@@ -32,6 +36,28 @@ AsJson = Annotated[
 Quiet = Annotated[
     bool, typer.Option("--quiet", "-q", help="No progress and no remarks. Errors still go to standard error.")
 ]
+
+
+def time_limit_option(outcome: str) -> Any:
+    return typer.Option(metavar="SECONDS", help=f"Wall clock for the whole command; {outcome}.")
+
+
+def gap_option(meaning: str) -> Any:
+    return typer.Option(metavar="FRACTION", help=meaning)
+
+
+def listed_numbers(flag: str, text: str | None) -> set[int] | None:
+    if text is None:
+        return None
+    numbers: set[int] = set()
+    for part in text.split(","):
+        found = re.fullmatch(r"\s*(\d{1,5})\s*(?:-\s*(\d{1,5})\s*)?", part, re.ASCII)
+        if found is None or not 0 < int(found[1]) <= int(found[2] or found[1]):
+            raise InputError(
+                f"{flag} {text}: cannot read {part!r}. Give numbers from 1 and ranges, like 1-4,9."
+            )
+        numbers.update(range(int(found[1]), int(found[2] or found[1]) + 1))
+    return numbers
 
 
 def named_units(river: "River", flag: str, labels: list[str] | None) -> list[tuple[str, str]]:

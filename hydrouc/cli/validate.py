@@ -15,7 +15,8 @@ _SHOWN = 40
 
 def validate(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Weeks, rivers or systems.", show_default=False)
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Weeks, rivers, systems or studies.", show_default=False),
     ],
     history: Annotated[
         Path | None,

@@ -43,6 +43,12 @@ def note_read(path: Path, data: bytes) -> None:
             record.append(read)
 
 
+def note_inputs(inputs: Iterable[InputFile]) -> None:
+    """Hands on what an inner `recording` has gathered."""
+    if (record := _open_record.get()) is not None:
+        record += [each for each in inputs if each not in record]
+
+
 def with_inputs(week: Week, inputs: Iterable[InputFile]) -> Week:
     """The same week, which remembers its files: a script may solve it long after they have changed."""
     return _ReadWeek(

@@ -1,12 +1,15 @@
 """The one place that turns an input file into text."""
 
 import codecs
+import re
+from contextlib import suppress
 from pathlib import Path
 
 from hydrouc.errors import InputError
 from hydrouc.formats import size_limits
 from hydrouc.formats.inputs import note_read
 from hydrouc.formats.journal import recover
+from hydrouc.formats.western import first_foreign
 
 ZIP_SIGNATURE = b"PK\x03\x04"
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
@@ -24,6 +27,19 @@ _SIGNATURES = {
     b"%PDF-": "a PDF document",
 }
 _SAVE = "Save the file with the UTF-8 encoding."
+_TOML_STRING = "|".join(
+    (
+        r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}',
+        r"'''[\s\S]*?(?:'{3,5}|\Z)",
+        r'"(?:[^"\\\n]|\\.)*+"?',
+        r"'[^'\n]*+'?",
+    )
+)
+# By a file's suffix. A string, closed or not, is matched only to pass over any # in it.
+_COMMENTS = {
+    ".toml": re.compile(rf"(?P<kept>{_TOML_STRING})|#.*"),
+    ".ini": re.compile(r"(?P<kept>^[ \t]*+)(?:[;#]|//).*", re.MULTILINE),
+}
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
@@ -64,6 +80,36 @@ def _unmarked_encoding(data: bytes) -> str:
     return "cp1252" if invalid > accented else "utf-8"
 
 
+def _line_feeds(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _without_comments(path: Path, text: str) -> str:
+    comments = _COMMENTS.get(path.suffix.lower())
+    return comments.sub(lambda found: found["kept"] or "", text) if comments else text
+
+
+def _guessed(path: Path, data: bytes, encoding: str, remedy: str) -> str:
+    """The text of a file that does not state its encoding, and seems to be UTF-8 or cp1252."""
+    if encoding == "utf-8":
+        with suppress(UnicodeDecodeError):
+            return data.decode(encoding)
+    text = _line_feeds(data.decode("cp1252", "replace"))
+    foreign = first_foreign(text)
+    if encoding == "cp1252" and foreign is None:
+        return text
+    # A comment cannot be misread. But once anything else is beyond ASCII, a comment tells its code page.
+    if (bare := _without_comments(path, text)).isascii():
+        return re.sub(r"[^\0-\x7f]", "\ufffd", text)
+    if encoding == "utf-8" or foreign is None:
+        return data.decode(encoding)  # its error names the stray byte
+    line, word = first_foreign(bare) or foreign
+    raise InputError(
+        f"{path}, line {line}: the file is not UTF-8, and not Western text (cp1252) either: that would read "
+        f"{word[:40]!r} here. {remedy}"
+    )
+
+
 def decode(path: Path, data: bytes, encoding: str | None = None, remedy: str = _SAVE) -> str:
     """A byte-order mark outranks `encoding`. Every line end becomes a line feed."""
     for signature, kind in _SIGNATURES.items():
@@ -72,14 +118,16 @@ def decode(path: Path, data: bytes, encoding: str | None = None, remedy: str = _
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is not None and codecs.lookup(encoding).name == "utf-16":
         encoding = None  # the bytes tell which end comes first
-    encoding = marked or encoding or _unmarked_encoding(data)
+    stated = marked or encoding
+    encoding = stated or _unmarked_encoding(data)
     not_text = f"{path}: this is binary data, not text. Check the path, or save the file as UTF-8 text."
     try:
-        text = data.decode(encoding)
+        guessed = not stated and b"\0" not in data
+        text = _guessed(path, data, encoding, remedy) if guessed else data.decode(encoding)
     except UnicodeDecodeError as error:
         if not encoding.startswith(("utf-16", "utf-32")) and b"\0" in data:
             raise InputError(not_text) from None
-        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        line = _line_feeds(data[: error.start].decode(encoding, "replace")).count("\n") + 1
         raise InputError(
             f"{path}, line {line}: byte 0x{data[error.start]:02x} is not valid {encoding.upper()}. {remedy}"
         ) from None
@@ -88,12 +136,12 @@ def decode(path: Path, data: bytes, encoding: str | None = None, remedy: str = _
     if "\0" in text:
         raise InputError(not_text)
     # Old Windows programs end a file with Ctrl-Z.
-    text = text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = _line_feeds(text.lstrip("\ufeff").removesuffix("\x1a"))
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty. Check the path, or save the file again.")
     return text
 
 
 def read_text(path: Path) -> str:
-    """UTF-8, UTF-16 or cp1252, as Notepad saves them."""
+    """UTF-8, UTF-16 or Western text in cp1252, as Notepad saves them."""
     return decode(path, read_bytes(path, size_limits.TEXT_BYTES))

@@ -156,6 +156,8 @@ def _read_document(path: Path) -> dict[str, Any]:
     document = read_toml(path)
     if isinstance(document.get("plant"), list) and "series" not in document:
         raise InputError(f"{path}: this is a river file. Give a week file, which names a river and a series.")
+    if "study" in document and "plant" not in document:
+        raise InputError(f"{path}: this is a study, not a week. Run hydrouc study on it.")
     if faults := list(length_faults(document)):
         raise refusal(path, document, faults)
     return document

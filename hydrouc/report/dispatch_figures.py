@@ -1,9 +1,12 @@
 """A dispatch's charts. The x axis counts periods; page.js labels it with times."""
 
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.report.dispatch_fleet import groups, merit_order
+from hydrouc.report.dispatch_fleet import cluster_order, merit_order, thermal_layers
 from hydrouc.report.plotting import (
     BLUE,
     FROM_ZERO,
@@ -29,7 +32,15 @@ _LEGEND_LETTERS = 30
 _NOTHING_MW = 1e-3
 # One hue from dark to light, so that the order of cost reads without colour.
 _THERMAL = ("#4f2f10", "#8a5414", "#c47f17", "#eeb04a", "#f9dfa6")
-_GREY = "#8793a0"
+_GREY, _PALE, _NAVY = "#8793a0", "#c3cad2", "#2b4a8b"
+_COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, INK)
+_DASHES = ("solid", "dash", "dot")
+MOST_LINES = 9  # in a panel; more become rows of shades
+MOST_AREAS = 20  # that are drawn
+
+
+def styles() -> Iterator[tuple[str, str]]:
+    return zip(itertools.cycle(_COLOURS), itertools.cycle(_DASHES))
 
 
 def shortened(name: str, letters: int) -> str:
@@ -106,19 +117,32 @@ def _area(name: str, values_mw: Floats, colour: str, hatch: str = "") -> list[Js
     return [steps(name, values_mw, "MW", {"width": 0, "color": colour}, 1) | fill]
 
 
-def _stack_panel(outcome: Outcome, totals: dict[str, Floats]) -> Panel:
-    traces, fleet, rivers_mw = [], groups(outcome), outcome.account.river_mw
-    for (name, some), shade in zip(fleet, np.linspace(0, len(_THERMAL) - 1, len(fleet)), strict=True):
-        traces += _area(name, outcome.dispatch.thermal_mw[some].sum(axis=0), _THERMAL[round(shade)])
-    river = outcome.system.rivers[0].name if len(rivers_mw) == 1 else "Rivers"
+def _thermal_layers(outcome: Outcome, area: int | None) -> list[Json]:
+    """A layer has the same shade in every area."""
+    fleet, traces = thermal_layers(outcome, area), []
+    for (name, power_mw), shade in zip(fleet, np.linspace(0, len(_THERMAL) - 1, len(fleet)), strict=True):
+        traces += _area(name, power_mw, _THERMAL[round(shade)])
+    return traces
+
+
+def stack_panel(outcome: Outcome, totals: dict[str, Floats], area: int | None = None) -> Panel:
+    """`totals` are those of the area, or of the whole system."""
+    system, traces, nothing = outcome.system, _thermal_layers(outcome, area), np.zeros(outcome.system.periods)
+    here = [index for index, river in enumerate(system.rivers) if area in (None, river.area)]
+    rivers_mw, imported_mw = outcome.account.river_mw[here], totals.get("import", nothing)
+    river = system.rivers[here[0]].name if len(here) == 1 else "Rivers"
     pumped_mw = totals["pump"] + (-rivers_mw).clip(0).sum(axis=0)
     traces += [
         *_area(river, rivers_mw.clip(0).sum(axis=0), SKY),
         *_area("Hydro turbines", totals["turbine"], BLUE),
+        *_area("From stores", totals.get("store_output", nothing), _NAVY),
         *_area("Renewables", totals["renewable"], GREEN),
+        *_area("Net import", imported_mw.clip(0), _PALE),
         *_area("Unserved", totals["deficit"], VERMILION, "x"),
         *_area("Curtailed", totals["curtailed"], GREEN, "/"),
         *_area("Pumping", -pumped_mw, PURPLE),
+        *_area("Into stores", -totals.get("store_input", nothing), _NAVY, "."),
+        *_area("Net export", imported_mw.clip(max=0), _PALE),
         *_area("Drawn by idle units", -totals["idle"], _GREY),
         *_area("Surplus", -totals["surplus"], _GREY, "\\"),
         steps("Demand", totals["demand"], "MW", {"color": INK, "width": 2}, 1),
@@ -126,23 +150,47 @@ def _stack_panel(outcome: Outcome, totals: dict[str, Floats]) -> Panel:
     # The legend then reads from the top, as the stack does.
     ranks = [place if trace.get("stackgroup") == "drawn" else -place for place, trace in enumerate(traces)]
     ranked = [trace | {"legendrank": 100 + rank} for trace, rank in zip(traces, ranks, strict=True)]
-    return Panel("Power against demand (MW)", 380, ranked, FROM_ZERO)
+    if area is None:
+        return Panel("Power against demand (MW)", 380, ranked, FROM_ZERO)
+    return Panel(f"{label(system.areas[area].name)} (MW)", 220, ranked, FROM_ZERO)
 
 
 def power_figure(outcome: Outcome) -> Json:
     totals, has_reserve = totals_mw(outcome), outcome.system.reserve_mw.any()
-    panels = [_stack_panel(outcome, totals)]
+    panels = [stack_panel(outcome, totals)]
     if outcome.price_per_mwh is not None:
-        prices = [steps("Energy", outcome.price_per_mwh, "per MWh", {"color": BLUE})]
+        names = [area.name for area in outcome.system.areas] if outcome.system.areas[1:] else ["Energy"]
+        prices = [
+            steps(name, row, "per MWh", {"color": colour, "dash": dash})
+            for name, row, (colour, dash) in zip(
+                names[:MOST_AREAS], outcome.price_per_mwh, styles(), strict=False
+            )
+        ]
         if has_reserve and outcome.reserve_price_per_mwh is not None:
             style = {"color": ORANGE, "dash": "dot"}
             prices.append(steps("Reserve", outcome.reserve_price_per_mwh, "per MW and hour", style))
-        panels.append(Panel("Marginal price (per MWh), with the commitment fixed", 140, prices, FROM_ZERO))
+        some = f"; the first {MOST_AREAS} areas" if names[MOST_AREAS:] else ""
+        panels.append(
+            Panel(f"Marginal price (per MWh), with the commitment fixed{some}", 140, prices, FROM_ZERO)
+        )
     if has_reserve:
         held = steps("Held", totals["reserve"], "MW", {"color": BLUE}, 1)
         asked = steps("Required", totals["required_reserve"], "MW", {"color": VERMILION, "dash": "dot"}, 1)
         panels.append(Panel("Spinning reserve (MW)", 110, [held, asked], FROM_ZERO))
     return figure(panels)
+
+
+def cluster_figure(outcome: Outcome) -> Json | None:
+    if not (clusters := outcome.system.clusters):
+        return None
+    running, order = outcome.dispatch.cluster_running, cluster_order(outcome)
+    most = np.array([[each.units_for(each.available_mw).max() or 1.0] for each in clusters])
+    shares = np.where(running > 0, 100 * running / most, np.nan)[order]
+    names, title = (
+        [clusters[index].name for index in order],
+        "Running units (% of the most available); white is none",
+    )
+    return figure([shades(title, names, shares, "of its units", list(_THERMAL[::-1]))])
 
 
 def commitment_figure(outcome: Outcome) -> Json | None:

@@ -1,8 +1,16 @@
 """A dispatch's main figures in words, the same in the terminal and in the report."""
 
+from typing import TYPE_CHECKING
+
+from hydrouc.formats.system.results import area_figures
+from hydrouc.formats.system.security import Security, lowest_outage
+from hydrouc.frequency.rules import Rules
 from hydrouc.report.headline import gap_text
 from hydrouc.system.dispatch import Outcome
 from hydrouc.system.model import System
+
+if TYPE_CHECKING:
+    from hydrouc.frequency.outages import Outages
 
 _STATUS = {
     "complete": "complete",
@@ -17,6 +25,9 @@ _COSTS = {
     "deficit": "Unserved energy",
     "water": "Stored water used",
     "rivers": "Rivers",
+    "hurdles": "Hurdle costs",
+    "stores": "Stores, in and out",
+    "stored energy": "Stored energy used",
 }
 
 
@@ -26,11 +37,17 @@ def counted(number: int, noun: str) -> str:
 
 def contents(system: System) -> str:
     counts = {
+        "area": len(system.areas) if system.areas[1:] else 0,
+        "link": len(system.links),
         "thermal unit": len(system.thermals),
+        "cluster": len(system.clusters),
         "renewable": len(system.renewables),
         "reservoir": len(system.water.reservoirs),
         "arc": len(system.water.arcs),
         "unit-level river": len(system.rivers),
+        "energy reservoir": sum(store.kind == "reservoir" for store in system.stores),
+        "storage": sum(store.kind == "storage" for store in system.stores),
+        "constraint": len(system.constraints),
     }
     periods = f"{counted(system.periods, 'period')} of {60 * system.step_hours:g} min"
     return ", ".join([periods, *(counted(count, noun) for noun, count in counts.items() if count)])
@@ -40,15 +57,58 @@ def _money(outcome: Outcome, amount: float) -> str:
     return f"{amount:z,.{2 if abs(outcome.account.cost) < 1e4 else 0}f}"
 
 
-def headline(outcome: Outcome) -> dict[str, str]:
+def headline(outcome: Outcome, security: Security | None = None) -> dict[str, str]:
+    assumed = " (assumed)" if security and security.assumption else ""
+    proven = security.secured.proven_bound if assumed and security and security.secured else None
     return {
         "Cost": _money(outcome, outcome.account.cost),
-        "Bound": "none" if outcome.bound is None else _money(outcome, outcome.bound),
-        "Gap": gap_text(outcome.gap),
+        f"Bound{assumed}": "none" if outcome.bound is None else _money(outcome, outcome.bound),
+        f"Gap{assumed}": gap_text(outcome.gap),
+        **({} if proven is None else {"Proven bound": _money(outcome, proven)}),
         "Demand": f"{outcome.system.demand_mw.sum() * outcome.system.step_hours:z,.0f} MWh",
         "Unserved": f"{outcome.unserved_mwh:,.{3 if 0 < outcome.unserved_mwh < 1 else 1}f} MWh",
         "Thermal starts": f"{outcome.account.starts:,}",
     }
+
+
+def nadir_text(nadir_hz: float) -> str:
+    return f"{nadir_hz:.3f} Hz" if nadir_hz > 0 else "collapse"
+
+
+def rocof_text(outages: "Outages") -> str:
+    rate = outages.rocof_hz_per_s.max()
+    return f"{rate:.3f} Hz/s" if rate < float("inf") else "no inertia left"
+
+
+def lowest_text(system: System, outages: "Outages") -> str:
+    row, period = lowest_outage(outages)
+    if not outages.happens[row, period]:
+        return f"{nadir_text(outages.lowest_hz)}, since nothing that can be lost gives power"
+    lost = f"{outages.names[row]} ({outages.loss_mw[row, period]:,.1f} MW)"
+    return f"{nadir_text(outages.lowest_hz)}, after the loss of {lost} at {system.when(period)}"
+
+
+def rules_text(rules: Rules) -> str:
+    asked = [
+        rules.nadir_hz and f"a nadir of at least {rules.nadir_hz:g} Hz",
+        rules.rocof_hz_per_s and f"a RoCoF of at most {rules.rocof_hz_per_s:g} Hz/s",
+        rules.primary_reserve and "N-1 primary reserve",
+    ]
+    return ", ".join(text for text in asked if isinstance(text, str)) or "none"
+
+
+def security_headline(outcome: Outcome, security: Security | None) -> dict[str, str]:
+    if security is None:
+        return {}
+    rows = {
+        "Lowest nadir": nadir_text(security.outages.lowest_hz),
+        "Highest RoCoF": rocof_text(security.outages),
+    }
+    if (secured := security.secured) is not None:
+        rows["Cost of security"] = f"{secured.cost_percent:.2f} %"
+        rows["Cost without it"] = _money(outcome, secured.plain.account.cost)
+        rows["Nadir without it"] = nadir_text(secured.plain_outages.lowest_hz)
+    return rows
 
 
 def cost_rows(outcome: Outcome) -> list[tuple[str, str]]:
@@ -56,6 +116,25 @@ def cost_rows(outcome: Outcome) -> list[tuple[str, str]]:
     shown = {kind: _money(outcome, cost) for kind, cost in outcome.account.costs.items()}
     nothing = _money(outcome, 0.0)
     return [(_COSTS.get(kind, kind.capitalize()), text) for kind, text in shown.items() if text != nothing]
+
+
+def area_rows(outcome: Outcome) -> list[list[str]]:
+    """The name; demand, net import, unserved and surplus energy; and the mean price. None for one area."""
+    return [
+        [name]
+        + [
+            "none" if value is None else f"{value:z,.{2 * ('price' in key)}f}"
+            for key, value in figures.items()
+        ]
+        for name, figures in area_figures(outcome).items()
+    ]
+
+
+def area_lines(outcome: Outcome) -> list[str]:
+    return [
+        f"{name}: demand {demand} MWh, net import {imported}, unserved {unserved}; mean price {price}"
+        for name, demand, imported, unserved, _, price in area_rows(outcome)
+    ]
 
 
 def status_text(outcome: Outcome) -> str:

@@ -6,9 +6,20 @@ from urllib.parse import quote
 
 from hydrouc.formats.inputs import InputFile
 from hydrouc.formats.system.results import RIVERS, notes_of
-from hydrouc.report.dispatch_figures import commitment_figure, power_figure
+from hydrouc.formats.system.security import Security
+from hydrouc.report.dispatch_figures import cluster_figure, commitment_figure, power_figure
+from hydrouc.report.dispatch_frequency import convergence_figure, period_figure, trajectory_figure
 from hydrouc.report.dispatch_graph import TANK_HEIGHT, TANK_WIDTH, graph
-from hydrouc.report.dispatch_headline import contents, cost_rows, headline, status_text
+from hydrouc.report.dispatch_headline import (
+    area_rows,
+    contents,
+    cost_rows,
+    headline,
+    rules_text,
+    security_headline,
+    status_text,
+)
+from hydrouc.report.dispatch_network import network_sections
 from hydrouc.report.dispatch_water import cascade_figure, cascades, pretty
 from hydrouc.report.page import render
 from hydrouc.report.time_axis import written
@@ -21,7 +32,9 @@ _ENERGIES = {
     "river": "Rivers",
     "turbine": "Hydro turbines",
     "renewable": "Renewables",
+    "store_output": "From stores",
     "pump": "Drawn by pumps",
+    "store_input": "Into stores",
     "idle": "Drawn by idle units",
     "curtailed": "Curtailed",
     "surplus": "Surplus",
@@ -38,7 +51,7 @@ def _times(system: System) -> list[str]:
 
 def _energy_rows(outcome: Outcome) -> list[tuple[str, str]]:
     mwh = {kind: row.sum() * outcome.system.step_hours for kind, row in totals_mw(outcome).items()}
-    return [(name, f"{mwh[kind]:z,.0f}") for kind, name in _ENERGIES.items() if abs(mwh[kind]) >= 0.5]
+    return [(name, f"{mwh[kind]:z,.0f}") for kind, name in _ENERGIES.items() if abs(mwh.get(kind, 0)) >= 0.5]
 
 
 def _volume_suffix(water: Water) -> str:
@@ -46,7 +59,21 @@ def _volume_suffix(water: Water) -> str:
     return " hm³" if water.volume_unit == "hm3" else ""
 
 
-def dispatch_page(outcome: Outcome, inputs: Sequence[InputFile] = ()) -> str:
+def _frequency(system: System, security: Security) -> dict[str, object]:
+    remarks, trajectories = trajectory_figure(system, security)
+    secured = security.secured
+    return {
+        "rules": f"Rules: {rules_text(secured.rules)}." if secured else "No rule of security was asked for.",
+        "periods": period_figure(system, security),
+        "remarks": remarks,
+        "trajectories": trajectories,
+        "convergence": convergence_figure(security),
+    }
+
+
+def dispatch_page(
+    outcome: Outcome, inputs: Sequence[InputFile] = (), security: Security | None = None
+) -> str:
     system, water = outcome.system, outcome.system.water
     parts = cascades(water)
     return render(
@@ -54,7 +81,11 @@ def dispatch_page(outcome: Outcome, inputs: Sequence[InputFile] = ()) -> str:
         inputs,
         outcome=outcome,
         contents=contents(system),
-        headline=headline(outcome),
+        headline=headline(outcome, security),
+        security_headline=security_headline(outcome, security),
+        assumption=security and security.assumption,
+        secured=bool(security and security.secured),
+        frequency=security and _frequency(system, security),
         status=status_text(outcome),
         notes=notes_of(outcome),
         tables={("Cost by kind", ""): cost_rows(outcome), ("Energy by kind", "MWh"): _energy_rows(outcome)},
@@ -62,6 +93,9 @@ def dispatch_page(outcome: Outcome, inputs: Sequence[InputFile] = ()) -> str:
         edges=list(range(system.periods + 1)),
         power=power_figure(outcome),
         commitment=commitment_figure(outcome),
+        clusters=cluster_figure(outcome),
+        areas=area_rows(outcome),
+        network=network_sections(outcome),
         units_used=int(outcome.dispatch.running.any(axis=1).sum()),
         rivers=[(river.name, f"{RIVERS}/{quote(river.name)}/report.html") for river in system.rivers],
         cascades=[(cascade.title, cascade_figure(outcome, cascade)) for cascade in parts],

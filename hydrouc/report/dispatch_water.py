@@ -1,20 +1,14 @@
 """A system's cascades, each with its charts of volume and flow."""
 
-import itertools
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.report.dispatch_figures import figure, line, shades, steps
-from hydrouc.report.plotting import BLUE, GREEN, INK, ORANGE, PURPLE, SKY, VERMILION, Json, Panel, numbers
+from hydrouc.report.dispatch_figures import MOST_LINES, figure, line, shades, steps, styles
+from hydrouc.report.plotting import BLUE, VERMILION, Json, Panel, numbers
 from hydrouc.system.dispatch import Outcome
 from hydrouc.system.model import Water
-
-_COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, INK)
-_DASHES = ("solid", "dash", "dot")
-_MOST_LINES = 9
 
 
 @dataclass(frozen=True)
@@ -74,19 +68,13 @@ def pretty(unit: str) -> str:
     return unit.replace("m3", "m³")
 
 
-def _styles() -> Iterator[tuple[str, str]]:
-    return zip(itertools.cycle(_COLOURS), itertools.cycle(_DASHES))
-
-
 def _volume_panel(outcome: Outcome, cascade: Cascade) -> Panel:
     title, unit = "Volume (% of its range)", pretty(outcome.system.water.volume_unit)
     filled = np.array([filling_percent(outcome, index) for index in cascade.reservoirs])
-    if len(filled) > _MOST_LINES:
+    if len(filled) > MOST_LINES:
         return shades(title, list(cascade.reservoirs.values()), filled[:, 1:], "full", ["#e6f2fa", BLUE])
     traces = []
-    for (index, name), row, (colour, dash) in zip(
-        cascade.reservoirs.items(), filled, _styles(), strict=False
-    ):
+    for (index, name), row, (colour, dash) in zip(cascade.reservoirs.items(), filled, styles(), strict=False):
         held = volumes(outcome, index)
         points = {"x0": 0, "dx": 1, "y": numbers(row, 1), "customdata": numbers(held, decimals_for(held))}
         traces.append(line(name, f"%, %{{customdata:,}} {unit}", {"color": colour, "dash": dash}) | points)
@@ -99,13 +87,13 @@ def _flow_panels(outcome: Outcome, cascade: Cascade) -> list[Panel]:
     used = {index: name for index, name in cascade.arcs.items() if np.abs(flows[index]).max() > noise}
     rows = flows[list(used)]
     pumping = "; pumping is negative" if (rows < -noise).any() else ""
-    if len(used) > _MOST_LINES:
+    if len(used) > MOST_LINES:
         shares = 100 * rows / np.abs(rows).max(axis=1, keepdims=True)
         title, colours = f"Flow (% of the arc's greatest){pumping}", [VERMILION, "#ffffff", BLUE]
         return [shades(title, list(used.values()), shares, "of its greatest", colours, -100)]
     traces = [
         steps(name, row, unit, {"color": colour, "dash": dash}, decimals_for(row))
-        for name, row, (colour, dash) in zip(used.values(), rows, _styles(), strict=False)
+        for name, row, (colour, dash) in zip(used.values(), rows, styles(), strict=False)
     ]
     return [Panel(f"Flow ({unit}){pumping}", 170, traces)] if traces else []
 

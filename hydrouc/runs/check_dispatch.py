@@ -2,25 +2,42 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hydrouc import __version__
+from hydrouc.errors import InputError
 from hydrouc.formats.inputs import InputFile, recording
 from hydrouc.formats.system.dispatch_files import Reported, read_dispatch
 from hydrouc.formats.system.reader import read_system
+from hydrouc.formats.system.results import UPLIFTED
+from hydrouc.formats.system.security import outage_figures, read_security
+from hydrouc.frequency.rules import Rules, check_rules, obstacle
 from hydrouc.river import audit as river_audit
+from hydrouc.runs.security import Insecurity, has_dynamics, insecurities, simulate
 from hydrouc.system.audit import Fault, Rule, account, audit, false_claims
 from hydrouc.system.dispatch import Account
 from hydrouc.system.model import System
+from hydrouc.system.totals import costs_of
+from hydrouc.system.uplift import committed, has_uplift
+
+if TYPE_CHECKING:
+    from hydrouc.frequency.outages import Outages
+
+_UNFIT_TO_SIMULATE = (Rule.NOT_FINITE, Rule.POWER_HIGH, Rule.POWER_WHILE_OFF, Rule.RIVER)
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    faults: list[Fault]
+    system: System
+    faults: list[Fault | Insecurity]
     account: Account | None  # None if there are faults, since the figures may then be anything
     unserved_mwh: float | None
     inputs: list[InputFile]
+    rules: Rules
+    outages: "Outages | None"
+    unsimulated: str | None  # why there are no outages, if some were to be expected
 
     def document(self) -> dict[str, object]:
         return {
@@ -29,13 +46,15 @@ class Verdict:
             "costs": self.account and self.account.costs,
             "unserved_mwh": self.unserved_mwh,
             "starts": self.account and self.account.starts,
+            **({"rules": asdict(self.rules), **outage_figures(self.outages)} if self.outages else {}),
+            **({"not_simulated": self.unsimulated} if self.unsimulated else {}),
             "violations": list(map(_record, self.faults)),
             "hydrouc_version": __version__,
             "inputs": list(map(asdict, self.inputs)),
         }
 
 
-def _record(fault: Fault) -> dict[str, object]:
+def _record(fault: Fault | Insecurity) -> dict[str, object]:
     amount = fault.amount if math.isfinite(fault.amount) else None
     return asdict(fault) | {"rule": str(fault.rule), "amount": amount, "text": str(fault)}
 
@@ -51,13 +70,52 @@ def _misreported(system: System, reported: Reported) -> Iterator[Fault]:
                 yield Fault(Rule.RIVER, river.name, period, when, found.amount, found.amount_unit, str(found))
 
 
-def check_dispatch(system_file: Path, folder: Path) -> Verdict:
+def _faults(system: System, reported: Reported) -> list[Fault]:
+    """The summary is judged only once the dispatch has passed."""
+    faults = [*audit(system, reported.dispatch), *_misreported(system, reported)]
+    return faults or false_claims(account(system, reported.dispatch), reported.figures, system.step_hours)
+
+
+def _rules(system: System, summary: Path, asked: Rules) -> tuple[Rules, float | None]:
+    """The summary's, but for those that are `asked`; and the lowest nadir that it claims."""
+    kept, claimed_hz = read_security(summary)
+    if asked:
+        check_rules(system, asked)
+    rules = Rules(
+        asked.nadir_hz or kept.nadir_hz,
+        asked.rocof_hz_per_s or kept.rocof_hz_per_s,
+        asked.primary_reserve or kept.primary_reserve,
+    )
+    try:
+        if rules:
+            check_rules(system, rules)
+    except InputError as error:
+        raise InputError(f"{summary}: key rules: these cannot be checked. {error}") from None
+    return rules, claimed_hz
+
+
+def check_dispatch(system_file: Path, folder: Path, asked: Rules) -> Verdict:
     with recording() as inputs:
         system = read_system(system_file)
         reported = read_dispatch(system, folder)
-    if faults := [*audit(system, reported.dispatch), *_misreported(system, reported)]:
-        return Verdict(faults, None, None, inputs)
+        first = read_dispatch(system.uplifted(), folder / UPLIFTED) if has_uplift(system) else None
+    rules, claimed_hz = _rules(system, folder / "summary.json", asked)
+    faults = list[Fault | Insecurity]()
+    if first is not None:
+        faults += [replace(fault, uplifted=True) for fault in _faults(system.uplifted(), first)]
+        system = committed(system, first.dispatch)
+    faults += _faults(system, reported)
+    outages, cause = None, obstacle(system)
+    if cause is None and any(fault.rule in _UNFIT_TO_SIMULATE for fault in faults):
+        cause = "some of its powers or flows are not possible. Correct those first."
+    if cause is None:
+        outages = simulate(system, reported.dispatch)
+        faults += insecurities(outages, rules, claimed_hz)
+    elif not has_dynamics(system) and claimed_hz is None:
+        cause = None
+    if faults:
+        return Verdict(system, faults, None, None, inputs, rules, outages, cause)
     books = account(system, reported.dispatch)
-    if faults := false_claims(books, reported.figures, system.step_hours):
-        return Verdict(faults, None, None, inputs)
-    return Verdict([], books, float(books.deficit_mw.sum() * system.step_hours), inputs)
+    books = replace(books, costs=costs_of(system, books))
+    unserved_mwh = float(books.deficit_mw.sum() * system.step_hours)
+    return Verdict(system, [], books, unserved_mwh, inputs, rules, outages, cause)

@@ -8,12 +8,14 @@ from hydrouc.errors import InputError
 from hydrouc.formats.history_file import read_history
 from hydrouc.formats.problems import Problems
 from hydrouc.formats.river_file import Draft, read_draft
+from hydrouc.formats.study.reader import is_study, read_study
 from hydrouc.formats.system.reader import is_system, read_system
 from hydrouc.formats.toml_file import read_toml
 from hydrouc.formats.week_file import examine_week
 from hydrouc.report.dispatch_headline import contents
 from hydrouc.river.doubts import river_doubts
 from hydrouc.river.week_doubts import week_doubts
+from hydrouc.runs.dynamics_doubts import dynamics_doubts
 from hydrouc.runs.record_doubts import record_doubts
 from hydrouc.words import counted
 
@@ -51,12 +53,19 @@ def _examine_system(path: Path, verdict: Verdict) -> None:
     system = read_system(path)
     verdict.notes.append(f"{path}: {contents(system)}.")
     verdict.warnings += [f"{path}: {note.removeprefix('Warning: ')}" for note in system.notes]
+    verdict.warnings += [f"{path}: {doubt}" for doubt in dynamics_doubts(system)]
     for river in system.rivers:
         doubts = [*river_doubts(river.week.river), *week_doubts(river.week)]
         verdict.warnings += [f"{path}: river {river.name!r}: {doubt}" for doubt in doubts]
 
 
 def _examine(path: Path, problems: Problems, verdict: Verdict) -> Draft | None:
+    if is_study(path):
+        study = read_study(path)
+        sizes = ((len(study.areas), "area"), (study.weeks, "week"), (len(study.years), "year"))
+        verdict.notes.append(f"{path}: a study of {', '.join(counted(*each) for each in sizes)}.")
+        verdict.warnings += [f"{path}: {note}" for note in study.notes]
+        return None
     if is_system(path):
         _examine_system(path, verdict)
         return None
@@ -96,7 +105,7 @@ def _examine_record(path: Path, columns: Path | None, draft: Draft, verdict: Ver
 
 
 def validate(paths: Sequence[Path], history: Path | None = None, columns: Path | None = None) -> Verdict:
-    """`paths` are week, river and system files. The history is checked against the river of each."""
+    """`paths` are week, river, system and study files. The history is checked against the river of each."""
     verdict, problems = Verdict(), Problems()
     drafts = [problems.attempt(_examine, path, problems, verdict) for path in paths]
     if history is not None:

@@ -43,7 +43,7 @@ def answers(
         if not clock.interrupted:  # Ctrl-C also ends a process that is still starting
             raise HydroucError(
                 "A worker process ended abruptly, perhaps for lack of memory. Finished work is saved; "
-                "run again with fewer --jobs."
+                "run again with fewer --workers."
             ) from None
     finally:
         holder.close()

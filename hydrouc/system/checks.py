@@ -27,13 +27,12 @@ def problems(system: System) -> list[str]:
     if system.times is not None and len(system.times) != system.periods:
         return [f"the system has {len(system.times)} times for {system.periods} periods. Give one each."]
     whole = Figures(system, "the system", system)
-    found = [
-        *whole.unusable(
-            signed=("demand_mw",),
-            amounts=("reserve_mw", "deficit_cost_per_mwh", "surplus_cost_per_mwh", "reserve_cost_per_mwh"),
-        ),
-        *_repeated_names(system),
-    ]
+    found = []
+    for area in system.areas:
+        found += Figures(system, f"area {area.name}" if area.name else "the system", area).unusable(
+            signed=("demand_mw",), amounts=("uplift_mw", "deficit_cost_per_mwh", "surplus_cost_per_mwh")
+        )
+    found += [*whole.unusable(amounts=("reserve_mw", "reserve_cost_per_mwh")), *_repeated_names(system)]
     for unit in system.thermals:
         found += _thermal_problems(Figures(system, f"unit {unit.name}", unit), unit)
     for source in system.renewables:

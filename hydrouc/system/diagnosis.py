@@ -1,4 +1,4 @@
-"""Why a system has no dispatch: which unit or reservoir, which period, and by how much."""
+"""Why a system has no dispatch: which part, which period, and by how much."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,8 +8,8 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.solvers.handed import Point
-from hydrouc.system.clusters import Cluster
 from hydrouc.system.formulation import build
+from hydrouc.system.groups import Group
 from hydrouc.system.model import System
 from hydrouc.system.programme import Programme
 from hydrouc.system.river_view import RiverView
@@ -29,10 +29,10 @@ class _Strain:
     remedy: str
 
 
-def explanation(system: System, clusters: Sequence[Cluster], views: Sequence[RiverView], clock: Clock) -> str:
+def explanation(system: System, groups: Sequence[Group], views: Sequence[RiverView], clock: Clock) -> str:
     """For a system whose model is infeasible. Every limit may be passed, and as little is as can be."""
     with clock.step("Looking for the cause"):
-        programme = Programme(system, clusters, build(system, clusters, views, 0.0, elastic=True))
+        programme = Programme(system, groups, build(system, groups, views, 0.0, elastic=True))
         handed = programme.handed
         point = handed.relax(handed.limits, clock)
         if point is not None and point.cost < _NOTICED:  # the fault lies in whole numbers of units
@@ -50,6 +50,12 @@ def explanation(system: System, clusters: Sequence[Cluster], views: Sequence[Riv
         if views
         else "No dispatch meets every limit."
     )
+    if point is None and (system.clusters or system.stores) and not clock.expired:
+        # No strain eases these rules.
+        return (
+            f"{title} A cluster's least_mw, availability and minimum times may be at odds, or "
+            "a store's daily_modulation and its limits on output. Ease them in turn."
+        )
     if not strains:
         return (
             f"{title} No single cause stands out; the limits may conflict by no more than a rounding error."
@@ -74,28 +80,23 @@ def _line(system: System, strain: _Strain) -> str:
 
 def _strains(programme: Programme, views: Sequence[RiverView], point: Point) -> Iterator[_Strain]:
     system = programme.system
-    for name, cost, what, remedy in (
-        (
-            "deficit",
-            system.deficit_cost_per_mwh,
-            "power short of the demand",
-            "Add capacity or water, or give deficit_cost_per_mwh.",
-        ),
-        (
-            "surplus",
-            system.surplus_cost_per_mwh,
-            "power above the demand",
-            "Let units stop or run lower, or give surplus_cost_per_mwh.",
-        ),
-        (
-            "reserve_lack",
-            system.reserve_cost_per_mwh,
-            "reserve short",
-            "Ask for less, or give reserve_cost_per_mwh.",
-        ),
+    for name, what, first_aid in (
+        ("deficit", "power short of the demand", "Add capacity or water"),
+        ("surplus", "power above the demand", "Let units stop or run lower"),
     ):
-        if cost is None:
-            yield _Strain(point.values[programme.grid(name)[0]], 1.0, "MW", what, remedy)
+        key, links = f"{name}_cost_per_mwh", ", widen its links" if system.links else ""
+        for area, passed in zip(system.areas, point.values[programme.grid(f"{name}_strain")], strict=True):
+            remedy = f"{first_aid}{links}, or give {key}."
+            if getattr(area, key) is not None:
+                remedy = (
+                    f"Its {name} is at its limit. {first_aid}{links}, or ease what forces power on or off it."
+                )
+            yield _Strain(passed, 1.0, "MW", f"area {area.name} with {what}" if area.name else what, remedy)
+    yield from _network_strains(programme, point)
+    aside = " Clusters and stores hold none; uplift_mw commits spare units." if system.clusters else ""
+    for passed in point.values[programme.grid("reserve_strain")]:
+        remedy = f"Ask for less, or give reserve_cost_per_mwh.{aside}"
+        yield _Strain(passed, 1.0, "MW", "reserve short", remedy)
     for name, what, remedy in (
         (
             "limit_strain",
@@ -104,11 +105,29 @@ def _strains(programme: Programme, views: Sequence[RiverView], point: Point) -> 
         ),
         ("ramp_strain", "beyond its ramp", "Widen the ramp, or smooth its limits and its initial power."),
     ):
-        for cluster, passed in zip(programme.clusters, point.values[programme.thermal(name)], strict=True):
-            yield _Strain(passed, 1.0, "MW", f"unit {cluster.unit.name} {what}", remedy)
+        for group, passed in zip(programme.groups, point.values[programme.thermal(name)], strict=True):
+            yield _Strain(passed, 1.0, "MW", f"unit {group.unit.name} {what}", remedy)
     yield from _water_strains(programme, point, "water", system)
     for index, view in enumerate(views):
         yield from _water_strains(programme, point, f"river[{index}]", system.with_water(view.water))
+
+
+def _network_strains(programme: Programme, point: Point) -> Iterator[_Strain]:
+    system = programme.system
+    for name, what, remedy in (
+        ("lacking", "short of energy", "Lower its least or final level, or its least output."),
+        ("overflowing", "overfull", "Raise its greatest or final level, or let more leave it."),
+    ):
+        for store, passed in zip(system.stores, point.values[programme.grid(f"store_{name}")], strict=True):
+            yield _Strain(passed, 1.0, "MWh", f"{store.kind} {store.name} {what}", remedy)
+    for name, what, remedy in (
+        ("under", "below its minimum", "Lower that, or free what it sums."),
+        ("over", "above its maximum", "Raise that, or free what it sums."),
+    ):
+        rows = point.values[programme.grid(f"constraint_{name}")]
+        for rule, passed in zip(system.constraints, rows, strict=True):
+            unit = "MW" if rule.span_steps is None else "MWh"
+            yield _Strain(passed, 1.0, unit, f"constraint {rule.name} {what}", remedy)
 
 
 def _water_strains(programme: Programme, point: Point, block: str, system: System) -> Iterator[_Strain]:

@@ -1,11 +1,17 @@
 """A dispatch is the decisions; an outcome is an audited dispatch and what is known about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from hydrouc.arrays import Bools, Floats
 from hydrouc.river.schedule import Plan
 from hydrouc.river.solution import Solution, Status
 from hydrouc.system.model import System
+
+
+def _no_rows() -> Floats:
+    return np.zeros((0, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +23,13 @@ class Dispatch:
     arc_mw: Floats  # [arc, period]
     volume: Floats  # [reservoir, period], at the period's end
     plans: tuple[Plan, ...] = ()  # [river]
+    link_mw: Floats = field(default_factory=_no_rows)  # [link, period]
+    cluster_mw: Floats = field(default_factory=_no_rows)  # [cluster, period]
+    cluster_running: Floats = field(default_factory=_no_rows)  # the same; 0 if units are not counted
+    output_mw: Floats = field(default_factory=_no_rows)  # these four are [store, period]
+    input_mw: Floats = field(default_factory=_no_rows)
+    overflow_mw: Floats = field(default_factory=_no_rows)
+    level_mwh: Floats = field(default_factory=_no_rows)  # at the period's end
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +40,12 @@ class Account:
     reserve_mw: Floats  # [thermal, period]: how much more each could give
     river_mw: Floats  # [river, period]
     idle_mw: Floats  # [period]
-    deficit_mw: Floats  # [period]
-    surplus_mw: Floats  # [period]
-    starts: int
+    deficit_mw: Floats  # [period], of all areas together
+    surplus_mw: Floats  # the same
+    starts: int  # of thermal units and in clusters
+    area_deficit_mw: Floats  # [area, period]
+    area_surplus_mw: Floats  # [area, period]
+    cluster_starts: Floats  # [cluster, period]
 
     @property
     def cost(self) -> float:
@@ -42,12 +58,13 @@ class Outcome:
     dispatch: Dispatch
     account: Account
     bound: float | None  # no feasible dispatch costs less
-    price_per_mwh: Floats | None  # [period], with the commitment fixed
-    reserve_price_per_mwh: Floats | None
+    price_per_mwh: Floats | None  # [area, period], with the commitment fixed
+    reserve_price_per_mwh: Floats | None  # [period]
     status: Status
     step_seconds: dict[str, float]
     notes: tuple[str, ...]
     rivers: tuple[Solution, ...] = ()  # each for its week at the system's marginal prices
+    uplifted: "Outcome | None" = None  # the first pass, whose running units this one keeps
 
     @property
     def gap(self) -> float | None:

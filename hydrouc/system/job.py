@@ -7,11 +7,14 @@ from pyomo.core import ConcreteModel
 
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
+from hydrouc.river.schedule import Plan
+from hydrouc.solvers.handed import Point
 from hydrouc.solvers.other_solvers import mps_bytes, require_solver, solve_with
-from hydrouc.system.audit import Fault, account, audit
-from hydrouc.system.clusters import clusters_of
+from hydrouc.system.audit import account, audit
+from hydrouc.system.diagnosis import explanation
 from hydrouc.system.dispatch import Account, Dispatch
 from hydrouc.system.formulation import build
+from hydrouc.system.groups import groups_of
 from hydrouc.system.model import System
 from hydrouc.system.programme import Programme
 from hydrouc.system.river_view import RiverView
@@ -30,18 +33,23 @@ class Job:
         if solver is not None:
             require_solver(solver)
         self.system, self.clock, self.gap, self._solver, self._mps = system, clock, gap, solver, mps
-        self.clusters = clusters_of(system)
+        self.groups = groups_of(system)
         self.best: tuple[Dispatch, Account] | None = None
         self.bound = -math.inf
         self.prices: tuple[Floats, Floats] | None = None  # of demand and of reserve
-        self.last_faults: list[Fault] = []
+        self.last_faults: Sequence[object] = ()
         self.notes = list(system.notes)
         self.cut_short = False
+        self.known_plans: tuple[Plan, ...] = ()  # of the rivers, around which to commit first
+        self.most_nodes: int | None = None  # of a tree search, once there is a dispatch
         self._model: ConcreteModel | None = None  # kept only for another solver: it is large
+
+    def faults(self, dispatch: Dispatch) -> Sequence[object]:
+        return audit(self.system, dispatch)
 
     def offer(self, dispatch: Dispatch) -> float | None:
         """Its true cost; None if it fails the audit. It is kept unless it is dearer than the best."""
-        self.last_faults = audit(self.system, dispatch)
+        self.last_faults = self.faults(dispatch)
         if self.last_faults:
             return None
         found = account(self.system, dispatch)
@@ -52,17 +60,33 @@ class Job:
     def programme(self, views: Sequence[RiverView] = (), export: bool = True) -> Programme:
         with self.clock.step("Building the model"):
             self.clock.check()
-            model = build(self.system, self.clusters, views, self.gap, clock=self.clock)
+            model = self.model(self.system, views)
             if export and self._mps is not None:
                 self._mps(mps_bytes(model))
             self._model = model if self._solver is not None else None
             self.clock.check()
-            return Programme(self.system, self.clusters, model)
+            return self.handed_over(self.system, model)
+
+    def model(self, system: System, views: Sequence[RiverView]) -> ConcreteModel:
+        """`system` is the job's own, or that without its rivers."""
+        return build(system, self.groups, views, self.gap, clock=self.clock)
+
+    def handed_over(self, system: System, model: ConcreteModel) -> Programme:
+        return Programme(system, self.groups, model)
+
+    def searcher(
+        self, programme: Programme, gap: float, clock: Clock, keep: Callable[[Point], float | None]
+    ) -> Search:
+        return Search(programme, gap, clock, keep)
+
+    def explanation(self, views: Sequence[RiverView]) -> str:
+        """Why the model is infeasible."""
+        return explanation(self.system, self.groups, views, self.clock)
 
     def search(self, search: Search, most_nodes: int | None = None) -> None:
         """On the latest programme."""
         if self._solver is None:
-            search.run(most_nodes)
+            search.run(most_nodes or self.most_nodes)
             return
         with self.clock.step(f"Solving ({self._solver})"):
             values, search.bound = solve_with(self._solver, self._model, search.gap * 0.8, search.clock)

@@ -1,12 +1,16 @@
 """A power system to dispatch. Every reader builds this. Each array is [period] unless stated."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
+
+import numpy as np
 
 from hydrouc.arrays import Bools, Floats
 from hydrouc.river.week import Week
-
-Points = tuple[tuple[float, float], ...]
+from hydrouc.system.dynamics import Dynamics, Grid
+from hydrouc.system.network import Area, Cluster, Constraint, Counting, Link, Store
+from hydrouc.system.network import Points as Points
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,8 @@ class Thermal:
     hours_in_state: float = float("inf")
     initial_mw: float | None = None  # None leaves the first period free of ramps and stop limits
     gives_reserve: bool = True
+    area: int = 0
+    dynamics: Dynamics | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +50,8 @@ class Renewable:
     min_mw: Floats
     max_mw: Floats
     curtailment_cost_per_mwh: float = 0.0
+    area: int = 0
+    trip_share: float = 0.0  # of its power, that one fault can take
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +83,8 @@ class Arc:
     travel_hours: float = 0.0  # until the flow reaches the target
     draw_delay_hours: float = 0.0  # until it leaves the source; may be negative
     earlier_flow: float = 0.0  # before the horizon, for the water in transit
+    area: int = 0
+    trip_share: float = 1.0  # of its power, that one fault can take
 
     @property
     def pumps(self) -> bool:
@@ -105,29 +115,52 @@ class Water:
 class CoupledRiver:
     name: str
     week: Week  # its objective is revenue, at prices of 0
+    area: int = 0
+    dynamics: tuple[Dynamics | None, ...] = ()  # [unit], plant after plant; or none at all
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """Without its cost, a deficit, a surplus or a lack of reserve is forbidden."""
+    """Spinning reserve is held for all areas together. Without its cost, a lack of it is forbidden."""
 
     name: str
     step_hours: float
-    demand_mw: Floats
+    areas: tuple[Area, ...]
     reserve_mw: Floats
     thermals: tuple[Thermal, ...] = ()
     renewables: tuple[Renewable, ...] = ()
     water: Water = Water()
     rivers: tuple[CoupledRiver, ...] = ()
-    deficit_cost_per_mwh: float | None = None
-    surplus_cost_per_mwh: float | None = None
+    links: tuple[Link, ...] = ()
+    clusters: tuple[Cluster, ...] = ()
+    stores: tuple[Store, ...] = ()
+    constraints: tuple[Constraint, ...] = ()
+    counting: Counting = "whole"
+    cyclic: bool = False  # the last period precedes the first. Not with thermal units, arcs or rivers
+    grid: Grid = field(default_factory=Grid)
     reserve_cost_per_mwh: float | None = None
     times: tuple[datetime, ...] | None = None  # the start of each period, if the file has a calendar
     notes: tuple[str, ...] = ()  # what the reader has to tell
 
     @property
     def periods(self) -> int:
-        return len(self.demand_mw)
+        return len(self.areas[0].demand_mw)
+
+    @cached_property
+    def demand_mw(self) -> Floats:
+        """Of all areas together."""
+        return np.asarray(np.sum([area.demand_mw for area in self.areas], axis=0))
+
+    def uplifted(self) -> "System":
+        """With each area's uplift as part of its demand."""
+
+        def raised(area: Area) -> Area:
+            if (uplift := area.uplift_mw) is None:
+                return area
+            most = None if area.most_deficit_mw is None else area.most_deficit_mw + uplift
+            return replace(area, demand_mw=area.demand_mw + uplift, uplift_mw=None, most_deficit_mw=most)
+
+        return replace(self, areas=tuple(map(raised, self.areas)))
 
     def with_water(self, water: Water) -> "System":
         return replace(self, water=water)

@@ -8,10 +8,12 @@ from scipy.sparse import csr_array
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
+from hydrouc.river.schedule import Plan
 from hydrouc.solvers.handed import Handed, Point
 from hydrouc.solvers.linear import SolverError
-from hydrouc.system.clusters import Cluster, unit_commitment, unit_powers_mw
 from hydrouc.system.dispatch import Dispatch
+from hydrouc.system.formulation import columns_of
+from hydrouc.system.groups import Group, unit_commitment, unit_powers_mw
 from hydrouc.system.model import System
 from hydrouc.system.scales import arc_sizes, origins, reservoir_sizes
 
@@ -19,21 +21,35 @@ _MOST_SHARPENINGS = 12
 
 
 class Programme:
-    def __init__(self, system: System, clusters: Sequence[Cluster], model: ConcreteModel) -> None:
-        self.system, self.clusters, self.handed = system, clusters, Handed(model)
+    def __init__(self, system: System, groups: Sequence[Group], model: ConcreteModel) -> None:
+        self.system, self.groups, self.handed = system, groups, Handed(model)
         self.on, self.started, self.stopped, self.above_min = map(
             self.thermal, ("on", "started", "stopped", "above_min")
         )
-        self.curved = [index for index, cluster in enumerate(clusters) if cluster.unit.cost_per_mw2h.any()]
+        self.curved = [index for index, group in enumerate(groups) if group.unit.cost_per_mw2h.any()]
 
     def choices(self) -> Ints:
         """Columns [row, period] of the whole numbers from which the others follow."""
         rivers = (self.grid(f"river[{index}].running") for index in range(len(self.system.rivers)))
-        return np.vstack([self.on, self.grid("water.pumping"), *rivers])
+        counted = [self.grid("cluster_running")] if self.system.counting == "whole" else []
+        return np.vstack([self.on, self.grid("water.pumping"), self.grid("store_filling"), *counted, *rivers])
+
+    def update(self, system: System, whole: bool = False) -> None:
+        """Stand for another system, of the same `layout_of`; `whole` fills a blank model. The basis stays."""
+        handed, costs = self.handed, self.handed.costs.copy()
+        for name, each in columns_of(system, None if whole else self.system).items():
+            if len(columns := handed.columns(name)):
+                numbers, part = (each.low, each.high, each.cost), slice(columns[0], columns[-1] + 1)
+                shape = np.broadcast(*numbers).shape
+                for table, given in zip((handed.limits[0], handed.limits[1], costs), numbers, strict=True):
+                    table[part].reshape(shape)[...] = given
+        self.system = system
+        if len(changed := np.flatnonzero(costs != handed.costs)):
+            handed.set_costs(changed, costs[changed])
 
     def thermal(self, name: str) -> Ints:
-        """Columns [cluster, period]"""
-        found = [self.handed.columns(f"thermal[{index}].{name}") for index in range(len(self.clusters))]
+        """Columns [group, period]"""
+        found = [self.handed.columns(f"thermal[{index}].{name}") for index in range(len(self.groups))]
         return np.array(found, np.int64).reshape(-1, self.system.periods)
 
     def grid(self, name: str) -> Ints:
@@ -43,6 +59,13 @@ class Programme:
     def fixed(self, point: Point) -> Floats:
         """The columns' limits, with every whole one as in `point`."""
         return np.where(self.handed.whole, point.values.round(), self.handed.limits)
+
+    def hold_rivers(self, limits: Floats, plans: tuple[Plan, ...]) -> None:
+        """A programme that counts on single turbines fixes them in `limits`. This one does not."""
+
+    def relaxed(self, limits: Floats, clock: Clock) -> Point | None:
+        """The relaxation, with any rows that are only stated once they are broken."""
+        return self.handed.relax(limits, clock)
 
     def polished(self, limits: Floats, clock: Clock, share: float) -> Point | None:
         """The optimum within limits that fix the commitment, with quadratic costs true to a `share`."""
@@ -102,7 +125,7 @@ class Programme:
         curved = self.curved
         squares = np.array([self.handed.columns(f"thermal[{index}].square") for index in curved], np.int64)
         columns = np.array([squares.ravel(), self.above_min[curved].ravel(), self.on[curved].ravel()])
-        rooms = np.ravel([self.clusters[at].unit.max_mw - self.clusters[at].unit.min_mw for at in curved])
+        rooms = np.ravel([self.groups[at].unit.max_mw - self.groups[at].unit.min_mw for at in curved])
         square, above, on = point.values[columns]
         true = np.where(on > 1e-6, (above / rooms.clip(1e-9)) ** 2 / on.clip(1e-6), 0.0)
         return columns, rooms, self.handed.costs[columns[0]] * (true - square).clip(0)
@@ -112,24 +135,38 @@ class Programme:
         shape = (len(system.thermals), system.periods)
         running, power = np.zeros(shape, bool), np.zeros(shape)
         on, started = (values[columns].round().astype(np.int64) for columns in (self.on, self.started))
-        for index, cluster in enumerate(self.clusters):
-            members = list(cluster.members)
-            running[members] = unit_commitment(cluster, on[index], started[index])
-            power[members] = unit_powers_mw(cluster, running[members], values[self.above_min[index]])
+        for index, group in enumerate(self.groups):
+            members = list(group.members)
+            running[members] = unit_commitment(group, on[index], started[index])
+            power[members] = unit_powers_mw(group, running[members], values[self.above_min[index]])
+        counts = values[self.grid("cluster_power" if system.counting == "none" else "cluster_running")]
+        counts = counts * (system.counting != "none")
+        flow, volume = values[self.grid("water.flow")], values[self.grid("water.volume")]
+        if system.water.reservoirs:
+            flow = flow * arc_sizes(system)[:, None]
+            volume = volume * reservoir_sizes(system)[:, None] + origins(system)[:, None]
         return Dispatch(
             running=running,
             thermal_mw=power,
             renewable_mw=values[self.grid("renewable")],
-            arc_flow=values[self.grid("water.flow")] * arc_sizes(system)[:, None],
+            arc_flow=flow,
             arc_mw=values[self.grid("water.power")],
-            volume=values[self.grid("water.volume")] * reservoir_sizes(system)[:, None]
-            + origins(system)[:, None],
+            volume=volume,
+            link_mw=values[self.grid("link_flow")],
+            cluster_mw=values[self.grid("cluster_power")],
+            cluster_running=counts.round() if system.counting == "whole" else counts,
+            output_mw=values[self.grid("store_output")],
+            input_mw=values[self.grid("store_input")],
+            overflow_mw=values[self.grid("store_overflow")],
+            level_mwh=values[self.grid("store_level")],
         )
 
     def prices_per_mwh(self, point: Point) -> tuple[Floats, Floats]:
-        """Of demand and of reserve, each [period]. Both also stand in the capacity's row."""
+        """Of demand [area, period] and of reserve [period]. Both also stand in the capacity's row."""
         assert point.prices is not None
         demand, reserve, both = (
-            point.prices[self.handed.row_numbers(name)] for name in ("balance", "reserve", "capacity")
+            point.prices[self.handed.row_numbers(name)].reshape(-1, self.system.periods)
+            / self.system.step_hours
+            for name in ("balance", "reserve", "capacity")
         )
-        return (demand + both) / self.system.step_hours, (reserve + both) / self.system.step_hours
+        return demand + both.sum(axis=0), reserve.sum(axis=0) + both.sum(axis=0)

@@ -10,11 +10,9 @@ from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import NoScheduleError
 from hydrouc.river.solution import Solution, Status
 from hydrouc.solvers.handed import Point
-from hydrouc.system.diagnosis import explanation
 from hydrouc.system.dispatch import Outcome, gap_of
 from hydrouc.system.job import Job
 from hydrouc.system.model import System
-from hydrouc.system.search import Search
 
 if TYPE_CHECKING:
     from hydrouc.tables.store import TableStore
@@ -34,10 +32,19 @@ def solve(
     mps: Callable[[bytes], None] | None = None,
 ) -> Outcome:
     """Raises NoScheduleError. `mps` receives the model's file before it is solved."""
+    job = Job(system, clock, gap_for(system, gap), solver, mps)
+    work(job, store)
+    return outcome(job)
+
+
+def gap_for(system: System, asked: float | None) -> float:
     usual = DEFAULT_GAP_WITH_RIVERS if system.rivers else DEFAULT_GAP
-    job = Job(system, clock, max(usual if gap is None else gap, _FINEST_GAP), solver, mps)
+    return max(usual if asked is None else asked, _FINEST_GAP)
+
+
+def work(job: Job, store: "TableStore | None") -> None:
     try:
-        if system.rivers:
+        if job.system.rivers:
             # Imported here, since a system without rivers needs neither numba nor tables.
             from hydrouc.system.coupling.run import Coupling
             from hydrouc.tables.store import TableStore
@@ -47,7 +54,6 @@ def solve(
             _dispatch(job)
     except OutOfTimeError:
         job.cut_short = True
-    return outcome(job)
 
 
 def _dispatch(job: Job) -> None:
@@ -56,13 +62,13 @@ def _dispatch(job: Job) -> None:
     def keep(point: Point) -> float | None:
         return job.offer(programme.dispatch(point))
 
-    search = Search(programme, job.gap, job.part_of_clock(_SEARCH_SHARE), keep)
+    search = job.searcher(programme, job.gap, job.part_of_clock(_SEARCH_SHARE), keep)
     try:
         job.search(search)
     except OutOfTimeError:
         job.cut_short = True
     if search.best is None and search.bound == math.inf:
-        raise NoScheduleError(explanation(job.system, job.clusters, (), clock))
+        raise NoScheduleError(job.explanation(()))
     job.bound = search.bound
     if search.best is not None:
         with clock.step("Prices"):
@@ -94,9 +100,10 @@ def outcome(job: Job) -> Outcome:
     if system.rivers:
         from hydrouc.system.coupling.turbines import river_solution
 
-        known = np.zeros(system.periods) if price is None else price
+        known = np.zeros((len(system.areas), system.periods)) if price is None else price
         rivers = tuple(
-            river_solution(*at, known, status) for at in zip(system.rivers, dispatch.plans, strict=True)
+            river_solution(river, plan, known[river.area], status)
+            for river, plan in zip(system.rivers, dispatch.plans, strict=True)
         )
     return Outcome(
         system,

@@ -24,6 +24,7 @@ _QUICK = {
 _NODES = 30
 _SMALL_CHOICES = 600  # up to so many, the tree search needs no help from neighbourhoods
 _WINDOW_HOURS = 16
+_WIDER = (2, 3)  # times the usual window
 _MOST_SWEEPS = 3
 _MOST_TREES = 12
 _DEAR_SHARE, _RUINOUS_SHARE = 2.5e-4, 1e-2  # of the cost, for one step of a dive
@@ -46,17 +47,19 @@ class Search:
         self.best: Point | None = None
         self.cost, self.bound = math.inf, -math.inf
         self._choices: Ints = programme.choices()
+        # A river's water keeps even a small neighbourhood large.
+        self._rounds_by_search = not programme.system.rivers
 
     def run(self, most_nodes: int | None = None) -> None:
         """Leaves the bound at inf if the model is infeasible. `most_nodes` holds once there is a dispatch."""
         with self.clock.step("Relaxation"):
-            if (relaxed := self.handed.relax(self.handed.limits, self.clock)) is None:
-                self.bound = math.inf
+            if (relaxed := self.programme.relaxed(self.handed.limits, self.clock)) is None:
+                self.bound = math.inf if self.best is None else self.bound
                 return
-            self.bound, shares = relaxed.cost, relaxed.values[self._choices]
+            self.bound, shares = max(self.bound, relaxed.cost), relaxed.values[self._choices]
         with self.clock.step("Rounding"):
-            if not self.programme.system.rivers:  # their water keeps even a small neighbourhood large
-                self._within(relaxed, _widened(_fractional(shares), 1))
+            if self._rounds_by_search and not self.done:
+                self._within(relaxed, widened(_fractional(shares), 1))
             self._offer_dive(wary=False)
         with self.clock.step("Neighbourhoods"):
             for sweep in range(_MOST_SWEEPS if shares.size > _SMALL_CHOICES else 0):
@@ -68,8 +71,9 @@ class Search:
                     self._offer_dive(wary=True)
                 if not before - self.cost > 0.2 * self.gap * abs(self.cost):
                     break
+            self._wider_windows()
         with self.clock.step("Tree search"):
-            for _ in range(_MOST_TREES if most_nodes is None else 1):
+            for _ in range(1 if self.programme.system.rivers else _MOST_TREES):
                 if self.done or not self._tree(None if self.best is None else most_nodes):
                     break
 
@@ -159,16 +163,27 @@ class Search:
 
         if self.best is None or self.done:
             return
-        yield _widened(differing(), 2)
-        periods = shares.shape[1]
-        span = int(np.clip(_WINDOW_HOURS / self.programme.system.step_hours, 8, 24))
-        windows = [
-            np.abs(np.arange(periods) - middle) <= span / 2
-            for middle in np.arange(span / 3, periods, span / 1.5)
-        ]
-        for window in sorted(windows, key=lambda window: -int(differing()[:, window].sum())):
+        yield widened(differing(), 2)
+        for window in sorted(self._windows(), key=lambda window: -int(differing()[:, window].sum())):
             if not self.done and differing()[:, window].any():
                 yield np.broadcast_to(window, shares.shape)
+
+    def _wider_windows(self) -> None:
+        """Over a long horizon these find what the tree does not, such as a whole day run otherwise."""
+        sets = [windows for windows in map(self._windows, _WIDER) if windows[3:]]  # a few would be the tree
+        if self.best is None or self.done or self.programme.system.rivers or not sets:
+            return
+        self._tree(1)  # the root's cuts give most of the bound, which may be enough
+        for window in (window for windows in sets for window in windows):
+            if not self.done:
+                self._within(self.best, np.broadcast_to(window, self._choices.shape))
+
+    def _windows(self, times: int = 1) -> list[Bools]:
+        """Each is [period]. They overlap."""
+        system = self.programme.system
+        span = times * int(np.clip(_WINDOW_HOURS / system.step_hours, 8, 24))
+        middles = np.arange(span / 3, system.periods, span / 1.5)
+        return [np.abs(np.arange(system.periods) - middle) <= span / 2 for middle in middles]
 
     def _tree(self, most_nodes: int | None) -> bool:
         """False if another search could not do better."""
@@ -186,6 +201,6 @@ def _fractional(values: Floats) -> Bools:
     return np.asarray(np.abs(values - values.round()) > _WHOLE)
 
 
-def _widened(cells: Bools, periods: int) -> Bools:
+def widened(cells: Bools, periods: int) -> Bools:
     padded = np.pad(cells, ((0, 0), (periods, periods)))
     return np.asarray(np.lib.stride_tricks.sliding_window_view(padded, 2 * periods + 1, axis=1).any(axis=2))

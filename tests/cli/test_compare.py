@@ -35,7 +35,7 @@ def rows(path):
 
 
 def test_the_table_the_summary_and_each_week_s_schedule_agree(hydrouc, inputs):
-    run, out = hydrouc("compare", *inputs, "--jobs", 1), inputs[-1]
+    run, out = hydrouc("compare", *inputs, "--workers", 1), inputs[-1]
     assert run.status == 0, run.err
     found, table = summary(out), rows(out / "weeks.csv")
     assert (found["weeks"], found["weeks_not_worse"], found["status"]) == (2, 2, "complete")
@@ -55,13 +55,13 @@ def test_the_table_the_summary_and_each_week_s_schedule_agree(hydrouc, inputs):
 @pytest.mark.parametrize("key", ["start_cost", "start_penalty_mwh"])
 def test_a_start_cost_that_plays_no_part_is_noted(hydrouc, inputs, key):
     inputs[0].write_text(inputs[0].read_text().replace("start_penalty_mwh", key))
-    run = hydrouc("compare", *inputs, "--jobs", 1, "--weeks", 1)
+    run = hydrouc("compare", *inputs, "--workers", 1, "--weeks", 1)
     assert run.status == 0, run.err
     assert ("starts are free here" in run.out) == (key == "start_cost")
 
 
 def test_json_is_the_summary_which_names_the_inputs(hydrouc, inputs):
-    run = hydrouc("compare", *inputs, "--jobs", 1, "--weeks", 1, "--json", "--quiet")
+    run = hydrouc("compare", *inputs, "--workers", 1, "--weeks", 1, "--json", "--quiet")
     assert (json.loads(run.out), run.err) == (summary(inputs[-1]), "")
     digests = {path.as_posix(): sha256(path.read_bytes()).hexdigest() for path in inputs[:2]}
     assert {each["file"]: each["sha256"] for each in summary(inputs[-1])["inputs"]} == digests
@@ -79,19 +79,19 @@ def test_a_run_that_was_stopped_resumes_and_only_changed_weeks_are_done_again(hy
         return original(recorded, *rest)
 
     monkeypatch.setattr(comparison, "compare_week", counted)
-    assert hydrouc("compare", *inputs, "--jobs", 1).status == 3
-    assert "earlier run: 1 of 2 weeks" in hydrouc("compare", *inputs, "--jobs", 1).err
+    assert hydrouc("compare", *inputs, "--workers", 1).status == 3
+    assert "earlier run: 1 of 2 weeks" in hydrouc("compare", *inputs, "--workers", 1).err
     assert (done, summary(inputs[-1])["weeks"]) == ([1, 2, 2], 2)
     inputs[1].write_text(inputs[1].read_text().replace("07T00:00:00,30,0,101,", "07T00:00:00,30,0,101.1,"))
-    hydrouc("compare", *inputs, "--jobs", 1)
-    hydrouc("compare", *inputs, "--jobs", 1, "--hold-spill", "--weeks", 2)
+    hydrouc("compare", *inputs, "--workers", 1)
+    hydrouc("compare", *inputs, "--workers", 1, "--hold-spill", "--weeks", 2)
     assert (done[3:], summary(inputs[-1])["weeks"]) == ([1, 2], 1)
 
 
 @pytest.mark.slow
 def test_two_processes_give_what_one_does(hydrouc, inputs, tmp_path):
     for jobs in (1, 2):
-        assert hydrouc("compare", *inputs[:3], tmp_path / str(jobs), "--jobs", jobs).status == 0
+        assert hydrouc("compare", *inputs[:3], tmp_path / str(jobs), "--workers", jobs).status == 0
     assert rows(tmp_path / "1/weeks.csv") == rows(tmp_path / "2/weeks.csv")
 
 

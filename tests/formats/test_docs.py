@@ -9,7 +9,9 @@ import pytest
 from hydrouc.formats import column_map, week_records
 from hydrouc.formats.curve_keys import CurveKeys
 from hydrouc.formats.series_columns import QUANTITIES
-from hydrouc.formats.system import toml_records, toml_water
+from hydrouc.formats.study import toml_records as study_records
+from hydrouc.formats.study.candidate_keys import CandidateKeys, InvestmentLimitKeys
+from hydrouc.formats.system import toml_dynamics, toml_network, toml_records, toml_stores, toml_water
 from hydrouc.formats.system.reader import read_system
 from hydrouc.formats.table import TableSettings
 from hydrouc.formats.week_file import read_week
@@ -20,8 +22,9 @@ from tests.formats.samples import write_case
 
 DOCS = Path(__file__).parents[2] / "docs"
 FORMATS, RULES = ((DOCS / name).read_text("utf-8") for name in ("formats.md", "rules.md"))
-TABLES, HISTORY = ((DOCS / name).read_text("utf-8") for name in ("spreadsheets.md", "history-format.md"))
+TABLES = (DOCS / "spreadsheets.md").read_text("utf-8")
 SYSTEM = (DOCS / "system-format.md").read_text("utf-8")
+PAGES = "".join(page.read_text("utf-8") for page in sorted(DOCS.glob("*.md")))
 SECTIONS = {
     "River keys": model.River,
     "Plant keys": model.Plant,
@@ -59,6 +62,23 @@ SECTIONS = {
     "Arc keys": toml_water.ArcKeys,
     "Power curve keys": toml_water.PowerCurve,
     "Coupled river keys": toml_records.RiverKeys,
+    "Area keys": toml_network.AreaKeys,
+    "Link keys": toml_network.LinkKeys,
+    "Cluster keys": toml_network.ClusterKeys,
+    "Energy reservoir keys": toml_stores.EnergyReservoirKeys,
+    "Level value keys": toml_stores.LevelValue,
+    "Storage keys": toml_stores.StorageKeys,
+    "Constraint keys": toml_network.ConstraintKeys,
+    "Term keys": toml_network.TermKeys,
+    "Candidate keys": CandidateKeys,
+    "Investment limit keys": InvestmentLimitKeys,
+    "Study keys": study_records.StudyKeys,
+    "Forced outage keys": study_records.ForcedOutageKeys,
+    "Reservoir rule keys": study_records.ReservoirRuleKeys,
+    "Frequency keys": toml_dynamics.GridKeys,
+    "Dynamics keys": toml_dynamics.DynamicsKeys,
+    "Turbine dynamics keys": toml_dynamics.TurbineDynamicsKeys,
+    "Water column keys": toml_dynamics.WaterColumnKeys,
 }
 
 
@@ -76,7 +96,7 @@ def key_rows(record):
 
 @pytest.mark.parametrize(("heading", "record"), SECTIONS.items())
 def test_key_tables_match_the_model(heading, record):
-    section = (FORMATS + RULES + TABLES + HISTORY + SYSTEM).split(f"### {heading}\n")[1].split("\n#")[0]
+    section = PAGES.split(f"### {heading}\n")[1].split("\n#")[0]
     assert [line for line in section.splitlines() if line.startswith("| `")] == list(key_rows(record))
 
 

@@ -41,7 +41,12 @@ def hydro_system(**function):
 def test_a_thermal_units_defaults():
     case = read(thermal_block())
     [unit] = case.thermals
-    assert (case.name, case.step_hours, case.deficit_cost_per_mwh, case.notes) == ("case", 1, None, ())
+    assert (case.name, case.step_hours, case.areas[0].deficit_cost_per_mwh, case.notes) == (
+        "case",
+        1,
+        None,
+        (),
+    )
     assert unit.start_limit_mw.tolist() == unit.stop_limit_mw.tolist() == [10] * 4
     assert unit.ramp_up_mw_per_hour.tolist() == unit.ramp_down_mw_per_hour.tolist() == [inf] * 4
     assert (unit.min_up_hours, unit.min_down_hours) == (1, 1)

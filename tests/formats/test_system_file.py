@@ -72,7 +72,7 @@ def refusal(path):
 def test_a_minimal_unit_is_free_of_every_rule():
     system = read_system(written("step_hours = 0.5\ndemand_mw = [10, 20]\n" + THERMAL))
     (unit,) = system.thermals
-    assert (system.step_hours, system.times, system.deficit_cost_per_mwh, system.notes) == (
+    assert (system.step_hours, system.times, system.areas[0].deficit_cost_per_mwh, system.notes) == (
         0.5,
         None,
         None,

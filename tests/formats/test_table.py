@@ -71,7 +71,8 @@ def test_the_same_table_saved_differently(tmp_path, content):
     ("content", "cause"),
     [
         ((PLAIN + "é,").encode() + b"\xe9", "line 4: byte 0xe9 is not valid UTF-8. Set encoding"),
-        (PLAIN.encode("mac-roman"), "no column 'débit_m3s'.*Set encoding under .table. in the week file"),
+        (PLAIN.encode("mac-roman"), "line 1: .*not Western.*Set encoding under .table. in the week file"),
+        (PLAIN.replace("é", "ě").encode("cp1250"), "no column 'débit_m3s'.*Set encoding under .table."),
         (PLAIN.encode("utf-16")[:-1], "not valid UTF-16"),
         (b"PK\x03\x04\x14\x00", "not an xlsx workbook"),
         (b"\xd0\xcf\x11\xe0", "xls"),

@@ -56,7 +56,7 @@ def pumped():
     system = make.system([30, 120, 30, 105], make.thermal(UNIT[:14]), water=water, name=UNIT, reserve_mw=1)
     flows, powers = [[0, 20, 0, 0], [-10, 0, -10, 0]], [[0, 20, 0, 0], [-20, 0, -20, 0]]
     found = outcome(system, [50, 100, 50, 100], arc_flow=flows, arc_mw=powers, volume=[[60, 40, 50, 50]])
-    return replace(found, price_per_mwh=np.arange(4.0), notes=(UNIT,))
+    return replace(found, price_per_mwh=np.arange(4.0)[None], notes=(UNIT,))
 
 
 def fleet(names):

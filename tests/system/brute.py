@@ -101,8 +101,8 @@ def _add_period(lp: Lp, system: System, t, running):
             finals = {("volume", r, t): -slope for r, slope in zip(end.reservoirs, slopes, strict=True)}
             lp.row(constant, finals | {cost: 1}, inf)
     for name, price, side, sign in (
-        ("deficit", system.deficit_cost_per_mwh, supply, 1),
-        ("surplus", system.surplus_cost_per_mwh, supply, -1),
+        ("deficit", system.areas[0].deficit_cost_per_mwh, supply, 1),
+        ("surplus", system.areas[0].surplus_cost_per_mwh, supply, -1),
         ("lack", system.reserve_cost_per_mwh, held, 1),
     ):
         side[lp.variable((name, t), 0, 0 if price is None else inf, hours * (price or 0))] = sign

@@ -9,6 +9,7 @@ import pytest
 
 from hydrouc.system.audit import COST_KINDS, Rule, account, audit, false_claims
 from hydrouc.system.model import CoupledRiver
+from hydrouc.system.network import Area
 from tests.river import by_hand
 from tests.system.builders import dispatch, renewable, system, thermal
 
@@ -109,7 +110,7 @@ def test_a_miss_is_a_fault_unless_it_has_a_price():
         (Rule.SURPLUS, None, 1, 6),
         (Rule.RESERVE, None, 2, 7),
     ]
-    priced = replace(case, deficit_cost_per_mwh=100, surplus_cost_per_mwh=0, reserve_cost_per_mwh=10)
+    priced = replace(case, areas=(Area("", case.demand_mw, 100, 0),), reserve_cost_per_mwh=10)
     costs = account(priced, made).costs
     assert audit(priced, made) == []
     assert (costs["deficit"], costs["surplus"], costs["reserve shortfall"]) == (200, 0, 35)

@@ -8,7 +8,7 @@ import pytest
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
 from hydrouc.system.audit import audit
-from hydrouc.system.clusters import clusters_of
+from hydrouc.system.groups import groups_of
 from hydrouc.system.run import solve
 from tests.system.brute import optimum
 from tests.system.builders import system, thermal
@@ -41,5 +41,5 @@ def test_identical_units_do_not_stop_where_their_limit_is_below_their_minimum():
 
 
 def test_identical_units_are_often_counted_together():
-    merged = [len(clusters_of(random_system("identical", seed))) == 1 for seed in range(40)]
+    merged = [len(groups_of(random_system("identical", seed))) == 1 for seed in range(40)]
     assert sum(merged) > len(merged) / 3

@@ -9,6 +9,7 @@ from hydrouc.river.audit import audit
 from hydrouc.system.model import CoupledRiver
 from hydrouc.system.run import solve
 from tests.builders import MW_PER_M3S, PUMP, curved_plant, curved_unit, plant, unit, week
+from tests.frequency.unequal import unequal_system
 from tests.system.builders import system, thermal
 
 
@@ -30,7 +31,7 @@ def test_the_water_displaces_the_dear_unit_and_the_bound_is_close():
     optimum = 10 * 400 + 50 * (200 - 160 * MW_PER_M3S)
     assert found.account.cost == pytest.approx(optimum, rel=1e-5)
     assert 0.99 * optimum < found.bound <= optimum
-    assert found.price_per_mwh[[1, 3]] == pytest.approx([50, 50])
+    assert found.price_per_mwh[0, [1, 3]] == pytest.approx([50, 50])
 
 
 def test_where_no_thermal_unit_can_move_the_river_meets_the_demand_exactly():
@@ -64,3 +65,13 @@ def test_a_river_with_a_pump_is_dispatched_without_a_bound():
 def test_a_demand_beyond_the_water_is_explained():
     with pytest.raises(NoScheduleError, match="power short of the demand"):
         solve(coupled([150, 150], [thermal(max_mw=100)], [plant()], [[20, 20]]), clock=Clock())
+
+
+@pytest.mark.parametrize("seed", [0, 25])
+def test_a_river_that_falls_just_short_makes_room_for_a_thermal_unit(seed):
+    """The model lets the river meet some period's demand alone, and its true turbines cannot."""
+    whole = unequal_system(seed, curved=True)[0]
+    found = dispatched(whole)
+    given_mw = found.account.river_mw[0] + found.dispatch.thermal_mw.sum(axis=0)
+    assert given_mw == pytest.approx(whole.demand_mw, abs=1e-3)
+    assert found.bound <= found.account.cost

@@ -50,7 +50,7 @@ def test_minimum_times_at_the_horizons_edges(cost_per_mwh, keys, running):
 def test_a_one_period_horizon_with_cyclic_water():
     graph = water([reservoir(initial_volume=None, inflow=7)], [turbine(ramp_up_per_hour=1)])
     outcome = solved([30], PEAKER, water=graph)
-    assert (outcome.account.cost, outcome.price_per_mwh[0]) == pytest.approx((23 * 50, 50))
+    assert (outcome.account.cost, outcome.price_per_mwh[0, 0]) == pytest.approx((23 * 50, 50))
 
 
 def test_two_consecutive_runs_pass_the_audit_as_one():
@@ -144,7 +144,10 @@ def usual_cost():
     return _cost_with()
 
 
-@pytest.mark.parametrize("key", [field.name for field in fields(Thermal) if field.name != "name"])
+# The area and the dynamics show in the tests of networks and of frequency.
+@pytest.mark.parametrize(
+    "key", sorted({field.name for field in fields(Thermal)} - {"name", "area", "dynamics"})
+)
 def test_every_field_of_a_unit_can_change_the_cost(key, usual_cost):
     assert abs(_cost_with(**{key: CHANGES[key]}) - usual_cost) > 0.5
 
@@ -155,12 +158,12 @@ def test_prices_are_marginal_with_the_commitment_fixed(step_hours):
     gas = thermal("gas", min_mw=20, cost_per_mwh=40, fixed_cost_per_hour=500, start_cost=900)
     outcome = solved([60, 150, 110], base, gas, step_hours=step_hours)
     # In the last period gas is held at its minimum, so the next MW is the cheap unit's.
-    assert outcome.price_per_mwh == pytest.approx([16, 40, 19], abs=0.05)
+    assert outcome.price_per_mwh[0] == pytest.approx([16, 40, 19], abs=0.05)
 
 
 def test_reserve_is_priced_at_what_it_displaces():
     outcome = solved([150, 150], thermal(cost_per_mwh=10), PEAKER, reserve_mw=[0, 30])
-    assert outcome.price_per_mwh == pytest.approx([50, 50])
+    assert outcome.price_per_mwh[0] == pytest.approx([50, 50])
     assert outcome.reserve_price_per_mwh[1] == pytest.approx(40)
 
 

@@ -23,7 +23,7 @@ OPTIMUM = (5 + 600) + (300 + 900) + (1000 + 5 + 1500)
 def test_another_pyomo_solver_finds_the_same_dispatch_with_a_bound_and_prices():
     found = solve(two_units(), clock=Clock(), gap=0, solver="appsi_highs")
     assert (found.account.cost, found.bound) == pytest.approx((OPTIMUM, OPTIMUM))
-    assert found.price_per_mwh == pytest.approx([30, 10, 30])
+    assert found.price_per_mwh[0] == pytest.approx([30, 10, 30])
 
 
 @pytest.mark.parametrize("name", ["abacus", "highs_elsewhere"])

@@ -10,7 +10,7 @@ import numpy as np
 from hydrouc.arrays import Floats, Ints
 from hydrouc.errors import InputError
 from hydrouc.formats.schedule_files import read_figures, read_schedule, require_folder
-from hydrouc.formats.system.results import RIVERS, flow_column, volume_column
+from hydrouc.formats.system.results import RIVERS, STORE_COLUMNS, flow_column, volume_column
 from hydrouc.formats.table import Table, match_names, read_table
 from hydrouc.river.audit import Claims
 from hydrouc.river.fields import suggest
@@ -91,10 +91,14 @@ def read_dispatch(system: System, folder: Path) -> Reported:
     (renewable_mw,) = _grid(folder / "renewables.csv", system, "renewable", system.renewables, "power_mw")
     flow, arc_mw = _grid(folder / "arcs.csv", system, "arc", water.arcs, flow_column(water), "power_mw")
     (volume,) = _grid(folder / "reservoirs.csv", system, "reservoir", water.reservoirs, volume_column(water))
+    (link_mw,) = _grid(folder / "links.csv", system, "link", system.links, "flow_mw")
+    clusters = _grid(folder / "clusters.csv", system, "cluster", system.clusters, "power_mw", "running_units")
+    stores = _grid(folder / "stores.csv", system, "store", system.stores, *STORE_COLUMNS)
     rivers = [read_schedule(river.week, folder / RIVERS / river.name) for river in system.rivers]
+    plans = tuple(plan for plan, _ in rivers)
     return Reported(
         Dispatch(
-            running > 0, thermal_mw, renewable_mw, flow, arc_mw, volume, tuple(plan for plan, _ in rivers)
+            running > 0, thermal_mw, renewable_mw, flow, arc_mw, volume, plans, link_mw, *clusters, *stores
         ),
         read_figures(folder / "summary.json", _FIGURES),
         # A river's own totals are at the prices of its own week file, which is not the system's.

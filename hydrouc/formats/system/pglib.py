@@ -15,6 +15,7 @@ from hydrouc.formats.text import read_text
 from hydrouc.formats.toml_file import build
 from hydrouc.river.fields import Amount, Count, Name, Number, Record, Text
 from hydrouc.system.model import Renewable, System, Thermal
+from hydrouc.system.network import Area
 
 
 class _Start(Record):
@@ -98,7 +99,7 @@ def read_pglib(path: Path) -> System:
     return System(
         name=path.stem,
         step_hours=1.0,
-        demand_mw=demand,
+        areas=(Area("", demand),),
         reserve_mw=np.zeros(len(demand)) if case.reserves is None else series("reserves", case.reserves),
         thermals=tuple(_thermal(name, keys, len(demand)) for name, keys in case.thermal_generators.items()),
         renewables=tuple(renewables),

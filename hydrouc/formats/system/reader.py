@@ -6,6 +6,7 @@ from pathlib import Path
 from hydrouc.errors import InputError
 from hydrouc.formats import size_limits
 from hydrouc.formats.problems import ProblemsError
+from hydrouc.formats.study.reader import is_antares
 from hydrouc.formats.text import decode, read_bytes, read_text
 from hydrouc.formats.toml_file import parse_toml
 from hydrouc.system.checks import problems
@@ -13,7 +14,7 @@ from hydrouc.system.model import System
 
 _NETCDF4 = b"\x89HDF\r\n\x1a\n"
 _CLASSIC_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
-_SYSTEM_KEYS = {"demand_mw", "thermal", "renewable", "reservoir", "arc"}
+_SYSTEM_KEYS = {"demand_mw", "thermal", "renewable", "reservoir", "arc", "area", "cluster"}
 
 
 def _is_json(text: str) -> bool:
@@ -22,7 +23,7 @@ def _is_json(text: str) -> bool:
 
 
 def is_system(path: Path) -> bool:
-    """As opposed to a river or a week. What cannot be read is left for their readers to explain."""
+    """As opposed to a river, a week or a study. What cannot be read is left for their readers to explain."""
     try:
         if not path.is_file():  # a pipe can be read only once
             return False
@@ -34,13 +35,17 @@ def is_system(path: Path) -> bool:
         document = parse_toml(text, path)
     except (InputError, OSError, ValueError):
         return False
-    return "plant" not in document and (
+    return not document.keys() & {"plant", "study"} and (
         bool(document.keys() & _SYSTEM_KEYS) or isinstance(document.get("river"), list)
     )
 
 
 def _read(path: Path) -> System:
     """Each reader is imported when it is needed: h5py alone takes a tenth of a second."""
+    if is_antares(path):
+        raise InputError(
+            f"{path}: this is taken for an Antares study, not a system. Run hydrouc study on it."
+        )
     content = read_bytes(path, size_limits.TABLE_BYTES)
     if content.startswith(_NETCDF4):
         from hydrouc.formats.system.smspp import read_smspp

@@ -13,6 +13,7 @@ from hydrouc.formats.system.netcdf import Group
 from hydrouc.formats.system.oversize import refuse_oversize
 from hydrouc.formats.system.smspp_hydro import Hydro
 from hydrouc.system.model import System, Thermal
+from hydrouc.system.network import Area
 
 _SERVICES = (
     "NumberPrimaryZones",
@@ -67,7 +68,7 @@ def _system(block: Group) -> System:
     return System(
         block.path.stem,
         1.0,
-        demand,
+        (Area("", demand),),
         np.zeros(len(demand)),
         tuple(thermals),
         water=hydro.water(),

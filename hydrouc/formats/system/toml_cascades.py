@@ -72,7 +72,7 @@ def _end_costs(reservoirs: tuple[ReservoirKeys, ...]) -> Iterator[EndCost]:
             yield EndCost((index,), -slopes[:, None], before - values[:-1] + slopes * volumes[:-1])
 
 
-def _arc(keys: ArcKeys, horizon: Horizon, places: dict[str, int]) -> Arc:
+def _arc(keys: ArcKeys, horizon: Horizon, places: dict[str, int], area: int) -> Arc:
     least, most = horizon.of(keys.min_flow_m3s), horizon.of(keys.max_flow_m3s)
     least_mw, most_mw = horizon.of(keys.min_mw), horizon.of(keys.max_mw)
     pieces: Points = ()
@@ -104,6 +104,8 @@ def _arc(keys: ArcKeys, horizon: Horizon, places: dict[str, int]) -> Arc:
         initial_flow=previous,
         travel_hours=keys.travel_hours,
         earlier_flow=previous or 0.0,
+        area=area,
+        trip_share=keys.trip_share,
     )
 
 
@@ -112,6 +114,6 @@ def water_of(file: SystemFile, horizon: Horizon) -> Water:
     places = {keys.name: index for index, keys in enumerate(file.reservoir)}
     return Water(
         tuple(_reservoir(keys, horizon) for keys in file.reservoir),
-        tuple(_arc(keys, horizon, places) for keys in file.arc),
+        tuple(_arc(keys, horizon, places, file.place(keys.area)) for keys in file.arc),
         tuple(_end_costs(file.reservoir)),
     )

@@ -1,12 +1,16 @@
 """The keys of a system file, of its thermal units, renewables and rivers."""
 
 import re
+from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from hydrouc.formats.system.toml_values import Figures, Flag, FlagOrCount, Flags, Hours, Size, Sizes
+from hydrouc.formats.system.toml_dynamics import DynamicsKeys, GridKeys, Share, TurbineDynamicsKeys
+from hydrouc.formats.system.toml_network import AreaKeys, ClusterKeys, ConstraintKeys, LinkKeys
+from hydrouc.formats.system.toml_stores import EnergyReservoirKeys, StorageKeys
+from hydrouc.formats.system.toml_values import AreaName, Figures, Flag, FlagOrCount, Flags, Hours, Size, Sizes
 from hydrouc.formats.system.toml_water import ArcKeys, ReservoirKeys
 from hydrouc.formats.table import TableSettings
 from hydrouc.river.fields import Axis, Count, Name, Number, Numbers, Record, Text, Version, check_lengths
@@ -51,6 +55,7 @@ class Cooling(Record):
 
 class ThermalKeys(Record):
     name: Name = Field(description="The unit's name.")
+    area: AreaName = None
     count: Count = Field(default=1, description="How many identical units; several are numbered from 1.")
     min_mw: Sizes = Field(default=0.0, description="The least output while running. May vary.")
     max_mw: Sizes = Field(description="The greatest output. May vary.")
@@ -85,6 +90,7 @@ class ThermalKeys(Record):
     initial_mw: Size | None = Field(
         default=None, description="The output of each that ran; else the first period is free of ramps."
     )
+    dynamics: DynamicsKeys | None = Field(default=None, description="Its inertia and its governor.")
 
     @property
     def names(self) -> list[str]:
@@ -105,18 +111,24 @@ class ThermalKeys(Record):
 
 class RenewableKeys(Record):
     name: Name = Field(description="Its name.")
+    area: AreaName = None
     max_mw: Sizes = Field(description="The power that is available. May vary.")
     min_mw: Sizes = Field(default=0.0, description="The power that has to be taken. May vary.")
     curtailment_cost_per_mwh: Size = Field(
         default=0.0, description="The cost of available power left unused."
     )
+    trip_share: Share = Field(default=0.0, description="The fraction of its power that one fault can take.")
 
 
 class RiverKeys(Record):
     name: Annotated[Name, AfterValidator(_folder_name)] = Field(
         description="Its name, and that of its folder in the results."
     )
+    area: AreaName = None
     week: Text = Field(description="Its week file, relative to this one.")
+    dynamics: tuple[TurbineDynamicsKeys, ...] = Field(
+        default=(), description="One `[[river.dynamics]]` for each kind of turbine."
+    )
 
 
 class SystemFile(Record):
@@ -127,7 +139,13 @@ class SystemFile(Record):
         default=None, description="The length of a period, unless the series' times tell it."
     )
     periods: Count | None = Field(default=None, description="How many, unless the series or a list tells it.")
-    demand_mw: Figures = Field(description="The load. May vary.")
+    cyclic: Flag = Field(default=False, description="Whether the last period comes before the first.")
+    demand_mw: Figures | None = Field(
+        default=None, description="The load; required unless there are areas. May vary."
+    )
+    uplift_mw: Sizes | None = Field(
+        default=None, description="Further load, for which units are committed but not dispatched. May vary."
+    )
     reserve_mw: Sizes = Field(default=0.0, description="The least spinning reserve. May vary.")
     deficit_cost_per_mwh: Size | None = Field(
         default=None, description="The cost of demand not served; else that is forbidden."
@@ -151,6 +169,29 @@ class SystemFile(Record):
     river: tuple[RiverKeys, ...] = Field(
         default=(), description="One `[[river]]` for each that is scheduled turbine by turbine."
     )
+    area: tuple[AreaKeys, ...] = Field(default=(), description="One `[[area]]` for each; else there is one.")
+    link: tuple[LinkKeys, ...] = Field(default=(), description="One `[[link]]` for each line between areas.")
+    cluster: tuple[ClusterKeys, ...] = Field(
+        default=(), description="One `[[cluster]]` for each set of thermal units that are only counted."
+    )
+    energy_reservoir: tuple[EnergyReservoirKeys, ...] = Field(
+        default=(), description="One `[[energy_reservoir]]` for each whose water is counted in MWh."
+    )
+    storage: tuple[StorageKeys, ...] = Field(
+        default=(), description="One `[[storage]]` for each that ends as it began."
+    )
+    constraint: tuple[ConstraintKeys, ...] = Field(
+        default=(), description="One `[[constraint]]` for each limit on a sum of flows and outputs."
+    )
+    frequency: GridKeys = Field(default=GridKeys(), description="The grid, for the simulation of outages.")
     table: TableSettings = Field(
         default=TableSettings(), description="How to read the series, where the file does not tell."
     )
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        """Of the areas, by name."""
+        return {keys.name: index for index, keys in enumerate(self.area)}
+
+    def place(self, area: str | None) -> int:
+        return 0 if area is None else self.places[area]

@@ -36,6 +36,9 @@ class Horizon:
         values = self.columns[given] if isinstance(given, str) else otherwise if given is None else given
         return np.full(self.periods, values, dtype=float)
 
+    def when(self, period: int) -> str:
+        return f"step {period}" if self.times is None else self.times[period].isoformat()
+
 
 def _mark(annotation: object) -> Varies | None:
     if isinstance(annotation, Varies):
@@ -43,7 +46,7 @@ def _mark(annotation: object) -> Varies | None:
     return next(filter(None, map(_mark, get_args(annotation))), None)
 
 
-def _uses(record: Record, at: Location = ()) -> Iterator[Use]:
+def varying_keys(record: Record, at: Location = ()) -> Iterator[Use]:
     """Each key that is given and may vary."""
     for key, declared in type(record).model_fields.items():
         if key not in record.model_fields_set:
@@ -53,14 +56,14 @@ def _uses(record: Record, at: Location = ()) -> Iterator[Use]:
             yield (*at, key), value, mark
         elif isinstance(value, tuple):
             for index, item in enumerate(value):
-                yield from _uses(item, (*at, key, index)) if isinstance(item, Record) else ()
+                yield from varying_keys(item, (*at, key, index)) if isinstance(item, Record) else ()
 
 
-def _unit(key: str) -> str | None:
+def unit_of(key: str) -> str | None:
     return PRICE if key.endswith("_per_mwh") else None if "_per_" in key else unit_in_name(key)
 
 
-def _column(table: Table, name: str, key: str, mark: Varies) -> Floats:
+def column_for(table: Table, name: str, key: str, mark: Varies) -> Floats:
     values = table.numbers(name)
 
     def cause(value: float) -> str:
@@ -88,11 +91,11 @@ def _read_series(path: Path, file: SystemFile, uses: list[Use]) -> Horizon:
         ["time"],
         settings=file.table,
         settings_home="the system file",
-        units={name: _unit(key) for name, key in named},
+        units={name: unit_of(key) for name, key in named},
     )
     problems = Problems()
     order = problems.attempt(even_periods, table) if "time" in table else None
-    read = {name: problems.attempt(_column, table, name, key, mark) for (name, key), mark in named.items()}
+    read = {name: problems.attempt(column_for, table, name, key, mark) for (name, key), mark in named.items()}
     problems.refuse_any()
     rows, times, step_hours = order or (np.arange(len(table)), None, None)
     columns = {name: values[rows] for name, values in read.items() if values is not None}
@@ -120,11 +123,15 @@ def _length_faults(file: SystemFile, uses: list[Use], periods: int | None) -> It
         if isinstance(given, tuple) and len(given) != periods:
             yield at, f"it has {len(given):,} values, for {periods:,} periods. Give one each, or one number."
     others = sum(map(len, (file.renewable, file.reservoir, file.arc, file.river)))
+    others += sum(map(len, (file.area, file.link, file.cluster, file.energy_reservoir, file.storage)))
+    # A term that names a [[thermal]] stands for each of its units.
+    units: dict[str | None, int] = {keys.name: keys.count for keys in file.thermal}
+    others += sum(units.get(term.thermal, 1) for keys in file.constraint for term in keys.term)
     parts = sum(keys.count for keys in file.thermal) + others
     for count, limit, what in (
         (periods, size_limits.PERIODS, "periods"),
-        (parts, size_limits.SYSTEM_PARTS, "units, reservoirs and arcs"),
-        (periods * parts, size_limits.SYSTEM_PART_PERIODS, "periods times units, reservoirs and arcs"),
+        (parts, size_limits.SYSTEM_PARTS, "units and other parts"),
+        (periods * parts, size_limits.SYSTEM_PART_PERIODS, "periods times units and other parts"),
     ):
         if count > limit:
             yield (), f"{too_many(count, limit, what)} Use fewer."
@@ -132,7 +139,7 @@ def _length_faults(file: SystemFile, uses: list[Use], periods: int | None) -> It
 
 
 def read_horizon(path: Path, document: dict[str, Any], file: SystemFile, series: Path | None) -> Horizon:
-    uses, faults = list(_uses(file)), list[Fault]()
+    uses, faults = list(varying_keys(file)), list[Fault]()
     if series is not None:
         found = _read_series(series, file, uses)
     else:

@@ -12,32 +12,38 @@ from hydrouc.errors import InputError
 from hydrouc.formats.explain import Fault, refusal
 from hydrouc.formats.problems import Problems
 from hydrouc.formats.system.toml_cascades import water_faults, water_of
+from hydrouc.formats.system.toml_dynamics import turbine_dynamics, turbine_faults
+from hydrouc.formats.system.toml_grid import areas_of, grid_faults, with_grid
 from hydrouc.formats.system.toml_records import SystemFile, ThermalKeys
 from hydrouc.formats.system.toml_rivers import coupled, week_faults, week_notes
 from hydrouc.formats.system.toml_series import Horizon, read_horizon
 from hydrouc.formats.toml_file import build
 from hydrouc.formats.week_file import named_file, read_week
 from hydrouc.river.week import Week
+from hydrouc.system.dynamics import Grid
 from hydrouc.system.model import CoupledRiver, Renewable, System, Thermal
 
+_STORES = ("energy_reservoir", "storage")  # they share a table of results, and so their names
 
-def _name_faults(file: SystemFile) -> Iterator[Fault]:
+
+def name_faults(file: SystemFile) -> Iterator[Fault]:
     names = {"thermal": [keys.names for keys in file.thermal]}
-    names |= {
-        kind: [[keys.name] for keys in getattr(file, kind)] for kind in ("renewable", "reservoir", "arc")
-    }
+    kinds = ("renewable", "reservoir", "arc", "area", "link", "cluster", "constraint", *_STORES)
+    names |= {kind: [[keys.name] for keys in getattr(file, kind)] for kind in kinds}
     # Many file systems take these for one folder.
     names["river"] = [[unicodedata.normalize("NFC", keys.name).casefold()] for keys in file.river]
+    known: dict[str, set[str]] = {}
     for kind, tables in names.items():
-        seen: set[str] = set()
+        noun = " or ".join(_STORES) if kind in _STORES else kind
+        seen = known.setdefault(noun, set())
         for index, own in enumerate(tables):
             if taken := seen.intersection(own):
                 case = ", in upper or lower case" if kind == "river" else ""
-                yield (kind, index, "name"), f"an earlier {kind} is named {min(taken)!r}{case}. Rename one."
+                yield (kind, index, "name"), f"an earlier {noun} is named {min(taken)!r}{case}. Rename one."
             seen.update(own)
 
 
-def _thermals(keys: ThermalKeys, horizon: Horizon) -> Iterator[Thermal]:
+def _thermals(keys: ThermalKeys, horizon: Horizon, area: int) -> Iterator[Thermal]:
     curve, cooling = keys.cost_curve, keys.cooling
     resting = Thermal(
         name=keys.name,
@@ -61,6 +67,8 @@ def _thermals(keys: ThermalKeys, horizon: Horizon) -> Iterator[Thermal]:
         min_down_hours=keys.min_down_hours,
         hours_in_state=np.inf if keys.hours_in_state is None else keys.hours_in_state,
         gives_reserve=keys.gives_reserve,
+        area=area,
+        dynamics=None if keys.dynamics is None else keys.dynamics.dynamics(keys.dynamics.water_column),
     )
     running = replace(resting, running=True, initial_mw=keys.initial_mw)
     for index, name in enumerate(keys.names):
@@ -77,6 +85,11 @@ def _horizon(path: Path, document: dict[str, Any], file: SystemFile) -> Horizon:
 
 
 def read_toml_system(path: Path, document: dict[str, Any]) -> System:
+    if "study" in document:
+        raise InputError(
+            f"{path}: this is a study, not a system: it has a [study] table. Run hydrouc study, expand or "
+            "water-values on it."
+        )
     if "plant" in document and "demand_mw" not in document:
         raise InputError(
             f"{path}: this is a river or a week, not a system. Run hydrouc schedule on a week, or name it "
@@ -90,33 +103,49 @@ def read_toml_system(path: Path, document: dict[str, Any]) -> System:
     assert horizon is not None
     if weeks and horizon.times is None:
         horizon = replace(horizon, times=weeks[0].times)
-    faults = [*_name_faults(file), *water_faults(file, horizon)]
+    faults = [*name_faults(file), *water_faults(file, horizon), *grid_faults(file, horizon)]
     for index, week in enumerate(weeks):
         faults += [(("river", index, "week"), cause) for cause in week_faults(week, horizon)]
+        faults += [
+            (("river", index, "dynamics", *at), cause)
+            for at, cause in turbine_faults(file.river[index].dynamics, week)
+        ]
     if faults:
         raise refusal(path, document, faults)
 
-    rivers = [(keys.name, week) for keys, week in zip(file.river, weeks, strict=True)]
-    notes = [f"River {name}: {note}" for name, week in rivers for note in week_notes(week)]
+    rivers = list(zip(file.river, weeks, strict=True))
+    notes = [f"River {keys.name}: {note}" for keys, week in rivers for note in week_notes(week)]
     if horizon.unused:
         notes.append(f"The series has columns that no key names: {', '.join(horizon.unused[:20])}.")
-    return System(
+    system = System(
         name=file.name or path.stem,
         step_hours=horizon.step_hours,
-        demand_mw=horizon.of(file.demand_mw),
+        areas=areas_of(file, horizon),
         reserve_mw=horizon.of(file.reserve_mw),
-        thermals=tuple(unit for keys in file.thermal for unit in _thermals(keys, horizon)),
+        thermals=tuple(
+            unit for keys in file.thermal for unit in _thermals(keys, horizon, file.place(keys.area))
+        ),
         renewables=tuple(
             Renewable(
-                keys.name, horizon.of(keys.min_mw), horizon.of(keys.max_mw), keys.curtailment_cost_per_mwh
+                keys.name,
+                horizon.of(keys.min_mw),
+                horizon.of(keys.max_mw),
+                keys.curtailment_cost_per_mwh,
+                file.place(keys.area),
+                trip_share=keys.trip_share,
             )
             for keys in file.renewable
         ),
         water=water_of(file, horizon),
-        rivers=tuple(CoupledRiver(name, coupled(week)) for name, week in rivers),
-        deficit_cost_per_mwh=file.deficit_cost_per_mwh,
-        surplus_cost_per_mwh=file.surplus_cost_per_mwh,
+        rivers=tuple(
+            CoupledRiver(
+                keys.name, coupled(week), file.place(keys.area), turbine_dynamics(keys.dynamics, week)
+            )
+            for keys, week in rivers
+        ),
+        grid=Grid(**file.frequency.model_dump()),
         reserve_cost_per_mwh=file.reserve_cost_per_mwh,
         times=horizon.times,
         notes=tuple(notes),
     )
+    return with_grid(system, file, horizon)

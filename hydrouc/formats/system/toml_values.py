@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, Discriminator, Strict, Tag
+from pydantic import AfterValidator, Discriminator, Field, Strict, Tag
 
 from hydrouc.formats import size_limits
 from hydrouc.formats.oversize import too_large
@@ -20,6 +20,10 @@ class Varies:
 
 def _shape(value: object) -> str:
     return "column" if isinstance(value, str) else "list" if isinstance(value, list | tuple) else "one"
+
+
+def _one_or_list(value: object) -> str:
+    return "list" if isinstance(value, list | tuple) else "one"
 
 
 def _flag_or_count(value: object) -> str:
@@ -66,6 +70,10 @@ Flags = Annotated[
     Discriminator(_shape),
     Varies(flag=True),
 ]
+BySpan = Annotated[
+    Annotated[Figure, Tag("one")] | Annotated[tuple[Figure, ...], Tag("list")], Discriminator(_one_or_list)
+]
+AreaName = Annotated[Text | None, Field(description="Its area; required if there are several.")]
 FlagOrCount = Annotated[
     Annotated[Flag, Tag("flag")] | Annotated[Count, Tag("count")], Discriminator(_flag_or_count)
 ]

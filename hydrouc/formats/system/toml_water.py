@@ -5,7 +5,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from hydrouc.formats.system.toml_values import Figures, Flag, Hours, Size, Sizes
+from hydrouc.formats.system.toml_dynamics import Share
+from hydrouc.formats.system.toml_values import AreaName, Figures, Flag, Hours, Size, Sizes
 from hydrouc.river.fields import Axis, Name, Numbers, Record, Target, Text, check_lengths
 from hydrouc.river.week_keys import EndValue
 from hydrouc.system.model import Points
@@ -82,13 +83,14 @@ class PowerCurve(Record):
 # What each kind of arc has no use for.
 _FOREIGN = {
     "turbine": (),
-    "pump": ("curve", "travel_hours"),
-    "spillway": ("curve", "mw_per_m3s", "min_mw", "max_mw"),
+    "pump": ("curve", "travel_hours", "trip_share"),
+    "spillway": ("curve", "mw_per_m3s", "min_mw", "max_mw", "trip_share", "area"),
 }
 
 
 class ArcKeys(Record):
     name: Name = Field(description="Its name.")
+    area: AreaName = None
     kind: Literal["turbine", "pump", "spillway"] = Field(
         default="turbine", description="`turbine`, `pump` or `spillway`."
     )
@@ -107,6 +109,9 @@ class ArcKeys(Record):
     travel_hours: Hours = Field(default=0.0, description="How long the water takes to reach `to`.")
     previous_flow_m3s: Size | None = Field(
         default=None, description="The flow before the first period, for its ramp and the water in transit."
+    )
+    trip_share: Share = Field(
+        default=1.0, description="The fraction of a turbine's power that one fault can take."
     )
 
     @model_validator(mode="after")

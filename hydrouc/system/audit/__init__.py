@@ -3,43 +3,54 @@
 It shares nothing with the programme but the data model, so one slip cannot fool both.
 """
 
-import math
 from collections.abc import Iterator
 
+import numpy as np
+
+from hydrouc.system.audit.areas import area_faults
 from hydrouc.system.audit.claims import false_claims
+from hydrouc.system.audit.clusters import cluster_faults
+from hydrouc.system.audit.constraints import constraint_faults
 from hydrouc.system.audit.fault import Fault, Place, Rule
-from hydrouc.system.audit.ledger import COST_KINDS, account_of, units_of
+from hydrouc.system.audit.grids import Parts
+from hydrouc.system.audit.ledger import COST_KINDS, NETWORK_COST_KINDS, Ledger
+from hydrouc.system.audit.links import link_faults
 from hydrouc.system.audit.rivers import river_faults
+from hydrouc.system.audit.stores import store_faults
 from hydrouc.system.audit.thermal import thermal_faults
 from hydrouc.system.audit.water import water_faults
 from hydrouc.system.dispatch import Account, Dispatch
 from hydrouc.system.model import System
 
-__all__ = ["COST_KINDS", "Fault", "Rule", "account", "audit", "false_claims"]
+__all__ = ["COST_KINDS", "NETWORK_COST_KINDS", "Fault", "Rule", "account", "audit", "false_claims"]
 
 
-def audit(system: System, dispatch: Dispatch) -> list[Fault]:
-    """Every broken rule, in time order."""
+def audit(system: System, dispatch: Dispatch, ledger: Ledger | None = None) -> list[Fault]:
+    """Every broken rule, in time order. `ledger` is that of the same two, if the caller has it."""
     faults = list(_unusable_numbers(system, dispatch))
     for river, plan in zip(system.rivers, dispatch.plans, strict=True):
         faults += river_faults(system, river, plan)
     # Nothing can be derived from what is not a number, and all that follows would only repeat it.
     if unusable := [fault for fault in faults if fault.rule is Rule.NOT_FINITE]:
         return unusable
-    units = units_of(system, dispatch)
-    for unit, steps in units:
+    ledger, sources = ledger or Ledger(system, dispatch), Parts(system, system.renewables)
+    for unit, steps in ledger.units:
         faults += thermal_faults(system, unit, steps)
-    for source, power_mw in zip(system.renewables, dispatch.renewable_mw.tolist(), strict=True):
-        faults += Place(system, source.name).above(Rule.POWER_LOW, source.min_mw.tolist(), power_mw)
-        faults += Place(system, source.name).above(Rule.POWER_HIGH, power_mw, source.max_mw.tolist())
-    faults += water_faults(system, dispatch)
-    faults += _unpriced_misses(system, account_of(system, dispatch, units))
+    if system.renewables:
+        faults += sources.above(Rule.POWER_LOW, sources.series("min_mw"), dispatch.renewable_mw)
+        faults += sources.above(Rule.POWER_HIGH, dispatch.renewable_mw, sources.series("max_mw"))
+    for family in (water_faults, cluster_faults, store_faults, link_faults, constraint_faults):
+        faults += family(system, dispatch)
+    faults += area_faults(system, dispatch, ledger.excess_mw)
+    if system.reserve_cost_per_mwh is None and system.reserve_mw.any():
+        held_mw = ledger.reserve_mw.sum(axis=0)
+        faults += Place(system, None).above(Rule.RESERVE, system.reserve_mw.tolist(), held_mw.tolist())
     return sorted(faults, key=lambda fault: fault.period or 0)
 
 
 def account(system: System, dispatch: Dispatch) -> Account:
     """The true costs, reserves and balance, whether or not the dispatch is feasible."""
-    return account_of(system, dispatch, units_of(system, dispatch))
+    return Ledger(system, dispatch).account()
 
 
 def _unusable_numbers(system: System, dispatch: Dispatch) -> Iterator[Fault]:
@@ -50,20 +61,14 @@ def _unusable_numbers(system: System, dispatch: Dispatch) -> Iterator[Fault]:
         (water.arcs, dispatch.arc_flow, water.flow_unit),
         (water.arcs, dispatch.arc_mw, "MW"),
         (water.reservoirs, dispatch.volume, water.volume_unit),
+        (system.links, dispatch.link_mw, "MW"),
+        (system.clusters, dispatch.cluster_mw, "MW"),
+        (system.clusters, dispatch.cluster_running, "units"),
+        (system.stores, dispatch.output_mw, "MW"),
+        (system.stores, dispatch.input_mw, "MW"),
+        (system.stores, dispatch.overflow_mw, "MW"),
+        (system.stores, dispatch.level_mwh, "MWh"),
     ):
-        for name, row in zip([owner.name for owner in owners], rows.tolist(), strict=True):
-            for period, value in zip(range(system.periods), row, strict=True):
-                if not math.isfinite(value):
-                    yield Place(system, name).fault(Rule.NOT_FINITE, period, value, unit)
-
-
-def _unpriced_misses(system: System, books: Account) -> Iterator[Fault]:
-    whole, nothing = Place(system, None), [0.0] * system.periods
-    if system.deficit_cost_per_mwh is None:
-        yield from whole.above(Rule.DEFICIT, books.deficit_mw.tolist(), nothing)
-    if system.surplus_cost_per_mwh is None:
-        yield from whole.above(Rule.SURPLUS, books.surplus_mw.tolist(), nothing)
-    if system.reserve_cost_per_mwh is None:
-        yield from whole.above(
-            Rule.RESERVE, system.reserve_mw.tolist(), books.reserve_mw.sum(axis=0).tolist()
-        )
+        if (owners or len(rows)) and rows.shape != (len(owners), system.periods):
+            raise ValueError(f"a table of shape {rows.shape}, for {len(owners)} parts of {system.name}")
+        yield from Parts(system, owners).where(Rule.NOT_FINITE, ~np.isfinite(rows), rows, unit)

@@ -35,6 +35,26 @@ class Rule(StrEnum):
     VOLUME_LOW = "volume is below its minimum"
     VOLUME_HIGH = "volume is above its maximum"
     REPORTED_VOLUME = "reported volume is off"
+    DEFICIT_LIMIT = "unserved power is above its limit"
+    SURPLUS_LIMIT = "wasted power is above its limit"
+    FORWARD = "flow is above the forward capacity"
+    BACKWARD = "flow is above the backward capacity"
+    KIRCHHOFF = "flow is off what the impedances give"
+    UNITS_FEW = "fewer units run than must"
+    UNITS_MANY = "more units run than are available"
+    UNITS_PART = "the count of running units is not whole"
+    UNITS_HELD = "fewer units run than min_up_hours holds"
+    UNITS_RESTING = "more units run than min_down_hours allows"
+    INPUT_LOW = "input is below zero"
+    INPUT_HIGH = "input is above its maximum"
+    OVERFLOW_LOW = "overflow is below zero"
+    OVERFLOW_HIGH = "overflow is above its maximum"
+    LEVEL_LOW = "level is below its minimum"
+    LEVEL_HIGH = "level is above its maximum"
+    REPORTED_LEVEL = "reported level is off"
+    MODULATION = "power is above the daily modulation"
+    SUM_LOW = "the sum is below its minimum"
+    SUM_HIGH = "the sum is above its maximum"
     RIVER = "the river's schedule breaks a rule"
     REPORTED_OBJECTIVE = "reported objective is off"
     REPORTED_UNSERVED = "reported unserved energy is off"
@@ -43,20 +63,24 @@ class Rule(StrEnum):
 
 
 # For these the amount is the offending value itself; for all others, the distance from what is right.
-_STATE_THE_VALUE = (Rule.NOT_FINITE, Rule.POWER_WHILE_OFF, Rule.BOTH_WAYS)
+_STATE_THE_VALUE = (Rule.NOT_FINITE, Rule.POWER_WHILE_OFF, Rule.BOTH_WAYS, Rule.UNITS_PART)
 
 
 @dataclass(frozen=True)
 class Fault:
     rule: Rule
-    name: str | None  # of the unit, arc, reservoir or river; None for the whole system
+    name: str | None  # of the part or the area; None for the whole system
     period: int | None
     when: str | None  # the period, as the system calls it
     amount: float
     amount_unit: str
     detail: str | None = None  # a river's own account of it
+    uplifted: bool = False  # it lies in the first pass of a dispatch with an uplift
 
     def __str__(self) -> str:
+        return ("with the uplift, " if self.uplifted else "") + self._text()
+
+    def _text(self) -> str:
         if self.detail is not None:
             return f"{self.name}, {self.detail}"
         place = ", ".join(filter(None, (self.name or "whole system", self.when)))

@@ -18,10 +18,11 @@ def first_bands_mw(system: System, planned: Dispatch, shares_mw: Floats) -> Floa
     return np.stack([shares_mw - below, shares_mw + above], axis=1)
 
 
-def narrowed_mw(bands_mw: Floats, power_mw: Floats, missed_mw: Floats) -> Floats:
-    """Closed on what is needed where the rest has missed some [period]; else wide enough for `power_mw`."""
+def narrowed_mw(system: System, bands_mw: Floats, power_mw: Floats, missed_mw: Floats) -> Floats:
+    """Closed on what is needed where a river's area has missed some; else wide enough for `power_mw`."""
     sizes, (low, high) = _sizes_mw(power_mw), bands_mw.swapaxes(0, 1)
-    wanted = power_mw + missed_mw * sizes / sizes.sum()
+    areas = np.array([river.area for river in system.rivers])
+    wanted = power_mw + missed_mw * sizes / ((areas[:, None] == areas) @ sizes)
     low = np.where(missed_mw > 0, wanted, np.minimum(low, wanted))
     high = np.where(missed_mw < 0, wanted, np.maximum(high, wanted))
     return np.stack([low, high], axis=1)

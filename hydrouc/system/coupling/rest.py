@@ -5,97 +5,135 @@ from dataclasses import replace
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.clock import Clock
 from hydrouc.river.schedule import Plan
 from hydrouc.solvers.handed import Point
-from hydrouc.system.clusters import Cluster
 from hydrouc.system.dispatch import Dispatch
-from hydrouc.system.formulation import build
-from hydrouc.system.model import Renewable, System
+from hydrouc.system.job import Job
+from hydrouc.system.model import Renewable
 from hydrouc.system.programme import Programme
 
 _SLACK_MW = 4e-4  # within the audit's tolerance on the balance
-_NODES = 100
+_NODES, _SHARPENINGS = 100, 12
 _MISS_PRICE = 1e4  # times the dearest marginal price
 
 
 class Rest:
-    """The rivers stand in it as three sources: what they give, and what they would add or withhold."""
+    """An area's rivers stand in it as three sources: what they give, and what they would add or withhold.
 
-    def __init__(
-        self, system: System, clusters: list[Cluster], range_mw: Floats, gap: float, clock: Clock
-    ) -> None:
-        self.system, self.gap, self.clock = system, gap, clock
-        each, (low, high) = np.ones(system.periods), range_mw
-        limits = ((low, high), (0.0, 0.0), (0.0, 0.0))
-        sources = tuple(Renewable("rivers", least * each, most * each) for least, most in limits)
+    The rivers' arrays are [river, ..., period].
+    """
+
+    def __init__(self, job: Job, range_mw: Floats) -> None:
+        system = job.system
+        self.system, self.gap, self.clock, self._job = system, job.gap, job.clock, job
+        self._areas, self._places = np.unique([river.area for river in system.rivers], return_inverse=True)
+        each, ranges = np.ones(system.periods), self._by_area(range_mw)
+        sources = tuple(
+            Renewable("rivers", least * each, most * each, area=area)
+            for limits in (ranges, 0 * ranges, 0 * ranges)
+            for area, (least, most) in zip(self._areas.tolist(), limits, strict=True)
+        )
         self._alone = replace(system, rivers=(), renewables=system.renewables + sources)
-        self._clusters, self._span_mw = clusters, float(high - low)
+        self._span_mw = np.diff(ranges)
         self.programme = self._programme()
-        self.given, self._added, self._withheld = self.programme.grid("renewable")[-3:]
+        own = self.programme.grid("renewable")[len(system.renewables) :]
+        self.given = own[: len(self._areas)]
+        self.missing = own[len(self._areas) :].reshape(2, -1, system.periods)  # added, and withheld
+
+    def _by_area(self, by_river: Floats) -> Floats:
+        return np.array([by_river[self._places == place].sum(axis=0) for place in range(len(self._areas))])
 
     def _programme(self) -> Programme:
-        return Programme(self._alone, self._clusters, build(self._alone, self._clusters, (), self.gap))
+        return self._job.handed_over(self._alone, self._job.model(self._alone, ()))
 
     def commit_like(self, other: Programme, point: Point, dearest_per_mwh: float) -> None:
         """Take the commitment of a point in a programme of the whole system."""
         own, handed = self.programme, self.programme.handed
-        self._limits = handed.limits.copy()
+        self.limits = handed.limits.copy()
+        names = ("water.pumping", "store_filling", "cluster_running")
         pairs = zip(
-            *((at.on, at.started, at.stopped, at.grid("water.pumping")) for at in (own, other)), strict=True
+            *((at.on, at.started, at.stopped, *map(at.grid, names)) for at in (own, other)), strict=True
         )
         for mine, theirs in pairs:
-            self._limits[:, mine] = point.values[theirs].round()
+            self.limits[:, mine] = point.values[theirs].round()
         # Cheaper than a deficit or a surplus, so that the rivers are asked first.
-        system, dear = self.system, _MISS_PRICE * max(dearest_per_mwh, 1.0)
-        for columns, sign, cost in (
-            (self._added, 1, system.deficit_cost_per_mwh),
-            (self._withheld, -1, system.surplus_cost_per_mwh),
-        ):
-            handed.set_costs(columns, sign * system.step_hours * (dear if cost is None else 0.9 * cost))
+        hours, dear = self.system.step_hours, _MISS_PRICE * max(dearest_per_mwh, 1.0)
+        for index, added, withheld in zip(self._areas, *self.missing, strict=True):
+            area = self.system.areas[index]
+            for columns, sign, cost in (
+                (added, 1, area.deficit_cost_per_mwh),
+                (withheld, -1, area.surplus_cost_per_mwh),
+            ):
+                handed.set_costs(columns, sign * hours * (dear if cost is None else 0.9 * cost))
 
-    def missed_mw(self, power_mw: Floats) -> Floats | None:
-        """[period]: what the rivers would have to add for the rest to follow without deficit or surplus."""
-        limits = self._limits.copy()
-        limits[:, self.given], limits[1, self._added], limits[0, self._withheld] = (
-            power_mw,
-            self._span_mw,
-            -self._span_mw,
-        )
-        point = self.programme.handed.relax(limits, self.clock, afresh=True)
-        return None if point is None else np.asarray(point.values[self._added] + point.values[self._withheld])
+    def missed_mw(self, power_mw: Floats, plans: tuple[Plan, ...]) -> Floats | None:
+        """What each river's area would need more, for the rest to follow without deficit or surplus."""
+        point = self.programme.handed.relax(self.asking(power_mw, plans), self.clock, afresh=True)
+        return None if point is None else self.missed_in(point)
 
-    def following(self, power_mw: Floats) -> Point | None:
-        limits = self._limits.copy()
+    def asking(self, power_mw: Floats, plans: tuple[Plan, ...]) -> Floats:
+        """Limits within which the rivers give this, and may be asked to add or withhold some."""
+        limits, (added, withheld) = self.limits.copy(), self.missing
+        limits[:, self.given] = self._by_area(power_mw)
+        limits[1, added], limits[0, withheld] = self._span_mw, -self._span_mw
+        self.programme.hold_rivers(limits, plans)
+        return limits
+
+    def missed_in(self, point: Point) -> Floats:
+        return np.asarray(point.values[self.missing].sum(axis=0)[self._places])
+
+    def following(self, power_mw: Floats, plans: tuple[Plan, ...]) -> Point | None:
+        limits, power_mw = self.limits.copy(), self._by_area(power_mw)
+        self.programme.hold_rivers(limits, plans)
         for slack_mw in (0.0, _SLACK_MW):
             limits[:, self.given] = power_mw - slack_mw, power_mw + slack_mw
             if (point := self.programme.polished(limits, self.clock, self.gap / 20)) is not None:
                 return self.programme.thrifty(point, self.clock)
         return None
 
-    def afresh(self, power_mw: Floats) -> Programme:
+    def afresh(self, power_mw: Floats, plans: tuple[Plan, ...]) -> Programme:
         """A programme of its own, in which the commitment is free."""
         programme = self._programme()
-        programme.handed.limits[:, self.given] = power_mw
+        programme.handed.limits[:, self.given] = self._by_area(power_mw)
+        programme.hold_rivers(programme.handed.limits, plans)
         return programme
 
+    def make_room(self, power_mw: Floats, plans: tuple[Plan, ...], dearest_per_mwh: float) -> Floats | None:
+        """Take a commitment for which the rivers need only give less, and return that change in each area.
+
+        Less power is what a river can nearly always give, since it takes no more water.
+        """
+        programme, withheld = self.afresh(power_mw, plans), self.missing[1]
+        handed = programme.handed
+        handed.limits[0, withheld] = -self._by_area(power_mw).clip(0)
+        handed.set_costs(withheld.ravel(), -self.system.step_hours * max(dearest_per_mwh, 1.0))
+        if (point := handed.search(handed.limits, self.clock, self.gap, None, _NODES).point) is None:
+            self.clock.check()
+            return None
+        self.commit_like(programme, point, dearest_per_mwh)
+        return self.missed_in(point)
+
     def least_cost(self, price_per_mwh: Floats, enough: float) -> float | None:
-        """A bound on the cost if the rivers' power could be bought at these prices, in any amount.
+        """A bound on the cost if any amount of river power could be bought at these prices [area, period].
 
         If the relaxation's is not `enough`, a short tree search raises it.
         """
-        handed = self.programme.handed
-        handed.set_costs(self.given, self.system.step_hours * price_per_mwh)
-        point = self.programme.polished(handed.limits, self.clock, self.gap / 20)
+        programme = self._programme()
+        handed = programme.handed
+        handed.set_costs(self.given.ravel(), self.system.step_hours * price_per_mwh[self._areas].ravel())
+        point = programme.relaxed(handed.limits, self.clock)
+        for _ in range(_SHARPENINGS):
+            if point is None or not programme.sharpen(point, self.gap / 20):
+                break
+            point = handed.relax(handed.limits, self.clock)
         bound = None if point is None else point.cost
         if bound is not None and bound < enough and not self.clock.expired:
             found = handed.search(
                 handed.limits, self.clock, self.gap / 20, None, _NODES, lambda _, at: at >= enough
             )
             bound = max(bound, found.bound)
-        handed.set_costs(self.given, 0.0)
         return bound
 
     def dispatch(self, point: Point, plans: tuple[Plan, ...]) -> Dispatch:
         found = self.programme.dispatch(point)
-        return replace(found, renewable_mw=found.renewable_mw[:-3], plans=plans)
+        return replace(found, renewable_mw=found.renewable_mw[: len(self.system.renewables)], plans=plans)

@@ -42,7 +42,7 @@ class Share:
 class Turbines:
     def __init__(self, river: CoupledRiver, store: TableStore, clock: Clock) -> None:
         self.name, self.week, self.store, self.clock = river.name, river.week, store, clock
-        plants = self.week.river.plants
+        self.area, plants = river.area, self.week.river.plants
         self.modes = [
             plant_modes(self.week, at, PlantTables(plant, store, clock)) for at, plant in enumerate(plants)
         ]
@@ -60,7 +60,7 @@ class Turbines:
         return turbined, outflow - turbined
 
     def view(self, turbined_m3s: Floats, spill_m3s: Floats, stray: float) -> RiverView:
-        return river_view(self.week, self.modes, turbined_m3s, spill_m3s, stray)
+        return river_view(self.week, self.modes, turbined_m3s, spill_m3s, stray, self.area)
 
     def priced(self, price_per_mwh: Floats) -> Week:
         return replace(self.week, price=price_per_mwh)

@@ -1,5 +1,7 @@
 """A river's surfaces near one operation, as points and slopes for the system model."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hydrouc.arrays import Floats
@@ -25,6 +27,7 @@ def river_view(
     turbined_m3s: Floats,
     spill_m3s: Floats,
     stray: float,
+    area: int,
     setting_hm3: Floats | None = None,
 ) -> RiverView:
     """Near these flows [plant, period]. A volume may leave theirs by the share `stray` of its range.
@@ -44,7 +47,9 @@ def river_view(
             week.river.plants, week.states, low, high, given_supply_m3s(week), strict=True
         )
     )
-    arcs = (arc for index, plant in enumerate(plants) for arc in _arcs(week, index, plant))
+    arcs = (
+        replace(arc, area=area) for index, plant in enumerate(plants) for arc in _arcs(week, index, plant)
+    )
     end_costs = (cost for index in range(len(plants)) for cost in _end_cost(week, index))
     return RiverView(
         Water(tuple(reservoirs), tuple(arcs), tuple(end_costs), one_way=False), plants, end_share(week)

@@ -1,42 +1,56 @@
 """The system as a Pyomo model, with a file for each family of constraints. It minimises cost."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 from pyomo import core as pyo
 
 from hydrouc.clock import Clock
-from hydrouc.system.clusters import Cluster
-from hydrouc.system.formulation import balance, cascade, commitment, costs, output, river
-from hydrouc.system.formulation.terms import Terms
+from hydrouc.system.formulation import (
+    balance,
+    cascade,
+    clusters,
+    commitment,
+    constraints,
+    costs,
+    links,
+    output,
+    river,
+    stores,
+)
+from hydrouc.system.formulation.terms import Columns, Terms
+from hydrouc.system.groups import Group
 from hydrouc.system.model import System
 from hydrouc.system.river_view import RiverView
 
 
 def build(
     system: System,
-    clusters: Sequence[Cluster],
+    groups: Sequence[Group],
     views: Sequence[RiverView],
     gap: float,
     elastic: bool = False,
     clock: Clock | None = None,
+    blank: bool = False,
 ) -> pyo.ConcreteModel:
     """`gap` sets how finely quadratic costs are drawn at first.
 
-    An `elastic` model has no costs, and instead minimises how far limits are passed.
+    An `elastic` model has no costs, and instead minimises how far limits are passed. A `blank` one
+    lacks the numbers of `columns_of`, which are far quicker to set as arrays afterwards.
     """
-    model, terms = pyo.ConcreteModel(name="dispatch"), Terms(system, elastic)
-    model.thermal = pyo.Block(range(len(clusters)))
-    for block, cluster in zip(model.thermal.values(), clusters, strict=True):
+    model, terms = pyo.ConcreteModel(name="dispatch"), Terms(system, elastic, blank)
+    model.thermal = pyo.Block(range(len(groups)))
+    for block, group in zip(model.thermal.values(), groups, strict=True):
         if clock is not None:
             clock.check()
-        commitment.add_switching(block, cluster)
-        commitment.add_minimum_times(block, cluster)
-        output.add_power(block, cluster, terms)
-        output.add_generation_limits(block, cluster, terms)
-        output.add_ramps(block, cluster, terms)
+        counts = commitment.counts_of(block, group)
+        commitment.add_switching(block, counts)
+        commitment.add_minimum_times(block, counts)
+        output.add_power(block, group, terms)
+        output.add_generation_limits(block, group, terms)
+        output.add_ramps(block, group, terms)
         if not elastic:
-            costs.add_running_costs(block, cluster, terms, gap)
-            costs.add_switching_costs(block, cluster, terms)
+            costs.add_running_costs(block, group, terms, gap)
+            costs.add_switching_costs(block, group, terms)
     model.water = pyo.Block()
     cascade.add_arcs(model.water, terms)
     cascade.add_water_balance(model.water, terms)
@@ -44,8 +58,35 @@ def build(
     model.river = pyo.Block(range(len(views)))
     for block, view in zip(model.river.values(), views, strict=True):
         river.add_river(block, view, terms)
+    clusters.add_clusters(model, terms)
+    stores.add_stores(model, terms)
+    links.add_links(model, terms)
+    constraints.add_constraints(model, terms)
     balance.add_renewables(model, terms)
     balance.add_power_balance(model, terms)
     balance.add_reserve(model, terms)
     model.cost = pyo.Objective(expr=pyo.quicksum(terms.strains if elastic else terms.costs))
     return model
+
+
+def columns_of(system: System, earlier: System | None = None) -> dict[str, Columns]:
+    """By name, all the numbers in which two systems of one `layout_of` differ.
+
+    Parts that are the very same objects as in an `earlier` one are left out.
+    """
+    owners = {"clusters": clusters, "stores": stores, "links": links, "constraints": constraints}
+    changed = (
+        family
+        for key, family in owners.items()
+        if (own := getattr(system, key)) and own is not getattr(earlier, key, None)
+    )
+    families = (*changed, balance)
+    return {name: each for family in families for name, each in family.columns_of(system).items()}
+
+
+def layout_of(system: System) -> Hashable:
+    """Equal for two systems if one's model becomes the other's by `columns_of` alone."""
+    if system.thermals or system.water.reservoirs or system.rivers or system.reserve_mw.any():
+        return object()  # their numbers stand in the rows
+    families = (clusters, stores, links, constraints, balance)
+    return system.periods, system.step_hours, system.cyclic, *(each.layout_of(system) for each in families)

@@ -1,58 +1,104 @@
-"""Renewables, and the rows that tie all units together: demand and reserve."""
+"""Renewables, and the rows that tie all units together: each area's demand, and the reserve."""
+
+from collections.abc import Hashable
 
 import numpy as np
 from pyomo import core as pyo
 
-from hydrouc.system.formulation.terms import Expression, Terms, total, variables
+from hydrouc.arrays import Floats
+from hydrouc.system.formulation.terms import Columns, Terms, listed, stacked, total, variables
+from hydrouc.system.model import System
+
+
+def layout_of(system: System) -> Hashable:
+    limits = tuple(area.surplus_limit and area.surplus_limit.reservoirs for area in system.areas)
+    return limits, tuple(each.area for each in system.renewables)
+
+
+def columns_of(system: System) -> dict[str, Columns]:
+    return _area_columns(system) | (_renewable_columns(system) if system.renewables else {})
+
+
+def _renewable_columns(system: System) -> dict[str, Columns]:
+    low, high = (stacked(system.renewables, key, system.periods) for key in ("min_mw", "max_mw"))
+    cost = system.step_hours * listed(system.renewables, "curtailment_cost_per_mwh")
+    all_curtailed = np.array([(cost * high).sum()])
+    return {
+        "renewable": Columns(low, high, -cost),
+        "all_curtailed": Columns(all_curtailed, all_curtailed, 1.0),
+    }
+
+
+def _area_columns(system: System) -> dict[str, Columns]:
+    areas, periods = system.areas, system.periods
+    demand = stacked(areas, "demand_mw", periods)
+    most = np.full(demand.shape, np.inf)
+    for row, area in zip(most, areas, strict=True):
+        if area.most_deficit_mw is not None:
+            row[:] = area.most_deficit_mw.clip(0)
+
+    def allowed(key: str, high: Floats) -> Columns:
+        cost = listed(areas, key)  # None becomes NaN
+        barred = np.isnan(cost)
+        return Columns(0.0, np.where(barred, 0.0, high), system.step_hours * np.where(barred, 0.0, cost))
+
+    allowances = [
+        limit.allowance_mw
+        - sum(each.least_mw for each in (() if limit.floors else system.clusters) if each.area == index)
+        for index, area in enumerate(areas)
+        if (limit := area.surplus_limit) is not None
+    ]
+    allowance = np.reshape(allowances, (-1, periods))
+    return {
+        "demand": Columns(demand, demand),
+        "deficit": allowed("deficit_cost_per_mwh", most),
+        "surplus": allowed("surplus_cost_per_mwh", np.full(demand.shape, np.inf)),
+        "surplus_allowance": Columns(allowance, allowance),
+    }
 
 
 def add_renewables(model: pyo.ConcreteModel, terms: Terms) -> None:
     system = terms.system
-    shape = (len(system.renewables), system.periods)
-    low, high = (
-        np.reshape([getattr(each, key) for each in system.renewables], shape) for key in ("min_mw", "max_mw")
-    )
-    for each, powers in zip(system.renewables, variables(model, "renewable", low, high), strict=True):
-        for t, power in enumerate(powers):
-            terms.power_mw[t].append(power)
-            terms.capacity_mw[t].append(power.ub)
-        cost = each.curtailment_cost_per_mwh * system.step_hours
-        terms.costs.append(total((cost, power.ub - power) for power in powers))
+    for each, powers in zip(
+        system.renewables, terms.declare(model, _renewable_columns(system))[0], strict=True
+    ):
+        terms.supply(each.area, powers)
+        for t in range(system.periods):
+            terms.capacity_mw[t].append(float(each.max_mw[t]))
 
 
 def add_power_balance(model: pyo.ConcreteModel, terms: Terms) -> None:
     """(18), as an equality. A surplus that costs 0 makes it the paper's inequality."""
     system = terms.system
-    deficit = _allowance(model, terms, "deficit", system.deficit_cost_per_mwh, 1.0)
-    surplus = _allowance(model, terms, "surplus", system.surplus_cost_per_mwh, 1.0)
-    model.balance = pyo.Constraint(range(system.periods))
-    for t, demand in enumerate(system.demand_mw.tolist()):
-        model.balance[t] = pyo.quicksum(terms.power_mw[t]) + deficit[t] - surplus[t] == demand
+    demand, deficit, surplus, allowances = terms.declare(model, _area_columns(system))
+    short, over = (
+        terms.strain(model, f"{name}_strain", 1.0, (len(system.areas),)) for name in ("deficit", "surplus")
+    )
+    model.balance, model.wasted = pyo.ConstraintList(), pyo.ConstraintList()
+    for index, area in enumerate(system.areas):
+        for t, parts in enumerate(terms.power_mw[index]):
+            missed = deficit[index][t], -surplus[index][t], short[index][t], -over[index][t]
+            model.balance.add(pyo.quicksum([*parts, *missed, -demand[index][t]]) == 0)
+            terms.capacity_mw[t].append(deficit[index][t])
+        if area.surplus_limit is not None:
+            for wasted, parts, allowance in zip(
+                surplus[index], terms.wastable_mw[index], allowances.pop(0), strict=True
+            ):
+                model.wasted.add(pyo.quicksum([*parts, allowance, -wasted]) >= 0)
 
 
 def add_reserve(model: pyo.ConcreteModel, terms: Terms) -> None:
-    system = terms.system
-    lack = _allowance(model, terms, "reserve_lack", system.reserve_cost_per_mwh, 0.5)
-    model.reserve, model.capacity = (
-        pyo.Constraint(range(system.periods)),
-        pyo.Constraint(range(system.periods)),
-    )
+    system, cost = terms.system, terms.system.reserve_cost_per_mwh
+    if not system.thermals and not system.reserve_mw.any():
+        return
+    lack = variables(model, "reserve_lack", 0, np.full(system.periods, 0 if cost is None else np.inf))
+    terms.costs.append(total(((cost or 0.0) * system.step_hours, each) for each in lack))
+    strain = terms.strain(model, "reserve_strain", 0.5)
+    model.reserve, model.capacity = pyo.ConstraintList(), pyo.ConstraintList()
     for t, (demand, reserve) in enumerate(
         zip(system.demand_mw.tolist(), system.reserve_mw.tolist(), strict=True)
     ):
-        model.reserve[t] = pyo.quicksum(terms.reserve_mw[t]) + lack[t] >= reserve
-        if not terms.elastic:
+        model.reserve.add(pyo.quicksum(terms.reserve_mw[t]) + lack[t] + strain[t] >= reserve)
+        if not (terms.elastic or system.clusters or system.stores):
             # Implied by the other rows. Stated, it is a knapsack from which the solver draws its best cuts.
-            model.capacity[t] = (
-                pyo.quicksum(terms.capacity_mw[t]) + model.deficit[t] + lack[t] >= demand + reserve
-            )
-
-
-def _allowance(
-    model: pyo.ConcreteModel, terms: Terms, name: str, cost_per_mwh: float | None, weight: float
-) -> Expression:
-    if cost_per_mwh is None and terms.elastic:
-        return terms.strain(model, name, weight)
-    passed = variables(model, name, 0, np.full(terms.system.periods, 0 if cost_per_mwh is None else np.inf))
-    terms.costs.append(total(((cost_per_mwh or 0.0) * terms.system.step_hours, each) for each in passed))
-    return passed
+            model.capacity.add(pyo.quicksum(terms.capacity_mw[t]) + lack[t] >= demand + reserve)

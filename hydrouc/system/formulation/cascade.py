@@ -31,8 +31,8 @@ def add_arcs(block: pyo.Block, terms: Terms) -> None:
     )
     block.curves, block.ramping = pyo.ConstraintList(), pyo.ConstraintList()
     for index, (arc, size, flow, power) in enumerate(zip(arcs, sizes.tolist(), flows, powers, strict=True)):
+        terms.supply(arc.area, power)
         for t in range(system.periods):
-            terms.power_mw[t].append(power[t])
             terms.capacity_mw[t].append(power[t].ub)
             for slope, constant in arc.pieces:
                 if arc.pumps:

@@ -1,4 +1,4 @@
-"""A cluster's power above its minimum, its reserve, and the limits on both.
+"""A group's power above its minimum, its reserve, and the limits on both.
 
 The forms are the tight ones of Morales-España and Knueven, extended to limits that vary with time.
 """
@@ -6,33 +6,36 @@ The forms are the tight ones of Morales-España and Knueven, extended to limits 
 import numpy as np
 from pyomo import core as pyo
 
-from hydrouc.system.clusters import Cluster
 from hydrouc.system.formulation.terms import Expression, Terms, total, variables
+from hydrouc.system.groups import Group
 
 _STRAIN = 100.0  # a unit's own limits are the last to be blamed
 
 
-def add_power(block: pyo.Block, cluster: Cluster, terms: Terms) -> None:
-    unit = cluster.unit
-    room = cluster.count * (unit.max_mw - unit.min_mw)
+def add_power(block: pyo.Block, group: Group, terms: Terms) -> None:
+    unit = group.unit
+    room = group.count * (unit.max_mw - unit.min_mw)
     above = variables(block, "above_min", 0, room)
     spare = variables(block, "reserve", 0, room * (terms.system.reserve_mw > 0) * unit.gives_reserve)
+    powers = terms.quantities["thermal", group.members[0]] = []
     for t, (least, idle) in enumerate(zip(unit.min_mw.tolist(), unit.idle_mw.tolist(), strict=True)):
-        terms.power_mw[t].append(total([(1, above[t]), (least + idle, block.on[t]), (-idle, cluster.count)]))
-        terms.capacity_mw[t].append(total([(least + idle, block.on[t]), (-idle, cluster.count)]))
+        powers.append(total([(1, above[t]), (least, block.on[t])]))
+        terms.power_mw[unit.area][t].append(total([(idle, block.on[t]), (-idle, group.count)]))
+        terms.capacity_mw[t].append(total([(least + idle, block.on[t]), (-idle, group.count)]))
         if spare[t].ub:
             terms.reserve_mw[t].append(spare[t])
+    terms.supply(unit.area, powers, wastable=True)
 
 
 def ceilings(
-    block: pyo.Block, cluster: Cluster, t: int, room: float, start: float, stop: float
+    block: pyo.Block, group: Group, t: int, room: float, start: float, stop: float
 ) -> list[Expression]:
     """`room` for each running unit, less what a unit lacks that starts now or stops next."""
     on, started = block.on[t], block.started[t]
     if t + 1 == len(block.on) or not stop:
         return [total([(room, on), (-start, started)])]
     stopped = block.stopped[t + 1]
-    if cluster.up_steps > 1 or not start:
+    if group.up_steps > 1 or not start:
         return [total([(room, on), (-start, started), (-stop, stopped)])]
     # One unit may do both.
     return [
@@ -41,13 +44,13 @@ def ceilings(
     ]
 
 
-def add_generation_limits(block: pyo.Block, cluster: Cluster, terms: Terms) -> None:
+def add_generation_limits(block: pyo.Block, group: Group, terms: Terms) -> None:
     """Power is lower near a start and a stop, by as much as the ramps imply."""
-    unit, periods = cluster.unit, len(block.on)
-    reach = min(cluster.up_steps - 2, 0 if terms.elastic else periods)  # or a ramp's fault would count twice
+    unit, periods = group.unit, len(block.on)
+    reach = min(group.up_steps - 2, 0 if terms.elastic else periods)  # or a ramp's fault would count twice
     tops, rooms = unit.max_mw.tolist(), (unit.max_mw - unit.min_mw).tolist()
-    starts, rises, falls = unit.start_limit_mw.tolist(), cluster.rise_mw.tolist(), cluster.fall_mw.tolist()
-    last_limits, last_powers = cluster.last_limit_mw.tolist(), cluster.last_power_mw.tolist()
+    starts, rises, falls = unit.start_limit_mw.tolist(), group.rise_mw.tolist(), group.fall_mw.tolist()
+    last_limits, last_powers = group.last_limit_mw.tolist(), group.last_power_mw.tolist()
     block.generation = pyo.ConstraintList()
     strain = terms.strain(block, "limit_strain", _STRAIN)
     for t, (top, room) in enumerate(zip(tops, rooms, strict=True)):
@@ -55,7 +58,7 @@ def add_generation_limits(block: pyo.Block, cluster: Cluster, terms: Terms) -> N
         until = _lacks(top, last_powers[t : periods - 1][: max(reach, 0) + 1], falls[t + 1 :])
         earlier = total((lack, block.started[t - ago]) for ago, lack in enumerate(since) if ago)
         stop = max(top - last_limits[t], 0.0)
-        found = ceilings(block, cluster, t, room, since[0], stop)
+        found = ceilings(block, group, t, room, since[0], stop)
         used = block.above_min[t] + (block.reserve[t] if block.reserve[t].ub else 0)
         for ceiling in found:
             block.generation.add(used <= ceiling - earlier + strain[t])
@@ -79,13 +82,13 @@ def _lacks(top_mw: float, limits_mw: list[float], ramps_mw: list[float]) -> list
     return lacks
 
 
-def add_ramps(block: pyo.Block, cluster: Cluster, terms: Terms) -> None:
-    """(4) and (5), in their tight two-period form. Only a cluster of one has any."""
-    unit, block.ramping = cluster.unit, pyo.ConstraintList()
+def add_ramps(block: pyo.Block, group: Group, terms: Terms) -> None:
+    """(4) and (5), in their tight two-period form. Only a group of one has any."""
+    unit, block.ramping = group.unit, pyo.ConstraintList()
     lows, starts = unit.min_mw.tolist(), np.minimum(unit.start_limit_mw, unit.max_mw).tolist()
-    lasts = np.minimum(cluster.last_power_mw, unit.max_mw).tolist()
+    lasts = np.minimum(group.last_power_mw, unit.max_mw).tolist()
     strain = terms.strain(block, "ramp_strain", _STRAIN)
-    for t, (rise, fall) in enumerate(zip(cluster.rise_mw.tolist(), cluster.fall_mw.tolist(), strict=True)):
+    for t, (rise, fall) in enumerate(zip(group.rise_mw.tolist(), group.fall_mw.tolist(), strict=True)):
         if min(rise, fall) == np.inf:
             continue
         # Before the horizon, the unit's whole power counts as its minimum.

@@ -1,6 +1,6 @@
 """Identical thermal units as one integer count, and back.
 
-A count stands exactly for its units only if no ramp can bind. Other units stay clusters of one.
+A count stands exactly for its units only if no ramp can bind. Other units stay groups of one.
 """
 
 import math
@@ -14,7 +14,7 @@ from hydrouc.system.model import System, Thermal
 
 
 @dataclass(frozen=True, eq=False)
-class Cluster:
+class Group:
     """One unit's limits in periods and MW. Each array is [period]."""
 
     unit: Thermal
@@ -80,17 +80,18 @@ class Cluster:
         return np.asarray(np.r_[first, limit_mw[:-1]])
 
 
-def clusters_of(system: System, merge: bool = True) -> list[Cluster]:
+def groups_of(system: System, merge: bool = True) -> list[Group]:
     groups: dict[object, list[int]] = {}
+    named = {term.index for each in system.constraints for term in each.terms if term.quantity == "thermal"}
     for index, unit in enumerate(system.thermals):
-        alike = merge and _countable(Cluster(unit, (index,), system.step_hours))
+        alike = merge and index not in named and _countable(Group(unit, (index,), system.step_hours))
         values = (getattr(unit, field.name) for field in fields(unit) if field.name != "name")
         key = tuple(value.tobytes() if isinstance(value, np.ndarray) else value for value in values)
         groups.setdefault(key if alike else index, []).append(index)
-    return [Cluster(system.thermals[group[0]], tuple(group), system.step_hours) for group in groups.values()]
+    return [Group(system.thermals[group[0]], tuple(group), system.step_hours) for group in groups.values()]
 
 
-def _countable(one: Cluster) -> bool:
+def _countable(one: Group) -> bool:
     unit = one.unit
     caps_mw = np.minimum(unit.start_limit_mw, one.last_power_mw)
     capped = (caps_mw < unit.max_mw).any()
@@ -102,22 +103,22 @@ def _countable(one: Cluster) -> bool:
     )
 
 
-def unit_commitment(cluster: Cluster, on: Ints, started: Ints) -> Bools:
+def unit_commitment(group: Group, on: Ints, started: Ints) -> Bools:
     """[member, period], from the numbers running and started."""
-    if cluster.count == 1:
+    if group.count == 1:
         return np.asarray(on[None] > 0)
-    unit, periods = cluster.unit, len(on)
-    stopped = started - np.diff(on, prepend=cluster.count * unit.running)
-    rests = [*([-1] * (cluster.count * (not unit.running))), *np.repeat(np.arange(periods), stopped).tolist()]
+    unit, periods = group.unit, len(on)
+    stopped = started - np.diff(on, prepend=group.count * unit.running)
+    rests = [*([-1] * (group.count * (not unit.running))), *np.repeat(np.arange(periods), stopped).tolist()]
     starts = np.repeat(np.arange(periods), started).tolist()
-    taken = _cheapest_restarts(cluster, rests, starts)
-    running, since = np.full((cluster.count, periods + 1), unit.running), np.full(cluster.count, -(10**9))
-    resting = list(range(cluster.count * (not unit.running)))  # the member of each rest so far
+    taken = _cheapest_restarts(group, rests, starts)
+    running, since = np.full((group.count, periods + 1), unit.running), np.full(group.count, -(10**9))
+    resting = list(range(group.count * (not unit.running)))  # the member of each rest so far
     for period in range(periods):
         now = running[:, period + 1]
         now[:] = running[:, period]
         # The newest that may stop does, so that a run of one period bears both its limits at once.
-        free = np.flatnonzero(now & (period - since >= cluster.up_steps))
+        free = np.flatnonzero(now & (period - since >= group.up_steps))
         leaving = free[np.argsort(-since[free], kind="stable")[: stopped[period]]]
         now[leaving] = False
         resting += leaving.tolist()
@@ -126,16 +127,16 @@ def unit_commitment(cluster: Cluster, on: Ints, started: Ints) -> Bools:
     return running[:, 1:]
 
 
-def _cheapest_restarts(cluster: Cluster, rests: list[int], starts: list[int]) -> list[int]:
+def _cheapest_restarts(group: Group, rests: list[int], starts: list[int]) -> list[int]:
     """For each start, the rest that it ends. A rest is named by its first period; -1 began earlier."""
     from scipy.optimize import linear_sum_assignment
 
     def cost(start: int, rest: int) -> float:
         if rest < 0:
-            return cluster.cooling_cost(cluster.unit.hours_in_state + start * cluster.step_hours)
+            return group.cooling_cost(group.unit.hours_in_state + start * group.step_hours)
         return (
-            cluster.cooling_cost((start - rest) * cluster.step_hours)
-            if start - rest >= cluster.down_steps
+            group.cooling_cost((start - rest) * group.step_hours)
+            if start - rest >= group.down_steps
             else np.inf
         )
 
@@ -144,16 +145,16 @@ def _cheapest_restarts(cluster: Cluster, rests: list[int], starts: list[int]) ->
     return list(linear_sum_assignment([[cost(start, rest) for rest in rests] for start in starts])[1])
 
 
-def unit_powers_mw(cluster: Cluster, running: Bools, above_min_mw: Floats) -> Floats:
+def unit_powers_mw(group: Group, running: Bools, above_min_mw: Floats) -> Floats:
     """[member, period]: as equal as the limits on starting and stopping units allow, which costs least."""
-    unit = cluster.unit
-    if cluster.count == 1:
+    unit = group.unit
+    if group.count == 1:
         return np.asarray(running * (unit.min_mw + above_min_mw))
     around = np.pad(running, ((0, 0), (1, 1)), constant_values=((0, 0), (unit.running, True)))
     top = np.minimum(unit.max_mw, np.where(around[:, :-2], np.inf, unit.start_limit_mw))
-    room = (np.minimum(top, np.where(around[:, 2:], np.inf, cluster.last_power_mw)) - unit.min_mw) * running
+    room = (np.minimum(top, np.where(around[:, 2:], np.inf, group.last_power_mw)) - unit.min_mw) * running
     left, shares, periods = above_min_mw.copy(), np.zeros(room.shape), np.arange(len(above_min_mw))
     for rank, members in enumerate(np.argsort(room, axis=0)):
-        shares[members, periods] = np.minimum(room[members, periods], left / (cluster.count - rank))
+        shares[members, periods] = np.minimum(room[members, periods], left / (group.count - rank))
         left -= shares[members, periods]
     return np.asarray(running * unit.min_mw + shares)

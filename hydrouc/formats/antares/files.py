@@ -1,0 +1,165 @@
+"""A study's files, in a folder or a zip. Names are only looked up in a list, so none can lead outside."""
+
+import hashlib
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from hydrouc.errors import InputError
+from hydrouc.formats import size_limits
+from hydrouc.formats.inputs import note_read, recording
+from hydrouc.formats.problems import Problems
+from hydrouc.formats.size_limits import MEGABYTE
+from hydrouc.formats.text import decode, read_bytes
+
+MARKER = "study.antares"
+_FOLDERS = ("input", "settings", "user")
+ZIP_ENTRIES = 500_000
+ZIP_UNPACKED_BYTES = 10_000 * MEGABYTE  # of all that is read
+# Columns of zeros pack a thousandfold, so a ratio alone says nothing about a small archive.
+ZIP_RATIO, ZIP_RATIO_FROM_BYTES = 200, 500 * MEGABYTE
+_UNZIP = "Unpack the study, and give its folder."
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, NotImplementedError)
+
+
+class Files:
+    """Names are relative to the study, with forward slashes, in any case. It gathers problems and notes."""
+
+    def __init__(self, path: Path, archive: zipfile.ZipFile | None) -> None:
+        self.path, self._archive = path, archive
+        self.problems, self.notes = Problems(), list[str]()
+        self.absent: list[str] = []  # files that were read as empty
+        self._digests: dict[str, str] = {}
+        self._unpacked_bytes = 0
+        found = _in_folder(path) if archive is None else _in_archive(path, archive)
+        self._names: dict[str, str] = {}
+        for name, real in found:
+            if self._names.setdefault(name.lower(), real) is not real:
+                raise InputError(f"{path}: {name} is there twice, in some spelling. Remove one of the two.")
+
+    def __contains__(self, name: str) -> bool:
+        return name.lower() in self._names
+
+    def under(self, folder: str) -> list[str]:
+        return sorted(name for name in self._names if name.startswith(f"{folder.lower()}/"))
+
+    def place(self, name: str) -> str:
+        return f"{self.path}/{self._names.get(name.lower(), name)}"
+
+    def refuse(self, name: str, where: str, cause: str) -> None:
+        """Keeps a problem for the end of the reading."""
+        self.problems.add(InputError(f"{', '.join(filter(None, (self.place(name), where)))}: {cause}"))
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def text(self, name: str, required: bool = False) -> str:
+        """Empty if the file is absent or unreadable; the latter is kept as a problem."""
+        if (real := self._names.get(name.lower())) is None:
+            if required:
+                self.refuse(name, "", "there is no such file. Restore it; an empty one means zeros.")
+            return ""
+        data = self._bytes(real)
+        self._digests[name.lower()] = hashlib.sha256(data).hexdigest()
+        if len(data) < 1000 and not data.translate(None, b" \t\r\n\0\x1a\xef\xbb\xbf\xff\xfe"):
+            return ""  # nothing but blanks and a byte-order mark
+        return self.problems.attempt(decode, Path(self.place(name)), data) or ""
+
+    def manifest(self) -> bytes:
+        """What was read so far. It is the same for a folder and for its zip."""
+        return repr(sorted(self._digests.items())).encode()
+
+    @property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(self.manifest()).hexdigest()
+
+    def _bytes(self, real: str) -> bytes:
+        if self._archive is None:
+            file = self.path / real
+            if file.is_symlink() and not file.resolve().is_relative_to(self.path.resolve()):
+                raise _linked(file)
+            with recording():  # the study is recorded once, as a whole
+                return read_bytes(file, size_limits.TABLE_BYTES)
+        entry, place = self._archive.getinfo(real), f"{self.path}/{real}"
+        self._unpacked_bytes += entry.file_size
+        allowed = min(max(ZIP_RATIO * self.path.stat().st_size, ZIP_RATIO_FROM_BYTES), ZIP_UNPACKED_BYTES)
+        too_large = entry.file_size > size_limits.TABLE_BYTES  # in a folder too, so unpacking would not help
+        if too_large or self._unpacked_bytes > allowed:
+            raise InputError(
+                f"{place}: it unpacks to {entry.file_size / MEGABYTE:,.1f} MB. The limits for this zip are "
+                f"{size_limits.TABLE_BYTES / MEGABYTE:,g} MB a file and {allowed / MEGABYTE:,g} MB in all. "
+                + ("Remove some of its columns." if too_large else _UNZIP)
+            )
+        # Only these two are unpacked piece by piece, and so no further than the size that they state.
+        if entry.flag_bits & 1 or entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise InputError(f"{place}: it has a password, or is not packed by deflate. {_UNZIP}")
+        try:
+            with self._archive.open(entry) as packed:
+                return packed.read(entry.file_size + 1)
+        except _ZIP_FAULTS as error:
+            raise InputError(f"{place}: the zip is damaged ({error}). Make or copy it again.") from None
+
+
+def _linked(path: Path) -> InputError:
+    return InputError(f"{path}: this is a link to another place. Put a copy in the study instead.")
+
+
+def _in_folder(root: Path) -> Iterator[tuple[str, str]]:
+    def unreadable(error: OSError) -> None:
+        raise InputError(f"{error.filename}: cannot be read: {error.strerror}. Check its rights.")
+
+    for folder, inner, names in os.walk(root, onerror=unreadable):
+        if (here := Path(folder)) == root:
+            inner[:] = [name for name in inner if name.lower() in _FOLDERS]
+        for name in inner:
+            if (here / name).is_symlink():
+                raise _linked(here / name)
+        for name in names:
+            if (here / name).is_file():
+                yield ((here / name).relative_to(root).as_posix(),) * 2
+
+
+def _in_archive(path: Path, archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
+    if len(entries := archive.namelist()) > ZIP_ENTRIES:
+        raise InputError(f"{path}: the zip has more than {ZIP_ENTRIES:,} entries. {_UNZIP}")
+    names = [(real.replace("\\", "/"), real) for real in entries]
+    for name, _ in names:
+        if name.startswith("/") or ".." in name.split("/") or name[1:3] == ":/":
+            raise InputError(
+                f"{path}: the entry {name!r} points outside the zip. Zip the study's folder again."
+            )
+    roots = [name[: -len(MARKER)] for name, _ in names if name.lower().rpartition("/")[2] == MARKER]
+    root = min(roots, key=len, default="")
+    if not roots or not all(each.startswith(root) for each in roots):
+        found = "several studies" if roots else f"no {MARKER}"
+        raise InputError(f"{path}: the zip holds {found}. Zip the folder of one Antares study.")
+    for name, real in names:
+        if name.startswith(root) and not name.endswith("/"):
+            yield name.removeprefix(root), real
+
+
+@contextmanager
+def open_study(path: Path) -> Iterator[Files]:
+    """From its folder, its `study.antares` or a zip. It is one input, whose digest is `fingerprint`."""
+    with ExitStack() as stack:
+        archive = None
+        try:
+            if path.name.lower() == MARKER and path.is_file():
+                path = path.parent
+            if not path.is_dir():
+                archive = stack.enter_context(zipfile.ZipFile(path))
+        except FileNotFoundError:
+            raise InputError(f"{path}: there is no such file or folder. Check the path.") from None
+        except _ZIP_FAULTS as error:
+            raise InputError(
+                f"{path}: cannot be read as a zip ({error}). Give an Antares study's folder, or a zip of it."
+            ) from None
+        files = Files(path, archive)
+        if MARKER not in files:
+            raise InputError(f"{path}: there is no {MARKER} in this folder. Give the folder that holds it.")
+        yield files
+        note_read(path, files.manifest())

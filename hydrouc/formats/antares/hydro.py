@@ -1,0 +1,187 @@
+"""Each area's hydro: its run of river, its turbines and any reservoir."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hydrouc.arrays import Floats, Ints
+from hydrouc.formats.antares.chance import HydroNoise, Stream, drawn_level
+from hydrouc.formats.antares.columns import Columns
+from hydrouc.formats.antares.ini import Ini, id_of
+from hydrouc.formats.antares.matrices import DAYS, HOURS, matrix, refuse_where, within
+from hydrouc.formats.antares.settings import GENERAL
+from hydrouc.study.model import MONTH_DAYS, EnergyReservoir, Hydro, Power, Supply
+from hydrouc.study.series import DAY_HOURS, Series, by_day, series
+
+_CAPACITY = "input/hydro/common/capacity"
+_PARAMETERS = (
+    *("inter-daily-breakdown", "intra-daily-modulation", "inter-monthly-breakdown", "follow load"),
+    *("reservoir", "reservoir capacity", "initialize reservoir date", "hard bounds", "power to level"),
+    *("use water", "use heuristic", "use leeway", "leeway low", "leeway up", "pumping efficiency"),
+    "overflow spilled cost difference",
+)
+
+
+def month_days(first_month: int) -> tuple[int, ...]:
+    return MONTH_DAYS[first_month:] + MONTH_DAYS[:first_month]
+
+
+class HydroReader:
+    """`hydro.ini` has a section for each parameter, and in it a key for each area."""
+
+    def __init__(self, columns: Columns, areas: list[str]) -> None:
+        self.columns, self.files, self.settings, self.areas = columns, columns.files, columns.settings, areas
+        self.ini = Ini(self.files, "input/hydro/hydro.ini")
+        for section in self.ini.sections:
+            section.note_unread(areas)
+            if section.name.lower() not in _PARAMETERS:
+                self.files.note(
+                    f"{self.ini.name}: the section [{section.name}] is unknown, and has no effect."
+                )
+        self._curves = [matrix(self.files, f"{_CAPACITY}/reservoir_{area}.txt", DAYS, 3) for area in areas]
+        self._start_months = [
+            (self.ini["initialize reservoir date"].whole(area, 0, 0, 11) - self.settings.first_month) % 12
+            for area in areas
+        ]
+        self._initial_shares = self._drawn_levels()
+        self._draws = Stream(self.settings.seeds["hydro-costs"]).take(self.settings.year_count, len(areas))
+
+    def _drawn_levels(self) -> Floats:
+        """[year, area]. Areas without a reservoir take their draws too."""
+        firsts = np.cumsum([0, *month_days(self.settings.first_month)])[self._start_months]
+        ends = [curves[:, day].tolist() for curves, day in zip(self._curves, firsts, strict=True)]
+        draws = iter(Stream(self.settings.seeds["initial-reservoir-levels"]))
+        years = range(self.settings.year_count)
+        return np.array([[drawn_level(low, mean, high, draws) for low, mean, high in ends] for _ in years])
+
+    def read(self, index: int) -> Iterator[Hydro | Supply]:
+        area, files, ini = self.areas[index], self.files, self.ini
+        names = [f"input/hydro/series/{area}/{name}.txt" for name in ("ror", "mod", "mingen")]
+        river, inflow = matrix(files, names[0], HOURS), matrix(files, names[1], DAYS)
+        least = np.zeros((1, HOURS)) if self.settings.version < 860 else matrix(files, names[2], HOURS)
+        if len(widths := {len(river), len(inflow), len(least)} - {1}) > 1:
+            files.refuse(
+                names[1], "", "ror, mod and mingen differ in their columns. Give each as many, or one."
+            )
+        choice = self.columns.choice(("hydro", area), max(widths, default=1))
+        yield Supply(f"run of river of {area}", index, "run of river", self.columns.chosen(river, choice))
+        turbines, pumps = self._powers(area, choice)
+        managed = ini["reservoir"].flag(area, False)
+        if not (inflow > 0).any() and not _works(turbines):
+            return
+        most = turbines.max_mw.values.repeat(turbines.max_mw.run_rows, axis=1).max(axis=0)
+        refuse_where(
+            files, names[2], least > most, "this is above the turbines' power. Lower it, or raise that."
+        )
+        heuristic = ini["use heuristic"].flag(area, True)
+        inflow_mwh, min_mw = (
+            self.columns.chosen(each, choice) for each in (inflow, within(files, names[2], least))
+        )
+        if not managed and least.any():
+            self._check_months(names[2], inflow_mwh, min_mw)
+        hydro = Hydro(
+            name=f"hydro of {area}",
+            area=index,
+            inflow_mwh=inflow_mwh,
+            turbines=turbines,
+            reservoir=self._reservoir(index, pumps, heuristic) if managed else None,
+            min_mw=min_mw,
+            follows=self._followed(index)
+            if ini["follow load"].flag(area, True) and (managed or heuristic)
+            else None,
+            monthly_exponent=ini["inter-monthly-breakdown"].number(area, 1, 0, 1e3),
+            daily_exponent=ini["inter-daily-breakdown"].number(area, 1, 0, 1e3),
+            daily_modulation=ini["intra-daily-modulation"].number(area, 24, 1),
+        )
+        if self.settings.fluctuations == "minimize ramping":
+            yield replace(hydro, change_cost_per_mw=0.01 * (1 + self._draws[:, index] / 10))
+        elif self.settings.fluctuations == "minimize excursions":
+            yield replace(hydro, range_cost_per_mw=0.1 * (1 + self._draws[:, index] / 100))
+        else:
+            noise = HydroNoise(self.settings.seeds["hydro-costs"], index, len(self.areas))
+            yield replace(hydro, offset_per_mwh=noise)
+
+    def _check_months(self, name: str, inflow_mwh: Series, min_mw: Series) -> None:
+        firsts = np.cumsum([0, *month_days(self.settings.first_month)[:-1]])
+        for year in self.settings.years:
+            lacking = np.add.reduceat(by_day(min_mw.of(year)) - inflow_mwh.of(year), firsts) > 1e-6
+            if lacking.any():
+                cause = "the month from here asks for more than flows in, with no reservoir. Lower it."
+                self.files.refuse(name, f"line {firsts[lacking.argmax()] * DAY_HOURS + 1}", cause)
+                return
+
+    def _powers(self, area: str, choice: Ints) -> list[Power]:
+        """Of the turbines, and of the pumps."""
+        files, daily = self.files, f"{_CAPACITY}/maxpower_{area}.txt"
+        hourly = f"input/hydro/series/{area}/maxHourly{{}}Power.txt"
+        if not self.settings.hourly_hydro_power and (daily in files or hourly.format("Gen") not in files):
+            table = within(files, daily, matrix(files, daily, DAYS, 4))
+            hours = within(files, daily, table[1::2], 0, DAY_HOURS)
+            return [Power(series(table[2 * way].repeat(DAY_HOURS)), series(hours[way])) for way in (0, 1)]
+        powers = []
+        for way in ("Gen", "Pump"):
+            power = within(files, hourly.format(way), matrix(files, hourly.format(way), HOURS))
+            name = f"{_CAPACITY}/maxDaily{way}Energy_{area}.txt"
+            hours = within(files, name, matrix(files, name, DAYS, 1), 0, DAY_HOURS)
+            powers.append(Power(self.columns.chosen(power, choice), series(hours)))
+        return powers
+
+    def _followed(self, index: int) -> tuple[tuple[int, float], ...]:
+        if (name := f"input/hydro/allocation/{self.areas[index]}.ini") not in self.files:
+            return ((index, 1.0),)
+        section, weights = Ini(self.files, name)["allocation"], {}
+        for entry in section.entries:
+            if id_of(entry.key) in self.areas:
+                weights[self.areas.index(id_of(entry.key))] = section.checked(entry, entry.value)
+            else:
+                section.refuse(entry, "there is no such area. Remove the line, or mend the name.")
+        return tuple(weights.items())
+
+    def _reservoir(self, index: int, pumps: Power, heuristic: bool) -> EnergyReservoir:
+        area, files, ini, settings = self.areas[index], self.files, self.ini, self.settings
+        if settings.hot_start:
+            cause = f"hydrouc does not model a hot start, which hands {area}'s level from year to year."
+            files.refuse(GENERAL, "initial-reservoir-levels", f"{cause} Set it to cold start.")
+        name = f"{_CAPACITY}/reservoir_{area}.txt"
+        low, mean, high = within(files, name, self._curves[index], 0, 1)
+        refuse_where(files, name, (low > mean) | (mean > high), "the curves cross. Give low, average, high.")
+        valued, efficiency = ini["use water"].flag(area, False), ini["pumping efficiency"].number(area, 1, 0)
+        if not heuristic and (settings.by_days or not valued):
+            ini["use heuristic"].refuse(
+                area,
+                "without the heuristic, a reservoir needs 'use water' and simplex-range = week. Set those.",
+            )
+        leeway = values = credits = None
+        if ini["use leeway"].flag(area, False):
+            least = ini["leeway low"].number(area, 1, 0)
+            leeway = least, ini["leeway up"].number(area, 1, least)
+        if valued:
+            values = matrix(files, f"{_CAPACITY}/waterValues_{area}.txt", DAYS, 101, required=True).T
+        if ini["power to level"].flag(area, False):
+            name = f"{_CAPACITY}/creditmodulations_{area}.txt"
+            credits = within(files, name, matrix(files, name, 2, 101, required=True)).T
+        overflow_cost = ini["overflow spilled cost difference"].number(area, float(settings.version >= 920))
+        return EnergyReservoir(
+            capacity_mwh=ini["reservoir capacity"].number(area, None, 1e-6),
+            initial_share=self.columns.levels(("hl", area), self._initial_shares[:, index]),
+            low_share=series(low),
+            high_share=series(high),
+            hard_bounds=ini["hard bounds"].flag(area, False),
+            final_share=self.columns.levels(("hfl", area), np.full(settings.year_count, np.nan)),
+            start_month=self._start_months[index],
+            heuristic=heuristic,
+            leeway=leeway,
+            water_values_per_mwh=values,
+            layered=settings.layered and valued,
+            credits=credits,
+            pumps=pumps if efficiency > 0 and _works(pumps) else None,
+            pump_efficiency=efficiency,
+            overflow_cost_per_mwh=overflow_cost,
+        )
+
+
+def _works(power: Power) -> bool:
+    assert power.hours is not None
+    daily = by_day(power.max_mw.values.repeat(power.max_mw.run_rows, axis=1))
+    return bool((daily * power.hours.of(0) > 0).any())

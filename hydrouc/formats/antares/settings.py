@@ -1,0 +1,178 @@
+"""A study's version and `generaldata.ini`."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hydrouc.arrays import Floats
+from hydrouc.formats.antares.files import MARKER, Files
+from hydrouc.formats.antares.ini import Ini, Section, number_in
+from hydrouc.formats.antares.matrices import DAYS
+from hydrouc.study.model import Commitment
+
+Expansion = Literal["fast", "accurate"]  # Xpansion's `uc_type`, which overrides the study's own modes
+GENERAL = "settings/generaldata.ini"
+MOST_YEARS = 100_000
+# In the order in which intra-modal kinds are drawn.
+KINDS = ("load", "hydro", "wind", "thermal", "solar", "renewables", "ntc")
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+_SEEDS = (
+    *("tsgen-wind", "tsgen-load", "tsgen-hydro", "tsgen-thermal", "tsgen-solar", "tsnumbers"),
+    *("unsupplied-energy-costs", "spilled-energy-costs", "thermal-costs", "hydro-costs"),
+    "initial-reservoir-levels",
+)
+DEFAULT_SEEDS = {name: 5489 + 1_000_000 * place for place, name in enumerate(_SEEDS)}
+# The capacity that replaces a link's own, and whether virtual links get it too.
+_CAPACITIES: dict[str, tuple[float | None, bool]] = {
+    **dict.fromkeys(("local-values", "true", "enabled"), (None, True)),
+    **dict.fromkeys(("null-for-all-links", "false"), (0.0, True)),
+    **dict.fromkeys(("infinite-for-all-links", "infinite"), (np.inf, True)),
+    "null-for-physical-links": (0.0, False),
+    "infinite-for-physical-links": (np.inf, False),
+}
+_COMMITMENTS: dict[str, Commitment] = {"fast": "fast", "accurate": "accurate", "milp": "milp"}
+_INCLUDED = (
+    "constraints",
+    "hurdlecosts",
+    "tc-minstablepower",
+    "tc-min-ud-time",
+    "dayahead",
+    "spinningreserve",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    version: int  # 9.2 is 920
+    caption: str
+    year_count: int
+    years: tuple[int, ...]
+    weights: Floats  # [year]
+    first_day: int
+    weeks: int
+    first_month: int  # 0 is January
+    derated: bool
+    ruleset: str | None
+    generated: frozenset[str]
+    intra_modal: frozenset[str]
+    inter_modal: frozenset[str]
+    thermal_columns: int
+    thermal_refresh_years: int
+    included: frozenset[str]
+    capacity_mw: float | None
+    capacity_of_virtual_links: bool
+    commitment: Commitment
+    second_pass: bool
+    by_days: bool
+    fluctuations: str
+    hot_start: bool
+    layered: bool
+    maximise_generation: bool
+    shaves_peaks: bool
+    renewable_clusters: bool
+    hourly_hydro_power: bool
+    seeds: dict[str, int]
+
+
+def _version(header: Section) -> int:
+    value = number_in(header.text("version"))
+    version = round(value * 100 if value < 100 else value) if abs(value) < 1e6 else 0
+    if not 700 <= version < 930 or header.text("version") == "9.10":  # which is not 9.1
+        header.refuse("version", "hydrouc reads versions 7.0 to 9.2. Save the study in one of those.")
+    return version
+
+
+def _playlist(section: Section, count: int) -> tuple[tuple[int, ...], Floats]:
+    played, weights = np.full(count, section.flag("playlist_reset", True)), np.ones(count)
+    for entry in section.entries:
+        key, (text, _, weight) = entry.key.replace(" ", ""), entry.value.partition(",")
+        if key == "playlist_reset":
+            continue
+        year = int(section.checked(entry, text, 0))
+        if key not in ("playlist_year+", "playlist_year-", "playlist_year_weight"):
+            section.refuse(entry, "this key is unknown. Use playlist_year +, - or playlist_year_weight.")
+        elif year >= count:
+            section.files.note("The playlist names years beyond nbyears; as in Antares, they play no part.")
+        elif key == "playlist_year_weight":
+            weights[year] = section.checked(entry, weight, 0)
+        else:
+            played[year] = key.endswith("+")
+    if not weights[played].any():
+        section.refuse(None, "no year with a weight is played. Add one, or set user-playlist = false.")
+    return tuple(np.flatnonzero(played).tolist()), weights
+
+
+def read_settings(files: Files, expansion: Expansion | None) -> Settings:
+    header = Ini(files, MARKER)["antares"]
+    version = _version(header)
+    ini = Ini(files, GENERAL, required=True)
+    if ini.name in files and not ini["general"].line:
+        files.refuse(ini.name, "", "it has no [general] section. Restore the file.")
+    files.problems.refuse_any()  # nothing else can be read without these
+    general, optimisation, other = ini["general"], ini["optimization"], ini["other preferences"]
+    derated = general.flag("derated", False)
+    count = 1 if derated else general.whole("nbyears", 1, 1, MOST_YEARS)
+    listed = general.flag("user-playlist", False) and not derated
+    years, weights = _playlist(ini["playlist" if listed else ""], count)
+    first, last = general.whole("simulation.start", 1, 1, DAYS), general.whole("simulation.end", DAYS, 1, 366)
+    if (weeks := (min(last, DAYS) - first + 1) // 7) < 1:
+        general.refuse("simulation.end", f"from day {first}, that is less than a week. Give at least 7 days.")
+    mode = general.word("mode", ("economy", "economic", "adequacy", "expansion"), "economy")
+    if mode == "adequacy" and expansion is None:
+        files.note("The study's mode is Adequacy. It is run as Economy: costs and commitment count in full.")
+    ini["adequacy patch"].refuse_flag("include-adq-patch", "the adequacy patch")
+    starts = {"cold start": False, "hot start": True}
+    other.word("day-ahead-reserve-management", ("global",), "global")
+    included = {name for name in _INCLUDED if optimisation.flag(f"include-{name}", True)}
+    if expansion is not None:
+        switched = {"tc-minstablepower", "tc-min-ud-time", "dayahead"}
+        included = included - switched if expansion == "fast" else included | switched
+    custom = general.flag("custom-scenario", general.flag("custom-ts-numbers", False)) and not derated
+    refreshed = "thermal" in general.words("refreshtimeseries", KINDS)
+    capacity_mw, of_virtual = optimisation.choice("transmission-capacities", _CAPACITIES, "local-values")
+    seeds, policies = ini["seeds - Mersenne Twister"], ("accommodate rule curves", "maximize generation")
+    fluctuations = ("free modulations", "minimize ramping", "minimize excursions")
+    shedding = {"shave peaks": True, "accurate shave peaks": True, "minimize duration": False}
+    hourly = ini["compatibility"].choice("hydro-pmax", {"daily": False, "hourly": True}, "daily")
+    settings = Settings(
+        version=version,
+        caption=header.text("caption"),
+        year_count=count,
+        years=years,
+        weights=weights,
+        first_day=first - 1,
+        weeks=weeks,
+        first_month=_MONTHS.index(general.word("first-month-in-year", _MONTHS, "january")),
+        derated=derated,
+        ruleset=general.text("active-rules-scenario") if custom else None,
+        generated=general.words("generate", KINDS),
+        intra_modal=general.words("intra-modal", KINDS),
+        inter_modal=general.words("inter-modal", KINDS),
+        thermal_columns=general.whole("nbtimeseriesthermal", 1, 1, 10_000),
+        thermal_refresh_years=(refreshed and general.whole("refreshintervalthermal", 100, 0, 1e9)) or count,
+        included=frozenset(included),
+        capacity_mw=capacity_mw,
+        capacity_of_virtual_links=of_virtual,
+        commitment=expansion or other.choice("unit-commitment-mode", _COMMITMENTS, "fast"),
+        second_pass=expansion is None and mode != "expansion",
+        by_days=optimisation.choice("simplex-range", {"week": False, "day": True}, "week"),
+        fluctuations=other.word("power-fluctuations", fluctuations, fluctuations[0]),
+        hot_start=other.choice("initial-reservoir-levels", starts, "cold start"),
+        layered=other.choice("hydro-pricing-mode", {"fast": False, "accurate": True}, "fast"),
+        maximise_generation=other.word("hydro-heuristic-policy", policies, policies[0]) == policies[1],
+        shaves_peaks=other.choice("shedding-policy", shedding, "shave peaks"),
+        renewable_clusters=other.choice(
+            "renewable-generation-modelling", {"aggregated": False, "clusters": True}, "aggregated"
+        ),
+        hourly_hydro_power=version == 910 or (version > 910 and hourly),
+        seeds={name: seeds.whole(f"seed-{name}", seed, 0, 2**32 - 1) for name, seed in DEFAULT_SEEDS.items()},
+    )
+    if settings.by_days and settings.layered:
+        optimisation.refuse(
+            "simplex-range", "hydro-pricing-mode = accurate needs whole weeks. Change either."
+        )
+    return settings

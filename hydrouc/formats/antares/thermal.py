@@ -1,0 +1,192 @@
+"""Thermal clusters, with their availability stored or generated."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hydrouc.arrays import Floats, Ints
+from hydrouc.formats.antares.chance import Stream, cost_noise
+from hydrouc.formats.antares.columns import Columns, rounded
+from hydrouc.formats.antares.files import Files
+from hydrouc.formats.antares.ini import Ini, Section
+from hydrouc.formats.antares.matrices import DAYS, HOURS, matrix, refuse_where, within
+from hydrouc.formats.antares.outages import Law, Outages, available_units
+from hydrouc.formats.antares.settings import Settings
+from hydrouc.study.model import StudyCluster
+from hydrouc.study.series import DAY_HOURS, WEEK_HOURS, Series, series
+
+_GENERATION = {"use global": None, "force generation": True, "force no generation": False}
+_HARMLESS = (
+    *(
+        "group",
+        "co2",
+        "nh3",
+        "nmvoc",
+        "nox",
+        "pm2_5",
+        "pm5",
+        "pm10",
+        "so2",
+        "op1",
+        "op2",
+        "op3",
+        "op4",
+        "op5",
+    ),
+    *("efficiency", "variableomcost", "marginal-cost", "market-bid-cost"),
+    *("law.forced", "law.planned", "volatility.forced", "volatility.planned"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Listed:
+    """A cluster as its area's list has it. Disabled ones take their draws too."""
+
+    area: int
+    area_id: str
+    id: str
+    section: Section
+    enabled: bool
+    must_run: bool
+    generated: bool
+    units: int
+    nominal_mw: float
+
+    @property
+    def key(self) -> tuple[str, str, str]:
+        return "thermal", self.area_id, self.id
+
+    def file(self, folder: str, name: str) -> str:
+        return f"input/thermal/{folder}/{self.area_id}/{self.id}/{name}.txt"
+
+
+def list_clusters(files: Files, settings: Settings, areas: list[str]) -> list[Listed]:
+    listed = []
+    for area, area_id in enumerate(areas):
+        for key, section in Ini(files, f"input/thermal/clusters/{area_id}/list.ini").by_id().items():
+            forced = section.choice("gen-ts", _GENERATION, "use global")
+            generated = "thermal" in settings.generated if forced is None else forced
+            flags = section.flag("enabled", True), section.flag("must-run", False), generated
+            size = section.whole("unitcount", 0, 0, 1e9), section.number("nominalcapacity", 0, 0)
+            listed.append(Listed(area, area_id, key, section, *flags, *size))
+    return listed
+
+
+def _outages(files: Files, cluster: Listed) -> Outages:
+    data = matrix(files, name := cluster.file("prepro", "data"), DAYS, 6, required=True)
+    days, rates, planned = data[:2], within(files, name, data[2:4], 0, 1), within(files, name, data[4:])
+    short = ((days < 1) & ((rates > 0) | [[False], [planned[0].any()]])) | (days > DAYS)
+    refuse_where(files, name, short, f"an outage's duration is out of range. Give 1 to {DAYS} days.")
+    refuse_where(
+        files, name, planned[0] > planned[1], "the fewest planned outages exceed the most. Swap them."
+    )
+    forced_law, planned_law = (
+        Law(
+            cluster.section.choice(f"law.{kind}", {"uniform": False, "geometric": True}, "uniform"),
+            cluster.section.number(f"volatility.{kind}", 0, 0, 1),
+        )
+        for kind in ("forced", "planned")
+    )
+    whole_days, whole_units = days.clip(1, DAYS).astype(np.int64), planned.astype(np.int64)
+    return Outages(cluster.units, whole_days, rates, whole_units, (forced_law, planned_law))
+
+
+def _generated(columns: Columns, listed: list[Listed]) -> dict[Listed, tuple[Ints, Ints]]:
+    """For each such cluster: the units [column, day], and each year's column. All share one stream."""
+    settings, width = columns.settings, columns.settings.thermal_columns
+    clusters = [each for each in listed if each.generated and each.units and each.nominal_mw]
+    outages = [_outages(columns.files, each) for each in clusters]
+    batches = np.arange(settings.year_count) // settings.thermal_refresh_years
+    choices = [batches * width + columns.choice(each.key, width) for each in clusters]
+    used = [np.arange(width) if settings.derated else np.unique(choice) for choice in choices]
+    kept: list[list[Ints]] = [[] for _ in clusters]
+    draws = iter(Stream(settings.seeds["tsgen-thermal"]))
+    for batch in range(batches[-1] + 1):
+        for each, numbers, units in zip(outages, used, kept, strict=True):
+            units.append(available_units(each, width, draws)[numbers[numbers // width == batch] % width])
+    return {
+        cluster: (np.vstack(units), np.searchsorted(numbers, choice))
+        for cluster, units, numbers, choice in zip(clusters, kept, used, choices, strict=True)
+    }
+
+
+def _costs(columns: Columns, cluster: Listed, modulation: Floats, choice: Ints) -> tuple[Series, Series]:
+    """The marginal cost, and the bid."""
+    files, section = columns.files, cluster.section
+    if not section.choice("costgeneration", {"setmanually": False, "usecosttimeseries": True}, "setmanually"):
+        cost, bid = section.number("marginal-cost", 0), section.number("market-bid-cost", 0)
+        return series(cost * modulation[0]), series(bid * modulation[1])
+    fuel, carbon = (matrix(files, cluster.file("series", name), HOURS) for name in ("fuelCost", "CO2Cost"))
+    if len({len(fuel), len(carbon)} - {1}) > 1:
+        cause = f"it has {len(carbon)} columns and fuelCost.txt has {len(fuel)}. Give as many, or one."
+        files.refuse(cluster.file("series", "CO2Cost"), "", cause)
+        carbon = carbon[:1]
+    costs = fuel * 360 / section.number("efficiency", 100, 1e-6, 100) + section.number("co2", 0) * carbon
+    costs += section.number("variableomcost", 0)
+    choice = choice.clip(max=len(costs) - 1)
+    return series(costs * modulation[0], choice), series(costs * modulation[1], choice)
+
+
+def _cluster(
+    columns: Columns, cluster: Listed, made: tuple[Ints, Ints] | None, draws: Floats
+) -> StudyCluster:
+    files, settings, section = columns.files, columns.settings, cluster.section
+    modulation = matrix(files, name := cluster.file("prepro", "modulation"), HOURS, 4, required=True)
+    within(files, name, modulation[2:])
+    if made is not None:
+        stored = rounded((made[0] * cluster.nominal_mw).repeat(DAY_HOURS, axis=1) * modulation[2])
+        available, choice = (
+            columns.chosen(stored, made[1]),
+            columns.choice(cluster.key, settings.thermal_columns),
+        )
+    else:
+        name = cluster.file("series", "series")
+        stored = np.zeros((1, HOURS)) if cluster.generated else matrix(files, name, HOURS, required=True)
+        choice = columns.choice(cluster.key, len(stored))
+        available = columns.chosen(within(files, name, stored), choice)
+    share = 1 - section.number("spinning", 0, 0, 100) / 100 * ("spinningreserve" in settings.included)
+    stable_mw = section.number("min-stable-power", 0, 0) * ("tc-minstablepower" in settings.included)
+    unit_mw, values = cluster.nominal_mw * share, available.values * share
+    if "thermal" not in settings.generated and unit_mw > 0:
+        raised = min(stable_mw, unit_mw) * np.ceil(values / unit_mw - 1e-9)
+        if (raised > values + 1e-6).any():
+            files.note(
+                "As in Antares, an availability below its units' minimum stable power is raised to that."
+            )
+        values = np.maximum(values, raised)
+    longest = WEEK_HOURS if "tc-min-ud-time" in settings.included else 1
+    up, down = (min(max(section.whole(f"min-{way}-time", 1, 0, 1e9), 1), longest) for way in ("up", "down"))
+    if np.ptp(modulation[1]) > 0:
+        files.note("Bids are modulated hour by hour. Some Antares solvers from 8.7 on read one row instead.")
+    cost, bid = _costs(columns, cluster, modulation, choice)
+    result = StudyCluster(
+        name=f"{cluster.area_id}.{cluster.id}",
+        area=cluster.area,
+        units=cluster.units,
+        unit_min_mw=stable_mw,
+        unit_max_mw=unit_mw,
+        available_mw=replace(available, values=values),
+        cost_per_mwh=cost,
+        bid_per_mwh=bid,
+        least_mw=series(modulation[3] * cluster.units * cluster.nominal_mw),
+        fixed_cost_per_hour=section.number("fixed-cost", 0),
+        start_cost=section.number("startup-cost", 0),
+        min_up_hours=up,
+        min_down_hours=down,
+        bid_offset_per_mwh=cost_noise(draws, section.number("spread-cost", 0, 0), thermal=True),
+    )
+    section.note_unread(_HARMLESS)
+    return result
+
+
+def read_clusters(columns: Columns, listed: list[Listed]) -> dict[Listed, StudyCluster]:
+    """The enabled ones."""
+    made, settings = _generated(columns, listed), columns.settings
+    draws = Stream(settings.seeds["thermal-costs"]).take(settings.year_count, len(listed))
+    # In each area, the enabled clusters take the first draws.
+    ranked = sorted(listed, key=lambda each: (each.area, not each.enabled))
+    return {
+        each: _cluster(columns, each, made.get(each), column)
+        for each, column in zip(ranked, draws.T, strict=True)
+        if each.enabled
+    }

@@ -1,0 +1,121 @@
+"""The keys that a study adds to those of a system file, and those that it cannot take."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from hydrouc.formats.explain import Fault
+from hydrouc.formats.study.candidate_keys import CandidateKeys, InvestmentLimitKeys
+from hydrouc.formats.system.toml_network import ClusterKeys
+from hydrouc.formats.system.toml_records import SystemFile
+from hydrouc.formats.system.toml_stores import EnergyReservoirKeys
+from hydrouc.formats.system.toml_values import Size
+from hydrouc.river.fields import Count, Record, Text
+from hydrouc.study.model import Commitment
+
+MOST_WEEKS, MOST_YEARS = 520, 10_000
+
+
+class StudyKeys(Record):
+    weeks: Count = Field(description="How many weeks a year has.")
+    years: Count = Field(default=1, description="How many Monte-Carlo years there are.")
+    mode: Commitment = Field(default="fast", description="The commitment: `fast`, `accurate` or `milp`.")
+    seed: Count = Field(default=0, description="Chooses the draws of forced outages.")
+    weights: tuple[Size, ...] | None = Field(
+        default=None, description="One for each year; else all are equal."
+    )
+    hourly_series: Text | None = Field(default=None, description="A table by `hour`, relative to this file.")
+    daily_series: Text | None = Field(default=None, description="One by `day`.")
+    weekly_series: Text | None = Field(default=None, description="One by `week`.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, most in (("weeks", MOST_WEEKS), ("years", MOST_YEARS)):
+            if not 1 <= getattr(self, key) <= most:
+                raise ValueError(f"{key} is {getattr(self, key):,}. Give 1 to {most:,}.")
+        if self.weights is not None and len(self.weights) != self.years:
+            raise ValueError(
+                f"weights has {len(self.weights)} values, and years is {self.years}. Give one each."
+            )
+        if self.weights is not None and not any(self.weights):
+            raise ValueError("all weights are 0. Give at least one year a weight.")
+        return self
+
+
+class ForcedOutageKeys(Record):
+    outage_rate: Size = Field(default=0.0, description="The fraction of days on which a unit is out.")
+    outage_days: Size = Field(default=1.0, description="The mean length of an outage.")
+
+    @model_validator(mode="after")
+    def _check_outages(self) -> Self:
+        if "outage_days" in self.model_fields_set and not self.outage_rate:
+            raise ValueError("outage_days has no effect without outage_rate. Give that, or remove it.")
+        if self.outage_days < 1:
+            raise ValueError(f"outage_days is {self.outage_days:g}. Outages last whole days: give 1 or more.")
+        if self.outage_rate > (most := self.outage_days / (self.outage_days + 1)):
+            raise ValueError(
+                f"outage_rate {self.outage_rate:g} leaves less than a day between outages of outage_days "
+                f"{self.outage_days:g}. Give a fraction up to {most:.3g}, not per cent; or longer outages."
+            )
+        return self
+
+
+class ReservoirRuleKeys(Record):
+    water_values: Text | None = Field(
+        default=None, description="A file of water values, relative to this one; else the heuristic decides."
+    )
+
+
+class StudyClusterKeys(ForcedOutageKeys, ClusterKeys):
+    pass
+
+
+class StudyReservoirKeys(ReservoirRuleKeys, EnergyReservoirKeys):
+    pass
+
+
+class StudyFile(SystemFile):
+    study: StudyKeys
+    cluster: tuple[StudyClusterKeys, ...] = ()
+    energy_reservoir: tuple[StudyReservoirKeys, ...] = ()
+    candidate: tuple[CandidateKeys, ...] = ()  # these two are for `expand` alone
+    investment_limit: tuple[InvestmentLimitKeys, ...] = ()
+
+
+_TAKEN = {"format", "name", "deficit_cost_per_mwh", "surplus_cost_per_mwh", "table"}
+_TAKEN |= {"area", "link", "cluster", "renewable", "energy_reservoir", "storage", "constraint"}
+_AS_ENERGY = "Write it as [[energy_reservoir]]"
+_IN_AREA = "Move it into an [[area]]"
+_REMEDIES = {
+    "thermal": "Write the units as [[cluster]]",
+    **dict.fromkeys(("reservoir", "arc", "river"), _AS_ENERGY),
+    **dict.fromkeys(("demand_mw", "uplift_mw"), _IN_AREA),
+    "series": "Name it under [study], as hourly_series, daily_series or weekly_series",
+    "reserve_mw": "Give an [[area]] an uplift_mw",
+    "periods": "Give weeks under [study]",
+}
+_SURPLUS = "All its power enters the area, where surplus_cost_per_mwh prices what is not used. Remove it"
+_PARTS_REMEDIES = {
+    "cluster": {"running_before": "Each week is in cyclic time. Remove it"},
+    "renewable": {"min_mw": _SURPLUS, "curtailment_cost_per_mwh": _SURPLUS, "trip_share": "Remove it"},
+    "storage": {"min_output_mw": "Write a [[constraint]] on its output"},
+    "energy_reservoir": {
+        "end_value": "Give water_values, which has one for each week",
+        "max_overflow_mw": "Write a [[constraint]] on its overflow",
+        **dict.fromkeys(("output_cost_per_mwh", "input_cost_per_mwh"), "Give water_values, or remove it"),
+    },
+}
+
+
+def foreign_keys(document: dict[str, Any]) -> Iterator[Fault]:
+    """Those of a system file that a study cannot take."""
+    for key in document:
+        if key in SystemFile.model_fields and key not in _TAKEN:
+            yield (key,), f"a study cannot take this. {_REMEDIES.get(key, 'Remove it')}."
+    for kind, remedies in _PARTS_REMEDIES.items():
+        tables = document.get(kind)
+        for index, table in enumerate(tables if isinstance(tables, list) else ()):
+            for key, remedy in remedies.items():
+                if isinstance(table, dict) and key in table:
+                    yield (kind, index, key), f"a study cannot take this. {remedy}."

@@ -1,0 +1,183 @@
+"""A study's tables, and each key's value in every hour of every year."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hydrouc.arrays import Floats
+from hydrouc.errors import InputError
+from hydrouc.formats import size_limits
+from hydrouc.formats.explain import Fault, refusal
+from hydrouc.formats.oversize import too_large, too_many
+from hydrouc.formats.problems import Problems
+from hydrouc.formats.study.scenario_columns import first_columns, scenario_columns
+from hydrouc.formats.study.toml_records import StudyFile
+from hydrouc.formats.system.toml_series import Horizon, Use, column_for, unit_of, varying_keys
+from hydrouc.formats.system.toml_values import Given
+from hydrouc.formats.table import Table, read_table
+from hydrouc.formats.week_file import named_file
+from hydrouc.river.fields import Record, suggest
+from hydrouc.study.series import DAY_HOURS, WEEK_HOURS, Series, series
+from hydrouc.words import counted
+
+_STEPS = {
+    "hourly_series": ("hour", 1),
+    "daily_series": ("day", DAY_HOURS),
+    "weekly_series": ("week", WEEK_HOURS),
+}
+_NUMBER = re.compile(r"\d+(\.\d+)?")
+_MOST_VALUES = 100_000_000  # of one key, over all its scenarios
+
+
+def _names(given: Given) -> list[str]:
+    return [each for each in _factors(given) if not _NUMBER.fullmatch(each)]
+
+
+def _factors(given: Given) -> list[str]:
+    return [each.strip() for each in given.split("*")] if isinstance(given, str) else []
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    hours: int
+    years: int
+    columns: dict[str, tuple[Floats, int]] = field(default_factory=dict)  # [scenario, row], and a row's hours
+    notes: list[str] = field(default_factory=list)
+
+    def cycle(self, uses: Iterable[Use]) -> int:
+        """After so many years, these keys repeat themselves."""
+        counts = (len(self.columns[name][0]) for _, given, _ in uses for name in _names(given))
+        return min(math.lcm(*counts), self.years)
+
+    def horizon(self, year: int) -> Horizon:
+        return _Year(self.hours, 1.0, scenarios=self, year=year)
+
+    def across(self, keys: Record, rows: Callable[[Horizon], Floats]) -> Series:
+        """Rows that depend on these keys alone."""
+        return self.by_year(self.cycle(varying_keys(keys)), lambda year: rows(self.horizon(year)))
+
+    def of(self, given: Given) -> Series:
+        counts = (len(self.columns[name][0]) for name in _names(given))
+        return self.by_year(min(math.lcm(*counts), self.years), lambda year: self.horizon(year).of(given))
+
+    def by_year(self, cycle: int, rows: Callable[[int], Floats]) -> Series:
+        """Each year is packed as it is made, so that daily rows never take the room of hourly ones."""
+        packed = [series(rows(year)) for year in range(cycle)]
+        run = min(each.run_rows for each in packed)
+        if cycle * (count := packed[0].values.size * packed[0].run_rows // run) > _MOST_VALUES:
+            raise InputError(f"{too_many(cycle * count, _MOST_VALUES, 'values of one key')} Use fewer years.")
+        values = np.array([each.values[0].repeat(each.run_rows // run) for each in packed])
+        return Series(values, run, np.arange(self.years) % cycle if cycle > 1 else None)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Year(Horizon):
+    scenarios: Scenarios
+    year: int
+
+    def of(self, given: Given | None, otherwise: float = np.inf) -> Floats:
+        if isinstance(given, tuple):
+            return np.array(given, float).repeat(self.periods // len(given))
+        if not isinstance(given, str):
+            return super().of(given, otherwise)
+        product = np.ones(self.periods)
+        for factor in _factors(given):
+            if _NUMBER.fullmatch(factor):
+                product *= float(factor)
+            else:
+                values, row_hours = self.scenarios.columns[factor]
+                product *= np.resize(values[self.year % len(values)].repeat(row_hours), self.periods)
+        return product
+
+    def when(self, period: int) -> str:
+        return f"hour {period + 1} (week {period // WEEK_HOURS + 1}) of year {self.year + 1}"
+
+
+def _check_rows(table: Table, step: str, row_hours: int, found: Scenarios) -> None:
+    numbers, needed = table.numbers(step), found.hours // row_hours
+    for row in np.flatnonzero(numbers != np.arange(1, len(table) + 1))[:1].tolist():
+        raise table.fault(
+            row, f"{numbers[row]:g} stands where {row + 1} is due. Number the rows from 1.", step
+        )
+    repeats = row_hours < WEEK_HOURS and len(table) > 1 and len(table) * row_hours in (DAY_HOURS, WEEK_HOURS)
+    if len(table) < needed and not repeats:
+        raise InputError(
+            f"{table.source}: it has {counted(len(table), step)}, and the study has {needed:,}. Add rows, or "
+            "lower weeks. Only a table of exactly one day or one week is repeated."
+        )
+    if len(table) > needed:
+        found.notes.append(f"{table.source}: the rows after {step} {needed:,} are not used.")
+
+
+def _read_table(path: Path, file: StudyFile, key: str, uses: list[Use], found: Scenarios) -> list[str]:
+    """Adds its series to those found. Returns its other columns."""
+    step, row_hours = _STEPS[key]
+    target = named_file(path, f"study.{key}", getattr(file.study, key), "the study file")
+    names = dict.fromkeys(name for _, given, _ in uses for name in _names(given))
+    # The unit of a factor is not that of the product.
+    units = dict.fromkeys(names) | {
+        given.strip(): unit_of(str(at[-1])) for at, given, _ in uses if isinstance(given, str)
+    }
+
+    def read(columns: dict[str, list[str]], required: bool) -> Table:
+        named = {column: units[name] for name, several in columns.items() for column in several}
+        wanted = ([step, *named], []) if required else ([step], list(named))
+        return read_table(target, *wanted, settings=file.table, settings_home="the study file", units=named)
+
+    header = read({name: first_columns([name]) for name in names}, False)
+    held = {name: columns for name in names if (columns := scenario_columns(header, name))}
+    table, problems = read(held, True), Problems()
+    problems.attempt(_check_rows, table, step, row_hours, found)
+    for name, columns in held.items():
+        if name in found.columns:
+            problems.add(InputError(f"{target}: another of the study's tables has {name!r} too. Rename one."))
+        at, _, mark = min((use for use in uses if name in _names(use[1])), key=lambda use: use[2].signed)
+        values = [problems.attempt(column_for, table, column, str(at[-1]), mark) for column in columns]
+        found.columns[name] = np.array([each for each in values if each is not None]), row_hours
+        if len(columns) > found.years:
+            found.notes.append(
+                f"{name!r} has {len(columns)} scenarios; those after #{found.years} are not used."
+            )
+    problems.refuse_any()
+    if table.unused:
+        found.notes.append(f"{table.source} has columns that no key names: {', '.join(table.unused[:20])}.")
+    return [column.partition("#")[0] for column in table.unused]
+
+
+def _use_faults(uses: list[Use], found: Scenarios, others: list[str]) -> Iterator[Fault]:
+    weeks, days = found.hours // WEEK_HOURS, found.hours // DAY_HOURS
+    for at, given, _ in uses:
+        if isinstance(given, tuple) and len(given) not in (weeks, days, found.hours):
+            lengths = f"{weeks:,}, {days:,} or {found.hours:,}"
+            yield at, f"it has {len(given):,} values. Give {lengths}: one for each week, day or hour."
+        elif not all(_factors(given)):
+            yield at, f"in {given!r}, a * lacks its factor. Add a series or a number, or remove the *."
+        elif missing := [name for name in _names(given) if name not in found.columns]:
+            remedy = suggest(missing[0], dict.fromkeys(others), "columns that no key names")
+            yield at, f"no table under [study] has a column {missing[0]!r} or '{missing[0]}#1'. {remedy}"
+        elif len(factors := _factors(given)) > len(names := _names(given)) or len(factors) > 1:
+            sizes = [float(np.abs(found.columns[name][0]).max()) for name in names]
+            size = math.prod([*sizes, *(float(each) for each in factors if each not in names)])
+            if not size <= size_limits.MONEY:
+                yield at, too_large(size, size_limits.MONEY)
+
+
+def read_scenarios(path: Path, document: dict[str, Any], file: StudyFile) -> Scenarios:
+    found, problems = Scenarios(file.study.weeks * WEEK_HOURS, file.study.years), Problems()
+    uses, tables = list(varying_keys(file)), [key for key in _STEPS if getattr(file.study, key) is not None]
+    named = [use for use in uses if all(_factors(use[1]))]
+    others = [
+        name for key in tables for name in problems.attempt(_read_table, path, file, key, named, found) or ()
+    ]
+    problems.refuse_any()
+    faults = list(_use_faults(uses, found, others))
+    if "table" in document and not tables:
+        faults.append((("table",), "there is no table to read. Name one under [study], or remove [table]."))
+    if faults:
+        raise refusal(path, document, faults)
+    return found

@@ -1,0 +1,132 @@
+"""The folder that `water-values` writes."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from hydrouc import __version__
+from hydrouc.formats.antares.matrices import DAYS
+from hydrouc.formats.csv_text import Columns, csv_text
+from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.study.water_value_file import AXES, Kind
+from hydrouc.river.fields import FORMAT
+from hydrouc.study.model import Study
+from hydrouc.study.series import WEEK_DAYS
+from hydrouc.study.water_values.concave import corners
+from hydrouc.study.water_values.recursion import Values
+from hydrouc.study.water_values.run import Valued
+from hydrouc.study.water_values.study_stages import reservoirs
+
+FILES = ("water_values.toml", "water_values.csv", "summary.json", "report.html")
+_DIGITS = 10
+_PER_CENTS = np.arange(101)
+
+
+def kind_of(result: Valued) -> Kind:
+    return "energy_reservoir" if isinstance(result.source, Study) else "plant"
+
+
+def value_unit(result: Valued) -> str:
+    if isinstance(result.source, Study):
+        return "money per MWh"
+    return "MWh per hm3" if result.source.prices is None else "money per hm3"
+
+
+def _short(values: list[float]) -> list[float]:
+    return [float(f"{value:.{_DIGITS}g}") + 0.0 for value in values]
+
+
+def _end_value(values: Values, moment: int) -> tuple[list[float], list[float]]:
+    """From 0 at the lowest level. Only true corners are kept, so that rounding cannot spoil its concavity."""
+    levels = np.array([values.levels[0], *_short(values.levels[1:-1].tolist()), values.levels[-1]])
+    if (np.diff(levels) <= 0).any():
+        levels = values.levels
+    worth = np.array(_short((values.worth[moment] - values.worth[moment, 0]).tolist()))
+    kept = corners(levels, worth, 10.0 ** (2 - _DIGITS) * float(np.abs(worth).max() / np.diff(levels).min()))
+    return levels[kept].tolist(), worth[kept].tolist()
+
+
+def _toml(result: Valued) -> str:
+    source, kind = result.source, kind_of(result)
+    lines = [f"# What the water left at each week's end is worth. The slopes are in {value_unit(result)}."]
+    if not all(each.complete for each in result.reservoirs):
+        lines.append("# They had not settled when the run ended; see summary.json.")
+    lines.append(f"format = {FORMAT}")
+    if not isinstance(source, Study):
+        lines.append(f'objective = "{source.objective}" # of the weeks that may take them')
+    for week in range(1, len(result.reservoirs[0].worth)):
+        until = "" if isinstance(source, Study) else f", until {source.ends[week - 1].isoformat()}"
+        lines += ["", f"[[week]] # {week}{until}"]
+        for values in result.reservoirs:
+            levels, worth = _end_value(values, week)
+            lines.append(
+                f"[week.{kind}.{json.dumps(values.name, ensure_ascii=False)}]".replace("\x7f", "\\u007f")
+            )
+            lines += [f"end_value.{AXES[kind]} = {levels}", f"end_value.value = {worth}"]
+    return "\n".join(lines) + "\n"
+
+
+def _columns(result: Valued) -> Columns:
+    axis = AXES[kind_of(result)]
+    keys = ("reservoir", "week", f"from_{axis}", f"to_{axis}", f"value_per_{axis.rpartition('_')[2]}")
+    rows = [
+        (values.name, week, *_short([values.levels[layer], values.levels[layer + 1], slope]))
+        for values in result.reservoirs
+        for week, slopes in enumerate(values.slopes.tolist()[1:], 1)
+        for layer, slope in enumerate(slopes)
+    ]
+    return dict(zip(keys, map(list, zip(*rows, strict=True)), strict=True))
+
+
+def antares_matrix(values: Values, study: Study) -> str:
+    """A row for each day's start, and a column for each per cent: the mean slope around it."""
+    lows, highs = (values.levels[-1] * (_PER_CENTS + side).clip(0, 100) / 100 for side in (-0.5, 0.5))
+    rises = [
+        np.interp(highs, values.levels, each) - np.interp(lows, values.levels, each) for each in values.worth
+    ]
+    known = study.first_day + WEEK_DAYS * np.arange(len(rises))
+    days = np.array([np.interp(np.arange(DAYS), known, each) for each in (rises / (highs - lows)).T]).T
+    return "".join("\t".join(f"{value:z.6f}" for value in row) + "\n" for row in days.tolist())
+
+
+def antares_names(study: Study) -> list[str]:
+    return [f"waterValues_{study.areas[study.hydros[index].area].name}.txt" for index in reservoirs(study)]
+
+
+def summary(result: Valued, inputs: Sequence[InputFile] = ()) -> dict[str, Any]:
+    return {
+        "status": "complete" if all(each.complete for each in result.reservoirs) else "partial",
+        "weeks": len(result.reservoirs[0].worth) - 1,
+        "scenarios": result.scenarios,
+        "levels": len(result.reservoirs[0].levels),
+        "value_unit": value_unit(result),
+        "reservoirs": {
+            values.name: {
+                "status": values.status,
+                "passes": values.passes,
+                "change": values.change,
+                "median_value": values.median,
+                "penalty": values.penalty,
+            }
+            for values in result.reservoirs
+        },
+        "notes": list(result.notes),
+        "format": FORMAT,
+        "hydrouc_version": __version__,
+        "inputs": [asdict(each) for each in inputs],
+    }
+
+
+def water_value_files(
+    result: Valued, report_html: str, for_antares: bool, inputs: Sequence[InputFile] = ()
+) -> dict[str, str]:
+    figures = json.dumps(summary(result, inputs), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    files = dict(zip(FILES, (_toml(result), csv_text(_columns(result)), figures, report_html), strict=True))
+    if for_antares and isinstance(study := result.source, Study):
+        files |= zip(
+            antares_names(study), (antares_matrix(each, study) for each in result.reservoirs), strict=True
+        )
+    return files

@@ -1,0 +1,131 @@
+"""The method of Cardozo, Capely and van Ackooij, with their equation numbers. It is here for comparison.
+
+The master (12) knows variable costs only through cuts. The slave (13) dispatches its commitment, with planes
+of the nadir in the powers alone. Two aids are ours: identical units are counted, so that one cut answers for
+all their orders; and where periods are independent, (9) is stated for each that fails.
+"""
+
+import math
+
+import numpy as np
+
+from hydrouc.arrays import Bools, Floats, Ints
+from hydrouc.frequency.banks import shares_freely
+from hydrouc.frequency.job import InsecureError, SecureJob
+from hydrouc.frequency.programme import SecureProgramme
+from hydrouc.frequency.simulator import Simulator
+from hydrouc.frequency.swing import COUNT
+from hydrouc.solvers.handed import Point, Searched
+from hydrouc.solvers.rows import sparse_rows
+from hydrouc.system.dispatch import gap_of
+
+MOST_ITERATIONS = 500
+_MOST_PLANES = 40
+_EPSILON_HZ = 1e-3  # (8). The planes aim this far above the threshold, so that it truly holds
+_MASTER_GAP, _MASTER_NODES = 1e-3, 50  # the gap is the paper's
+
+
+class Benders:
+    def __init__(self, job: SecureJob) -> None:
+        self.job, self.clock, system = job, job.clock, job.system
+        self.slave = slave = job.programme()
+        self.simulator = Simulator([bank.dynamics for bank in job.banks], system.grid)
+        self.master = slave.handed.twin()  # with the classical rows on reserve, as in the paper
+        (self._zeta,) = self.master.add_columns(np.zeros(1), np.zeros(1))
+        self._whole = np.flatnonzero(slave.handed.whole)
+        self._matches = np.concatenate(
+            [slave.handed.columns(f"thermal[{at}].match") for at in range(len(job.groups))]
+        )
+        self._binaries = slave.binaries()
+        joined = system.water.reservoirs or system.stores or system.constraints
+        self._apart = not joined and all(shares_freely(system, group) for group in job.groups)
+
+    def run(self) -> None:
+        job, master = self.job, self.master
+        job.notes.append(
+            "The master's value is no bound, since its cuts miss what a commitment does to the nadir."
+        )
+        with self.clock.step("Benders"):
+            found = self._solved_master()  # the classical commitment, with all its costs
+            job.bound = found.bound if found.point is not None else job.bound  # later ones prove nothing
+            master.set_costs(np.setdiff1d(np.arange(self._zeta), np.r_[self._whole, self._matches]), 0.0)
+            master.limits[:, self._zeta], master.costs[self._zeta] = (-np.inf, np.inf), 1.0
+            for _ in range(MOST_ITERATIONS):
+                if found.point is None:
+                    self.clock.check()
+                    if job.best is None:
+                        raise InsecureError(())
+                    return
+                self._cut(found.point.values[self._whole].round())
+                cost = math.inf if job.best is None else job.best[1].cost
+                job.tried(cost, found.bound)
+                if job.best is not None and gap_of(cost, found.bound) <= max(job.gap, _MASTER_GAP):  # (11)
+                    return
+                found = self._solved_master()
+        job.notes.append(f"The master had not converged after {MOST_ITERATIONS} iterations.")
+
+    def _solved_master(self) -> Searched:
+        found = self.master.search(self.master.limits, self.clock, _MASTER_GAP / 2, most_nodes=_MASTER_NODES)
+        if found.point is None and found.bound < math.inf:
+            found = self.master.search(self.master.limits, self.clock, 0.1)
+        return found
+
+    def _cut(self, whole: Floats) -> None:
+        slave, job = self.slave.twin(), self.job
+        limits = slave.handed.limits.copy()
+        limits[:, self._whole], limits[1, slave.excess] = whole, np.inf
+        point, failing = self._secure_dispatch(slave, limits)
+        if point is not None and not failing.any():
+            cost = job.offer(slave.dispatch(point))
+            if cost is not None and job.best is not None and cost <= job.best[1].cost:
+                job.prices = slave.prices_per_mwh(point)
+        else:
+            for columns in (
+                self._binaries.T[failing] if self._apart and point else [self._binaries.ravel()]
+            ):  # (9)
+                self._add_to_master(columns, 1 - 2 * limits[0, columns], 1 - limits[0, columns].sum())
+            # The sub-optimality cut is that of the dispatch without the nadir.
+            point = self.slave.twin().polished(limits, self.clock, job.gap / 20)
+        if point is not None and point.reduced_costs is not None:  # (10)
+            costs = slave.handed.costs
+            slopes = point.reduced_costs[self._whole] - costs[self._whole]
+            value = point.cost - slave.handed.constant - costs[self._whole] @ whole
+            # Rebates on starts are in the slave's value, and among the master's own costs too.
+            columns, weights = (
+                np.r_[self._zeta, self._whole, self._matches],
+                np.r_[1.0, -slopes, costs[self._matches]],
+            )
+            self._add_to_master(columns, weights, float(value - slopes @ whole))
+
+    def _add_to_master(self, columns: Ints, weights: Floats, least: float) -> None:
+        row = sparse_rows([(0, columns, weights)], 1, len(self.master.costs))
+        self.master.add_rows(row, np.array([least]), np.array([np.inf]))
+
+    def _secure_dispatch(self, slave: SecureProgramme, limits: Floats) -> tuple[Point | None, Bools]:
+        """Algorithm 1; and the periods in which no dispatch meets its planes."""
+        threshold, failing = self.job.rules.nadir_hz, np.ones(slave.system.periods, bool)
+        assert threshold is not None
+        point = slave.polished(limits, self.clock, self.job.gap / 20)
+        for _ in range(_MOST_PLANES):
+            if point is None:
+                break
+            cases, outages, periods = slave.cases(point)
+            nadir = self.simulator.respond(cases).nadir_hz
+            low = nadir < threshold
+            failing = (point.values[slave.excess] > 1e-7) | np.isin(np.arange(len(failing)), periods[low])
+            if not low.any():
+                break
+            cases, outages, periods = cases[low], outages[low], periods[low]
+            slopes = self.simulator.gradients(cases)
+            # (7). A unit's power also acts through the reserve that it leaves.
+            weights = slopes.by_totals * (cases.states[:, COUNT, None] > 0)
+            weights[:, COUNT] = 0.0
+            now = (weights * cases.totals).sum(axis=(1, 2)) + slopes.by_loss * cases.loss_mw
+            entries = slave.entries(weights, slopes.by_loss, outages, periods)
+            entries.append((np.arange(len(cases)), slave.excess[periods], -slopes.by_loss.clip(max=-1e-6)))
+            matrix = sparse_rows(entries, len(cases), len(point.values))
+            slave.handed.add_rows(
+                matrix, threshold + _EPSILON_HZ - nadir[low] + now, np.full(len(cases), np.inf)
+            )
+            point = slave.handed.relax(limits, self.clock)
+        return point, failing

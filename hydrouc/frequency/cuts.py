@@ -1,0 +1,172 @@
+"""Planes over the bearable loss: the most MW that the machines left running can lose within the nadir.
+
+Doubling every count, power, reserve and the load doubles that loss, so its tangent planes pass through 0,
+and each speaks for every period and every outage. They lie above it if it is concave. It nearly is: a plane
+is lifted over the sampled states at which it is not.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hydrouc.arrays import Bools, Floats
+from hydrouc.clock import Clock
+from hydrouc.frequency.banks import Bank
+from hydrouc.frequency.machines import most_reserve_mw
+from hydrouc.frequency.result import SampledTest
+from hydrouc.frequency.simulator import Cases, Simulator
+from hydrouc.frequency.swing import COUNT, POWER, RESERVE
+from hydrouc.system.dynamics import Grid
+
+_AT_ONCE = 500
+_TRIALS = 300
+_PADDING = 2.0  # on a lift, for the states that were not sampled
+_NOTICED = 2e-4  # of the loss; less than that is the error of the finite differences
+ALLOWED_EXCESS = 1e-3  # of the loss, in the test
+
+
+class Cuts:
+    """A cut allows its weights x the totals left, by_load x the load, its lift, and `away_mw` for each bank
+    whose count is not that of its home. Counts are written in slots, one for each count of each bank.
+    """
+
+    def __init__(self, banks: Sequence[Bank], grid: Grid, nadir_hz: float, largest_mw: float) -> None:
+        self.simulator, self.nadir_hz = Simulator([bank.dynamics for bank in banks], grid), nadir_hz
+        self._fall_hz, self._largest_mw = grid.nominal_hz - nadir_hz, largest_mw
+        self._most_mw = np.array([most_reserve_mw(bank.dynamics) for bank in banks])
+        self.weights: Floats = np.zeros((0, 3, len(banks)))
+        self.first_slots = np.cumsum([0, *(bank.count + 1 for bank in banks)])
+        self.homes: Floats = np.zeros((0, self.first_slots[-1]))  # [cut, slot]; none for fractional counts
+        self.by_load, self.lift_mw, self.away_mw = np.zeros((3, 0))
+        self.assume = False  # whether any cut is a tangent; those of the settled frequency are exact
+        self._least_lifts_mw: Floats = np.zeros(2)
+        self._known = Cases(self.weights, *np.zeros((2, 0)))
+
+    def __len__(self) -> int:
+        return len(self.by_load)
+
+    def _settled(self, cases: Cases) -> tuple[Floats, float]:
+        """The plane, without a lift since it is exact, of the loss that settles at the threshold."""
+        weights, droop_mw = np.zeros(cases.states.shape), self.simulator.gain_mw_per_hz * self._fall_hz
+        weights[:, RESERVE] = cases.states[:, RESERVE] < droop_mw
+        weights[:, COUNT] = droop_mw * (1 - weights[:, RESERVE])
+        grid = self.simulator.grid
+        return weights, grid.load_damping * self._fall_hz / grid.nominal_hz
+
+    def _bearable_mw(self, cases: Cases) -> tuple[Floats, Floats]:
+        """Within the window, and once settled."""
+        weights, by_load = self._settled(cases)
+        settled = (weights * cases.totals).sum(axis=(1, 2)) + by_load * cases.load_mw
+        return self.simulator.bearable_mw(cases, self.nadir_hz), settled
+
+    def _measured(self, samples: Cases) -> Cases:
+        """With what each bears as its loss; or the largest that there can be."""
+        return Cases(
+            samples.states,
+            samples.load_mw,
+            np.minimum(*self._bearable_mw(samples)).clip(max=self._largest_mw),
+        )
+
+    def learn(self, samples: Cases) -> None:
+        """Later cuts are lifted over these states, and by no less than most trial cuts need."""
+        self._known = known = self._measured(samples)
+        binding = np.flatnonzero((known.loss_mw > 0) & (known.loss_mw < self._largest_mw))
+        weights, loads, homes, swings = self.tangents(known[binding[:_TRIALS]])
+        if swings.any():
+            self._least_lifts_mw = np.percentile(self._lifts(weights, loads, homes)[:, swings], 97, axis=1)
+
+    def add(self, cases: Cases) -> None:
+        """One cut that touches at each case."""
+        weights, loads, homes, swings = self.tangents(cases)
+        self.assume |= bool(swings.any())
+        lift, away = self._least_lifts_mw
+        least = np.where(homes.any(axis=1), [[lift], [away]], [[lift + 2 * away], [0.0]])
+        least[0] = np.maximum(least[0], _NOTICED * cases.loss_mw)  # by which the plane itself may be off
+        lifts = np.maximum(self._lifts(weights, loads, homes), least) * swings
+        self.weights, self.homes = (
+            np.concatenate([self.weights, weights]),
+            np.concatenate([self.homes, homes]),
+        )
+        self.by_load, self.lift_mw, self.away_mw = np.hstack(
+            [[self.by_load, self.lift_mw, self.away_mw], [loads, *lifts]]
+        )
+
+    def tangents(self, cases: Cases, local: bool = False) -> tuple[Floats, Floats, Floats, Bools]:
+        """Weights, by_load and homes; and whether the swing, not the settling, sets the bearable loss.
+
+        A `local` plane holds only in its case's period, since it counts on that period's greatest powers.
+        """
+        window, settled = self._bearable_mw(cases)
+        weights, by_load = self._settled(cases)
+        loads, swings = np.full(len(cases), by_load), window < settled
+        # Without inertia nothing is bearable and there is no slope, so the plane is taken beside that state.
+        states = cases.states[swings]
+        states[:, COUNT] = states[:, COUNT].clip(0.05 * (window[swings] <= 0)[:, None])
+        near = Cases(states, cases.load_mw[swings], window[swings])
+        if not near.loss_mw.all():
+            near = Cases(states, near.load_mw, self.simulator.bearable_mw(near, self.nadir_hz))
+        slopes = self.simulator.gradients(near)
+        per_mw = 1 / (-slopes.by_loss).clip(1e-12)
+        tangents, by_loads = slopes.by_totals * per_mw[:, None, None], slopes.by_load * per_mw
+        # The model may hold less reserve than a unit has, and must not gain by that.
+        harm = tangents[:, RESERVE].clip(max=0)
+        by_headroom = harm * local * (states[:, RESERVE] < self._most_mw)  # which more power takes away
+        tangents[:, COUNT] += harm * states[:, RESERVE] + by_headroom * states[:, POWER]
+        tangents[:, POWER] -= by_headroom
+        tangents[:, RESERVE] = tangents[:, RESERVE].clip(0)
+        tangents[np.abs(tangents) < 1e-6] = 0.0
+        touching = near.loss_mw / ((tangents * near.totals).sum(axis=(1, 2)) + by_loads * near.load_mw).clip(
+            1e-12
+        )
+        weights[swings], loads[swings] = tangents * touching[:, None, None], by_loads * touching
+        return weights, loads, self._slots(cases), swings
+
+    def _slots(self, cases: Cases) -> Floats:
+        counts, slots = cases.states[:, COUNT], np.zeros((len(cases), self.first_slots[-1]))
+        whole = np.flatnonzero((np.abs(counts - counts.round()) < 1e-6).all(axis=1))
+        slots[whole[:, None], self.first_slots[:-1] + counts[whole].round().astype(int)] = 1.0
+        return slots
+
+    def _lifts(self, weights: Floats, by_load: Floats, homes: Floats) -> Floats:
+        """[(lift, away), cut]. A cut stays exact at its home, so that it refutes that commitment."""
+        known = self._known
+        above = known.loss_mw * (1 - _NOTICED) - _planes_mw(weights, by_load, known.totals, known.load_mw)
+        away = homes.sum(axis=1, keepdims=True) - homes @ self._slots(known).T
+        lift = np.where(away == 0, above, 0.0).max(axis=1, initial=0.0)
+        further = ((above - lift[:, None]) / away.clip(1)).max(axis=1, initial=0.0)
+        return np.array([_PADDING * lift, _PADDING * further])
+
+    def allowed_mw(
+        self, totals: Floats, load_mw: Floats, slots: Floats, lifted: float = 1.0, first: int = 0
+    ) -> Floats:
+        """[cut from `first` on, case]"""
+        homes, away = self.homes[first:], self.away_mw[first:, None]
+        rest = lifted * self.lift_mw[first:, None] + away * homes.sum(axis=1, keepdims=True)
+        planes = np.hstack(
+            [
+                self.weights[first:].reshape(len(homes), totals[0].size),
+                self.by_load[first:, None],
+                -away * homes,
+                rest,
+            ]
+        )
+        return np.asarray(
+            planes
+            @ np.column_stack([totals.reshape(len(totals), -1), load_mw, slots, np.ones(len(totals))]).T
+        )
+
+    def test(self, samples: Cases, clock: Clock) -> SampledTest:
+        """Of fewer samples if the clock runs out, but of one batch at least."""
+        states, failed, worst_mw = 0, 0, 0.0
+        while states < len(samples) and not (states and clock.expired):
+            some = self._measured(samples[states : states + _AT_ONCE])
+            allowed = self.allowed_mw(some.totals, some.load_mw, self._slots(some))
+            beyond = (some.loss_mw - allowed).max(axis=0, initial=0.0)
+            states, worst_mw = states + len(some), max(worst_mw, float(beyond.max()))
+            failed += int((beyond > ALLOWED_EXCESS * some.loss_mw + 1e-6).sum())
+        return SampledTest(states, failed, worst_mw)
+
+
+def _planes_mw(weights: Floats, by_load: Floats, totals: Floats, load_mw: Floats) -> Floats:
+    """[cut, case]"""
+    return np.asarray(np.tensordot(weights, totals, ((1, 2), (1, 2))) + by_load[:, None] * load_mw)

@@ -1,0 +1,123 @@
+"""Everything in a system that can be lost or can help, and how a dispatch runs it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrouc.arrays import Bools, Floats
+from hydrouc.river.schedule import Plan, replay
+from hydrouc.river.zones import greatest_power_mw
+from hydrouc.system.dispatch import Dispatch
+from hydrouc.system.dynamics import Dynamics
+from hydrouc.system.model import CoupledRiver, System
+
+
+@dataclass(frozen=True)
+class Turbine:
+    river: int
+    plant: int
+    unit: int
+    name: str
+    dynamics: Dynamics
+
+
+@dataclass(frozen=True)
+class Source:
+    """Power that a fault can take, and that neither has inertia nor responds."""
+
+    name: str
+    field: str  # of a dispatch
+    index: int
+    share: float
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """The arrays are [machine, period]: thermal units, then the rivers' turbines."""
+
+    running: Bools
+    power_mw: Floats
+    reserve_mw: Floats  # primary
+
+
+def turbines_of(system: System) -> list[Turbine]:
+    found = []
+    for index, river in enumerate(system.rivers):
+        plants = river.week.river.plants
+        places = [(at, number) for at, plant in enumerate(plants) for number in range(len(plant.units))]
+        for (at, number), dynamics in zip(places, river.dynamics, strict=False):
+            if dynamics is not None and (unit := plants[at].units[number]).generates:
+                found.append(
+                    Turbine(index, at, number, f"{river.name} / {plants[at].name} / {unit.name}", dynamics)
+                )
+    return found
+
+
+def sources_of(system: System) -> list[Source]:
+    every = [
+        *(
+            Source(each.name, "renewable_mw", at, each.trip_share)
+            for at, each in enumerate(system.renewables)
+        ),
+        *(
+            Source(arc.name, "arc_mw", at, arc.trip_share * bool((arc.max_mw > 0).any()))
+            for at, arc in enumerate(system.water.arcs)
+        ),
+        *(Source(each.name, "output_mw", at, 1.0) for at, each in enumerate(system.stores)),
+    ]
+    return [source for source in every if source.share > 0]
+
+
+def machines_of(system: System) -> tuple[list[str], list[Dynamics]]:
+    """For a system without an `obstacle`."""
+    thermals = [(unit.name, unit.dynamics) for unit in system.thermals if unit.dynamics is not None]
+    every = [*thermals, *((each.name, each.dynamics) for each in turbines_of(system))]
+    return [name for name, _ in every], [dynamics for _, dynamics in every]
+
+
+def fits(system: System, cells: int) -> bool:
+    """Whether its machines times its periods are at most so many."""
+    return (len(system.thermals) + len(turbines_of(system))) * system.periods <= cells
+
+
+def most_reserve_mw(dynamics: Dynamics) -> float:
+    return 0.0 if dynamics.droop is None else dynamics.primary_reserve_mw
+
+
+def _river_mw(river: CoupledRiver, plan: Plan) -> list[Floats]:
+    """[plant][(power, greatest power at that head and under the orders), unit, period]"""
+    schedule, found = replay(river.week, plan), []
+    for plant, (power, inlet) in enumerate(zip(schedule.power_mw, schedule.unit_inlet_m, strict=True)):
+        top = np.zeros(power.shape)
+        for index, unit, periods in river.week.duties(plant):
+            top[index, periods] = greatest_power_mw(unit, inlet[index, periods])
+        found.append(np.array([power, top]))
+    return found
+
+
+def turbine_powers_mw(system: System, plans: tuple[Plan, ...]) -> Floats:
+    """[(power, greatest power at that head), turbine, period]"""
+    rivers = [_river_mw(river, plan) for river, plan in zip(system.rivers, plans, strict=True)]
+    own = [rivers[at.river][at.plant][:, at.unit] for at in turbines_of(system)]
+    return np.reshape(own, (-1, 2, system.periods)).swapaxes(0, 1)
+
+
+def turbine_operation(system: System, plans: tuple[Plan, ...]) -> Operation:
+    """Of the turbines alone. One that pumps counts as stopped, which errs on the safe side."""
+    turbines, (power, top) = turbines_of(system), turbine_powers_mw(system, plans)
+    running = np.reshape([plans[at.river].directions(at.plant)[at.unit] for at in turbines], power.shape) > 0
+    most = np.array([most_reserve_mw(each.dynamics) for each in turbines])[:, None]
+    return Operation(running, running * power.clip(0), running * np.minimum(top - power, most).clip(0))
+
+
+def operation_of(system: System, dispatch: Dispatch, turbines: Operation | None = None) -> Operation:
+    """`turbines` stands in for the rivers' plans. A `max_mw` of 0 is out of service, whatever its state."""
+    top = np.reshape([unit.max_mw for unit in system.thermals], (-1, system.periods))
+    running, power = (dispatch.running > 0) & (top > 0), dispatch.thermal_mw
+    most = np.array([most_reserve_mw(each) for each in machines_of(system)[1][: len(top)]])[:, None]
+    hydro = turbines or turbine_operation(system, dispatch.plans)
+    return Operation(
+        np.vstack([running, hydro.running]),
+        np.vstack([running * power.clip(0), hydro.power_mw]),
+        np.vstack([running * np.minimum(top - power, most).clip(0), hydro.reserve_mw]),
+    )

@@ -1,0 +1,54 @@
+"""A dispatch's outcome, with what is known about its security."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from hydrouc.frequency.outages import Outages
+from hydrouc.frequency.rules import Rules
+from hydrouc.system.dispatch import Outcome
+
+Method = Literal["cuts", "benders"]
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """After a round of pricing the periods' commitments, or after a whole commitment was tried."""
+
+    seconds: float
+    cost: float | None  # of the best secure dispatch so far
+    bound: float | None  # with Benders, the master's value, which is no bound
+
+
+@dataclass(frozen=True)
+class SampledTest:
+    """Of the bound's assumption, on states that no cut was fitted to."""
+
+    states: int
+    failed: int  # those that bear more than a cut allows
+    worst_mw: float  # by how much
+
+
+@dataclass(frozen=True, eq=False)
+class Secured:
+    """The outcome's bound rests on an assumption only if `test` has passed; else it is `proven_bound`."""
+
+    outcome: Outcome
+    rules: Rules
+    method: Method
+    outages: Outages
+    plain: Outcome  # without the rules
+    plain_outages: Outages
+    proven_bound: float | None
+    test: SampledTest | None  # None if nothing was assumed
+    iterations: tuple[Iteration, ...]
+
+    @property
+    def bound_is_proven(self) -> bool:
+        return self.test is None or self.test.failed > 0
+
+    @property
+    def cost_percent(self) -> float:
+        """Over the cheapest dispatch known without the rules, which may be this one."""
+        cost = self.outcome.account.cost
+        plain = min(self.plain.account.cost, cost)
+        return 100 * (cost - plain) / max(abs(plain), 1.0)

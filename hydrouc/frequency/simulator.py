@@ -1,0 +1,148 @@
+"""The frequency after many outages at once, in Hz and MW."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import astuple, dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from hydrouc.arrays import Bools, Floats, Ints
+from hydrouc.frequency import swing
+from hydrouc.frequency.swing import COUNT, RESERVE
+from hydrouc.kernels import in_parallel
+from hydrouc.system.dynamics import Dynamics, Grid
+
+Part = TypeVar("Part")
+_BATCH = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """What is left after each outage."""
+
+    states: Floats  # [case, (count, power in MW of one, reserve in MW of one), machine]
+    load_mw: Floats  # [case]
+    loss_mw: Floats
+
+    def __len__(self) -> int:
+        return len(self.load_mw)
+
+    def __getitem__(self, chosen: Bools | Ints | slice) -> "Cases":
+        return Cases(self.states[chosen], self.load_mw[chosen], self.loss_mw[chosen])
+
+    def scaled(self, factor: float) -> "Cases":
+        """With each loss so many times as large."""
+        return Cases(self.states, self.load_mw, self.loss_mw * factor)
+
+    @property
+    def totals(self) -> Floats:
+        """The states, with the power and the reserve of all of a machine's count."""
+        totals = self.states * self.states[:, COUNT, None]
+        totals[:, COUNT] = self.states[:, COUNT]
+        return totals
+
+
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """Each is [case]. A collapse is a nadir of 0 Hz."""
+
+    nadir_hz: Floats  # the lowest in the window, or where the frequency settles if that is lower
+    nadir_s: Floats  # inf if it is where the frequency settles
+    settled_hz: Floats
+    rocof_hz_per_s: Floats  # just after the loss
+
+
+@dataclass(frozen=True, eq=False)
+class Gradients:
+    """Of the lowest frequency in the window, in Hz."""
+
+    by_totals: Floats  # as `Cases.totals`
+    by_load: Floats  # [case]
+    by_loss: Floats
+
+
+def _model(machine: Dynamics) -> Floats:
+    row = np.zeros(swing.FIELDS)
+    row[[swing.RATING, swing.INERTIA]] = machine.rating_mva, machine.inertia_s
+    if machine.droop is not None:
+        row[[swing.GAIN, swing.DROOP]] = 1 / machine.droop, machine.droop
+    row[swing.LEAD_1 : swing.RATE_2 + 1] = (
+        *machine.lead_s,
+        *(1 / lag if lag else 0.0 for lag in machine.lag_s),
+    )
+    if machine.water is not None:
+        row[swing.HYDRO], row[swing.WATER : swing.NO_LOAD + 1] = 1, astuple(machine.water)
+    return row
+
+
+class Simulator:
+    def __init__(self, machines: Sequence[Dynamics], grid: Grid) -> None:
+        self.grid, self._models = grid, np.array(list(map(_model, machines))).reshape(-1, swing.FIELDS)
+        self._grid = np.array([grid.load_damping, grid.load_inertia_s, grid.window_s], float)
+        rating = self._models[:, swing.RATING]
+        self.stored_mws: Floats = rating * self._models[:, swing.INERTIA]  # [machine]
+        self.hydro: Bools = self._models[:, swing.HYDRO] > 0
+        # A hydro governor's droop is on the gate.
+        through = np.where(self.hydro, self._models[:, swing.TURBINE_GAIN], 1.0)
+        self.gain_mw_per_hz: Floats = rating * self._models[:, swing.GAIN] * through / grid.nominal_hz
+
+    def respond(self, cases: Cases) -> Responses:
+        parts = self._batched(cases, swing.simulate)
+        fall, when_s, rate = np.hstack(parts)
+        nominal, settled = self.grid.nominal_hz, self._settled_fall_hz(cases)
+        later = settled > nominal * fall + 1e-9
+        return Responses(
+            nominal - np.maximum(nominal * fall, settled),
+            np.where(later, np.inf, when_s),
+            nominal - settled,
+            nominal * rate,
+        )
+
+    def bearable_mw(self, cases: Cases, nadir_hz: float) -> Floats:
+        """[case]: the loss that takes the frequency down to `nadir_hz` within the window."""
+        allowed = 1 - nadir_hz / self.grid.nominal_hz
+        return np.concatenate(
+            self._batched(
+                cases,
+                lambda models, states, grid, load_mw, _: swing.bearable(
+                    models, states, grid, load_mw, allowed
+                ),
+            )
+        )
+
+    def gradients(self, cases: Cases) -> Gradients:
+        parts = zip(*self._batched(cases, swing.slopes), strict=True)
+        by_totals, by_other = (-self.grid.nominal_hz * np.concatenate(part) for part in parts)
+        return Gradients(by_totals, *by_other.T)
+
+    def trajectory_hz(self, cases: Cases, case: int, times_s: Floats) -> Floats:
+        own = cases[np.array([case])]
+        fall = swing.trajectory(self._models, own.states[0], self._grid, own.load_mw[0], own.loss_mw[0])
+        return self.grid.nominal_hz * (
+            1 - np.interp(times_s, np.linspace(0, self.grid.window_s, len(fall)), fall)
+        )
+
+    def _batched(self, cases: Cases, work: Callable[..., Part]) -> list[Part]:
+        def one(first: int) -> Part:
+            some = cases[first : first + _BATCH]
+            states, load_mw, loss_mw = (
+                np.ascontiguousarray(each, float) for each in (some.states, some.load_mw, some.loss_mw)
+            )
+            return work(self._models, states, self._grid, load_mw, loss_mw)
+
+        return [one(0)] if len(cases) <= _BATCH else in_parallel(one, range(0, len(cases), _BATCH))
+
+    def _settled_fall_hz(self, cases: Cases) -> Floats:
+        """Where the governors and the load make up the loss. Turbines' own damping is left out."""
+        count, reserve, nominal = cases.states[:, COUNT], cases.states[:, RESERVE], self.grid.nominal_hz
+        relief = self.grid.load_damping * cases.load_mw / nominal
+        fall = np.zeros(len(cases))
+        # The response is concave, so Newton's method passes at least one saturation at each step.
+        for _ in range(len(self._models) + 1):
+            asked = self.gain_mw_per_hz * fall[:, None]
+            lack = cases.loss_mw - (count * np.minimum(asked, reserve)).sum(axis=1) - relief * fall
+            if not (moving := (lack > 1e-9) & (fall < nominal)).any():
+                break
+            slope = (count * self.gain_mw_per_hz * (asked < reserve)).sum(axis=1) + relief
+            fall = np.minimum(fall + moving * lack / slope.clip(1e-30), nominal)
+        return fall

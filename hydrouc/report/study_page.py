@@ -1,0 +1,140 @@
+"""report.html of a study. Its size is bounded: long studies are drawn by day, and few parts are drawn."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import cycle
+
+import numpy as np
+
+from hydrouc.arrays import Floats
+from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.study.results import StudyOutcome
+from hydrouc.report import plotting as plot
+from hydrouc.report import study_tables as tables
+from hydrouc.report.page import render
+from hydrouc.report.plotting import FROM_ZERO, Json, Panel, label, numbers, stack
+from hydrouc.study.series import DAY_HOURS
+from hydrouc.study.statistics import Spread, Statistics
+
+MOST_DRAWN = 12
+_HOURLY_WEEKS = 4
+_LEFT_PX = 90
+_BAND = "rgba(86,180,233,0.35)"
+_KIND_COLOURS = {"thermal": "#6b7785", "hydro": plot.BLUE, "wind": plot.GREEN, "solar": plot.YELLOW}
+_OTHER_COLOURS = (plot.SKY, plot.ORANGE, plot.PURPLE, plot.VERMILION, "#8c6d31", "#393b79", "#b5cf6b")
+# By group: the hourly figure that is drawn, its title, and the annual one that says which parts matter most.
+_DRAWN = {
+    "areas": ("price_per_mwh", "price (/MWh)", "demand_mwh", "demand"),
+    "links": ("flow_mw", "flow (MW)", "congestion_rent", "congestion rent"),
+    "stores": ("level_mwh", "level (MWh)", "highest_level_mwh", "level"),
+}
+
+
+@dataclass(frozen=True)
+class _Section:
+    group: str
+    table: list[list[str]]
+    ranges: list[list[str]]
+    figure: Json
+    chosen_by: str | None  # if only some are drawn
+
+
+def study_page(outcome: StudyOutcome, inputs: Sequence[InputFile] = ()) -> str:
+    found = outcome.statistics
+    span = "hourly" if found.study.weeks <= _HOURLY_WEEKS else "daily"
+    return render(
+        "study.html",
+        inputs,
+        name=found.study.name,
+        notes=outcome.notes,
+        partial=tables.partial_warning(outcome),
+        extent=tables.extent(outcome),
+        headline=tables.headline(outcome),
+        system=tables.system_table(found),
+        years=_years(found) if len(found.years) > 1 else None,
+        generation=_generation(found),
+        sections=[_section(found, group, span) for group in _DRAWN if found.names[group]],
+        span=span,
+        most_drawn=MOST_DRAWN,
+    )
+
+
+def _years(found: Statistics) -> Json:
+    system, years = found.by_year("system"), [year + 1 for year in found.years]
+    bars = {"type": "bar", "x": years, "showlegend": False, "hovertemplate": "%{y:,}<extra></extra>"}
+    panels = [
+        Panel(title, 110, [bars | {"y": numbers(system[key][:, 0], 1), "marker": {"color": colour}}])
+        for key, title, colour in (
+            ("system_cost", "System cost", plot.BLUE),
+            ("unsupplied_mwh", "Unsupplied energy (MWh)", plot.VERMILION),
+        )
+        if key == "system_cost" or system[key].any()
+    ]
+    figure = stack(panels, _LEFT_PX + 30)
+    figure["layout"]["xaxis"] |= {"title": {"text": "Year"}, "dtick": 1 + (years[-1] - years[0]) // 25}
+    return figure
+
+
+def _over_days(found: Statistics, panels: list[Panel]) -> Json:
+    """The axis counts the days that have passed since the series' start."""
+    figure, study = stack(panels, _LEFT_PX), found.study
+    ends = [hour / DAY_HOURS for hour in (study.played_hours.start, study.played_hours.stop)]
+    figure["layout"]["xaxis"] |= {"title": {"text": "Days from the start of the year"}, "range": ends}
+    figure["layout"]["xaxis"]["hoverformat"] = ".2f"
+    return figure
+
+
+def _line(found: Statistics, values: Floats, name: str) -> Json:
+    """From [hour] or [day], each drawn at its middle."""
+    days = 7 * found.study.weeks / len(values)
+    return {"type": "scatter", "mode": "lines", "name": name, "y": numbers(values)} | {
+        "x0": found.study.first_day + days / 2,
+        "dx": days,
+    }
+
+
+def _generation(found: Statistics) -> Json:
+    traces, colours = [], cycle(_OTHER_COLOURS)
+    for kind, each in found.table("daily", "system").items():
+        if (power_mw := each.mean[0] / DAY_HOURS).any():
+            colour = _KIND_COLOURS.get(kind) or next(colours)
+            traces.append(
+                _line(found, power_mw, label(kind))
+                | {"stackgroup": "given" if power_mw.sum() > 0 else "taken", "fillcolor": colour}
+                | {"line": {"width": 0, "color": colour}}
+            )
+    areas = found.table("daily", "areas")
+    demand, short = (areas[key].mean.sum(axis=0) for key in ("demand_mw", "unsupplied_mw"))
+    traces.append(_line(found, demand, "demand") | {"line": {"color": plot.INK, "width": 1.5}})
+    panels = [Panel("Generation and demand (MW)", 260, traces, FROM_ZERO)]
+    if short.any():
+        line = _line(found, short, "unsupplied") | {"line": {"color": plot.VERMILION}, "fill": "tozeroy"}
+        panels.append(Panel("Unsupplied (MW)", 80, [line], FROM_ZERO))
+    return _over_days(found, panels)
+
+
+def _band(found: Statistics, spread: Spread, part: int, legend: bool) -> list[Json]:
+    mean = _line(found, spread.mean[part], "mean") | {"line": {"color": plot.BLUE, "width": 1.5}}
+    edge = {"line": {"width": 0, "color": plot.SKY}, "showlegend": False}
+    band = [
+        _line(found, spread.least[part], "least") | edge,
+        _line(found, spread.greatest[part], "greatest") | edge | {"fill": "tonexty", "fillcolor": _BAND},
+    ]
+    return [*(band if spread.count > 1 else ()), mean | {"showlegend": legend}]
+
+
+def _section(found: Statistics, group: str, span: str) -> _Section:
+    (key, title, rank, reason), names = _DRAWN[group], found.names[group]
+    first = np.argsort(-np.abs(found.table("annual", group)[rank].mean), kind="stable")[:MOST_DRAWN]
+    spread = found.table(span, group)[key]
+    panels = [
+        Panel(f"{label(names[part])}: {title}", 100, _band(found, spread, part, not place), FROM_ZERO)
+        for place, part in enumerate(sorted(first.tolist()))
+    ]
+    return _Section(
+        group,
+        tables.part_table(found, group),
+        tables.part_ranges(found, group),
+        _over_days(found, panels),
+        reason if len(names) > MOST_DRAWN else None,
+    )

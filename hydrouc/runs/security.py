@@ -1,0 +1,117 @@
+"""The simulation of outages as a step of `dispatch`, `check` and `validate`. numba is loaded on demand."""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hydrouc.frequency.rules import Rules, obstacle
+from hydrouc.system.audit import account
+from hydrouc.system.dispatch import Dispatch
+from hydrouc.system.model import System
+
+if TYPE_CHECKING:
+    from hydrouc.frequency.outages import Outages
+
+_CLAIM_TOLERANCE_HZ = 1e-3  # what the simulator is good for, so that another tool's figure passes
+_COMPILING_SECONDS = 20.0
+_MOST_SHARE = 1 / 3  # of a time limit
+
+
+@dataclass(frozen=True)
+class Insecurity:
+    """With the fields of the audit's `Fault`."""
+
+    rule: str
+    name: str | None
+    period: int | None
+    when: str | None
+    amount: float
+    amount_unit: str
+    detail: str
+    uplifted: bool = False
+
+    def __str__(self) -> str:
+        return self.detail
+
+
+def has_dynamics(system: System) -> bool:
+    """For any unit."""
+    return any(unit.dynamics for unit in system.thermals) or any(any(each.dynamics) for each in system.rivers)
+
+
+def unsimulated(system: System) -> str | None:
+    """Why not, if the system's dynamics suggest that its outages were meant to be simulated."""
+    cause = obstacle(system) if has_dynamics(system) else None
+    return cause and f"No outage is simulated: {cause}"
+
+
+def simulate(system: System, dispatch: Dispatch) -> "Outages":
+    from hydrouc.frequency.outages import Outages
+
+    return Outages(system, dispatch, account(system, dispatch))
+
+
+def insecurities(outages: "Outages", rules: Rules, claimed_hz: float | None = None) -> Iterator[Insecurity]:
+    kinds = {
+        "nadir_hz": ("the nadir is below its limit", "Hz"),
+        "rocof_hz_per_s": ("the frequency falls too fast", "Hz/s"),
+        "primary_reserve": ("primary reserve is short", "MW"),
+    }
+    for each in outages.breaches(rules):
+        rule, unit = kinds[each.rule]
+        yield Insecurity(
+            rule, each.outage, each.period, each.when, abs(each.value - each.limit), unit, str(each)
+        )
+    if claimed_hz is not None and not abs(error := claimed_hz - outages.lowest_hz) <= _CLAIM_TOLERANCE_HZ:
+        rule = "reported lowest nadir is off"
+        yield Insecurity(rule, None, None, None, error, "Hz", f"whole system: {rule} by {error:.6g} Hz")
+
+
+def _is_compiled() -> bool:
+    """Whether numba's cache holds the simulator."""
+    from hydrouc.frequency import swing
+
+    indexes = Path(swing.simulate.stats.cache_path).glob("swing.simulate-*.nbi")  # type: ignore[attr-defined]
+    return any(each.stat().st_mtime >= Path(swing.__file__).stat().st_mtime for each in indexes)
+
+
+def _timed_seconds(system: System) -> float:
+    """For all outages at the most, from one with every machine running. It loads the kernels first."""
+    from hydrouc.frequency.machines import machines_of, sources_of
+    from hydrouc.frequency.simulator import Cases, Simulator
+
+    machines = machines_of(system)[1]
+    rating = np.array([each.rating_mva for each in machines])
+    states = np.array([[np.ones(len(rating)), rating / 4, rating / 4]])
+    case, simulator = (
+        Cases(states, states[:, 1].sum(axis=1), rating[:1] / 1e3),
+        Simulator(machines, system.grid),
+    )
+    simulator.trajectory_hz(case, 0, np.zeros(1))
+    simulator.respond(case)
+    began = time.process_time()
+    simulator.respond(case)
+    each_seconds = time.process_time() - began + 5e-5  # with its rows in the tables
+    return 0.3 + each_seconds * system.periods * (len(machines) + len(sources_of(system)))
+
+
+def simulation_seconds(system: System, rules: Rules, limit_seconds: float) -> float | None:
+    """What a time limit keeps back for the last simulation; None if there is to be none.
+
+    Without a rule the simulation is an extra, and gives way if it would take much of the time.
+    """
+    if obstacle(system) is not None:
+        return None
+    if limit_seconds == math.inf:
+        return 0.0
+    most = _MOST_SHARE * limit_seconds
+    if rules:
+        return min(_timed_seconds(system), most)
+    if most < _COMPILING_SECONDS and (most < 0.5 or not _is_compiled()):
+        return None
+    return seconds if (seconds := _timed_seconds(system)) <= most else None

@@ -1,0 +1,124 @@
+"""Dask workers on this machine, which never outlive the run that started them. Run as a module, it is one.
+
+Dask's own local workers would start only once the scheduler is up, die noisily of the user's Ctrl-C, and
+take seconds to close.
+"""
+
+import asyncio
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from contextlib import suppress
+
+from hydrouc.errors import HydroucError
+
+LOOPBACK = "127.0.0.1"
+# Dask always opens an HTTP port; here it serves nothing. Its profilers would take time from the solver.
+SETTINGS = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.low-level-log-length": 10,  # by default these two grow for a thousand years or so
+    "distributed.admin.system-monitor.log-length": 10,
+}
+_RESTARTS_EACH = 3
+_LOST = "A worker process ended abruptly, perhaps for lack of memory. Its year was run again."
+
+
+class LocalWorkers:
+    """They load their libraries at once, and then wait to be told the scheduler's address."""
+
+    def __init__(self, count: int, notes: list[str]) -> None:
+        self._notes, self._restarts, self._address = notes, _RESTARTS_EACH * count, ""
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (see close)
+        self.processes = [self._start() for _ in range(count)]
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+        environment |= {f"{library}_NUM_THREADS": "1" for library in ("NUMBA", "OPENBLAS", "OMP", "MKL")}
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=self._errors,
+            stderr=self._errors,
+            env=environment,
+            start_new_session=True,  # out of the reach of Ctrl-C: the parent decides
+        )
+
+    def _tell(self, process: "subprocess.Popen[bytes]") -> None:
+        assert process.stdin is not None
+        with suppress(OSError):  # it has ended, which `tend` will see
+            process.stdin.write(f"{self._address}\n".encode())
+
+    def join(self, address: str) -> None:
+        self._address = address
+        for process in self.processes:
+            self._tell(process)
+
+    def tend(self) -> None:
+        """Replace those that have ended."""
+        for place, process in enumerate(self.processes):
+            if process.poll() is None:
+                continue
+            if not self._restarts:
+                self._errors.seek(0)
+                said = self._errors.read().decode(errors="replace").strip().splitlines()[-1:]
+                raise HydroucError(
+                    f"Worker processes keep ending ({said[0] if said else f'status {process.returncode}'}). "
+                    "If memory is short, use fewer --workers; --workers 1 needs no other process."
+                )
+            _end(process)
+            self._restarts -= 1
+            self.processes[place] = self._start()
+            self._tell(self.processes[place])
+            if _LOST not in self._notes:
+                self._notes.append(_LOST)
+
+    def close(self) -> None:
+        for process in self.processes:
+            _end(process)
+        self._errors.close()
+
+
+def _end(process: "subprocess.Popen[bytes]") -> None:
+    """A worker holds nothing that is worth a gentler end."""
+    process.kill()
+    process.communicate()
+
+
+def _end_with_parent() -> None:
+    sys.stdin.read()
+    os._exit(0)
+
+
+async def _serve(address: str) -> None:
+    from distributed import Worker
+
+    # Without a memory limit Dask never pauses it, which would only stall the run: it has nothing to spill.
+    worker = Worker(address, nthreads=1, host=LOOPBACK, dashboard_address=f"{LOOPBACK}:0", memory_limit=0)
+    async with worker:
+        await worker.finished()
+
+
+def _main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows has no sessions
+    import dask.config
+
+    import hydrouc.runs.study_cluster
+    import hydrouc.study.run  # noqa: F401
+
+    if address := sys.stdin.readline().strip():
+        threading.Thread(target=_end_with_parent, daemon=True).start()
+        dask.config.set(SETTINGS | {"logging.distributed": "error"})
+        asyncio.run(_serve(address))
+    os._exit(0)  # without waiting for a year that is under way
+
+
+if __name__ == "__main__":
+    _main()

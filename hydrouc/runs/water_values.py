@@ -1,0 +1,95 @@
+"""The steps of `water-values`, from a study's or a river's files to the results."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from hydrouc.arrays import Floats
+from hydrouc.clock import Clock
+from hydrouc.errors import InputError
+from hydrouc.formats.atomic import check_folder, write_files
+from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.river_file import read_river
+from hydrouc.formats.study.reader import is_antares, is_study, read_study
+from hydrouc.formats.study.river_scenarios import read_river_scenarios
+from hydrouc.formats.study.toml_study import read_toml_study
+from hydrouc.formats.study.water_value_file import Kind, read_curves
+from hydrouc.formats.study.water_value_results import FILES, antares_names, water_value_files
+from hydrouc.formats.toml_file import read_toml
+from hydrouc.report.water_value_page import water_value_page
+from hydrouc.study.model import Study
+from hydrouc.study.water_values.river_stages import RiverScenarios, stores_water
+from hydrouc.study.water_values.run import Settings, Valued, value_river, value_study
+from hydrouc.tables.store import TableStore
+
+WRITING_SECONDS = 0.9  # what a time limit keeps back: Python's start and exit, and the files
+Source = Study | RiverScenarios
+
+
+def _ranges(source: Source) -> dict[str, tuple[float, float]]:
+    """Of each reservoir's level, by its name."""
+    if isinstance(source, Study):
+        return {each.name: (0.0, each.reservoir.capacity_mwh) for each in source.hydros if each.reservoir}
+    return {plant.name: plant.volume_hm3 for plant in source.river.plants if stores_water(plant)}
+
+
+def _is_river_or_week(path: Path) -> bool:
+    try:
+        return path.is_file() and "plant" in read_toml(path)
+    except (InputError, OSError):  # the study's reader explains it
+        return False
+
+
+def read_source(path: Path, scenarios: Path | None) -> Source:
+    source: Source
+    if scenarios is not None:
+        if is_study(path):
+            raise InputError(
+                f"{scenarios}: {path} is a study, which has its own scenarios. Leave this file out."
+            )
+        source = read_river_scenarios(scenarios, read_river(path))
+    elif is_antares(path):
+        source = read_study(path)
+    elif _is_river_or_week(path):
+        raise InputError(
+            f"{path}: this is no study. Give a river, and after it its scenarios: SCENARIOS.csv."
+        )
+    else:
+        source = read_toml_study(path, values_required=False).study
+    if not _ranges(source):
+        raise InputError(
+            f"{path}: it has no reservoir, and so no water to value. Add one that can store water."
+        )
+    return source
+
+
+def read_ends(path: Path, source: Source) -> dict[str, Floats]:
+    """The last week of a file of water values."""
+    kind: Kind = "energy_reservoir" if isinstance(source, Study) else "plant"
+    objective = None if isinstance(source, Study) else source.objective
+    return {
+        name: read_curves(path, kind, name, ends, objective)[-1] for name, ends in _ranges(source).items()
+    }
+
+
+def file_names(source: Source, path: Path) -> list[str]:
+    return [*FILES, *(antares_names(source) if isinstance(source, Study) and is_antares(path) else ())]
+
+
+def check_targets(inputs: Sequence[InputFile], folder: Path, names: Sequence[str], end: Path | None) -> None:
+    """The values that a study reads may be renewed in place; those given as the `end` may not."""
+    check_folder(folder, names)
+    kept = [Path(each.file) for each in inputs[1:] if Path(each.file).name != FILES[0]]
+    written = {(folder / name).resolve() for name in names}
+    for path in (Path(inputs[0].file), *kept, *filter(None, [end])):
+        if path.resolve() in written:
+            raise InputError(f"--out {folder} would replace {path}, an input. Choose another folder.")
+
+
+def value(source: Source, settings: Settings, tables: Path | None, clock: Clock) -> Valued:
+    if isinstance(source, Study):
+        return value_study(source, settings, clock)
+    return value_river(source, TableStore(tables), settings, clock)
+
+
+def write_result(result: Valued, path: Path, folder: Path, inputs: Sequence[InputFile] = ()) -> None:
+    write_files(folder, water_value_files(result, water_value_page(result, inputs), is_antares(path), inputs))

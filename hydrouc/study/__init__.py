@@ -1,0 +1,1 @@
+"""Many weeks by many years: heuristics, water values and expansion."""

@@ -1,0 +1,1 @@
+"""Investment in links, by Benders decomposition over a study's weeks."""

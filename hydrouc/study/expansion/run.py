@@ -1,0 +1,134 @@
+"""The steps of an expansion: fix the reservoirs' levels, search, and take a closer look at the choice."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from hydrouc.clock import Clock, OutOfTimeError
+from hydrouc.errors import InputError, NoScheduleError
+from hydrouc.river.solution import Status
+from hydrouc.study.expansion.model import DEFAULT_GAP, Expansion
+from hydrouc.study.expansion.result import Expanded
+from hydrouc.study.expansion.search import Search
+from hydrouc.study.expansion.weeks import Operated, Weeks
+from hydrouc.words import counted
+
+_NUDGE_MW = 1e-3
+_CHAIN_MARGIN = 1.2
+_DOUBTFUL_SHARE = 0.25  # of what an investment saves: an error of the fixed levels that calls for a warning
+_TRIALS_FIRST = 3  # time is kept for the chained run only if it leaves room for so many trials
+
+
+def expand(expansion: Expansion, clock: Clock) -> Expanded:
+    """Raises NoScheduleError if no investment works, or if the clock allows none to be tried."""
+    _refuse_bent_costs(expansion)
+    weeks, notes = Weeks(expansion), [*expansion.study.notes, *expansion.notes, *_impedance_notes(expansion)]
+    search, kept_seconds = Search(expansion, weeks), 0.0
+    status: Status = "complete"
+    try:
+        if weeks.chained:
+            with clock.step(name := "Fixing the reservoirs' levels"):
+                notes.append(_levels_note(weeks.fix_levels(clock)))
+            if (_TRIALS_FIRST + _CHAIN_MARGIN) * clock.step_seconds[name] < clock.remaining_seconds:
+                kept_seconds = _CHAIN_MARGIN * clock.step_seconds[name]
+        search.run(Clock(clock.remaining_seconds - kept_seconds, clock.say, clock))
+    except OutOfTimeError:
+        if not search.closed:
+            status = "interrupted" if clock.interrupted else "time limit"
+    if (best := search.best) is None:
+        if status == "complete":
+            raise NoScheduleError(
+                "No investment was found that lets every week run; the nearest misses by no more than a "
+                "rounding error. Widen a candidate or a limit a little."
+            )
+        cause = "The run was stopped" if clock.interrupted else "The time limit passed"
+        raise NoScheduleError(
+            f"{cause} before an investment that may be built had run through all weeks. "
+            "Allow more time, or play fewer years."
+        )
+    if status == "complete" and not search.closed:
+        notes.append("The gap is as small as the solver's tolerances allow, and above the one asked for.")
+    if search.cost_without is None:
+        notes.append("Without investment, a week has no dispatch that meets every limit.")
+    chained_cost = None
+    if weeks.chained:
+        clock.say("Running the investment with its weeks chained")
+        missing = "The run ended before the chained cost was known."
+        try:
+            with suppress(OutOfTimeError):
+                operating = weeks.chained_cost(best.investment_mw, clock)
+                chained_cost = search.cost_of(best) - best.cost + operating
+        except NoScheduleError as error:
+            missing = f"With its weeks chained, this investment fails. {error}"
+        notes += [missing] if chained_cost is None else _doubts(search, chained_cost)
+    best = _valued(best, weeks, clock, notes)
+    bound = search.bound if math.isfinite(search.bound) else None
+    return Expanded(
+        expansion, best, bound, search.cost_without, chained_cost, tuple(search.iterations), status, (*notes,)
+    )
+
+
+def _doubts(search: Search, chained_cost: float) -> list[str]:
+    """With fixed levels, water that a new line lets out is back in the reservoir a week later."""
+    assert search.best is not None
+    cost, without = search.cost_of(search.best), search.cost_without
+    at_stake = cost - search.best.cost if without is None else abs(without - cost)
+    if abs(chained_cost - cost) <= max(_DOUBTFUL_SHARE * at_stake, DEFAULT_GAP * abs(cost), 1.0):
+        return []
+    worse = ", and more than without investment" if without is not None and chained_cost > without else ""
+    return [
+        f"Do not rely on this choice: it changes the reservoirs' levels. With the weeks chained, its total "
+        f"is {abs(chained_cost - cost):,.0f} {f'higher{worse}' if chained_cost > cost else 'lower'}. Put it "
+        "into the links, renew any water values, and compare with hydrouc study."
+    ]
+
+
+def _valued(best: Operated, weeks: Weeks, clock: Clock, notes: list[str]) -> Operated:
+    """With the values of the next MW. An optimum often lies on a bend, where prices may be the last MW's."""
+    clock.say("Valuing one more MW")
+    with suppress(OutOfTimeError):
+        if isinstance(beyond := weeks.operate(best.investment_mw + _NUDGE_MW, clock), Operated):
+            use = replace(best.use, value_per_mw=beyond.use.value_per_mw)
+            return replace(best, slopes=beyond.slopes, use=use)
+    notes.append("The values of one more MW are upper limits, since the run ended before it measured them.")
+    return best
+
+
+def _levels_note(helped: list[int]) -> str:
+    other = f" (with every candidate built, in {counted(len(helped), 'year')} that cannot run so)"
+    return (
+        "Reservoirs chain the weeks. Here each week starts from the levels of one run of the study as it "
+        f"stands{other if helped else ''}, and the cost and the bound are those of these weeks. In the "
+        "chained cost, the investment changes the levels too; the bound does not cover that."
+    )
+
+
+def _impedance_notes(expansion: Expansion) -> Iterator[str]:
+    links = (expansion.study.links[index] for index in sorted({each.link for each in expansion.candidates}))
+    if names := [link.name for link in links if link.impedance is not None]:
+        yield (
+            f"Investment raises the capacity of {', '.join(names)} and leaves the impedance as it is. Such a "
+            "link takes its share of the flows even with no capacity, and then holds back those beside it."
+        )
+
+
+def _refuse_bent_costs(expansion: Expansion) -> None:
+    """A leg's limit is the capacity less the loop flow, or 0. Where it binds, that bend is not convex."""
+    tolled = {each.link for each in expansion.candidates if expansion.study.links[each.link].hurdles}
+    for year in expansion.year_shares if tolled else ():
+        study = expansion.invested(0 * expansion.max_mw, year)
+        for link in (study.links[index] for index in sorted(tolled)):
+            assert link.hurdles is not None
+            tolls = link.hurdles
+            loop = 0.0 if tolls.loop_flow_mw is None else tolls.loop_flow_mw.of(year)
+            earns = tolls.forward_cost_per_mwh.of(year) + tolls.backward_cost_per_mwh.of(year) < 0
+            outside = (loop > link.forward_mw.of(year)) | (-loop > link.backward_mw.of(year))
+            if len(hours := np.flatnonzero((earns & outside)[study.played_hours])):
+                raise InputError(
+                    f"Link {link.name}, hour {study.played_hours.start + hours[0] + 1}: its two hurdle costs "
+                    "sum below 0 while its loop flow is beyond its capacity without investment. No bound "
+                    "holds for a candidate there. Raise a hurdle cost, or the capacity."
+                )

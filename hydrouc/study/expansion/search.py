@@ -1,0 +1,156 @@
+"""Benders' search: first in fractions of units with in-out steps, and then as the candidates are built."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hydrouc.arrays import Floats
+from hydrouc.clock import Clock
+from hydrouc.errors import NoScheduleError
+from hydrouc.solvers.linear import SolverError
+from hydrouc.study.expansion.master import Master, Proposal
+from hydrouc.study.expansion.model import Expansion
+from hydrouc.study.expansion.result import Iteration, Step
+from hydrouc.study.expansion.weeks import Operated, Unworkable, Weeks
+from hydrouc.system.dispatch import gap_of
+
+_LEAST_GAP = 1e-9  # about what the solver's tolerances leave
+_RELAXED_GAP = 1e-4  # enough for cuts that only guide the search for whole units
+_WHOLE_EVERY = 4  # trials in fractions at most, so that a run that is stopped early has a fair investment
+_FIRST_REACH, _LEAST_REACH = 0.5, 0.1
+_FALSE_BOUND = 1e-6  # of the sum of all costs, whatever their signs
+MASTER_SECONDS = 0.3  # that a master may take past the deadline, to turn the last trial into a bound
+
+
+class Search:
+    """Whenever `run` ends, by `OutOfTimeError` too, `best` and `bound` hold."""
+
+    def __init__(self, expansion: Expansion, weeks: Weeks) -> None:
+        self.expansion, self._weeks, self._master = expansion, weeks, Master(expansion)
+        self.best: Operated | None = None
+        self.bound = -math.inf
+        self.cost_without: float | None = None
+        self.iterations: list[Iteration] = []
+        self._centre: Operated | None = None  # the best trial within the limits, in fractions or not
+        self._cause = ""  # why the last week without a dispatch has none
+
+    def run(self, clock: Clock) -> None:
+        self._propose(True, clock)  # limits that conflict need no week to show it
+        if isinstance(bare := self._try(0 * self.expansion.max_mw, "none", clock), Operated):
+            self.cost_without = bare.cost
+            self._propose(False, clock)
+        # More capacity never costs more to operate, so this gives every week its floor.
+        if isinstance(full := self._try(self.expansion.max_mw, "all", clock), Unworkable):
+            raise NoScheduleError(f"Even with every candidate built in full: {full.cause}")
+        self._in_fractions(clock)
+        self._exactly(clock)
+        clock.check()  # a master that was cut short may have had nothing new to offer
+
+    def cost_of(self, found: Operated | None) -> float:
+        if found is None:
+            return math.inf
+        return found.cost + float((self.expansion.cost_per_mw * found.investment_mw).sum())
+
+    def _slack(self, cost: float, gap: float = 0.0) -> float:
+        share = max(self.expansion.gap, gap, _LEAST_GAP)
+        return max(share * max(abs(cost), 1.0), self.expansion.absolute_gap) if math.isfinite(cost) else 0.0
+
+    def _near(self, found: Operated | None, bound: float, gap: float = 0.0) -> bool:
+        cost = self.cost_of(found)
+        return cost - bound <= self._slack(cost, gap)
+
+    @property
+    def closed(self) -> bool:
+        return self._near(self.best, self.bound)
+
+    def _in_fractions(self, clock: Clock) -> None:
+        """Each trial lies between the best so far and the master's, which alone would jump about."""
+        whole, reach, last_bound = self.expansion.whole.any(), _FIRST_REACH, -math.inf
+        while True:
+            proposal, centre = self._propose(False, clock), self._centre
+            if self.closed or self._near(centre, proposal.bound, _RELAXED_GAP * whole):
+                return
+            target = proposal.investment_mw
+            if self._tried(target):
+                return
+            # A bound that stands still means that the last cuts missed the master's choice.
+            if centre is not None and proposal.bound > last_bound + 0.01 * self._slack(proposal.bound):
+                target = self._rounded(reach * target + (1 - reach) * centre.investment_mw)
+            self._try(target, "relaxed", clock)
+            reach = min(1.0, 1.2 * reach) if self._centre is not centre else max(_LEAST_REACH, 0.8 * reach)
+            last_bound = proposal.bound
+            if whole and not any(each.allowed for each in self.iterations[-_WHOLE_EVERY:]):
+                target = self._propose(True, clock).investment_mw
+                if not self._tried(target):
+                    self._try(target, "exact", clock)
+
+    def _rounded(self, investment_mw: Floats) -> Floats:
+        """To whole units, if that is new and allowed: its cuts are as good, and it may be the answer."""
+        step = self.expansion.step_mw
+        near = np.where(self.expansion.whole, (investment_mw / step).round() * step, investment_mw)
+        return near if self.expansion.allows(near) and not self._tried(near) else investment_mw
+
+    def _exactly(self, clock: Clock) -> None:
+        """One trial even if the gap is closed, since in-out steps leave slivers of useless candidates."""
+        first = len(self.iterations)
+        while not self._tried(target := self._propose(True, clock).investment_mw):
+            if self.closed and len(self.iterations) > first:
+                return
+            self._try(target, "exact", clock)
+
+    def _tried(self, investment_mw: Floats) -> bool:
+        return any(np.allclose(each.investment_mw, investment_mw, 0, 1e-8) for each in self.iterations)
+
+    def _propose(self, whole: bool, clock: Clock) -> Proposal:
+        own = Clock(max(clock.remaining_seconds, MASTER_SECONDS), parent=None if clock.expired else clock)
+        proposal = self._master.propose(whole, own, 0.1 * self._slack(self.cost_of(self.best)))
+        if proposal is None:
+            raise self._impossible()
+        self._set_bound(max(self.bound, proposal.bound))
+        if self.iterations and math.isfinite(self.bound):
+            self.iterations[-1] = replace(self.iterations[-1], bound=self.bound)
+        return proposal
+
+    def _set_bound(self, bound: float) -> None:
+        """Only a rounding error may lift it above the best cost, and be taken off."""
+        cost = self.cost_of(self.best)
+        if self.best is not None:
+            size = cost - self.best.cost + float(np.abs(self.best.costs).sum())
+            if bound - cost > _FALSE_BOUND * max(size, 1.0):
+                raise SolverError(f"the bound {bound:.10g} lies above a cost of {cost:.10g}")
+        self.bound = min(bound, cost)
+
+    def _impossible(self) -> Exception:
+        if self.best is not None:
+            return SolverError("the master problem lost an investment that is known to work")
+        names = ", ".join(each.name for each in self.expansion.limits)
+        if not self._cause:
+            return NoScheduleError(
+                f"No investment keeps the limits ({names}) with the candidates' sizes. Ease one of them."
+            )
+        within = f" within the limits ({names})" if names else ""
+        return NoScheduleError(f"No investment{within} lets every week run. In the last trial: {self._cause}")
+
+    def _try(self, investment_mw: Floats, step: Step, clock: Clock) -> Operated | Unworkable:
+        gap = f", gap {gap_of(self.cost_of(self.best), self.bound):.3%}"
+        known = self.best is not None and math.isfinite(self.bound)
+        clock.say(f"Trial {len(self.iterations) + 1}{gap if known else ''}")
+        found, allowed = self._weeks.operate(investment_mw, clock), self.expansion.allows(investment_mw)
+        self._master.learn(found)
+        cost = None
+        if isinstance(found, Unworkable):
+            self._cause = found.cause
+        else:
+            cost = self.cost_of(found)
+            if allowed and cost < self.cost_of(self.best):
+                self.best = found
+                self._set_bound(self.bound)
+            if self.expansion.within_limits(investment_mw) and cost < self.cost_of(self._centre):
+                self._centre = found
+        best = None if self.best is None else self.cost_of(self.best)
+        bound = self.bound if math.isfinite(self.bound) else None
+        self.iterations.append(
+            Iteration(step, investment_mw, cost, allowed, best, bound, clock.elapsed_seconds)
+        )
+        return found

@@ -1,0 +1,112 @@
+"""Antares' hydro heuristic: a year's water is shared out among its months, and then among their days."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrouc.arrays import Floats, Ints
+from hydrouc.clock import Clock
+from hydrouc.errors import NoScheduleError
+from hydrouc.study.hydro_programmes import Daily, Monthly
+from hydrouc.study.model import EnergyReservoir, Hydro, Power, Study
+from hydrouc.study.series import DAY_HOURS, by_day, in_year
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    energy_mwh: Floats  # [day]
+    first_level_mwh: float  # at the start of the first week; 0 without a reservoir
+
+
+def daily_limit_mwh(power: Power, year: int) -> Floats:
+    all_day = by_day(power.max_mw.of(year))
+    return all_day if power.hours is None else all_day * power.hours.of(year) / DAY_HOURS
+
+
+class Heuristic:
+    """Of one year. Arrays are [day], in MWh, unless stated."""
+
+    def __init__(self, study: Study, year: int, net_demand_mwh: Floats, clock: Clock) -> None:
+        """The net demand is [area, day]."""
+        self.study, self.year, self.net_demand_mwh, self.clock = study, year, net_demand_mwh, clock
+        self.months = np.split(np.arange(study.days), np.cumsum(study.month_days)[:-1])
+        self._monthly = Monthly(len(self.months), study.monthly_tie_costs)
+        self._daily = {days: Daily(days, study.maximise_generation) for days in set(study.month_days)}
+
+    @property
+    def highs_seconds(self) -> float:
+        return self._monthly.problem.highs_seconds + sum(
+            d.problem.highs_seconds for d in self._daily.values()
+        )
+
+    def targets(self, hydro: Hydro) -> Targets:
+        study, year, reservoir = self.study, self.year, hydro.reservoir
+        inflow, energy = hydro.inflow_mwh.of(year), np.zeros(study.days)
+        least = np.zeros(study.days) if hydro.min_mw is None else by_day(hydro.min_mw.of(year))
+        most = np.maximum(daily_limit_mwh(hydro.turbines, year), least)
+        demand = sum((weight * self.net_demand_mwh[area] for area, weight in hydro.follows or ()), 0 * inflow)
+        follows_daily = hydro.follows is not None and (reservoir is None or reservoir.heuristic)
+
+        def wished(month: Ints, total: float) -> Floats:
+            return _shared(demand[month], hydro.daily_exponent, total) if follows_daily else inflow[month]
+
+        if reservoir is None:
+            for month in self.months:
+                total = inflow[month].sum()
+                energy[month] = _levelled(wished(month, total), least[month], most[month], total)
+            return Targets(energy, 0.0)
+
+        months = self.months[reservoir.start_month :] + self.months[: reservoir.start_month]
+        size = reservoir.capacity_mwh
+        level = in_year(reservoir.initial_share, year) * size
+        if not reservoir.heuristic and months[0][0] == study.first_day:
+            return Targets(energy, level)
+        totals = self._totals(hydro, reservoir, months, np.array([inflow, least, demand]))
+        days = np.array([inflow, least, most, np.roll(reservoir.low_share.of(year), -1) * size])
+        starts, unused = np.zeros(study.days), 0.0
+        for month, total in zip(months, totals, strict=True):
+            wish = wished(month, total) + unused / len(month)
+            found = self._daily[len(month)].solve(
+                days[:, month], wish, total + unused, size, level, self.clock
+            )
+            if found is None:
+                raise self._no_water(hydro, f"days {month[0] + 1} to {month[-1] + 1}")
+            energy[month], ends = found
+            starts[month], level = np.append(level, ends[:-1]), float(ends[-1])
+            unused = max(total + unused - energy[month].sum(), 0.0)
+        return Targets(energy, float(starts[study.first_day]))
+
+    def _totals(self, hydro: Hydro, reservoir: EnergyReservoir, months: list[Ints], days: Floats) -> Floats:
+        """[month], from each day's (inflow, least energy, demand)."""
+        inflow, least, demand = np.array([days[:, month].sum(axis=1) for month in months]).T
+        size, initial = reservoir.capacity_mwh, in_year(reservoir.initial_share, self.year)
+        saved = float(np.nan_to_num(in_year(reservoir.final_share, self.year) - initial)) * size
+        inflow[0 if saved < 0 else -1] -= saved
+        wish = inflow if hydro.follows is None else _shared(demand, hydro.monthly_exponent, inflow.sum())
+        shares = np.array([each.of(self.year) for each in (reservoir.low_share, reservoir.high_share)])
+        curves = size * shares[:, [month[0] for month in months]]
+        if (
+            found := self._monthly.solve(inflow, least, wish, curves, size, initial * size, self.clock)
+        ) is None:
+            raise self._no_water(hydro, "the year")
+        return found
+
+    def _no_water(self, hydro: Hydro, when: str) -> NoScheduleError:
+        return NoScheduleError(
+            f"Year {self.year + 1}: over {when}, reservoir {hydro.name} has too little water for its least "
+            "output, its negative inflows and its final level. Lower those, or raise the inflow."
+        )
+
+
+def _shared(demand: Floats, exponent: float, total: float) -> Floats:
+    if (lowest := demand.min()) < 0:
+        demand = demand - lowest + 1e-4
+    weights = (demand / demand.max()) ** exponent if demand.max() > 0 else np.ones(len(demand))
+    return np.asarray(total * weights / weights.sum())
+
+
+def _levelled(wish: Floats, least: Floats, most: Floats, total: float) -> Floats:
+    """The wishes within their limits. What that takes from the total goes in equal parts to the others."""
+    shifts = np.sort(np.r_[least - wish, most - wish])
+    totals = (wish + shifts[:, None]).clip(least, most).sum(axis=1)
+    return np.asarray((wish + np.interp(total, totals, shifts)).clip(least, most))

@@ -1,0 +1,202 @@
+"""A study, as every reader builds it. A series is hourly unless stated, and spans `Study.month_days`."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from hydrouc.arrays import Floats
+from hydrouc.study.series import DAY_HOURS, WEEK_HOURS, PerYear, Series, Yearly
+from hydrouc.system.network import Points, Term
+
+Commitment = Literal["fast", "accurate", "milp"]
+DEFAULT_GAP = 1e-4  # of each week, in milp mode
+MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+
+
+@dataclass(frozen=True)
+class Wastable:
+    """What an area may spill, beside its thermal power above the clusters' floors."""
+
+    must_run: bool = True
+    hydro: bool = True
+    floors: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class StudyArea:
+    """An offset, here and in a cluster, steers the optimisation and is left out of the system cost."""
+
+    name: str
+    demand_mw: Series
+    deficit_cost_per_mwh: float | None  # without its cost, a deficit or a surplus is forbidden
+    surplus_cost_per_mwh: float | None = 0.0
+    uplift_mw: Series | None = None  # further demand in the first pass
+    wastable: Wastable | None = None  # None sets no limit
+    deficit_offset_per_mwh: PerYear = 0.0
+    surplus_offset_per_mwh: PerYear = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Supply:
+    """Power that comes whatever the price, at no cost. It may be negative."""
+
+    name: str
+    area: int
+    kind: str  # results are summed by it: "wind", "solar", "run of river" and so on
+    power_mw: Series
+
+
+@dataclass(frozen=True, eq=False)
+class StudyCluster:
+    name: str
+    area: int
+    units: int
+    unit_min_mw: float
+    unit_max_mw: float
+    available_mw: Series  # this and `least_mw` are of the whole cluster
+    cost_per_mwh: Series
+    bid_per_mwh: Series | None = None  # what the optimisation sees, if not the cost
+    least_mw: Series | None = None  # it yields to the availability
+    fixed_cost_per_hour: float = 0.0
+    start_cost: float = 0.0
+    min_up_hours: int = 1
+    min_down_hours: int = 1
+    bid_offset_per_mwh: PerYear = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class StudyHurdles:
+    forward_cost_per_mwh: Series
+    backward_cost_per_mwh: Series
+    loop_flow_mw: Series | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class StudyLink:
+    name: str
+    source: int
+    target: int
+    forward_mw: Series  # either may be infinite
+    backward_mw: Series
+    hurdles: StudyHurdles | None = None
+    impedance: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Power:
+    """Of turbines or pumps. A day's energy is at most its mean power for so many hours."""
+
+    max_mw: Series
+    hours: Series | None = None  # daily; None is 24
+
+
+@dataclass(frozen=True, eq=False)
+class EnergyReservoir:
+    """A share is of the capacity. A [level] axis runs in equal steps from empty to full."""
+
+    capacity_mwh: float
+    initial_share: PerYear  # at the start of `start_month`
+    low_share: Series  # the two rule curves: daily, at the day's start
+    high_share: Series
+    hard_bounds: bool = False  # the weeks obey the curves too, and not only the heuristic
+    final_share: PerYear = float("nan")  # that the heuristic aims for; NaN is the initial one
+    start_month: int = 0  # among `Study.month_days`
+    heuristic: bool = True  # if not, only the water values decide
+    leeway: tuple[float, float] | None = None  # the least and most output, as multiples of the target
+    water_values_per_mwh: Floats | None = None  # [day, level], at the day's start
+    layered: bool = False  # price the week's final level, and not its output at the initial level's value
+    end_values: tuple[Points, ...] = ()  # instead, [played week]: what its final level in MWh is worth
+    credits: Floats | None = None  # [(turbines, pumps), level]: the share of their power that is there
+    pumps: Power | None = None
+    pump_efficiency: float = 1.0
+    overflow_cost_per_mwh: float = 0.0  # beside the area's surplus cost and the water's value
+    hourly_levels: bool = False  # keep the level within the reservoir even where the targets decide alone
+
+
+@dataclass(frozen=True, eq=False)
+class Hydro:
+    """Without a reservoir, each month's inflow is used within that month."""
+
+    name: str
+    area: int
+    inflow_mwh: Series  # daily
+    turbines: Power
+    reservoir: EnergyReservoir | None = None
+    min_mw: Series | None = None
+    # (area, weight): the targets follow this sum of net demands. With None they follow the inflow.
+    follows: tuple[tuple[int, float], ...] | None = None
+    monthly_exponent: float = 1.0  # on that demand
+    daily_exponent: float = 1.0
+    daily_modulation: float = 24.0  # the most output, as a multiple of the mean of the day's target
+    change_cost_per_mw: PerYear | None = None
+    range_cost_per_mw: PerYear | None = None
+    offset_per_mwh: Yearly | None = None  # hourly, on the output; pumping pays twice its size
+
+
+@dataclass(frozen=True, eq=False)
+class Storage:
+    """Short-term storage: each week ends at the level at which it began."""
+
+    name: str
+    area: int
+    max_input_mw: Series
+    max_output_mw: Series
+    min_level_mwh: Series
+    max_level_mwh: Series
+    initial_mwh: float | None = None  # None leaves that level free
+    input_efficiency: float = 1.0
+    output_factor: float = 1.0
+    inflow_mw: Series | None = None
+    input_cost_per_mwh: Series | None = None  # these three only steer the optimisation
+    output_cost_per_mwh: Series | None = None
+    level_cost_per_mwh_hour: Series | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Binding:
+    """A term's index counts in `Study.links`, `Study.clusters` or `Study.stores`."""
+
+    name: str
+    terms: tuple[Term, ...]
+    span: Literal["hour", "day", "week"]
+    low: Series  # hourly in MW; else daily in MWh, and a week's limit is the sum of its days'
+    high: Series  # either may be infinite
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    name: str
+    areas: tuple[StudyArea, ...]
+    weeks: int
+    years: tuple[int, ...] = (0,)  # those that are played. They count from 0, and index every [year]
+    weights: PerYear = 1.0
+    first_day: int = 0  # of the first week
+    month_days: tuple[int, ...] = MONTH_DAYS  # from the series' first row to their last
+    supplies: tuple[Supply, ...] = ()
+    clusters: tuple[StudyCluster, ...] = ()
+    must_run: tuple[StudyCluster, ...] = ()  # they give all that is available
+    links: tuple[StudyLink, ...] = ()
+    hydros: tuple[Hydro, ...] = ()
+    storages: tuple[Storage, ...] = ()
+    bindings: tuple[Binding, ...] = ()
+    commitment: Commitment = "fast"
+    second_pass: bool = True  # milp never has one
+    by_days: bool = False  # each day is optimised alone. Reservoirs then need the heuristic, and no layers
+    one_way: bool = False  # no store fills and empties in the same hour
+    maximise_generation: bool = False  # the daily heuristic would rather pass the low curve than save water
+    monthly_tie_costs: Floats | None = None  # [6 x month + 2], see `hydro_programmes.Monthly`
+    notes: tuple[str, ...] = ()  # what the reader has to tell
+    fingerprint: str = ""  # of all that was read
+
+    @property
+    def days(self) -> int:
+        return sum(self.month_days)
+
+    @property
+    def stores(self) -> tuple[Hydro | Storage, ...]:
+        return (*self.hydros, *self.storages)
+
+    @property
+    def played_hours(self) -> slice:
+        """Of the series."""
+        first = self.first_day * DAY_HOURS
+        return slice(first, first + self.weeks * WEEK_HOURS)

@@ -1,0 +1,202 @@
+"""Solves one week after another. Each model is built once, and then only updated."""
+
+import gc
+import threading
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hydrouc.arrays import Floats
+from hydrouc.clock import Clock, OutOfTimeError
+from hydrouc.errors import NoScheduleError
+from hydrouc.solvers.handed import Point
+from hydrouc.solvers.linear import SolverError
+from hydrouc.study.commitment import accurate_floors, fast_floors
+from hydrouc.study.model import DEFAULT_GAP as DEFAULT_GAP
+from hydrouc.study.model import Study
+from hydrouc.system.audit import audit
+from hydrouc.system.audit.ledger import Ledger
+from hydrouc.system.diagnosis import explanation
+from hydrouc.system.dispatch import Dispatch
+from hydrouc.system.formulation import build, layout_of
+from hydrouc.system.model import System
+from hydrouc.system.programme import Programme
+
+_KEPT_MODELS = 4
+_RUNS_MW = 1e-6
+_BUILDING = threading.Lock()  # Pyomo has global state, and a cluster's worker may have several threads
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """The optimum of one system. Prices and reduced costs are with any whole numbers fixed."""
+
+    system: System
+    dispatch: Dispatch
+    bound: float  # no dispatch costs less; it is the cost unless there are whole numbers
+    point: Point
+    programme: Programme  # only to find columns and rows: it has moved on to other weeks
+
+    @property
+    def cost(self) -> float:
+        return self.point.cost
+
+    @property
+    def price_per_mwh(self) -> Floats:
+        """[area, hour]"""
+        return self.programme.prices_per_mwh(self.point)[0]
+
+    def reduced_costs(self, name: str) -> Floats:
+        """[part, hour]: the cost of one more unit on the limit that holds each variable of this name.
+
+        Of `link_flow`, the negative ones belong to the forward capacity and the positive ones to the
+        backward. That of `store_gain` in the first hour is the cost of one more MWh of initial level.
+        """
+        assert self.point.reduced_costs is not None
+        return self.point.reduced_costs[self.programme.grid(name)]
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """Of a week; or of a day, if each is optimised alone."""
+
+    first: Pass
+    last: Pass  # it has passed the audit
+    excess_mw: Floats  # [area, hour], as the audit finds it: a surplus, or less than 0 for a deficit
+
+
+class WeekSolver:
+    """It may serve any studies. `week_seconds` ends each search for whole numbers short of the `gap`."""
+
+    def __init__(
+        self, gap: float = DEFAULT_GAP, week_seconds: float | None = None, explains: bool = True
+    ) -> None:
+        self.explains = explains  # which limits conflict in a week without a dispatch; that takes a new model
+        self.gap, self.week_seconds = gap, week_seconds
+        self.highs_seconds = 0.0
+        self._programmes: dict[Hashable, Programme] = {}
+
+    def forget(self) -> None:
+        """Keep the models but not their bases, so that what follows does not depend on what came before."""
+        for programme in self._programmes.values():
+            programme.handed.forget()
+
+    def first_pass(self, system: System, clock: Clock) -> Pass:
+        """With the uplift, and with reduced costs. It is not audited."""
+        return self._optimum(system.uplifted(), clock, reduced=True)
+
+    def week(self, study: Study, systems: list[System], clock: Clock) -> list[Solved]:
+        """Both passes of `Year.systems`."""
+        return [audited(*each) for each in self.passes(study, systems, clock)]
+
+    def passes(self, study: Study, systems: list[System], clock: Clock) -> list[tuple[Pass, Pass]]:
+        """The first and the last of each system. They do not count until they are `audited`."""
+        if study.one_way and study.commitment == "milp":
+            systems = [_one_way(system) for system in systems]
+        firsts = [self._optimum(system.uplifted(), clock) for system in systems]
+        lasts = firsts
+        if study.second_pass and study.commitment != "milp":
+            lasts = [
+                first if floored is system and not _has_uplift(system) else self._optimum(floored, clock)
+                for first, system, floored in zip(
+                    firsts, systems, self._floored(study, systems, firsts, clock), strict=True
+                )
+            ]
+        if study.one_way:
+            lasts = [self._turned_one_way(last, clock) for last in lasts]
+        return list(zip(firsts, lasts, strict=True))
+
+    def _floored(self, study: Study, systems: list[System], firsts: list[Pass], clock: Clock) -> list[System]:
+        if study.commitment == "fast":
+            return fast_floors(
+                study.clusters, systems, np.hstack([each.dispatch.cluster_mw for each in firsts])
+            )
+        return [
+            accurate_floors(
+                system, first.dispatch.cluster_running, lambda s: self._optimum(s, clock).dispatch
+            )
+            for system, first in zip(systems, firsts, strict=True)
+        ]
+
+    def _turned_one_way(self, found: Pass, clock: Clock) -> Pass:
+        """Where a store runs both ways, bar the one that moves its level less. Each round bars some."""
+        while (both := np.minimum(found.dispatch.input_mw, found.dispatch.output_mw) > _RUNS_MW).any():
+            stores = []
+            for store, hours, taken, given in zip(
+                found.system.stores, both, found.dispatch.input_mw, found.dispatch.output_mw, strict=True
+            ):
+                fills = (store.input_efficiency * taken > store.output_factor * given) & (
+                    store.min_output_mw <= 0
+                )
+                stores.append(
+                    replace(
+                        store,
+                        max_output_mw=np.where(hours & fills, 0.0, store.max_output_mw),
+                        max_input_mw=np.where(hours & ~fills, 0.0, store.max_input_mw),
+                    )
+                )
+            found = self._optimum(replace(found.system, stores=tuple(stores)), clock)
+        return replace(found, system=_one_way(found.system))
+
+    def _programme(self, system: System, clock: Clock) -> Programme:
+        layout = layout_of(system)
+        known = self._programmes.pop(layout, None)
+        if (programme := known) is None:
+            clock.check()
+            with _BUILDING, _uncollected():
+                programme = Programme(system, [], build(system, [], (), self.gap, blank=True))
+            if len(self._programmes) == _KEPT_MODELS:
+                del self._programmes[next(iter(self._programmes))]
+        self._programmes[layout] = programme  # the last is the latest used
+        programme.update(system, whole=known is None)
+        return programme
+
+    def _optimum(self, system: System, clock: Clock, reduced: bool = False) -> Pass:
+        programme = self._programme(system, clock)
+        handed = programme.handed
+        before, limits, bound, point = handed.highs_seconds, handed.limits, None, None
+        if handed.whole.any():
+            seconds = min(clock.remaining_seconds, self.week_seconds or np.inf)
+            searched = handed.search(limits, Clock(seconds, parent=clock), self.gap)
+            if searched.point is None and searched.bound < np.inf:
+                raise OutOfTimeError
+            bound = searched.bound
+            if searched.point is not None:
+                point = handed.relax(programme.fixed(searched.point), clock, afresh=True, reduced=reduced)
+        else:
+            point = handed.relax(limits, clock, reduced=reduced)
+        self.highs_seconds += handed.highs_seconds - before
+        if point is None:
+            with _BUILDING:
+                raise NoScheduleError(explanation(system, [], (), clock) if self.explains else "no dispatch")
+        bound = point.cost if bound is None else min(bound, point.cost)
+        return Pass(system, programme.dispatch(point), bound, point, programme)
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Building makes many objects and little garbage; looking for that would take a third of its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def _has_uplift(system: System) -> bool:
+    return any(area.uplift_mw is not None and area.uplift_mw.any() for area in system.areas)
+
+
+def _one_way(system: System) -> System:
+    return replace(system, stores=tuple(replace(store, one_way=True) for store in system.stores))
+
+
+def audited(first: Pass, last: Pass) -> Solved:
+    ledger = Ledger(last.system, last.dispatch)
+    if faults := audit(last.system, last.dispatch, ledger):
+        raise SolverError(f"the solver's dispatch fails the audit: {faults[0]}")
+    return Solved(first, last, ledger.excess_mw)

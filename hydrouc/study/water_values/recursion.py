@@ -1,0 +1,134 @@
+"""The backward recursion. A worth is a gain, or minus a cost, from some moment to the end."""
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from hydrouc.arrays import Bools, Floats
+from hydrouc.clock import Clock, OutOfTimeError
+from hydrouc.study.water_values.concave import envelope
+
+DEFAULT_GAP = 0.01
+DEFAULT_LEVELS = 21
+MOST_PASSES = 30
+_PENAL_SHARE = 0.99  # of the penalty: a value above it is no price
+Status = Literal["given end", "settled", "not settled", "time limit", "interrupted"]
+
+
+class Stages(Protocol):
+    """One reservoir's weeks. A week's scenario is known when it begins, and says nothing of the next."""
+
+    name: str
+    weeks: int
+    levels: Floats  # increasing
+    shares: Floats  # [scenario]; they sum to 1
+    penalty: float  # for each unit of water that a week lacks, or cannot get rid of
+
+    def worths(self, week: int, future: Floats, clock: Clock) -> Floats:
+        """[scenario, level at the start]: the best sum of the week's gain and its final level's `future`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    name: str
+    levels: Floats
+    worth: Floats  # [moment, level], concave. Moment 0 is the first week's start, and n the end of week n
+    penalty: float
+    status: Status
+    passes: int
+    change: float | None  # see `change`; of the last whole pass, in cyclic time
+    lifted_share: float  # the most that making a curve concave added, as a share of that curve's range
+
+    @property
+    def slopes(self) -> Floats:
+        """[moment, layer between two levels]: the water values."""
+        return np.asarray(np.diff(self.worth) / np.diff(self.levels))
+
+    @property
+    def penalised(self) -> Bools:
+        """[week, layer], at the weeks' ends."""
+        return np.asarray(np.abs(self.slopes[1:]) > _PENAL_SHARE * self.penalty)
+
+    @property
+    def median(self) -> float:
+        """Of the values at the weeks' ends, without the penalties unless there is nothing else."""
+        prices = self.slopes[1:][~self.penalised]
+        return float(np.median(prices if len(prices) else self.slopes[1:])) + 0.0
+
+    @property
+    def complete(self) -> bool:
+        return self.status in ("given end", "settled")
+
+
+def change(new: Floats, old: Floats, stages: Stages) -> float:
+    """The most that a layer's value moved, as a share of it; or of the median layer's, if that is more."""
+    rises, earlier = np.diff(new), np.diff(old)
+    sizes = np.maximum(np.abs(rises), np.abs(earlier))
+    # Narrow rule curves leave most layers at the penalty, beside which no move of a price would show.
+    prices = sizes[sizes <= _PENAL_SHARE * stages.penalty * np.diff(stages.levels)]
+    usual = float(np.median(prices)) if len(prices) else 0.0
+    floor = max(usual, 1e-4 * float(prices.max(initial=0)), 1e-9 * float(np.abs(new).max()), 1e-300)
+    return float((np.abs(rises - earlier) / sizes.clip(floor)).max())
+
+
+class Recursion:
+    """Of one reservoir. Making it runs the first pass; from then on, every week has values."""
+
+    def __init__(self, stages: Stages, end: Floats | None, clock: Clock) -> None:
+        """`end` is [level], concave. Without one, the first week follows the last."""
+        self._stages, self._passes, self._moved, self._lifted_share = stages, 0, np.inf, 0.0
+        self._status: Status = "not settled" if end is None else "given end"
+        self.worth: Floats = np.zeros((stages.weeks + 1, len(stages.levels)))
+        self._sweep(self.worth[-1] if end is None else end, None, clock)
+
+    def settle(self, gap: float, clock: Clock, stages: Stages | None = None) -> None:
+        """Further passes, in cyclic time. `stages` replace those of the first. A stop keeps every week."""
+        near = gap
+        try:
+            if stages is not None:
+                self._stages = stages
+                self._sweep(self.worth[0] - self.worth[0].max(), None, clock)
+            while self._status == "not settled" and self._passes < MOST_PASSES:
+                before = min(self._moved, 1.0)
+                self._sweep(self.worth[0] - self.worth[0].max(), near, clock)
+                if self._moved <= near:
+                    self._status = "settled"
+                else:  # moves that shrink slowly add up to much more than the last of them
+                    near = gap * max(1 - self._moved / before, 0.1)
+        except OutOfTimeError:
+            self.stop(clock)
+
+    def stop(self, clock: Clock) -> None:
+        if self._status == "not settled":
+            self._status = "interrupted" if clock.interrupted else "time limit"
+
+    def _sweep(self, end: Floats, near: float | None, clock: Clock) -> None:
+        """It stops where it comes so `near` the last pass, which it would only repeat."""
+        stages, worth, moved = self._stages, self.worth, np.inf
+        self._put(stages.weeks, end)
+        for week in reversed(range(stages.weeks)):
+            clock.check()
+            if (stages.weeks - 1 - week) % 13 == 0:
+                clock.say(f"{stages.name}: pass {self._passes + 1}, back from week {week + 1}")
+            future = worth[week + 1] - (base := worth[week + 1].max())  # small numbers for the solver
+            mean = (stages.shares[:, None] * stages.worths(week, future, clock)).sum(axis=0)
+            curve = envelope(stages.levels, mean)
+            self._lifted_share = max(self._lifted_share, float((curve - mean).max() / (np.ptp(curve) or 1.0)))
+            if near is not None:
+                moved = change(curve + base, worth[week], stages)
+            self._put(week, curve + base)
+            if near is not None and moved <= near:
+                break
+        self._passes, self._moved = self._passes + 1, moved
+
+    def _put(self, moment: int, curve: Floats) -> None:
+        """The earlier moments keep their slopes, and move up or down with it."""
+        self.worth[:moment] += (curve - self.worth[moment]).mean()
+        self.worth[moment] = curve
+
+    @property
+    def values(self) -> Values:
+        stages, moved = self._stages, self._moved if np.isfinite(self._moved) else None
+        progress = self._status, self._passes, moved, self._lifted_share
+        return Values(stages.name, stages.levels, self.worth, stages.penalty, *progress)

@@ -1,0 +1,152 @@
+"""The values of every reservoir of a study or of a river, each reservoir alone."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrouc.arrays import Floats
+from hydrouc.clock import Clock, OutOfTimeError
+from hydrouc.errors import NoScheduleError
+from hydrouc.study.expansion.model import YEAR_WEEKS
+from hydrouc.study.model import Study
+from hydrouc.study.solver import WeekSolver
+from hydrouc.study.water_values import recursion
+from hydrouc.study.water_values.recursion import Recursion, Stages, Values
+from hydrouc.study.water_values.river_power import plant_power
+from hydrouc.study.water_values.river_stages import RiverScenarios, RiverStages, stores_water
+from hydrouc.study.water_values.study_stages import StudyStages, linear, own_rule_levels, reservoirs
+from hydrouc.tables.store import TableStore
+from hydrouc.words import counted
+
+_NOTED_LIFT = 1e-3
+
+
+@dataclass(frozen=True)
+class Settings:
+    levels: int = recursion.DEFAULT_LEVELS
+    gap: float = recursion.DEFAULT_GAP
+    # By a reservoir's name, [(level, worth), point] at the last week's end. Without any, time is cyclic.
+    ends: dict[str, Floats] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Valued:
+    source: Study | RiverScenarios
+    scenarios: int
+    reservoirs: tuple[Values, ...]
+    notes: tuple[str, ...]
+
+
+def _begun(stages: Stages, settings: Settings, clock: Clock) -> Recursion:
+    end = None if settings.ends is None else np.interp(stages.levels, *settings.ends[stages.name])
+    return Recursion(stages, end, clock)
+
+
+def _share(clock: Clock, left: int) -> Clock:
+    """Of the time, for one of the reservoirs that are `left`."""
+    return Clock(clock.remaining_seconds / left, clock.say, clock)
+
+
+@contextmanager
+def _first_passes(clock: Clock) -> Iterator[None]:
+    """They all come before any second pass, so that a later stop leaves every reservoir its values."""
+    try:
+        yield
+    except OutOfTimeError:
+        why = "The run was interrupted" if clock.interrupted else "The time limit came"
+        raise NoScheduleError(
+            f"{why} before every week of every reservoir had a value. Allow more time, or use fewer --levels."
+        ) from None
+
+
+def _notes(found: Sequence[Values]) -> Iterator[str]:
+    weeks = len(found[0].worth) - 1
+    if (
+        found[0].status != "given end"
+        and abs(weeks - YEAR_WEEKS * (years := round(weeks / YEAR_WEEKS))) > years
+    ):
+        yield (
+            f"Time is taken to repeat after {counted(weeks, 'week')}, which is no whole year. If other "
+            "seasons follow, give --end-values."
+        )
+    for values in found:
+        if not values.complete:
+            cause = "" if values.status == "not settled" else f" ({values.status})"
+            yield (
+                f"{values.name}: the values had not settled after pass {values.passes}{cause}. They still "
+                "depend on the first pass's guess, that water left at the end is worth nothing. "
+                f"{'Allow more time, or give' if cause else 'Give'} --end-values."
+            )
+        if values.lifted_share > _NOTED_LIFT:
+            yield (
+                f"{values.name}: the worth is not concave everywhere. Making it so raised a week's curve by "
+                f"at most {100 * values.lifted_share:.2g} % of its range."
+            )
+        if values.penalised.any():
+            yield (
+                f"{values.name}: from some levels, no scenario can keep its limits. There the value is a "
+                f"penalty of {values.penalty:,.0f}, and no price."
+            )
+
+
+def value_study(given: Study, settings: Settings, clock: Clock) -> Valued:
+    study, notes, solver = linear(given), list(given.notes), WeekSolver(explains=False)
+    if given.commitment == "milp":
+        notes.append("Units are counted in fractions here, as in the first pass of the accurate mode.")
+    if given.by_days:
+        notes.append("The study optimises each day alone. These values are of whole weeks.")
+    if len(places := reservoirs(study)) > 1:
+        notes.append("Each reservoir is valued alone, with the others on the rule that the study gives them.")
+    with _first_passes(clock):
+        others_mwh = own_rule_levels(study, clock) if len(places) > 1 else None
+        begun = [
+            _begun(StudyStages(study, index, settings.levels, others_mwh, solver), settings, clock)
+            for index in places
+        ]
+    for done, each in enumerate(begun):
+        each.settle(settings.gap, _share(clock, len(begun) - done))
+    found = tuple(each.values for each in begun)
+    return Valued(given, len(study.years), found, (*notes, *_notes(found)))
+
+
+def _river_notes(given: RiverScenarios) -> Iterator[str]:
+    for plant in given.river.plants:
+        if not stores_water(plant):
+            yield f"{plant.name} stores no water, and has no value. In a week, give it its final_volume_hm3."
+        if plant.pumping_capacity_m3s:
+            yield f"{plant.name}: its pumps play no part in these values."
+
+
+def value_river(given: RiverScenarios, store: TableStore, settings: Settings, clock: Clock) -> Valued:
+    """From upstream down. What a plant releases on its values is the inflow of the next."""
+    river, begun, cyclic = given.river, dict[int, Recursion](), settings.ends is None
+    places = [index for index in river.upstream_first() if stores_water(river.plants[index])]
+
+    def downwards(last: bool) -> Iterator[tuple[int, RiverStages]]:
+        """The `last` time, each must have its values before the next is asked for; else water passes on."""
+        outflow_m3s, released = np.zeros(given.inflow_m3s.shape), set[int]()
+        for index in places:
+            for at in river.upstream_first():
+                if at not in released:
+                    arriving = given.inflow_m3s[at] + outflow_m3s[river.above(at)].sum(axis=0)
+                    outflow_m3s[at] = arriving.clip(0)
+            yield index, (stages := RiverStages(given, powers, index, settings.levels, outflow_m3s))
+            if last and index != places[-1]:
+                outflow_m3s[index] = stages.outflow_m3s(begun[index].worth, cyclic, clock)
+                released.add(index)
+
+    with _first_passes(clock):
+        powers = [plant_power(plant, store, clock) for plant in river.plants]
+        for index, stages in downwards(not cyclic):
+            begun[index] = _begun(stages, settings, clock)
+    try:
+        for done, (index, stages) in enumerate(downwards(True) if cyclic else ()):
+            begun[index].settle(settings.gap, _share(clock, len(places) - done), stages if done else None)
+    except OutOfTimeError:
+        for later in places[done + 1 :]:
+            begun[later].stop(clock)
+    found = tuple(begun[index].values for index in sorted(begun))
+    notes = (*given.notes, *_river_notes(given), *_notes(found))
+    return Valued(given, given.inflow_m3s.shape[1], found, notes)

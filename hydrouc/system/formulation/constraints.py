@@ -1,0 +1,45 @@
+"""Binding constraints: weighted sums of flows and outputs, by period or over spans of time."""
+
+from collections.abc import Hashable
+
+import numpy as np
+from pyomo import core as pyo
+
+from hydrouc.system.formulation.terms import Columns, Terms, total
+from hydrouc.system.model import System
+
+_STRAIN = 3.0
+
+
+def layout_of(system: System) -> Hashable:
+    return tuple((each.terms, each.span_steps) for each in system.constraints)
+
+
+def columns_of(system: System) -> dict[str, Columns]:
+    """Each sum is a variable, so that its limits are updated like all others."""
+    low, high = (
+        np.concatenate([np.zeros(0), *(getattr(each, key) for each in system.constraints)])
+        for key in ("low", "high")
+    )
+    return {"constrained": Columns(low, high)}
+
+
+def add_constraints(model: pyo.ConcreteModel, terms: Terms) -> None:
+    system, periods = terms.system, terms.system.periods
+    sums = iter(*terms.declare(model, columns_of(system)))
+    # A span's strain stands at its first period.
+    under, over = (
+        terms.strain(model, f"constraint_{name}", _STRAIN, (len(system.constraints),))
+        for name in ("under", "over")
+    )
+    model.binding = pyo.ConstraintList()
+    for index, each in enumerate(system.constraints):
+        span, hours = (1, 1.0) if each.span_steps is None else (each.span_steps, system.step_hours)
+        for first in range(0, periods, span):
+            parts = (
+                (hours * term.weight, terms.quantities[term.quantity, term.index][read % periods])
+                for term in each.terms
+                for read in range(first + term.offset_steps, min(first + span, periods) + term.offset_steps)
+                if system.cyclic or 0 <= read < periods
+            )
+            model.binding.add(total(parts) + under[index][first] - over[index][first] == next(sums))

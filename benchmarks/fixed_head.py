@@ -25,7 +25,7 @@ from hydrouc.tables.store import TableStore
 def _at_fixed_head(river: Turbines) -> RiverView:
     week, flows = river.week, river.steady_flows_m3s()
     still = np.array([[state.initial_volume_hm3] * week.periods for state in week.states])
-    view = river_view(week, river.modes, *flows, 1.0, still)
+    view = river_view(week, river.modes, *flows, 1.0, river.area, still)
     flat = (replace(plant, mw_per_hm3=0 * plant.mw_per_hm3) for plant in view.plants)
     return replace(view, plants=tuple(flat))
 
@@ -41,10 +41,10 @@ def main() -> None:
     programme, point = coupling.committed(views)
     price, schedules = programme.prices_per_mwh(point)[0], []
     for river, share in zip(coupling.rivers, coupling.shares(programme, views, point), strict=True):
-        guess = river.first_guess(share, price)
+        guess = river.first_guess(share, price[river.area])
         power = plant_power_mw(guess.replayed(river.week)).sum(axis=0)
-        schedules.append(river.following(guess, price, np.array([power, power]), switch=False))
-    power = sum(plant_power_mw(schedule).sum(axis=0) for schedule in schedules)
+        schedules.append(river.following(guess, price[river.area], np.array([power, power]), switch=False))
+    power = np.array([plant_power_mw(schedule).sum(axis=0) for schedule in schedules])
     coupling.recommit(power, tuple(schedule.plan for schedule in schedules))
     found = outcome(job)
     print(

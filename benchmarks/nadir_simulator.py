@@ -22,6 +22,7 @@ from hydrouc.frequency.simulator import Cases, Simulator
 from tests.frequency import fleets, oracle
 
 _TOLERANCES = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7)
+_REPEATS = 100  # so that the simulator is timed for about as long as solve_ivp
 
 
 def _integrated(events: Sequence[oracle.Event]) -> Floats:
@@ -52,8 +53,9 @@ def _island() -> str:
     cases = Cases(states, system.demand_mw[periods], outages.loss_mw[rows, periods])
     exact = _integrated(events)
     began = time.process_time()
-    found = simulator.respond(cases).nadir_hz
-    own_seconds = time.process_time() - began
+    for _ in range(_REPEATS):
+        found = simulator.respond(cases).nadir_hz
+    own_seconds = (time.process_time() - began) / _REPEATS
     table = [["hydrouc", "-", f"{1e3 * abs(found - exact).max():.3f}", f"{own_seconds:.3f}", "1"]]
     for method in ("RK23", "RK45", "LSODA"):
         tolerance, error, seconds = _loosest(events, exact, method)

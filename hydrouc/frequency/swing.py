@@ -18,6 +18,14 @@ WATER, TEMPORARY_DROOP, RESET, FILTER, SERVO, GATE_SPEED, TURBINE_GAIN, TURBINE_
 DROOP = 17
 COUNT, POWER, RESERVE = range(3)
 
+# A bank holds the working values of `_LANES` machines in one flat row, field by field. Its offsets are
+# constants, so the compiler can move several governors with one vector instruction.
+_LANES, _VECTOR = 32, 4
+_TRIAL, _START, _MEAN, _LEAD, _RATE, _PART = range(0, 6 * _LANES, _LANES)  # of one inner state; trial is at 0
+_LAG_1, _LAG_2, _ERROR, _ASKED, _GATE, _FLOW, _OUTPUT = range(0, 7 * _PART, _PART)  # the inner states
+# Of thermal machines. The last is one number: the lanes, in whole vectors, that reach the bank's last one.
+_COUNT, _GAIN_MW, _RESERVE_MW, _ADDED_MW, _BUSY = range(_OUTPUT, _OUTPUT + 5 * _LANES, _LANES)
+
 _LONGEST_STEP_S = 0.1
 _MOST_STEPS = 400_000
 _LEAST_GATE = 0.01
@@ -68,37 +76,106 @@ def _step_s(models: Floats, state: Floats, grid: Floats, load_mw: float) -> floa
 
 
 @inner_kernel
-def _response_mw(models: Floats, state: Floats, fall: float, inner: Floats, rates: Floats) -> float:
-    """What all machines add. Fills the `rates` [machine, 4] of their `inner` states."""
+def _moved(start: float, mean: float, rate: float, stage: int, span_s: float) -> tuple[float, float]:
+    """One stage of classical Runge-Kutta: the next trial value, and the weighted mean of the rates so far.
+
+    After the last stage, the trial value is the step's end.
+    """
+    if stage == 0:
+        return start + span_s / 2 * rate, 1 / 6 * rate
+    if stage == 3:
+        mean += 1 / 6 * rate
+        return start + span_s * mean, mean
+    return start + (span_s / 2 if stage == 1 else span_s) * rate, mean + 1 / 3 * rate
+
+
+@inner_kernel
+def _move(bank: Floats, place: int, rate: float, stage: int, span_s: float) -> None:
+    trial, mean = _moved(bank[place + _START], bank[place + _MEAN], rate, stage, span_s)
+    bank[place + _TRIAL], bank[place + _MEAN] = trial, mean
+    if stage == 3:
+        bank[place + _START] = trial
+
+
+@inner_kernel
+def _lagged(bank: Floats, place: int, signal: float, stage: int, span_s: float) -> float:
+    """What one lead-lag stage makes of `signal`."""
+    inner, lead_s, per_s = bank[place + _TRIAL], bank[place + _LEAD], bank[place + _RATE]
+    rate = (signal - inner) * per_s
+    _move(bank, place, rate, stage, span_s)
+    return float(inner + lead_s * rate if per_s > 0 else signal)
+
+
+@inner_kernel
+def _hydro_mw(
+    models: Floats, state: Floats, at: int, fall: float, bank: Floats, stage: int, span_s: float
+) -> float:
+    """What one hydro machine's whole count adds."""
+    lane = at % _LANES
+    size, first = models[at, RATING] * models[at, TURBINE_GAIN], _first_gate(models, state, at)
+    error, top = bank[lane + _ERROR], first + state[RESERVE, at] / size
+    asked, gate, flow = (
+        min(max(bank[lane + _ASKED], _LEAST_GATE), top),
+        bank[lane + _GATE],
+        bank[lane + _FLOW],
+    )
+    rate = (fall - models[at, DROOP] * (asked - first) - error) / models[at, FILTER]
+    speed = (rate + error / models[at, RESET]) / models[at, TEMPORARY_DROOP]
+    limit = models[at, GATE_SPEED] if models[at, GAIN] else 0.0
+    head = (flow / gate) ** 2
+    _move(bank, lane + _ERROR, rate, stage, span_s)
+    _move(bank, lane + _ASKED, min(max(speed, -limit), limit), stage, span_s)
+    _move(bank, lane + _GATE, (asked - gate) / models[at, SERVO], stage, span_s)
+    _move(bank, lane + _FLOW, (1 - head) / models[at, WATER], stage, span_s)
+    if stage == 3:  # the governor does not wind up against the gate's limits
+        bank[lane + _ASKED] = bank[lane + _ASKED + _START] = min(max(bank[lane + _ASKED], _LEAST_GATE), top)
+    damping = models[at, RATING] * models[at, TURBINE_DAMPING] * gate * fall
+    return float(state[COUNT, at] * (size * head * (flow - models[at, NO_LOAD]) + damping - state[POWER, at]))
+
+
+@inner_kernel
+def _response_mw(
+    models: Floats, state: Floats, fall: float, banks: Floats, stage: int, span_s: float
+) -> float:
+    """What all machines add. The same pass moves their inner states on by one stage."""
     added = 0.0
+    for row in range(len(banks)):
+        bank, lanes = banks[row], min(len(models) - row * _LANES, _LANES)
+        # No branch here: a lane with no thermal governor holds zeros, and adds nothing.
+        for lane in range(int(bank[_BUSY])):
+            signal = _lagged(bank, lane + _LAG_1, fall, stage, span_s)
+            signal = _lagged(bank, lane + _LAG_2, signal, stage, span_s)
+            each_mw = min(bank[lane + _GAIN_MW] * signal, bank[lane + _RESERVE_MW])
+            bank[lane + _ADDED_MW] = bank[lane + _COUNT] * each_mw
+        for lane in range(lanes):
+            at = row * _LANES + lane
+            if models[at, HYDRO] > 0 and state[COUNT, at] > 0:
+                added += _hydro_mw(models, state, at, fall, bank, stage, span_s)
+            else:
+                added += bank[lane + _ADDED_MW]
+    return added
+
+
+@kernel
+def _banks(models: Floats, state: Floats) -> Floats:
+    """[bank, place], just before the loss."""
+    banks = np.zeros(((len(models) + _LANES - 1) // _LANES, _BUSY + 1))
     for at in range(len(models)):
+        bank, lane = banks[at // _LANES], at % _LANES
+        # `_step_s` ignores the lags of a machine that is off or has no governor, so those must stay still.
         if state[COUNT, at] <= 0:
             continue
         if models[at, HYDRO] > 0:
-            size, first = models[at, RATING] * models[at, TURBINE_GAIN], _first_gate(models, state, at)
-            error, top = inner[at, 0], first + state[RESERVE, at] / size
-            asked, gate, flow = min(max(inner[at, 1], _LEAST_GATE), top), inner[at, 2], inner[at, 3]
-            rates[at, 0] = (fall - models[at, DROOP] * (asked - first) - error) / models[at, FILTER]
-            speed = (rates[at, 0] + error / models[at, RESET]) / models[at, TEMPORARY_DROOP]
-            limit = models[at, GATE_SPEED] if models[at, GAIN] else 0.0
-            rates[at, 1] = min(max(speed, -limit), limit)
-            rates[at, 2] = (asked - gate) / models[at, SERVO]
-            head = (flow / gate) ** 2
-            rates[at, 3] = (1 - head) / models[at, WATER]
-            damping = models[at, RATING] * models[at, TURBINE_DAMPING] * gate * fall
-            added += state[COUNT, at] * (
-                size * head * (flow - models[at, NO_LOAD]) + damping - state[POWER, at]
-            )
-        else:
-            signal = fall
-            for stage in range(2):
-                if models[at, RATE_1 + stage] > 0:
-                    rates[at, stage] = (signal - inner[at, stage]) * models[at, RATE_1 + stage]
-                    signal = inner[at, stage] + models[at, LEAD_1 + stage] * rates[at, stage]
-            added += state[COUNT, at] * min(
-                models[at, RATING] * models[at, GAIN] * signal, state[RESERVE, at]
-            )
-    return added
+            for place in (lane + _ASKED, lane + _GATE, lane + _FLOW):
+                bank[place + _TRIAL] = bank[place + _START] = _first_gate(models, state, at)
+            continue
+        bank[lane + _COUNT], bank[lane + _RESERVE_MW] = state[COUNT, at], state[RESERVE, at]
+        bank[_BUSY] = (lane // _VECTOR + 1) * _VECTOR
+        if models[at, GAIN]:
+            bank[lane + _GAIN_MW] = models[at, RATING] * models[at, GAIN]
+            for lag, place in enumerate((lane + _LAG_1, lane + _LAG_2)):
+                bank[place + _LEAD], bank[place + _RATE] = models[at, LEAD_1 + lag], models[at, RATE_1 + lag]
+    return banks
 
 
 @kernel
@@ -116,61 +193,39 @@ def _deepest(
     inertia = 2 * _stored_mws(models, state, grid, load_mw)
     if loss_mw <= 0 or inertia <= 0:
         return (0.0 if loss_mw <= 0 else 1.0), 0.0
-    machines = len(models)
-    inner, trial, rates, mean = (
-        np.zeros((machines, 4)),
-        np.zeros((machines, 4)),
-        np.zeros((machines, 4)),
-        np.zeros((machines, 4)),
-    )
-    parts = 1  # of each of the first steps
-    for at in range(machines):
-        if models[at, HYDRO] > 0:
-            inner[at, 1:] = trial[at, 1:] = _first_gate(models, state, at)
-            parts = _PARTS
+    banks = _banks(models, state)
+    parts = _PARTS if models[:, HYDRO].any() else 1  # of each of the first steps
+    relief = grid[0] * load_mw
+
+    def speed_at(fall: float, stage: int, span_s: float) -> float:
+        response = _response_mw(models, state, fall, banks, stage, span_s) + relief * fall
+        return float((loss_mw - response) * (1 / inertia))
+
     fall = fall_before = speed_before = deepest = when_s = last_s = 0.0
     tick, last_tick = 0, parts * round(until_s / step_s)
     while tick <= last_tick:
         ticks = 1 if tick < _FIRST_STEPS * parts else parts
         span_s = step_s * ticks / parts
-        trial_fall, mean_speed = fall, 0.0
-        for stage in range(4):
-            response = _response_mw(models, state, trial_fall, trial, rates) + grid[0] * load_mw * trial_fall
-            speed = (loss_mw - response) * (1 / inertia)
-            if stage == 0:
-                peak, ago = fall, 0.0
-                if speed < 0 <= speed_before:  # the turn lies within the last step
-                    share = speed_before / (speed_before - speed)
-                    # Hermite's cubic meets both ends, so the peak has no jump for a gradient to catch.
-                    bend = last_s * share * (1 - share) * (speed_before * (1 - share) - speed * share)
-                    peak, ago = (
-                        fall_before + (fall - fall_before) * share**2 * (3 - 2 * share) + bend,
-                        1 - share,
-                    )
-                if peak > deepest:
-                    deepest, when_s = peak, tick / parts * step_s - ago * last_s
-                fall_before, speed_before = fall, speed
-            weight = 1 / 6 if stage in (0, 3) else 1 / 3
-            mean_speed += weight * speed
-            ahead_s = span_s / 2 if stage < 2 else span_s
-            trial_fall = fall + ahead_s * speed
-            for at in range(machines):
-                for part in range(4):
-                    mean[at, part] = weight * rates[at, part] + (mean[at, part] if stage else 0.0)
-                    trial[at, part] = inner[at, part] + ahead_s * rates[at, part]
+        speed = speed_at(fall, 0, span_s)
+        peak, ago = fall, 0.0
+        if speed < 0 <= speed_before:  # the turn lies within the last step
+            share = speed_before / (speed_before - speed)
+            # Hermite's cubic meets both ends, so the peak has no jump for a gradient to catch.
+            bend = last_s * share * (1 - share) * (speed_before * (1 - share) - speed * share)
+            peak, ago = fall_before + (fall - fall_before) * share**2 * (3 - 2 * share) + bend, 1 - share
+        if peak > deepest:
+            deepest, when_s = peak, tick / parts * step_s - ago * last_s
         if tick < parts * len(trace) and tick % parts == 0:
             trace[tick // parts] = fall
         if not deepest < 1:
             return 1.0, when_s
-        fall, tick, last_s = fall + span_s * mean_speed, tick + ticks, span_s
-        for at in range(machines):
-            for part in range(4):
-                trial[at, part] = inner[at, part] = inner[at, part] + span_s * mean[at, part]
-            if models[at, HYDRO] > 0:  # the governor does not wind up against the gate's limits
-                room = state[RESERVE, at] / (models[at, RATING] * models[at, TURBINE_GAIN])
-                trial[at, 1] = inner[at, 1] = min(
-                    max(inner[at, 1], _LEAST_GATE), _first_gate(models, state, at) + room
-                )
+        # The stages are written out, so that each is compiled without the others' branches.
+        trial, mean = _moved(fall, 0.0, speed, 0, span_s)
+        trial, mean = _moved(fall, mean, speed_at(trial, 1, span_s), 1, span_s)
+        trial, mean = _moved(fall, mean, speed_at(trial, 2, span_s), 2, span_s)
+        trial, mean = _moved(fall, mean, speed_at(trial, 3, span_s), 3, span_s)
+        fall_before, speed_before = fall, speed
+        fall, tick, last_s = trial, tick + ticks, span_s
     return deepest, when_s
 
 

@@ -39,6 +39,25 @@ def test_more_random_fleets(kind):
         agrees(random_event(kind, seed))
 
 
+@pytest.mark.parametrize("size", [5, 32, 33, 70])
+def test_a_fleet_that_fills_several_banks(size):
+    units = [
+        Unit(TURBINE, 20 + at / 4, 5)
+        if at % 7 == 4
+        else Unit(replace(STEAM, lag_s=(0.3 + at / 100, 8 - at / 20)), 60, 1 + at % 9)
+        for at in range(size)
+    ]
+    agrees(Event(tuple(units), Grid(50, 1, 0, 15), 60 * size, 3.5 * size))
+
+
+@pytest.mark.parametrize("droop, count", [(0.05, 0), (None, 1)])
+def test_a_short_lag_that_plays_no_part_leaves_the_trajectory_alone(droop, count):
+    idle = Unit(Dynamics(30, 2, droop, (0, 0), (0.005, 1)), 20, 0, count)
+    event, times = replace(MIXED, units=(idle, *MIXED.units)), np.arange(15.0)
+    found = event.simulator().trajectory_hz(event.cases(), 0, times)
+    assert found == pytest.approx(oracle.integrate(event, times_s=times)[1], abs=MHZ)
+
+
 def test_a_gate_that_reaches_its_greatest_speed_at_once():
     column = WaterColumn(water_s=0.8, servo_s=0.2, gate_speed_per_s=0.03)
     event = Event((Unit(replace(TURBINE, water=column), 10, 20),), Grid(window_s=15), 25, 13)

@@ -9,7 +9,7 @@ from hydrouc.errors import InputError
 from hydrouc.formats import size_limits
 from hydrouc.formats.inputs import note_read
 from hydrouc.formats.journal import recover
-from hydrouc.formats.western import first_foreign
+from hydrouc.formats.western import first_foreign, other_readings
 
 ZIP_SIGNATURE = b"PK\x03\x04"
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
@@ -27,6 +27,8 @@ _SIGNATURES = {
     b"%PDF-": "a PDF document",
 }
 _SAVE = "Save the file with the UTF-8 encoding."
+_WORD = re.compile(rb"[A-Za-z\x80-\x9f\xa1-\xff]+")
+_CUBIC = re.compile(rb"(?:[mM]|ft)\xb3")  # a unit in cp1252, whose sign is a letter in cp1250
 _TOML_STRING = "|".join(
     (
         r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}',
@@ -140,6 +142,22 @@ def decode(path: Path, data: bytes, encoding: str | None = None, remedy: str = _
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty. Check the path, or save the file again.")
     return text
+
+
+def encoding_doubt(data: bytes, remedy: str) -> str | None:
+    """Return a warning if `decode`, given no encoding, takes as cp1252 what may be another code page."""
+    if data.startswith((*_SIGNATURES, *(mark for mark, _ in _MARKS))) or _unmarked_encoding(data) != "cp1252":
+        return None
+    lines = b" ".join(line for line in data.splitlines() if not line.isascii())
+    words = [word for word in dict.fromkeys(_WORD.findall(_CUBIC.sub(b" ", lines))) if not word.isascii()]
+    if not (pages := other_readings(words)):
+        return None
+    others = ", and ".join(
+        f"{word[:40].decode('cp1252', 'replace')!r} would be {word[:40].decode(page, 'replace')!r} with "
+        f'encoding = "{page}"'
+        for page, word in pages.items()
+    )
+    return f'the file does not state its encoding and was read as "cp1252", but {others}. {remedy}'
 
 
 def read_text(path: Path) -> str:

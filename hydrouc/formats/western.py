@@ -5,6 +5,7 @@ signs. Statistical detectors need more text than the few names that our files ho
 """
 
 import re
+from collections.abc import Collection
 from itertools import pairwise
 
 # Each language's letters beyond ASCII. Only the northern ones may make a whole word by themselves.
@@ -78,3 +79,37 @@ def first_foreign(text: str) -> tuple[int, str] | None:
                     return number, word
                 seen.add(word)
     return None
+
+
+_VOWEL = "[aeiouyáéíóúý\u011b\u016f\u0101\u0113\u012b\u016b\u0117]"
+# Languages whose code page gives other letters that cp1252 also has: the page, the letters beyond ASCII, and
+# spellings that are usual in the language but rare in what a Western word would turn into.
+_NEIGHBOURS = (
+    (
+        "cp1250",  # Czech and Slovak
+        "áäčďéěíĺľňóôŕřšťúůýž",
+        f"[čďľ]({_VOWEL}|[kn])|{_VOWEL}[čďňřľ]$|ř[aeiíáé]|{_VOWEL}ř|[bdmnptv]ě.|ň[^aeiouáéíóú]|.ů.|[^o]ů$",
+    ),
+    ("cp1250", "ąćęłńóśźż", "[ąę][bcdgkpzżł]|ię|[aeiouy][ćłńż]$|ń[cks]|ś[clmnw]|^[łśżź].|ł[aeouy]"),  # Polish
+    ("cp1250", "čćđšž", "[čćđ][aeiou]|[aeiou][čć]([kn]|$)"),  # Croatian, Serbian and Slovene
+    ("cp1250", "áéíóöőúüű", "ő(?!es)|ű"),  # Hungarian
+    ("cp1250", "ăâîşţ", "ă(?![oe])|ş[a-zăâî]|[aeiouă]ş|ţ"),  # Romanian
+    ("cp1254", "âçğ\u0131îöşûü\u0307", "[ğ\u0131ş\u0307]"),  # Turkish; the dot is what lower() leaves of İ
+    ("cp1257", "ąčęėįšųūž", "[šž]|č[ie]|[^aeiouy]ė|[^j]ų$|^į.|ū[^t]"),  # Lithuanian
+    ("cp1257", "āčēģīķļņšūž", "[šž]|[ģļņ][aeiuāēī]|ā[^t]|ē[^aou]|ī[^lnt]"),  # Latvian
+)
+
+
+def other_readings(words: Collection[bytes]) -> dict[str, bytes]:
+    """Return each other code page in which these words could be one language, and a word that suggests it."""
+    found: dict[str, bytes] = {}
+    for page, alphabet, usual in _NEIGHBOURS:
+        readings = {word: word.decode(page, "replace") for word in words}
+        changed = {
+            word: text.lower() for word, text in readings.items() if text != word.decode("cp1252", "replace")
+        }
+        letters = {letter for text in readings.values() for letter in text.lower() if letter.isalpha()}
+        telling = [word for word, text in changed.items() if re.search(usual, text)]
+        if telling and all(letter.isascii() or letter in alphabet for letter in letters):
+            found.setdefault(page, telling[0])
+    return found

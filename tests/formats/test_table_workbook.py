@@ -10,6 +10,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 from hydrouc.errors import InputError
 from hydrouc.formats import size_limits
 from hydrouc.formats.table import TableSettings, read_table
+from hydrouc.formats.table.workbook import Workbook
 
 HEADER = ["Time", "flow_m3s"]
 FIRST, SECOND = datetime(2026, 1, 5), datetime(2026, 1, 5, 1)
@@ -148,3 +149,75 @@ def test_a_damaged_or_oversized_workbook(tmp_path, monkeypatch):
     monkeypatch.setattr(size_limits, "UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks to more than the limit"):
         read(save(tmp_path, Data=ROWS))
+
+
+def rows_of(path):
+    return [cells for _, cells in Workbook(path, path.read_bytes()).rows("Data")]
+
+
+def test_a_strict_workbook_with_iso_dates(tmp_path):
+    path = save(tmp_path, lambda book: setattr(book, "iso_dates", True), Data=ROWS)
+    for part in (b"spreadsheetml/%bmain", b"officeDocument/%brelationships"):
+        patch(path, b"schemas.openxmlformats.org/" + part % b"2006/", b"purl.oclc.org/ooxml/" + part % b"")
+    assert read(path) == EXPECTED
+
+
+def test_cells_without_addresses_and_text_in_runs(tmp_path):
+    path = save(tmp_path, Data=ROWS)
+    for address in (b"2", b"A2", b"B2", b"B3"):
+        patch(path, b' r="%b"' % address, b"")
+    runs = b"<r><t>flow</t></r><r><t>_m3s</t></r><rPh><t>guide</t></rPh>"
+    assert read(patch(path, b"<t>flow_m3s</t>", runs)) == EXPECTED
+
+
+def test_a_long_sheet_loses_no_row(tmp_path):
+    rows = [[f"row {number}", str(number)] for number in range(2000)]
+    assert rows_of(save(tmp_path, Data=rows)) == rows
+
+
+def test_a_merged_value_holds_in_every_row_of_data(tmp_path):
+    def merge(book):
+        for cells in ("A1:C1", "A2:A3", "B4:B5", "C4:C6", "B7:XFD7"):
+            book["Data"].merged_cells.add(cells)
+
+    top = [["Title"], ["hour", "flow", "zone"], [None, "m3/s"]]
+    path = save(tmp_path, merge, Data=[*top, [1, 30, "West"], [2], [3, 40], [4, 50], [5]])
+    assert rows_of(path) == [
+        ["Title"],
+        ["hour", "flow", "zone"],
+        ["", "m3/s"],
+        ["1", "30", "West"],
+        ["2", "30", "West"],
+        ["3", "40", "West"],
+        ["4", "50", "50"],
+        ["5"],
+    ]
+
+
+def test_a_far_cell_counts_only_if_it_holds_something(tmp_path, monkeypatch):
+    monkeypatch.setattr(size_limits, "TABLE_CELLS", 20_000)
+
+    def format_far_cells(book):
+        for row in range(1, 9):
+            book["Data"][f"XFD{row}"].number_format = "0.0"
+
+    assert read(save(tmp_path, format_far_cells, Data=ROWS)) == EXPECTED
+    with pytest.raises(InputError, match="10,000 columns"):
+        read(save(tmp_path, lambda book: book["Data"].cell(2, 16_384, 1), Data=ROWS))
+
+
+def test_a_column_whose_formulas_all_hold_zero_draws_a_warning(tmp_path):
+    path = save(tmp_path, Data=[["a", "b", "c", "unused"], ["=69", "=0", 0, "=0"], ["=70", "=2", 0]])
+    patch(path, b"<f>2</f><v/>", b"<f>2</f><v>2</v>")
+    patch(path, b"<v/>", b"<v>0</v>")
+    book = Workbook(path, patch(path, b' fullCalcOnLoad="1"', b"").read_bytes())
+    assert len(list(book.rows("Data"))) == 3
+    (warning,) = book.warnings("Data", {"a": 0, "b": 1, "c": 2})
+    assert "column 'a': every formula holds 0" in warning
+    assert "Recalculate Hard" in warning
+
+
+def test_entities_are_refused(tmp_path):
+    path = patch(save(tmp_path, Data=ROWS), b"<worksheet ", b'<!DOCTYPE w [<!ENTITY a "b">]><worksheet ')
+    with pytest.raises(InputError, match="damaged"):
+        read(path)

@@ -6,7 +6,7 @@ import pytest
 
 from hydrouc.errors import InputError
 from hydrouc.formats.table import TableSettings, read_table
-from hydrouc.formats.text import decode
+from hydrouc.formats.text import decode, encoding_doubt
 from hydrouc.formats.toml_file import read_toml
 
 WESTERN = [
@@ -92,3 +92,32 @@ def test_comments_alone_block_nothing(tmp_path, encoding, name):
 def test_what_is_not_a_comment_is_refused(file, text, line):
     with pytest.raises(InputError, match=f"line {line}: .*not Western"):
         decode(Path(file), text.encode("cp1251"))
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [
+        *(("cp1250", name) for name in ("Černá", "Střekov", "Štěchovice", "Čierny Váh", "Dębe", "Koroń")),
+        *(("cp1250", name) for name in ("Peruća", "Đale", "Erőmű", "Porţile", "Stânca Costeşti")),
+        *(("cp1254", name) for name in ("K\u0131ğ\u0131", "Keban Baraj\u0131", "İkizdere", "Eşen")),
+        *(("cp1257", name) for name in ("Pļaviņas", "Rīga", "Elektrėnai", "Kruonio aukštis")),
+    ],
+)
+def test_a_second_reading_draws_a_warning(encoding, name):
+    doubt = encoding_doubt(f"plant\n{name}\n".encode(encoding), "Set encoding.")
+    assert any(f'{word!r} with encoding = "{encoding}"' in doubt for word in name.split())
+    assert doubt.endswith(" Set encoding.")
+    assert encoding_doubt(name.encode(), "") is None
+    assert encoding_doubt(name.encode("utf-16"), "") is None
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *WESTERN,
+        *("Débit (m³/s)", "Rivière", "Røldal", "Høyanger", "Blåsjø", "São Simão", "Vazão", "Año", "Größe"),
+        *("Paraná", "Château", "Forêt", "Città", "Iguaçu", "Río", "€/MWh", "°C", "plain"),
+    ],
+)
+def test_western_text_draws_no_warning(text):
+    assert encoding_doubt(text.encode("cp1252"), "") is None

@@ -19,6 +19,11 @@ BETWEEN = "\0"
 # A workbook's cell may begin with one of these, which XML cannot hold.
 TYPED = "\x01"  # a true number, to which no decimal setting applies
 UNCALCULATED = "\x02"  # a formula without a saved value
+# Opening and saving is not enough: LibreOffice keeps the stored values.
+RECALCULATE = (
+    "Open the workbook, recalculate every formula (Ctrl+Alt+F9 in Excel; Data > Calculate > Recalculate Hard "
+    "in LibreOffice) and save it."
+)
 
 _BLANKS = " \t\n\r\v\f\x1c\x1d\x1e\x1f"  # all that ASCII has
 _BATCH_CELLS = 20_000
@@ -59,7 +64,7 @@ class Cells:
         if (at := text.find(UNCALCULATED + "=")) >= 0:
             raise self.fault(
                 text.count(BETWEEN, 0, at),
-                "the formula has no saved value. Open the workbook in a spreadsheet program and save it.",
+                f"the formula has no saved value. {RECALCULATE}",
                 column,
             )
         if text.isascii() and not any(blank in text for blank in _BLANKS):

@@ -2,134 +2,140 @@
 
 import io
 import re
-import warnings
 import zipfile
-from collections.abc import Collection, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import datetime, time, timedelta
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from string import digits
+from xml.etree.ElementTree import Element
 
-import openpyxl
-from openpyxl.utils.datetime import CALENDAR_MAC_1904
+from openpyxl.utils.cell import column_index_from_string
 
 from hydrouc.errors import InputError
 from hydrouc.formats import size_limits
-from hydrouc.formats.table.cells import TYPED, UNCALCULATED, Line, check_size
+from hydrouc.formats.table.cells import RECALCULATE, TYPED, UNCALCULATED, Line, check_size
 from hydrouc.formats.table.header import find_header, shortfall
 from hydrouc.formats.table.names import match_names
 from hydrouc.formats.table.settings import setting_remedy
+from hydrouc.formats.table.xlsx import Package, Range
 from hydrouc.river.fields import suggest
 
-_LITERAL = re.compile(r'"[^"]*"|\\.')  # in a number format
-_HALF_SECOND = timedelta(milliseconds=500)
+_FIGURE = re.compile(rf"[{TYPED}{UNCALCULATED}]|\s*[-+]?\d")  # how a number or a time begins
 
 
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            yield
+        yield
     except (InputError, MemoryError):
         raise
-    except Exception as error:  # a damaged file makes zipfile, the XML parser and openpyxl raise any kind
+    except Exception as error:  # a damaged file makes zipfile and the XML parser raise any kind
         raise InputError(
             f"{path}: this is not an xlsx workbook, or it is damaged ({str(error)[:80]!r}). "
             "Save it again as xlsx or CSV."
         ) from None
 
 
-def _clock(seconds: float) -> str:
-    minutes, second = divmod(round(seconds), 60)
-    return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"
+def _fill_merged(rows: Iterable[Line], ranges: Iterable[Range]) -> Iterator[Line]:
+    """Give each cell of a merged range the range's value, in the rows that hold a number or a time.
 
-
-def _text(cell: Any) -> str:
-    """Times go to the nearest second, since a workbook holds them as fractions of a day."""
-    value = cell.value
-    if value is None or isinstance(value, str):
-        return value or ""
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, int | float):
-        if "%" in cell.number_format and "%" in _LITERAL.sub("", cell.number_format):
-            return f"{TYPED}{100 * value:.15g}%"
-        return str(value) if isinstance(value, int) else f"{TYPED}{value!r}".removesuffix(".0")
-    if isinstance(value, timedelta):
-        return _clock(value.total_seconds())
-    if isinstance(value, time):
-        return _clock(3600 * value.hour + 60 * value.minute + value.second + value.microsecond / 1e6)
-    if isinstance(value, datetime):
-        if value in (datetime(1900, 1, 1), datetime(1904, 1, 2)):  # day 1, in a column of times of day
-            return "24:00:00"
-        return (value + _HALF_SECOND).isoformat(" ", "seconds").removesuffix(" 00:00:00")
-    return str(value)
+    Other rows are titles, headers or units, where a repeated name would read as a second column.
+    """
+    by_top = defaultdict(list)
+    for top, *rest in ranges:
+        by_top[top].append(rest)
+    active: dict[int, tuple[int, int, str]] = {}  # by first column: the last row and column, and the value
+    width = 0
+    for line, cells in rows:
+        width = max(width, len(cells))  # a range may span the whole sheet
+        active = {left: merged for left, merged in active.items() if merged[0] >= line}
+        for bottom, left, right in by_top.get(line, ()):
+            if left < len(cells) and cells[left]:
+                active[left] = bottom, right, cells[left]
+        if active and any(map(_FIGURE.match, cells)):
+            for left, (_, right, value) in active.items():
+                stop = min(right + 1, width)
+                cells += [""] * (stop - len(cells))
+                cells[left:stop] = [value] * (stop - left)
+        yield line, cells
 
 
 class Workbook:
     def __init__(self, path: Path, data: bytes) -> None:
-        self._path, self._data = path, data
+        self._path = path
+        self._formulas_are_zero: dict[str, dict[int, bool]] = {}  # by sheet and column, in the rows read
         with _reading(path):
-            with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                # zipfile never unpacks more of a part than its stated size.
-                if sum(part.file_size for part in archive.infolist()) > size_limits.UNPACKED_BYTES:
-                    raise InputError(
-                        f"{path}: the workbook unpacks to more than the limit of "
-                        f"{size_limits.UNPACKED_BYTES / size_limits.MEGABYTE:g} MB. Save the sheet as CSV."
-                    )
-                # Programs that write formulas without working them out ask for this, and store 0.
-                self._zeros_are_stale = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
-            self._book = self._open(saved_values=False)
-            self.from_1904 = self._book.epoch == CALENDAR_MAC_1904
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            # zipfile never unpacks more of a part than its stated size.
+            if sum(part.file_size for part in archive.infolist()) > size_limits.UNPACKED_BYTES:
+                raise InputError(
+                    f"{path}: the workbook unpacks to more than the limit of "
+                    f"{size_limits.UNPACKED_BYTES / size_limits.MEGABYTE:g} MB. Save the sheet as CSV."
+                )
+            self._package = Package(archive)
+        self.from_1904 = self._package.from_1904
 
-    def _open(self, saved_values: bool) -> Any:
-        return openpyxl.load_workbook(
-            io.BytesIO(self._data), read_only=True, data_only=saved_values, keep_links=False
-        )
-
-    def _cells(self, book: Any, sheet: str) -> Iterator[tuple[int, Sequence[Any]]]:
-        book[sheet].reset_dimensions()  # some programs state a wrong size, which would cut rows off
-        return enumerate(book[sheet].iter_rows(), 1)
-
-    def _result(self, cell: Any) -> str:
-        never_run = cell.value is None and cell.data_type != "str"
-        return UNCALCULATED + "=" if never_run or (self._zeros_are_stale and cell.value == 0) else _text(cell)
+    def _formula_result(self, sheet: str, place: int, cell: Element, text: str) -> str:
+        """Return a formula's saved value, and note for `warnings` whether it is 0."""
+        kind = cell.get("t", "n")
+        if not text:
+            return "" if kind == "str" else UNCALCULATED + "="
+        if kind != "n":
+            return text
+        is_zero = float(cell.findtext(f"{self._package.namespace}v", "")) == 0
+        columns = self._formulas_are_zero.setdefault(sheet, {})
+        columns[place] = is_zero and columns.get(place, True)
+        # Programs that write formulas without working them out store 0, and ask for a recalculation.
+        return UNCALCULATED + "=" if is_zero and self._package.recalculates_on_load else text
 
     def _rows(self, sheet: str) -> Iterator[Line]:
-        saved, count = None, 0
-        for line, cells in self._cells(self._book, sheet):
-            count += len(cells)
-            check_size(self._path, line, 0, count)
-            texts = ["" if cell.data_type == "f" else _text(cell) for cell in cells]
-            if formulas := [place for place, cell in enumerate(cells) if cell.data_type == "f"]:
-                # openpyxl gives either formulas or their values, so a second reader keeps pace.
-                saved = saved or self._cells(self._open(saved_values=True), sheet)
-                results = next(row for at, row in saved if at == line)
-                for place in formulas:
-                    texts[place] = self._result(results[place])
-            while texts and not texts[-1].strip():
-                texts.pop()
-            check_size(self._path, 0, len(texts), 0)
+        cell_text, formula_tag = self._package.text, f"{self._package.namespace}f"
+        line = count = 0
+        for row in self._package.rows(sheet):
+            line = int(float(row.get("r", line + 1)))
+            texts: list[str] = []
+            place = -1
+            for cell in row:
+                address = cell.get("r")
+                place = column_index_from_string(address.rstrip(digits)) - 1 if address else place + 1
+                text = cell_text(cell)
+                if cell.find(formula_tag) is not None:
+                    text = self._formula_result(sheet, place, cell, text)
+                if not text or text.isspace():
+                    continue
+                if place == len(texts):
+                    texts.append(text)
+                else:
+                    texts += [""] * (place + 1 - len(texts))
+                    texts[place] = text
             if texts:
+                count += len(texts)
+                check_size(self._path, line, len(texts), count)
                 yield line, texts
 
     def rows(self, sheet: str) -> Iterator[Line]:
-        """Each row that holds anything."""
-        rows = self._rows(sheet)
-        while True:
-            with _reading(self._path):
-                batch = list(islice(rows, size_limits.TITLE_ROWS + 1))
-            if not batch:
-                return
-            yield from batch
+        """Yield each row that holds anything, with merged ranges filled in."""
+        with _reading(self._path):
+            rows = self._rows(sheet)
+            if ranges := self._package.merged_ranges(sheet):
+                rows = _fill_merged(rows, ranges)
+            yield from rows
+
+    def warnings(self, sheet: str, places: Mapping[str, int]) -> list[str]:
+        """Warn of each column, among those at `places`, whose formulas all hold 0. Call it after `rows`."""
+        zero = self._formulas_are_zero.get(sheet, {})
+        return [
+            f"{self._path}, sheet {sheet!r}, column {name!r}: every formula holds 0, as it does if it was "
+            f"never calculated. If 0 is wrong: {RECALCULATE}"
+            for name, place in places.items()
+            if zero.get(place)
+        ]
 
     def sheets(self, named: str | None) -> list[str]:
-        """The one named, or else the visible ones."""
-        sheets: dict[str, bool] = {
-            sheet.title: sheet.sheet_state == "visible" for sheet in self._book.worksheets
-        }
+        """Return the sheet that is named, or else the visible ones."""
+        sheets = self._package.visible
         if named is None:
             return [sheet for sheet, visible in sheets.items() if visible]
         if not (found := match_names([named], sheets)):
@@ -139,7 +145,7 @@ class Workbook:
     def choose_sheet(
         self, named: str | None, required: Sequence[str], known: Collection[str], settings_home: str | None
     ) -> str:
-        """The one named, or the only visible one that has the required columns."""
+        """Return the sheet that is named, or the only visible one that has the required columns."""
         if named is not None:
             return self.sheets(named)[0]
         headers = {

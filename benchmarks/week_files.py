@@ -20,5 +20,6 @@ def write_week(week: Week, folder: Path, name: str, origin: str) -> Path:
             f"{name}-river.toml": f"# {origin}\n{files['river.toml']}",
             f"{name}-series.csv": files["series.csv"],
         },
+        inputs=(),
     )
     return folder / f"{name}.toml"

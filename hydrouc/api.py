@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, get_args
 from hydrouc.clock import Clock, check_limits
 from hydrouc.errors import HydroucError, InputError
 from hydrouc.formats import replan_files, results, week_file
-from hydrouc.formats.inputs import InputFile, inputs_of, recording, with_inputs
+from hydrouc.formats.inputs import InputFile, inputs_of, reading_earlier_result, recording, with_inputs
 from hydrouc.interrupts import gentle_interrupt
 from hydrouc.river.audit import Violation, audit, claims_of
 from hydrouc.river.revision import News
@@ -73,7 +73,7 @@ class Result:
         return _frame(results.plant_columns(self._solution))
 
     def write(self, folder: StrPath) -> None:
-        """Write the results folder, as `hydrouc schedule` does."""
+        """Write the results folder, as `hydrouc schedule` does. Raises InputError to spare an input."""
         write_solution(self._solution, Path(folder), self._inputs)
 
     def __repr__(self) -> str:
@@ -186,9 +186,9 @@ def solve_rest(
 ) -> Solution:
     from hydrouc.schedule.replan.run import replan
 
-    return replan(
-        week, replan_files.read_old_plan(week, folder), news, _solver(clock, method, tables, gap), clock
-    )
+    with reading_earlier_result():
+        old = replan_files.read_old_plan(week, folder)
+    return replan(week, old, news, _solver(clock, method, tables, gap), clock)
 
 
 def _solver(
@@ -227,7 +227,8 @@ def _require_week(week: object) -> None:
 
 def _warm_plan(week: Week, source: StrPath | Result) -> Plan:
     if not isinstance(source, Result):
-        return results.read_schedule(week, Path(source))[0]
+        with reading_earlier_result():
+            return results.read_schedule(week, Path(source))[0]
     if _axes(source._solution.week) != _axes(week):
         raise InputError("The warm start has other plants, units or periods than this week.")
     return source._solution.schedule.plan

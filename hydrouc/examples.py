@@ -30,11 +30,11 @@ def copy_examples(target: Path) -> Copied:
     # Files deeper than an example's own folder are the outputs of runs in a checkout.
     originals = sorted(path for path in [*source.glob("*"), *source.glob("*/*")] if path.is_file())
     copies = {target / path.relative_to(source): path.read_text(encoding="utf-8") for path in originals}
-    check_folder(target, [str(path.relative_to(source)) for path in originals])
+    check_folder(target, [str(path.relative_to(source)) for path in originals], inputs=())
     copied = Copied([], [])
     for copy, text in copies.items():
         if not copy.exists() and not copy.is_symlink():
-            write_files(copy.parent, {copy.name: text})
+            write_files(copy.parent, {copy.name: text}, inputs=())
             copied.written.append(copy)
         elif not copy.exists() or copy.read_text(encoding="utf-8", errors="replace") != text:
             copied.kept.append(copy)

@@ -51,15 +51,15 @@ def calibrate(
     from hydrouc import __version__
     from hydrouc.formats.fitted_river import check_target, write_fitted_river
     from hydrouc.formats.history_file import read_history
-    from hydrouc.formats.inputs import recording
+    from hydrouc.formats.inputs import input_records, recording
     from hydrouc.formats.river_file import read_river
     from hydrouc.history.calibration import run
     from hydrouc.history.screening import screened
 
     with recording() as inputs:
         river = read_river(river_file)
-        check_target(out, [river_file, history_file, *([columns] if columns else [])])
         history = screened(read_history(history_file, river, columns))
+    check_target(out, inputs)
     with terminal.progress() as say:
         try:
             calibration = run.calibrate(history, Clock(progress=say))
@@ -73,7 +73,7 @@ def calibrate(
             "findings": len(history.findings),
             "notes": list(history.notes),
             "hydrouc_version": __version__,
-            "inputs": list(map(asdict, inputs)),
+            "inputs": input_records(inputs),
         }
     )
     parts = [*_record_lines(history), *map(_plant_text, calibration.plants), f"Wrote {out}"]

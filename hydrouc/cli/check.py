@@ -100,7 +100,7 @@ def _list_violations(violations: Sequence[object], show_all: bool) -> None:
 
 def _check_schedule(week_file: Path, folder: Path, show_all: bool, as_json: bool) -> None:
     from hydrouc import __version__
-    from hydrouc.formats.inputs import recording
+    from hydrouc.formats.inputs import input_records, recording
     from hydrouc.formats.replan_files import USED_WEEK, replan_record, split_past
     from hydrouc.formats.results import read_schedule
     from hydrouc.formats.week_file import read_week
@@ -120,7 +120,7 @@ def _check_schedule(week_file: Path, folder: Path, show_all: bool, as_json: bool
             {"passed": not violations}
             | {key: found and getattr(found, key) for key in ("objective", "energy_mwh", "starts")}
             | {key: list(map(_record, each)) for key, each in lists.items()}
-            | {"hydrouc_version": __version__, "inputs": list(map(asdict, inputs))}
+            | {"hydrouc_version": __version__, "inputs": input_records(inputs)}
         )
     if found is not None:
         for title, passed in (

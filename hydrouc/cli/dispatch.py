@@ -93,18 +93,19 @@ def dispatch(
         if rules := Rules(nadir, rocof, primary_reserve):
             check_rules(system, rules)
         steps.check_targets(system, inputs, out, mps)
+        save = steps.mps_writer(mps, inputs)
         simulating = simulation_seconds(system, rules, command.remaining_seconds)
         clock = Clock(command.remaining_seconds - steps.writing_seconds(system) - (simulating or 0.0), say)
         with gentle_interrupt(clock):
             if rules:
                 name: Method = "benders" if method is SecurityMethod.BENDERS else "cuts"
                 secured = steps.secure_system(
-                    system, rules, clock, method=name, gap=gap, tables=tables, mps=mps
+                    system, rules, clock, method=name, gap=gap, tables=tables, mps=save
                 )
                 outcome = secured.outcome
             else:
                 secured = None
-                outcome = steps.solve_system(system, clock, gap=gap, tables=tables, solver=solver, mps=mps)
+                outcome = steps.solve_system(system, clock, gap=gap, tables=tables, solver=solver, mps=save)
             outcome, security = steps.with_outages(outcome, secured, simulating is not None)
             steps.write_outcome(outcome, out, inputs, security)
     terminal.document(summary(outcome, inputs, security))

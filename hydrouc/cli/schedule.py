@@ -9,7 +9,6 @@ import typer
 from hydrouc.cli import replan_options, terminal
 from hydrouc.cli.options import AsJson, Quiet, Tables, WeekFile
 from hydrouc.clock import Clock
-from hydrouc.errors import InputError
 
 if TYPE_CHECKING:
     from hydrouc.river.solution import Solution
@@ -73,8 +72,7 @@ def schedule(
 
         api.check_options(method, time_limit, gap)
         week = api.read_week(week_file)
-        check_output_folder(out, replan=old is not None)
-        _spare_initial_state(week_file, out)
+        check_output_folder(out, inputs_of(week), replan=old is not None, earlier=old or warm_start)
         clock = Clock(command.remaining_seconds - api.writing_seconds(week), say)
         with gentle_interrupt(clock):
             with recording(inputs_of(week)) as inputs:
@@ -89,20 +87,6 @@ def schedule(
     terminal.document(summary(solution, inputs))
     _show_findings(solution)
     _show_headline(solution, out, command.elapsed_seconds)
-
-
-def _spare_initial_state(week_file: Path, out: Path) -> None:
-    from hydrouc.formats.toml_file import read_toml
-
-    initial = read_toml(week_file).get("initial")
-    if (
-        isinstance(initial, str)
-        and (week_file.parent / initial).resolve() == (out / "end_state.toml").resolve()
-    ):
-        raise InputError(
-            f"--out {out} would replace {initial}, the state from which this week begins. "
-            "Choose another folder."
-        )
 
 
 def _show_findings(solution: "Solution") -> None:

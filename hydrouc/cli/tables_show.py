@@ -95,7 +95,7 @@ def _plot(river_file: Path, unavailable: list[str] | None, store: "TableStore", 
     with recording() as inputs:
         river = read_river(river_file)
     absent = unavailable_units(river, unavailable)
-    check_folder(page.parent, [page.name])
+    check_folder(page.parent, [page.name], inputs=inputs)
     surfaces = {}
     for plant in river.plants:
         if not plant.capacity_m3s:
@@ -109,4 +109,4 @@ def _plot(river_file: Path, unavailable: list[str] | None, store: "TableStore", 
         if found is None:
             raise InputError(f"{store.folder}: the tables vanished as they were built. Name another folder.")
         surfaces[plant.name] = found
-    write_files(page.parent, {page.name: surfaces_page(river, surfaces, absent, inputs)})
+    write_files(page.parent, {page.name: surfaces_page(river, surfaces, absent, inputs)}, inputs=inputs)

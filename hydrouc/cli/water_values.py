@@ -84,7 +84,7 @@ def water_values(
             result = steps.value(
                 source, Settings(levels, Settings.gap if gap is None else gap, ends), tables, clock
             )
-            steps.write_result(result, path, out, inputs)
+            steps.write_result(result, path, out, inputs, end)
     terminal.document(summary(result, inputs))
     if result.notes:
         terminal.out(terminal.listed("Notes", result.notes, 20))

@@ -1,22 +1,36 @@
-"""Writing a set of files so that a failure leaves the earlier set whole."""
+"""Writing a set of files so that a failure leaves the earlier set whole, and no input is lost."""
 
 import os
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 
 from hydrouc.errors import HydroucError, InputError
+from hydrouc.formats.inputs import InputFile, Location
 from hydrouc.formats.journal import Entry, held, staged, sync_folders
 
 
-def check_folder(folder: Path, names: Iterable[str]) -> None:
-    """Raises InputError if these files could not be written there. Creates nothing."""
+def _input_at(target: Path, inputs: Sequence[InputFile]) -> InputFile | None:
+    location = Location.of(target)
+    return next((each for each in inputs if each.includes(location)), None)
+
+
+def check_folder(folder: Path, names: Iterable[str], *, inputs: Sequence[InputFile]) -> None:
+    """Raises InputError if these files could not be written there, or would replace one of `inputs`.
+
+    It creates nothing. Commands call it before they solve, so that no run is wasted.
+    """
     try:
         for target in (folder / name for name in names):
             if target.is_dir():
                 raise InputError(f"{target}: a folder stands where this file goes. Move it away.")
+            if (lost := _input_at(target, inputs)) is not None:
+                raise InputError(
+                    f"{target}: writing it would replace {lost.file}, an input. "
+                    "Choose another place for the output, or rename the input."
+                )
             nearest = next(path for path in target.absolute().parents if path.exists() or path.is_symlink())
             if not nearest.is_dir():
                 raise InputError(f"{folder}: cannot write there: {nearest} is not a folder. Choose another.")
@@ -51,16 +65,23 @@ def _keep_copy(path: Path, copy: Path) -> None:
 
 
 def write_files(
-    folder: str | os.PathLike[str], files: Mapping[str, str | bytes], remove: Iterable[str] = ()
+    folder: str | os.PathLike[str],
+    files: Mapping[str, str | bytes],
+    remove: Iterable[str] = (),
+    *,
+    inputs: Sequence[InputFile],
 ) -> None:
     """Stage every file beside its target, then rename them into place. Text is written as UTF-8.
 
     A name may hold subfolders. Other files are left alone, but for those in `remove`. If a rename fails,
     as it does on Windows for a file that is open in a spreadsheet, those before it are undone. After a
     kill, whoever next reads or writes in the folder undoes them, from the journal.
+
+    None of `inputs` is lost: replacing one raises InputError, and one that is in `remove` stays.
     """
     folder = Path(folder)
-    check_folder(folder, files)
+    check_folder(folder, files, inputs=inputs)
+    remove = [name for name in remove if _input_at(folder / name, inputs) is None]
     contents = {name: data.encode() if isinstance(data, str) else data for name, data in files.items()}
     digests: dict[str, str | None] = {name: sha256(data).hexdigest() for name, data in contents.items()}
     made: list[Path] = []

@@ -1,8 +1,7 @@
 """The folder that `compare` writes: its tables, its summary, and a subfolder for each week."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +9,10 @@ from pydantic import ValidationError
 
 from hydrouc import __version__
 from hydrouc.formats.csv_text import Columns, csv_text
-from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.inputs import InputFile, input_records
 from hydrouc.formats.journal import recover
 from hydrouc.formats.results import plant_columns, unit_columns
+from hydrouc.formats.week_writer import FILES as WEEK_FILES
 from hydrouc.formats.week_writer import week_files
 from hydrouc.history.outcome import Comparison, WeekOutcome, model_error
 from hydrouc.history.record import History
@@ -26,6 +26,12 @@ _FINDING_KEYS = ("start", "end", "column", "kind", "detail", "action")
 
 def week_folder(out: Path, number: int) -> Path:
     return out / "weeks" / f"{number:02d}"
+
+
+def file_names(numbers: Iterable[int]) -> list[str]:
+    """Every file that a comparison of these weeks writes, relative to its folder."""
+    own = (*WEEK_FILES, "units.csv", "plants.csv", _OUTCOME)
+    return [*FILES, *((week_folder(Path(), number) / name).as_posix() for number in numbers for name in own)]
 
 
 def outcome_files(outcome: WeekOutcome, solution: Solution) -> dict[str, str]:
@@ -98,7 +104,7 @@ def summary(comparison: Comparison, inputs: Sequence[InputFile] = ()) -> dict[st
         "notes": list(comparison.notes),
         "format": FORMAT,
         "hydrouc_version": __version__,
-        "inputs": [asdict(each) for each in inputs],
+        "inputs": input_records(inputs),
     }
 
 

@@ -26,15 +26,11 @@ _MARK = "# calibrate: "
 Table = MutableMapping[str, Any]
 
 
-def check_target(path: Path, inputs: list[Path]) -> None:
+def check_target(path: Path, inputs: Sequence[InputFile]) -> None:
     """Raises InputError unless the file can be written, and is none of the inputs under any name."""
     if not path.name:
         raise InputError(f"--out {path}: this is a folder. Name a file, such as fitted.toml.")
-    check_folder(path.parent, [path.name])
-    target = path.resolve()
-    for source in inputs:
-        if target.exists() and source.exists() and target.samefile(source):
-            raise InputError(f"--out {path}: this would overwrite the input {source}. Name another file.")
+    check_folder(path.parent, [path.name], inputs=inputs)
 
 
 def write_fitted_river(
@@ -43,12 +39,12 @@ def write_fitted_river(
     calibration: Calibration,
     history: History,
     record_name: str,
-    inputs: Sequence[InputFile] = (),
+    inputs: Sequence[InputFile],
 ) -> None:
     """The file is placed only if it reads back as exactly the river whose errors were measured."""
     body = re.sub(rf"\A(?:{_MARK}.*\n)+", "", read_text(source))
     named = [keys["file"] for _, _, keys, _ in curves_in(parse_toml(body, source)) if "file" in keys]
-    check_target(path, [source.parent / name for name in named])
+    check_target(path, inputs)
     moved = {name: _moved(name, source.parent, path.parent) for name in named}
     text = _heading(calibration, history, record_name, inputs) + _rewritten(body, calibration, moved)
     if named:
@@ -64,7 +60,7 @@ def write_fitted_river(
             f"{path}: not written, because {source} could not be rewritten: {fault} "
             "Give its curves as dotted keys, like tailrace.level_m, and run again."
         )
-    write_files(path.parent, {path.name: text})
+    write_files(path.parent, {path.name: text}, inputs=inputs)
 
 
 def _moved(name: str, old_folder: Path, new_folder: Path) -> str:

@@ -1,20 +1,58 @@
-"""Which files a result was made from: each one's name, and the digest of the bytes that were read."""
+"""Which files a result was made from: their names, their digests, and where they lie on the disk."""
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 from hydrouc.river.week import Week
+
+
+def _version(path: str) -> tuple[int, int, int] | None:
+    try:
+        status = Path(path).stat()
+    except OSError:
+        return None
+    # Some network file systems give every file the inode 0.
+    return (status.st_dev, status.st_ino, status.st_mtime_ns) if status.st_ino else None
+
+
+@dataclass(frozen=True)
+class Location:
+    """Where a file lay when it was read. A script may change its working folder before it writes."""
+
+    path: str  # absolute, with every symbolic link followed
+    version: tuple[int, int, int] | None  # device, inode and time of change, which a rename keeps
+
+    @classmethod
+    def of(cls, path: Path) -> "Location":
+        real = os.path.normcase(os.path.realpath(path))
+        return cls(real, _version(real))
+
+    def is_same_file(self, other: "Location") -> bool:
+        """Also true for a hard link, and for another spelling on a file system that ignores case."""
+        return self.path == other.path or (self.version is not None and self.version == other.version)
 
 
 @dataclass(frozen=True)
 class InputFile:
     file: str  # as the user gave it, or joined to the folder of the file that names it
     sha256: str
+    locations: tuple[Location, ...] = ()  # several for an Antares folder, which is one input
+    earlier_result: bool = False  # it was read as part of an old plan or a warm start
+
+    def includes(self, target: Location) -> bool:
+        """Whether the file that now lies at `target` is this input, under any name."""
+        if not os.path.exists(target.path):  # noqa: PTH110 (this one never raises)
+            return False
+        # The input may have been saved again since it was read, so its present version counts too.
+        return any(
+            target.is_same_file(each) or target.is_same_file(Location(each.path, _version(each.path)))
+            for each in self.locations
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,17 +74,32 @@ def recording(earlier: Iterable[InputFile] = ()) -> Iterator[list[InputFile]]:
         _open_record.reset(token)
 
 
-def note_read(path: Path, data: bytes) -> None:
-    if (record := _open_record.get()) is not None:
+@contextmanager
+def reading_earlier_result() -> Iterator[None]:
+    """Mark the files read here as an earlier result, unless the run has already read them as inputs."""
+    known = _open_record.get() or []
+    with recording() as read:
+        yield
+    note_inputs(replace(each, earlier_result=True) for each in read if each not in known)
+
+
+def note_read(path: Path, data: bytes, parts: Sequence[InputFile] = ()) -> None:
+    """Record one input. If `path` is a folder, `parts` are the files that were read in it."""
+    if _open_record.get() is not None:
         name = os.fsencode(path.as_posix()).decode("utf-8", "backslashreplace")
-        if (read := InputFile(name, hashlib.sha256(data).hexdigest())) not in record:
-            record.append(read)
+        locations = (Location.of(path), *(location for part in parts for location in part.locations))
+        note_inputs([InputFile(name, hashlib.sha256(data).hexdigest(), locations)])
 
 
 def note_inputs(inputs: Iterable[InputFile]) -> None:
     """Hands on what an inner `recording` has gathered."""
     if (record := _open_record.get()) is not None:
         record += [each for each in inputs if each not in record]
+
+
+def input_records(inputs: Iterable[InputFile]) -> list[dict[str, str]]:
+    """The `inputs` key of a summary."""
+    return [{"file": each.file, "sha256": each.sha256} for each in inputs]
 
 
 def with_inputs(week: Week, inputs: Iterable[InputFile]) -> Week:

@@ -2,7 +2,9 @@
 
 import json
 import math
+import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -12,13 +14,16 @@ import numpy as np
 
 from hydrouc import __version__
 from hydrouc.arrays import Floats
+from hydrouc.errors import InputError
 from hydrouc.formats.atomic import check_folder, write_files
 from hydrouc.formats.csv_text import Columns, csv_text
 from hydrouc.formats.end_state import end_state_toml
-from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.inputs import InputFile, Location, input_records
 from hydrouc.formats.replan_files import USED_FOLDER, USED_WEEK, replan_record, replan_summary
 from hydrouc.formats.schedule_files import read_schedule
 from hydrouc.formats.switching import order_columns
+from hydrouc.formats.text import read_text
+from hydrouc.formats.week_writer import FILES as WEEK_FILES
 from hydrouc.formats.week_writer import week_files
 from hydrouc.river import figures
 from hydrouc.river.fields import FORMAT
@@ -50,6 +55,7 @@ FILES = (
     "report.html",
 )
 CHANGES = "changes.csv"
+_USED_FILES = tuple(f"{USED_FOLDER}/{name}" for name in WEEK_FILES)
 
 
 def _finite(value: float | None) -> float | None:
@@ -161,13 +167,50 @@ def summary(solution: Solution, inputs: Sequence[InputFile] = ()) -> dict[str, A
         "notes": list(solution.notes),
         "format": FORMAT,
         "hydrouc_version": __version__,
-        "inputs": [asdict(each) for each in inputs],
+        "inputs": input_records(inputs),
     }
 
 
-def check_output_folder(folder: str | PathLike[str], replan: bool = False) -> None:
-    """Raises InputError if results could not be written there, so that no run is wasted. Creates nothing."""
-    check_folder(Path(folder), (*FILES, CHANGES, str(USED_WEEK)) if replan else FILES)
+def _holds_own_result(folder: Path) -> bool:
+    with suppress(InputError, ValueError, RecursionError, TypeError):
+        return "hydrouc_version" in json.loads(read_text(folder / "summary.json"))
+    return False
+
+
+def _protected_inputs(folder: Path, inputs: Sequence[InputFile]) -> list[InputFile]:
+    """The inputs that a result in `folder` must not replace: all but hydrouc's own earlier result there.
+
+    That is the old plan or warm start, and a re-plan's week as used if it is this run's week. A file that
+    was read for another purpose is protected, whatever its name and whatever lies beside it.
+    """
+    if not inputs or not _holds_own_result(folder):
+        return list(inputs)
+    protected = [each for each in inputs if not each.earlier_result]
+    week_file = inputs[0]
+    if replan_record(folder) is not None and week_file.includes(Location.of(folder / USED_WEEK)):
+        used = [Location.of(folder / name) for name in _USED_FILES]
+        return [each for each in protected if not any(map(each.includes, used))]
+    return protected
+
+
+def check_output_folder(
+    folder: str | PathLike[str],
+    inputs: Sequence[InputFile] = (),
+    replan: bool = False,
+    earlier: Path | None = None,
+) -> None:
+    """Raises InputError if results could not be written there, or would replace an input. Creates nothing.
+
+    `earlier` is the folder of the old plan or warm start, which the run has yet to read.
+    """
+    unread = [] if earlier is None else [earlier / "units.csv", earlier / "plants.csv"]
+    plan = [
+        InputFile(path.as_posix(), "", (Location.of(path),), earlier_result=True)
+        for path in unread
+        if os.path.isfile(path)  # noqa: PTH113 (this one never raises)
+    ]
+    names = (*FILES, CHANGES, *_USED_FILES) if replan else FILES
+    check_folder(Path(folder), names, inputs=_protected_inputs(Path(folder), [*inputs, *plan]))
 
 
 def result_files(solution: Solution, report_html: str, inputs: Sequence[InputFile]) -> dict[str, str | bytes]:
@@ -197,4 +240,4 @@ def write_results(
         files |= {f"{USED_FOLDER}/{name}": text for name, text in week_files(solution.week).items()}
     stale = solution.revision is None and replan_record(Path(folder)) is not None
     # The week as used stays: it may be this run's input.
-    write_files(folder, files, remove=[CHANGES] if stale else [])
+    write_files(folder, files, [CHANGES] if stale else [], inputs=_protected_inputs(Path(folder), inputs))

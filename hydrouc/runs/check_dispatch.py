@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from hydrouc import __version__
 from hydrouc.errors import InputError
-from hydrouc.formats.inputs import InputFile, recording
+from hydrouc.formats.inputs import InputFile, input_records, recording
 from hydrouc.formats.system.dispatch_files import Reported, read_dispatch
 from hydrouc.formats.system.reader import read_system
 from hydrouc.formats.system.results import UPLIFTED
@@ -50,7 +50,7 @@ class Verdict:
             **({"not_simulated": self.unsimulated} if self.unsimulated else {}),
             "violations": list(map(_record, self.faults)),
             "hydrouc_version": __version__,
-            "inputs": list(map(asdict, self.inputs)),
+            "inputs": input_records(self.inputs),
         }
 
 

@@ -65,8 +65,8 @@ def compare(
     inputs: Sequence[InputFile] = (),
 ) -> Comparison:
     """`count` receives the weeks done and their total. Raises NoScheduleError if none could be compared."""
-    check_folder(out, [*files.FILES, "weeks/01/week.toml"])
     usable, skipped = _weeks(history, options)
+    check_folder(out, files.file_names(week.number for week in usable), inputs=inputs)
     prints = {week.number: _fingerprint(week, options) for week in usable}
     stored = (files.stored_outcome(out, number, fingerprint) for number, fingerprint in prints.items())
     outcomes = {outcome.number: outcome for outcome in stored if outcome is not None}
@@ -82,7 +82,7 @@ def compare(
         if isinstance(answer, Skipped):
             failed[answer.number] = answer
         elif answer is not None:
-            write_files(files.week_folder(out, answer.outcome.number), answer.texts)
+            write_files(files.week_folder(out, answer.outcome.number), answer.texts, inputs=inputs)
             outcomes[answer.outcome.number] = answer.outcome
         count(len(outcomes) + len(failed), len(usable))
     unreached = [week for week in left if week.number not in outcomes and week.number not in failed]
@@ -102,7 +102,9 @@ def compare(
     weeks = tuple(outcomes[number] for number in sorted(outcomes))
     findings = tuple(files.finding_rows(history))
     comparison = Comparison(history.river.name, weeks, tuple(skipped), status, tuple(notes), findings)
-    write_files(out, files.comparison_files(comparison, comparison_page(comparison, inputs), inputs))
+    write_files(
+        out, files.comparison_files(comparison, comparison_page(comparison, inputs), inputs), inputs=inputs
+    )
     return comparison
 
 

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from hydrouc.frequency.result import Method, Secured
     from hydrouc.tables.store import TableStore
 
+MpsWriter = Callable[[bytes], None]
+
 _NO_TIME = "No outage is simulated, since the time limit is too short for that. hydrouc check does it."
 
 
@@ -48,15 +50,12 @@ def _file_names(system: System, simulated: bool = False) -> list[str]:
 
 def check_targets(system: System, inputs: Sequence[InputFile], folder: Path, mps: Path | None) -> None:
     """Raises InputError if a file could not or should not be written, so that no run is wasted."""
-    check_folder(folder, names := _file_names(system, obstacle(system) is None))
-    read = {Path(each.file).resolve(): each.file for each in inputs}
-    written = {(folder / name).resolve() for name in names}
-    if lost := sorted(written & read.keys()):
-        raise InputError(f"--out {folder} would replace {read[lost[0]]}, an input. Choose another folder.")
+    names = _file_names(system, obstacle(system) is None)
+    check_folder(folder, names, inputs=inputs)
     if mps is not None:
-        check_folder(mps.parent, [mps.name])
-        if (target := mps.resolve()) in read or any(path.is_relative_to(target) for path in written):
-            raise InputError(f"--mps {mps} is the place of an input or of the results. Choose another name.")
+        check_folder(mps.parent, [mps.name], inputs=inputs)
+        if any((folder / name).resolve().is_relative_to(mps.resolve()) for name in names):
+            raise InputError(f"--mps {mps} is the place of the results. Choose another name.")
 
 
 def writing_seconds(system: System) -> float:
@@ -77,8 +76,10 @@ def _store(system: System, tables: Path | None) -> "TableStore | None":
     return TableStore(tables)
 
 
-def _saver(mps: Path | None) -> Callable[[bytes], None] | None:
-    return None if mps is None else lambda content: write_files(mps.parent, {mps.name: content})
+def mps_writer(path: Path | None, inputs: Sequence[InputFile]) -> MpsWriter | None:
+    if path is None:
+        return None
+    return lambda content: write_files(path.parent, {path.name: content}, inputs=inputs)
 
 
 def solve_system(
@@ -88,15 +89,15 @@ def solve_system(
     gap: float | None,
     tables: Path | None,
     solver: str | None,
-    mps: Path | None,
+    mps: MpsWriter | None,
 ) -> Outcome:
     from hydrouc.system.run import solve
 
-    store, save = _store(system, tables), _saver(mps)
+    store = _store(system, tables)
 
     def one_pass(case: System, share: Clock) -> Outcome:
         return without_needless_overflow(
-            solve(case, clock=share, gap=gap, store=store, solver=solver, mps=save)
+            solve(case, clock=share, gap=gap, store=store, solver=solver, mps=mps)
         )
 
     return solve_with_uplift(system, clock, one_pass)
@@ -110,7 +111,7 @@ def secure_system(
     method: "Method",
     gap: float | None,
     tables: Path | None,
-    mps: Path | None,
+    mps: MpsWriter | None,
 ) -> "Secured":
     """With an uplift the rules hold in the second pass, since only that one is ever run."""
     from hydrouc.frequency.run import secure
@@ -121,7 +122,7 @@ def secure_system(
     def one_pass(case: System, share: Clock) -> Outcome:
         if has_uplift(system) and not has_uplift(case):
             return without_needless_overflow(solve(case, clock=share, gap=gap, store=store))
-        found.append(secure(case, rules, clock=share, method=method, gap=gap, store=store, mps=_saver(mps)))
+        found.append(secure(case, rules, clock=share, method=method, gap=gap, store=store, mps=mps))
         return without_needless_overflow(found[0].outcome)
 
     outcome = solve_with_uplift(system, clock, one_pass)
@@ -182,11 +183,6 @@ def write_outcome(
     outcome: Outcome, folder: Path, inputs: Sequence[InputFile] = (), security: Security | None = None
 ) -> None:
     """Audit it once more, then replace all the files or none. An earlier run's other tables go with them."""
-    files, read = (
-        _audited_files(outcome, inputs, True, security),
-        {Path(each.file).resolve() for each in inputs},
-    )
-    stale = [
-        name for name in earlier_files(folder) if name not in files and (folder / name).resolve() not in read
-    ]
-    write_files(folder, files, stale)
+    files = _audited_files(outcome, inputs, True, security)
+    stale = [name for name in earlier_files(folder) if name not in files]
+    write_files(folder, files, stale, inputs=inputs)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hydrouc.errors import InputError
 from hydrouc.formats.antares.xpansion import read_xpansion
 from hydrouc.formats.atomic import check_folder, write_files
 from hydrouc.formats.inputs import InputFile
@@ -26,11 +25,8 @@ def read_expansion(path: Path, gap: float | None = None) -> Expansion:
 
 def check_targets(inputs: Sequence[InputFile], folder: Path) -> None:
     """Raises InputError if a file could not or should not be written, so that no run is wasted."""
-    check_folder(folder, FILES)
-    written = {(folder / name).resolve() for name in FILES}
-    if lost := [each.file for each in inputs if Path(each.file).resolve() in written]:
-        raise InputError(f"--out {folder} would replace {lost[0]}, an input. Choose another folder.")
+    check_folder(folder, FILES, inputs=inputs)
 
 
 def write_result(result: Expanded, folder: Path, inputs: Sequence[InputFile] = ()) -> None:
-    write_files(folder, expansion_files(result, expansion_page(result, inputs), inputs))
+    write_files(folder, expansion_files(result, expansion_page(result, inputs), inputs), inputs=inputs)

@@ -91,7 +91,7 @@ def run_study(
     outcome = StudyOutcome(statistics, job.origin, asked, resumed, None, (*notes, *statistics.notes()))
     if len(finished) < len(asked):
         outcome = replace(outcome, stop="interrupted" if clock.interrupted else "time limit")
-    write_files(out, study_files(outcome, study_page(outcome, inputs), inputs))
+    write_files(out, study_files(outcome, study_page(outcome, inputs), inputs), inputs=inputs)
     return outcome
 
 
@@ -124,12 +124,9 @@ def _years(study: Study, numbers: set[int] | None) -> tuple[int, ...]:
 
 def _check_targets(out: Path, saved: SavedYears, inputs: Sequence[InputFile]) -> None:
     """Raises InputError if a file could not or should not be written, so that no run is wasted."""
-    check_folder(out, [*FILES, str(saved.path(0).relative_to(out))])
-    written = {(out / name).resolve() for name in FILES}
+    check_folder(out, [*FILES, str(saved.path(0).relative_to(out))], inputs=inputs)
     for each in inputs:
         read = Path(each.file).resolve()
-        if read in written:
-            raise InputError(f"--out {out} would replace {each.file}, an input. Choose another folder.")
         # Anywhere else in an Antares study, only files of known names are read.
         if (read / MARKER).exists() and out.resolve().is_relative_to(read / "input"):
             raise InputError(f"--out {out} is among the study's inputs. Choose another, such as output/.")

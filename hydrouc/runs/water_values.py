@@ -7,13 +7,18 @@ from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
 from hydrouc.formats.atomic import check_folder, write_files
-from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.inputs import InputFile, Location
 from hydrouc.formats.river_file import read_river
 from hydrouc.formats.study.reader import is_antares, is_study, read_study
 from hydrouc.formats.study.river_scenarios import read_river_scenarios
 from hydrouc.formats.study.toml_study import read_toml_study
 from hydrouc.formats.study.water_value_file import Kind, read_curves
-from hydrouc.formats.study.water_value_results import FILES, antares_names, water_value_files
+from hydrouc.formats.study.water_value_results import (
+    FILES,
+    antares_names,
+    holds_own_values,
+    water_value_files,
+)
 from hydrouc.formats.toml_file import read_toml
 from hydrouc.report.water_value_page import water_value_page
 from hydrouc.study.model import Study
@@ -75,14 +80,17 @@ def file_names(source: Source, path: Path) -> list[str]:
     return [*FILES, *(antares_names(source) if isinstance(source, Study) and is_antares(path) else ())]
 
 
+def _protected_inputs(inputs: Sequence[InputFile], folder: Path, end: Path | None) -> list[InputFile]:
+    """All but hydrouc's own values, which a study may renew in place unless they are the `end`."""
+    values = Location.of(folder / FILES[0])
+    if not holds_own_values(folder) or (end is not None and values.is_same_file(Location.of(end))):
+        return list(inputs)
+    return [each for each in inputs if not each.includes(values)]
+
+
 def check_targets(inputs: Sequence[InputFile], folder: Path, names: Sequence[str], end: Path | None) -> None:
-    """The values that a study reads may be renewed in place; those given as the `end` may not."""
-    check_folder(folder, names)
-    kept = [Path(each.file) for each in inputs[1:] if Path(each.file).name != FILES[0]]
-    written = {(folder / name).resolve() for name in names}
-    for path in (Path(inputs[0].file), *kept, *filter(None, [end])):
-        if path.resolve() in written:
-            raise InputError(f"--out {folder} would replace {path}, an input. Choose another folder.")
+    """Raises InputError if a file could not or should not be written, so that no run is wasted."""
+    check_folder(folder, names, inputs=_protected_inputs(inputs, folder, end))
 
 
 def value(source: Source, settings: Settings, tables: Path | None, clock: Clock) -> Valued:
@@ -91,5 +99,8 @@ def value(source: Source, settings: Settings, tables: Path | None, clock: Clock)
     return value_river(source, TableStore(tables), settings, clock)
 
 
-def write_result(result: Valued, path: Path, folder: Path, inputs: Sequence[InputFile] = ()) -> None:
-    write_files(folder, water_value_files(result, water_value_page(result, inputs), is_antares(path), inputs))
+def write_result(
+    result: Valued, path: Path, folder: Path, inputs: Sequence[InputFile] = (), end: Path | None = None
+) -> None:
+    files = water_value_files(result, water_value_page(result, inputs), is_antares(path), inputs)
+    write_files(folder, files, inputs=_protected_inputs(inputs, folder, end))

@@ -57,4 +57,4 @@ def test_the_river_file_is_not_overwritten(hydrouc, river):
     text = river.read_bytes()
     run = hydrouc("calibrate", river, SAGUENAY / "history.csv", "--out", river)
     assert (run.status, river.read_bytes()) == (2, text)
-    assert "would overwrite the input" in run.err
+    assert "would replace" in run.err

@@ -40,7 +40,7 @@ def test_two_runs_pass_the_audit_as_one(hydrouc, tmp_path):
     week = write(tmp_path, "second", range(4, 10), 'initial = "first/end_state.toml"\n' + END)
     refused = hydrouc("schedule", week, "--out", first)
     assert refused.status == 2
-    assert "the state from which this week begins" in refused.err
+    assert "first/end_state.toml, an input" in refused.err
     assert hydrouc("schedule", week, "--out", second).status == 0
 
     both.mkdir()

@@ -142,8 +142,8 @@ def test_validate_takes_a_system(hydrouc, system):
     ("options", "words"),
     [
         (["--out", "."], "would replace system.csv, an input"),
-        (["--out", "out", "--mps", "case.toml"], "--mps case.toml is the place of an input"),
-        (["--out", "out", "--mps", "out"], "or of the results"),
+        (["--out", "out", "--mps", "case.toml"], "would replace case.toml, an input"),
+        (["--out", "out", "--mps", "out"], "is the place of the results"),
         (["--out", "case.toml"], "not a folder"),
         (["--out", "out", "--gap", "-1"], "The gap must be"),
         (["--out", "out", "--time-limit", "0"], "The time limit must be"),

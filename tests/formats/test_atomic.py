@@ -28,14 +28,14 @@ def fail_on_call(number, real, error):
 
 
 def test_files_are_replaced_and_others_left_alone(tmp_path):
-    write_files(tmp_path / "a/b", {"x": "old", "mine": "keep"})
-    write_files(tmp_path / "a/b", {"x": "é\n", "sub/y": b"\0"})
+    write_files(tmp_path / "a/b", {"x": "old", "mine": "keep"}, inputs=())
+    write_files(tmp_path / "a/b", {"x": "é\n", "sub/y": b"\0"}, inputs=())
     assert contents(tmp_path / "a/b") == {"x": "é\n".encode(), "sub/y": b"\0", "mine": b"keep"}
 
 
 def test_permissions_are_those_of_any_new_file(tmp_path):
     (tmp_path / "plain").write_text("")
-    write_files(tmp_path, {"staged": ""})
+    write_files(tmp_path, {"staged": ""}, inputs=())
     assert (tmp_path / "staged").stat().st_mode == (tmp_path / "plain").stat().st_mode
 
 
@@ -45,24 +45,24 @@ def test_permissions_are_those_of_any_new_file(tmp_path):
     [(OSError(errno.ENOSPC, "No space left"), HydroucError), (KeyboardInterrupt(), KeyboardInterrupt)],
 )
 def test_a_failure_on_the_last_file_changes_nothing(tmp_path, monkeypatch, owner, step, error, raised):
-    write_files(tmp_path, {"a": "old", "c": "old"})
+    write_files(tmp_path, {"a": "old", "c": "old"}, inputs=())
     monkeypatch.setattr(owner, step, fail_on_call(3, getattr(owner, step), error))
     with pytest.raises(raised):
-        write_files(tmp_path, {"a": "new", "b": "new", "c": "new"})
+        write_files(tmp_path, {"a": "new", "b": "new", "c": "new"}, inputs=())
     assert contents(tmp_path) == {"a": b"old", "c": b"old"}
 
 
 def test_a_failure_leaves_no_new_folder(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", fail_on_call(1, os.fsync, OSError(errno.ENOSPC, "No space left")))
     with pytest.raises(HydroucError, match="No space left"):
-        write_files(tmp_path / "a/b", {"x": ""})
+        write_files(tmp_path / "a/b", {"x": ""}, inputs=())
     assert not list(tmp_path.iterdir())
 
 
 def test_a_file_system_without_hard_links(tmp_path, monkeypatch):
-    write_files(tmp_path, {"a": "old"})
+    write_files(tmp_path, {"a": "old"}, inputs=())
     monkeypatch.setattr(Path, "hardlink_to", fail_on_call(1, None, OSError(errno.EPERM, "Not permitted")))
-    write_files(tmp_path, {"a": "new"})
+    write_files(tmp_path, {"a": "new"}, inputs=())
     assert contents(tmp_path) == {"a": b"new"}
 
 

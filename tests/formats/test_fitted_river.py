@@ -6,6 +6,7 @@ import pytest
 
 from hydrouc.errors import HydroucError, InputError
 from hydrouc.formats.fitted_river import check_target, write_fitted_river
+from hydrouc.formats.inputs import recording
 from hydrouc.formats.river_file import read_river
 from hydrouc.history.calibration.outcome import Calibration, Errors, PlantOutcome
 from hydrouc.history.record import History
@@ -78,7 +79,8 @@ efficiency.polynomial = {_FLAT}
 
 def write(source, target, record_name="record.csv", **changes):
     """The river that was to be written."""
-    river = read_river(source)
+    with recording() as inputs:
+        river = read_river(source)
     plant = river.plants[0]
     chart = Efficiency(flow_m3s=(10.0, 100.0), head_m=(80.0, 99.0), values=((0.7, 0.9), (0.71, 0.92)))
     curves = {"efficiency": chart, "loss_coefficient": 2e-5}
@@ -92,7 +94,9 @@ def write(source, target, record_name="record.csv", **changes):
     plant = plant.model_copy(update=changes)
     outcome = PlantOutcome(plant, True, "its meters", "weeks", (Errors(None, (None, None), (None, None)),))
     fitted = Calibration(river.model_copy(update={"plants": (plant,)}), (outcome,))
-    write_fitted_river(source, target, fitted, History(river, np.array([0, 86400]), None, ()), record_name)
+    write_fitted_river(
+        source, target, fitted, History(river, np.array([0, 86400]), None, ()), record_name, inputs
+    )
     return fitted.river
 
 
@@ -135,11 +139,13 @@ def test_a_file_that_reads_back_differently_is_not_placed(tmp_path, source):
 
 def test_an_input_is_not_overwritten_under_any_name(tmp_path, source):
     os.link(source, tmp_path / "alias.toml")
+    with recording() as inputs:
+        read_river(source)
     for target in (source, tmp_path / "alias.toml", tmp_path / "new" / ".." / "river.toml"):
-        with pytest.raises(InputError, match="would overwrite the input"):
-            check_target(target, [source])
+        with pytest.raises(InputError, match="would replace"):
+            check_target(target, inputs)
     with pytest.raises(InputError, match="folder"):
-        check_target(tmp_path, [source])
+        check_target(tmp_path, inputs)
 
 
 _NAMED = {
@@ -179,6 +185,7 @@ def test_curve_files_are_replaced_if_fitted_and_else_still_found(tmp_path, sourc
     river = write(source, target := tmp_path / folder / "fitted.toml")
     assert read_river(target) == river
     text = target.read_text("utf-8")
-    assert (text.count("é.csv"), comments(text)) == (1, [" one", " two"])
-    with pytest.raises(InputError, match="would overwrite"):
+    keys = "".join(line for line in text.splitlines() if not line.startswith("# calibrate: "))
+    assert (keys.count("é.csv"), comments(text)) == (1, [" one", " two"])
+    with pytest.raises(InputError, match="would replace"):
         write(source, table)

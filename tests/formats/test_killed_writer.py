@@ -39,7 +39,10 @@ for line in sys.stdin:
             if event == "c_call" and function.__name__ in STEPS and next(steps, None) is None:
                 os.kill(os.getpid(), signal.SIGKILL)
         sys.setprofile(watch)
-        write_files(folder, {WRITTEN!r}, ["stale"]) if job == "write" else recover(Path(folder, "a"))
+        if job == "write":
+            write_files(folder, {WRITTEN!r}, ["stale"], inputs=())
+        else:
+            recover(Path(folder, "a"))
         os._exit(0)
     print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
 """
@@ -117,7 +120,7 @@ def test_the_undoing_may_be_killed_too(killed, mixed_step, tmp_path):
 def test_the_next_writer_undoes_it_but_keeps_what_the_user_changed_since(killed, mixed_step, tmp_path):
     killed("write", mixed_step, earlier(tmp_path))
     (tmp_path / "b").write_bytes(b"edited")
-    write_files(tmp_path, {"other": "x"})
+    write_files(tmp_path, {"other": "x"}, inputs=())
     assert contents(tmp_path) == OLD | {"b": b"edited", "other": b"x"}
 
 
@@ -154,7 +157,7 @@ def test_a_disk_that_is_full_at_any_step_changes_nothing(tmp_path, monkeypatch, 
         folder = earlier(tmp_path / str(step))
         sys.setprofile(fill_after(step))
         try:
-            write_files(folder, WRITTEN, ["stale"])
+            write_files(folder, WRITTEN, ["stale"], inputs=())
             outcomes.append(NEW)
         except HydroucError as error:
             assert "No space left" in str(error)

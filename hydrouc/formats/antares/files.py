@@ -10,7 +10,7 @@ from pathlib import Path
 
 from hydrouc.errors import InputError
 from hydrouc.formats import size_limits
-from hydrouc.formats.inputs import note_read, recording
+from hydrouc.formats.inputs import InputFile, note_read, recording
 from hydrouc.formats.problems import Problems
 from hydrouc.formats.size_limits import MEGABYTE
 from hydrouc.formats.text import decode, read_bytes
@@ -32,6 +32,7 @@ class Files:
         self.path, self._archive = path, archive
         self.problems, self.notes = Problems(), list[str]()
         self.absent: list[str] = []  # files that were read as empty
+        self.read: list[InputFile] = []  # the files of a folder that were read
         self._digests: dict[str, str] = {}
         self._unpacked_bytes = 0
         found = _in_folder(path) if archive is None else _in_archive(path, archive)
@@ -82,8 +83,10 @@ class Files:
             file = self.path / real
             if file.is_symlink() and not file.resolve().is_relative_to(self.path.resolve()):
                 raise _linked(file)
-            with recording():  # the study is recorded once, as a whole
-                return read_bytes(file, size_limits.TABLE_BYTES)
+            with recording() as read:  # the study is recorded once, as a whole
+                data = read_bytes(file, size_limits.TABLE_BYTES)
+            self.read += read
+            return data
         entry, place = self._archive.getinfo(real), f"{self.path}/{real}"
         self._unpacked_bytes += entry.file_size
         allowed = min(max(ZIP_RATIO * self.path.stat().st_size, ZIP_RATIO_FROM_BYTES), ZIP_UNPACKED_BYTES)
@@ -162,4 +165,4 @@ def open_study(path: Path) -> Iterator[Files]:
         if MARKER not in files:
             raise InputError(f"{path}: there is no {MARKER} in this folder. Give the folder that holds it.")
         yield files
-        note_read(path, files.manifest())
+        note_read(path, files.manifest(), files.read)

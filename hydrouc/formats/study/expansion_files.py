@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from hydrouc import __version__
 from hydrouc.arrays import Floats
 from hydrouc.formats.csv_text import Columns, csv_text
-from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.inputs import InputFile, input_records
 from hydrouc.river.fields import FORMAT
 from hydrouc.study.expansion.result import Expanded
 from hydrouc.study.series import WEEK_HOURS
@@ -91,7 +90,7 @@ def summary(result: Expanded, inputs: Sequence[InputFile] = ()) -> dict[str, Any
         "notes": list(result.notes),
         "format": FORMAT,
         "hydrouc_version": __version__,
-        "inputs": [asdict(each) for each in inputs],
+        "inputs": input_records(inputs),
     }
 
 

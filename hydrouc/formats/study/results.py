@@ -2,14 +2,14 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from hydrouc import __version__
 from hydrouc.formats.csv_text import Columns, csv_text
-from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.inputs import InputFile, input_records
 from hydrouc.formats.study.saved import Origin
 from hydrouc.river.fields import FORMAT
 from hydrouc.study.series import DAY_HOURS
@@ -69,7 +69,7 @@ def summary(outcome: StudyOutcome, inputs: Sequence[InputFile] = ()) -> dict[str
         "fingerprint": outcome.origin.fingerprint,
         "format": FORMAT,
         "hydrouc_version": __version__,
-        "inputs": [asdict(each) for each in inputs],
+        "inputs": input_records(inputs),
     }
 
 

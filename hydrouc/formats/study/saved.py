@@ -66,7 +66,7 @@ class SavedYears:
         return self.path(year).exists()
 
     def save(self, year: int, content: bytes) -> None:
-        write_files(self.folder, {self.path(year).name: content})
+        write_files(self.folder, {self.path(year).name: content}, inputs=())
 
     def load(self, year: int) -> Tally:
         """Every member is read to its end, where the zip's checksum is compared."""

@@ -2,16 +2,18 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hydrouc import __version__
+from hydrouc.errors import InputError
 from hydrouc.formats.antares.matrices import DAYS
 from hydrouc.formats.csv_text import Columns, csv_text
-from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.inputs import InputFile, input_records
 from hydrouc.formats.study.water_value_file import AXES, Kind
+from hydrouc.formats.text import read_text
 from hydrouc.river.fields import FORMAT
 from hydrouc.study.model import Study
 from hydrouc.study.series import WEEK_DAYS
@@ -21,8 +23,17 @@ from hydrouc.study.water_values.run import Valued
 from hydrouc.study.water_values.study_stages import reservoirs
 
 FILES = ("water_values.toml", "water_values.csv", "summary.json", "report.html")
+_HEADING = "# What the water left at each week's end is worth."
 _DIGITS = 10
 _PER_CENTS = np.arange(101)
+
+
+def holds_own_values(folder: Path) -> bool:
+    """Whether hydrouc wrote the folder's water_values.toml, which a user may also write by hand."""
+    try:
+        return read_text(folder / FILES[0]).startswith(_HEADING)
+    except InputError:
+        return False
 
 
 def kind_of(result: Valued) -> Kind:
@@ -51,7 +62,7 @@ def _end_value(values: Values, moment: int) -> tuple[list[float], list[float]]:
 
 def _toml(result: Valued) -> str:
     source, kind = result.source, kind_of(result)
-    lines = [f"# What the water left at each week's end is worth. The slopes are in {value_unit(result)}."]
+    lines = [f"{_HEADING} The slopes are in {value_unit(result)}."]
     if not all(each.complete for each in result.reservoirs):
         lines.append("# They had not settled when the run ended; see summary.json.")
     lines.append(f"format = {FORMAT}")
@@ -116,7 +127,7 @@ def summary(result: Valued, inputs: Sequence[InputFile] = ()) -> dict[str, Any]:
         "notes": list(result.notes),
         "format": FORMAT,
         "hydrouc_version": __version__,
-        "inputs": [asdict(each) for each in inputs],
+        "inputs": input_records(inputs),
     }
 
 

@@ -4,7 +4,6 @@ import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 
 from hydrouc import __version__
 from hydrouc.formats.csv_text import csv_text
-from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.inputs import InputFile, input_records
 from hydrouc.formats.system.security import (
     SECURITY_FILES,
     Security,
@@ -163,7 +162,7 @@ def summary(
         "notes": notes_of(outcome, security),
         "format": FORMAT,
         "hydrouc_version": __version__,
-        "inputs": [asdict(each) for each in inputs],
+        "inputs": input_records(inputs),
     }
 
 

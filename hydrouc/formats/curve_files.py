@@ -1,6 +1,8 @@
 """Curves that a river file keeps in tables, or in per cent, turned into the keys that the model takes."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, MutableMapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,21 +12,34 @@ from pydantic import ValidationError
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
 from hydrouc.formats import size_limits
-from hydrouc.formats.curve_keys import COLUMNS, CurveKeys, curves_in
+from hydrouc.formats.curve_keys import COLUMNS, UNIT_QUANTITIES, CurveKeys, curves_in
 from hydrouc.formats.curve_layouts import Points, column_points, corner_of, grid_points, header_position
+from hydrouc.formats.curve_points import Envelope, coverage_warnings, from_unit_quantities, interpolate_chart
+from hydrouc.formats.curve_units import factor, unit_setting
 from hydrouc.formats.explain import Fault, explain
 from hydrouc.formats.oversize import too_many
 from hydrouc.formats.problems import Problems, problems_in, refuse_alike
+from hydrouc.formats.table import Table
 from hydrouc.formats.table.settings import RIVER_FILE
 from hydrouc.formats.table.sheets import Sheet, Sheets
 from hydrouc.river.curves import Efficiency
 from hydrouc.river.fields import Record, suggest
+from hydrouc.river.model import River
 
-_FILL = (
-    "A hill chart needs a value at every flow and head. Where the unit never runs, repeat the nearest value, "
-    "and keep the unit away with flow_by_head."
-)
+_MOST_Q11 = 10  # m3/s; bulb turbines, which pass the most, stay below 5
 _NOT_PERCENT = "The efficiencies are said to be in per cent, but none is above 1."
+
+
+@dataclass
+class CurveReading:
+    """What reading one curve's file leaves to be said."""
+
+    source: str
+    warnings: list[str] = field(default_factory=list)
+    envelope: Envelope | None = None  # of a chart whose points fill no grid
+
+
+Readings = dict[tuple[str | int, ...], CurveReading]  # by the curve's place in the river file
 
 
 def _fraction(percent: float) -> float:
@@ -32,15 +47,27 @@ def _fraction(percent: float) -> float:
     return float(f"{percent / 100:.15g}")
 
 
-def _wanted(kind: type[Record]) -> tuple[str, ...]:
-    return (*COLUMNS[kind], "head_m") if kind is Efficiency else COLUMNS[kind]
+def _column_keys(kind: type[Record]) -> tuple[str, ...]:
+    return (*COLUMNS[kind], "head_m", *UNIT_QUANTITIES.values()) if kind is Efficiency else COLUMNS[kind]
+
+
+def _headers(sheets: list[Sheet], required: list[str], keys: CurveKeys) -> dict[Sheet, int]:
+    return {sheet: at for sheet in sheets if (at := header_position(sheet, required, keys)) is not None}
 
 
 def _points(
     sheets: list[Sheet], path: Path, kind: type[Record], keys: CurveKeys, owner: Mapping[str, Any]
 ) -> Points:
+    """Find the curve's sheet and layout, and read its cells."""
     required = list(dict.fromkeys([*COLUMNS[kind], *keys.columns]))
-    headers = {sheet: at for sheet in sheets if (at := header_position(sheet, required, keys)) is not None}
+    wanted = [*COLUMNS[kind], "head_m"] if kind is Efficiency else required
+    headers = _headers(sheets, required, keys)
+    if kind is Efficiency:
+        model_test = [*UNIT_QUANTITIES.values(), "efficiency"]
+        model_headers = _headers(sheets, model_test, keys)
+        is_asked = keys.speed_rpm or keys.runner_diameter_m or keys.columns.keys() & UNIT_QUANTITIES.values()
+        if is_asked or (model_headers and not headers):
+            required, wanted, headers = model_test, model_test, model_headers
     may_be_grid = kind is Efficiency and not keys.columns
     corners = {
         sheet: cell for sheet in sheets if may_be_grid and sheet not in headers and (cell := corner_of(sheet))
@@ -58,7 +85,7 @@ def _points(
             f'Set sheet = "{sheet.name}", or another, beside the key file.'
         )
     if sheet in headers:
-        return column_points(sheet, headers[sheet], _wanted(kind), keys)
+        return column_points(sheet, headers[sheet], wanted, keys)
     ends = owner.get("flow_m3s")
     is_range = isinstance(ends, list) and len(ends) == 2
     is_range = is_range and all(type(end) in (int, float) and abs(end) < 1e100 for end in ends or ())
@@ -90,7 +117,33 @@ def _efficiencies(points: Points, keys: CurveKeys) -> Floats:
     return values
 
 
+def _rounded(values: Floats) -> Floats:
+    """Drop the noise of a conversion, so that 610.5 ft gives the very number that 186.0804 would."""
+    return np.array([float(f"{value:.14g}") for value in values])
+
+
+def _scale_to_runner(columns: dict[str, Floats], points: Points, keys: CurveKeys) -> None:
+    """Put heads and flows in the place of unit quantities."""
+    source = points.tables["efficiency"].source
+    if keys.runner_diameter_m is None or keys.speed_rpm is None:
+        raise InputError(
+            f"{source}: the chart is in unit quantities (n11 and Q11). Set runner_diameter_m = ... and "
+            "speed_rpm = ... beside the key file."
+        )
+    n11, q11 = columns.pop("n11"), columns.pop("q11")
+    if n11.min() < 1:
+        raise points.tables["n11"].fault(
+            int(n11.argmin()), f"{n11.min():g} is no unit speed. Give it in rpm.", "n11"
+        )
+    if q11.max() > _MOST_Q11:
+        cause = f"{q11.max():g} m3/s is more than a runner of 1 m passes. Set {unit_setting('q11')}."
+        raise points.tables["q11"].fault(int(q11.argmax()), cause, "q11")
+    head_m, flow_m3s = from_unit_quantities(n11, q11, keys.runner_diameter_m, keys.speed_rpm)
+    columns |= {"head_m": _rounded(head_m), "flow_m3s": _rounded(flow_m3s)}
+
+
 def _numbers(points: Points, keys: CurveKeys) -> dict[str, Floats]:
+    """Return each column in the unit of its key."""
     problems = Problems()
     columns: dict[str, Floats] = {}
     for key, table in points.tables.items():
@@ -98,60 +151,120 @@ def _numbers(points: Points, keys: CurveKeys) -> dict[str, Floats]:
             values = problems.attempt(_efficiencies, points, keys)
         else:
             values = problems.attempt(table.numbers, key)
-        columns |= {} if values is None else {key: values}
+        if values is not None:
+            scale = points.factors.get(key, 1)
+            columns[key] = values if scale == 1 else _rounded(scale * values)
     problems.refuse_any()
+    if "n11" in columns:
+        _scale_to_runner(columns, points, keys)
+    elif keys.runner_diameter_m or keys.speed_rpm:
+        raise InputError(
+            f"{points.tables['efficiency'].source}: the chart has heads and flows, not n11 and Q11. Remove "
+            "runner_diameter_m and speed_rpm."
+        )
     return columns
 
 
-def _curve(kind: type[Record], points: Points, keys: CurveKeys) -> dict[str, Any]:
-    """The lists that would stand in the river file. Rows may come in any order."""
-    columns, table = _numbers(points, keys), points.tables[COLUMNS[kind][-1]]
-    axes = [key for key in ("head_m",) if kind is Efficiency and key in columns] + [COLUMNS[kind][0]]
+def _distinct_rows(table: Table, columns: Mapping[str, Floats], axes: list[str], hint: str) -> list[int]:
+    """Return one row for each place along the axes, in their order, and refuse rows that disagree.
+
+    Only a hill chart may have empty cells, which are left out.
+    """
     places = list(zip(*(columns[key].tolist() for key in axes), strict=True))
-    others = {key: values.tolist() for key, values in columns.items() if key not in axes}
+    others = np.column_stack([values for key, values in columns.items() if key not in axes])
 
-    def at(place: tuple[float, ...]) -> str:
-        return " and ".join(f"{key} = {value:g}" for key, value in zip(axes, place, strict=True))
+    def at(row: int) -> str:
+        return " and ".join(f"{key} = {value:g}" for key, value in zip(axes, places[row], strict=True))
 
-    blank = np.flatnonzero(np.isnan(columns[COLUMNS[kind][-1]])).tolist()
-    remedy = _FILL if len(axes) == 2 else "Fill it in, or delete the row."
-    refuse_alike(
-        (table.fault(row, f"the cell at {at(places[row])} is empty. {remedy}") for row in blank), table.source
-    )
+    is_empty = np.isnan(others).any(axis=1)
+    if len(axes) == 1 or is_empty.all():
+        remedy = "Fill it in, or delete the row."
+        empty = np.flatnonzero(is_empty).tolist()
+        refuse_alike(
+            (table.fault(row, f"the cell at {at(row)} is empty. {remedy}") for row in empty), table.source
+        )
     rows: dict[tuple[float, ...], int] = {}
-    for row, place in enumerate(places):
-        first = rows.setdefault(place, row)
-        if any(values[row] != values[first] for values in others.values()):
-            hint = " If the rows are for different heads, name that column head_m." * (
-                kind is Efficiency and len(axes) == 1
+    for row in np.flatnonzero(~is_empty).tolist():
+        first = rows.setdefault(places[row], row)
+        if first != row and (others[row] != others[first]).any():
+            raise table.fault(
+                row, f"{at(row)} has another value on line {table.lines[first]}. Keep one.{hint}"
             )
-            cause = f"{at(place)} has another value on line {table.lines[first]}. Keep one.{hint}"
-            raise table.fault(row, cause)
-    curve: dict[str, Any] = {key: sorted(set(columns[key].tolist())) for key in axes}
-    for key, values in curve.items():
-        if len(values) > size_limits.CURVE_POINTS:
-            cause = too_many(len(values), size_limits.CURVE_POINTS, f"points of {key}")
+    return [rows[place] for place in sorted(rows)]
+
+
+def _inner_gaps(table: Table, columns: Mapping[str, Floats]) -> Iterator[str]:
+    """Warn of empty cells between measured ones at the same head, which may be slips."""
+    flows, heads, is_empty = columns["flow_m3s"], columns["head_m"], np.isnan(columns["efficiency"])
+    gaps: list[int] = []
+    for head in np.unique(heads[is_empty]):
+        if len(measured := flows[(heads == head) & ~is_empty]):
+            between = (flows > measured.min()) & (flows < measured.max())
+            gaps += np.flatnonzero((heads == head) & is_empty & between).tolist()
+    if gaps:
+        row, more = gaps[0], f" So are {len(gaps) - 1:,} more." * (len(gaps) > 1)
+        yield (
+            f"{table.source}, line {table.lines[row]}: the cell at head_m = {heads[row]:g} and flow_m3s = "
+            f"{flows[row]:g} is empty between measured ones, and is interpolated.{more}"
+        )
+
+
+def _chart(points: Mapping[str, Floats], reading: CurveReading) -> dict[str, Any]:
+    """Return a hill chart's lists, from distinct points in the order of head and flow."""
+    flows, heads = np.unique(points["flow_m3s"]), np.unique(points["head_m"])
+    if len(flows) * len(heads) == len(points["efficiency"]):
+        values = points["efficiency"].reshape(len(heads), len(flows))
+        return {"head_m": heads.tolist(), "flow_m3s": flows.tolist(), "values": values.tolist()}
+    if len(flows) * len(heads) > size_limits.CHART_VALUES:
+        raise InputError(
+            f"{reading.source}: a table of {len(flows):,} flows by {len(heads):,} heads would pass "
+            f"the limit of {size_limits.CHART_VALUES:,} values. Give fewer points, or round the heads."
+        )
+    try:
+        chart = interpolate_chart(points["flow_m3s"], points["head_m"], points["efficiency"])
+    except ValueError as error:
+        raise InputError(f"{reading.source}: {error}") from None
+    reading.envelope = chart.envelope
+    curve = {"flow_m3s": chart.flow_m3s.tolist(), "values": chart.values.tolist()}
+    if chart.head_m is not None:
+        return curve | {"head_m": chart.head_m.tolist()}
+    reading.warnings.append(
+        f"{reading.source}: the points lie along one line of head against flow, so the efficiency is "
+        "taken to depend on the flow alone. Add points at other heads, or remove the column of heads."
+    )
+    return curve
+
+
+def _curve(kind: type[Record], points: Points, keys: CurveKeys) -> tuple[dict[str, Any], CurveReading]:
+    """Return the lists that would stand in the river file. Rows may come in any order."""
+    columns, table = _numbers(points, keys), points.tables[COLUMNS[kind][-1]]
+    reading = CurveReading(table.source, list(points.warnings))
+    is_chart = kind is Efficiency and "head_m" in columns
+    axes = ["head_m", "flow_m3s"] if is_chart else [COLUMNS[kind][0]]
+    hint = " If the rows are for different heads, name that column head_m." * (
+        kind is Efficiency and not is_chart
+    )
+    rows = _distinct_rows(table, columns, axes, hint)
+    distinct = {key: values[rows] for key, values in columns.items()}
+    for key in axes:
+        if (count := len(np.unique(distinct[key]))) > size_limits.CURVE_POINTS:
+            cause = too_many(count, size_limits.CURVE_POINTS, f"points of {key}")
             raise InputError(f"{table.source}: {cause} Give fewer.")
-    if len(axes) == 1:
-        curve |= {key: [values[rows[place]] for place in sorted(rows)] for key, values in others.items()}
+    if is_chart:
+        curve = _chart(distinct, reading)
+        reading.warnings += _inner_gaps(table, columns)
     else:
-        for head in curve["head_m"]:
-            if absent := [flow for flow in curve["flow_m3s"] if (head, flow) not in rows]:
-                row = next(row for row, place in enumerate(places) if place[0] == head)
-                raise table.fault(row, f"there is no row for {at((head, absent[0]))}. {_FILL}")
-        curve["efficiency"] = [
-            [others["efficiency"][rows[head, flow]] for flow in curve["flow_m3s"]] for head in curve["head_m"]
-        ]
-    if kind is Efficiency:
-        curve["values"] = curve.pop("efficiency")
+        curve = {key: values.tolist() for key, values in distinct.items()}
+        if kind is Efficiency:
+            curve["values"] = curve.pop("efficiency")
     try:
         kind.model_validate(curve | ({"source": "series"} if "source" in kind.model_fields else {}))
     except ValidationError as error:
         location, cause = explain(error.errors()[0])
-        if location and isinstance(item := location[-1], int):
-            raise table.fault(rows[sorted(rows)[item]], cause, str(location[0])) from None
+        if location and not is_chart and isinstance(item := location[-1], int):
+            raise table.fault(rows[item], cause, str(location[0])) from None
         raise InputError(f"{table.source}: {cause}") from None
-    return curve
+    return curve, reading
 
 
 def _from_percent(curve: MutableMapping[str, Any]) -> None:
@@ -175,9 +288,18 @@ def _key_faults(kind: type[Record], keys: CurveKeys, curve: Mapping[str, Any]) -
         yield ("percent",), "only efficiencies can be in per cent. Remove it."
     if keys.down is not None and kind is not Efficiency:
         yield ("down",), "only a hill chart can be a grid. Remove it."
+    for key in sorted(keys.model_fields_set & {"runner_diameter_m", "speed_rpm"}):
+        if kind is not Efficiency:
+            yield (key,), "only a hill chart can be in unit quantities. Remove it."
     for key in keys.columns:
-        if key not in _wanted(kind):
-            yield ("columns", key), f"unknown key. {suggest(key, _wanted(kind), 'keys here')}"
+        if key not in _column_keys(kind):
+            yield ("columns", key), f"unknown key. {suggest(key, _column_keys(kind), 'keys here')}"
+    with_units = [key for key in _column_keys(kind) if key != "efficiency"]
+    for key, unit in keys.units.items():
+        if key not in with_units:
+            yield ("units", key), f"unknown key. {suggest(key, with_units, 'keys here')}"
+        elif factor(unit, key) is None:
+            yield ("units", key), f"{unit!r} is no known unit of {key}. Set {unit_setting(key)}."
     if keys.file is None:
         for key in sorted(keys.model_fields_set - {"percent"}):
             yield (key,), "this says how to read a file, but file is missing. Add it, or remove this key."
@@ -185,9 +307,13 @@ def _key_faults(kind: type[Record], keys: CurveKeys, curve: Mapping[str, Any]) -
         yield (), f"both file and {given[0]} are given. Keep one."
 
 
-def load_curves(document: dict[str, Any], folder: Path) -> list[Fault]:
-    """Changes the document. A curve with a fault keeps the keys that the model does not take."""
+def load_curves(document: dict[str, Any], folder: Path) -> tuple[list[Fault], Readings]:
+    """Put each curve's lists in the place of its file.
+
+    A curve with a fault keeps the keys that the model does not take.
+    """
     faults: list[Fault] = []
+    readings: Readings = {}
     sheets = Sheets(RIVER_FILE)
     for at, kind, curve, owner in curves_in(document):
         if not (given := {key: curve[key] for key in CurveKeys.model_fields if key in curve}):
@@ -197,9 +323,9 @@ def load_curves(document: dict[str, Any], folder: Path) -> list[Fault]:
             if not (own := list(_key_faults(kind, keys, curve))):
                 if keys.file is not None:
                     path = folder / keys.file
-                    curve.update(
-                        _curve(kind, _points(sheets.readings(path, keys), path, kind, keys, owner), keys)
-                    )
+                    points = _points(sheets.readings(path, keys), path, kind, keys, owner)
+                    lists, readings[at] = _curve(kind, points, keys)
+                    curve.update(lists)
                 elif keys.percent:
                     _from_percent(curve)
         except ValidationError as error:
@@ -209,4 +335,19 @@ def load_curves(document: dict[str, Any], folder: Path) -> list[Fault]:
         faults += [((*at, *location), cause) for location, cause in own]
         for key in () if own else given:
             del curve[key]
-    return faults
+    return faults, readings
+
+
+def curve_warnings(river: River, readings: Readings) -> tuple[str, ...]:
+    """Return the warnings on a river's curve files, each beginning with its file. Like units share a line."""
+    warnings = [warning for reading in readings.values() for warning in reading.warnings]
+    units = defaultdict(list)
+    for at, reading in readings.items():
+        if reading.envelope is not None:
+            plant = river.plants[int(at[1])]
+            unit = plant.units[int(at[3])]
+            for warning in coverage_warnings(reading.envelope, plant, unit, pumping="pump" in at):
+                units[reading.source, plant.name, warning].append(repr(unit.name))
+    for (source, plant_name, warning), names in units.items():
+        warnings.append(f"{source}: plant {plant_name!r}, unit {', '.join(names)}: {warning}")
+    return tuple(dict.fromkeys(warnings))

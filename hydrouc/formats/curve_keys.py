@@ -1,19 +1,24 @@
 """The keys that send a curve to a file, and the columns that each kind of curve has there."""
 
 from collections.abc import Iterator, Mapping, MutableMapping
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, StrictBool
+from pydantic import Field, Strict, StrictBool
 
 from hydrouc.formats.table.settings import TableSettings
 from hydrouc.river.curves import Backwater, Efficiency, FlowsByHead, Forebay, Generator, Spillway, Tailrace
 from hydrouc.river.fields import Record, Text
 
+_Size = Annotated[float, Strict(), Field(gt=0, le=1e6)]
+
 
 class CurveKeys(TableSettings):
-    file: Text | None = Field(default=None, description="A CSV or xlsx file, relative to the river file.")
+    file: Text | None = Field(default=None, description="A text or xlsx file, relative to the river file.")
     columns: dict[str, Text] = Field(
         default_factory=dict, description='Headers of your own, like `columns.level_m = "Z amont"`.'
+    )
+    units: dict[str, Text] = Field(
+        default_factory=dict, description='Units that the file does not state, like `units.level_m = "ft"`.'
     )
     percent: StrictBool | None = Field(
         default=None, description="Whether efficiencies are in per cent. Needs no `file`."
@@ -21,8 +26,13 @@ class CurveKeys(TableSettings):
     down: Literal["head_m", "flow_m3s"] | None = Field(
         default=None, description="What runs down a grid's first column: `head_m` or `flow_m3s`."
     )
+    runner_diameter_m: _Size | None = Field(
+        default=None, description="The runner's reference diameter, for a chart in unit quantities."
+    )
+    speed_rpm: _Size | None = Field(default=None, description="The runner's speed, for the same.")
 
 
+UNIT_QUANTITIES = {"head_m": "n11", "flow_m3s": "q11"}  # what stands for each in a model test
 # The axis comes first. A hill chart may also have head_m.
 COLUMNS: dict[type[Record], tuple[str, ...]] = {
     Forebay: ("volume_hm3", "level_m"),

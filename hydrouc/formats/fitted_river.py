@@ -115,8 +115,9 @@ class _Edits:
     def put_axis(self, owner: Table, curve: str, key: str, value: object) -> None:
         """In the place of a polynomial or a file, whose settings go with it."""
         # tomlkit's view of dotted keys does not survive a deletion, so each takes a new one.
-        for column in list(owner[curve].get("columns", ()))[1:]:
-            del owner[curve]["columns"][column]
+        for setting in ("columns", "units"):
+            for column in list(owner[curve].get(setting, ()))[1:]:
+                del owner[curve][setting][column]
         for setting in CurveKeys.model_fields:
             if setting != "file" and setting in owner[curve]:
                 del owner[curve][setting]

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from hydrouc.errors import InputError
-from hydrouc.formats.curve_files import load_curves
+from hydrouc.formats.curve_files import curve_warnings, load_curves
 from hydrouc.formats.explain import Fault, explain, refusal, unknown_keys
 from hydrouc.formats.oversize import length_faults, number_faults, river_faults
 from hydrouc.formats.problems import Problems
@@ -29,6 +29,7 @@ class Draft:
     river: River  # a plant with a problem has only its name and those of its units
     unsound: frozenset[str] = frozenset()  # those plants
     is_whole: bool = True
+    warnings: tuple[str, ...] = ()  # on its curve files; each begins with its file
 
 
 class _ByLevel(Record):
@@ -102,13 +103,15 @@ def draft_of(document: dict[str, Any], path: Path, problems: Problems) -> Draft 
     if faults := list(length_faults(document)):
         problems.add(refusal(path, document, faults))
         return None
-    faults = [*unknown_keys(River, document), *load_curves(document, path.parent)]
+    faults = list(unknown_keys(River, document))
+    curve_faults, readings = load_curves(document, path.parent)
+    faults += curve_faults
     faults += length_faults(document)  # again, with the curves from files
     faults += list(_level_faults(document, faults))
     river = checked(River, document, faults)
     faults += number_faults(document)
     if river is not None and not faults and not (faults := list(river_faults(river))):
-        return Draft(path, river)
+        return Draft(path, river, warnings=curve_warnings(river, readings))
     draft = _outline(document, path, faults)
     problems.add(refusal(path, document, faults))
     return draft

@@ -77,6 +77,7 @@ def _examine(path: Path, problems: Problems, verdict: Verdict) -> Draft | None:
         sound = tuple(plant for plant in draft.river.plants if plant.name not in draft.unsound)
         doubts = river_doubts(draft.river.model_copy(update={"plants": sound}))
         verdict.warnings += [f"{draft.path}: {doubt}" for doubt in doubts]
+        verdict.warnings += draft.warnings
         if draft.is_whole:
             units = sum(len(plant.units) for plant in sound)
             verdict.notes.append(

@@ -51,6 +51,23 @@ def read_curve(folder, key, table, settings=""):
         ),
         ("forebay", "volume_hm3;level_m\n10;100,000\n30;106,000\n50;110,000\n", 'decimal = ","'),
         ("forebay", "volume,level,outflow\n10,100,0\n30,106,5\n50,110,9\n,,20\n", ""),
+        ("forebay", "Volume (hm3)  Pool level (m)\n----  ----\n 10  100\n 30  106\n 50  110\n", ""),
+        ("forebay", "Volume hm3 Level m\n10,0 100,0\n30,0 106,0\n50,0 110,0\n", ""),
+        ("forebay", "# A lake\n# volume level\n# hm3 m\n# ---x\n10 100\n# surveyed\n30 106\n50 110\n", ""),
+        ("forebay", "#volume,level\n10,100\n30,106\n50,110\n", ""),
+        ("forebay", "# volume,level\nNo,volume,level\n#1,10,100\n#2,30,106\n#3,50,110\n", ""),
+        (
+            "forebay",
+            "# Column 2: Storage (1000 m3)\n# Column 1: Stage [cm]\n1e4,1e4\n10600,3e4\n11000,5e4\n",
+            "",
+        ),
+        (
+            "forebay",
+            "# Column: [0] V [1 hm3]\n# Column: [1] Level [1 m]\n10 100\n30 106\n50 110\n",
+            'columns.volume_hm3 = "V"',
+        ),
+        ("efficiency", "Rated at 100 m and 1000 m3/s\nH/Q,10,100\n40,0.7,0.8\n60,0.75,0.9\n", ""),
+        ("efficiency", "H (cm) \\ Q (l/s),10000,100000\n4000,0.7,0.8\n6000,0.75,0.9\n", ""),
         ("efficiency", LONG, ""),
         ("efficiency", "Débit;Chute nette;Rendement (%)\n100;60;90\n10;40;70,0\n100;40;80\n10;60;75\n", ""),
         ("efficiency", "flow,head,efficiency\nm3/s,m,%\n10,40,70\n100,40,80\n10,60,75\n100,60,90\n", ""),
@@ -76,7 +93,12 @@ def test_a_table_gives_the_same_river(tmp_path, key, table, settings):
     [
         ("forebay", FOREBAY.replace("106", "x").replace("50", ""), "", "line 3|'x'|line 4|empty"),
         ("forebay", FOREBAY + "30,107\n", "", "line 5|another value on line 3"),
-        ("forebay", FOREBAY.replace("level_m", "Level (ft)"), "", "line 1|Level (ft)|read in m"),
+        ("forebay", FOREBAY.replace("level_m", "Level (yd)"), "", "line 1|Level (yd)|units.level_m ="),
+        ("forebay", "Storage,Level (ft)\n10,100\n", "", "volume_hm3 has no unit|units.volume_hm3 ="),
+        ("forebay", FOREBAY, 'units.level_m = "ft"', "line 1|Correct one"),
+        ("forebay", "volume level\n10 100\n30 000 106\n50 110\n", "", "line 3|thousands separator"),
+        ("forebay", FOREBAY.replace("30,", "#N/A,"), "", "line 3|#N/A"),
+        ("efficiency", "Runner of 6 ft\n" + GRID.replace("head_m \\ flow_m3s", "H/Q"), "", "units.head_m ="),
         ("forebay", FOREBAY.replace("\n", "\nacre-feet,m\n", 1), "", "line 2|acre-feet"),
         ("forebay", FOREBAY.replace("106", "106,5"), "", "line 3|decimal comma"),
         ("forebay", "volume_hm3;level_m\n10;100,125\n", "", "may mean|beside the key file"),
@@ -86,14 +108,17 @@ def test_a_table_gives_the_same_river(tmp_path, key, table, settings):
         ("efficiency", LONG.replace("0.7\n", "70\n"), "", "line 2|looks like per cent|percent = true"),
         ("efficiency", LONG.replace("0.9", "1.2"), "", "line 5|no efficiency"),
         ("efficiency", LONG.replace("efficiency", "efficiency (%)"), "", "none is above 1"),
-        ("efficiency", LONG.replace("100,60,0.9\n", ""), "", "no row for head_m = 60 and flow_m3s = 100"),
         ("efficiency", LONG.replace("head_m", "Hn"), "", "name that column head_m"),
-        ("efficiency", GRID.replace("0.8", ""), "", "line 2|head_m = 40 and flow_m3s = 100|nearest value"),
         ("efficiency", GRID.replace("head_m \\ flow_m3s", ""), "", "empty corner|down ="),
         ("efficiency", GRID.replace("head_m \\ flow_m3s", "Flow"), "", "first column or the top row"),
         ("efficiency", "H/Q,?,50,100\n40,0.7,0.8,0.8\n", 'down = "head_m"', "line 1|'?'"),
         ("efficiency", GRID, 'down = "flow_m3s"', "Correct one"),
-        ("efficiency", GRID.replace("flow_m3s", "flow (cfs)"), "", "cfs|m3/s"),
+        (
+            "efficiency",
+            GRID.replace("flow_m3s", "flow").replace("head_m", "head (ft)"),
+            "",
+            "flow_m3s has no unit",
+        ),
         ("efficiency", GRID.replace("0.9", "0,9"), "", "line 3|decimal comma"),
         ("efficiency", GRID.replace(",100\n", ",100,max\n"), "", "line 1|'max'"),
         ("efficiency", PERCENT.format(corner="H \\ Q"), "", "looks like per cent"),
@@ -113,6 +138,8 @@ def test_a_refusal_names_the_file_and_the_key(tmp_path, key, table, settings, wo
         ('forebay.file = "none.csv"', "none.csv: there is no such file"),
         ('forebay.fil = "a.csv"', "Did you mean 'file'"),
         ('forebay.sheet = "A"', "file is missing"),
+        ('forebay = { file = "a.csv", units.level_m = "cfs" }', "no known unit of level_m"),
+        ('forebay = { file = "a.csv", speed_rpm = 100 }', "only a hill chart"),
         ("forebay.file = 3", "expected text"),
         ('forebay = { file = "a.csv", polynomial = [1] }', "both file and polynomial"),
         ('forebay = { file = "a.csv", columns.level = "Z" }', "Did you mean 'level_m'"),
@@ -123,6 +150,21 @@ def test_wrong_keys_give_one_problem(tmp_path, keys, words):
     with pytest.raises(InputError, match=words) as refusal:
         read(tmp_path, edit(RIVER, FOREBAY_KEYS, keys))
     assert "\n" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("header", "settings"),
+    [
+        ("Elevation (ft),Storage (acre-ft)", ""),
+        ("level_ft,volume_af", ""),
+        ("Elevation,Storage\nfeet,acre-feet", ""),
+        ("Elevation,Storage", 'units = { level_m = "ft", volume_hm3 = "acre-ft" }'),
+        ("Elevation (ft NGVD),Storage (af)", 'units.level_m = "ft"'),
+    ],
+)
+def test_other_units_are_converted(tmp_path, header, settings):
+    forebay = read_curve(tmp_path, "forebay", f"{header}\n300,0\n400,100000\n", settings).plants[0].forebay
+    assert (forebay.level_m, forebay.volume_hm3) == ((91.44, 121.92), (0, pytest.approx(123.34818375)))
 
 
 def test_a_workbook_holds_several_curves(tmp_path):

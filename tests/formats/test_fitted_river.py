@@ -159,6 +159,8 @@ tailrace.file = "curves/é.csv"
 tailrace.columns.level_m = "below"
 tailrace.columns.outflow_m3s = "outflow_m3s"
 tailrace.decimal = "."
+tailrace.units.level_m = "m"
+tailrace.units.outflow_m3s = "m3/s"
 [[plant.unit]]
 efficiency.percent = true
 efficiency.file = "curves/é.csv"  # two

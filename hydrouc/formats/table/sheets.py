@@ -11,6 +11,7 @@ from hydrouc.errors import InputError
 from hydrouc.formats import size_limits
 from hydrouc.formats.table.cells import BETWEEN, Line
 from hydrouc.formats.table.delimited import declared_separator, text_rows
+from hydrouc.formats.table.plain_text import blank_separated_rows, blank_separated_width, split_comments
 from hydrouc.formats.table.reader import Table
 from hydrouc.formats.table.settings import TableSettings, setting_remedy
 from hydrouc.formats.text import ZIP_SIGNATURE, decode, read_bytes
@@ -18,8 +19,9 @@ from hydrouc.formats.text import ZIP_SIGNATURE, decode, read_bytes
 if TYPE_CHECKING:
     from hydrouc.formats.table.workbook import Workbook
 
-# The comma is last, since it also splits numbers.
-_SEPARATORS = ("\t", ";", "|", ",")
+BLANKS = " "
+# Blanks and commas are last, since they also split numbers.
+_SEPARATORS = ("\t", ";", "|", BLANKS, ",")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +32,16 @@ class Sheet:
     name: str | None
     separator: str | None
     rows: list[Line]
+    comments: frozenset[int] = frozenset()  # the lines of rows that were comments
+    book: "Workbook | None" = None
 
     @property
     def source(self) -> str:
         return str(self.path) if self.name is None else f"{self.path}, sheet {self.name!r}"
+
+    def warnings(self, places: Mapping[str, int]) -> list[str]:
+        """Return what is doubtful in the columns at `places`."""
+        return self.book.warnings(self.name, places) if self.book and self.name else []
 
     def table(
         self, lines: Sequence[int], columns: Mapping[str, Sequence[str]], settings: TableSettings, home: str
@@ -76,12 +84,24 @@ class Sheets:
         names = book.sheets(settings.sheet)
         for name in names:
             if (path, name) not in self._sheets:
-                self._sheets[path, name] = Sheet(path, name, None, _all(path, book.rows(name)))
+                self._sheets[path, name] = Sheet(path, name, None, _all(path, book.rows(name)), book=book)
         return [self._sheets[path, name] for name in names]
 
     def _cut(self, path: Path, data: bytes, settings: TableSettings) -> Iterator[Sheet]:
         remedy = setting_remedy(self._home, "encoding", "save the file as UTF-8")
         text = decode(path, data, settings.encoding, remedy)
         stated = settings.separator or declared_separator(text)
-        for separator in [stated] if stated else [each for each in _SEPARATORS if each in text] or [","]:
-            yield Sheet(path, None, separator, _all(path, text_rows(path, text, separator)))
+        commented = split_comments(text)
+        text, header = commented.text, commented.header
+        width = blank_separated_width(text)
+        present = [each for each in _SEPARATORS if (width if each == BLANKS else each in text)]
+        for separator in [stated] if stated else present or [","]:
+            rows = _all(
+                path,
+                blank_separated_rows(text, width)
+                if separator == BLANKS
+                else text_rows(path, text, separator),
+            )
+            if header and rows and len(rows[0][1]) >= len(header[1]):
+                rows.insert(0, header)
+            yield Sheet(path, None, separator, rows, commented.comments)

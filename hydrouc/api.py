@@ -12,7 +12,7 @@ from hydrouc.formats import replan_files, results, week_file
 from hydrouc.formats.inputs import InputFile, inputs_of, reading_earlier_result, recording, with_inputs
 from hydrouc.interrupts import gentle_interrupt
 from hydrouc.river.audit import Violation, audit, claims_of
-from hydrouc.river.revision import News
+from hydrouc.river.revision import News, OldPlan
 from hydrouc.river.schedule import Plan
 from hydrouc.river.solution import Method, Solution, Status
 from hydrouc.river.week import Week
@@ -115,13 +115,13 @@ def schedule_week(
 
 def replan_week(
     week: Week,
-    folder: StrPath,
+    folder: StrPath | Result,
     at: datetime,
     *,
     volumes_hm3: Mapping[str, float] | None = None,
     levels_m: Mapping[str, float] | None = None,
     outages: Iterable[tuple[str, str]] = (),
-    until: datetime | None = None,
+    until: datetime | Mapping[tuple[str, str], datetime] | None = None,
     method: Method = "refined",
     tables: StrPath | None = None,
     time_limit_seconds: float | None = None,
@@ -130,28 +130,35 @@ def replan_week(
 ) -> Result:
     """Keep the schedule in `folder` up to `at`, and plan the rest again. The result covers the whole week.
 
-    `volumes_hm3` and `levels_m` are measured at `at`, by plant. Each (plant, unit) of `outages` is out
-    from `at` to `until`, or to the week's end. The other keywords are those of `schedule_week`.
+    `folder` is an output folder or a Result. `volumes_hm3` and `levels_m` are measured at `at`, by plant.
+    Each (plant, unit) of `outages` is out from `at` to `until`, or to the week's end; `until` may also map
+    each (plant, unit) to its own end. The other keywords are those of `schedule_week`.
     """
     _require_week(week)
-    if not isinstance(at, datetime) or not isinstance(until, datetime | None):
+    ends = until.values() if isinstance(until, Mapping) else [until]
+    if not isinstance(at, datetime) or not all(isinstance(end, datetime | None) for end in ends):
         raise TypeError("Expected a datetime for `at` and `until`. Read text with datetime.fromisoformat.")
     check_options(method, time_limit_seconds, gap)
     news = News(at, volumes_hm3 or {}, levels_m or {}, tuple((plant, unit) for plant, unit in outages), until)
     clock = Clock(time_limit_seconds, progress)
     with gentle_interrupt(clock), recording(inputs_of(week)) as inputs:
-        solution = solve_rest(week, Path(folder), news, clock, method=method, tables=tables, gap=gap)
+        solution = solve_rest(week, folder, news, clock, method=method, tables=tables, gap=gap)
     for note in solution.notes:
         clock.say(note)
     return Result(solution, inputs)
 
 
-def check_schedule(week: Week, folder: StrPath) -> list[Violation]:
-    """Audit the schedule in a folder against the physics; an empty list means that it passes.
+def check_schedule(week: Week, folder: StrPath | Result) -> list[Violation]:
+    """Audit the schedule in a folder or a Result against the physics; an empty list means that it passes.
 
     Soft limits do not count, nor do the violations that a re-plan has declared to be in its past.
     """
     _require_week(week)
+    if isinstance(folder, Result):
+        solution = _solution_for(week, folder, "The result")
+        past = set(map(str, solution.revision.past_violations)) if solution.revision else set()
+        found = audit(week, solution.schedule.plan, claims_of(solution.schedule, solution.bound))
+        return [violation for violation in found if str(violation) not in past]
     return replan_files.split_past(audit(week, *results.read_schedule(week, Path(folder))), Path(folder))[0]
 
 
@@ -176,7 +183,7 @@ def solve_week(
 
 def solve_rest(
     week: Week,
-    folder: Path,
+    old: StrPath | Result,
     news: News,
     clock: Clock,
     *,
@@ -186,9 +193,7 @@ def solve_rest(
 ) -> Solution:
     from hydrouc.schedule.replan.run import replan
 
-    with reading_earlier_result():
-        old = replan_files.read_old_plan(week, folder)
-    return replan(week, old, news, _solver(clock, method, tables, gap), clock)
+    return replan(week, _old_plan(week, old), news, _solver(clock, method, tables, gap), clock)
 
 
 def _solver(
@@ -229,9 +234,23 @@ def _warm_plan(week: Week, source: StrPath | Result) -> Plan:
     if not isinstance(source, Result):
         with reading_earlier_result():
             return results.read_schedule(week, Path(source))[0]
-    if _axes(source._solution.week) != _axes(week):
-        raise InputError("The warm start has other plants, units or periods than this week.")
-    return source._solution.schedule.plan
+    return _solution_for(week, source, "The warm start").schedule.plan
+
+
+def _old_plan(week: Week, source: StrPath | Result) -> OldPlan:
+    if not isinstance(source, Result):
+        with reading_earlier_result():
+            return replan_files.read_old_plan(week, Path(source))
+    old = _solution_for(week, source, "The old plan")
+    amended = None if old.revision is None else (old.week, old.revision.amendments)
+    return OldPlan(old.schedule.plan, old.schedule.volume_hm3[:, 1:], amended)
+
+
+def _solution_for(week: Week, result: Result, role: str) -> Solution:
+    """The result's solution, if it fits this week. `role` names it in the error."""
+    if _axes(result._solution.week) != _axes(week):
+        raise InputError(f"{role} has other plants, units or periods than this week.")
+    return result._solution
 
 
 def _axes(week: Week) -> object:

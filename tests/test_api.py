@@ -124,3 +124,21 @@ def test_a_path_in_place_of_a_week_says_what_to_do():
 def test_an_infeasible_week_raises(tmp_path):
     with pytest.raises(hydrouc.NoScheduleError):
         hydrouc.schedule_week(hydrouc.read_week(write_week(tmp_path, final_volume_hm3=2.9)))
+
+
+def test_a_result_stands_for_its_folder(week, result, tmp_path):
+    at, end = datetime.fromisoformat(HOURS[1]), datetime.fromisoformat(HOURS[2])
+    news = {"outages": [("Falls", "A")], "until": {("Falls", "A"): end}, "volumes_hm3": {"Falls": 2.01}}
+    result.write(tmp_path / "old")
+    assert hydrouc.check_schedule(week, result) == []
+    first = hydrouc.replan_week(week, result, at, method="paper", **news)
+    from_folder = hydrouc.replan_week(week, tmp_path / "old", at, method="paper", **news)
+    pd.testing.assert_frame_equal(first.units, from_folder.units)
+
+    second = hydrouc.replan_week(week, first, end, method="paper")
+    assert second.plants["volume_end_hm3"][0] == pytest.approx(2.01)
+    second.write(tmp_path / "new")
+    assert hydrouc.check_schedule(hydrouc.read_week(tmp_path / "new/as_used/week.toml"), second) == []
+    assert hydrouc.check_schedule(week, second) != []  # this week lacks the reading
+    with pytest.raises(hydrouc.InputError, match="other plants"):
+        hydrouc.check_schedule(hydrouc.read_week(write_week(tmp_path / "other", plant="Other")), result)

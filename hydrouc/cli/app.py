@@ -5,9 +5,10 @@ import gc
 import sys
 import traceback
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
 from hydrouc import __version__
 from hydrouc.cli import (
@@ -54,6 +55,37 @@ app.command()(calibrate.calibrate)
 app.add_typer(tables, name="tables")
 tables.command()(tables_build.build)
 tables.command()(tables_show.show)
+
+
+class _Command(TyperCommand):
+    """A command that refuses two values for an option that takes one. The parser would keep the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        options = {
+            flag: option
+            for option in self.params
+            if isinstance(option, TyperOption)
+            for flag in (*option.opts, *option.secondary_opts)
+        }
+        given: dict[str | None, str] = {}
+        words = iter(args)
+        for word in words:
+            if word == "--":
+                break
+            flag, equals, value = word.partition("=")
+            if (option := options.get(flag)) is None:
+                continue
+            if option.is_flag:
+                setting = option.opts[0] if flag in option.opts else flag
+            else:
+                setting = f"{option.opts[0]} {value if equals else next(words, '')}"
+            if not option.multiple and given.setdefault(option.name, setting) != setting:
+                raise InputError(f"Both {given[option.name]} and {setting} are given. Keep one.")
+        return super().parse_args(ctx, args)
+
+
+for _registered in (*app.registered_commands, *tables.registered_commands):
+    _registered.cls = _Command
 
 
 def _show_version(asked: bool) -> None:

@@ -8,10 +8,12 @@ import typer
 
 from hydrouc.cli.options import named_units
 from hydrouc.errors import InputError
+from hydrouc.words import counted
 
 if TYPE_CHECKING:
-    from hydrouc.river.model import River
+    from hydrouc.formats.typed_values import TypedValues
     from hydrouc.river.revision import News
+    from hydrouc.river.week import Week
 
 From = Annotated[
     Path | None,
@@ -34,8 +36,12 @@ Outages = Annotated[
     typer.Option("--outage", metavar="PLANT:UNIT", help="A unit that is out from TIME. Repeat for more."),
 ]
 Until = Annotated[
-    str | None,
-    typer.Option("--until", metavar="TIME", help="When those outages end. Default: the week's end."),
+    list[str] | None,
+    typer.Option(
+        "--until",
+        metavar="TIME",
+        help="When the outages end: once for all, or once for each --outage. Default: the week's end.",
+    ),
 ]
 
 
@@ -51,41 +57,56 @@ def check_together(old: Path | None, warm_start: Path | None, others: dict[str, 
 
 
 def news(
-    river: "River",
+    week: "Week",
+    week_file: Path,
     at: str,
     volumes: list[str] | None,
     levels: list[str] | None,
     outages: list[str] | None,
-    until: str | None,
+    until: list[str] | None,
 ) -> "News":
+    """Read the options of a re-plan."""
+    from hydrouc.formats.typed_values import TypedValues
     from hydrouc.river.revision import News
 
+    values = TypedValues(week, week_file)
+    time = values.time(f"--at {at}", at)
+    units = named_units(week.river, "--outage", outages)
+    ends = [values.time(f"--until {text}", text, after=time) for text in until or []]
     return News(
-        _time("--at", at),
-        _readings("--volume", volumes),
-        _readings("--level", levels),
-        tuple(named_units(river, "--outage", outages)),
-        None if until is None else _time("--until", until),
+        time,
+        _readings(values, "--volume", volumes),
+        _readings(values, "--level", levels),
+        tuple(units),
+        _paired_ends(units, ends),
     )
 
 
-def _time(flag: str, text: str) -> datetime:
-    try:
-        return datetime.fromisoformat(text)
-    except ValueError:
+def _paired_ends(
+    units: list[tuple[str, str]], ends: list[datetime]
+) -> datetime | dict[tuple[str, str], datetime] | None:
+    """One end for all outages, or each unit's own: the first --until goes with the first --outage."""
+    if len(ends) <= 1:
+        return ends[0] if ends else None
+    if len(ends) != len(units):
         raise InputError(
-            f"{flag} {text}: this is not a time. Write it like 2026-02-11T14:00 or 2026-02-11T14:00-05:00."
-        ) from None
+            f"--until is given {len(ends)} times, and --outage {counted(len(units), 'time')}. "
+            "Give one --until for all outages, or one for each, in the same order."
+        )
+    paired: dict[tuple[str, str], datetime] = {}
+    for unit, end in zip(units, ends, strict=True):
+        if paired.setdefault(unit, end) != end:
+            raise InputError(f"--outage {':'.join(unit)} is given twice, with different ends. Keep one.")
+    return paired
 
 
-def _readings(flag: str, texts: list[str] | None) -> dict[str, float]:
+def _readings(values: "TypedValues", flag: str, texts: list[str] | None) -> dict[str, float]:
     found: dict[str, float] = {}
     for text in texts or []:
         plant, _, number = text.rpartition("=")  # a name may hold "="
+        if not plant or not number.strip():
+            raise InputError(f"{flag} {text}: write PLANT=NUMBER.")
         if plant in found:
             raise InputError(f"{flag} names {plant!r} twice. Give one reading for each plant.")
-        try:
-            found[plant] = float(number if plant else "")
-        except ValueError:
-            raise InputError(f"{flag} {text}: write PLANT=NUMBER, with a point for decimals.") from None
+        found[plant] = values.number(f"{flag} {text}", number)
     return found

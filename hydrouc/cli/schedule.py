@@ -81,7 +81,7 @@ def schedule(
                         week, clock, method=method, tables=tables, gap=gap, warm_start=warm_start
                     )
                 else:
-                    news = replan_options.news(week.river, at, volumes, levels, outages, until)
+                    news = replan_options.news(week, week_file, at, volumes, levels, outages, until)
                     solution = api.solve_rest(week, old, news, clock, method=method, tables=tables, gap=gap)
             api.write_solution(solution, out, inputs)
     terminal.document(summary(solution, inputs))

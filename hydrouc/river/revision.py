@@ -26,7 +26,7 @@ class News:
     volume_hm3: Mapping[str, float] = field(default_factory=dict)
     level_m: Mapping[str, float] = field(default_factory=dict)
     units_out: tuple[tuple[str, str], ...] = ()
-    until: datetime | None = None
+    until: datetime | Mapping[tuple[str, str], datetime] | None = None  # for all of them, or by unit
 
 
 @dataclass(frozen=True)

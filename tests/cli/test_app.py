@@ -3,8 +3,10 @@ import subprocess
 import sys
 
 import pytest
+import typer
 
 from hydrouc import HydroucError, InputError, NoScheduleError, __version__
+from hydrouc.cli.app import app
 
 COMMAND = [sys.executable, "-m", "hydrouc"]
 
@@ -92,3 +94,24 @@ def test_a_closed_pipe_leaves_the_status_alone(line, status):
     run = subprocess.run([*COMMAND, *line.split()], stdout=writer, stderr=writer)
     os.close(writer)
     assert run.returncode == status
+
+
+def single_valued_options(command, path=()):
+    for name, inner in getattr(command, "commands", {}).items():
+        yield from single_valued_options(inner, (*path, name))
+    for option in command.params:
+        if option.param_type_name == "option" and not option.is_flag and not option.multiple:
+            yield path, option.opts[0]
+
+
+def test_no_command_drops_the_first_of_two_values(hydrouc):
+    options = list(single_valued_options(typer.main.get_command(app)))
+    assert (("tables", "build"), "--tables") in options
+    for path, flag in options:
+        run = hydrouc(*path, flag, "1", f"{flag}=2")
+        assert (run.status, run.err) == (2, f"Error: Both {flag} 1 and {flag} 2 are given. Keep one.\n")
+
+
+def test_an_option_may_be_repeated_with_the_same_value(hydrouc, week, tmp_path):
+    twice = ("--out", tmp_path / "out", "--method", "paper") * 2
+    assert hydrouc("schedule", week, *twice, "-q", "--quiet").status == 0

@@ -77,6 +77,11 @@ def test_check_lists_a_declared_past_and_counts_anything_else(hydrouc, results, 
         ("--from DIR --at 2026-02-09T02:00 --volume Falls=2 --volume Falls=2", "twice"),
         ("--from DIR --at 2026-02-09T02:00 --level Falls=103", "range of 100 to 102 m"),
         ("--from DIR --at 2026-02-09T02:00 --outage Falls:C", "Falls:A, Falls:B"),
+        (
+            f"--from DIR --at {HOURS[1]} --outage Falls:A --until {HOURS[2]} --until {HOURS[3]}",
+            "one for each",
+        ),
+        (f"--from DIR --at {HOURS[1]} --at {HOURS[2]}", f"Both --at {HOURS[1]} and --at {HOURS[2]}"),
     ],
 )
 def test_bad_options_leave_the_old_plan(hydrouc, week, results, line, message):
@@ -105,3 +110,30 @@ def test_soft_violations_are_listed_but_do_not_fail(hydrouc, tmp_path):
     assert [row["kind"] for row in rows(out / "violations.csv")] == ["soft"]
     assert hydrouc("schedule", write_week(tmp_path), "--out", out, "--method", "paper").status == 0
     assert rows(out / "violations.csv") == []
+
+
+def outage_ends(folder):
+    outages = json.loads((folder / "summary.json").read_text("utf-8"))["replan"]["outages"]
+    return {outage["unit"]: outage["end"] for outage in outages}
+
+
+@pytest.mark.parametrize(
+    ("line", "ends"),
+    [
+        (f"--outage Falls:A --until {HOURS[2]} --outage Falls:B --until {HOURS[3]}", HOURS[2:]),
+        (f"--outage Falls:B --outage Falls:A --until {HOURS[3]} --until {HOURS[2]}", HOURS[2:]),
+        (f"--outage Falls:A --until {HOURS[2]} --outage Falls:B", (HOURS[2], HOURS[2])),
+    ],
+)
+def test_each_until_ends_its_own_outage_and_a_single_one_ends_all(hydrouc, week, results, line, ends):
+    run = hydrouc("schedule", week, "--from", results, "--out", results, "--at", HOURS[1], *line.split())
+    assert run.status == 0
+    assert outage_ends(results) == dict(zip("AB", ends, strict=True))
+
+
+def test_a_replan_takes_dates_and_numbers_as_the_tables_do(hydrouc, week, results):
+    news = ("--at", "09.02.2026 02:00", "--level", "Falls=100,99", "--outage", "Falls:B")
+    run = hydrouc("schedule", week, "--from", results, "--out", results, *news, "--until", "10.02.2026 6:00")
+    assert run.status == 0
+    assert outage_ends(results) == {"B": "2026-02-10T06:00:00-05:00"}
+    assert float(rows(results / "plants.csv")[1]["volume_end_hm3"]) == pytest.approx(1.99)

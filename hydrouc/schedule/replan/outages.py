@@ -1,6 +1,6 @@
 """New outages, and what they undo: orders for the same units, and the old plan's past."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -15,21 +15,27 @@ from hydrouc.schedule.replan.moments import in_week_clock
 
 
 def announced(week: Week, news: News) -> list[Outage]:
+    """The outages that the news tells of. One without an end lasts to the week's end."""
     if news.until is not None and not news.units_out:
         raise InputError("An outage's end is given, but no unit that is out. Name one, or leave the end out.")
-    end = instants(week)[-1] if news.until is None else in_week_clock(week, news.until)
-    if end <= news.time:
-        raise InputError(
-            f"The outage would end at {end.isoformat()}, which is not after {news.time.isoformat()}. "
-            "Give a later end."
-        )
+    ends = news.until if isinstance(news.until, Mapping) else dict.fromkeys(news.units_out, news.until)
+    if strays := [unit for unit in ends if unit not in news.units_out]:
+        raise InputError(f"An end is given for {strays[0]!r}, which is not among the outages. Add it there.")
     known = [(plant.name, unit.name) for plant in week.river.plants for unit in plant.units]
-    for plant, unit in news.units_out:
+    outages = []
+    for plant, unit in dict.fromkeys(news.units_out):
         if (plant, unit) not in known:
             choices = ", ".join(f"unit {name!r} of {owner!r}" for owner, name in known)
             raise InputError(f"The river has no unit {unit!r} of {plant!r}. Choose from {choices}.")
-    units = dict.fromkeys(news.units_out)
-    return [Outage(plant=plant, unit=unit, start=news.time, end=end) for plant, unit in units]
+        until = ends.get((plant, unit))
+        end = instants(week)[-1] if until is None else in_week_clock(week, until)
+        if end <= news.time:
+            raise InputError(
+                f"The outage of {plant}, unit {unit} would end at {end.isoformat()}, which is not after "
+                f"{news.time.isoformat()}. Give a later end."
+            )
+        outages.append(Outage(plant=plant, unit=unit, start=news.time, end=end))
+    return outages
 
 
 def with_outages(

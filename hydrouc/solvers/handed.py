@@ -177,7 +177,7 @@ class Handed:
         if start is not None:
             highs.setSolution(len(start.values), np.arange(len(start.values), dtype=np.int32), start.values)
         stopped = (_Status.kOptimal, _Status.kSolutionLimit, _Status.kTimeLimit, _Status.kInterrupt)
-        if not self._run(highs, clock, stopped):
+        if not self._run(highs, clock, stopped, integer=bool(len(whole))):
             return Searched(None, np.inf)
         info, point = highs.getInfo(), None
         if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
@@ -194,9 +194,11 @@ class Handed:
         # Not by BLAS, whose threads would spin beside the solver and round differently on each machine.
         return Point(float((self.costs * values).sum()) + self.constant, values, prices)
 
-    def _run(self, highs: highspy.Highs, clock: Clock, answers: tuple[_Status, ...]) -> bool:
+    def _run(
+        self, highs: highspy.Highs, clock: Clock, answers: tuple[_Status, ...], integer: bool = False
+    ) -> bool:
         with self._timed():
-            return run_twice(highs, clock, lambda: highs.getModelStatus() in answers)
+            return run_twice(highs, clock, lambda: highs.getModelStatus() in answers, integer=integer)
 
     @contextmanager
     def _timed(self) -> Iterator[None]:

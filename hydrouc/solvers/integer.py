@@ -55,7 +55,9 @@ def maximise_whole(
     if start is not None and len(whole):
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     feasible = highspy.SolutionStatus.kSolutionStatusFeasible
-    if not run_twice(highs, clock, lambda: highs.getInfo().primal_solution_status == feasible):
+    if not run_twice(
+        highs, clock, lambda: highs.getInfo().primal_solution_status == feasible, integer=bool(len(whole))
+    ):
         return None
     info = highs.getInfo()
     proven = (

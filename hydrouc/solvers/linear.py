@@ -145,12 +145,19 @@ def loaded_highs(columns: Floats, rows: Floats, matrix: csc_array) -> highspy.Hi
     return highs
 
 
-def run_twice(highs: highspy.Highs, clock: Clock, answered: Callable[[], bool]) -> bool:
-    """False if the model is infeasible. HiGHS can misjudge one in presolve, so it gets a second, cold try."""
+def run_twice(
+    highs: highspy.Highs, clock: Clock, answered: Callable[[], bool], *, integer: bool = False
+) -> bool:
+    """False if the model is infeasible. HiGHS can misjudge one in presolve, so it gets a second, cold try.
+
+    `integer` says that the model has integer columns.
+    """
     for presolve in ("choose", "off"):
         clock.check()
         highs.setOptionValue("presolve", presolve)
-        highs.setOptionValue("time_limit", highs.getRunTime() + clock.remaining_seconds)
+        # HiGHS times a MIP from the start of each run, and an LP from the start of the first.
+        counted_seconds = 0.0 if integer else highs.getRunTime()
+        highs.setOptionValue("time_limit", counted_seconds + clock.remaining_seconds)
         highs.run()
         if answered():
             return True

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,6 +26,9 @@ _OPTIONS = {
     "cbc": ("ratioGap", "seconds"),
     "glpk": ("mipgap", "tmlim"),
 }
+_INFINITE = 1e20  # what solvers write for a bound that they do not have
+_CBC_BOUND = re.compile(r"^Lower bound: +(-?\d+\.\d+) *$", re.MULTILINE)
+_CBC_ROUNDING = 5e-4  # its log gives three decimals
 
 
 def mps_bytes(model: pyo.ConcreteModel) -> bytes:
@@ -48,7 +52,10 @@ def require_solver(name: str) -> Any:
 
 
 def solve_with(name: str, model: pyo.ConcreteModel, gap: float, clock: Clock) -> tuple[Floats | None, float]:
-    """The values of all variables, if it found any, and its bound: inf if the model is infeasible."""
+    """The values of all variables, if it found any, and its lower bound.
+
+    The bound is inf if the model is infeasible, and -inf if the solver gives none.
+    """
     solver = require_solver(name)
     gap_key, time_key = next(keys for known, keys in _OPTIONS.items() if known in name)
     options = {gap_key: gap} | (
@@ -56,22 +63,41 @@ def solve_with(name: str, model: pyo.ConcreteModel, gap: float, clock: Clock) ->
     )
     try:
         with _silence():
-            results = solver.solve(model, options=options, load_solutions=False)
+            results, log = _run(name, solver, model, options)
             if found := len(results.solution):
                 model.solutions.load_from(results)
     except Exception as error:
         raise HydroucError(f"The solver {name} failed: {error}") from error
     if "infeasible" in str(results.solver.termination_condition).lower():
         return None, math.inf
-    bound = results.problem.lower_bound
     # A variable that stands in no row gets no value; any within its limits will do.
     values = [
         each.value if each.value is not None else each.lb or 0.0
         for each in model.component_data_objects(pyo.Var)
     ]
-    return np.array(values, float) if found else None, float(bound) if isinstance(
-        bound, int | float
-    ) else -math.inf
+    return np.array(values, float) if found else None, _lower_bound(results, log)
+
+
+def _run(name: str, solver: Any, model: pyo.ConcreteModel, options: dict[str, float]) -> tuple[Any, str]:
+    """Solve, and return Pyomo's results with CBC's log, which is empty for any other solver."""
+    if name != "cbc":
+        return solver.solve(model, options=options, load_solutions=False), ""
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "cbc.log")
+        results = solver.solve(model, options=options, load_solutions=False, logfile=str(log))
+        return results, log.read_text(errors="replace")
+
+
+def _lower_bound(results: Any, cbc_log: str) -> float:
+    """The greatest lower bound that the solver reports, or -inf.
+
+    Pyomo's `lower_bound` is not enough. For SCIP it is set only at a proven optimum, and for CBC at its
+    gap limit it is that of the last progress line, or of the first relaxation.
+    """
+    bounds = [results.problem.lower_bound, getattr(results.solver, "dual_bound", None)]
+    bounds += [float(text) - _CBC_ROUNDING for text in _CBC_BOUND.findall(cbc_log)[-1:]]
+    finite = [float(each) for each in bounds if isinstance(each, int | float) and abs(each) < _INFINITE]
+    return max(finite, default=-math.inf)
 
 
 @contextmanager

@@ -91,6 +91,8 @@ def outcome(job: Job) -> Outcome:
         notes.append("The bound rose above the dispatch's cost, so it is withheld.")
     elif bound is None and status != "complete":
         notes.append("The run was stopped before it had a bound.")
+    elif bound is None and not system.rivers:  # a river that has no bound says why itself
+        notes.append("The solver reported no bound, so the gap is unknown.")
     elif bound is not None and status == "complete" and gap_of(account.cost, bound) > 1.001 * job.gap + 1e-6:
         notes.append(f"The search ended without reaching a gap of {100 * job.gap:g} %.")
     if job.prices is None:

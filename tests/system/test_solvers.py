@@ -1,7 +1,13 @@
 """Other solvers, the MPS file, the time limit, and what an infeasible system says."""
 
+import math
+import shutil
+from pathlib import Path
+from types import SimpleNamespace
+
 import highspy
 import pytest
+from pyomo.environ import SolverFactory
 
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError, NoScheduleError
@@ -24,6 +30,49 @@ def test_another_pyomo_solver_finds_the_same_dispatch_with_a_bound_and_prices():
     found = solve(two_units(), clock=Clock(), gap=0, solver="appsi_highs")
     assert (found.account.cost, found.bound) == pytest.approx((OPTIMUM, OPTIMUM))
     assert found.price_per_mwh[0] == pytest.approx([30, 10, 30])
+
+
+@pytest.mark.parametrize(
+    ("name", "lower_bound", "dual_bound", "log", "expected"),
+    [
+        ("scip", -math.inf, 4300.0, "", 4300.0),
+        ("scip", -math.inf, -1e20, "", None),
+        ("cbc", 4000.0, None, "Objective value:   4310.00000000\nLower bound:       4300.250\n", 4300.2495),
+        ("cbc", 4310.0, None, "Result - Optimal solution found\n", 4310.0),
+        ("glpk", None, None, "", None),
+    ],
+)
+def test_the_bound_is_the_solver_s_own_or_a_note_says_there_is_none(
+    monkeypatch, name, lower_bound, dual_bound, log, expected
+):
+    def stand_in(model, options, load_solutions, logfile=None):
+        """HiGHS's solution, with the bounds that Pyomo passes on from the other solver at its gap limit."""
+        results = SolverFactory("appsi_highs").solve(model, load_solutions=False)
+        results.problem.lower_bound = lower_bound
+        if dual_bound is not None:
+            results.solver.dual_bound = dual_bound
+        if logfile is not None:
+            Path(logfile).write_text(log)
+        return results
+
+    for module in ("solvers.other_solvers", "system.job"):
+        monkeypatch.setattr(f"hydrouc.{module}.require_solver", lambda name: SimpleNamespace(solve=stand_in))
+    found = solve(two_units(), clock=Clock(), solver=name)
+    assert (found.status, found.bound) == ("complete", pytest.approx(expected, abs=1e-6))
+    assert ("The solver reported no bound, so the gap is unknown." in found.notes) == (expected is None)
+
+
+@pytest.mark.parametrize("name", ["scip", "cbc"])
+def test_an_installed_solver_gives_a_bound_at_its_gap_limit(name):
+    if shutil.which(name) is None:
+        pytest.skip(f"{name} is not installed")
+    units = [
+        thermal(f"G{at}", min_mw=30 + at, max_mw=50 + 3 * at, cost_per_mwh=10 + at, start_cost=900 - 50 * at)
+        for at in range(10)
+    ]
+    case = system([130, 420, 260, 530, 170, 380, 90, 470], *units)
+    found = solve(case, clock=Clock(), gap=0.05, solver=name)
+    assert 0.95 * found.account.cost <= found.bound <= solve(case, clock=Clock(), gap=0).account.cost + 1e-3
 
 
 @pytest.mark.parametrize("name", ["abacus", "highs_elsewhere"])

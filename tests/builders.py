@@ -12,6 +12,7 @@ from hydrouc.river.schedule import Plan
 from hydrouc.river.week import Outage, PlantState, Week
 from hydrouc.river.week_keys import Soft
 from hydrouc.schedule.run import solve
+from hydrouc.solvers.nonlinear import has_ipopt
 from hydrouc.tables.combinations import PlantTables
 from hydrouc.tables.store import TableStore
 from tests.river.by_hand import PUMP, at, order, outage, plan, plant, pump, unit, week
@@ -42,6 +43,7 @@ __all__ = [
 ]
 
 METHODS = ("paper", "refined")
+QUICK_METHOD = "paper" if has_ipopt() else "refined"  # for tests that need any schedule
 MW_PER_M3S = 0.981  # of `unit` in `plant`: 100 m of head and no losses
 
 

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from hydrouc.solvers.nonlinear import has_ipopt
+
 settings.register_profile(
     "repeatable", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
@@ -37,6 +39,20 @@ def _ctrl_c_is_heard() -> Iterator[None]:
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, previous)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _skip_what_needs_ipopt() -> Iterator[None]:
+    """Where Ipopt is not installed, a test is skipped at the point where it asks for it."""
+
+    def require_ipopt() -> None:
+        pytest.skip("needs Ipopt, which is not installed")
+
+    with pytest.MonkeyPatch.context() as patch:
+        if not has_ipopt():
+            patch.setattr("hydrouc.solvers.nonlinear.require_ipopt", require_ipopt)
+            patch.setattr("hydrouc.schedule.run.require_ipopt", require_ipopt)
+        yield
 
 
 @pytest.fixture(scope="session")

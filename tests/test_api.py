@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import hydrouc
+from tests.builders import QUICK_METHOD
 from tests.cli.cases import HOURS, OUTPUTS, contents, write_week
 
 
@@ -16,7 +17,7 @@ def week(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def result(week):
-    return hydrouc.schedule_week(week, method="paper")
+    return hydrouc.schedule_week(week, method=QUICK_METHOD)
 
 
 def public(thing):
@@ -47,7 +48,7 @@ def test_the_result_is_what_it_writes(week, result, tmp_path):
 def test_a_replan_keeps_the_past_and_passes_against_the_week_that_it_used(week, result, tmp_path):
     result.write(tmp_path)
     at, news = datetime(2026, 2, 9, 2), {"levels_m": {"Falls": 101.0}, "outages": [("Falls", "B")]}
-    new = hydrouc.replan_week(week, tmp_path, at, method="paper", **news)
+    new = hydrouc.replan_week(week, tmp_path, at, method=QUICK_METHOD, **news)
     assert new.units["flow_m3s"][:4].tolist() == result.units["flow_m3s"][:4].tolist()
     assert new.plants["volume_end_hm3"][1] == pytest.approx(2.0)
     new.write(tmp_path)
@@ -76,14 +77,14 @@ def test_frames_keep_the_offset_and_are_the_callers_own(result):
 def test_frames_are_in_utc_across_a_clock_change(tmp_path):
     times = [f"2026-11-01T{clock}" for clock in ("00:00-04:00", "01:00-04:00", "01:00-05:00")]
     week = hydrouc.read_week(write_week(tmp_path, times=times))
-    column = hydrouc.schedule_week(week, method="paper").plants["time"]
+    column = hydrouc.schedule_week(week, method=QUICK_METHOD).plants["time"]
     assert column.tolist() == [pd.Timestamp(time) for time in times]
     assert column[0].utcoffset() == timedelta(0)
 
 
 def test_progress_gets_steps_and_notes_and_nothing_is_printed(week, tmp_path, capfd):
     heard = []
-    hydrouc.schedule_week(week, method="paper", tables=str(tmp_path), progress=heard.append)
+    hydrouc.schedule_week(week, method=QUICK_METHOD, tables=str(tmp_path), progress=heard.append)
     assert any(text.startswith("Falls: built") for text in heard[1:])
     assert list(tmp_path.glob("*.h5"))
     assert tuple(capfd.readouterr()) == ("", "")

@@ -8,6 +8,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 from hydrouc import __version__
 
@@ -37,9 +38,28 @@ def test_every_imported_package_is_a_dependency():
 def test_constraints_pin_every_dependency_and_hold_no_address():
     lines = (CHECKOUT / "constraints.txt").read_text(encoding="utf-8").splitlines()
     pins = [line for line in lines if not line.startswith("#")]
-    assert all(re.fullmatch(r"[\w.-]+==[\w.]+", pin) for pin in pins)
+    assert all(re.fullmatch(r"[\w.-]+==[\w.]+(; [\w !=\"]+)?", pin) for pin in pins)
     for requirements in (PROJECT["dependencies"], *PROJECT["optional-dependencies"].values()):
         assert names(requirements) <= names(pins)
+
+
+@pytest.mark.parametrize("python", ["3.11", "3.12", "3.13", "3.14"])
+@pytest.mark.parametrize(
+    ("system", "machine", "has_wheels"),
+    [
+        ("linux", "x86_64", True),
+        ("linux", "aarch64", True),
+        ("linux", "ppc64le", False),
+        ("darwin", "arm64", True),
+        ("darwin", "x86_64", False),
+        ("win32", "AMD64", True),
+        ("win32", "ARM64", False),
+    ],
+)
+def test_ipopt_is_required_just_where_it_has_a_wheel(python, system, machine, has_wheels):
+    (ipopt,) = (each for each in map(Requirement, PROJECT["dependencies"]) if each.name == "cyipopt-wheels")
+    platform = {"python_version": python, "sys_platform": system, "platform_machine": machine}
+    assert ipopt.marker.evaluate(platform) == (has_wheels and python != "3.14")
 
 
 def test_the_root_script_runs_the_command():

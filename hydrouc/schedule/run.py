@@ -22,6 +22,7 @@ from hydrouc.schedule.refine.first_guess import economic_outflow_m3s
 from hydrouc.schedule.refine.operation import Valuer
 from hydrouc.schedule.refine.search import search
 from hydrouc.schedule.refined import COARSE, Refinement
+from hydrouc.solvers.nonlinear import has_ipopt, require_ipopt
 from hydrouc.tables.build import report
 from hydrouc.tables.combinations import PlantTables
 from hydrouc.tables.store import TableStore
@@ -48,6 +49,8 @@ def solve(
         )
     if method == "paper" and (beyond := names_with(week, Needs.REFINED)):
         raise InputError(f"The paper's method cannot honour {', '.join(beyond)}. Use the default method.")
+    if method == "paper":
+        require_ipopt()
     run = _Run(week, store, clock)
     if warm_start is not None and not run.best.offer(warm_start):
         found = run.best.last_violations
@@ -81,6 +84,7 @@ class _Run:
             steady = from_tables(week, modes, outflow, best_commitment(week, modes, outflow))
             self.fallbacks.append(steady.plan(week))
         valuer = Valuer(week, modes)
+        staged = False
         if not names_with(week, Needs.REFINED):
             if method == "refined" and clock.remaining_seconds < _HURRIED_SECONDS * outflow.size:
                 with clock.step("Refining"):
@@ -88,13 +92,13 @@ class _Run:
                     self.fallbacks.append(
                         from_tables(week, modes, found.outflow_m3s, found.commitment).plan(week)
                     )
-            self._stages(modes, floor, steady)
+            staged = self._stages(modes, floor, steady)
         if method == "refined":
             if not names_with(week, Needs.NO_BOUND):
                 with clock.step("Tables"):
                     self.prover = Prover(week, self.tables, clock)
             start = steady
-            if names_with(week, Needs.REFINED) and not names_with(week, Needs.NO_MOVES):
+            if not staged and not names_with(week, Needs.NO_MOVES):
                 with clock.step("Water balance"):
                     outflow = economic_outflow_m3s(week, modes, outflow, floor, clock)
                     start = from_tables(week, modes, outflow, best_commitment(week, modes, outflow))
@@ -108,11 +112,14 @@ class _Run:
                     raise NoScheduleError(reason)
         best.value_water()
 
-    def _stages(self, modes: list[Modes], floor_m3s: Floats, steady: Dispatch) -> None:
+    def _stages(self, modes: list[Modes], floor_m3s: Floats, steady: Dispatch) -> bool:
+        """Run the paper's two stages and offer their schedule. False if there is no Ipopt to run them."""
         week, clock, best = self.week, self.clock, self.best
         clock.check()
         with clock.step("Loading the solvers"):
             # Pyomo and Ipopt take a second to import; by now there is a schedule to fall back on.
+            if not has_ipopt():
+                return False
             from hydrouc.schedule.paper import two_stages
         staged = two_stages(week, modes, floor_m3s, clock)
         with clock.step("Settling flows"):
@@ -120,6 +127,7 @@ class _Run:
             clock.check()
             if best.offer(steady.plan(week)) or (not stages_won and best.last_violations):
                 best.offer_settled(steady)
+        return True
 
     def solution(self, method: Method, status: Status, gap: float | None) -> Solution:
         schedule = self.best.schedule

@@ -3,12 +3,32 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-import cyipopt
 import numpy as np
 from scipy.sparse import coo_array
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
+from hydrouc.errors import InputError
+
+
+def has_ipopt() -> bool:
+    """Whether Ipopt can be loaded. It is not installed on a platform for which it has no wheel."""
+    try:
+        import cyipopt  # noqa: F401
+    except ImportError:
+        return False
+    return True
+
+
+def require_ipopt() -> None:
+    """Raises InputError, saying how to get Ipopt, if it cannot be loaded."""
+    if not has_ipopt():
+        raise InputError(
+            "The paper's method needs Ipopt, and its module cyipopt cannot be loaded. The default method "
+            "runs without it. To get it, install hydrouc on Python 3.11 to 3.13, where it comes along on "
+            "Linux, x86-64 Windows and Apple silicon. Or install Ipopt, pkg-config and a C compiler, and run "
+            "`pip install cyipopt`."
+        )
 
 
 class SmoothObjective(Protocol):
@@ -74,6 +94,9 @@ def maximise(
 
     A small `barrier` keeps near `start`.
     """
+    require_ipopt()
+    import cyipopt
+
     problem = cyipopt.Problem(
         len(start),
         constraints.matrix.shape[0],

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 import pytest
 
 from hydrouc.cli import main
+from tests.builders import QUICK_METHOD
 from tests.cli.cases import write_week
 
 
@@ -33,7 +34,7 @@ def week(tmp_path_factory):
 @pytest.fixture(scope="package")
 def first_results(week):
     folder = week.parent / "out"
-    assert main(["schedule", str(week), "--out", str(folder), "--method", "paper"]) == 0
+    assert main(["schedule", str(week), "--out", str(folder), "--method", QUICK_METHOD]) == 0
     return folder
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import pytest
 
 from hydrouc.schedule import run as scheduler
+from tests.builders import QUICK_METHOD
 from tests.cli.cases import OUTPUTS, contents, write_week
 
 
@@ -152,6 +153,6 @@ def test_a_false_claim_is_never_written(hydrouc, week, results, after_solving):
 
 def test_the_command_imports_neither_pandas_nor_plotly(week, tmp_path):
     code = "import sys; from hydrouc.cli import main; status = main(); print(*sys.modules); sys.exit(status)"
-    line = [sys.executable, "-c", code, "schedule", week, "--out", tmp_path, "--method", "paper"]
+    line = [sys.executable, "-c", code, "schedule", week, "--out", tmp_path, "--method", QUICK_METHOD]
     loaded = subprocess.run(line, capture_output=True, text=True, check=True).stdout.split()
     assert not {"pandas", "plotly"} & set(loaded)

@@ -230,3 +230,23 @@ def test_damaged_bytes_are_read_or_refused(tmp_path):
         except InputError:
             refused += 1
     assert refused > 20
+
+
+@pytest.mark.parametrize(
+    ("layout", "message"),
+    [
+        ({"shape": (10**8,), "chunks": (1000,)}, "MaxPower has 100,000,000 values"),
+        ({"shape": (4,), "maxshape": (None,), "chunks": (10**8,)}, "chunks of 100,000,000"),
+    ],
+)
+def test_a_variable_is_refused_from_its_declared_size(tmp_path, layout, message):
+    (path := tmp_path / "case.nc4").write_bytes(content(thermal_block(MaxPower=None)))
+    with h5py.File(path, "a") as file:
+        file["Block_0/UnitBlock_0"].create_dataset("MaxPower", dtype="f8", **layout)
+    with pytest.raises(InputError, match=message):
+        read_system(path)
+
+
+def test_the_arcs_and_reservoirs_of_all_hydro_blocks_count_together():
+    with pytest.raises(InputError, match="22 reservoirs and arcs over 100,000 periods"):
+        read(*[hydro_block()] * 11, periods=100_000)

@@ -1,5 +1,6 @@
 """One group of an SMS++ netCDF4 file. It keeps count of what was read, so that nothing is ignored."""
 
+import math
 from pathlib import Path
 
 import h5py
@@ -8,6 +9,9 @@ import numpy as np
 from hydrouc.arrays import Floats, Ints
 from hydrouc.errors import InputError
 from hydrouc.formats.size_limits import TABLE_CELLS
+
+# Of one variable: 40 MB as floats. Declared values take no room in a file, so a tiny one can ask for more.
+MOST_VALUES = TABLE_CELLS // 20
 
 
 class Group:
@@ -46,19 +50,20 @@ class Group:
         return size
 
     def values(self, key: str, default: float | None = None) -> Floats:
+        """A variable. One that declares too many values is refused before it is read."""
         if not isinstance(item := self._item(key), h5py.Dataset):
             if default is None:
                 raise self.fault(f"the variable {key} is missing. Add it.")
             return np.array(float(default))
         self._unread.discard(key)
-        if (
-            item.dtype.kind not in "fiu"
-            or item.size is None
-            or item.size > TABLE_CELLS
-            or item.external
-            or item.is_virtual
-        ):
+        if item.dtype.kind not in "fiu" or item.shape is None or item.external or item.is_virtual:
             raise self.fault(f"{key} is not an array of numbers of a usable size, stored in this file.")
+        if (declared := math.prod(item.shape)) > MOST_VALUES:
+            raise self.fault(
+                f"{key} has {declared:,} values, and the limit is {MOST_VALUES:,}. Check its dimensions."
+            )
+        if (chunk := math.prod(item.chunks or ())) > MOST_VALUES:  # a chunk is unpacked whole
+            raise self.fault(f"{key} is stored in chunks of {chunk:,} values. Write it with smaller ones.")
         values = np.array(item[()], float)
         # netCDF fills what was never written with about 1e37.
         if np.isnan(values).any() or (np.abs(values / 9.969209968386869e36 - 1) < 1e-6).any():

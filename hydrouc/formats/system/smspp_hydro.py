@@ -3,9 +3,11 @@
 import numpy as np
 
 from hydrouc.arrays import Floats, Ints
-from hydrouc.formats.size_limits import CURVE_POINTS, TABLE_CELLS
+from hydrouc.formats.size_limits import CURVE_POINTS, SYSTEM_PARTS, TABLE_CELLS
 from hydrouc.formats.system.netcdf import Group
 from hydrouc.system.model import Arc, EndCost, Points, Reservoir, Water
+
+_MOST_PART_PERIODS = 2_000_000  # each takes up to six series, so about 100 MB
 
 
 class Hydro:
@@ -36,6 +38,7 @@ class Hydro:
             raise unit.fault(
                 f"it has {count:,} reservoirs and {arcs:,} arcs. Give at least one, and no absurd number."
             )
+        self._refuse_oversize(unit, count + arcs)
         label = unit.name.replace("/HydroUnitBlock_", ".")
         low, high, inflow = (
             unit.series(key, default, count)
@@ -77,6 +80,15 @@ class Hydro:
                 )
             )
         unit.refuse_the_rest(("ActivePowerCost",), ("PrimaryRho", "SecondaryRho", "InertiaPower"))
+
+    def _refuse_oversize(self, unit: Group, added: int) -> None:
+        """Blocks are not among the file's units, so their arcs and reservoirs are counted here."""
+        parts = len(self._reservoirs) + len(self._arcs) + added
+        if parts > SYSTEM_PARTS or parts * unit.periods > _MOST_PART_PERIODS:
+            raise unit.fault(
+                f"with it there are {parts:,} reservoirs and arcs over {unit.periods:,} periods. The limits "
+                f"are {SYSTEM_PARTS:,}, and {_MOST_PART_PERIODS:,} for the product. Split the horizon."
+            )
 
     def _add_end_cost(self, function: Group, reservoirs: range) -> None:
         slopes, constants = np.zeros((0, len(reservoirs))), np.zeros(0)

@@ -183,6 +183,8 @@ class Study:
     by_days: bool = False  # each day is optimised alone. Reservoirs then need the heuristic, and no layers
     one_way: bool = False  # no store fills and empties in the same hour
     maximise_generation: bool = False  # the daily heuristic would rather pass the low curve than save water
+    targets_net_of_thermal: bool = False  # hydro follows the demand that all thermal power cannot meet
+    shaves_peaks: bool = False  # see `peak_shaving`
     monthly_tie_costs: Floats | None = None  # [6 x month + 2], see `hydro_programmes.Monthly`
     notes: tuple[str, ...] = ()  # what the reader has to tell
     fingerprint: str = ""  # of all that was read

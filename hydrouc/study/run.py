@@ -12,11 +12,13 @@ from hydrouc.errors import NoScheduleError
 from hydrouc.solvers.linear import SolverError
 from hydrouc.study.costs import COST_KINDS, network_costs, thermal_costs
 from hydrouc.study.model import Study
+from hydrouc.study.peak_shaving import shaved_output_mw
 from hydrouc.study.result import YearResult
 from hydrouc.study.series import WEEK_HOURS
 from hydrouc.study.solver import Pass, Solved, WeekSolver, audited
 from hydrouc.study.weeks import Year
 from hydrouc.system.audit.fault import TOLERANCE_MW
+from hydrouc.system.model import System
 
 # Auditing several weeks in a row is quicker, since each solve empties the processor's caches.
 _BATCH_WEEKS = 13
@@ -83,10 +85,33 @@ class _Record:
                 (self.flow, dispatch.link_mw),
             ):
                 whole[:, hours] = part
+            if self.year.study.shaves_peaks:
+                self._shave_peaks(system, hours)
             if system.counting == "none":
                 for row, cluster in enumerate(system.clusters):
                     if cluster.unit_min_mw > 0:  # the heuristic's floor stands for so many units
                         self.held[row, hours] = cluster.least_mw / cluster.unit_min_mw
+
+    def _shave_peaks(self, system: System, hours: slice) -> None:
+        """Move each area's hydro and its unsupplied energy between these hours, keeping their totals."""
+        study = self.year.study
+        for row, hydro in enumerate(study.hydros):
+            excess_mw = self.excess[hydro.area, hours]
+            if excess_mw.min() >= -TOLERANCE_MW:
+                continue
+            spare_mw = excess_mw.clip(0)
+            for cluster, power_mw in zip(system.clusters, self.power[:, hours], strict=True):
+                if cluster.area == hydro.area:
+                    spare_mw = spare_mw + cluster.available_mw - power_mw
+            output_mw, level_mwh = self.output[row, hours], self.level[row, hours]
+            load_mw = self.year.demand_mw[hydro.area, study.played_hours][hours]
+            deficit_mw, tight = (-excess_mw).clip(0), spare_mw <= TOLERANCE_MW
+            shaved_mw = shaved_output_mw(system.stores[row], output_mw, level_mwh, load_mw, deficit_mw, tight)
+            added_mw = shaved_mw - output_mw
+            self.output[row, hours] = shaved_mw
+            self.excess[hydro.area, hours] += added_mw
+            if hydro.reservoir is not None:
+                self.level[row, hours] = (level_mwh - added_mw.cumsum()).clip(0, hydro.reservoir.capacity_mwh)
 
     def add_stores(self, week: int, lasts: list[Pass], levels_mwh: Floats) -> Floats:
         """Returns the levels [hydro] from which the next week starts."""

@@ -45,7 +45,11 @@ class Year:
         self._bid_per_mwh += np.array([in_year(each.bid_offset_per_mwh, number) for each in clusters])[
             :, None
         ]
-        heuristic = Heuristic(study, number, by_day(self._net_demand_mw), clock)
+        followed_mwh = by_day(self._net_demand_mw)
+        if study.targets_net_of_thermal:
+            for cluster, available_mwh in zip(clusters, by_day(self.available_mw), strict=True):
+                followed_mwh[cluster.area] -= available_mwh
+        heuristic = Heuristic(study, number, followed_mwh, clock)
         self.hydros = [
             HydroYear(study, index, number, heuristic.targets(hydro))
             for index, hydro in enumerate(study.hydros)

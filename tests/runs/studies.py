@@ -50,7 +50,7 @@ def antares(folder, years=3, changes=None):
     rules = "".join(f"l,south,{year} = {year % 3 + 1}\n" for year in range(years))
     return tiny.write_folder(
         folder,
-        tiny.more(tiny.GENERAL, f"nbyears = {years}\ncustom-scenario = true")
+        tiny.more(tiny.GENERAL, f"{tiny.BUILDER_ON}nbyears = {years}")
         | {tiny.LOAD: tiny.rows(80, 90, 100), "settings/scenariobuilder.dat": f"[Default Ruleset]\n{rules}"}
         | (changes or {}),
     )

@@ -18,6 +18,7 @@ _WASTABLE = ("non-dispatchable-power", "dispatchable-hydro-power", "other-dispat
 def list_areas(files: Files) -> list[str]:
     """Their ids, in the order in which Antares takes them."""
     areas: list[str] = []
+    problems_before = len(files.problems.lines)
     for number, line in enumerate(files.text(_LIST, required=True).split("\n"), 1):
         if not (name := line.strip()) or name.startswith("@"):  # that mark hides an area
             continue
@@ -27,7 +28,8 @@ def list_areas(files: Files) -> list[str]:
         else:
             areas.append(id_of(name))
     if not areas:
-        files.refuse(_LIST, "", "the study has no area. List their names, one a line.")
+        if len(files.problems.lines) == problems_before:
+            files.refuse(_LIST, "", "the study has no area. List their names, one a line.")
         files.problems.refuse_any()
     return sorted(areas)
 
@@ -50,19 +52,24 @@ def read_areas(columns: Columns, areas: list[str]) -> Iterator[StudyArea]:
     )
     deficit_costs, surplus_costs = costs["unserverdenergycost"], costs["spilledenergycost"]
     for section in (deficit_costs, surplus_costs):
-        section.note_unread(areas)
+        section.note_other_areas(areas)
+    costs.refuse_other_sections(("unserverdenergycost", "spilledenergycost"))
     for index, area in enumerate(areas):
-        nodal = Ini(files, f"input/areas/{area}/optimization.ini")["nodal optimization"]
+        options = Ini(files, f"input/areas/{area}/optimization.ini")
+        options.refuse_other_sections(("nodal optimization", "filtering"))
+        nodal = options["nodal optimization"]
         _, _, managed_mw, day_ahead_mw = matrix(files, f"input/reserves/{area}.txt", HOURS, 4)
-        generated = "load" in settings.generated  # such series are stored with the managed demand in them
+        generated = "load" in settings.generated
         load_mw = matrix(files, f"input/load/series/load_{area}.txt", HOURS, required=not generated)
+        if not (generated and load_mw.any()):  # generated load is stored with the managed demand in it
+            load_mw = load_mw + managed_mw
         uplifted = "dayahead" in settings.included and day_ahead_mw.any()
         deficit_spread, surplus_spread = (
             nodal.number(f"spread-{kind}-energy-cost", 0) for kind in ("unsupplied", "spilled")
         )
         yield StudyArea(
             name=area,
-            demand_mw=columns.series(("load", area), load_mw if generated else load_mw + managed_mw),
+            demand_mw=columns.series(("load", area), load_mw),
             deficit_cost_per_mwh=deficit_costs.number(area, 0),
             surplus_cost_per_mwh=surplus_costs.number(area, 0),
             uplift_mw=series(day_ahead_mw) if uplifted else None,
@@ -70,6 +77,7 @@ def read_areas(columns: Columns, areas: list[str]) -> Iterator[StudyArea]:
             deficit_offset_per_mwh=cost_noise(deficit_draws[:, index], deficit_spread),
             surplus_offset_per_mwh=cost_noise(surplus_draws[:, index], surplus_spread),
         )
+        nodal.refuse_unread()
 
 
 def read_supplies(columns: Columns, index: int, area: str) -> Iterator[Supply]:
@@ -88,5 +96,5 @@ def read_renewable(columns: Columns, index: int, area: str, key: str, section: S
     power_mw = rounded(values * section.choice("ts-interpretation", meanings, "power-generation"))
     group = section.text("group").lower()
     kind = next((each for each in ("wind", "solar") if group.startswith(each)), "other")
-    section.note_unread(())
+    section.refuse_unread()
     return Supply(f"{area}.{key}", index, kind, columns.series(("renewables", area, key), power_mw))

@@ -9,7 +9,7 @@ from hydrouc.arrays import Floats, Ints
 from hydrouc.formats.antares.chance import Stream
 from hydrouc.formats.antares.files import Files
 from hydrouc.formats.antares.ini import Ini, id_of
-from hydrouc.formats.antares.settings import KINDS, Settings
+from hydrouc.formats.antares.settings import AREA_KINDS, KINDS, Settings
 from hydrouc.study.series import Series, series
 
 Key = tuple[str, ...]  # the kind; then the area and any cluster, or a link's two areas, or a group
@@ -21,6 +21,8 @@ _RULES = {
     **{kind[0]: (kind, 3, 1) for kind in ("thermal", "renewables")},
     **{kind: (kind, 2, 1) for kind in ("bc", "hl", "hfl")},
     "ntc": ("ntc", 3, 2),
+    "sts": ("sts", 3, 1),  # a storage's inflows
+    "sta": ("sta", 4, 1),  # the limits of a storage's additional constraint
 }
 _LEVELS = ("hl", "hfl")
 
@@ -31,7 +33,7 @@ def _rules(files: Files, settings: Settings) -> dict[Key, dict[int, float]]:
     if settings.ruleset is None:
         return rules
     ini = Ini(files, _BUILDER)
-    section = ini[ini.sections[0].name if len(ini.sections) == 1 else settings.ruleset or "default ruleset"]
+    section = ini[ini.sections[0].name if len(ini.sections) == 1 else settings.ruleset]
     if ini.sections and not section.line:
         section.refuse(None, "active-rules-scenario names this rule set, which is not there. Name another.")
     for entry in section.entries:
@@ -58,7 +60,11 @@ class Columns:
     def __init__(self, files: Files, settings: Settings, drawn: Iterable[tuple[Key, bool]]) -> None:
         """`drawn` has what takes a draw each year, in Antares' order, and whether it is enabled."""
         self.files, self.settings, self._rules = files, settings, _rules(files, settings)
-        keys: list[Key] = [(kind,) for kind in KINDS if kind in settings.intra_modal]
+        drawn = list(drawn)
+        shared = [kind for kind in KINDS if kind in settings.intra_modal]
+        if "ntc" in shared and not any(key[0] == "ntc" for key, _ in drawn):
+            shared.remove("ntc")  # unlike other kinds, links of one column take no draw
+        keys: list[Key] = [(kind,) for kind in shared]
         keys += [key for key, enabled in drawn if key[0] not in settings.intra_modal or not enabled]
         draws = Stream(settings.seeds["tsnumbers"]).take(settings.year_count, len(keys))
         self._draws = dict(zip(keys, draws.T, strict=True))
@@ -82,7 +88,12 @@ class Columns:
 
     def series(self, key: Key, values: Floats) -> Series:
         """From [column, row]."""
-        return self.chosen(values, self.choice(key, len(values)))
+        return self.chosen(values, self.choice(key, self.width(key[0], len(values))))
+
+    def width(self, kind: str, stored: int) -> int:
+        """The number of columns to draw from. A generator makes all of its own, even if they are alike."""
+        generated = kind in AREA_KINDS and kind in self.settings.generated
+        return self.settings.generated_columns[kind] if generated else stored
 
     def chosen(self, values: Floats, choice: Ints) -> Series:
         if self.settings.derated and len(values) > 1:

@@ -21,6 +21,7 @@ ZIP_ENTRIES = 500_000
 ZIP_UNPACKED_BYTES = 10_000 * MEGABYTE  # of all that is read
 # Columns of zeros pack a thousandfold, so a ratio alone says nothing about a small archive.
 ZIP_RATIO, ZIP_RATIO_FROM_BYTES = 200, 500 * MEGABYTE
+_HEAD_BYTES = MEGABYTE
 _UNZIP = "Unpack the study, and give its folder."
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, NotImplementedError)
 
@@ -33,6 +34,7 @@ class Files:
         self.problems, self.notes = Problems(), list[str]()
         self.absent: list[str] = []  # files that were read as empty
         self.read: list[InputFile] = []  # the files of a folder that were read
+        self.unreadable: set[str] = set()  # files whose problem is told, and of which nothing could be read
         self._digests: dict[str, str] = {}
         self._unpacked_bytes = 0
         found = _in_folder(path) if archive is None else _in_archive(path, archive)
@@ -51,24 +53,55 @@ class Files:
         return f"{self.path}/{self._names.get(name.lower(), name)}"
 
     def refuse(self, name: str, where: str, cause: str) -> None:
-        """Keeps a problem for the end of the reading."""
+        """Keep a problem for the end of the reading, unless it only follows from an unreadable file."""
+        if name in self.unreadable:
+            return
         self.problems.add(InputError(f"{', '.join(filter(None, (self.place(name), where)))}: {cause}"))
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
-    def text(self, name: str, required: bool = False) -> str:
-        """Empty if the file is absent or unreadable; the latter is kept as a problem."""
+    def size(self, name: str) -> int:
+        """The declared size in bytes; 0 if the file is absent."""
+        if (real := self._names.get(name.lower())) is None:
+            return 0
+        if self._archive is not None:
+            return self._archive.getinfo(real).file_size
+        return self._file(real).stat().st_size
+
+    def head(self, name: str) -> bytes:
+        """The first megabyte of a file that is there."""
+        real = self._names[name.lower()]
+        if self._archive is not None:
+            data = self._unpack(self._archive, real, _HEAD_BYTES)
+        else:
+            try:
+                with self._file(real).open("rb") as file:
+                    data = file.read(_HEAD_BYTES)
+            except OSError as error:
+                raise _unreadable(error) from None
+        self._digests.setdefault(name.lower(), hashlib.sha256(data).hexdigest())
+        return data
+
+    def text(self, name: str, required: bool = False, table: bool = False) -> str:
+        """A file's text; empty if it is absent or unreadable. The latter is kept as a problem.
+
+        Only a `table` of numbers may be very large, or pack very well.
+        """
         if (real := self._names.get(name.lower())) is None:
             if required:
                 self.refuse(name, "", "there is no such file. Restore it; an empty one means zeros.")
             return ""
+        if not table:
+            self._refuse_large_text(name, real)
         data = self._bytes(real)
         self._digests[name.lower()] = hashlib.sha256(data).hexdigest()
         if len(data) < 1000 and not data.translate(None, b" \t\r\n\0\x1a\xef\xbb\xbf\xff\xfe"):
             return ""  # nothing but blanks and a byte-order mark
-        return self.problems.attempt(decode, Path(self.place(name)), data) or ""
+        if (text := self.problems.attempt(decode, Path(self.place(name)), data)) is None:
+            self.unreadable.add(name)
+        return text or ""
 
     def manifest(self) -> bytes:
         """What was read so far. It is the same for a folder and for its zip."""
@@ -78,13 +111,27 @@ class Files:
     def fingerprint(self) -> str:
         return hashlib.sha256(self.manifest()).hexdigest()
 
+    def _file(self, real: str) -> Path:
+        file = self.path / real
+        if file.is_symlink() and not file.resolve().is_relative_to(self.path.resolve()):
+            raise _linked(file)
+        return file
+
+    def _refuse_large_text(self, name: str, real: str) -> None:
+        most_bytes = size_limits.TEXT_BYTES
+        if self._archive is not None:
+            packed_bytes = self._archive.getinfo(real).compress_size
+            most_bytes = min(most_bytes, max(MEGABYTE, ZIP_RATIO * packed_bytes))
+        if (size := self.size(name)) > most_bytes:
+            raise InputError(
+                f"{self.place(name)}: it holds {size / MEGABYTE:,.1f} MB, and the limit for this file is "
+                f"{most_bytes / MEGABYTE:,.1f} MB. Check that it is the right file."
+            )
+
     def _bytes(self, real: str) -> bytes:
         if self._archive is None:
-            file = self.path / real
-            if file.is_symlink() and not file.resolve().is_relative_to(self.path.resolve()):
-                raise _linked(file)
             with recording() as read:  # the study is recorded once, as a whole
-                data = read_bytes(file, size_limits.TABLE_BYTES)
+                data = read_bytes(self._file(real), size_limits.TABLE_BYTES)
             self.read += read
             return data
         entry, place = self._archive.getinfo(real), f"{self.path}/{real}"
@@ -97,12 +144,16 @@ class Files:
                 f"{size_limits.TABLE_BYTES / MEGABYTE:,g} MB a file and {allowed / MEGABYTE:,g} MB in all. "
                 + ("Remove some of its columns." if too_large else _UNZIP)
             )
+        return self._unpack(self._archive, real, entry.file_size + 1)
+
+    def _unpack(self, archive: zipfile.ZipFile, real: str, most_bytes: int) -> bytes:
+        entry, place = archive.getinfo(real), f"{self.path}/{real}"
         # Only these two are unpacked piece by piece, and so no further than the size that they state.
         if entry.flag_bits & 1 or entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise InputError(f"{place}: it has a password, or is not packed by deflate. {_UNZIP}")
         try:
-            with self._archive.open(entry) as packed:
-                return packed.read(entry.file_size + 1)
+            with archive.open(entry) as packed:
+                return packed.read(most_bytes)
         except _ZIP_FAULTS as error:
             raise InputError(f"{place}: the zip is damaged ({error}). Make or copy it again.") from None
 
@@ -111,9 +162,13 @@ def _linked(path: Path) -> InputError:
     return InputError(f"{path}: this is a link to another place. Put a copy in the study instead.")
 
 
+def _unreadable(error: OSError) -> InputError:
+    return InputError(f"{error.filename}: cannot be read: {error.strerror}. Check its rights.")
+
+
 def _in_folder(root: Path) -> Iterator[tuple[str, str]]:
     def unreadable(error: OSError) -> None:
-        raise InputError(f"{error.filename}: cannot be read: {error.strerror}. Check its rights.")
+        raise _unreadable(error)
 
     for folder, inner, names in os.walk(root, onerror=unreadable):
         if (here := Path(folder)) == root:

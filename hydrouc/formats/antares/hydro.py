@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hydrouc.arrays import Floats, Ints
+from hydrouc.formats.antares.adequacy import TO_ECONOMY
 from hydrouc.formats.antares.chance import HydroNoise, Stream, drawn_level
 from hydrouc.formats.antares.columns import Columns
 from hydrouc.formats.antares.ini import Ini, id_of
@@ -34,11 +35,8 @@ class HydroReader:
         self.columns, self.files, self.settings, self.areas = columns, columns.files, columns.settings, areas
         self.ini = Ini(self.files, "input/hydro/hydro.ini")
         for section in self.ini.sections:
-            section.note_unread(areas)
-            if section.name.lower() not in _PARAMETERS:
-                self.files.note(
-                    f"{self.ini.name}: the section [{section.name}] is unknown, and has no effect."
-                )
+            section.note_other_areas(areas)
+        self.ini.refuse_other_sections(_PARAMETERS)
         self._curves = [matrix(self.files, f"{_CAPACITY}/reservoir_{area}.txt", DAYS, 3) for area in areas]
         self._start_months = [
             (self.ini["initialize reservoir date"].whole(area, 0, 0, 11) - self.settings.first_month) % 12
@@ -64,7 +62,8 @@ class HydroReader:
             files.refuse(
                 names[1], "", "ror, mod and mingen differ in their columns. Give each as many, or one."
             )
-        choice = self.columns.choice(("hydro", area), max(widths, default=1))
+        width = self.columns.width("hydro", max(widths, default=1))
+        choice = self.columns.choice(("hydro", area), width)
         yield Supply(f"run of river of {area}", index, "run of river", self.columns.chosen(river, choice))
         turbines, pumps = self._powers(area, choice)
         managed = ini["reservoir"].flag(area, False)
@@ -152,6 +151,10 @@ class HydroReader:
                 area,
                 "without the heuristic, a reservoir needs 'use water' and simplex-range = week. Set those.",
             )
+        if settings.adequacy:
+            for key in ("use water", "use leeway"):
+                if ini[key].flag(area, False):
+                    ini[key].refuse(area, f"hydrouc does not model '{key}' in Adequacy mode. {TO_ECONOMY}")
         leeway = values = credits = None
         if ini["use leeway"].flag(area, False):
             least = ini["leeway low"].number(area, 1, 0)

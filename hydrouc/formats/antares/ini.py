@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from hydrouc.formats.antares.files import Files
+from hydrouc.river.fields import suggest
 
 T = TypeVar("T")
 
@@ -84,6 +85,12 @@ class Section:
         return int(value)
 
     def flag(self, key: str, default: bool) -> bool:
+        text = self.text(key)
+        if number_in(text) == 0:  # some tools write 0.0
+            return False
+        if number_in(text) == 1 and text != "1":
+            self.refuse(key, "Antares reads this as false, which is hardly meant. Write true or false.")
+            return default
         return self.choice(key, _FLAGS, str(default).lower())
 
     def choice(self, key: str, meanings: Mapping[str, T], default: str) -> T:
@@ -106,9 +113,20 @@ class Section:
         if self.flag(key, False):
             self.refuse(key, f"hydrouc does not model {what}. Set it to false.")
 
-    def note_unread(self, harmless: Collection[str]) -> None:
-        for key in sorted(self._last.keys() - self._asked - set(harmless)):
-            self.files.note(f"{self.file}: the key {key!r} is unknown, and has no effect.")
+    def refuse_unread(self, harmless: Collection[str] = ()) -> None:
+        """Refuse each key that was not read and is not known to be harmless, since Antares may act on it."""
+        known = sorted(self._asked.union(harmless))
+        for key in sorted(self._last.keys() - set(known)):
+            hint = suggest(key, known, "keys")
+            self.refuse(key, f"hydrouc does not know or does not model this key. Remove or mend it. {hint}")
+
+    def note_other_areas(self, areas: Collection[str]) -> None:
+        """Note each key that is not an area's id. Antares skips those too."""
+        for key in sorted(self._last.keys() - set(areas)):
+            if id_of(key) in areas:
+                self.refuse(key, f"this is the area's name, and its id is needed. Write {id_of(key)!r}.")
+            else:
+                self.files.note(f"{self.file}: there is no area {key!r}, so its lines have no effect.")
 
 
 class Ini:
@@ -116,6 +134,7 @@ class Ini:
         self.files, self.name, self.sections = files, name, list[Section]()
         if name not in files and not required:
             files.absent.append(name)
+        problems_before = len(files.problems.lines)
         for number, raw in enumerate(files.text(name, required).split("\n"), 1):
             if not (line := raw.strip()) or line.startswith((";", "#", "//")):
                 continue
@@ -131,6 +150,8 @@ class Ini:
                 )
             else:
                 self.sections[-1].add(Entry(key.lower(), value.strip('"'), number))
+        if not self.sections and len(files.problems.lines) > problems_before:
+            files.unreadable.add(name)
 
     def __getitem__(self, name: str) -> Section:
         """All of that name as one; empty if there is none."""
@@ -141,6 +162,12 @@ class Ini:
                 for entry in section.entries:
                     merged.add(entry)
         return merged
+
+    def refuse_other_sections(self, known: Collection[str]) -> None:
+        for section in self.sections:
+            if section.entries and section.name.lower() not in known:
+                hint = suggest(section.name.lower(), known, "sections")
+                section.refuse(None, f"hydrouc does not know or does not model this section. {hint}")
 
     def by_id(self) -> dict[str, Section]:
         """For a list of clusters or storages, in the order in which Antares takes them."""

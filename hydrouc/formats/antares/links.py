@@ -18,6 +18,9 @@ _VIRTUAL = {"ac": False, "dc": False, "gaz": False, "virt": True, "other": False
 _HARMLESS = (
     *("colorb", "colorg", "colorr", "comments", "display-comments", "link-style", "link-width"),
     *("filter-synthesis", "filter-year-by-year", "use-phase-shifter"),
+    # These serve a separate program, which writes capacities into the study.
+    *("unitcount", "nominalcapacity", "force-no-generation"),
+    *("law.forced", "law.planned", "volatility.forced", "volatility.planned"),
 )
 
 
@@ -56,11 +59,14 @@ def _link(section: Section, settings: Settings, areas: list[str], source: str, t
     files, folder = section.files, f"input/links/{source}"
     if settings.version < 820:
         name = table_name = f"{folder}/{target}.txt"
-        forward, backward, table = np.split(matrix(files, name, HOURS, 8, required=True), [1, 2])
+        forward, backward, table = np.split(matrix(files, name, HOURS, 8, required=True, limits=True), [1, 2])
+        refuse_where(files, name, np.isinf(table), "only a capacity may be infinite. Give a number.")
+        table = np.where(np.isinf(table), 0.0, table)
     else:
         table = matrix(files, table_name := f"{folder}/{target}_parameters.txt", HOURS, 6, required=True)
-        forward = matrix(files, f"{folder}/capacities/{target}_direct.txt", HOURS, required=True)
-        backward = matrix(files, name := f"{folder}/capacities/{target}_indirect.txt", HOURS, required=True)
+        name = f"{folder}/capacities/{target}_indirect.txt"
+        forward = matrix(files, f"{folder}/capacities/{target}_direct.txt", HOURS, required=True, limits=True)
+        backward = matrix(files, name, HOURS, required=True, limits=True)
     drawn = len(forward) > 1
     if len(forward) != len(backward):
         cause = (
@@ -68,9 +74,8 @@ def _link(section: Section, settings: Settings, areas: list[str], source: str, t
         )
         files.refuse(name, "", cause)
     else:
-        refuse_where(
-            files, name, forward + backward < 0, "no flow fits both capacities. Give them as 0 or more."
-        )
+        blocked = (forward < -backward) | np.isneginf(forward) | np.isneginf(backward)
+        refuse_where(files, name, blocked, "no flow fits both capacities. Give them as 0 or more.")
     capacity = section.choice("transmission-capacities", _CAPACITIES, "enabled")
     virtual = section.choice("asset-type", _VIRTUAL, "ac")
     if settings.capacity_mw is not None and (settings.capacity_of_virtual_links or not virtual):
@@ -80,9 +85,9 @@ def _link(section: Section, settings: Settings, areas: list[str], source: str, t
     hurdles, loop = None, series(table[3]) if section.flag("loop-flow", False) else None
     if section.flag("hurdles-cost", False) and "hurdlecosts" in settings.included:
         hurdles = StudyHurdles(series(table[0]), series(table[1]), loop)
-        if capacity == np.inf:
-            cause = "the two hurdle costs sum below 0, so an infinite link would earn without end. Raise one."
-            refuse_where(files, table_name, table[0] + table[1] < 0, cause)
-    section.note_unread(_HARMLESS)
+        unlimited = np.isinf(forward).any(axis=0) & np.isinf(backward).any(axis=0)
+        cause = "the two hurdle costs sum below 0, so an infinite link would earn without end. Raise one."
+        refuse_where(files, table_name, unlimited & (table[0] + table[1] < 0), cause)
+    section.refuse_unread(_HARMLESS)
     ends = areas.index(source), areas.index(target)
     return StoredLink(("ntc", source, target), *ends, forward, backward, hurdles, drawn)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from hydrouc.formats.antares import adequacy
 from hydrouc.formats.antares.areas import (
     list_areas,
     list_renewables,
@@ -10,19 +11,19 @@ from hydrouc.formats.antares.areas import (
     read_renewable,
     read_supplies,
 )
-from hydrouc.formats.antares.bindings import read_bindings
+from hydrouc.formats.antares.bindings import drawn_groups, read_bindings
 from hydrouc.formats.antares.chance import monthly_tie_costs
 from hydrouc.formats.antares.columns import Columns, Key
 from hydrouc.formats.antares.files import Files, open_study
+from hydrouc.formats.antares.generated import check_generated
 from hydrouc.formats.antares.hydro import HydroReader, month_days
 from hydrouc.formats.antares.links import read_links
-from hydrouc.formats.antares.settings import Expansion, Settings, read_settings
-from hydrouc.formats.antares.storages import read_storages
+from hydrouc.formats.antares.settings import AREA_KINDS, Expansion, Settings, read_settings
+from hydrouc.formats.antares.storages import list_storages
 from hydrouc.formats.antares.thermal import list_clusters, read_clusters
 from hydrouc.study.model import Hydro, Study, Supply
 from hydrouc.words import counted
 
-_AREA_KINDS = ("load", "solar", "wind", "hydro")
 _GEMS = ("input/system.yml", "input/model-libraries")
 
 
@@ -37,21 +38,25 @@ def study_in(files: Files, expansion: Expansion | None = None) -> Study:
     settings = read_settings(files, expansion)
     _refuse_newer_parts(files)
     ids = list_areas(files)
+    check_generated(files, settings, ids)
     listed, links = list_clusters(files, settings, ids), read_links(files, settings, ids)
     renewables = [list_renewables(files, settings, area) for area in ids]
     dispatched = [each for each in listed if each.enabled and not each.must_run]
     places: dict[Key, int | None] = {each.key: None for each in listed}
-    places |= {each.key: index for index, each in enumerate(dispatched)}
+    if not settings.adequacy:
+        places |= {each.key: index for index, each in enumerate(dispatched)}
     places |= {each.key: index for index, each in enumerate(links)}
     bindings = read_bindings(files, settings, places)
+    stored = list_storages(files, settings, ids)
 
     def drawn() -> Iterator[tuple[Key, bool]]:
         for index, area in enumerate(ids):
-            yield from (((kind, area), True) for kind in _AREA_KINDS)
+            yield from (((kind, area), True) for kind in AREA_KINDS)
             yield from ((each.key, each.enabled) for each in listed if each.area == index)
             yield from ((("renewables", area, key), True) for key in renewables[index])
             yield from ((each.key, True) for each in links if each.source == index and each.drawn)
-        yield from ((key, True) for key in sorted({each.key for each in bindings if each.width > 1}))
+        yield from ((key, True) for key in drawn_groups(files, settings))
+        yield from ((key, True) for each in stored for key in each.drawn)
 
     columns = Columns(files, settings, drawn())
     areas, hydro = tuple(read_areas(columns, ids)), HydroReader(columns, ids)
@@ -61,12 +66,15 @@ def study_in(files: Files, expansion: Expansion | None = None) -> Study:
     clusters = read_clusters(columns, listed)
     for index, area in enumerate(ids):
         parts += [read_renewable(columns, index, area, *each) for each in renewables[index].items()]
-    storages, hydros = (
-        tuple(read_storages(files, ids)),
-        tuple(each for each in parts if isinstance(each, Hydro)),
-    )
+    if settings.adequacy:
+        parts += adequacy.read_primary_reserves(files, settings, ids)
+        adequacy.refuse_dear_clusters(files, areas, (clusters[each] for each in dispatched))
+    hydros = tuple(each for each in parts if isinstance(each, Hydro))
+    storages = tuple(each.storage(columns) for each in stored)
     chosen_links = tuple(each.link(columns) for each in links)
-    chosen_bindings = tuple(each.binding(columns) for each in bindings)
+    chosen_bindings = [each.binding(columns) for each in bindings]
+    for store, each in enumerate(stored, len(hydros)):
+        chosen_bindings += each.bindings(columns, store)
     files.problems.refuse_any()
     return Study(
         name=settings.caption or files.path.resolve().stem,
@@ -82,13 +90,15 @@ def study_in(files: Files, expansion: Expansion | None = None) -> Study:
         links=chosen_links,
         hydros=hydros,
         storages=storages,
-        bindings=chosen_bindings,
+        bindings=tuple(chosen_bindings),
         commitment=settings.commitment,
         second_pass=settings.second_pass,
         by_days=settings.by_days,
         maximise_generation=settings.maximise_generation,
+        targets_net_of_thermal=settings.adequacy,
+        shaves_peaks=settings.shaves_peaks,
         monthly_tie_costs=monthly_tie_costs(),
-        notes=(*_notes(files, settings, bool(hydros)), *files.notes),
+        notes=(*_notes(files, settings), *files.notes),
         fingerprint=files.fingerprint,
     )
 
@@ -102,16 +112,8 @@ def _refuse_newer_parts(files: Files) -> None:
                 files.refuse(name, "", f"hydrouc does not model {what}. Remove the file.")
 
 
-def _notes(files: Files, settings: Settings, has_hydro: bool) -> Iterator[str]:
-    if kinds := [kind for kind in _AREA_KINDS if kind in settings.generated]:
-        yield (
-            f"The study asks for generated series of {', '.join(kinds)}. hydrouc has no such generator, and "
-            "uses the stored series; an empty one is 0. To match Antares, have it store what it generates."
-        )
-    if has_hydro and settings.shaves_peaks:
-        yield (
-            "'shave peaks' is not applied. It moves hydro and unsupplied energy between a week's hours: "
-            "totals are the same, but hourly figures and loss-of-load hours may differ from Antares'."
-        )
+def _notes(files: Files, settings: Settings) -> Iterator[str]:
+    if settings.adequacy:
+        yield adequacy.NOTE
     if files.absent:
         yield f"{counted(len(files.absent), 'absent file')} read as empty; the first is {files.absent[0]}."

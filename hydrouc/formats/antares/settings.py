@@ -42,7 +42,29 @@ _INCLUDED = (
     "tc-min-ud-time",
     "dayahead",
     "spinningreserve",
+    "primaryreserve",
+    "strategicreserve",
 )
+AREA_KINDS = ("load", "solar", "wind", "hydro")  # in the order in which an area draws them
+_GENERATORS = (*AREA_KINDS, "thermal")
+# By section, the keys that only steer Antares' outputs, calendar labels, solver or interface.
+_HARMLESS = {
+    "general": (
+        *("horizon", "january.1st", "first.weekday", "leapyear", "readonly", "year-by-year", "filtering"),
+        *("geographic-trimming", "thematic-trimming", "nbtimeserieslinks"),
+    ),
+    "optimization": (
+        *("include-exportmps", "include-exportstructure", "include-export-solutions", "solver-logs"),
+        *("include-split-exported-mps", "include-unfeasible-problem-behavior", "include-loopflowfee"),
+        "link-type",
+    ),
+    "other preferences": ("number-of-cores-mode", "shedding-strategy"),
+    "advanced parameters": ("accuracy-on-correlation", "adequacy-block-size", "adequacy_blocksize"),
+    "compatibility": (),
+    "seeds - mersenne twister": ("seed-tsgen-links",),
+}
+# These are checked elsewhere, play no part while the adequacy patch is off, or only steer outputs.
+_OTHER_SECTIONS = ("playlist", "adequacy patch", "input", "output", "variables selection")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +82,12 @@ class Settings:
     generated: frozenset[str]
     intra_modal: frozenset[str]
     inter_modal: frozenset[str]
-    thermal_columns: int
-    thermal_refresh_years: int
+    generated_columns: dict[str, int]  # by kind
+    refresh_years: dict[str, int]  # by kind: how many years share one batch of generated columns
     included: frozenset[str]
     capacity_mw: float | None
     capacity_of_virtual_links: bool
+    adequacy: bool
     commitment: Commitment
     second_pass: bool
     by_days: bool
@@ -73,6 +96,7 @@ class Settings:
     layered: bool
     maximise_generation: bool
     shaves_peaks: bool
+    storage_shaves_peaks: bool
     renewable_clusters: bool
     hourly_hydro_power: bool
     seeds: dict[str, int]
@@ -81,8 +105,8 @@ class Settings:
 def _version(header: Section) -> int:
     value = number_in(header.text("version"))
     version = round(value * 100 if value < 100 else value) if abs(value) < 1e6 else 0
-    if not 700 <= version < 930 or header.text("version") == "9.10":  # which is not 9.1
-        header.refuse("version", "hydrouc reads versions 7.0 to 9.2. Save the study in one of those.")
+    if not 700 <= version < 940 or header.text("version") == "9.10":  # which is not 9.1
+        header.refuse("version", "hydrouc reads versions 7.0 to 9.3. Save the study in one of those.")
     return version
 
 
@@ -106,6 +130,24 @@ def _playlist(section: Section, count: int) -> tuple[tuple[int, ...], Floats]:
     return tuple(np.flatnonzero(played).tolist()), weights
 
 
+def _ruleset(general: Section, derated: bool) -> str | None:
+    """The scenario builder's active rule set; None if the builder is off."""
+    custom = general.flag("custom-scenario", general.flag("custom-ts-numbers", False))
+    name = general.text("active-rules-scenario")
+    if not custom or derated:
+        return None
+    if not name:
+        general.files.note("As in Antares, the scenario builder is off without active-rules-scenario.")
+    return name or None
+
+
+def _refresh_years(general: Section, count: int) -> dict[str, int]:
+    refreshed = general.words("refreshtimeseries", KINDS)
+    intervals = {kind: general.whole(f"refreshinterval{kind}", 100, 0, 2**32) for kind in _GENERATORS}
+    # Antares takes an interval of 0 as 1.
+    return {kind: max(years, 1) if kind in refreshed else count for kind, years in intervals.items()}
+
+
 def read_settings(files: Files, expansion: Expansion | None) -> Settings:
     header = Ini(files, MARKER)["antares"]
     version = _version(header)
@@ -115,15 +157,17 @@ def read_settings(files: Files, expansion: Expansion | None) -> Settings:
     files.problems.refuse_any()  # nothing else can be read without these
     general, optimisation, other = ini["general"], ini["optimization"], ini["other preferences"]
     derated = general.flag("derated", False)
-    count = 1 if derated else general.whole("nbyears", 1, 1, MOST_YEARS)
+    count = general.whole("nbyears", 1, 1, MOST_YEARS)
+    if derated:
+        count = 1
     listed = general.flag("user-playlist", False) and not derated
     years, weights = _playlist(ini["playlist" if listed else ""], count)
     first, last = general.whole("simulation.start", 1, 1, DAYS), general.whole("simulation.end", DAYS, 1, 366)
     if (weeks := (min(last, DAYS) - first + 1) // 7) < 1:
         general.refuse("simulation.end", f"from day {first}, that is less than a week. Give at least 7 days.")
     mode = general.word("mode", ("economy", "economic", "adequacy", "expansion"), "economy")
-    if mode == "adequacy" and expansion is None:
-        files.note("The study's mode is Adequacy. It is run as Economy: costs and commitment count in full.")
+    adequacy = mode == "adequacy" and expansion is None
+    commitment = other.choice("unit-commitment-mode", _COMMITMENTS, "fast")
     ini["adequacy patch"].refuse_flag("include-adq-patch", "the adequacy patch")
     starts = {"cold start": False, "hot start": True}
     other.word("day-ahead-reserve-management", ("global",), "global")
@@ -131,13 +175,21 @@ def read_settings(files: Files, expansion: Expansion | None) -> Settings:
     if expansion is not None:
         switched = {"tc-minstablepower", "tc-min-ud-time", "dayahead"}
         included = included - switched if expansion == "fast" else included | switched
-    custom = general.flag("custom-scenario", general.flag("custom-ts-numbers", False)) and not derated
-    refreshed = "thermal" in general.words("refreshtimeseries", KINDS)
     capacity_mw, of_virtual = optimisation.choice("transmission-capacities", _CAPACITIES, "local-values")
     seeds, policies = ini["seeds - Mersenne Twister"], ("accommodate rule curves", "maximize generation")
     fluctuations = ("free modulations", "minimize ramping", "minimize excursions")
-    shedding = {"shave peaks": True, "accurate shave peaks": True, "minimize duration": False}
-    hourly = ini["compatibility"].choice("hydro-pmax", {"daily": False, "hourly": True}, "daily")
+    policy = other.word(
+        "shedding-policy", ("shave peaks", "accurate shave peaks", "minimize duration"), "shave peaks"
+    )
+    with_storage = other.flag("accurate-shave-peaks-include-short-term-storage", False)
+    compatibility = ini["compatibility"]
+    hourly = compatibility.choice("hydro-pmax", {"daily": False, "hourly": True}, "daily")
+    compatibility.word("hydro-rule-curves", ("single",), "single")
+    renewable_clusters = other.choice(
+        "renewable-generation-modelling", {"aggregated": False, "clusters": True}, "aggregated"
+    )
+    unused = {"wind", "solar"} if renewable_clusters else {"renewables"}
+    inter_modal = general.words("inter-modal", KINDS)
     settings = Settings(
         version=version,
         caption=header.text("caption"),
@@ -148,26 +200,30 @@ def read_settings(files: Files, expansion: Expansion | None) -> Settings:
         weeks=weeks,
         first_month=_MONTHS.index(general.word("first-month-in-year", _MONTHS, "january")),
         derated=derated,
-        ruleset=general.text("active-rules-scenario") if custom else None,
-        generated=general.words("generate", KINDS),
-        intra_modal=general.words("intra-modal", KINDS),
-        inter_modal=general.words("inter-modal", KINDS),
-        thermal_columns=general.whole("nbtimeseriesthermal", 1, 1, 10_000),
-        thermal_refresh_years=(refreshed and general.whole("refreshintervalthermal", 100, 0, 1e9)) or count,
+        ruleset=_ruleset(general, derated),
+        generated=general.words("generate", KINDS) - unused,
+        intra_modal=general.words("intra-modal", KINDS) - unused,
+        # A single kind ties nothing, not even an area's clusters to each other.
+        inter_modal=inter_modal - unused if len(inter_modal) > 1 else frozenset(),
+        generated_columns={
+            kind: max(general.whole(f"nbtimeseries{kind}", 1, 0, 10_000), 1) for kind in _GENERATORS
+        },
+        refresh_years=_refresh_years(general, count),
         included=frozenset(included),
         capacity_mw=capacity_mw,
         capacity_of_virtual_links=of_virtual,
-        commitment=expansion or other.choice("unit-commitment-mode", _COMMITMENTS, "fast"),
+        adequacy=adequacy,
+        # In Adequacy mode, no load is shed to save a start.
+        commitment=expansion or ("fast" if adequacy else commitment),
         second_pass=expansion is None and mode != "expansion",
         by_days=optimisation.choice("simplex-range", {"week": False, "day": True}, "week"),
         fluctuations=other.word("power-fluctuations", fluctuations, fluctuations[0]),
         hot_start=other.choice("initial-reservoir-levels", starts, "cold start"),
         layered=other.choice("hydro-pricing-mode", {"fast": False, "accurate": True}, "fast"),
         maximise_generation=other.word("hydro-heuristic-policy", policies, policies[0]) == policies[1],
-        shaves_peaks=other.choice("shedding-policy", shedding, "shave peaks"),
-        renewable_clusters=other.choice(
-            "renewable-generation-modelling", {"aggregated": False, "clusters": True}, "aggregated"
-        ),
+        shaves_peaks=policy != "minimize duration",
+        storage_shaves_peaks=policy == "accurate shave peaks" and with_storage,
+        renewable_clusters=renewable_clusters,
         hourly_hydro_power=version == 910 or (version > 910 and hourly),
         seeds={name: seeds.whole(f"seed-{name}", seed, 0, 2**32 - 1) for name, seed in DEFAULT_SEEDS.items()},
     )
@@ -175,4 +231,7 @@ def read_settings(files: Files, expansion: Expansion | None) -> Settings:
         optimisation.refuse(
             "simplex-range", "hydro-pricing-mode = accurate needs whole weeks. Change either."
         )
+    for section in (general, optimisation, other, compatibility, seeds, ini["advanced parameters"]):
+        section.refuse_unread(_HARMLESS[section.name.lower()])
+    ini.refuse_other_sections((*_HARMLESS, *_OTHER_SECTIONS))
     return settings

@@ -17,22 +17,8 @@ from hydrouc.study.series import DAY_HOURS, WEEK_HOURS, Series, series
 
 _GENERATION = {"use global": None, "force generation": True, "force no generation": False}
 _HARMLESS = (
-    *(
-        "group",
-        "co2",
-        "nh3",
-        "nmvoc",
-        "nox",
-        "pm2_5",
-        "pm5",
-        "pm10",
-        "so2",
-        "op1",
-        "op2",
-        "op3",
-        "op4",
-        "op5",
-    ),
+    *("co2", "nh3", "nmvoc", "nox", "pm2_5", "pm5", "pm10", "so2", "op1", "op2", "op3", "op4", "op5"),
+    *("group", "annuityinvestment", "flexibility", "groupmincount", "groupmaxcount"),
     *("efficiency", "variableomcost", "marginal-cost", "market-bid-cost"),
     *("law.forced", "law.planned", "volatility.forced", "volatility.planned"),
 )
@@ -93,10 +79,10 @@ def _outages(files: Files, cluster: Listed) -> Outages:
 
 def _generated(columns: Columns, listed: list[Listed]) -> dict[Listed, tuple[Ints, Ints]]:
     """For each such cluster: the units [column, day], and each year's column. All share one stream."""
-    settings, width = columns.settings, columns.settings.thermal_columns
+    settings, width = columns.settings, columns.settings.generated_columns["thermal"]
     clusters = [each for each in listed if each.generated and each.units and each.nominal_mw]
     outages = [_outages(columns.files, each) for each in clusters]
-    batches = np.arange(settings.year_count) // settings.thermal_refresh_years
+    batches = np.arange(settings.year_count) // settings.refresh_years["thermal"]
     choices = [batches * width + columns.choice(each.key, width) for each in clusters]
     used = [np.arange(width) if settings.derated else np.unique(choice) for choice in choices]
     kept: list[list[Ints]] = [[] for _ in clusters]
@@ -137,7 +123,7 @@ def _cluster(
         stored = rounded((made[0] * cluster.nominal_mw).repeat(DAY_HOURS, axis=1) * modulation[2])
         available, choice = (
             columns.chosen(stored, made[1]),
-            columns.choice(cluster.key, settings.thermal_columns),
+            columns.choice(cluster.key, settings.generated_columns["thermal"]),
         )
     else:
         name = cluster.file("series", "series")
@@ -175,7 +161,7 @@ def _cluster(
         min_down_hours=down,
         bid_offset_per_mwh=cost_noise(draws, section.number("spread-cost", 0, 0), thermal=True),
     )
-    section.note_unread(_HARMLESS)
+    section.refuse_unread(_HARMLESS)
     return result
 
 

@@ -35,6 +35,7 @@ def read_candidates(
     installed: dict[int, Floats] = {}
     if not (sections := Ini(files, CANDIDATES).sections):
         files.refuse(CANDIDATES, "", "it lists no candidate. Add one.")
+        files.problems.refuse_any()  # the constraints on candidates would only add to it
     for section in sections:
         refuse_other_keys(section, _KEYS)
         _refuse_old_switches(section)
@@ -105,7 +106,7 @@ def _columns(section: Section, key: str, most: int) -> Floats:
     files = section.files
     if (name := named_file(section, key, f"{FOLDER}/capa")) is None:
         return np.ones((1, HOURS))
-    if not files.text(name):
+    if files.size(name) < HOURS and not files.text(name):
         files.refuse(name, "", f"the profile is empty. Give {HOURS:,} rows.")
     if len(values := matrix(files, name, HOURS)) > most:
         cause = f"the file has {len(values)} columns, and hydrouc does not model a profile for each year."

@@ -1,13 +1,17 @@
 """Folders and zips, and files as people save them or break them."""
 
 import zipfile
+from functools import partial
 
 import pytest
 
 from hydrouc.errors import InputError
 from hydrouc.formats.antares import files
 from hydrouc.formats.antares.reader import read_antares
+from hydrouc.formats.antares.xpansion import read_xpansion
+from hydrouc.formats.antares.xpansion_candidates import CANDIDATES
 from hydrouc.formats.inputs import recording
+from hydrouc.formats.problems import ProblemsError
 from tests.formats.antares.tiny import FILES, GENERAL, LOAD, NORTH, more, rows, write_folder, write_zip
 
 
@@ -112,3 +116,34 @@ def test_a_file_that_a_folder_could_not_hold_either_is_not_told_to_be_unpacked(t
     monkeypatch.setattr(files.size_limits, "TABLE_BYTES", 20_000)
     with pytest.raises(InputError, match=r"unpacks to .* Remove some of its columns"):
         read_antares(write_zip(tmp_path / "a.zip"))
+
+
+@pytest.mark.parametrize("write", [write_folder, partial(write_zip, method=zipfile.ZIP_DEFLATED)])
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("0\n" * 3_000_000, "6.0 MB, far more than 8,760 rows of 1 column"), ("0\t" * 3_000_000, "values")],
+    ids=["long", "wide"],
+)
+def test_a_matrix_too_large_for_its_shape_is_refused_unread(tmp_path, monkeypatch, write, text, message):
+    sizes, decode = [], files.decode
+    monkeypatch.setattr(files, "decode", lambda path, data: sizes.append(len(data)) or decode(path, data))
+    with pytest.raises(InputError, match=message):
+        read_antares(write(tmp_path / "study", {LOAD: text}))
+    assert max(sizes) < 100_000
+
+
+def test_settings_that_unpack_out_of_all_proportion_are_refused(tmp_path):
+    with pytest.raises(InputError, match=r"list\.ini: it holds 2\.0 MB"):
+        read_antares(write_zip(tmp_path / "a.zip", {NORTH: "a=1\n" * 500_000}, method=zipfile.ZIP_DEFLATED))
+
+
+@pytest.mark.parametrize("name", [GENERAL, "study.antares", "input/areas/list.txt", CANDIDATES])
+@pytest.mark.parametrize("data", [b"\x00\x01\x02\xff" * 9, b"\xff\xfe\x00\xd8a"], ids=["noise", "broken"])
+def test_a_file_that_cannot_be_decoded_is_one_problem(tmp_path, name, data):
+    candidate = {
+        CANDIDATES: "[1]\nname = a\nlink = north - south\nannual-cost-per-mw = 1\nmax-investment = 1"
+    }
+    with pytest.raises(ProblemsError) as caught:
+        read_xpansion(write_zip(tmp_path / "a.zip", candidate | {name: data}))
+    [problem] = caught.value.problems
+    assert name in problem

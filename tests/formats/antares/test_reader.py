@@ -5,10 +5,13 @@ import pytest
 
 from hydrouc.errors import InputError
 from hydrouc.formats.antares.files import open_study
-from hydrouc.formats.antares.reader import read_antares, study_in
+from hydrouc.formats.antares.reader import study_in
 from hydrouc.system.network import Term
 from tests.formats.antares.tiny import (
+    BATTERY,
     BINDINGS,
+    BUILDER,
+    BUILDER_ON,
     COST,
     GAS,
     GENERAL,
@@ -16,37 +19,20 @@ from tests.formats.antares.tiny import (
     LINKS,
     LOAD,
     NORTH,
+    STORAGE,
+    draws,
+    firsts,
     more,
     rows,
-    write_zip,
 )
 from tests.study.builders import run
 
-STORAGE = "input/st-storage/clusters/north/list.ini"
-BATTERY = "[b]\ninjectionnominalcapacity = 5\nwithdrawalnominalcapacity = 6\nreservoircapacity = 40\n"
 LAKE = {
     "input/hydro/series/north/mod.txt": rows(100, count=365),
     "input/hydro/common/capacity/maxpower_north.txt": rows(20, 12, 5, 24, count=365),
     "input/hydro/common/capacity/reservoir_north.txt": rows(0.2, 0.5, 0.9, count=365),
     HYDRO: "[reservoir]\nnorth = true\n[reservoir capacity]\nnorth = 1e4\n",
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def written(*changes):
-        merged = {name: text for change in changes for name, text in change.items()}
-        return read_antares(write_zip(tmp_path / "tiny.zip", merged))
-
-    return written
-
-
-def firsts(series, years):
-    return [series.of(year)[0] for year in range(years)]
-
-
-def draws(seed, *shape):
-    return np.random.RandomState(seed).randint(0, 2**32, shape, np.uint32) / (2**32 - 1)
 
 
 def test_the_tiny_study_costs_what_it_should_in_the_old_layout_too(read):
@@ -77,6 +63,9 @@ def test_columns_are_drawn_in_antares_order_and_the_builder_overrides(read):
     assert firsts(study.areas[1].demand_mw, 6) == drawn[:, 5].tolist()
     assert firsts(study.clusters[0].available_mw, 6) == drawn[:, 4].tolist()
     study = read(columns, builder, more(GENERAL, "nbyears = 6\ncustom-scenario = true"))
+    assert firsts(study.areas[1].demand_mw, 6) == drawn[:, 5].tolist()
+    assert any("off without active-rules-scenario" in note for note in study.notes)
+    study = read(columns, builder, more(GENERAL, BUILDER_ON + "nbyears = 6"))
     assert firsts(study.areas[1].demand_mw, 3) == [drawn[0, 5], 4, drawn[2, 5]]
     assert firsts(study.clusters[0].available_mw, 2) == [0, drawn[1, 4]]
 
@@ -91,14 +80,58 @@ def test_modal_and_derated_columns(read):
     assert (study.years, study.areas[1].demand_mw.of(0)[0]) == ((0,), 3)
 
 
+@pytest.mark.parametrize(
+    ("kinds", "modelling"), [("ntc", "aggregated"), ("renewables", "aggregated"), ("wind, solar", "clusters")]
+)
+def test_an_intra_modal_kind_that_plays_no_part_takes_no_draw(read, kinds, modelling):
+    general = f"nbyears = 9\nintra-modal = {kinds}\n[other preferences]\n"
+    study = read(
+        {LOAD: rows(*range(5))}, more(GENERAL, f"{general}renewable-generation-modelling = {modelling}")
+    )
+    assert firsts(study.areas[1].demand_mw, 9) == (draws(5005489, 9, 10)[:, 5] * 5).astype(int).tolist()
+
+
+def test_intra_modal_links_of_several_columns_take_the_first_draw(read):
+    names = [f"input/links/north/capacities/south_{way}.txt" for way in ("direct", "indirect")]
+    study = read(dict.fromkeys(names, rows(*range(5))), more(GENERAL, "nbyears = 9\nintra-modal = ntc"))
+    assert firsts(study.links[0].forward_mw, 9) == (draws(5005489, 9, 11)[:, 0] * 5).astype(int).tolist()
+
+
+def test_constraint_groups_draw_in_the_order_of_the_constraints_names(read):
+    text, limits = "", {}
+    for name, group, enabled in (("c", "first", True), ("b", "second", True), ("a", "third", False)):
+        text += f"[{name}]\nname = {name}\ngroup = {group}\nenabled = {enabled}\n"
+        text += "type = hourly\noperator = less\nnorth%south = 1\n"
+        limits[f"input/bindingconstraints/{name}_lt.txt"] = rows(*range(5))
+    c, b = read({BINDINGS: text}, limits, more(GENERAL, "nbyears = 9")).bindings
+    drawn = (draws(5005489, 9, 13) * 5).astype(int)
+    assert (firsts(b.high, 9), firsts(c.high, 9)) == (drawn[:, 11].tolist(), drawn[:, 12].tolist())
+
+
+def test_infinite_limits_a_flag_of_zero_and_version_9_3(read):
+    binding = {BINDINGS: "[0]\nid = c\ntype = hourly\noperator = both\nnorth%south = 1\n"}
+    low, high = (f"input/bindingconstraints/c_{side}.txt" for side in ("gt", "lt"))
+    study = read(
+        binding,
+        {low: rows("-inf"), high: "10\nInf\n1e30\n" * 2920},
+        {"input/links/north/capacities/south_direct.txt": rows("inf")},
+        more(NORTH, "must-run = 0.0"),
+        more("study.antares", "version = 9.3"),
+    )
+    assert run(study).system_cost == pytest.approx(56 * (10 * 10 + 70 * 50) + 112 * 80 * 10)
+    with pytest.raises(InputError, match="no sum can meet"):
+        read(binding, {low: rows("inf"), high: rows("inf")})
+    with pytest.raises(InputError, match="line 1: 'inf' in column 1 is larger"):
+        read({LOAD: rows("inf")})
+
+
 def test_a_clusters_keys_and_the_switches_over_them(read, tmp_path):
-    keys = more(NORTH, "spinning = 10\nmin-stable-power = 30\nmin-up-time = 500\nspread-cost = 4\ncolour = 1")
+    keys = more(NORTH, "spinning = 10\nmin-stable-power = 30\nmin-up-time = 500\nspread-cost = 4")
     study = read(keys, {GAS: rows(60)})
     gas = study.clusters[0]
     assert (gas.unit_max_mw, gas.unit_min_mw, gas.min_up_hours) == (45, 30, 168)
     assert gas.available_mw.of(0)[0] == 60  # 54 MW is two units, which cannot run below 60
     assert gas.bid_offset_per_mwh == pytest.approx((draws(8005489, 1) - 0.5) * 4)
-    assert any("'colour' is unknown" in note for note in study.notes)
     with open_study(tmp_path / "tiny.zip") as files:
         study = study_in(files, "fast")
     assert (study.clusters[0].unit_min_mw, study.clusters[0].min_up_hours, study.second_pass) == (0, 1, False)
@@ -123,7 +156,7 @@ def test_generated_series(read):
     assert (first == second).all()
     assert (first != third).any()
     assert study.areas[1].demand_mw.of(0)[0] == 80 == read(data).areas[1].demand_mw.of(0)[0] - 5
-    assert "generated series of load" in study.notes[0]
+    assert any("generated series of load" in note for note in study.notes)
 
 
 def test_constraints_storage_renewables_and_hydro(read):
@@ -183,13 +216,13 @@ def test_a_hot_start_is_refused_only_where_there_is_a_level_to_hand_on(read):
 
 
 def test_all_that_is_not_modelled_is_refused_at_once(read):
-    general = "custom-scenario = true\n[adequacy patch]\ninclude-adq-patch = true\n[other preferences]\n"
+    general = BUILDER_ON + "[adequacy patch]\ninclude-adq-patch = true\n[other preferences]\n"
     with pytest.raises(InputError) as caught:
         read(
             more(GENERAL, general + "unit-commitment-mode = quick"),
             {STORAGE: BATTERY + "penalize-variation-injection = true", "input/system.yml": "system: {}"},
-            {"input/st-storage/constraints/north/b/additional-constraints.ini": "[c]\nvariable = netting"},
-            {"settings/scenariobuilder.dat": "[Default Ruleset]\nsts,north,0,b = 1"},
+            {"input/st-storage/constraints/north/additional-constraints.ini": "[c]\nvariable = netting"},
+            {BUILDER: "[Default Ruleset]\nhgp,north,0 = 1"},
             {BINDINGS: "[0]\nid = c\nsouth%north = 1"},
         )
     for name in (
@@ -198,7 +231,7 @@ def test_all_that_is_not_modelled_is_refused_at_once(read):
         "variations",
         "GEMS",
         "additional con",
-        "'sts'",
+        "'hgp'",
         "no such link",
     ):
         assert name in str(caught.value)
@@ -207,8 +240,28 @@ def test_all_that_is_not_modelled_is_refused_at_once(read):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        (more("study.antares", "version = 9.3"), "versions 7.0 to 9.2"),
-        (more("study.antares", "version = 650"), "versions 7.0 to 9.2"),
+        (more("study.antares", "version = 10.1"), "versions 7.0 to 9.3"),
+        (more("study.antares", "version = 650"), "versions 7.0 to 9.3"),
+        (more(NORTH, "ramping-enabled = true"), "line 7: ramping-enabled = true: hydrouc does not know"),
+        (more(NORTH, "must-run = 1.0"), "Antares reads this as false"),
+        (more(LINKS, "hurdle-cost = true"), "Did you mean 'hurdles-cost'"),
+        (more(GENERAL, "correlateddraws = load"), "correlateddraws"),
+        (more(GENERAL, "[optimization]\ninclude-reserves = true"), "include-reserves"),
+        (more(GENERAL, "[compatibility]\nhydro-rule-curves = scenarized"), "hydro-rule-curves"),
+        (more(GENERAL, "[optimisation]\nsimplex-range = day"), "Did you mean 'optimization'"),
+        ({HYDRO: "[evaporation]\nnorth = 1"}, r"\[evaporation\]: hydrouc does not know"),
+        ({HYDRO: "[reservoir]\nnorth! = true"}, "its id is needed"),
+        ({"input/areas/north/optimization.ini": "[nodal optimization]\nloss = 1"}, "loss = 1"),
+        ({STORAGE: BATTERY + "leakage = 0.1"}, "leakage"),
+        (
+            {STORAGE: BATTERY}
+            | more(
+                GENERAL,
+                "[other preferences]\nshedding-policy = accurate shave peaks\n"
+                "accurate-shave-peaks-include-short-term-storage = true",
+            ),
+            "peak shaving by short-term storage",
+        ),
         (more(GENERAL, "simulation.end = 6"), "less than a week"),
         (more(GENERAL, "user-playlist = true\n[playlist]\nplaylist_reset = false"), "no year"),
         ({GAS: "1\n-1\n" + rows(1, count=8758)}, "line 2: a value is out of range"),

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.antares import figures, references, study_named
-from hydrouc.errors import InputError
+from tests.study.builders import run
 
 pytestmark = pytest.mark.external
 STUDIES = (
@@ -35,7 +35,10 @@ def test_whole_units_cost_between_the_two_passes(folder):
     assert known["first_pass_cost"] < ours["first_pass_cost"] < known["last_pass_cost"]
 
 
-def test_storage_agrees_with_a_second_model_and_its_additional_constraints_are_refused(folder):
+def test_storage_agrees_with_a_second_model(folder):
     assert figures(study_named(folder, "sts-five-cases"))["first_pass_cost"] == pytest.approx(28629577.594)
-    with pytest.raises(InputError, match="additional constraints"):
-        study_named(folder, "sts-additional-constraints")
+
+
+def test_additional_constraints_give_the_published_level(folder):
+    study = study_named(folder, "sts-additional-constraints")
+    assert [run(study, year).level_mwh[-1, 0] for year in study.years] == pytest.approx([49991, 49991])

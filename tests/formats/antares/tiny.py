@@ -2,11 +2,17 @@
 
 import zipfile
 
+import numpy as np
+
 GENERAL = "settings/generaldata.ini"
 NORTH, SOUTH = (f"input/thermal/clusters/{area}/list.ini" for area in ("north", "south"))
 LOAD, LINKS = "input/load/series/load_south.txt", "input/links/north/properties.ini"
 GAS = "input/thermal/series/north/gas/series.txt"
 BINDINGS, HYDRO = "input/bindingconstraints/bindingconstraints.ini", "input/hydro/hydro.ini"
+STORAGE = "input/st-storage/clusters/north/list.ini"
+BATTERY = "[b]\ninjectionnominalcapacity = 5\nwithdrawalnominalcapacity = 6\nreservoircapacity = 40\n"
+BUILDER = "settings/scenariobuilder.dat"
+BUILDER_ON = "custom-scenario = true\nactive-rules-scenario = default ruleset\n"
 COST = 168 * (30 * 10 + 50 * 50)
 
 
@@ -38,6 +44,14 @@ FILES = {
     "input/links/north/capacities/south_direct.txt": rows(30),
     "input/links/north/capacities/south_indirect.txt": rows(20),
 }
+
+
+def firsts(series, years):
+    return [series.of(year)[0] for year in range(years)]
+
+
+def draws(seed, *shape):
+    return np.random.RandomState(seed).randint(0, 2**32, shape, np.uint32) / (2**32 - 1)
 
 
 def more(name, text):

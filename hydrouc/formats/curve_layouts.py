@@ -98,10 +98,12 @@ def column_points(sheet: Sheet, position: int, wanted: Sequence[str], keys: Curv
     units = [each for each in units if each.key not in keys.columns or is_unit(each.unit)]
     for row in [*sheet.rows[:position][-1:], *body[:1]]:
         cells = {key: _cell(row, at) for key, at in places.items()}
-        if any(map(is_unit, cells.values())) and not any(map(is_number, cells.values())):
+        is_dashes = set(cells.values()) <= {"-", "[-]", "(-)"}
+        if (is_dashes or any(map(is_unit, cells.values()))) and not any(map(is_number, cells.values())):
             units += [StatedUnit(row[0], cell, key, cell) for key, cell in cells.items()]
-            body = body[1:] if row[0] > header[0] else body
+            body = body[1:] if body and row is body[0] else body
     factors = conversion_factors(sheet.source, places, units, keys.units)
+    titles = [*sheet.rows[:position], *(row for row in body if row[0] in sheet.comments)]
     body = [row for row in body if row[0] not in sheet.comments]
     if sheet.separator is not None:
         named = max(at for at, text in enumerate(header[1]) if text.strip()) + 1
@@ -117,6 +119,9 @@ def column_points(sheet: Sheet, position: int, wanted: Sequence[str], keys: Curv
     table = sheet.table([line for line, _ in body], columns, keys, RIVER_FILE)
     says_percent = any(is_percent(each.unit) for each in units)
     warnings = sheet.warnings(places)
+    labels = [(line, text) for line, cells in titles for text in cells]
+    if hint := _unit_hint(sheet, labels, [key for key in places if key not in factors]):
+        warnings.append(hint)
     if "efficiency" in places and "head_m" in wanted and "head_m" not in places:
         warnings += [
             f"{sheet.source}: the column {shown(text)} plays no part. If it is the net head, name it with "
@@ -174,6 +179,18 @@ def _units_in(line: int, label: str, axes: Sequence[str]) -> Iterator[StatedUnit
             yield from (StatedUnit(line, label, key, unit) for key in axes if factor(unit, key))
 
 
+def _unit_hint(sheet: Sheet, labels: Sequence[tuple[int, str]], unstated: Sequence[str]) -> str | None:
+    """Name a unit in a title that may be that of one of these keys, or of something else, like a runner."""
+    for line, text in labels:
+        for each in _units_in(line, text, unstated):
+            if factor(each.unit.split()[-1], each.key) != 1:
+                return (
+                    f"{sheet.source}, line {line}: the table says {shown(text.strip())}, which may be the "
+                    f"unit of {each.key}. Write the unit after the name, or set {unit_setting(each.key)}."
+                )
+    return None
+
+
 def _grid_factors(
     sheet: Sheet,
     corner: tuple[int, str],
@@ -186,14 +203,8 @@ def _grid_factors(
     for line, text in labels:
         stated += _units_in(line, text, [key for key in axes if names(text, key)])
     factors = conversion_factors(sheet.source, axes, stated, keys.units)
-    # A unit in a title may be that of the axis, or of something else, like the runner.
-    for line, text in labels:
-        for each in _units_in(line, text, [key for key in axes if key not in factors]):
-            if factor(each.unit.split()[-1], each.key) != 1:
-                raise InputError(
-                    f"{sheet.source}, line {line}: the table says {shown(text)}, which may be the unit of "
-                    f"{each.key}. Write the unit in the corner cell, or set {unit_setting(each.key)}."
-                )
+    if hint := _unit_hint(sheet, labels, [key for key in axes if key not in factors]):
+        raise InputError(hint)
     return factors
 
 

@@ -54,6 +54,7 @@ def read_curve(folder, key, table, settings=""):
         ("forebay", "Volume (hm3)  Pool level (m)\n----  ----\n 10  100\n 30  106\n 50  110\n", ""),
         ("forebay", "Volume hm3 Level m\n10,0 100,0\n30,0 106,0\n50,0 110,0\n", ""),
         ("forebay", "# A lake\n# volume level\n# hm3 m\n# ---x\n10 100\n# surveyed\n30 106\n50 110\n", ""),
+        ("forebay", FOREBAY.replace("\n", "\n-,-\n", 1), ""),
         ("forebay", "#volume,level\n10,100\n30,106\n50,110\n", ""),
         ("forebay", "# volume,level\nNo,volume,level\n#1,10,100\n#2,30,106\n#3,50,110\n", ""),
         (

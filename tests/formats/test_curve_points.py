@@ -103,6 +103,13 @@ def test_one_test_series_depends_on_the_flow_alone(tmp_path, middle_head):
     assert "the flow alone" in warnings(path)[0]
 
 
+@pytest.mark.parametrize("header", ["# flow efficiency", "# Column 1: flow\n# Column 2: efficiency"])
+def test_a_unit_that_only_a_title_states_is_named(tmp_path, header):
+    table = f"# All flows are in cfs\n{header}\n10 0.7\n30 0.9\n"
+    assert "units.flow_m3s =" in warnings(write(tmp_path, table))[0]
+    assert warnings(write(tmp_path, table, ', units.flow_m3s = "cfs"')) == []
+
+
 def test_a_column_that_may_be_the_head_is_named(tmp_path):
     assert "columns.head_m" in warnings(write(tmp_path, POINTS.replace("head_m", "Gross head")))[0]
 

@@ -32,13 +32,13 @@ def split_comments(text: str) -> Commented:
     top, rest = lines[:first], ["" if _COMMENT.match(line) else line for line in lines[first:]]
     if not _FIGURES.fullmatch(rest[0]):
         return Commented("\n".join(top + rest))
+    bare = "\n".join([line.lstrip().lstrip("#") for line in top] + rest)
     named = {int(found[1]): found[2].strip() for line in top if (found := _COLUMN.match(line))}
+    header = None
     if len(named) > 1 and min(named) <= 1 and max(named) - min(named) == len(named) - 1:
         line = next(at for at, text in enumerate(top, 1) if _COLUMN.match(text))
         header = line, [named[number] for number in sorted(named)]
-        return Commented("\n".join([""] * first + rest), header=header)
-    bare = [line.lstrip().lstrip("#") for line in top]
-    return Commented("\n".join(bare + rest), frozenset(range(1, first + 1)))
+    return Commented(bare, frozenset(range(1, first + 1)), header)
 
 
 def blank_separated_width(text: str) -> int:

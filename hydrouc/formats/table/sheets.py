@@ -102,6 +102,6 @@ class Sheets:
                 if separator == BLANKS
                 else text_rows(path, text, separator),
             )
-            if header and rows and len(rows[0][1]) >= len(header[1]):
+            if header and rows and len(rows[-1][1]) >= len(header[1]):
                 rows.insert(0, header)
             yield Sheet(path, None, separator, rows, commented.comments)

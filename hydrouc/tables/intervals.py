@@ -98,7 +98,11 @@ def _efficiency_ranges(
         return spread + Interval(centre, centre), by_flow, by_net
     # Bilinear between the chart's rows, so the extremes lie on the box's corners or on those rows.
     rows = np.array(chart.head_m or ())
-    heads = [net.low, *(np.clip(row, net.low, net.high) for row in rows), net.high]
+    # A chart from test points has hundreds of rows, of which a box spans few.
+    first = np.searchsorted(rows, net.low)
+    spanned = int(np.max(np.searchsorted(rows, net.high) - first, initial=0))
+    crossed = (rows.take(first + step, mode="clip") for step in range(spanned))
+    heads = [net.low, *(np.clip(row, net.low, net.high) for row in crossed), net.high]
     left, right = ([efficiency(chart, side, head) for head in heads] for side in (flow.low, flow.high))
     by_flow = _hull(*((b - a) / np.maximum(flow.width, 1e-300) for a, b in zip(left, right, strict=True)))
     low, high = np.full(by_flow.low.shape, np.inf), np.full(by_flow.low.shape, -np.inf)

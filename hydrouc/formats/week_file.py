@@ -17,7 +17,14 @@ from hydrouc.formats.toml_file import build, checked, read_toml
 from hydrouc.formats.week_limits import limit_faults, merged
 from hydrouc.formats.week_orders import order_faults
 from hydrouc.formats.week_records import InitialFile, LimitKeys, WeekFile
-from hydrouc.formats.week_states import plant_states, table_faults, time_faults, unknown_unit
+from hydrouc.formats.week_states import (
+    plant_states,
+    span_faults,
+    table_faults,
+    time_faults,
+    unknown_unit,
+    with_initial_state,
+)
 from hydrouc.river.fields import suggest
 from hydrouc.river.model import River
 from hydrouc.river.week import PlantState, Week
@@ -87,6 +94,7 @@ def _read_initial(week_path: Path, file: WeekFile, draft: Draft | None, series: 
     faults = [
         *(time_faults(initial, series.times[0], file.series) if series else ()),
         *(_state_faults(initial.plant, draft, file.river) if draft else ()),
+        *(span_faults(initial, draft.river) if draft and draft.is_whole else ()),
         *number_faults(document),
     ]
     if faults:
@@ -149,7 +157,8 @@ def examine_week(path: Path, problems: Problems) -> tuple[Week | None, Draft | N
     if len(problems.lines) > known:
         return None, draft
     assert series is not None
-    return problems.attempt(_week, path, document, file, draft.river, series, states), draft
+    week = problems.attempt(_week, path, document, file, draft.river, series, states)
+    return (with_initial_state(week, file, initial) if week and initial else week), draft
 
 
 def _read_document(path: Path) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from hydrouc.formats.explain import Fault
+from hydrouc.river.audit.outage_overrides import outage_overrides
 from hydrouc.river.checks import has_flow_up_to, has_power_up_to
 from hydrouc.river.model import Unit
 from hydrouc.river.week import Order, Week
@@ -22,7 +23,7 @@ def _duty(order: Order) -> str | None:
     return "must_run" if order.must_run else None
 
 
-def _against_unit(order: Order, unit: Unit) -> Iterator[str]:
+def against_unit(order: Order, unit: Unit) -> Iterator[str]:
     if not unit.generates:
         key = _duty(order) or ("max_mw" if order.max_mw is not None else "max_flow_m3s")
         yield f"{key} concerns generating, but without flow_m3s the unit is only a pump. {_USE_OUTAGE}"
@@ -54,7 +55,7 @@ def _against_past(week: Week, plant: int, number: int, period: int) -> Iterator[
         # An outage may end the run early.
         run = max(unit.min_up_hours - held, 0.0) if week.in_service(plant)[number, :period].all() else 0.0
         owed, why = run + unit.min_down_hours, f"pumping, min_up_hours = {unit.min_up_hours:g} and {why}"
-    if week.edges_hours[period] < owed - 1e-6:
+    if week.edges_hours[period] < owed - 1e-6 and not outage_overrides(week)[plant].rests[number, period]:
         served = f" and hours_in_state = {held:g}" if held < np.inf else ""
         yield f"comes before the unit may start, {owed:g} h into the week, given {why}{served}. {_CORRECT}"
     if (most := unit.max_starts_per_day) is not None:
@@ -86,7 +87,7 @@ def _causes(week: Week) -> Iterator[tuple[int, int, str]]:
         plant, first = week.river.index(order.plant), int(touched[index].argmax())
         units = week.river.plants[plant].units
         number = [unit.name for unit in units].index(order.unit)
-        yield from ((index, first, cause) for cause in _against_unit(order, units[number]))
+        yield from ((index, first, cause) for cause in against_unit(order, units[number]))
         if (duty := _duty(order)) is None:
             continue
         yield from ((index, first, f"{duty} {cause}") for cause in _against_past(week, plant, number, first))

@@ -122,3 +122,5 @@ class InitialFile(Record):
     plant: dict[str, StartKeys] = Field(
         default_factory=dict, description="One `[plant.<name>]` for each plant that it describes."
     )
+    outage: tuple[Outage, ...] = Field(default=(), description="Outages that last past that moment.")
+    order: tuple[Order, ...] = Field(default=(), description="Orders that last past that moment.")

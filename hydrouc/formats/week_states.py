@@ -1,18 +1,25 @@
-"""Each plant's two ends, gathered from the week file and the initial-state file, and checked."""
+"""Gather and check each plant's two ends, and all else that an initial-state file hands to a week."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import datetime
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from hydrouc.formats.explain import Fault, explain
+from hydrouc.formats.week_orders import against_unit
 from hydrouc.formats.week_records import InitialFile, StartKeys, StateKeys, WeekFile
+from hydrouc.river.audit.volume_range import gauge_margin_hm3
 from hydrouc.river.fields import repeated, suggest
+from hydrouc.river.gauge import gauged_volume_hm3, is_credible, range_words
+from hydrouc.river.handover import order_parts
 from hydrouc.river.levels import volume_at_hm3
 from hydrouc.river.model import Plant, River
-from hydrouc.river.week_keys import Past, PlantState
+from hydrouc.river.week import Week
+from hydrouc.river.week_keys import Order, Past, PlantState, Span
 
+_S = TypeVar("_S", bound=Span)
 _INITIAL_KEYS = ("initial_volume_hm3", "initial_level_m")
 _FINAL_KEYS = ("final_volume_hm3", "final_level_m")
 
@@ -31,8 +38,25 @@ def range_fault(plant: Plant, key: str, value: float, river_file: str) -> str | 
     least, greatest = plant.volume_hm3
     if least <= volume <= greatest:
         return None
-    found = f"{value} m, or {volume:g} hm3," if key.endswith("_m") else value
-    return f"{found} is outside volume_hm3 = [{least}, {greatest}] in {river_file}. Correct one of them."
+    return (
+        f"{value} is outside {range_words(plant, key.endswith('_m'))} in {river_file}. Correct one of them."
+    )
+
+
+def _initial_fault(plant: Plant, key: str, value: float, drawn_down: bool, river_file: str) -> str | None:
+    """What is wrong with a starting volume or level, which may lie a little outside the range."""
+    is_level = key.endswith("_m")
+    try:
+        volume = gauged_volume_hm3(plant, value) if is_level else value
+    except ValueError as error:
+        return str(error)
+    is_low = volume < plant.volume_hm3[0]
+    if is_credible(plant, volume) or (drawn_down and is_low and volume >= -gauge_margin_hm3(plant)):
+        return None
+    remedy = "Correct one of them"
+    if is_low and volume >= 0:
+        remedy += "; or, if losses have taken it so low, set drawn_down = true"
+    return f"{value} is far outside {range_words(plant, is_level)} in {river_file}. {remedy}."
 
 
 def _past_faults(plant: Plant, past: Past) -> Iterator[Fault]:
@@ -52,7 +76,11 @@ def _past_faults(plant: Plant, past: Past) -> Iterator[Fault]:
 
 
 def _end_faults(plant: Plant, keys: StartKeys, river_file: str) -> Iterator[Fault]:
-    for key in (*_INITIAL_KEYS, *_FINAL_KEYS):
+    for key in _INITIAL_KEYS:
+        value = getattr(keys, key)
+        if value is not None and (cause := _initial_fault(plant, key, value, keys.drawn_down, river_file)):
+            yield (key,), cause
+    for key in _FINAL_KEYS:
         given = getattr(keys, key, None)
         for value in () if given is None else given if isinstance(given, tuple) else (given,):
             if cause := range_fault(plant, key, value, river_file):
@@ -70,6 +98,26 @@ def table_faults(tables: dict[str, Any], river: River, river_file: str) -> Itera
             yield ("plant", name, *location), cause
 
 
+def span_faults(initial: InitialFile, river: River) -> Iterator[Fault]:
+    """What is wrong with the outages and orders of an initial state."""
+    plants = {plant.name: plant for plant in river.plants}
+    for key, spans in (("outage", initial.outage), ("order", initial.order)):
+        for index, span in enumerate(spans):
+            if span.plant not in plants:
+                cause = f"the river has no plant {span.plant!r}. {suggest(span.plant, plants, 'plants')}"
+                yield (key, index, "plant"), cause
+            elif unknown := unknown_unit(plants[span.plant], span.unit):
+                yield (key, index, "unit"), unknown
+            elif isinstance(span, Order):
+                unit = next(unit for unit in plants[span.plant].units if unit.name == span.unit)
+                yield from (((key, index), cause) for cause in against_unit(span, unit))
+            if (span.start.tzinfo is None) != (initial.time.tzinfo is None):
+                yield (
+                    (key, index),
+                    "only one of its start and the key time has a UTC offset. Write both alike.",
+                )
+
+
 def time_faults(initial: InitialFile, first: datetime, series_file: str) -> Iterator[Fault]:
     if initial.time != first:
         cause = f"{initial.time.isoformat()} is not the first time in {series_file}, {first.isoformat()}."
@@ -80,15 +128,97 @@ def _merged(file: WeekFile, initial: InitialFile | None, name: str, faults: list
     keys = file.plant.get(name, StateKeys())
     if initial is None or (start := initial.plant.get(name)) is None:
         return keys
-    for key in sorted(start.model_fields_set):
-        for twin in _INITIAL_KEYS if key in _INITIAL_KEYS else (key,):
-            if twin in keys.model_fields_set:
-                faults.append(((twin,), f"{file.initial} gives {key} too. Remove one of them."))
-    return keys.model_copy(update={key: getattr(start, key) for key in start.model_fields_set})
+    taken = start.model_fields_set
+    if _has_volume(keys):  # a reading replaces the volume that the last plan expected
+        taken = taken - {*_INITIAL_KEYS, "drawn_down"}
+    for key in sorted(taken & keys.model_fields_set):
+        faults.append(((key,), f"{file.initial} gives {key} too. Remove one of them."))
+    return keys.model_copy(update={key: getattr(start, key) for key in taken})
+
+
+def _has_volume(keys: StartKeys) -> bool:
+    return keys.initial_volume_hm3 is not None or keys.initial_level_m is not None
+
+
+def _initial_hm3(plant: Plant, keys: StartKeys) -> float:
+    if keys.initial_level_m is not None:
+        return gauged_volume_hm3(plant, keys.initial_level_m)
+    assert keys.initial_volume_hm3 is not None
+    return keys.initial_volume_hm3
+
+
+def _reading_notes(file: WeekFile, initial: InitialFile, river: River) -> Iterator[str]:
+    for plant in river.plants:
+        own, stated = file.plant.get(plant.name, StartKeys()), initial.plant.get(plant.name, StartKeys())
+        if not (_has_volume(own) and _has_volume(stated)):
+            continue
+        key = "initial_volume_hm3" if own.initial_level_m is None else "initial_level_m"
+        expected_hm3 = _initial_hm3(plant, stated)
+        difference_hm3 = _initial_hm3(plant, own) - expected_hm3
+        yield (
+            f"{plant.name}: the week file's {key} = {getattr(own, key):.10g} replaces the "
+            f"{expected_hm3:g} hm3 of {file.initial}, a difference of {difference_hm3:+.4g} hm3."
+        )
+        if abs(difference_hm3) > gauge_margin_hm3(plant) + 1e-9:
+            yield f"Caution: that is much of the storage of {plant.name}. Check the reading."
+
+
+def _replaces(own: Span, carried: Span, start: datetime) -> bool:
+    """Whether the week file restates a span of the initial state, perhaps with another end or figure."""
+    same_keys = (
+        own.model_dump(exclude_defaults=True).keys() == carried.model_dump(exclude_defaults=True).keys()
+    )
+    begins = max(carried.start, start)
+    return own.same_unit(carried) and same_keys and own.start <= begins and carried.start < own.end
+
+
+def with_initial_state(week: Week, file: WeekFile, initial: InitialFile) -> Week:
+    """Add the initial state's outages and orders to the week, and notes on all that it takes or overrides."""
+    notes, start = list(_reading_notes(file, initial, week.river)), week.times[0]
+
+    def carried(spans: tuple[_S, ...], own: tuple[_S, ...], kind: str) -> Iterator[_S]:
+        for span in spans:
+            if span in own or span.end <= start:
+                continue
+            if any(_replaces(other, span, start) for other in own):
+                notes.append(f"{span.label}: the week file's {kind} replaces that of {file.initial}.")
+                continue
+            notes.append(
+                f"{span.label}: its {kind} from {span.start.isoformat()} to {span.end.isoformat()} "
+                f"carries over from {file.initial}."
+            )
+            yield span
+
+    def spared(order: Order, spans: Iterable[Span], winner: str) -> list[Order]:
+        if (parts := order_parts(week, order, spans)) != [order]:
+            notes.append(f"{order.label}: its order from {order.start.isoformat()} yields to {winner}.")
+        return parts
+
+    outages = tuple(carried(initial.outage, week.outages, "outage"))
+    orders = []
+    for order in week.orders:
+        orders += spared(order, outages if order.obliges else (), "that outage")
+    for order in carried(initial.order, week.orders, "order"):
+        rivals: list[Span] = [other for other in week.orders if _contradict(order, other)]
+        rivals += (*week.outages, *outages) if order.obliges else ()
+        orders += spared(order, rivals, "an outage or to the week file's order")
+    return replace(week, outages=(*week.outages, *outages), orders=tuple(orders), state_notes=tuple(notes))
+
+
+def _contradict(one: Order, other: Order) -> bool:
+    """Whether either fixes an output that the other rules out."""
+    return any(
+        first.fixed_mw is not None
+        and (
+            second.fixed_mw not in (None, first.fixed_mw)
+            or (second.max_mw is not None and second.max_mw < first.fixed_mw)
+        )
+        for first, second in ((one, other), (other, one))
+    )
 
 
 def _joint_faults(keys: StateKeys, objective: str) -> Iterator[Fault]:
-    if keys.initial_volume_hm3 is None and keys.initial_level_m is None:
+    if not _has_volume(keys):
         yield ("initial_volume_hm3",), "missing. Add it, or initial_level_m."
     if objective != "demand" and (keys.final_volume_hm3, keys.final_level_m, keys.end_value) == (None,) * 3:
         cause = "missing. Add it, final_level_m or end_value, or the week would end with the reservoir empty."
@@ -109,9 +239,10 @@ def _in_volumes(plant: Plant, keys: StateKeys, faults: list[Fault]) -> PlantStat
         return tuple(map(volumes, levels)) if isinstance(levels, tuple) else volume_at_hm3(plant, levels)
 
     state = keys.model_dump(exclude_none=True, exclude_unset=True)
-    for volume_key, level_key in (_INITIAL_KEYS, _FINAL_KEYS):
-        if level_key in state:
-            state[volume_key] = volumes(state.pop(level_key))
+    state.pop("initial_level_m", None)
+    state["initial_volume_hm3"] = _initial_hm3(plant, keys)
+    if "final_level_m" in state:
+        state["final_volume_hm3"] = volumes(state.pop("final_level_m"))
     try:
         if "level_m" in (table := state.get("end_value", {})):
             table["volume_hm3"] = volumes(table.pop("level_m"))
@@ -125,10 +256,10 @@ def _in_volumes(plant: Plant, keys: StateKeys, faults: list[Fault]) -> PlantStat
     if built.end_value is not None:
         points, (least, greatest) = built.end_value.volume_hm3, plant.volume_hm3
         if points[0] > least or points[-1] < greatest:
-            cause = (
-                f"it goes from {points[0]:g} to {points[-1]:g} hm3, and volume_hm3 is [{least}, {greatest}]."
-            )
-            faults.append((("end_value",), f"{cause} Extend it over the reservoir's whole range."))
+            levels = keys.end_value.level_m if keys.end_value else None
+            span = f"{levels[0]:g} to {levels[-1]:g} m" if levels else f"{points[0]:g} to {points[-1]:g} hm3"
+            cause = f"it goes from {span}, short of {range_words(plant, bool(levels))}."
+            faults.append((("end_value",), f"{cause} Extend it over the whole range."))
     return built
 
 

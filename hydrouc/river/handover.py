@@ -1,20 +1,42 @@
 """Cutting a week in two: the state that one part leaves is the state from which the next begins."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 
+from hydrouc.river.audit.violation import TOLERANCES
 from hydrouc.river.figures import directions_with_start
+from hydrouc.river.gauge import is_credible
+from hydrouc.river.model import Plant
 from hydrouc.river.schedule import Plan, Schedule
 from hydrouc.river.week import Week
-from hydrouc.river.week_keys import PlantState, Releases
+from hydrouc.river.week_keys import Order, PlantState, Releases, Span
 
 
 def instants(week: Week) -> list[datetime]:
     """[period + 1]: each period's start, then the week's end."""
     return [*week.times, week.times[-1] + timedelta(hours=float(week.hours[-1]))]
+
+
+def order_parts(week: Week, order: Order, spans: Iterable[Span]) -> list[Order]:
+    """What is left of an order once the spans of the same unit have taken every period that they touch."""
+    edges, parts = instants(week), [order]
+    for span in spans:
+        if not span.same_unit(order):
+            continue
+        start, end = span.start, span.end
+        if (periods := np.flatnonzero(week.touched(span))).size:
+            start, end = min(start, edges[periods[0]]), max(end, edges[periods[-1] + 1])
+        parts = [
+            part.model_copy(update={"start": first, "end": last})
+            for part in parts
+            for first, last in ((part.start, min(part.end, start)), (max(part.start, end), part.end))
+            if first < last
+        ]
+    return parts
 
 
 def plan_part(plan: Plan, periods: slice) -> Plan:
@@ -48,14 +70,24 @@ def state_keys(schedule: Schedule, plant: int, period: int) -> dict[str, Any]:
     """Every key of a `PlantState` that describes the past, when so many periods (1 or more) have gone by."""
     names = [unit.name for unit in schedule.week.river.plants[plant].units]
     last = schedule.plan.directions(plant)[:, period - 1]
-    return {
-        "initial_volume_hm3": float(schedule.volume_hm3[plant, period]),
-        "running": tuple(name for name, direction in zip(names, last, strict=True) if direction > 0),
-        "pumping": tuple(name for name, direction in zip(names, last, strict=True) if direction < 0),
-        "hours_in_state": _hours_in_state(schedule, plant, period),
-        "starts_today": _starts_today(schedule, plant, period),
-        "previous_turbined_m3s": float(schedule.plan.flow_m3s[plant][:, period - 1].clip(0).sum()),
-    } | _releases(schedule, plant, period)
+    volume = volume_keys(schedule.week.river.plants[plant], float(schedule.volume_hm3[plant, period]))
+    return (
+        volume
+        | {
+            "running": tuple(name for name, direction in zip(names, last, strict=True) if direction > 0),
+            "pumping": tuple(name for name, direction in zip(names, last, strict=True) if direction < 0),
+            "hours_in_state": _hours_in_state(schedule, plant, period),
+            "starts_today": _starts_today(schedule, plant, period),
+            "previous_turbined_m3s": float(schedule.plan.flow_m3s[plant][:, period - 1].clip(0).sum()),
+        }
+        | _releases(schedule, plant, period)
+    )
+
+
+def volume_keys(plant: Plant, volume_hm3: float) -> dict[str, Any]:
+    """The keys of a `PlantState` that starts at this volume."""
+    is_low = volume_hm3 < plant.volume_hm3[0] - TOLERANCES["hm3"]
+    return {"initial_volume_hm3": volume_hm3, "drawn_down": is_low and not is_credible(plant, volume_hm3)}
 
 
 def _hours_in_state(schedule: Schedule, plant: int, period: int) -> dict[str, float]:

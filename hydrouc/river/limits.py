@@ -8,6 +8,8 @@ from typing import Literal
 import numpy as np
 
 from hydrouc.arrays import Floats
+from hydrouc.river.audit.outage_overrides import outage_overrides
+from hydrouc.river.audit.volume_range import volume_ranges
 from hydrouc.river.physics import HM3_PER_M3S_HOUR, level_m
 from hydrouc.river.week import Week
 from hydrouc.river.week_keys import Quantity
@@ -63,6 +65,32 @@ def hard_range(week: Week, plant: int, *kinds: Kind) -> Floats:
     return ends
 
 
+def can_be_refilled(week: Week, plant: int) -> bool:
+    """Whether a schedule can send the reservoir water, from a plant above or by its own pumps."""
+    return bool(week.river.above(plant) or week.river.plants[plant].pumping_capacity_m3s)
+
+
+def reservoir_range_hm3(week: Week, plant: int) -> Floats:
+    """[(low, high), period]: the reservoir's own limits at each period's end, for the optimisers."""
+    allowed = volume_ranges(week)[plant]
+    # Where nothing can refill the reservoir, there is no choice but to close the plant.
+    lowered = np.full(week.periods, week.relax_floors or not can_be_refilled(week, plant))
+    if week.closed_periods is not None:
+        lowered |= week.closed_periods[plant]
+    low = np.where(lowered, allowed.lowest_hm3, week.river.plants[plant].volume_hm3[0])
+    return np.array([low, allowed.highest_hm3])
+
+
+def volume_extent_hm3(week: Week, plant: int) -> tuple[float, float]:
+    """The plant's `volume_hm3`, widened to every volume that the reservoir may have in this week."""
+    volumes = np.r_[
+        reservoir_range_hm3(week, plant).ravel(),
+        week.river.plants[plant].volume_hm3,
+        week.states[plant].initial_volume_hm3,
+    ]
+    return float(volumes.min()), float(volumes.max())
+
+
 def previous_outflow_m3s(week: Week, plant: int) -> float | None:
     state = week.states[plant]
     return state.releases.outflow_m3s[-1] if state.releases else state.previous_outflow_m3s
@@ -90,16 +118,31 @@ def _plant_limits(week: Week, index: int) -> Iterator[Limit]:
     low, high = given("min_outflow_m3s", "max_outflow_m3s")
     low = np.maximum(low, plant.min_outflow_m3s or -np.inf)
     yield _limit(week, "outflow", index, low, high, soft.outflow_per_hm3, per_m3s)
+    if not week.relax_floors:
+        is_closed = reservoir_range_hm3(week, index)[0] < plant.volume_hm3[0]
+        most = np.where(is_closed, volume_ranges(week)[index].required_m3s, np.inf)
+        yield _limit(week, "outflow", index, -np.inf, most, None)
     yield _limit(week, "spill", index, *given("min_spill_m3s", "max_spill_m3s"), soft.spill_per_hm3, per_m3s)
     if plant.spillway is not None or plant.max_spill_m3s is not None:
         yield _limit(week, "spillway", index, -np.inf, 0.0, None)
-    ramps: list[tuple[Kind, tuple[float, float] | None, float | None]] = [
-        ("outflow ramp", plant.outflow_ramp_m3s_per_hour, previous_outflow_m3s(week, index)),
-        ("turbined ramp", plant.turbined_ramp_m3s_per_hour, state.previous_turbined_m3s),
+    overrides = outage_overrides(week)[index]
+    ramps: list[tuple[Kind, tuple[float, float] | None, float | None, Floats]] = [
+        (
+            "outflow ramp",
+            plant.outflow_ramp_m3s_per_hour,
+            previous_outflow_m3s(week, index),
+            overrides.outflow_ramp_m3s,
+        ),
+        (
+            "turbined ramp",
+            plant.turbined_ramp_m3s_per_hour,
+            state.previous_turbined_m3s,
+            overrides.turbined_ramp_m3s,
+        ),
     ]
-    for kind, ramp, before in ramps:
+    for kind, ramp, before, (more_fall, more_rise) in ramps:
         if ramp is not None:
-            low, high = -ramp[0] * week.hours, ramp[1] * week.hours
+            low, high = -ramp[0] * week.hours - more_fall, ramp[1] * week.hours + more_rise
             low[0], high[0] = (-np.inf, np.inf) if before is None else (before + low[0], before + high[0])
             yield _limit(week, kind, index, low, high, soft.flow_ramp_per_m3s)
     if (ramp := plant.level_ramp_m_per_hour) is not None:

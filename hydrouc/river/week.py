@@ -34,6 +34,11 @@ class Week:
     soft: Soft = field(default_factory=Soft)
     # [(low, high), period]: where a system's dispatch wants the river's power. Soft, as a demand is.
     power_band_mw: Floats | None = None
+    state_notes: tuple[str, ...] = ()  # what was taken from the initial-state file, or set aside
+    # How the optimisers model a floor that binds only releases (see schedule/floors.py). The audit reads
+    # neither. [plant, period]: the plant releases only what it must, and may lie below its least volume.
+    closed_periods: Bools | None = None
+    relax_floors: bool = False  # for proofs: it may lie that low whatever it releases
     unused_columns: tuple[str, ...] = ()  # of the series file, to tell the operator
 
     @property

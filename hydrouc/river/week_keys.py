@@ -69,6 +69,9 @@ class Past(Record):
     releases: Releases | None = Field(
         default=None, description="The outflows of the last hours before the week."
     )
+    drawn_down: Annotated[bool, Strict()] = Field(
+        default=False, description="Losses have taken the reservoir far below its least volume."
+    )
 
 
 class PlantState(Past):
@@ -101,6 +104,13 @@ class Span(Record):
         check_ends(self.start, self.end)
         return self
 
+    @property
+    def label(self) -> str:
+        return f"{self.plant}, unit {self.unit}"
+
+    def same_unit(self, other: "Span") -> bool:
+        return (self.plant, self.unit) == (other.plant, other.unit)
+
 
 class Outage(Span):
     pass
@@ -111,6 +121,11 @@ class Order(Span):
     fixed_mw: Amount | None = Field(default=None, description="The unit generates exactly this.")
     max_mw: Amount | None = Field(default=None, description="Derates the unit's power.")
     max_flow_m3s: Amount | None = Field(default=None, description="Derates the unit's flow.")
+
+    @property
+    def obliges(self) -> bool:
+        """Whether the unit has to generate."""
+        return self.must_run or self.fixed_mw is not None
 
     @model_validator(mode="after")
     def _check_purpose(self) -> Self:

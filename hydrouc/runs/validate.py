@@ -14,6 +14,7 @@ from hydrouc.formats.toml_file import read_toml
 from hydrouc.formats.week_file import examine_week
 from hydrouc.report.dispatch_headline import contents
 from hydrouc.river.doubts import river_doubts
+from hydrouc.river.gauge import start_notes
 from hydrouc.river.week_doubts import week_doubts
 from hydrouc.runs.dynamics_doubts import dynamics_doubts
 from hydrouc.runs.record_doubts import record_doubts
@@ -89,6 +90,7 @@ def _examine(path: Path, problems: Problems, verdict: Verdict) -> Draft | None:
             f"{path}: {counted(week.periods, 'period')} over {week.edges_hours[-1]:,.6g} h from "
             f"{week.times[0].isoformat()}, for {week.objective}."
         )
+        verdict.notes += [f"{path}: {note}" for note in start_notes(week)]
         if week.unused_columns:
             verdict.notes.append(
                 f"{path}: the series has columns that play no part: {', '.join(week.unused_columns[:20])}."

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hydrouc.arrays import Floats, Ints
-from hydrouc.river.limits import hard_range, limits
+from hydrouc.river.limits import hard_range, limits, reservoir_range_hm3
 from hydrouc.river.water import end_share, given_supply_m3s, hm3_per_m3s, lengths, routes
 from hydrouc.river.week import Week
 from hydrouc.solvers.linear import LinearProgram
@@ -66,15 +66,19 @@ def as_storage(week: Week, volume_hm3: Floats) -> Floats:
 def volume_limits_hm3(week: Week) -> Floats:
     """[(low, high), plant, period + 1]: the hard ones."""
     ends = np.empty((2, len(week.states), week.periods + 1))
-    for index, plant in enumerate(week.river.plants):
-        ends[:, index, 0] = week.states[index].initial_volume_hm3
-        ends[:, index, 1:] = hard_range(week, index, "volume", "final volume").clip(*plant.volume_hm3)
+    for index, state in enumerate(week.states):
+        ends[:, index, 0] = state.initial_volume_hm3
+        ends[:, index, 1:] = hard_range(week, index, "volume", "final volume").clip(
+            *reservoir_range_hm3(week, index)
+        )
     return ends
 
 
 def end_gain_table(week: Week, plant: int) -> tuple[Floats, Floats]:
-    """Final volumes over the reservoir's range, and what each adds to the objective. Concave."""
-    state, whole = week.states[plant], week.river.plants[plant].volume_hm3
+    """Final volumes, and what each adds to the objective. Concave, except below the least volume."""
+    state, (least, greatest) = week.states[plant], week.river.plants[plant].volume_hm3
+    lowest, highest = reservoir_range_hm3(week, plant)[:, -1]
+    whole = min(least, lowest), max(greatest, highest)
     table = state.end_value
     soft = [
         it for it in limits(week) if (it.kind, it.plant) == ("final volume", plant) and it.price is not None

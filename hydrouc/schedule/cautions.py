@@ -4,6 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hydrouc.river.audit.outage_overrides import outage_overrides
+from hydrouc.river.audit.violation import TOLERANCES
+from hydrouc.river.figures import directions_with_start
+from hydrouc.river.gauge import excess_words
 from hydrouc.river.schedule import Schedule
 from hydrouc.river.week import Week
 from hydrouc.words import counted
@@ -12,7 +16,60 @@ _TRICKLE_M3S = 1e-3
 
 
 def cautions(week: Week, schedule: Schedule) -> list[str]:
-    return [*_spill_bursts(week, schedule), *_pumping_to_spill(week, schedule), *_barred_starts(week)]
+    return [
+        *_outside_range(week, schedule),
+        *_overridden_ramps(week),
+        *_overridden_run_times(week, schedule),
+        *_spill_bursts(week, schedule),
+        *_pumping_to_spill(week, schedule),
+        *_barred_starts(week),
+    ]
+
+
+def _outside_range(week: Week, schedule: Schedule) -> Iterator[str]:
+    for plant, volumes in zip(week.river.plants, schedule.volume_hm3[:, 1:], strict=True):
+        least, greatest = plant.volume_hm3
+        for excess_hm3, cause in (
+            (least - volumes, "That floor binds only releases, so the plant releases no more than it must."),
+            (volumes - greatest, "Its outlets cannot bring it back sooner."),
+        ):
+            if (outside := excess_hm3 > TOLERANCES["hm3"]).any():
+                yield (
+                    f"{plant.name} is up to {excess_words(plant, float(volumes[excess_hm3.argmax()]))}, in "
+                    f"{counted(outside.sum(), 'period')} from "
+                    f"{week.times[int(outside.argmax())].isoformat()}. {cause}"
+                )
+
+
+def _overridden_ramps(week: Week) -> Iterator[str]:
+    for plant, overrides in zip(week.river.plants, outage_overrides(week), strict=True):
+        for key, extra_m3s in (
+            ("turbined_ramp_m3s_per_hour", overrides.turbined_ramp_m3s),
+            ("outflow_ramp_m3s_per_hour", overrides.outflow_ramp_m3s),
+        ):
+            for period, side in np.argwhere(extra_m3s.T).tolist():
+                yield (
+                    f"{plant.name}: an outage overrides the {('fall', 'rise')[side]} in {key} at "
+                    f"{week.times[period].isoformat()}."
+                )
+
+
+def _overridden_run_times(week: Week, schedule: Schedule) -> Iterator[str]:
+    for index, plant in enumerate(week.river.plants):
+        directions, out = directions_with_start(schedule, index), ~week.in_service(index)
+        waived = outage_overrides(week)[index].rests
+        for number, unit in enumerate(plant.units):
+            began_hours = -week.states[index].hours_in_state.get(unit.name, np.inf)
+            for period in np.flatnonzero(np.diff(directions[number])).tolist():
+                held_hours = week.edges_hours[period] - began_hours + TOLERANCES["h"]
+                began_hours = week.edges_hours[period]
+                cut_short = out[number, period] and held_hours < unit.min_up_hours
+                if cut_short or waived[number, period]:
+                    yield (
+                        f"{plant.name}, unit {unit.name}: its outage overrides "
+                        f"{'min_up_hours' if cut_short else 'min_down_hours'} at "
+                        f"{week.times[period].isoformat()}."
+                    )
 
 
 def _pumping_to_spill(week: Week, schedule: Schedule) -> Iterator[str]:

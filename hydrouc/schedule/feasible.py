@@ -16,6 +16,7 @@ from hydrouc.schedule.balance import (
     volume_limits_hm3,
 )
 from hydrouc.schedule.diagnosis import diagnosis
+from hydrouc.schedule.floors import closable_periods
 from hydrouc.schedule.modes import Modes
 from hydrouc.solvers.interior import good_point
 from hydrouc.solvers.linear import LinearProgram
@@ -43,6 +44,12 @@ def steady_outflow_m3s(week: Week, modes: list[Modes], clock: Clock) -> tuple[Fl
         if np.all(outflow >= wanted - 1e-6) and np.all(needed < NEVER_M3S):
             return outflow, np.minimum(wanted, outflow)
     reason = diagnosis(week, clock, whole_units=False)
+    if not reason and outflow is None and closable_periods(week).any():
+        reason = (
+            "No feasible schedule was found, and none was proven impossible. Losses take a reservoir below "
+            "its least volume, where its plant must stand still. The default method allows for that; "
+            "otherwise check the inflows, or lower that volume."
+        )
     if reason or outflow is None:
         raise NoScheduleError(
             reason or "The week is infeasible by less than a rounding error in its water balance."

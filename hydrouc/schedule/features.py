@@ -50,6 +50,7 @@ def features(week: Week) -> dict[str, Needs]:
             any(isinstance(state.final_volume_hm3, tuple) for state in states),
             Needs.REFINED,
         ),
+        "a reservoir below its least volume": (week.closed_periods is not None, Needs.REFINED),
         "limits on outflow": (any(key.endswith("outflow_m3s") for _, key in week.series), Needs.REFINED),
         "soft limits": (
             any(limit.price is not None and limit.kind != "demand" for limit in limits(week)),

@@ -10,6 +10,7 @@ from scipy.interpolate import NdBSpline
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
+from hydrouc.river.limits import volume_extent_hm3
 from hydrouc.river.water import hm3_per_m3s
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import add_balance, as_storage, flow_scales_m3s, initial_hm3
@@ -101,7 +102,7 @@ class LoadingProblem:
 def loading_problem(week: Week, tables: list[PlantTables], floor_m3s: Floats) -> LoadingProblem:
     program = LinearProgram()
     balance = add_balance(program, week, np.array([floor_m3s, np.full(floor_m3s.shape, np.inf)]))
-    low, high = np.array([plant.volume_hm3 for plant in week.river.plants]).T[:, :, None]
+    low, high = np.array([volume_extent_hm3(week, plant) for plant in range(len(tables))]).T[:, :, None]
     # A little wider than the true limits, which the storage already has: Ipopt dislikes duplicates.
     margin = 1e-3 * (high - low) + 1e-4
     volume = program.columns(np.broadcast_to(low - margin, floor_m3s.shape), high + margin)

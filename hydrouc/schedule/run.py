@@ -1,11 +1,15 @@
 """Schedule a week: run a method's steps in order, and return the best audited schedule."""
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import InputError, NoScheduleError
-from hydrouc.river.schedule import Plan
+from hydrouc.river.gauge import start_notes
+from hydrouc.river.schedule import Plan, replay
 from hydrouc.river.solution import Method, Solution, Status
 from hydrouc.river.week import Week
 from hydrouc.river.week_doubts import doubt_notes
@@ -15,6 +19,7 @@ from hydrouc.schedule.diagnosis import diagnosis
 from hydrouc.schedule.dispatch import Dispatch, dispatch_of, from_tables
 from hydrouc.schedule.feasible import steady_outflow_m3s
 from hydrouc.schedule.features import Needs, names_with
+from hydrouc.schedule.floors import closable_periods, economic_closures
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.modes import Modes, plant_modes
 from hydrouc.schedule.paths import best_commitment
@@ -32,6 +37,8 @@ from hydrouc.words import counted
 _HURRIED_SECONDS = 0.02
 # How far, as a share, a schedule that leans on the audit's tolerances can pass the exact problem's bound.
 _TOLERANCES_WORTH = 1e-4
+# Below this gap, another choice of closed periods has too little to gain for a second search.
+_SETTLED_GAP = 1e-3
 
 
 def solve(
@@ -51,6 +58,46 @@ def solve(
         raise InputError(f"The paper's method cannot honour {', '.join(beyond)}. Use the default method.")
     if method == "paper":
         require_ipopt()
+    if not closable_periods(week).any():
+        return _solve_once(week, method, store, clock, gap, warm_start)
+    found: list[Solution] = []
+    failures: list[NoScheduleError] = []
+    for variant in _floor_variants(week, method, clock, found):
+        try:
+            found.append(_solve_once(variant, method, store, clock, gap, warm_start))
+        except NoScheduleError as error:
+            failures.append(error)
+        if clock.expired:
+            break
+    if not found:
+        raise failures[0]
+    best = max(found, key=lambda solution: solution.schedule.objective)
+    bounds = [max(each.bound, best.schedule.objective) for each in found if each.bound is not None]
+    status: Status = "interrupted" if clock.interrupted else "time limit" if clock.expired else "complete"
+    schedule = replay(week, best.schedule.plan)
+    return replace(best, week=week, schedule=schedule, bound=min(bounds, default=None), status=status)
+
+
+def _floor_variants(week: Week, method: Method, clock: Clock, found: list[Solution]) -> Iterator[Week]:
+    """The week with each choice of closed periods that is worth a search, given what is `found` so far."""
+    if method == "paper":  # its stages have no ceiling on outflow
+        yield week
+        return
+    closable, economic = closable_periods(week), None
+    with suppress(OutOfTimeError):
+        economic = economic_closures(week, clock)
+    if economic is not None and economic.any():
+        yield replace(week, closed_periods=economic)
+    if not any(each.gap is not None and each.gap < _SETTLED_GAP for each in found):
+        yield week  # every floor held
+    # The economic choice knows nothing of a demand, or of the rules on units.
+    if (not found or week.objective == "demand") and (economic is None or (economic != closable).any()):
+        yield replace(week, closed_periods=closable)
+
+
+def _solve_once(
+    week: Week, method: Method, store: TableStore, clock: Clock, gap: float | None, warm_start: Plan | None
+) -> Solution:
     run = _Run(week, store, clock)
     if warm_start is not None and not run.best.offer(warm_start):
         found = run.best.last_violations
@@ -137,6 +184,7 @@ class _Run:
         notes = list(built)
         if self.week.unused_columns:
             notes.append(f"The series has columns that play no part: {', '.join(self.week.unused_columns)}.")
+        notes += start_notes(self.week)
         notes += doubt_notes(self.week)
         notes += cautions(self.week, schedule)
         if method == "refined" and (unproven := names_with(self.week, Needs.NO_BOUND)):

@@ -45,7 +45,7 @@ def test_keys_reach_the_week(tmp_path):
         ("[plant.Lower]", "[plant.Basse Côte]", '[plant."name"]'),
         ("[plant.Lower]\ninitial_volume_hm3 = 5.0\nfinal_volume_hm3 = 5.25", "", "'Lower' has no state"),
         ("final_volume_hm3 = 5.25", "", "plant 'Lower', key final_volume_hm3: missing"),
-        ("= 30.0", "= 50.001", "plant 'Upper', key initial_volume_hm3|outside volume_hm3 = [10.0, 50.0]"),
+        ("= 30.0", "= 54.1", "plant 'Upper', key initial_volume_hm3|far outside|10 to 50 hm3"),
         ("= 5.25", "= 0.5", "plant 'Lower', key final_volume_hm3|river.toml"),
         ("= 5.25", '= "5.25"', "expected a number"),
         ("= 45.0", "= -45.0", "previous_outflow_m3s|negative"),

@@ -75,7 +75,7 @@ def test_orders_and_prices_reach_the_week(tmp_path):
         (limit("max_spill_m3s = 1; end = 2026-01-05T02:00:00"), "limit number 1|no UTC offset"),
         (
             limit("max_volume_hm3 = 51", 2),
-            "'Upper', 2026-01-05T02:00|max_volume_hm3 (limit number 1)|outside volume_hm3",
+            "'Upper', 2026-01-05T02:00|max_volume_hm3 (limit number 1)|range of 10 to 50 hm3",
         ),
         (limit("min_level_m = 99"), "min_level_m|does not reach 99 m|from 100 to 110 m"),
         (limit("min_level_m = 40", plant="Lower"), "forebay of 'Lower' does not increase"),

@@ -177,7 +177,9 @@ UNIT_RULES = {
         (3, 1, 1.1),
     ),
     "lower min_down_hours from 3 to 2": (
-        lambda hours: case(min_down_hours=hours, outages=[outage("G1", 1, 3)], orders=must_run(0, 3)),
+        lambda hours: with_series(
+            case(min_down_hours=hours, orders=must_run(0, 3)), max_outflow_m3s=[None, 0, 0, None]
+        ),
         (3, 2, 2.1),
     ),
     "raise max_starts_per_day from 1 to 2": (
@@ -203,7 +205,7 @@ def test_the_suggested_value_of_a_unit_s_rule_is_the_nearest_that_works(advice):
 
 
 def test_an_order_is_lifted_only_for_the_hours_that_need_it():
-    resting = {"min_down_hours": 3, "running": ["G1"], "outages": [outage("G1", 0, 1)]}
+    resting = {"min_down_hours": 3, "hours_in_state": {"G1": 0}}
     message = refusal(case(orders=[order("G1", 1, 4, must_run=True)], **resting))
     assert f"Dam, unit G1: lift must_run for 2 h, from {time(1)} to {time(3)}" in message
     solved(case(orders=must_run(3), **resting), "refined")
@@ -262,7 +264,7 @@ def test_two_separate_faults_get_changes_that_work_together():
 
 
 def test_a_reservoir_that_no_limit_can_save_points_to_the_inflows():
-    made = week([plant(volume_hm3=[10, 20])], [[-50, 50]])
+    made = week([plant()], [[-50, 50]], initial_volume_hm3=0, final_volume_hm3=0)
     assert "Dam: it needs 0.18 hm3 more water; check the inflows" in refusal(made)
 
 

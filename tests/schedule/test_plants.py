@@ -7,6 +7,7 @@ import pytest
 
 from hydrouc.errors import InputError
 from hydrouc.report.headline import headline
+from hydrouc.river.handover import week_from
 from tests.builders import (
     MW_PER_M3S,
     PUMP,
@@ -167,3 +168,10 @@ def test_a_plant_s_demand_is_met_by_that_plant_and_its_shortfall_is_reported():
 def test_a_demand_that_is_worth_less_than_its_water_goes_unmet():
     found = solved(with_soft(demand_week(None, [100]), demand_per_mwh=1.5), "refined")
     assert found.schedule.plan.outflow_m3s == near([[0], [100]])
+
+
+def test_a_drawn_down_reservoir_stays_marked_until_it_has_nearly_refilled():
+    state = {"initial_volume_hm3": 8, "drawn_down": True, "final_volume_hm3": 10}
+    schedule = solved(week([plant(volume_hm3=[10, 20])], [[200] * 3], **state), "refined").schedule
+    assert schedule.volume_hm3[0] == pytest.approx([8, 8.72, 9.44, 10])
+    assert [week_from(schedule, period).states[0].drawn_down for period in (1, 2)] == [True, False]

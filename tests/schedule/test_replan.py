@@ -128,7 +128,7 @@ def test_an_outage_that_has_left_the_week_file_is_mentioned():
         (7, {}, "outside the week"),
         (6, {}, "nothing is left"),
         (5.5, {}, "nothing is left"),
-        (2, {"volume_hm3": {"Dam": 21}}, "range of 0 to 20 hm3"),
+        (2, {"volume_hm3": {"Dam": 22.1}}, "range of 0 to 20 hm3"),
         (2, {"volume_hm3": {"Dam": float("nan")}}, "range of 0 to 20 hm3"),
         (2, {"volume_hm3": {"dam": 9}}, "Did you mean 'Dam'"),
         (2, {"level_m": {"Dam": 110}}, "Give the volume"),
@@ -160,3 +160,34 @@ def test_with_the_real_solver_the_bound_covers_the_best_schedule_with_that_past(
     best = past_value(new.schedule, 2) + 0.981 * 200 * (5 + 3)
     assert new.schedule.objective == pytest.approx(best, rel=1e-4)
     assert best - 1e-6 <= new.bound <= 1.01 * best
+
+
+@pytest.mark.parametrize(("volume_hm3", "cautions"), [(11.4, 0), (11.5, 1), (8.6, 0), (8.5, 1)])
+def test_a_reading_that_no_flow_can_explain_gets_a_caution(volume_hm3, cautions):
+    # In 2 h, the inflow of 100 m3/s and the units' 100 m3/s either way explain 1.44 hm3.
+    new = replanned(river_week(), 2, volume_hm3={"Dam": volume_hm3})
+    assert sum("can explain only 1.44 hm3" in note for note in new.notes) == cautions
+
+
+def solve_refined(rest, warm_start):
+    return solved(rest, "refined", warm_start=warm_start)
+
+
+def test_the_rest_starts_from_a_reading_above_the_range():
+    made = river_week(volume_hm3=[0, 10], max_spill_m3s=0)
+    new = replanned(made, 2, solve_refined, volume_hm3={"Dam": 10.5})
+    assert new.schedule.volume_hm3[0, 2:5] == pytest.approx([10.5, 10.14, 9.78])
+    assert [found.time for found in new.revision.past_violations] == [at(1), at(2)]
+    assert list(new.revision.past_violations) == audit(new.week, new.schedule.plan)
+
+
+def test_a_trip_overrides_the_outflows_ramp_and_the_rest_before_an_order_resumes():
+    ramps = {"outflow_ramp_m3s_per_hour": [10, 100], "max_spill_m3s": 0}
+    made = week([plant(units=[unit(min_down_hours=3)], **ramps)], [[100] * 6], final_volume_hm3=None)
+    made = replace(made, orders=(Order(plant="Dam", unit="G1", start=at(0), end=at(9), must_run=True),))
+    old = OldPlan(plan([[100] * 6]), np.full((1, 6), 10.0))
+    new = replan(made, old, News(at(2), units_out=(("Dam", "G1"),), until=at(3)), solve_refined, Clock())
+    assert new.schedule.plan.flow_m3s[0][0] == pytest.approx([100, 100, 0, 100, 100, 100])
+    assert sum("overrides" in note for note in new.notes) == 2
+    assert list(new.revision.past_violations) == audit(new.week, new.schedule.plan)
+    assert new.week.orders[-1].end == at(9)

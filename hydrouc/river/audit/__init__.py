@@ -1,7 +1,8 @@
 """Judges any schedule against the physics and the operator's rules.
 
 The audit reads raw fields only and has its own plain-Python physics, so a slip in the code that
-the optimisers use cannot hide itself here.
+the optimisers use cannot hide itself here. Two limits follow from a week's data by a rule of their own.
+They are defined once, in `volume_range` and `outage_overrides`, and the optimisers take them from there.
 """
 
 from __future__ import annotations
@@ -33,8 +34,8 @@ def audit(week: Week, plan: Plan, claims: Claims | None = None) -> list[Violatio
         return unusable
     passed = list(excesses(week, ledgers))
     violations = [found for found in passed if found.penalty is None and not found.negligible]
-    for ledger in ledgers:
-        violations += [*broken_commitment(week, ledger), *broken_unit_limits(week, ledger)]
+    for index, ledger in enumerate(ledgers):
+        violations += [*broken_commitment(week, index, ledger), *broken_unit_limits(week, ledger)]
     violations = _in_order(week, violations)
     if claims is not None:
         violations.extend(false_claims(week, ledgers, totals_of(week, ledgers, passed), claims))

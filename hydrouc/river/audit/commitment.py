@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from hydrouc.river.audit.ledger import GENERATING, PUMPING, STOPPED, PlantLedger, UnitLedger
+from hydrouc.river.audit.outage_overrides import outage_overrides
 from hydrouc.river.audit.violation import TOLERANCES, Rule, Violation
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def _run_findings(
-    week: Week, ledger: PlantLedger, entry: UnitLedger
+    week: Week, ledger: PlantLedger, entry: UnitLedger, rest_waived: list[bool]
 ) -> Iterator[tuple[Rule, int, float, str]]:
     """A run or rest is judged when it ends, so one that the week's end cuts short passes."""
     unit, before = entry.unit, entry.direction_before
@@ -28,7 +29,7 @@ def _run_findings(
                     yield Rule.RUN_TOO_SHORT, period, owed, "h"
                 held_hours = 0.0
             if now != STOPPED:
-                if (owed := unit.min_down_hours - held_hours) > TOLERANCES["h"]:
+                if (owed := unit.min_down_hours - held_hours) > TOLERANCES["h"] and not rest_waived[period]:
                     yield Rule.REST_TOO_SHORT, period, owed, "h"
                 day = week.times[period].date()
                 starts[day] += 1
@@ -38,7 +39,7 @@ def _run_findings(
         held_hours += length
 
 
-def broken_commitment(week: Week, ledger: PlantLedger) -> Iterator[Violation]:
+def broken_commitment(week: Week, index: int, ledger: PlantLedger) -> Iterator[Violation]:
     plant = ledger.plant
     turbines = [entry for entry in ledger.units if entry.unit.flow_m3s[1] > 0]
     for period, ways in enumerate(zip(*(entry.direction for entry in ledger.units), strict=True)):
@@ -52,6 +53,7 @@ def broken_commitment(week: Week, ledger: PlantLedger) -> Iterator[Violation]:
                 yield Violation(
                     Rule.TOO_FEW_UNITS, plant.name, None, time, short, "unit" if short == 1 else "units"
                 )
-    for entry in ledger.units:
-        for rule, period, amount, amount_unit in _run_findings(week, ledger, entry):
+    waived = outage_overrides(week)[index].rests.tolist()
+    for entry, rest_waived in zip(ledger.units, waived, strict=True):
+        for rule, period, amount, amount_unit in _run_findings(week, ledger, entry, rest_waived):
             yield Violation(rule, plant.name, entry.unit.name, week.times[period], amount, amount_unit)

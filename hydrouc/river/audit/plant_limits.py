@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING
 
 from hydrouc.river.audit.curves import forebay_m, look_up
 from hydrouc.river.audit.ledger import PlantLedger, by_period
+from hydrouc.river.audit.outage_overrides import outage_overrides
 from hydrouc.river.audit.unit_limits import headroom_mw
-from hydrouc.river.audit.violation import Rule, Violation
+from hydrouc.river.audit.violation import TOLERANCES, Rule, Violation
+from hydrouc.river.audit.volume_range import volume_ranges
 
 if TYPE_CHECKING:
     from hydrouc.river.week import Week
@@ -42,10 +44,24 @@ def _prices(price: float | None, weights: Sequence[float]) -> list[float] | None
     return None if price is None else [price * weight for weight in weights]
 
 
+def _turbined_m3s(ledger: PlantLedger) -> list[float]:
+    """Pumping is not taken off: limits on releases guard the river below."""
+    generated = ([q if q > 0 else 0.0 for q in entry.flow_m3s] for entry in ledger.units)
+    return by_period(generated, len(ledger.hours))
+
+
 def _volume_sides(week: Week, index: int, ledger: PlantLedger) -> Iterator[_Side]:
     volume, count = ledger.volume_end_hm3, len(ledger.hours)
-    yield _Side(Rule.VOLUME_LOW, -1, volume, [ledger.plant.volume_hm3[0]] * count, "hm3")
-    yield _Side(Rule.VOLUME_HIGH, 1, volume, [ledger.plant.volume_hm3[1]] * count, "hm3")
+    allowed = volume_ranges(week)[index]
+    outflow = by_period([_turbined_m3s(ledger), ledger.spill_m3s], count)
+    floors = [
+        lowest if released <= required + TOLERANCES["m3/s"] else ledger.plant.volume_hm3[0]
+        for lowest, released, required in zip(
+            allowed.lowest_hm3.tolist(), outflow, allowed.required_m3s.tolist(), strict=True
+        )
+    ]
+    yield _Side(Rule.VOLUME_LOW, -1, volume, floors, "hm3")
+    yield _Side(Rule.VOLUME_HIGH, 1, volume, allowed.highest_hm3.tolist(), "hm3")
     prices = _prices(week.soft.volume_per_hm3_hour, ledger.hours)
     yield _Side(Rule.VOLUME_LIMIT_LOW, -1, volume, _given(week, index, "min_volume_hm3"), "hm3", prices)
     yield _Side(Rule.VOLUME_LIMIT_HIGH, 1, volume, _given(week, index, "max_volume_hm3"), "hm3", prices)
@@ -64,21 +80,25 @@ def _ramp_sides(
     hours: list[float],
     unit: str,
     price: float | None,
+    extras: list[list[float]] | None = None,
 ) -> Iterator[_Side]:
+    """`extras` is [(fall, rise)][period]: what outages allow on top of the rates."""
     if rates is None:
         return
     # With nothing known of the time before, the first period may begin anywhere.
     changes = [new - old for old, new in pairwise([values[0] if before is None else before, *values])]
     prices = _prices(price, [1.0] * len(hours))
-    for rule, sign, rate in zip(rules, (-1, 1), rates, strict=True):
-        yield _Side(rule, sign, changes, [sign * rate * length for length in hours], unit, prices)
+    for rule, sign, rate, extra in zip(
+        rules, (-1, 1), rates, extras or [[0.0] * len(hours)] * 2, strict=True
+    ):
+        bounds = [sign * (rate * length + more) for length, more in zip(hours, extra, strict=True)]
+        yield _Side(rule, sign, changes, bounds, unit, prices)
 
 
 def _release_sides(week: Week, index: int, ledger: PlantLedger) -> Iterator[_Side]:
     plant, state, hours, spill = ledger.plant, ledger.state, ledger.hours, ledger.spill_m3s
     count, hm3 = len(hours), [length * 3600 / 1e6 for length in hours]
-    # Pumping does not count against these: they guard the river below.
-    turbined = by_period(([q if q > 0 else 0.0 for q in entry.flow_m3s] for entry in ledger.units), count)
+    turbined = _turbined_m3s(ledger)
     outflow = by_period([turbined, spill], count)
     yield _Side(Rule.NEGATIVE_SPILL, -1, spill, [0.0] * count, "m3/s")
     always = plant.min_outflow_m3s or None
@@ -100,11 +120,17 @@ def _release_sides(week: Week, index: int, ledger: PlantLedger) -> Iterator[_Sid
         yield _Side(Rule.SPILLWAY, 1, spill, [most] * count, "m3/s")
 
     price = week.soft.flow_ramp_per_m3s
+    overrides = outage_overrides(week)[index]
     before = state.releases.outflow_m3s[-1] if state.releases else state.previous_outflow_m3s
     rules, rates = (Rule.OUTFLOW_FALL, Rule.OUTFLOW_RISE), plant.outflow_ramp_m3s_per_hour
-    yield from _ramp_sides(rules, rates, before, outflow, hours, "m3/s", price)
+    yield from _ramp_sides(
+        rules, rates, before, outflow, hours, "m3/s", price, overrides.outflow_ramp_m3s.tolist()
+    )
     rules, rates = (Rule.TURBINED_FALL, Rule.TURBINED_RISE), plant.turbined_ramp_m3s_per_hour
-    yield from _ramp_sides(rules, rates, state.previous_turbined_m3s, turbined, hours, "m3/s", price)
+    before = state.previous_turbined_m3s
+    yield from _ramp_sides(
+        rules, rates, before, turbined, hours, "m3/s", price, overrides.turbined_ramp_m3s.tolist()
+    )
     if (rates := plant.level_ramp_m_per_hour) is not None:
         first, *levels = (forebay_m(plant, at) for at in (state.initial_volume_hm3, *ledger.volume_end_hm3))
         rules = Rule.LEVEL_FALL, Rule.LEVEL_RISE

@@ -1,6 +1,7 @@
 """The week with its water balance priced: each plant becomes a problem of its own."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -68,12 +69,11 @@ class PricedPlant:
         storages, gains = self._end_gain
         if moment < self.week.periods or not gains.any():
             return np.asarray(price * (high if price > 0 else low))
-        # Concave, so the best in a range is the nearest to the best of all. The range's ends may lie
-        # past the table's by rounding.
-        best = np.minimum(np.maximum(storages[(price * storages + gains).argmax()], low), high)
-        return np.asarray(
-            np.max([price * at + np.interp(at, storages, gains) for at in (low, best, high)], axis=0)
-        )
+        # The gain is piecewise linear, so the best in a range is at a corner or an end. The range's ends may
+        # lie past the table's by rounding.
+        corners = (np.minimum(np.maximum(corner, low), high) for corner in storages)
+        rewards = (price * at + np.interp(at, storages, gains) for at in (low, high, *corners))
+        return np.asarray(reduce(np.maximum, rewards))
 
     def _walk_slots(self) -> None:
         """The loose bound: storage may leap at will, so only starts link the periods."""

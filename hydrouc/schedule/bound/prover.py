@@ -1,7 +1,7 @@
 """Tighten the bound in rounds: price the water, sweep each plant, narrow the corridor, refine the cells."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,7 @@ class Prover:
     """`bound` is valid after every call, also one that the clock cut short."""
 
     def __init__(self, week: Week, tables: list[PlantTables], clock: Clock) -> None:
+        week = replace(week, closed_periods=None, relax_floors=True)
         self.week, self.tables, self.clock = week, tables, clock
         self.bound = math.inf
         self._within = corridor(week)

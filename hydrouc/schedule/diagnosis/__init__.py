@@ -1,6 +1,7 @@
 """Why a week is infeasible, in the operator's terms."""
 
 import contextlib
+from dataclasses import replace
 
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock, OutOfTimeError
@@ -17,7 +18,7 @@ def diagnosis(week: Week, clock: Clock, whole_units: bool) -> str | None:
 
     Without `whole_units`, the units of a large week may run in part: quick, but weaker.
     """
-    model = OuterModel(week, whole_units)
+    model = OuterModel(replace(week, closed_periods=None, relax_floors=True), whole_units)
     try:
         found = model.least_excuses(clock)
     except SolverError:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from hydrouc.arrays import Floats
+from hydrouc.river.limits import volume_extent_hm3
 from hydrouc.river.model import Forebay, Plant, Range, Tailrace, Unit
 from hydrouc.river.physics import backwater_range_m, level_m, spill_capacity_m3s, unit_power_mw
 from hydrouc.river.week import Week
@@ -16,8 +17,7 @@ from hydrouc.river.zones import flow_bands, flow_range_m3s, greatest_power_mw, o
 
 def head_range_m(week: Week, index: int) -> Range:
     """Holds every inlet head of a generating unit, and is narrower than the tables' heads."""
-    plant, start_hm3 = week.river.plants[index], week.states[index].initial_volume_hm3
-    volumes = min(plant.volume_hm3[0], start_hm3), max(plant.volume_hm3[1], start_hm3)
+    plant, volumes = week.river.plants[index], volume_extent_hm3(week, index)
     last_m3s = max((plant.capacity_m3s, *(plant.tailrace.axis or ())))
     forebay = level_m(plant.forebay, _samples(plant.forebay, *volumes))
     tailrace = level_m(plant.tailrace, _samples(plant.tailrace, 0.0, last_m3s))
@@ -99,9 +99,9 @@ def _most_reserve_mw(unit: Unit, heads_m: Range) -> float:
     return max(_greatest(reserve_mw, unit, heads_m), 0.0)
 
 
-def flattest_m_per_hm3(plant: Plant) -> float:
+def flattest_m_per_hm3(plant: Plant, volumes_hm3: Range) -> float:
     """The level changes at least this fast with the volume."""
-    forebay, (low, high) = plant.forebay, plant.volume_hm3
+    forebay, (low, high) = plant.forebay, volumes_hm3
     if forebay.polynomial is not None:
         slope = Polynomial(forebay.polynomial).deriv()
         return max(float(slope(np.r_[low, high, slope.deriv().roots().real].clip(low, high)).min()), 0.0)
@@ -120,9 +120,9 @@ class Crest:
     most_m3s: float
 
 
-def crest(plant: Plant) -> Crest:
+def crest(plant: Plant, volumes_hm3: Range) -> Crest:
     assert plant.spillway is not None
-    volumes = _samples(plant.forebay, *plant.volume_hm3)
+    volumes = _samples(plant.forebay, *volumes_hm3)
     rising = np.maximum.accumulate(level_m(plant.forebay, volumes))
     cut = np.interp(plant.max_spill_m3s or 0.0, plant.spillway.capacity_m3s, plant.spillway.level_m)
     volumes = np.union1d(volumes, np.interp([*plant.spillway.level_m, cut], rising, volumes))

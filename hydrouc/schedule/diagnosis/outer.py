@@ -12,7 +12,7 @@ from scipy.sparse import csc_array, vstack
 
 from hydrouc.arrays import Bools, Floats
 from hydrouc.clock import Clock
-from hydrouc.river.limits import Limit, limits
+from hydrouc.river.limits import Limit, limits, reservoir_range_hm3, volume_extent_hm3
 from hydrouc.river.water import end_share, hm3_per_m3s
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import add_balance, flow_scales_m3s, initial_hm3
@@ -150,9 +150,10 @@ class OuterModel:
             f"the reservoir's greatest volume of {high:g} hm3",
             "hm3",
         )
-        dry_hm3 = self._require(index, None, keys, volume, low, np.inf, 1.1 * self._price_per_hm3(index))
+        lowest, highest = reservoir_range_hm3(week, index)
+        dry_hm3 = self._require(index, None, keys, volume, lowest, np.inf, 1.1 * self._price_per_hm3(index))
         # Dear, so that the blame goes to the rule that holds the water back.
-        self._require(index, None, keys, volume, -np.inf, high, 10 / hm3_per_m3s(week))
+        self._require(index, None, keys, volume, -np.inf, highest, 10 / hm3_per_m3s(week))
         return Terms(generating, spill, self._add_spillway(index, dry_hm3), units.reserve_mw)
 
     def _add_units(self, index: int) -> Units:
@@ -175,9 +176,9 @@ class OuterModel:
         plant, periods = self.week.river.plants[index], self.week.periods
         if plant.spillway is None:
             return Linear.known(np.full(periods, plant.max_spill_m3s or 0.0))
-        crest = extremes.crest(plant)
+        low, high = volume_extent_hm3(self.week, index)
+        crest = extremes.crest(plant, (low, high))
         over, opening = self._choices.ranges(np.arange(periods), np.array([[0.0, 1.0]]))
-        low = min(plant.volume_hm3[0], self.week.states[index].initial_volume_hm3)
         volume = self.balance.head_volume_hm3(index) + dry_hm3 - dry_hm3.change() * (1 - end_share(self.week))
         needed = over * (crest.volume_hm3 - low) + opening * (crest.full_hm3 - crest.volume_hm3)
         self.program.require(volume - needed, low)
@@ -216,7 +217,8 @@ class OuterModel:
             case "turbined ramp":
                 return plant.generating_m3s.change()
             case "level ramp":  # with the flattest slope, no allowed change of volume is barred
-                slope = extremes.flattest_m_per_hm3(self.week.river.plants[index])
+                extent_hm3 = volume_extent_hm3(self.week, index)
+                slope = extremes.flattest_m_per_hm3(self.week.river.plants[index], extent_hm3)
                 return volume.change(self.week.states[index].initial_volume_hm3) * slope
             case "reserve":
                 return plant.reserve_mw

@@ -75,7 +75,7 @@ def _limit_change(week: Week, excuse: Excuse, amount: float) -> str:
     size = f"{enough(amount, digits)} {excuse.unit}"
     if excuse.is_reservoir:
         way = "more" if excuse.too_low else "less"
-        return f"it needs {size} {way} water; check the inflows and initial_volume_hm3"
+        return f"it needs {size} {way} water; check the inflows and the initial volume or level"
     if excuse.key == "spillway":
         assert excuse.plant is not None
         return f"raise {_spillway_keys(week.river.plants[excuse.plant])} by {size}, if it can pass that much"

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from hydrouc.errors import InputError
-from hydrouc.river.handover import instants
+from hydrouc.river.handover import instants, order_parts
 from hydrouc.river.revision import News
 from hydrouc.river.schedule import Plan
 from hydrouc.river.week import Week
-from hydrouc.river.week_keys import Order, Outage, Span
+from hydrouc.river.week_keys import Order, Outage
 from hydrouc.schedule.replan.moments import in_week_clock
 
 
@@ -45,17 +45,17 @@ def with_outages(
     own = [outage for outage in week.outages if outage not in earlier]
     added = []
     for outage in earlier:
-        if any(_same_unit(other, outage) and other.start <= outage.start < other.end for other in own):
-            notes.append(f"{_unit(outage)}: the week file's outage replaces that of an earlier re-plan.")
-        elif later := [other for other in new if _same_unit(other, outage) and other.start < outage.end]:
-            notes.append(f"{_unit(outage)}: its outage now ends at {later[0].end.isoformat()}.")
+        if any(other.same_unit(outage) and other.start <= outage.start < other.end for other in own):
+            notes.append(f"{outage.label}: the week file's outage replaces that of an earlier re-plan.")
+        elif later := [other for other in new if other.same_unit(outage) and other.start < outage.end]:
+            notes.append(f"{outage.label}: its outage now ends at {later[0].end.isoformat()}.")
             if outage.start < later[0].start:
                 added.append(outage.model_copy(update={"end": later[0].start}))
         else:
             added.append(outage)
             if outage not in week.outages:
                 notes.append(
-                    f"{_unit(outage)} is out from {outage.start.isoformat()} to {outage.end.isoformat()}, "
+                    f"{outage.label} is out from {outage.start.isoformat()} to {outage.end.isoformat()}, "
                     "as an earlier re-plan was told."
                 )
     added += new
@@ -91,23 +91,9 @@ def without_tripped_units(week: Week, plan: Plan, first: int, notes: list[str]) 
     return Plan(tuple(flows), plan.spill_m3s)
 
 
-def _spared(week: Week, order: Order, outages: list[Outage], notes: list[str]) -> Iterator[Order]:
+def _spared(week: Week, order: Order, outages: list[Outage], notes: list[str]) -> list[Order]:
     """What is left of an order to run once the outages have taken their periods."""
-    periods, out = week.touched(order), np.zeros(week.periods, dtype=bool)
-    for outage in outages:
-        out |= week.touched(outage) & _same_unit(outage, order)
-    if not (order.must_run or order.fixed_mw is not None) or not (periods & out).any():
-        yield order
-        return
-    notes.append(f"{_unit(order)}: its order to run from {order.start.isoformat()} yields to the outage.")
-    times, edges = instants(week), np.flatnonzero(np.diff(np.r_[0, periods & ~out, 0]))
-    for first, end in edges.reshape(-1, 2).tolist():
-        yield order.model_copy(update={"start": times[first], "end": times[end]})
-
-
-def _same_unit(one: Span, other: Span) -> bool:
-    return (one.plant, one.unit) == (other.plant, other.unit)
-
-
-def _unit(span: Span) -> str:
-    return f"{span.plant}, unit {span.unit}"
+    parts = order_parts(week, order, outages) if order.obliges else [order]
+    if parts != [order]:
+        notes.append(f"{order.label}: its order to run from {order.start.isoformat()} yields to the outage.")
+    return parts

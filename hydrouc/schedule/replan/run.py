@@ -17,6 +17,17 @@ from hydrouc.schedule.replan import outages, volumes
 from hydrouc.schedule.replan.moments import first_open_period, in_week_clock
 
 Solver = Callable[[Week, Plan | None], Solution]  # from a week and a warm start
+# The rest has passed its own audit, in which these rules give way to the state that the past has left. The
+# audit of the whole week takes a trip or a reading as foreseen, so it may still find them broken.
+_EASED_BY_THE_START = (
+    Rule.VOLUME_LOW,
+    Rule.VOLUME_HIGH,
+    Rule.TURBINED_FALL,
+    Rule.TURBINED_RISE,
+    Rule.OUTFLOW_FALL,
+    Rule.OUTFLOW_RISE,
+    Rule.REST_TOO_SHORT,
+)
 
 
 def replan(week: Week, old: OldPlan, news: News, solve: Solver, clock: Clock) -> Solution:
@@ -46,8 +57,11 @@ def replan(week: Week, old: OldPlan, news: News, solve: Solver, clock: Clock) ->
     broken = [
         found
         for found in audit(week, whole.plan)
-        if (found.time is not None and found.time < start)
-        or (found.time == start and found.rule == Rule.TURBINED_FALL and found.plant in excused)
+        if (found.time is not None and found.time < start) or found.rule in _EASED_BY_THE_START
+    ]
+    notes += [
+        f"{name}: an outage overrides the fall in turbined_ramp_m3s_per_hour at {start.isoformat()}."
+        for name in sorted(excused)
     ]
     values, bound = rest.water_value_per_hm3, _bound(whole, rest, first)
     amendments = Amendments(start, (*earlier.corrections, *corrections), added)

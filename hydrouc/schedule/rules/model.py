@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.river.heads import plant_gross_m
+from hydrouc.river.limits import volume_extent_hm3
 from hydrouc.river.model import Unit
 from hydrouc.river.physics import level_m, penstock_members, spill_capacity_m3s, unit_inlets_m, unit_power_mw
 from hydrouc.river.schedule import Schedule
@@ -255,7 +256,7 @@ class SwitchingModel(Frame):
     def _add_crest(self, index: int) -> Linear:
         """The spillway's capacity: none, or a line through the schedule's level or the highest one."""
         plant, volume = self.week.river.plants[index], self.head_volume_hm3[index]
-        now, (low, high) = spill_capacity_m3s(plant, volume), plant.volume_hm3
+        now, (low, high) = spill_capacity_m3s(plant, volume), volume_extent_hm3(self.week, index)
         if plant.spillway is None:
             return Linear.known(now)
         volumes = np.linspace(low, high, 2049)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hydrouc.arrays import Floats, Ints
+from hydrouc.river.audit.outage_overrides import outage_overrides
 from hydrouc.river.limits import hard_range
 from hydrouc.river.week import Week
 from hydrouc.solvers.linear import LinearProgram
@@ -82,7 +83,8 @@ def add_switching(
         started, stopped = Linear.total(periods, starts), Linear.total(periods, stops)
         if unit.min_down_hours:
             rested = np.inf if before[:, index].any() else served
-            owed = _owed(week, stopped, unit.min_down_hours, rested, np.ones(periods, bool))
+            waived = outage_overrides(week)[plant].rests[index]
+            owed = _owed(week, stopped, unit.min_down_hours, rested, ~waived)
             require("min_down_hours", index, state.generating + state.pumping + owed, -np.inf, 1.0)
         if unit.max_starts_per_day is not None:
             first = _first_of_day(week)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hydrouc.arrays import Floats
+from hydrouc.river.audit.outage_overrides import outage_overrides
 from hydrouc.river.heads import plant_gross_m
 from hydrouc.river.limits import hard_range
 from hydrouc.river.physics import unit_power_mw
@@ -134,6 +135,7 @@ def _arcs(week: Week, index: int, view: PlantView) -> list[Arc]:
         if plant.pumping_capacity_m3s
         else plant.turbined_ramp_m3s_per_hour or (np.inf, np.inf)
     )
+    more_fall, more_rise = outage_overrides(week)[index].turbined_ramp_m3s / week.hours
     ends = index, week.river.below(index)
     turbines = Arc(
         *(
@@ -144,8 +146,8 @@ def _arcs(week: Week, index: int, view: PlantView) -> list[Arc]:
             -top,
             top,
             (),
-            none + rise,
-            none + fall,
+            rise + more_rise,
+            fall + more_fall,
         ),
         initial_flow=week.states[index].previous_turbined_m3s,
         travel_hours=plant.travel_hours,

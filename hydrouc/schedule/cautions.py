@@ -66,7 +66,7 @@ def _overridden_run_times(week: Week, schedule: Schedule) -> Iterator[str]:
                 cut_short = out[number, period] and held_hours < unit.min_up_hours
                 if cut_short or waived[number, period]:
                     yield (
-                        f"{plant.name}, unit {unit.name}: its outage overrides "
+                        f"{plant.name}, unit {unit.name}: an outage overrides "
                         f"{'min_up_hours' if cut_short else 'min_down_hours'} at "
                         f"{week.times[period].isoformat()}."
                     )

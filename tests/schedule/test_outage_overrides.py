@@ -65,6 +65,20 @@ def test_a_rest_is_kept_unless_the_unit_is_needed():
     assert flows_and_overrides(ordered)[0] == [0, 0, 100, 100]
 
 
+def test_a_resting_unit_stands_in_for_one_that_trips():
+    dam = plant(units=[unit("G1"), unit("G2", min_down_hours=5)], min_units=1)
+    found = solved(tripping(dam, 1, 3, periods=3, hours_in_state={"G2": 1}), "refined")
+    assert found.schedule.plan.directions(0).tolist() == [[1, 0, 0], [0, 1, 1]]
+    assert f"Dam, unit G2: an outage overrides min_down_hours at {at(1).isoformat()}." in found.notes
+
+
+def test_of_two_units_that_return_together_only_one_cuts_its_rest_short():
+    dam = plant(units=[unit(name, min_down_hours=3) for name in ("G1", "G2")], min_units=1)
+    made = tripping(dam, 0, 2, periods=4, running=["G1", "G2"])
+    made = replace(made, outages=(*made.outages, outage("G2", 1, 2)))
+    assert solved(made, "refined").schedule.plan.directions(0).tolist() == [[0, 0, 1, 1], [1, 0, 0, 0]]
+
+
 def test_the_diagnosis_does_not_blame_an_overridden_ramp():
     made = with_series(tripping(plant(max_spill_m3s=0, **RAMP), 0, 1), min_outflow_m3s=[5, 0, 0, 0, 0])
     with pytest.raises(NoScheduleError, match="infeasible") as refusal:

@@ -27,7 +27,8 @@ class UnitFlows:
 
     out: Bools
     least_m3s: Floats  # while the unit generates
-    most_m3s: Floats  # 0 during an outage, or a rest that is owed from before the week
+    most_m3s: Floats  # 0 during an outage, or a rest that cannot be over
+    resting: Bools  # `min_down_hours` cannot have passed since it had to stop
     obliged: Bools  # by an order, by `min_units`, or by a run that is owed from before the week
     required_m3s: Floats  # [period]: the least turbined flow that those obligations leave
 
@@ -57,17 +58,41 @@ def unit_flows(week: Week, index: int) -> UnitFlows:
     obliged |= usable.sum(axis=0) <= plant.min_units
     begins_hours = np.cumsum([0.0, *lengths_hours(week)[:-1]])
     for number, unit in enumerate(plant.units):
-        held_hours = state.hours_in_state.get(unit.name, math.inf) + begins_hours + TOLERANCES["h"]
         if unit.name in state.running:
+            held_hours = state.hours_in_state.get(unit.name, math.inf) + begins_hours + TOLERANCES["h"]
             obliged[number] |= (held_hours < unit.min_up_hours) & np.logical_and.accumulate(usable[number])
-        else:
-            most_m3s[number, (held_hours < unit.min_down_hours) & ~obliged[number]] = 0.0
-    most_m3s *= usable
     obliged &= usable
+    resting = _enter_rests(week, index, usable, obliged)
+    most_m3s *= usable & (obliged | ~resting)
     smallest = np.sort(np.where(most_m3s > 0, least_m3s, np.inf), axis=0)[: plant.min_units]
     for_min_units = np.nan_to_num(smallest, posinf=0.0).sum(axis=0)
     required_m3s = np.maximum((least_m3s * obliged).sum(axis=0), for_min_units)
-    return UnitFlows(out, least_m3s, most_m3s, obliged, required_m3s)
+    return UnitFlows(out, least_m3s, most_m3s, resting, obliged, required_m3s)
+
+
+def _enter_rests(week: Week, index: int, usable: Bools, obliged: Bools) -> Bools:
+    """Return where each unit is still resting, and add to `obliged` the units that `min_units` then needs."""
+    plant, state = week.river.plants[index], week.states[index]
+    resting = np.zeros(usable.shape, bool)
+    rest_hours = np.array([unit.min_down_hours for unit in plant.units])
+    if not rest_hours.any():
+        return resting
+    is_stopped = np.array([unit.name not in (*state.running, *state.pumping) for unit in plant.units])
+    held_hours = np.array([state.hours_in_state.get(unit.name, math.inf) for unit in plant.units])
+    # A unit may have stopped at any time since it last had to run, so this is the longest rest possible.
+    rested_hours = np.where(is_stopped, held_hours, 0.0)
+    for period, hours in enumerate(lengths_hours(week)):
+        is_stopped |= ~usable[:, period]
+        owed_hours = np.where(is_stopped, rest_hours - rested_hours, 0.0)
+        resting[:, period] = owed_hours > TOLERANCES["h"]
+        free = usable[:, period] & (obliged[:, period] | ~resting[:, period])
+        if (short := plant.min_units - int(free.sum())) >= 0:
+            waiting = np.flatnonzero(usable[:, period] & ~free)
+            obliged[:, period] = free
+            obliged[waiting[np.argsort(owed_hours[waiting], kind="stable")[:short]], period] = True
+        rested_hours = np.where(obliged[:, period], 0.0, rested_hours + hours)
+        is_stopped &= ~obliged[:, period]
+    return resting
 
 
 def _flow_range_m3s(unit: Unit, order: Order | None, head_m: float) -> tuple[float, float]:

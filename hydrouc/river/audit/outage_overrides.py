@@ -100,19 +100,11 @@ def _ramp_overrides_m3s(
 
 
 def _waived_rests(week: Week, index: int, units: UnitFlows) -> Bools:
-    """[unit, period]: where a unit is obliged to run again sooner after an outage than it can have rested."""
-    state, edges = week.states[index], np.cumsum([0.0, *lengths_hours(week)])
-    waived = np.zeros(units.out.shape, bool)
-    for number, unit in enumerate(week.river.plants[index].units):
-        ran = unit.name in (*state.running, *state.pumping)
-        stopped_hours = 0.0 if ran else -state.hours_in_state.get(unit.name, math.inf)
-        was_out = False
-        for period in range(len(week.times)):
-            if units.obliged[number, period]:
-                rested_hours = edges[period] - stopped_hours
-                waived[number, period] = was_out and rested_hours < unit.min_down_hours - TOLERANCES["h"]
-                stopped_hours = edges[period + 1]
-                was_out = False
-            elif units.out[number, period]:
-                was_out = True
+    """[unit, period]: where a resting unit has to run, after its own outage or in place of another unit."""
+    min_units = week.river.plants[index].min_units
+    standing_in = units.out.any(axis=0) & (units.obliged.sum(axis=0) <= min_units)
+    waived = units.resting & units.obliged
+    for number, period in np.argwhere(waived & ~standing_in).tolist():
+        last_run = np.flatnonzero(units.obliged[number, :period]).max(initial=0)
+        waived[number, period] = units.out[number, last_run:period].any()
     return waived

@@ -7,13 +7,15 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.errors import InputError
-from hydrouc.formats.column_map import ColumnMap, Source, read_column_map
+from hydrouc.formats.column_map import ColumnMap, PlantColumns, read_column_map
 from hydrouc.formats.history_columns import Key, read_columns
 from hydrouc.formats.history_levels import volumes_at_hm3
-from hydrouc.formats.history_rows import Rows, read_rows
+from hydrouc.formats.history_rows import Rows, merge_rows, read_rows
 from hydrouc.formats.history_steps import Steps, is_irregular, steps_of
-from hydrouc.formats.table import fold
-from hydrouc.formats.table.units import measure
+from hydrouc.formats.sources.conversion import conversion, unit_remedy, unstated_unit
+from hydrouc.formats.sources.keys import ColumnKeys
+from hydrouc.formats.table import Table, fold
+from hydrouc.formats.table.units import unit_in_name
 from hydrouc.history.record import Finding, History, PlantRecord
 from hydrouc.river.model import River
 
@@ -24,8 +26,9 @@ class _Reading:
 
     path: Path
     river: River
-    sources: dict[Key, Source]
+    sources: dict[Key, ColumnKeys]
     rows: Rows
+    values: list[dict[str, Floats]]  # [plant], by header: [row], in the file's units
     steps: Steps
     notes: list[str]
     findings: list[Finding] = field(default_factory=list)
@@ -35,14 +38,19 @@ class _Reading:
         if (source := self.sources.get(key)) is None:
             return None
         total = np.full(len(self.rows.stamps_seconds), source.constant or 0.0)
+        unit, hours = unit_in_name(key.quantity), np.diff(self.steps.edges_seconds)[self.steps.step_of] / 3600
         for header in source.headers:
-            values = self.rows.values[header]
+            if (
+                source.unit is None
+                and header != key.name(self.river)
+                and (named := unstated_unit(header, unit, hours))
+            ):
+                raise InputError(f"{self.path}: for {key.name(self.river)}, {unit_remedy(header, named)}")
+            values = self.values[key.plant][header]
             total += np.where(np.isin(values, source.missing), np.nan, values)
-        if (unit := measure(source.unit or "")) is not None:
-            total *= unit.factor
-            if unit.kind == "energy":
-                total /= np.diff(self.steps.edges_seconds)[self.steps.step_of] / 3600
-        return np.asarray(total + source.offset_m)
+        found = conversion(source.unit, unit, source.offset_m)
+        assert found is not None
+        return found.apply(total, hours)
 
     def by_step(self, key: Key) -> Floats | None:
         return None if (values := self.by_row(key)) is None else self.steps.by_step(values)
@@ -96,10 +104,13 @@ class _Reading:
             return self.by_step(Key(plant, None, quantity))
 
         turbined, spill, unit_flows = own("turbined_m3s"), own("spill_m3s"), self.by_unit(plant, "flow_m3s")
-        assert spill is not None
         if turbined is None:
             none = self.steps.by_step(np.zeros(len(self.rows.stamps_seconds)))
             turbined = none if unit_flows is None else unit_flows.sum(axis=0)
+        if spill is None:
+            outflow = own("outflow_m3s")
+            assert outflow is not None
+            spill = outflow - turbined
         return PlantRecord(
             turbined_m3s=turbined,
             spill_m3s=spill,
@@ -143,27 +154,48 @@ def _with_outages(history: History, columns: ColumnMap, path: Path | None) -> Hi
     return replace(history, plants=tuple(plants))
 
 
+def _plant_rows(
+    table: Table, river: River, columns: ColumnMap, sources: dict[Key, ColumnKeys], notes: list[str]
+) -> tuple[Rows, list[dict[str, Floats]]]:
+    """Read the rows, and each plant's values in them. Plants with the same `where` are read together."""
+    filters = [
+        tuple((columns.where | columns.plant.get(plant.name, PlantColumns()).where).items())
+        for plant in river.plants
+    ]
+    groups, parts = list(dict.fromkeys(filters)), []
+    for group in groups:
+        own = {key: source for key, source in sources.items() if filters[key.plant] == group}
+        headers = list(dict.fromkeys(header for source in own.values() for header in source.headers))
+        states = {header for key in own if key.quantity == "available" for header in own[key].headers}
+        parts.append(read_rows(table.where(dict(group)), columns, headers, states, notes))
+    rows, values = merge_rows(table.source, parts)
+    return rows, [values[groups.index(group)] for group in filters]
+
+
 def read_history(path: Path, river: River, columns: Path | None = None) -> History:
     """As recorded, not yet screened. Raises InputError with the place, the cause and the remedy."""
     column_map = ColumnMap() if columns is None else read_column_map(columns, river)
     table, sources = read_columns(path, river, column_map)
-    notes = []
+    notes = [f"Warning: {warning}" for warning in table.warnings]
     ignored = set(map(fold, column_map.ignore))
     if unused := [name for name in table.unused if fold(name) not in ignored]:
         more = f" and {len(unused) - 20} more" if len(unused) > 20 else ""
         notes.append(f"These columns of the record were not used: {', '.join(map(repr, unused[:20]))}{more}.")
-    headers = dict.fromkeys(header for source in sources.values() for header in source.headers)
-    states = {header for key in sources if key.quantity == "available" for header in sources[key].headers}
-    rows = read_rows(table, column_map, headers, states, notes)
+    rows, values = _plant_rows(table, river, column_map, sources, notes)
     del table  # the text is as large as all the numbers
-    steps = steps_of(rows.stamps_seconds, column_map.time.stamp == "end", rows.lengths_seconds)
+    steps = steps_of(rows.stamps_seconds, rows.at_end, rows.lengths_seconds)
     if rows.lengths_seconds is None and is_irregular(rows.stamps_seconds):
         notes.append(
             "The rows keep to no regular step, so only a very long pause was taken for missing rows."
         )
-    reading = _Reading(path, river, sources, rows, steps, notes)
+    reading = _Reading(path, river, sources, rows, values, steps, notes)
     plants = tuple(reading.record(plant) for plant in range(len(river.plants)))
     history = History(
-        river, steps.edges_seconds, _edge_offsets(rows, steps), plants, tuple(reading.findings), tuple(notes)
+        river,
+        steps.edges_seconds,
+        _edge_offsets(rows, steps),
+        plants,
+        tuple(reading.findings),
+        tuple(dict.fromkeys(notes)),
     )
     return _with_outages(history, column_map, columns)

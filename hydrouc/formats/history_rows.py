@@ -2,19 +2,22 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hydrouc.arrays import Floats, Ints
+from hydrouc.errors import InputError
 from hydrouc.formats.column_map import ColumnMap
 from hydrouc.formats.history_columns import SETTINGS_HOME
 from hydrouc.formats.problems import Problems
-from hydrouc.formats.series_file import SECOND_HOURS, YEAR_HOURS
+from hydrouc.formats.sources.source import SECOND_HOURS, YEAR_HOURS, blank_rows
 from hydrouc.formats.table import Table, fold
 from hydrouc.formats.table.cells import shown
-from hydrouc.formats.table.dates import SECOND
+from hydrouc.formats.table.dates import HOUR, SECOND
+from hydrouc.formats.table.layout import says_end
+from hydrouc.formats.table.numbers import STATES
 
 # What loggers, historians and spreadsheets write for no reading. These may fill a whole column.
 _MARKERS = re.compile(
@@ -22,8 +25,6 @@ _MARKERS = re.compile(
     r"|i/o timeout|(comm|calc) fail(ed)?|no (data|sample)|pt created|shutdown|scan off|configure|intf shut"
     r"|not connect"
 )
-_STATES = dict.fromkeys(("true", "yes", "vrai", "oui", "verdadeiro", "sim"), 1.0)
-_STATES |= dict.fromkeys(("false", "no", "faux", "non", "falso", "n\xe3o"), 0.0)
 _HUGE = 1e30  # keeps a sentinel such as 1e308 absurd, without overflow in sums
 
 
@@ -32,15 +33,15 @@ class Rows:
     stamps_seconds: Ints  # [row], increasing
     offsets_seconds: Ints | None  # [row]
     lengths_seconds: Ints | None  # [row], if the file states them
-    values: dict[str, Floats]  # by header: [row], in the file's units
+    at_end: bool  # whether a stamp is the end of its row's period
 
 
 def _readings(table: Table, header: str, columns: ColumnMap, is_state: bool, notes: list[str]) -> Floats:
     values, texts = table.readings(header, percent=is_state)
     words = {text: fold(text) for text in set(texts.values())}
     if is_state:
-        for row in [row for row, text in texts.items() if words[text] in _STATES]:
-            values[row] = _STATES[words[texts.pop(row)]]
+        for row in [row for row, text in texts.items() if words[text] in STATES]:
+            values[row] = STATES[words[texts.pop(row)]]
     own = {fold(word) for word in columns.missing if isinstance(word, str)}
     usual = {text for text, word in words.items() if word in own or _MARKERS.fullmatch(word)}
     if len(strange := [row for row, text in texts.items() if text not in usual]) > np.isfinite(values).sum():
@@ -78,7 +79,7 @@ def _distinct(table: Table, stamps: Ints, values: dict[str, Floats], zoned: bool
             raise table.fault(
                 int(repeats[at]),
                 f"the row repeats the time of line {table.lines[originals[at]]}, but has {other[at]:g} "
-                f"instead of {one[at]:g}. Keep one row.{clocks}",
+                f"instead of {one[at]:g}. Keep one row, or pick each plant's with where.{clocks}",
                 header,
             )
     if len(repeats):
@@ -104,12 +105,18 @@ def _stated_lengths(table: Table, header: str, hours: Floats, rows: Ints, stamps
 
 
 def read_rows(
-    table: Table, columns: ColumnMap, headers: Iterable[str], states: set[str], notes: list[str]
-) -> Rows:
-    """`states` are the headers that may hold true and false. Adds to `notes`."""
-    at_end = columns.time.stamp == "end"
+    table: Table, columns: ColumnMap, headers: Sequence[str], states: set[str], notes: list[str]
+) -> tuple[Rows, dict[str, Floats]]:
+    """Return the rows in time order, and by header their values in the file's units.
+
+    `states` are the headers that may hold true and false. Adds to `notes`.
+    """
+    is_blank = blank_rows(table, headers)
+    table.refuse_short(np.flatnonzero(~is_blank))
     problems, values, remarks = Problems(), {}, list[str]()
-    times = problems.attempt(table.times, columns.time.column, columns.time.clock, at_end=at_end)
+    times = problems.attempt(
+        table.times, columns.time.columns, at_end=columns.stamp == "end", is_blank=is_blank
+    )
     for header in headers:
         if (
             read := problems.attempt(_readings, table, header, columns, header in states, remarks)
@@ -117,16 +124,25 @@ def read_rows(
             values[header] = read
     problems.refuse_any()
     assert times is not None
-    if times.has_hour_24 and "stamp" not in columns.time.model_fields_set:
+    at_end = columns.stamp == "end" and times.ends is None
+    header = columns.time.clock or columns.time.column
+    if columns.stamp is None and times.ends is None and (times.counts_to_24 or says_end(header)):
+        sign = "Times of 24:00 suggest" if times.counts_to_24 else f"The header {header!r} suggests"
         notes.append(
-            "Times of 24:00 suggest stamps at the end of each period, but they were read as its start. "
+            f"{sign} stamps at the end of each period, but they were read as its start. "
             f'If so, set time.stamp = "end" in {SETTINGS_HOME}.'
         )
     stamps = (times.microseconds + SECOND // 2) // SECOND
     notes += remarks
+    if len(times.rows) < len(table):
+        table = table.subset(times.rows)
+        values = {header: column[times.rows] for header, column in values.items()}
     hours = columns.hours or "hours"
     if stated := hours in table and (columns.hours is not None or hours not in (*values, columns.time.clock)):
         values[hours] = table.numbers(hours)
+    elif stated := times.ends is not None:
+        hours = columns.time.column
+        values[hours] = (times.ends - times.microseconds) / HOUR
     rows = _distinct(table, stamps, values, times.offsets_seconds is not None, notes)
     for header in values:
         values[header] = values[header][rows]
@@ -134,9 +150,43 @@ def read_rows(
         raise table.fault(
             0, "one time alone does not tell how long its period is. Add rows, or a column 'hours'."
         )
-    return Rows(
-        stamps[rows],
-        None if times.offsets_seconds is None else times.offsets_seconds[rows],
-        _stated_lengths(table, hours, values[hours], rows, stamps[rows], at_end) if stated else None,
-        values,
+    offsets = None if times.offsets_seconds is None else times.offsets_seconds[rows]
+    lengths = _stated_lengths(table, hours, values[hours], rows, stamps[rows], at_end) if stated else None
+    return Rows(stamps[rows], offsets, lengths, at_end), values
+
+
+def merge_rows(
+    source: str, parts: Sequence[tuple[Rows, dict[str, Floats]]]
+) -> tuple[Rows, list[dict[str, Floats]]]:
+    """Put the rows of several plants on all their stamps. Where a plant has no row, its values are NaN."""
+    if len(parts) == 1:
+        return parts[0][0], [parts[0][1]]
+    all_stamps = np.concatenate([rows.stamps_seconds for rows, _ in parts])
+    stamps, firsts, places = np.unique(all_stamps, return_index=True, return_inverse=True)
+    steps = {
+        int(np.median(np.diff(rows.stamps_seconds))) for rows, _ in parts if len(rows.stamps_seconds) > 1
+    }
+    zoned = {rows.offsets_seconds is not None for rows, _ in parts}
+    if len(zoned) > 1 or (
+        steps and (max(steps) > 1.1 * min(steps) or np.median(np.diff(stamps)) < 0.9 * min(steps))
+    ):
+        raise InputError(
+            f"{source}: the plants' rows are not stamped at the same times. Export them all at one step."
+        )
+
+    def shared(arrays: list[Ints | None]) -> Ints | None:
+        given = [array for array in arrays if array is not None]
+        return np.concatenate(given)[firsts] if given else None
+
+    spread = []
+    for (_, values), own in zip(
+        parts, np.split(places, np.cumsum([len(rows.stamps_seconds) for rows, _ in parts])), strict=False
+    ):
+        spread.append({header: np.full(len(stamps), np.nan) for header in values})
+        for header, column in values.items():
+            spread[-1][header][own] = column
+    offsets, lengths = (
+        shared([rows.offsets_seconds for rows, _ in parts]),
+        shared([rows.lengths_seconds for rows, _ in parts]),
     )
+    return Rows(stamps, offsets, lengths, parts[0][0].at_end), spread

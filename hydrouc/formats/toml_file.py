@@ -63,7 +63,7 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
     return document
 
 
-def checked(kind: type[R], document: dict[str, Any], faults: list[Fault]) -> R | None:
+def checked(kind: type[R], document: object, faults: list[Fault]) -> R | None:
     """None if there are faults. Adds to those already found, among which are the unknown keys."""
     try:
         record = kind.model_validate(document)
@@ -85,3 +85,16 @@ def build(kind: type[R], document: dict[str, Any], path: Path) -> R:
     if (record := checked(kind, document, faults)) is None:
         raise refusal(path, document, faults)
     return record
+
+
+def named_file(path: Path, key: str, name: str, home: str = "the week file") -> Path:
+    """Return the file that a key of the TOML file at `path` names, or refuse the key."""
+    target = path.parent / name
+    try:
+        if target.exists() and not target.is_dir():
+            return target
+        cause = "is a folder" if target.is_dir() else "does not exist"
+    except OSError as error:
+        cause = f"cannot be read: {error.strerror}"
+    shown = str(target) if name.isprintable() else repr(str(target))
+    raise InputError(f"{path}: key {key}: {shown} {cause}. Give a file's path, relative to {home}.")

@@ -12,8 +12,8 @@ from hydrouc.formats.local_times import with_local_times
 from hydrouc.formats.oversize import length_faults, number_faults
 from hydrouc.formats.problems import Problems
 from hydrouc.formats.river_file import Draft, read_draft
-from hydrouc.formats.series_file import SECOND_HOURS, YEAR_HOURS, Series, read_series
-from hydrouc.formats.toml_file import build, checked, read_toml
+from hydrouc.formats.series_file import Series, read_series
+from hydrouc.formats.toml_file import build, checked, named_file, read_toml
 from hydrouc.formats.week_limits import limit_faults, merged
 from hydrouc.formats.week_orders import order_faults
 from hydrouc.formats.week_records import InitialFile, LimitKeys, WeekFile
@@ -27,8 +27,10 @@ from hydrouc.formats.week_states import (
 )
 from hydrouc.river.fields import suggest
 from hydrouc.river.model import River
-from hydrouc.river.week import PlantState, Week
+from hydrouc.river.week import PlantState, Reading, Week
 from hydrouc.river.week_keys import Span
+
+_SERIES_KEYS = {"series", "source", "start", "end", "step_hours", "ignore", "table"}
 
 
 def _span_faults(file: WeekFile, river: River, series: Series | None) -> Iterator[Fault]:
@@ -45,7 +47,9 @@ def _span_faults(file: WeekFile, river: River, series: Series | None) -> Iterato
             if series is None or moment is None:
                 continue
             if (naive := moment.tzinfo is None) != (series.times[0].tzinfo is None):
-                cause = f"its times have {'no' if naive else 'a'} UTC offset, unlike those in {file.series}."
+                cause = (
+                    f"its times have {'no' if naive else 'a'} UTC offset, unlike those in {file.series_name}."
+                )
                 yield (
                     (key, index),
                     f"{cause} Give every time an offset, or none; or set time_zone under [table].",
@@ -54,32 +58,13 @@ def _span_faults(file: WeekFile, river: River, series: Series | None) -> Iterato
 
 def _series_faults(file: WeekFile, series: Series) -> Iterator[Fault]:
     if file.objective == "revenue" and series.price is None:
-        found = ", ".join(map(repr, series.columns))
-        cause = f"revenue needs a column 'price' in {file.series}, which has {found}."
-        yield ("objective",), f'{cause} Rename or add the column of prices, or set objective = "energy".'
-    if file.step_hours is None:
-        if series.step_hours is None:
-            cause = f"missing: {file.series} has one row, which does not tell the period's length."
-            yield ("step_hours",), f"{cause} Add it, for example step_hours = 1."
-    elif not SECOND_HOURS <= file.step_hours <= YEAR_HOURS:
-        yield ("step_hours",), f"{file.step_hours} is no period's length. Give between a second and a year."
-    elif series.step_hours is not None and abs(file.step_hours - series.step_hours) > SECOND_HOURS:
-        cause = (
-            f"{file.step_hours:g} disagrees with the {series.step_hours:g} h between rows of {file.series}."
+        found = ", ".join(map(repr, series.gathered.headers))
+        cause = f"revenue needs a column 'price' in {file.series_name}, which has {found}."
+        remedy = (
+            "Rename or add the column of prices, name it as price in a [[source]], or set objective = "
+            '"energy".'
         )
-        yield ("step_hours",), f"{cause} Correct the key or remove it."
-
-
-def named_file(path: Path, key: str, name: str, home: str = "the week file") -> Path:
-    target = path.parent / name
-    try:
-        if target.exists() and not target.is_dir():
-            return target
-        cause = "is a folder" if target.is_dir() else "does not exist"
-    except OSError as error:
-        cause = f"cannot be read: {error.strerror}"
-    shown = str(target) if name.isprintable() else repr(str(target))
-    raise InputError(f"{path}: key {key}: {shown} {cause}. Give a file's path, relative to {home}.")
+        yield ("objective",), f"{cause} {remedy}"
 
 
 def _state_faults(tables: dict[str, Any], draft: Draft, river_file: str) -> Iterator[Fault]:
@@ -92,7 +77,7 @@ def _read_initial(week_path: Path, file: WeekFile, draft: Draft | None, series: 
     document = read_toml(path)
     initial = with_local_times(build(InitialFile, document, path), file.table.time_zone, path, document)
     faults = [
-        *(time_faults(initial, series.times[0], file.series) if series else ()),
+        *(time_faults(initial, series.times[0], file.series_name) if series else ()),
         *(_state_faults(initial.plant, draft, file.river) if draft else ()),
         *(span_faults(initial, draft.river) if draft and draft.is_whole else ()),
         *number_faults(document),
@@ -108,7 +93,7 @@ def _sound_keys(document: dict[str, Any], faults: list[Fault]) -> WeekFile:
     kept = {key: value for key, value in document.items() if (key,) not in faulty}
     if "plant" in kept:
         kept["plant"] = {name: keys for name, keys in kept["plant"].items() if ("plant", name) not in faulty}
-    return WeekFile.model_validate({"river": "", "series": ""} | kept)
+    return WeekFile.model_validate({"river": ""} | kept)
 
 
 def read_week(path: str | PathLike[str]) -> Week:
@@ -126,20 +111,28 @@ def examine_week(path: Path, problems: Problems) -> tuple[Week | None, Draft | N
     if (document := problems.attempt(_read_document, path)) is None:
         return None, None
     faults = [*unknown_keys(WeekFile, document), *number_faults(document)]
+    if "series" not in document and not document.get("source"):
+        faults.append((("series",), "missing. Add it, or a [[source]]."))
     file = checked(WeekFile, document, faults) or _sound_keys(document, faults)
     faulty = {at[0] for at, _ in faults}
     problems.add(refusal(path, document, faults))
     local = problems.attempt(with_local_times, file, file.table.time_zone, path, document)
     file, draft, series, initial = local or file, None, None, None
-    named = {
-        key: problems.attempt(named_file, path, key, getattr(file, key))
-        for key in ("river", "series")
-        if key in document and key not in faulty
-    }
-    if river_path := named.get("river"):
+    if (
+        "river" not in faulty
+        and "river" in document
+        and (river_path := problems.attempt(named_file, path, "river", file.river))
+    ):
         draft = read_draft(river_path, problems)
-    if draft and "table" not in faulty and (series_path := named.get("series")):
-        series = problems.attempt(read_series, series_path, draft.river, file.table)
+    if draft and not faulty & _SERIES_KEYS and document.keys() & {"series", "source"}:
+        series = problems.attempt(read_series, path, document, file, draft.river)
+    elif file.series is not None:
+        problems.attempt(named_file, path, "series", file.series)
+    if series and file.table.time_zone is None and (zone := series.gathered.periods.zone):
+        # The sources agree on a zone, which is then the week's.
+        file = file.model_copy(update={"table": file.table.model_copy(update={"time_zone": zone})})
+        local = problems.attempt(with_local_times, file, zone, path, document)
+        file = local or file
     if file.initial is not None and "table" not in faulty:
         initial = problems.attempt(_read_initial, path, file, draft, series)
     if draft is None:
@@ -157,13 +150,13 @@ def examine_week(path: Path, problems: Problems) -> tuple[Week | None, Draft | N
     if len(problems.lines) > known:
         return None, draft
     assert series is not None
-    week = problems.attempt(_week, path, document, file, draft.river, series, states)
+    week = problems.attempt(_week, path, document, file, draft, series, states)
     return (with_initial_state(week, file, initial) if week and initial else week), draft
 
 
 def _read_document(path: Path) -> dict[str, Any]:
     document = read_toml(path)
-    if isinstance(document.get("plant"), list) and "series" not in document:
+    if isinstance(document.get("plant"), list) and not document.keys() & {"series", "source"}:
         raise InputError(f"{path}: this is a river file. Give a week file, which names a river and a series.")
     if "study" in document and "plant" not in document:
         raise InputError(f"{path}: this is a study, not a week. Run hydrouc study on it.")
@@ -176,25 +169,24 @@ def _week(
     path: Path,
     document: dict[str, Any],
     file: WeekFile,
-    river: River,
+    draft: Draft,
     series: Series,
     states: tuple[PlantState, ...],
 ) -> Week:
-    step_hours = series.step_hours or file.step_hours
-    assert step_hours is not None
+    gathered = series.gathered
     week = Week(
-        river=river,
+        river=draft.river,
         times=series.times,
-        step_hours=step_hours,
+        step_hours=gathered.periods.step_hours,
         objective=file.objective,
         inflow_m3s=series.inflow_m3s,
         price=series.price,
         states=states,
-        outages=file.outage,
+        outages=(*file.outage, *series.outages),
         orders=file.order,
-        durations_hours=series.durations_hours,
+        durations_hours=gathered.periods.durations_hours,
         soft=file.soft,
-        unused_columns=series.unused,
+        reading=Reading(tuple(gathered.taken), tuple(gathered.unused), (*draft.warnings, *gathered.warnings)),
     )
     # Contradictions can only be sought once every name is known and every period has its length.
     faults: list[Fault] = []

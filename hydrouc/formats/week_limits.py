@@ -36,7 +36,7 @@ def _touched(week: Week, limit: LimitKeys) -> Bools:
 def _inputs(week: Week, file: WeekFile, series: Series) -> Iterator[tuple[int | None, str, Floats, str]]:
     """(plant, quantity as written, its values, where they stand)"""
     for (plant, quantity), values in series.given.items():
-        yield plant, quantity, values, f"column {column_name(week.river, plant, quantity)!r} of {file.series}"
+        yield plant, quantity, values, series.gathered.places[column_name(week.river, plant, quantity)]
     for number, limit in enumerate(file.limit, 1):
         plant = None if limit.plant is None else week.river.index(limit.plant)
         for quantity, value in limit.quantities.items():
@@ -122,13 +122,16 @@ def _idle_faults(week: Week, file: WeekFile, given: dict[Key, Given]) -> Iterato
             period = int(np.argmax(~np.isnan(entry.values)))
             yield _fault(week, index, period, f"{entry.sources[period]} {cause}")
     if week.objective == "demand" and not any(quantity == "demand_mw" for _, quantity in given):
-        cause = f"demand needs a column 'demand_mw' or '<plant>.demand_mw' with values in {file.series}."
+        cause = f"demand needs a column 'demand_mw' or '<plant>.demand_mw' with values in {file.series_name}."
         yield ("objective",), f"{cause} Add one, or choose another objective."
     for index, plant in enumerate(week.river.plants):
         backwater = plant.tailrace.backwater
         if backwater is not None and backwater.source == "series" and (index, "tailwater_m") not in given:
             cause = f'plant {plant.name!r} has tailrace.backwater.source = "series" in {file.river}'
-            yield (), f"{cause}, but {file.series} has no column {plant.name + '.tailwater_m'!r}. Add it."
+            yield (
+                (),
+                f"{cause}, but {file.series_name} has no column {plant.name + '.tailwater_m'!r}. Add it.",
+            )
 
 
 def limit_faults(week: Week, file: WeekFile, given: dict[Key, Given]) -> Iterator[Fault]:

@@ -5,7 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, Strict, model_validator
 
-from hydrouc.formats.table.settings import TableSettings
+from hydrouc.formats.sources.keys import ColumnKeys, HorizonEnd, SourceKeys
+from hydrouc.formats.table.settings import TimedTableSettings
 from hydrouc.river.fields import Amount, Axis, Number, Numbers, Record, Target, Text, Version, check_lengths
 from hydrouc.river.week_keys import Objective, Order, Outage, Past, Soft, check_ends
 
@@ -93,14 +94,60 @@ class LimitKeys(Record):
         return self
 
 
+class UnitSeriesKeys(Record):
+    """The series that a source gives for one unit."""
+
+    available: ColumnKeys | None = Field(default=None, description="1 in service, 0 out of service.")
+
+
+class PlantSeriesKeys(Record):
+    """The series that a source gives for one plant. Each means what the column of its name means."""
+
+    inflow_m3s: ColumnKeys | None = None
+    tailwater_m: ColumnKeys | None = None
+    demand_mw: ColumnKeys | None = None
+    reserve_mw: ColumnKeys | None = None
+    min_volume_hm3: ColumnKeys | None = None
+    max_volume_hm3: ColumnKeys | None = None
+    min_level_m: ColumnKeys | None = None
+    max_level_m: ColumnKeys | None = None
+    min_outflow_m3s: ColumnKeys | None = None
+    max_outflow_m3s: ColumnKeys | None = None
+    min_spill_m3s: ColumnKeys | None = None
+    max_spill_m3s: ColumnKeys | None = None
+    unit: dict[str, UnitSeriesKeys] = Field(default_factory=dict)
+
+
+class WeekSourceKeys(SourceKeys):
+    """A week's `[[source]]`."""
+
+    price: ColumnKeys | None = Field(default=None, description="The column of prices.")
+    demand_mw: ColumnKeys | None = Field(default=None, description="The column of the river's demand.")
+    reserve_mw: ColumnKeys | None = Field(default=None, description="The column of the river's reserve.")
+    plant: dict[str, PlantSeriesKeys] = Field(
+        default_factory=dict,
+        description="A plant's columns, like `plant.Falls.inflow_m3s` and `plant.Falls.unit.G1.available`.",
+    )
+
+
 class WeekFile(Record):
     format: Version = Field(default=1, description="The version of the file format.")
     river: Text = Field(description="The river file, relative to this one.")
-    series: Text = Field(description="The series file, relative to this one.")
+    series: Text | None = Field(default=None, description="The series file, relative to this one.")
+    source: tuple[WeekSourceKeys, ...] = Field(
+        default=(), description="One `[[source]]` for each export, beside the series or in its place."
+    )
+    start: HorizonEnd | None = Field(
+        default=None, description="When the horizon begins; else the files tell."
+    )
+    end: HorizonEnd | None = Field(default=None, description="When it ends; else the files tell.")
+    ignore: tuple[Text, ...] = Field(
+        default=(), description="Headers to leave unread, whatever they look like."
+    )
     initial: Text | None = Field(default=None, description="An initial-state file, relative to this one.")
     objective: Objective = Field(default="energy", description="`energy`, `revenue` or `demand`.")
     step_hours: Number | None = Field(
-        default=None, description="The length of a period. Only a series of one row needs it."
+        default=None, description="The length of a period; else the files tell."
     )
     plant: dict[str, StateKeys] = Field(
         default_factory=dict, description="One `[plant.<name>]` for each plant of the river."
@@ -111,9 +158,14 @@ class WeekFile(Record):
     )
     limit: tuple[LimitKeys, ...] = Field(default=(), description="One `[[limit]]` for each span of limits.")
     soft: Soft = Field(default=Soft(), description="The prices at which limits may be passed.")
-    table: TableSettings = Field(
-        default=TableSettings(), description="How to read the series, where the file does not tell."
+    table: TimedTableSettings = Field(
+        default=TimedTableSettings(), description="How to read the series, where the file does not tell."
     )
+
+    @property
+    def series_name(self) -> str:
+        """What messages call the week's files."""
+        return self.series if self.series and not self.source else "the week's series"
 
 
 class InitialFile(Record):

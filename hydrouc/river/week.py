@@ -12,7 +12,16 @@ from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.river.model import River, Unit
 from hydrouc.river.week_keys import Objective, Order, Outage, PlantState, Quantity, Soft, Span
 
-__all__ = ["Objective", "Order", "Outage", "PlantState", "Week"]
+__all__ = ["Objective", "Order", "Outage", "PlantState", "Reading", "Week"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What there is to tell the operator about how a week's series were read."""
+
+    taken: tuple[str, ...] = ()  # a line for each series: its column, unit, zone, stamps, step and range
+    unused_columns: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()  # each begins with its file
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +48,7 @@ class Week:
     # neither. [plant, period]: the plant releases only what it must, and may lie below its least volume.
     closed_periods: Bools | None = None
     relax_floors: bool = False  # for proofs: it may lie that low whatever it releases
-    unused_columns: tuple[str, ...] = ()  # of the series file, to tell the operator
+    reading: Reading = field(default_factory=Reading)
 
     @property
     def periods(self) -> int:

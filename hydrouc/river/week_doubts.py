@@ -97,7 +97,7 @@ def week_doubts(week: Week) -> list[str]:
 
 def doubt_notes(week: Week) -> list[str]:
     """For a schedule's notes."""
-    doubts = [*river_doubts(week.river), *week_doubts(week)]
+    doubts = [*week.reading.warnings, *river_doubts(week.river), *week_doubts(week)]
     notes = [f"Warning: {doubt}" for doubt in doubts[:_MOST_NOTES]]
     if rest := len(doubts) - len(notes):
         notes.append(f"`hydrouc validate` lists {rest:,} more warnings.")

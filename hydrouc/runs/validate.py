@@ -20,7 +20,7 @@ from hydrouc.runs.dynamics_doubts import dynamics_doubts
 from hydrouc.runs.record_doubts import record_doubts
 from hydrouc.words import counted
 
-_WEEK_KEYS = {"river", "series", "objective"}
+_WEEK_KEYS = {"river", "series", "source", "objective"}
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls")
 
 
@@ -52,7 +52,7 @@ def _is_week(path: Path) -> bool:
 
 def _examine_system(path: Path, verdict: Verdict) -> None:
     system = read_system(path)
-    verdict.notes.append(f"{path}: {contents(system)}.")
+    verdict.notes += [*system.taken, f"{path}: {contents(system)}."]
     verdict.warnings += [f"{path}: {note.removeprefix('Warning: ')}" for note in system.notes]
     verdict.warnings += [f"{path}: {doubt}" for doubt in dynamics_doubts(system)]
     for river in system.rivers:
@@ -85,15 +85,17 @@ def _examine(path: Path, problems: Problems, verdict: Verdict) -> Draft | None:
                 f"{draft.path}: {counted(len(sound), 'plant')} and {counted(units, 'unit')}."
             )
     if week is not None:
-        verdict.warnings += [f"{path}: {doubt}" for doubt in week_doubts(week)]
+        verdict.warnings += [*week.reading.warnings, *(f"{path}: {doubt}" for doubt in week_doubts(week))]
+        verdict.notes += week.reading.taken
         verdict.notes.append(
             f"{path}: {counted(week.periods, 'period')} over {week.edges_hours[-1]:,.6g} h from "
             f"{week.times[0].isoformat()}, for {week.objective}."
         )
         verdict.notes += [f"{path}: {note}" for note in start_notes(week)]
-        if week.unused_columns:
+        if week.reading.unused_columns:
             verdict.notes.append(
-                f"{path}: the series has columns that play no part: {', '.join(week.unused_columns[:20])}."
+                f"{path}: the series has columns that play no part: "
+                f"{', '.join(week.reading.unused_columns[:20])}."
             )
     return draft
 

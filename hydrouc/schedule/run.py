@@ -182,8 +182,8 @@ class _Run:
             raise NoScheduleError(self._failure(status))
         built = tuple(str(report(plant)) for plant in self.tables if plant.built)
         notes = list(built)
-        if self.week.unused_columns:
-            notes.append(f"The series has columns that play no part: {', '.join(self.week.unused_columns)}.")
+        if unused := self.week.reading.unused_columns:
+            notes.append(f"The series has columns that play no part: {', '.join(unused)}.")
         notes += start_notes(self.week)
         notes += doubt_notes(self.week)
         notes += cautions(self.week, schedule)

@@ -141,6 +141,7 @@ class System:
     reserve_cost_per_mwh: float | None = None
     times: tuple[datetime, ...] | None = None  # the start of each period, if the file has a calendar
     notes: tuple[str, ...] = ()  # what the reader has to tell
+    taken: tuple[str, ...] = ()  # what was read from each column of its files
 
     @property
     def periods(self) -> int:

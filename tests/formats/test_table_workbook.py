@@ -9,7 +9,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from hydrouc.errors import InputError
 from hydrouc.formats import size_limits
-from hydrouc.formats.table import TableSettings, read_table
+from hydrouc.formats.table import TableSettings, TimeColumns, read_table
 from hydrouc.formats.table.workbook import Workbook
 
 HEADER = ["Time", "flow_m3s"]
@@ -90,7 +90,7 @@ def test_a_wrong_stated_size_cuts_nothing_off(tmp_path):
 def test_dates_and_times_in_two_columns(tmp_path):
     clocks = [time(1), "2:00", 3, timedelta(hours=24), datetime(1900, 1, 1)]
     path = save(tmp_path, Data=[["day", "hour"], *([date(2026, 1, 5), clock] for clock in clocks)])
-    read = read_table(path, ["day", "hour"]).times("day", "hour").datetimes()
+    read = read_table(path, ["day", "hour"]).times(TimeColumns("day", "hour")).datetimes()
     assert read == [FIRST + timedelta(hours=hours) for hours in (1, 2, 3, 24, 24)]
 
 

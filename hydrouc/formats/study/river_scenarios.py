@@ -1,19 +1,21 @@
 """A river's scenarios of inflow and price over many weeks: a week's series, with numbered columns."""
 
 import math
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
-from hydrouc.arrays import Floats
+from hydrouc.arrays import Floats, Ints
 from hydrouc.errors import InputError
 from hydrouc.formats import size_limits
 from hydrouc.formats.oversize import too_large
 from hydrouc.formats.problems import Problems, refuse_alike
-from hydrouc.formats.series_file import even_periods
+from hydrouc.formats.sources.keys import SourceKeys
+from hydrouc.formats.sources.periods import own_periods
+from hydrouc.formats.sources.source import Request, timed_source
 from hydrouc.formats.study.scenario_columns import first_columns, scenario_columns
-from hydrouc.formats.table import Table, read_table
+from hydrouc.formats.table import Table, TimeColumns, read_table
 from hydrouc.formats.table.units import unit_in_name
 from hydrouc.river.fields import suggest
 from hydrouc.river.model import River
@@ -37,6 +39,15 @@ def _read(path: Path, names: list[str]) -> tuple[Table, dict[str, list[str]]]:
     return read_table(path, ["time", *units], units=units), held
 
 
+def _in_order(table: Table) -> tuple[Ints, tuple[datetime, ...], float]:
+    """Return each period's row and start, and the step in hours. One row alone is one week."""
+    request = Request(SourceKeys(), "a week file")
+    source = timed_source(request, table, {}, TimeColumns("time"), single_hours=WEEK_HOURS, are_periods=True)
+    periods = own_periods(source, int(source.spans.ends[-1]), must_be_even=True)
+    assert periods.times is not None
+    return source.spans.rows, periods.times, periods.step_hours
+
+
 def _numbers(table: Table, column: str, greatest: float) -> Floats:
     values = table.numbers(column)
     rows = np.flatnonzero(np.abs(values) > greatest).tolist()
@@ -48,7 +59,7 @@ def _numbers(table: Table, column: str, greatest: float) -> Floats:
 def read_river_scenarios(path: Path, river: River) -> RiverScenarios:
     inflows = [f"{plant.name}.inflow_m3s" for plant in river.plants]
     (table, held), problems = _read(path, [*inflows, "price"]), Problems()
-    order = problems.attempt(even_periods, table)
+    order = problems.attempt(_in_order, table)
     read = {
         column: problems.attempt(
             _numbers, table, column, size_limits.MONEY if name == "price" else size_limits.FLOW_M3S
@@ -59,7 +70,6 @@ def read_river_scenarios(path: Path, river: River) -> RiverScenarios:
     problems.refuse_any()
     assert order is not None
     rows, times, step_hours = order
-    step_hours = step_hours or WEEK_HOURS  # one row is one week
     if not math.isclose((periods := round(WEEK_HOURS / step_hours)) * step_hours, WEEK_HOURS):
         raise InputError(
             f"{table.source}: its rows are {step_hours:g} h apart. Use a step that divides a week."
@@ -75,6 +85,7 @@ def read_river_scenarios(path: Path, river: River) -> RiverScenarios:
         return np.asarray(columns[np.arange(count) % len(columns)].reshape(count, weeks, periods))
 
     notes = [f"{table.source}: after the last whole week, {counted(rest, 'row')} play no part."] * bool(rest)
+    notes += table.warnings
     if table.unused:
         notes.append(f"{table.source} has columns that play no part: {', '.join(table.unused[:20])}.")
     ends = (*times[periods::periods], times[-1] + timedelta(hours=step_hours))[:weeks]

@@ -92,6 +92,8 @@ _REMEDIES = {
     **dict.fromkeys(("reservoir", "arc", "river"), _AS_ENERGY),
     **dict.fromkeys(("demand_mw", "uplift_mw"), _IN_AREA),
     "series": "Name it under [study], as hourly_series, daily_series or weekly_series",
+    "source": "Name its tables under [study], as hourly_series, daily_series or weekly_series",
+    **dict.fromkeys(("start", "end"), "Give weeks under [study]"),
     "reserve_mw": "Give an [[area]] an uplift_mw",
     "periods": "Give weeks under [study]",
 }
@@ -113,6 +115,8 @@ def foreign_keys(document: dict[str, Any]) -> Iterator[Fault]:
     for key in document:
         if key in SystemFile.model_fields and key not in _TAKEN:
             yield (key,), f"a study cannot take this. {_REMEDIES.get(key, 'Remove it')}."
+    if isinstance(settings := document.get("table"), dict) and "stamp" in settings:
+        yield ("table", "stamp"), "a study's rows are numbered, not stamped. Remove it."
     for kind, remedies in _PARTS_REMEDIES.items():
         tables = document.get(kind)
         for index, table in enumerate(tables if isinstance(tables, list) else ()):

@@ -14,13 +14,16 @@ from hydrouc.errors import InputError
 from hydrouc.formats import size_limits
 from hydrouc.formats.explain import Fault, refusal
 from hydrouc.formats.oversize import too_large, too_many
-from hydrouc.formats.problems import Problems
+from hydrouc.formats.problems import Problems, refuse_alike
+from hydrouc.formats.sources.column import value_fault
+from hydrouc.formats.sources.conversion import conversion, unstated_unit
+from hydrouc.formats.sources.source import Wanted
 from hydrouc.formats.study.scenario_columns import first_columns, scenario_columns
 from hydrouc.formats.study.toml_records import StudyFile
-from hydrouc.formats.system.toml_series import Horizon, Use, column_for, unit_of, varying_keys
+from hydrouc.formats.system.toml_series import Horizon, Use, unit_of, varying_keys, wanted_column
 from hydrouc.formats.system.toml_values import Given
 from hydrouc.formats.table import Table, read_table
-from hydrouc.formats.week_file import named_file
+from hydrouc.formats.toml_file import named_file
 from hydrouc.river.fields import Record, suggest
 from hydrouc.study.series import DAY_HOURS, WEEK_HOURS, Series, series
 from hydrouc.words import counted
@@ -114,6 +117,27 @@ def _check_rows(table: Table, step: str, row_hours: int, found: Scenarios) -> No
         found.notes.append(f"{table.source}: the rows after {step} {needed:,} are not used.")
 
 
+def _values(table: Table, column: str, wanted: Wanted, unit: str | None, row_hours: int) -> Floats:
+    """Read a column that is wanted in `unit`, which is None if it is only a factor."""
+    if named := unstated_unit(column.partition("#")[0], unit, np.array([row_hours])):
+        found = conversion(named, unit)
+        assert found is not None
+        factor = np.format_float_positional(found.apply(np.ones(1), np.array([row_hours]))[0], 12, trim="-")
+        raise InputError(
+            f"{table.source}: {column!r} seems to be in {named}, but {wanted.key[-1]} is in {unit}. Name it "
+            f'with the factor between the two units, "{factor} * {wanted.name}"; or with 1, if the header '
+            "is wrong."
+        )
+    values = table.numbers(column)
+    doubtful = np.flatnonzero((np.abs(values) > wanted.greatest) | (values < 0) | (wanted.kind == "flag"))
+    causes = ((row, value_fault(wanted, values[row])) for row in doubtful.tolist())
+    refuse_alike(
+        (table.fault(row, cause, column) for row, cause in causes if cause),
+        f"{table.source}, column {column!r}",
+    )
+    return values
+
+
 def _read_table(path: Path, file: StudyFile, key: str, uses: list[Use], found: Scenarios) -> list[str]:
     """Adds its series to those found. Returns its other columns."""
     step, row_hours = _STEPS[key]
@@ -137,13 +161,17 @@ def _read_table(path: Path, file: StudyFile, key: str, uses: list[Use], found: S
         if name in found.columns:
             problems.add(InputError(f"{target}: another of the study's tables has {name!r} too. Rename one."))
         at, _, mark = min((use for use in uses if name in _names(use[1])), key=lambda use: use[2].signed)
-        values = [problems.attempt(column_for, table, column, str(at[-1]), mark) for column in columns]
+        wanted = wanted_column(name, at, mark)
+        values = [
+            problems.attempt(_values, table, column, wanted, units[name], row_hours) for column in columns
+        ]
         found.columns[name] = np.array([each for each in values if each is not None]), row_hours
         if len(columns) > found.years:
             found.notes.append(
                 f"{name!r} has {len(columns)} scenarios; those after #{found.years} are not used."
             )
     problems.refuse_any()
+    found.notes.extend(table.warnings)
     if table.unused:
         found.notes.append(f"{table.source} has columns that no key names: {', '.join(table.unused[:20])}.")
     return [column.partition("#")[0] for column in table.unused]

@@ -24,8 +24,7 @@ from hydrouc.formats.system.reader import is_system
 from hydrouc.formats.system.toml_grid import grid_faults
 from hydrouc.formats.system.toml_series import Horizon, varying_keys
 from hydrouc.formats.system.toml_system import name_faults
-from hydrouc.formats.toml_file import build, read_toml
-from hydrouc.formats.week_file import named_file
+from hydrouc.formats.toml_file import build, named_file, read_toml
 from hydrouc.study.model import Study, Supply
 from hydrouc.study.series import DAY_HOURS, WEEK_DAYS, WEEK_HOURS
 from hydrouc.system.network import Points

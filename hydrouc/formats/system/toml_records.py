@@ -7,12 +7,13 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from hydrouc.formats.sources.keys import HorizonEnd, SourceKeys
 from hydrouc.formats.system.toml_dynamics import DynamicsKeys, GridKeys, Share, TurbineDynamicsKeys
 from hydrouc.formats.system.toml_network import AreaKeys, ClusterKeys, ConstraintKeys, LinkKeys
 from hydrouc.formats.system.toml_stores import EnergyReservoirKeys, StorageKeys
 from hydrouc.formats.system.toml_values import AreaName, Figures, Flag, FlagOrCount, Flags, Hours, Size, Sizes
 from hydrouc.formats.system.toml_water import ArcKeys, ReservoirKeys
-from hydrouc.formats.table import TableSettings
+from hydrouc.formats.table.settings import TimedTableSettings
 from hydrouc.river.fields import Axis, Count, Name, Number, Numbers, Record, Text, Version, check_lengths
 
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
@@ -135,6 +136,16 @@ class SystemFile(Record):
     format: Version = Field(default=1, description="The version of the file format.")
     name: Text = Field(default="", description="A title for reports; else the file's name.")
     series: Text | None = Field(default=None, description="The series file, relative to this one.")
+    source: tuple[SourceKeys, ...] = Field(
+        default=(), description="One `[[source]]` for each export, beside the series or in its place."
+    )
+    start: HorizonEnd | None = Field(
+        default=None, description="When the horizon begins; else the files tell."
+    )
+    end: HorizonEnd | None = Field(default=None, description="When it ends; else the files tell.")
+    ignore: tuple[Text, ...] = Field(
+        default=(), description="Headers to leave unread, whatever they look like."
+    )
     step_hours: Number | None = Field(
         default=None, description="The length of a period, unless the series' times tell it."
     )
@@ -184,8 +195,8 @@ class SystemFile(Record):
         default=(), description="One `[[constraint]]` for each limit on a sum of flows and outputs."
     )
     frequency: GridKeys = Field(default=GridKeys(), description="The grid, for the simulation of outages.")
-    table: TableSettings = Field(
-        default=TableSettings(), description="How to read the series, where the file does not tell."
+    table: TimedTableSettings = Field(
+        default=TimedTableSettings(), description="How to read the series, where the file does not tell."
     )
 
     @cached_property

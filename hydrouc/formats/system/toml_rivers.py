@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hydrouc.formats.series_file import SECOND_HOURS
+from hydrouc.formats.sources.source import SECOND_HOURS
 from hydrouc.formats.system.toml_series import Horizon
 from hydrouc.river.week import Week
 
@@ -42,8 +42,9 @@ def week_faults(week: Week, horizon: Horizon) -> Iterator[str]:
 def week_notes(week: Week) -> Iterator[str]:
     if week.price is not None and week.price.any():
         yield "its price column is set aside; its power is worth what it saves the system."
-    if week.unused_columns:
-        yield f"its series has columns that play no part: {', '.join(week.unused_columns[:20])}."
+    if week.reading.unused_columns:
+        yield f"its series has columns that play no part: {', '.join(week.reading.unused_columns[:20])}."
+    yield from week.reading.warnings
     energy, money = replace(week, objective="energy"), coupled(week)
     for event, charges in (("start", Week.start_charges), ("stop", Week.stop_charges)):
         free = [

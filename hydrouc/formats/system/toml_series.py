@@ -1,24 +1,30 @@
 """A system's periods, and each key's value in them: from a number, a list or a column of the series."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
 
 from hydrouc.arrays import Floats
+from hydrouc.errors import InputError
 from hydrouc.formats import size_limits
 from hydrouc.formats.explain import Fault, Location, refusal
-from hydrouc.formats.oversize import too_large, too_many
-from hydrouc.formats.problems import Problems, refuse_alike
-from hydrouc.formats.series_file import SECOND_HOURS, YEAR_HOURS, even_periods
+from hydrouc.formats.oversize import too_many
+from hydrouc.formats.problems import refuse_alike
+from hydrouc.formats.series_columns import looks_like_a_rule, without_owner
+from hydrouc.formats.sources.gather import Needs, gather
+from hydrouc.formats.sources.source import SECOND_HOURS, YEAR_HOURS, Wanted
+from hydrouc.formats.system.named_columns import NamedColumns
 from hydrouc.formats.system.toml_records import SystemFile
 from hydrouc.formats.system.toml_values import Given, Varies
-from hydrouc.formats.table import Table, read_table
+from hydrouc.formats.table import Table
 from hydrouc.formats.table.units import PRICE, unit_in_name
 from hydrouc.river.fields import Record
+from hydrouc.river.week import Reading
 
 Use = tuple[Location, Given, Varies]
 
@@ -29,7 +35,7 @@ class Horizon:
     step_hours: float
     times: tuple[datetime, ...] | None = None
     columns: dict[str, Floats] = field(default_factory=dict)
-    unused: tuple[str, ...] = ()
+    reading: Reading = field(default_factory=Reading)
 
     def of(self, given: Given | None, otherwise: float = np.inf) -> Floats:
         """[period], as a new array."""
@@ -63,54 +69,84 @@ def unit_of(key: str) -> str | None:
     return PRICE if key.endswith("_per_mwh") else None if "_per_" in key else unit_in_name(key)
 
 
-def column_for(table: Table, name: str, key: str, mark: Varies) -> Floats:
-    values = table.numbers(name)
-
-    def cause(value: float) -> str:
-        if mark.flag:
-            return f"{value:g} is neither 0 nor 1, as {key} needs. Correct it."
-        if abs(value) > size_limits.MONEY:
-            return too_large(value, size_limits.MONEY)
-        return f"{value:g} is negative, which {key} cannot be. Give 0 or more."
-
-    wrong = (np.abs(values) > size_limits.MONEY) | ((values < 0) & (not mark.signed))
-    rows = np.flatnonzero(~np.isin(values, (0, 1)) if mark.flag else wrong).tolist()
-    refuse_alike(
-        (table.fault(row, cause(values[row]), name) for row in rows), f"{table.source}, column {name!r}"
+def wanted_column(name: str, at: Location, mark: Varies) -> Wanted:
+    """Describe the series that a key takes from the column of this name."""
+    key = str(at[-1])
+    # What the wind can give is a quantity to conserve, though its key is a ceiling.
+    is_limit = at[0] != "renewable" and not key.endswith("_per_mwh")
+    is_floor = key.startswith("min_") or key in ("reserve_mw", "must_run")
+    is_ceiling = key.startswith(("max_", "ramp_")) or key.endswith("_limit_mw")
+    return Wanted(
+        name,
+        (key,),
+        unit_of(key),
+        combine="highest" if is_limit and is_floor else "lowest" if is_limit and is_ceiling else "mean",
+        kind="flag" if mark.flag else "signed" if mark.signed else "amount",
+        greatest=size_limits.MONEY,
+        is_required=True,
     )
-    return values
 
 
-def _read_series(path: Path, file: SystemFile, uses: list[Use]) -> Horizon:
-    """Its step is 0 if the times do not tell it."""
-    named = {(name, str(at[-1])): mark for at, name, mark in uses if isinstance(name, str)}
-    required = list(dict.fromkeys(name for name, _ in named))
-    table = read_table(
-        path,
-        required if required and file.step_hours is not None else ["time", *required],
-        ["time"],
-        settings=file.table,
-        settings_home="the system file",
-        units={name: unit_of(key) for name, key in named},
+def _wanted(uses: list[Use], named: NamedColumns) -> dict[str, Wanted]:
+    """List the columns that keys name. One that serves several keys must suit the strictest."""
+    wanted: dict[str, Wanted] = {}
+    for at, name, mark in sorted(uses, key=lambda use: (not use[2].flag, use[2].signed)):
+        if isinstance(name, str):
+            own = replace(
+                wanted_column(name, at, mark), key=named.key_of(name, at), sought=named.inline.get(name)
+            )
+            first = wanted.setdefault(name, own)
+            wanted[name] = first if first.combine == own.combine else replace(first, combine="mean")
+    return wanted
+
+
+def _refuse_rules(file: SystemFile, table: Table, columns: Sequence[str], _: bool) -> None:
+    """Refuse a column that no key names, but that looks like a rule of one of the system's parts."""
+    owners = [
+        keys.name for _, parts in file if isinstance(parts, tuple) for keys in parts if hasattr(keys, "name")
+    ]
+    faults = (
+        InputError(
+            f"{table.source}: column {column!r} looks like a rule, but no key names it, so the dispatch "
+            "would "
+            "not keep it. Name it in the key that it is for, or list it under ignore."
+        )
+        for column in columns
+        if "." in column and without_owner(column, owners) and looks_like_a_rule(column, owners)
     )
-    problems = Problems()
-    order = problems.attempt(even_periods, table) if "time" in table else None
-    read = {name: problems.attempt(column_for, table, name, key, mark) for (name, key), mark in named.items()}
-    problems.refuse_any()
-    rows, times, step_hours = order or (np.arange(len(table)), None, None)
-    columns = {name: values[rows] for name, values in read.items() if values is not None}
-    return Horizon(len(table), step_hours or 0.0, times, columns, table.unused)
+    refuse_alike(faults, table.source)
 
 
-def _step_faults(file: SystemFile, told_hours: float) -> Iterator[Fault]:
-    step_hours = (told_hours or None) if file.step_hours is None else file.step_hours
-    if step_hours is None:
+def _gathered(
+    path: Path, document: dict[str, Any], file: SystemFile, uses: list[Use], named: NamedColumns
+) -> Horizon:
+    wanted = _wanted(uses, named)
+    if faults := list(named.faults(wanted)):
+        raise refusal(path, document, faults)
+    needs = Needs(
+        "the system file", wanted, partial(_refuse_rules, file), must_be_even=True, takes_untimed=True
+    )
+    found = gather(path, document, file, list(zip(file.source, named.mapped, strict=True)), needs)
+    periods, reading = found.periods, Reading(tuple(found.taken), tuple(found.unused), tuple(found.warnings))
+    step_hours = (
+        periods.step_hours if periods.times and len(periods) > 1 else file.step_hours or periods.step_hours
+    )
+    return Horizon(len(periods), step_hours, periods.times, found.values, reading)
+
+
+def _faults_without_files(document: dict[str, Any], file: SystemFile, uses: list[Use]) -> Iterator[Fault]:
+    for at, given, _ in uses:
+        if isinstance(given, str):
+            yield at, f"{given!r} names a column, but there is no series. Add series, or write a bare number."
+    for key in document.keys() & {"table", "start", "end", "ignore"}:
+        yield (
+            (key,),
+            f"there is no series to read. Add series, or remove {'[table]' if key == 'table' else 'it'}.",
+        )
+    if file.step_hours is None:
         yield ("step_hours",), "missing: no times tell the period's length. Add it, like step_hours = 1."
-    elif not SECOND_HOURS <= step_hours <= YEAR_HOURS:
-        yield ("step_hours",), f"{step_hours:g} is no period's length. Give between a second and a year."
-    elif told_hours and abs(step_hours - told_hours) > SECOND_HOURS:
-        cause = f"{step_hours:g} disagrees with the {told_hours:g} h between rows of {file.series}."
-        yield ("step_hours",), f"{cause} Correct the key or remove it."
+    elif not SECOND_HOURS <= file.step_hours <= YEAR_HOURS:
+        yield ("step_hours",), f"{file.step_hours:g} is no period's length. Give between a second and a year."
 
 
 def _length_faults(file: SystemFile, uses: list[Use], periods: int | None) -> Iterator[Fault]:
@@ -118,7 +154,10 @@ def _length_faults(file: SystemFile, uses: list[Use], periods: int | None) -> It
         yield ("periods",), "there are none. Give a series, a list for demand_mw, or their number."
         return
     if file.periods not in (None, periods):
-        yield ("periods",), f"{file.series} has {periods:,} rows. Correct the key or remove it."
+        yield (
+            ("periods",),
+            f"{file.series or 'the horizon'} has {periods:,} rows. Correct the key or remove it.",
+        )
     for at, given, _ in uses:
         if isinstance(given, tuple) and len(given) != periods:
             yield at, f"it has {len(given):,} values, for {periods:,} periods. Give one each, or one number."
@@ -138,22 +177,15 @@ def _length_faults(file: SystemFile, uses: list[Use], periods: int | None) -> It
             return
 
 
-def read_horizon(path: Path, document: dict[str, Any], file: SystemFile, series: Path | None) -> Horizon:
+def read_horizon(path: Path, document: dict[str, Any], file: SystemFile, named: NamedColumns) -> Horizon:
+    """Find a system's periods, and read the columns that its keys name."""
     uses, faults = list(varying_keys(file)), list[Fault]()
-    if series is not None:
-        found = _read_series(series, file, uses)
+    if file.series is not None or file.source:
+        horizon = _gathered(path, document, file, uses, named)
     else:
         lengths = (len(given) for _, given, _ in uses if isinstance(given, tuple))
-        found = Horizon(next(lengths, 0) if file.periods is None else file.periods, 0.0)
-        faults += [
-            (at, f"{given!r} names a column, but there is no series. Add series, or write a bare number.")
-            for at, given, _ in uses
-            if isinstance(given, str)
-        ]
-        if "table" in document:
-            faults.append((("table",), "there is no series to read. Add series, or remove [table]."))
-    faults = faults or [*_step_faults(file, found.step_hours), *_length_faults(file, uses, found.periods)]
-    if faults:
+        horizon = Horizon(next(lengths, 0) if file.periods is None else file.periods, file.step_hours or 0.0)
+        faults += _faults_without_files(document, file, uses)
+    if faults := faults or list(_length_faults(file, uses, horizon.periods)):
         raise refusal(path, document, faults)
-    step_hours = found.step_hours or file.step_hours or 0.0
-    return Horizon(found.periods, step_hours, found.times, found.columns, found.unused)
+    return horizon

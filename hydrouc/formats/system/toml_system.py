@@ -11,14 +11,15 @@ import numpy as np
 from hydrouc.errors import InputError
 from hydrouc.formats.explain import Fault, refusal
 from hydrouc.formats.problems import Problems
+from hydrouc.formats.system.named_columns import name_columns
 from hydrouc.formats.system.toml_cascades import water_faults, water_of
 from hydrouc.formats.system.toml_dynamics import turbine_dynamics, turbine_faults
 from hydrouc.formats.system.toml_grid import areas_of, grid_faults, with_grid
 from hydrouc.formats.system.toml_records import SystemFile, ThermalKeys
 from hydrouc.formats.system.toml_rivers import coupled, week_faults, week_notes
 from hydrouc.formats.system.toml_series import Horizon, read_horizon
-from hydrouc.formats.toml_file import build
-from hydrouc.formats.week_file import named_file, read_week
+from hydrouc.formats.toml_file import build, named_file
+from hydrouc.formats.week_file import read_week
 from hydrouc.river.week import Week
 from hydrouc.system.dynamics import Grid
 from hydrouc.system.model import CoupledRiver, Renewable, System, Thermal
@@ -79,11 +80,6 @@ def _week(path: Path, name: str) -> Week:
     return read_week(named_file(path, "river.week", name, "the system file"))
 
 
-def _horizon(path: Path, document: dict[str, Any], file: SystemFile) -> Horizon:
-    series = None if file.series is None else named_file(path, "series", file.series, "the system file")
-    return read_horizon(path, document, file, series)
-
-
 def read_toml_system(path: Path, document: dict[str, Any]) -> System:
     if "study" in document:
         raise InputError(
@@ -95,8 +91,9 @@ def read_toml_system(path: Path, document: dict[str, Any]) -> System:
             f"{path}: this is a river or a week, not a system. Run hydrouc schedule on a week, or name it "
             "under [[river]] in a system file."
         )
-    file, problems = build(SystemFile, document, path), Problems()
-    horizon = problems.attempt(_horizon, path, document, file)
+    named = name_columns(path, document)
+    file, problems = build(SystemFile, named.plain, path), Problems()
+    horizon = problems.attempt(read_horizon, path, document, file, named)
     read = [problems.attempt(_week, path, keys.week) for keys in file.river]
     problems.refuse_any()
     weeks = [week for week in read if week is not None]
@@ -115,8 +112,9 @@ def read_toml_system(path: Path, document: dict[str, Any]) -> System:
 
     rivers = list(zip(file.river, weeks, strict=True))
     notes = [f"River {keys.name}: {note}" for keys, week in rivers for note in week_notes(week)]
-    if horizon.unused:
-        notes.append(f"The series has columns that no key names: {', '.join(horizon.unused[:20])}.")
+    if unused := horizon.reading.unused_columns:
+        notes.append(f"The series has columns that no key names: {', '.join(unused[:20])}.")
+    notes += [f"Warning: {warning}" for warning in horizon.reading.warnings]
     system = System(
         name=file.name or path.stem,
         step_hours=horizon.step_hours,
@@ -147,5 +145,6 @@ def read_toml_system(path: Path, document: dict[str, Any]) -> System:
         reserve_cost_per_mwh=file.reserve_cost_per_mwh,
         times=horizon.times,
         notes=tuple(notes),
+        taken=(*horizon.reading.taken, *(line for week in weeks for line in week.reading.taken)),
     )
     return with_grid(system, file, horizon)

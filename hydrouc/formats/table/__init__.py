@@ -3,6 +3,6 @@
 from hydrouc.formats.table.names import fold, match_names
 from hydrouc.formats.table.reader import Table, read_table
 from hydrouc.formats.table.settings import TableSettings
-from hydrouc.formats.table.times import Times
+from hydrouc.formats.table.times import TimeColumns, Times
 
-__all__ = ["Table", "TableSettings", "Times", "fold", "match_names", "read_table"]
+__all__ = ["Table", "TableSettings", "TimeColumns", "Times", "fold", "match_names", "read_table"]

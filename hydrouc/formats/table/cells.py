@@ -1,7 +1,7 @@
 """A table's cells as text, column by column."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
@@ -44,6 +44,10 @@ class Cells:
     joined: Mapping[str, str]  # the columns that were asked for and found
     separator: str | None  # None in a workbook
     from_1904: bool  # the workbook counts its days from 1904
+    # Only where several files were joined: their names, and each row's among them.
+    files: tuple[str, ...] = field(default=(), kw_only=True)
+    file_of: Ints | None = field(default=None, kw_only=True)
+    prices: frozenset[str] = field(default=frozenset(), kw_only=True)  # columns that may show a currency
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -53,7 +57,14 @@ class Cells:
 
     def fault(self, row: int, cause: str, column: str | None = None) -> InputError:
         place = "" if column is None else f", column {column!r}"
-        return InputError(f"{self.source}, line {self.lines[row]}{place}: {cause}")
+        return InputError(f"{self.place(row)}{place}: {cause}")
+
+    def place(self, row: int) -> str:
+        """Name a row's file and line."""
+        return (
+            f"{self.source if self.file_of is None else self.files[self.file_of[row]]}, line "
+            f"{self.lines[row]}"
+        )
 
     def remedy(self, setting: str, otherwise: str) -> str:
         return setting_remedy(self.settings_home, setting, otherwise)

@@ -3,26 +3,33 @@
 import re
 import unicodedata
 from datetime import date
+from typing import NamedTuple
 
 from hydrouc.formats.table.settings import DateOrder
 
 SECOND = 1_000_000  # times are counted in microseconds
+MINUTE = 60 * SECOND
+HOUR = 3600 * SECOND
 DAY = 86_400 * SECOND
 ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first", "year-first")
 
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 _WORD = r"[^\W\d_]{3,10}\.?"
 _WEEKDAYS = "mon|tue|wed|thu|fri|sat|sun|lun|mar|mer|jeu|ven|sam|dim|seg|ter\xe7?|qua|qui|sex|s\xe1b|dom"
-PARTS = re.compile(
+DATE = (
     rf"(?:(?:{_WEEKDAYS})[a-z]*(?:-feira)?\.?,?\s+)?"
     rf"(\d{{4}}-?\d\d-?\d\d|\d{{1,4}}[-/.]\d\d?[-/.](?:\d{{4}}|\d\d?)|\d{{5}}(?:[.,]\d+)?"
     rf"|\d\d?[-/. ]*{_WORD}[-/, ]*(?:\d{{4}}|\d\d)|{_WORD} +\d\d?,? +\d{{4}})"
-    r"(?:(?:T|,?\s+)(\d.*))?",
-    re.IGNORECASE,
 )
+# A date, and all that follows it if that begins with a digit.
+PARTS = re.compile(rf"{DATE}(?:(?:T|\.?,?\s+(?:klo?\.? ?|- (?=\d\d?:))?)(\d.*))?", re.IGNORECASE)
+_PASS = r"(?:[abx](?![a-z.])|\*)"
 _CLOCK = re.compile(
-    r"(\d\d?)(?:(?::| ?h ?)?(\d\d)(?::?(\d\d)(?:[.,](\d+))?)?| ?h)?\s*(?:([ap])\.? ?m\.?)?"
-    r"\s*(z|utc|gmt)?(?:([+-])(\d\d?)(?::?([0-5]\d)(?::?([0-5]\d))?)?)?",
+    rf"(?P<hour>\d\d?)(?P<hour_pass>{_PASS})?"
+    r"(?:(?::|\.| ?h ?)?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,](?P<decimals>\d+))?)?| ?h)?"
+    rf"\s*(?:(?P<half>[ap])\.? ?m\.?|(?P<pass>{_PASS})|uhr)?"
+    r"\s*\(?(?P<word>z|[a-z]{2,4}[tcz])?"
+    r"(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d)(?::?(?P<seconds>[0-5]\d))?)?)?\)?",
     re.IGNORECASE,
 )
 # English, French, Portuguese, Spanish and German, without accents.
@@ -88,24 +95,39 @@ def parse_date(text: str, order: DateOrder, from_1904: bool) -> int:
     return (date(century + int(year), int(month), int(day)).toordinal() - _EPOCH_DAY) * DAY
 
 
-def parse_clock(text: str) -> tuple[int, int | None]:
-    """The time since midnight, and the offset from UTC in seconds if there is one."""
+class TimeOfDay(NamedTuple):
+    """What a stamp says after its date."""
+
+    since_midnight: int
+    offset_seconds: int | None = None  # from UTC
+    abbreviation: str | None = None  # of a zone, like CEST
+    repeat: int = 0  # 1 or 2, if it is marked as that pass of the hour that autumn repeats
+
+
+def _offset_seconds(found: re.Match[str]) -> int:
+    hours, minutes, seconds = (int(part or 0) for part in found.group("hours", "minutes", "seconds"))
+    if hours > 23:
+        raise ValueError("the offset is a day or more")
+    return (3600 * hours + 60 * minutes + seconds) * (-1 if found["sign"] == "-" else 1)
+
+
+def parse_clock(text: str) -> TimeOfDay:
+    """Read a time of day, with its offset, zone or mark of a repeated hour. No text is midnight."""
     if not text:
-        return 0, None
+        return TimeOfDay(0)
     if (found := _CLOCK.fullmatch(text)) is None:
         raise ValueError("the time of day is not like 14:30, 2:30 PM or 14:30:00-05:00")
-    hour, minute, second = (int(part or 0) for part in found.group(1, 2, 3))
-    decimals, half, utc, sign = found.group(4, 5, 6, 7)
-    if half:
+    hour, minute, second = (int(part or 0) for part in found.group("hour", "minute", "second"))
+    if half := found["half"]:
         if not 1 <= hour <= 12:
             raise ValueError("with AM or PM the hour is from 1 to 12")
         hour = hour % 12 + 12 * (half.lower() == "p")
-    since = (3600 * hour + 60 * minute + second) * SECOND + int((decimals or "")[:6].ljust(6, "0"))
+    since = hour * HOUR + minute * MINUTE + second * SECOND + int((found["decimals"] or "")[:6].ljust(6, "0"))
     if minute > 59 or second > 59 or since > DAY:
         raise ValueError("the time of day is not from 00:00 to 24:00")
-    if not sign:
-        return since, 0 if utc else None
-    hours, minutes, seconds = (int(part or 0) for part in found.group(8, 9, 10))
-    if hours > 23:
-        raise ValueError("the offset is a day or more")
-    return since, (3600 * hours + 60 * minutes + seconds) * (-1 if sign == "-" else 1)
+    mark = (found["hour_pass"] or found["pass"] or "").lower()
+    repeat = 0 if not mark else 1 if mark == "a" else 2
+    word = (found["word"] or "").upper()
+    if found["sign"] or word in ("Z", "UTC", "GMT"):
+        return TimeOfDay(since, _offset_seconds(found))
+    return TimeOfDay(since, None, word or None, repeat)

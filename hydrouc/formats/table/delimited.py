@@ -12,7 +12,7 @@ from hydrouc.formats import size_limits
 from hydrouc.formats.table.cells import Line, check_size
 from hydrouc.formats.table.header import find_header, shortfall
 
-_SEPARATORS = (",", ";", "\t", "|")
+SEPARATORS = (",", ";", "\t", "|")
 _DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;\t ]*\n', re.IGNORECASE)
 _LINE = re.compile(r".*\n|.+")
 _TIME = r"(\d{4}-\d\d-\d\d[^,;\s]*|\d+[/.-]\w+[/.-]\d+|[34]\d{4}([.,]\d+)?)( [\d:+-]+( ?[AP]M)?)?"
@@ -52,7 +52,7 @@ def find_separator(path: Path, text: str, required: Sequence[str], known: Collec
     if declared := declared_separator(text):
         return declared
     shortfalls = {}
-    for separator in _SEPARATORS:
+    for separator in SEPARATORS:
         top: list[Line] = []
         with suppress(InputError):  # it is met again if the rows before it make this separator win
             top.extend(islice(text_rows(path, text, separator), size_limits.TITLE_ROWS + 1))
@@ -65,16 +65,30 @@ def find_separator(path: Path, text: str, required: Sequence[str], known: Collec
     return min(shortfalls, key=shortfalls.__getitem__)
 
 
+def miscounted(cells: int, named: int) -> str:
+    return f"the row has {cells} cells and the header names {named} columns."
+
+
 def aligned(
-    path: Path, rows: Iterable[Line], named: int, width: int, separator: str, padding_is_safe: bool
+    path: Path,
+    rows: Iterable[Line],
+    named: int,
+    width: int,
+    separator: str,
+    padding_is_safe: bool,
+    short: dict[int, int] | None = None,
 ) -> Iterator[Line]:
-    """Refuses a row whose cells may have slipped. Of the header's `width` cells, `named` are in use."""
+    """Refuse a row whose cells may have slipped. Of the header's `width` cells, `named` are in use.
+
+    With `short`, a row that lacks cells is filled up instead, and its count of cells is kept there by line.
+    """
     for row in rows:
         line, cells = row
-        if len(cells) != named:
-            counts = (
-                f"{path}, line {line}: the row has {len(cells)} cells and the header names {named} columns."
-            )
+        if len(cells) < named and short is not None:
+            short[line] = len(cells)
+            cells += [""] * (named - len(cells))
+        elif len(cells) != named:
+            counts = f"{path}, line {line}: {miscounted(len(cells), named)}"
             if len(cells) < named:
                 raise InputError(f"{counts} Give a cell for each column.")
             # Only a comma can also be part of a number, and push its decimals into an unnamed column.

@@ -10,10 +10,12 @@ from hydrouc.formats.table.cells import TYPED, Line, shown
 from hydrouc.formats.table.dates import PARTS
 from hydrouc.formats.table.names import fold, match_names
 from hydrouc.formats.table.units import contradicts, measure, unit_in_name
+from hydrouc.formats.table.zones import keep_same_time
 from hydrouc.river.fields import suggest
 
 _DATA = re.compile(rf"{TYPED}|[-+\u2212(]?[.,]?\d[\d\s.,'\u2019eE+%)-]*$|\d+[-/.:]\d")
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
+_ZONE_PAIRS = {"cet/cest": "Europe/Brussels", "eet/eest": "Europe/Helsinki", "wet/west": "Europe/Lisbon"}
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def _bracketed(cells: Iterable[str], known: Collection[str]) -> dict[str, str]:
             found[cell] = whole[written]
         elif measure(unit) and len(names := stems[fold(written)]) == 1:
             found[cell] = names[0]
-        elif "time" in known and fold(written) == "time" and _says_utc(unit):
+        elif "time" in known and fold(written) == "time" and zone_in_header(cell):
             found[cell] = "time"
     return found
 
@@ -140,17 +142,23 @@ def name_columns(
     return names
 
 
-def header_zone(source: str, header: Header, names: Sequence[str], time_zone: str | None) -> str | None:
-    """The zone of the times: UTC if their header says so, else the one that was set."""
-    cell = header.written[names.index("time")] if "time" in names else ""
-    if not _says_utc(_split_unit(cell)[1]):
-        return time_zone
-    if _is_not_utc(time_zone):
+def zone_in_header(cell: str) -> str | None:
+    """Return the zone that a header of times names beyond doubt, as `Time (UTC)` and `MTU (CET/CEST)` do."""
+    words = re.split(r"[\s()\[\]]+", fold(cell).strip(")]"))
+    return "UTC" if _says_utc(words[-1]) else _ZONE_PAIRS.get(words[-1])
+
+
+def header_zone(source: str, header: Header, cell: str, time_zone: str | None) -> str | None:
+    """Return the zone of the times: the one that was set, or else the one that their header `cell` names."""
+    named = zone_in_header(cell)
+    if named is None or time_zone is None:
+        return time_zone or named
+    if not keep_same_time(named, time_zone):
         raise InputError(
             f"{source}, line {header.line}: the header says {shown(cell)}, but time_zone is {time_zone!r}. "
-            "Set time_zone = \"UTC\"; or, if the times are local, rename the column to 'time'."
+            f"Set time_zone = \"{named}\"; or, if the times are local, rename the column to 'time'."
         )
-    return "UTC"
+    return time_zone
 
 
 def _by_column(cells: Sequence[str], places: Mapping[str, int]) -> dict[str, str]:

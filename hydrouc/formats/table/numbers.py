@@ -21,6 +21,9 @@ _ACCOUNTING = re.compile(r"(?<![^\0])(?:\(([\d.,' ]+)\)|([\d.,' ]+)-)(?![^\0])")
 # At either end of a number, never within one.
 _SIGN = r"(?:R\$|[$\u20ac\xa3])"
 _CURRENCY = re.compile(rf"(?<![^\0(-]){_SIGN}\s*|\s?{_SIGN}(?![^\0)])")
+# The words for 1 and 0 in a column of states.
+STATES = dict.fromkeys(("true", "yes", "vrai", "oui", "verdadeiro", "sim"), 1.0)
+STATES |= dict.fromkeys(("false", "no", "faux", "non", "falso", "n\xe3o"), 0.0)
 _OTHER = {".": ",", ",": "."}
 # Narrower than float(), which takes "1_0" and "nan".
 _PLAIN = {mark: re.compile(rf"[+-]?(9+(\{mark}9*)?|\{mark}9+)([eE][+-]?9+)?") for mark in _OTHER}
@@ -43,7 +46,7 @@ class _Column:
 
 def _shaped(table: Cells, column: str) -> _Column:
     text = table.stripped(column)
-    if column == "price" and len({sign.strip() for sign in _CURRENCY.findall(text)}) == 1:
+    if column in table.prices and len({sign.strip() for sign in _CURRENCY.findall(text)}) == 1:
         text = _CURRENCY.sub("", text)  # a spreadsheet saves a currency format as it shows it
     if not text.isascii():
         for odd, plain in _LOOKALIKES.items():

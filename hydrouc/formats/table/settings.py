@@ -9,7 +9,9 @@ from pydantic import AfterValidator, Field
 from hydrouc.river.fields import Record, Text
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
+Stamp = Literal["start", "end"]
 RIVER_FILE = "the river file"  # where each curve has its own settings
+SOURCE = "its [[source]]"
 
 
 def _known_encoding(name: str) -> str:
@@ -49,9 +51,20 @@ class TableSettings(Record):
     sheet: Text | None = Field(default=None, description="The name of the workbook's sheet.")
 
 
+class TimedTableSettings(TableSettings):
+    """The settings of a table whose rows are periods."""
+
+    stamp: Stamp | None = Field(
+        default=None,
+        description="Whether a time is the `start` (the usual) or the `end` of its row's period.",
+    )
+
+
 def setting_remedy(home: str | None, setting: str, otherwise: str) -> str:
     """`home` is the file that takes the settings, such as "the week file"; None if there is none."""
     if home is None:
         return f"{otherwise[0].upper()}{otherwise[1:]}."
+    if home == SOURCE:
+        return f"Set table.{setting} in {home}, or {otherwise}."
     place = "beside the key file" if home == RIVER_FILE else "under [table]"
     return f"Set {setting} {place} in {home}, or {otherwise}."

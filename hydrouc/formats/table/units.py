@@ -38,11 +38,24 @@ MEASURES = (
     Measure("GW", "power", 1e3),
     Measure("MWh", "energy", 1.0),
     Measure("kWh", "energy", 1e-3),
+    Measure("GWh", "energy", 1e3),
     Measure("h", "duration", 1.0, "hr hrs hour hours heures horas"),
     Measure("min", "duration", 1 / 60, "minutes"),
 )
 _BY_SPELLING = {word.casefold(): each for each in MEASURES for word in (each.name, *each.spellings.split())}
 PRICE = "currency per MWh"
+# For each kind of rate: the kind of amount that it delivers, and how much a rate of 1 gives in an hour.
+AMOUNTS: dict[Kind, tuple[Kind, float]] = {"power": ("energy", 1.0), "flow": ("volume", 0.0036)}
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
+_LAST_WORD = re.compile(r"[\s_,]([^\s_,]+)$")
+# The US Geological Survey heads a column with the code of its parameter.
+_USGS_CODE = re.compile(r"(?:X|\d+)_(\d{5})(?:_\d{5})?")
+_USGS_UNITS = {"00060": "cfs", "00061": "cfs", "72137": "cfs", "30208": "m3/s", "00054": "acre-feet"}
+_USGS_UNITS |= dict.fromkeys(("00062", "00065", "62614", "62615"), "ft")
+_PRICE_UNIT = re.compile(r"(?P<money>[^/]*)(?:/|per)(?P<energy>[km]wh)")
+_CENTS = re.compile(
+    r"\xa2|[\xf8\xf6o]re|p|pence|rp|snt|(?:eur|us|\u20ac)?(?:c|cts?|cents?)(?:eur|\u20ac|\$)?"
+)
 _NOT_A_PRICE = re.compile(r"[kg]wh?|[^mkg]wh|/mw(?!h)|\xa2|cent|^(ct?s?|p|k[^r/]\w*)/")
 
 
@@ -70,3 +83,30 @@ def contradicts(written: str, unit: str) -> bool:
     if unit == PRICE:
         return bool(_NOT_A_PRICE.search(plain)) or measure(written) not in (None, measure("MWh"))
     return measure(written) != measure(unit)
+
+
+def price_factor(unit: str) -> float | None:
+    """Return what turns a price in a unit like EUR/kWh or c/kWh into whole currency per MWh."""
+    if (found := _PRICE_UNIT.fullmatch(_plain(unit))) is None:
+        return None
+    return (1000.0 if found["energy"] == "kwh" else 1.0) / (100 if _CENTS.fullmatch(found["money"]) else 1)
+
+
+def unit_in_header(header: str) -> str | None:
+    """Return the unit that another program's header names: in brackets, as its last word, or by a code."""
+    if code := _USGS_CODE.fullmatch(header):
+        return _USGS_UNITS.get(code[1])
+    for word in (*_BRACKETS.findall(header)[::-1], *_LAST_WORD.findall(header)):
+        if found := measure(word):
+            return found.name
+        if price_factor(word):
+            return str(word)
+    return None
+
+
+def units_for(unit: str | None) -> list[Measure]:
+    """List the measures in which a quantity of this unit may be given: its own kind, and a rate's amounts."""
+    if (own := measure(unit or "")) is None:
+        return []
+    kinds = (own.kind, *AMOUNTS.get(own.kind, ())[:1])
+    return [each for kind in kinds for each in MEASURES if each.kind == kind]

@@ -123,6 +123,12 @@ class Workbook:
                 rows = _fill_merged(rows, ranges)
             yield from rows
 
+    def merged_down(self, sheet: str, lines: range) -> set[int]:
+        """Return the columns in which a merged range spans several of these rows."""
+        with _reading(self._path):
+            ranges = self._package.merged_ranges(sheet)
+        return {left for top, bottom, left, _ in ranges if top < bottom and top in lines}
+
     def warnings(self, sheet: str, places: Mapping[str, int]) -> list[str]:
         """Warn of each column, among those at `places`, whose formulas all hold 0. Call it after `rows`."""
         zero = self._formulas_are_zero.get(sheet, {})

@@ -3,7 +3,7 @@
 | block | is |
 |---|---|
 | `toml`, `csv` after "`NAME`:" | a file to save; or to add to, after "the end of `NAME`:" |
-| `diff` after "`NAME`:" | a line of that file to replace |
+| `diff` after "`NAME`:" | lines of that file to replace |
 | `sh` | commands, which succeed unless the next block quotes an error. `.ci/run` covers installing |
 | `text` | lines of the last command's output, or of the file "`NAME`:". `...` stands for lines left out |
 | `python` | code to run, which leaves a `result` |
@@ -48,9 +48,10 @@ def blocks(name):
 def save(block):
     path = Path(block.file)
     if block.kind == "diff":
-        old, new = re.fullmatch(r"-(.*)\n\+(.*)\n", block.text).groups()
-        assert path.read_text("utf-8").count(old) == 1
-        path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
+        assert re.fullmatch(r"(-.*\n\+.*\n)+", block.text)
+        for old, new in re.findall(r"-(.*)\n\+(.*)\n", block.text):
+            assert path.read_text("utf-8").count(old) == 1
+            path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
     else:
         path.write_text((path.read_text("utf-8") if block.is_added else "") + block.text, "utf-8")
 
@@ -112,7 +113,17 @@ def tutorial(tmp_path_factory):
     clone = tmp_path_factory.mktemp("reader") / "clone"
     clone.mkdir()
     with contextlib.chdir(clone):
-        assert follow("docs/tutorial.md") == ["validate", "validate", "schedule", "check"]
+        assert follow("docs/tutorial.md") == [
+            "validate",
+            "validate",
+            "schedule",
+            "check",
+            "init",
+            "validate",
+            "validate",
+            "schedule",
+            "validate",
+        ]
         return Path.cwd()
 
 
@@ -134,6 +145,19 @@ def test_the_tutorial_shows_the_workbook_as_it_is(tutorial):
     ]
     shown = re.findall(r"^\| \d\d:\d\d .*", page("docs/tutorial.md"), re.MULTILINE)
     assert shown and set(shown) <= set(written)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("_after_the_tutorial")
+@pytest.mark.parametrize(("start", "end", "hours"), [("03-23", "03-30", 167), ("10-19", "10-26", 169)])
+@pytest.mark.parametrize("step_hours", [1, 0.25])
+def test_the_tutorials_exports_are_scheduled_across_both_clock_changes(start, end, hours, step_hours):
+    week = Path("exports.toml")
+    keys = week.read_text("utf-8").replace("10-19", start).replace("10-26", end)
+    week.write_text(keys.replace("0.25", str(step_hours)), "utf-8")
+    run("hydrouc schedule exports.toml --out both", 0)
+    assert "No violations" in run("hydrouc check exports.toml both", 0)
+    assert len(Path("both/plants.csv").read_text("utf-8").splitlines()) == 1 + hours / step_hours
 
 
 def test_the_tutorial_names_parts_that_the_report_has(tutorial):

@@ -9,11 +9,13 @@ import pytest
 from hydrouc.formats import column_map, week_records
 from hydrouc.formats.curve_keys import CurveKeys
 from hydrouc.formats.series_columns import QUANTITIES
+from hydrouc.formats.sources import keys as source_keys
 from hydrouc.formats.study import toml_records as study_records
 from hydrouc.formats.study.candidate_keys import CandidateKeys, InvestmentLimitKeys
 from hydrouc.formats.system import toml_dynamics, toml_network, toml_records, toml_stores, toml_water
 from hydrouc.formats.system.reader import read_system
 from hydrouc.formats.table import TableSettings
+from hydrouc.formats.table.settings import TimedTableSettings
 from hydrouc.formats.week_file import read_week
 from hydrouc.river import curves, model, week_keys
 from hydrouc.river.audit import Rule
@@ -47,12 +49,13 @@ SECTIONS = {
     "Order keys": week_keys.Order,
     "Limit keys": week_records.LimitKeys,
     "Soft keys": week_keys.Soft,
-    "Table keys": TableSettings,
+    "Table keys": TimedTableSettings,
     "Map keys": column_map.ColumnMap,
-    "Time keys": column_map.TimeKeys,
+    "Time keys": source_keys.TimeKeys,
     "Plant column keys": column_map.PlantColumns,
     "Unit column keys": column_map.UnitColumns,
-    "Source keys": column_map.Source,
+    "Column keys": source_keys.ColumnKeys,
+    "Source keys": week_records.WeekSourceKeys,
     "System keys": toml_records.SystemFile,
     "Thermal keys": toml_records.ThermalKeys,
     "Cost curve keys": toml_records.CostCurve,
@@ -105,13 +108,17 @@ def test_key_tables_match_the_model(heading, record):
 )
 def test_every_key_of_every_record_is_in_a_table(module):
     records = [kind for kind in vars(module).values() if isinstance(kind, type) and issubclass(kind, Record)]
-    for record in records:
+    for record in set(records) - {week_records.PlantSeriesKeys}:  # those are the series' columns
         assert any(record.model_fields.keys() <= shown.model_fields.keys() for shown in SECTIONS.values())
 
 
 def test_the_keys_of_a_curve_file_match_the_model():
     own = [row for row in key_rows(CurveKeys) if row not in key_rows(TableSettings)]
     assert "\n".join(own) in TABLES
+
+
+def test_a_source_has_a_key_for_every_series_column():
+    assert set(week_records.PlantSeriesKeys.model_fields) == {*QUANTITIES, "inflow_m3s", "unit"}
 
 
 def test_every_series_column_is_listed():

@@ -219,14 +219,11 @@ class Column:
         parts = [f"{self.wanted.name} from column {self.label!r}" + (f" in {unit}" if unit else "")]
         if source.is_dated:
             first, last = (spans.ends if source.at_end else spans.starts)[[0, -1]].tolist()
-            clock = source.zone or (
-                "with their offsets" if spans.offsets_seconds is not None else "with no time zone"
-            )
             stamped = "ending" if source.at_end else "from"
             parts.append(
                 f"{counted(len(spans), 'row')} {stamped} {source.spans.written(first)} to "
                 f"{source.spans.written(last)} "
-                f"({clock})"
+                f"({source.clock})"
             )
         else:
             parts.append(counted(len(spans), "row"))

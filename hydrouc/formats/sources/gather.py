@@ -208,7 +208,7 @@ class _Gathering:
             for name, each in self.needs.wanted.items()
             if name in request.mapped or not (has_map and name in elsewhere)
         }
-        table, columns = open_table(files, request, stamps, wanted)
+        table, columns = open_table(self.path.parent / name, files, request, stamps, wanted)
         columns = {name: column for name, column in columns.items() if column.headers}
         self.attempt(request, self.needs.check_unused, table, _unused(table, request), not has_map)
         if not columns and not request.is_series:

@@ -21,7 +21,7 @@ from hydrouc.formats.table.dates import DAY, HOUR
 from hydrouc.formats.table.layout import find_layout, sample, says_end
 from hydrouc.formats.table.reader import join_tables
 from hydrouc.formats.table.units import PRICE
-from hydrouc.formats.table.zones import contradicts_zone, keep_same_time
+from hydrouc.formats.table.zones import contradicts_zone, keep_same_time, offsets_at
 
 SECOND_HOURS = 1 / 3600
 YEAR_HOURS = 366 * 24
@@ -84,6 +84,18 @@ class Source:
         return self.table.settings.time_zone
 
     @property
+    def clock(self) -> str:
+        """What to call the clock of the stamps."""
+        spans = self.spans
+        if spans.offsets_seconds is None:
+            return "with no time zone"
+        if self.zone is not None and np.array_equal(
+            spans.offsets_seconds, offsets_at(spans.starts, self.zone)
+        ):
+            return self.zone
+        return "with their offsets"
+
+    @property
     def clock_advice(self) -> str:
         """What to add to a message about a repeated or missing hour."""
         if self.spans.offsets_seconds is not None:
@@ -141,9 +153,13 @@ def _with_zone(table: Table, request: Request, stamps: TimeColumns | None) -> Ta
 
 
 def open_table(
-    files: Sequence[Path], request: Request, stamps: TimeColumns | None, wanted: Mapping[str, Wanted]
+    pattern: Path,
+    files: Sequence[Path],
+    request: Request,
+    stamps: TimeColumns | None,
+    wanted: Mapping[str, Wanted],
 ) -> tuple[Table, dict[str, ColumnKeys]]:
-    """Read a request's files. Returns their table, and the column of each wanted series that it holds."""
+    """Read the files that match a pattern. Returns their table, and the column of each wanted series."""
     keys = request.keys
     times = [name for name in (*(vars(stamps).values() if stamps else ()), keys.hours) if name is not None]
     required = [*times, *keys.where, *request.required, *_headers(request.mapped.values())]
@@ -179,7 +195,7 @@ def open_table(
             )
             for file in files
         ]
-    table = join_tables(str(files[0].parent / Path(keys.file or "").name), tables)
+    table = join_tables(str(pattern), tables)
     table = table if keys.across else table.where(keys.where)
     found = {
         name: column for name, column in sought.items() if all(header in table for header in column.headers)

@@ -26,7 +26,7 @@ RECALCULATE = (
 )
 
 _BLANKS = " \t\n\r\v\f\x1c\x1d\x1e\x1f"  # all that ASCII has
-_BATCH_CELLS = 20_000
+_BATCH_CELLS = 1_000  # larger batches are slower, since their rows outlive a garbage collection
 
 
 def shown(cell: str) -> str:
@@ -121,7 +121,6 @@ def gather(
     while batch := list(islice(remaining, _BATCH_CELLS // width + 1)):
         lines += [line for line, _ in batch]
         check_size(source, len(lines), width, len(lines) * width)
-        columns = list(zip(*(cells for _, cells in batch), strict=False))
         for name, place in places.items():
-            parts[name].append(BETWEEN.join(columns[place]))
+            parts[name].append(BETWEEN.join([cells[place] for _, cells in batch]))
     return np.array(lines, dtype=np.int64), {name: BETWEEN.join(parts.pop(name)) for name in places}

@@ -1,10 +1,11 @@
 """The rows of a text file, whatever separates its cells."""
 
 import csv
+import io
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from hydrouc.errors import InputError
@@ -14,14 +15,22 @@ from hydrouc.formats.table.header import find_header, shortfall
 
 SEPARATORS = (",", ";", "\t", "|")
 _DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;\t ]*\n', re.IGNORECASE)
-_LINE = re.compile(r".*\n|.+")
+_CHUNK = 1_000_000  # characters
 _TIME = r"(\d{4}-\d\d-\d\d[^,;\s]*|\d+[/.-]\w+[/.-]\d+|[34]\d{4}([.,]\d+)?)( [\d:+-]+( ?[AP]M)?)?"
+
+
+def _chunks(text: str, start: int) -> Iterator[io.StringIO]:
+    """Yield the text in whole lines, a part at a time, since a StringIO takes four bytes for a character."""
+    while start < len(text):
+        end = text.find("\n", start + _CHUNK) + 1 or len(text)
+        yield io.StringIO(text[start:end], newline="\n")
+        start = end
 
 
 def text_rows(path: Path, text: str, separator: str) -> Iterator[Line]:
     """Each row that holds anything."""
     declared = _DECLARED.match(text)
-    lines = (found[0] for found in _LINE.finditer(text, declared.end() if declared else 0))
+    lines = chain.from_iterable(_chunks(text, declared.end() if declared else 0))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     between = re.escape(separator)
     swallowed = re.compile(rf"\n(.*{between})?{_TIME}{between}")

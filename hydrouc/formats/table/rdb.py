@@ -35,7 +35,7 @@ def with_offsets(source: str, rows: Iterable[Line], names: Sequence[str], time_p
     for line, cells in rows:
         if cells[0].startswith("#"):
             continue
-        if is_format_row(cells):
+        if cells[0][-1:] == "s" and is_format_row(cells):
             raise InputError(
                 f"{source}, line {line}: a second site's table begins here. Export one site to a file."
             )

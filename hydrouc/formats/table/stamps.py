@@ -4,7 +4,6 @@ A long column has few distinct dates and times of day, so each is read once inst
 """
 
 import re
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
@@ -13,13 +12,14 @@ from typing import Self
 import numpy as np
 
 from hydrouc.arrays import Ints
+from hydrouc.formats.table.cells import BETWEEN
 from hydrouc.formats.table.dates import DATE, DAY, HOUR, PARTS, parse_clock
 
-_BETWEEN = r"\s+(?:-|to|bis|\xe0)\s+|\s*[\u2013\u2014]\s*"
+_JOINT = r"\s+(?:-|to|bis|\xe0)\s+|\s*[\u2013\u2014]\s*"
 _TWO_STAMPS = re.compile(
-    rf"(.+?\d.*?)(?:{_BETWEEN}|(?<=[\dZ])[/-](?=\d{{4}}-\d\d-\d\dT))(?={DATE})", re.IGNORECASE
+    rf"(.+?\d.*?)(?:{_JOINT}|(?<=[\dZ])[/-](?=\d{{4}}-\d\d-\d\dT))(?={DATE})", re.IGNORECASE
 )
-_TWO_CLOCKS = re.compile(rf"(.+?)(?:{_BETWEEN})(\d.*)", re.IGNORECASE)
+_TWO_CLOCKS = re.compile(rf"(.+?)(?:{_JOINT})(\d.*)", re.IGNORECASE)
 # Either an interval or a time with its offset: only the whole column tells.
 _HYPHENED = re.compile(r"(\d\d?(?:[:.h]?\d\d){0,2}) ?-(\d\d?(?:[:.h]?\d\d){0,2})")
 _ISO_DATE = re.compile(r"\d{4}-?\d\d-?\d\d")
@@ -43,10 +43,9 @@ class Distinct:
     of_row: Ints  # [row], into `texts`
 
     @classmethod
-    def of(cls, cells: Iterable[str]) -> Self:
-        places: dict[str, int] = {}
-        of_row = np.array([places.setdefault(cell, len(places)) for cell in cells], dtype=np.int64)
-        return cls(list(places), of_row)
+    def of(cls, cells: list[str]) -> Self:
+        places = {text: place for place, text in enumerate(dict.fromkeys(cells))}
+        return cls(list(places), np.fromiter(map(places.__getitem__, cells), np.int64, len(cells)))
 
     def first_row(self, place: int) -> int:
         return int(np.argmax(self.of_row == place))
@@ -73,16 +72,32 @@ def is_stamp(cell: str) -> bool:
     return True
 
 
-def _dates_and_clocks(cells: Iterable[str]) -> Stamps:
-    dates: dict[str, int] = {}
-    clocks: dict[str, int] = {}
-    date_of, clock_of = [], []
-    for row, cell in enumerate(cells):
-        if (found := PARTS.fullmatch(cell)) is None:
+def _cut_at_width(cells: list[str], first: re.Match[str]) -> Stamps | None:
+    """Part dates from times of day where the first cell parts them. Returns None if that fails for any."""
+    width, joint = first.end(1), cells[0][first.end(1) : first.start(2)] if first[2] else ""
+    dates, tails = (
+        Distinct.of([cell[:width] for cell in cells]),
+        Distinct.of([cell[width:] for cell in cells]),
+    )
+    heads = [PARTS.fullmatch(f"{text}{joint or ' '}0") for text in dates.texts]
+    clocks = [PARTS.fullmatch(first[1] + tail) for tail in tails.texts]
+    if not all(head and head[1] == text for head, text in zip(heads, dates.texts, strict=True)):
+        return None
+    if not all(clock and clock[1] == first[1] for clock in clocks):
+        return None
+    return Stamps(dates, Distinct([clock[2] or "" for clock in clocks if clock], tails.of_row))
+
+
+def _dates_and_clocks(cells: list[str]) -> Stamps:
+    if (first := PARTS.fullmatch(cells[0])) and (stamps := _cut_at_width(cells, first)):
+        return stamps
+    dates, clocks = [], []
+    for row, found in enumerate(map(PARTS.fullmatch, cells)):
+        if found is None:
             raise StampError(row, "is not a date and time")
-        date_of.append(dates.setdefault(found[1], len(dates)))
-        clock_of.append(clocks.setdefault(found[2] or "", len(clocks)))
-    return Stamps(Distinct(list(dates), np.array(date_of)), Distinct(list(clocks), np.array(clock_of)))
+        dates.append(found[1])
+        clocks.append(found[2] or "")
+    return Stamps(Distinct.of(dates), Distinct.of(clocks))
 
 
 def _hyphen_joins_times(stamps: Stamps) -> bool:
@@ -135,12 +150,13 @@ def split_stamps(cells: list[str]) -> tuple[Stamps, Stamps | None]:
         return _split_clocks(_dates_and_clocks(cells))
     # One export joins all its intervals alike, and cutting at known text is several times faster.
     joint = cells[0][first.end(1) : first.end()]
-    if cells[0].count(joint) == 1:
-        halves = [cell.partition(joint)[::2] for cell in cells]
-    else:
+    halves = BETWEEN.join(cells).replace(joint, BETWEEN).split(BETWEEN)
+    if len(halves) != 2 * len(cells) or not all(joint in cell for cell in cells):
         found = zip(cells, map(_TWO_STAMPS.match, cells), strict=True)
-        halves = [(two[1], cell[two.end() :]) if two else (cell, "") for cell, two in found]
-    return _dates_and_clocks(start for start, _ in halves), _dates_and_clocks(end for _, end in halves)
+        halves = [
+            half for cell, two in found for half in ((two[1], cell[two.end() :]) if two else (cell, ""))
+        ]
+    return _dates_and_clocks(halves[::2]), _dates_and_clocks(halves[1::2])
 
 
 def end_stamps(cells: list[str]) -> Stamps:

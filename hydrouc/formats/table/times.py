@@ -344,7 +344,7 @@ def _read(
         offsets_seconds=None if offsets is None else offsets[exists],
         ends=None if end_times is None else end_times[exists],
         counts_to_24=ends is None and bool(counts_to_24),
-        is_daily=stamps.clocks.texts == [""],
+        is_daily=not any(stamps.clocks.texts),
     )
 
 

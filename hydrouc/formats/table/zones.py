@@ -4,7 +4,7 @@ import re
 import zoneinfo
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone
-from functools import cache
+from functools import cache, lru_cache
 from importlib import resources
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -57,6 +57,7 @@ def load_zone(name: str) -> ZoneInfo:
         return ZoneInfo.from_file(file, key=name)
 
 
+@lru_cache(maxsize=2**15)
 def _offset_at(instant: int, zone: ZoneInfo) -> int:
     within = min(max(instant, _FIRST_DAY * DAY), _LAST_DAY * DAY)
     moment = (EPOCH + within * MICROSECOND).replace(tzinfo=UTC).astimezone(zone)

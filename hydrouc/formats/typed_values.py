@@ -7,7 +7,7 @@ from pathlib import Path
 from hydrouc.errors import InputError
 from hydrouc.formats.table.dates import ORDERS
 from hydrouc.formats.table.reader import Table
-from hydrouc.formats.table.settings import DateOrder, TableSettings, setting_remedy
+from hydrouc.formats.table.settings import DateOrder, TableSettings, TimedTableSettings, setting_remedy
 from hydrouc.formats.table.sheets import Sheet
 from hydrouc.formats.table.zones import in_zone
 from hydrouc.formats.toml_file import read_toml
@@ -25,7 +25,8 @@ class TypedValues:
 
     def __init__(self, week: Week, week_file: Path) -> None:
         """`week` was read from `week_file`, so the file's settings are sound."""
-        self._settings = TableSettings.model_validate(read_toml(week_file).get("table", {}))
+        stated = read_toml(week_file).get("table", {})
+        self._settings = TimedTableSettings.model_validate(stated | {"time_zone": week.reading.time_zone})
         self._start = _wall_clock(week.times[0])
         self._end = _wall_clock(instants(week)[-1])
         self._orders: tuple[DateOrder, ...] = ORDERS

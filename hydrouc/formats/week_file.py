@@ -186,7 +186,12 @@ def _week(
         orders=file.order,
         durations_hours=gathered.periods.durations_hours,
         soft=file.soft,
-        reading=Reading(tuple(gathered.taken), tuple(gathered.unused), (*draft.warnings, *gathered.warnings)),
+        reading=Reading(
+            tuple(gathered.taken),
+            tuple(gathered.unused),
+            (*draft.warnings, *gathered.warnings),
+            file.table.time_zone,
+        ),
     )
     # Contradictions can only be sought once every name is known and every period has its length.
     faults: list[Fault] = []

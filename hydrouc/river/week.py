@@ -19,9 +19,11 @@ __all__ = ["Objective", "Order", "Outage", "PlantState", "Reading", "Week"]
 class Reading:
     """What there is to tell the operator about how a week's series were read."""
 
-    taken: tuple[str, ...] = ()  # a line for each series: its column, unit, zone, stamps, step and range
+    # A line for each series: its file, column, unit, zone, stamps, step and range.
+    taken: tuple[str, ...] = field(default=(), compare=False)
     unused_columns: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()  # each begins with its file
+    time_zone: str | None = field(default=None, compare=False)  # of the times that users type
 
 
 @dataclass(frozen=True, eq=False)

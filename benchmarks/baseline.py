@@ -9,7 +9,7 @@ from typing import cast
 from benchmarks.common import machine, markdown, number, parser_for
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
-from hydrouc.formats.results import check_output_folder, write_results
+from hydrouc.formats.results.folder import check_output_folder, write_results
 from hydrouc.formats.week_file import read_week
 from hydrouc.river.audit import audit
 from hydrouc.river.schedule import Plan, Schedule, replay

@@ -17,12 +17,12 @@ from hydrouc.system.coupling.run import Coupling
 from hydrouc.system.coupling.turbines import Turbines
 from hydrouc.system.coupling.views import river_view
 from hydrouc.system.job import Job
-from hydrouc.system.river_view import RiverView
+from hydrouc.system.river_view import LinearisedRiver
 from hydrouc.system.run import DEFAULT_GAP_WITH_RIVERS, outcome
 from hydrouc.tables.store import TableStore
 
 
-def _at_fixed_head(river: Turbines) -> RiverView:
+def _at_fixed_head(river: Turbines) -> LinearisedRiver:
     week, flows = river.week, river.steady_flows_m3s()
     still = np.array([[state.initial_volume_hm3] * week.periods for state in week.states])
     view = river_view(week, river.modes, *flows, 1.0, river.area, still)

@@ -15,8 +15,8 @@ from benchmarks.baseline import Best, command
 from benchmarks.milp.model import Model
 from benchmarks.milp.repair import repair
 from hydrouc.clock import Clock
+from hydrouc.river.network import hm3_per_m3s, supply_m3s
 from hydrouc.river.schedule import Plan, Schedule, replay
-from hydrouc.river.water import hm3_per_m3s, supply_m3s
 from hydrouc.river.week import Week
 
 # Trust regions on the volumes, as shares of each reservoir's range.

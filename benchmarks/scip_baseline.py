@@ -21,9 +21,9 @@ from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
 from hydrouc.river.model import Forebay, Tailrace
+from hydrouc.river.network import at_head_time, hm3_per_m3s, routes, supply_m3s
 from hydrouc.river.physics import level_m
 from hydrouc.river.schedule import Plan
-from hydrouc.river.water import at_head_time, hm3_per_m3s, routes, supply_m3s
 from hydrouc.river.week import Week
 
 _SAMPLES = 129

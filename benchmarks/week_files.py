@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from hydrouc.formats.atomic import write_files
-from hydrouc.formats.week_writer import week_files
+from hydrouc.formats.base.atomic import write_files
+from hydrouc.formats.results.week_writer import week_files
 from hydrouc.river.week import Week
 
 

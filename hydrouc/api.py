@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, get_args
 
 from hydrouc.clock import Clock, check_limits
 from hydrouc.errors import HydroucError, InputError
-from hydrouc.formats import replan_files, results, week_file
-from hydrouc.formats.inputs import InputFile, inputs_of, reading_earlier_result, recording, with_inputs
+from hydrouc.formats import week_file
+from hydrouc.formats.base.inputs import InputFile, inputs_of, reading_earlier_result, recording, with_inputs
+from hydrouc.formats.results import folder as results
+from hydrouc.formats.results import replan_files
 from hydrouc.interrupts import gentle_interrupt
 from hydrouc.river.audit import Violation, audit, claims_of
-from hydrouc.river.revision import News, OldPlan
+from hydrouc.river.revision import OldPlan, ReplanUpdate
 from hydrouc.river.schedule import Plan
 from hydrouc.river.solution import Method, Solution, Status
 from hydrouc.river.week import Week
@@ -139,7 +141,9 @@ def replan_week(
     if not isinstance(at, datetime) or not all(isinstance(end, datetime | None) for end in ends):
         raise TypeError("Expected a datetime for `at` and `until`. Read text with datetime.fromisoformat.")
     check_options(method, time_limit_seconds, gap)
-    news = News(at, volumes_hm3 or {}, levels_m or {}, tuple((plant, unit) for plant, unit in outages), until)
+    news = ReplanUpdate(
+        at, volumes_hm3 or {}, levels_m or {}, tuple((plant, unit) for plant, unit in outages), until
+    )
     clock = Clock(time_limit_seconds, progress)
     with gentle_interrupt(clock), recording(inputs_of(week)) as inputs:
         solution = solve_rest(week, folder, news, clock, method=method, tables=tables, gap=gap)
@@ -184,7 +188,7 @@ def solve_week(
 def solve_rest(
     week: Week,
     old: StrPath | Result,
-    news: News,
+    news: ReplanUpdate,
     clock: Clock,
     *,
     method: Method,

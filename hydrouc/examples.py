@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hydrouc.errors import HydroucError
-from hydrouc.formats.atomic import check_folder, write_files
+from hydrouc.formats.base.atomic import check_folder, write_files
 
 FIRST_WEEK = Path("saguenay", "week.toml")
 

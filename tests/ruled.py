@@ -6,9 +6,9 @@ from itertools import groupby
 import numpy as np
 
 from hydrouc.river.model import River
+from hydrouc.river.network import at_head_time, supply_m3s
 from hydrouc.river.physics import level_m
 from hydrouc.river.schedule import Plan, replay
-from hydrouc.river.water import at_head_time, supply_m3s
 from hydrouc.river.week import Order, PlantState, Week
 from hydrouc.river.week_keys import Soft
 from tests.builders import at, lay_limits, random_levels, random_outages, random_units

@@ -49,9 +49,9 @@ def calibrate(
     """
     terminal.choose(as_json, quiet)
     from hydrouc import __version__
+    from hydrouc.formats.base.inputs import input_records, recording
     from hydrouc.formats.fitted_river import check_target, write_fitted_river
     from hydrouc.formats.history_file import read_history
-    from hydrouc.formats.inputs import input_records, recording
     from hydrouc.formats.river_file import read_river
     from hydrouc.history.calibration import run
     from hydrouc.history.screening import screened

@@ -69,9 +69,9 @@ def compare(
     command = Clock(time_limit)
     terminal.choose(as_json, quiet)
     from hydrouc import api
+    from hydrouc.formats.base.inputs import recording
     from hydrouc.formats.comparison_files import summary
     from hydrouc.formats.history_file import read_history
-    from hydrouc.formats.inputs import recording
     from hydrouc.formats.river_file import read_river
     from hydrouc.history.screening import screened
     from hydrouc.history.terms import Terms

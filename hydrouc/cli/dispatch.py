@@ -80,7 +80,7 @@ def dispatch(
             "HiGHS. Leave --solver out."
         )
     with terminal.progress() as say:
-        from hydrouc.formats.inputs import recording
+        from hydrouc.formats.base.inputs import recording
         from hydrouc.formats.system.reader import read_system
         from hydrouc.formats.system.results import summary
         from hydrouc.frequency.rules import Rules, check_rules

@@ -42,7 +42,7 @@ def expand(
     terminal.choose(as_json, quiet)
     check_limits(time_limit, gap)
     with terminal.progress() as say:
-        from hydrouc.formats.inputs import recording
+        from hydrouc.formats.base.inputs import recording
         from hydrouc.formats.study.expansion_files import FILES, summary
         from hydrouc.interrupts import gentle_interrupt
         from hydrouc.report.expansion_page import candidate_rows, headline, status_text

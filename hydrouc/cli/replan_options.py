@@ -12,7 +12,6 @@ from hydrouc.words import counted
 
 if TYPE_CHECKING:
     from hydrouc.formats.typed_values import TypedValues
-    from hydrouc.river.revision import News
     from hydrouc.river.week import Week
 
 From = Annotated[
@@ -64,16 +63,16 @@ def news(
     levels: list[str] | None,
     outages: list[str] | None,
     until: list[str] | None,
-) -> "News":
+) -> "ReplanUpdate":
     """Read the options of a re-plan."""
     from hydrouc.formats.typed_values import TypedValues
-    from hydrouc.river.revision import News
+    from hydrouc.river.revision import ReplanUpdate
 
     values = TypedValues(week, week_file)
     time = values.time(f"--at {at}", at)
     units = named_units(week.river, "--outage", outages)
     ends = [values.time(f"--until {text}", text, after=time) for text in until or []]
-    return News(
+    return ReplanUpdate(
         time,
         _readings(values, "--volume", volumes),
         _readings(values, "--level", levels),

@@ -66,8 +66,8 @@ def schedule(
     replan_options.check_together(old, warm_start, {"--at": at} | told)
     with terminal.progress() as say:
         from hydrouc import api
-        from hydrouc.formats.inputs import inputs_of, recording
-        from hydrouc.formats.results import check_output_folder, summary
+        from hydrouc.formats.base.inputs import inputs_of, recording
+        from hydrouc.formats.results.folder import check_output_folder, summary
         from hydrouc.interrupts import gentle_interrupt
 
         api.check_options(method, time_limit, gap)
@@ -108,8 +108,8 @@ def _show_findings(solution: "Solution") -> None:
 
 
 def _show_headline(solution: "Solution", out: Path, seconds: float) -> None:
-    from hydrouc.formats.replan_files import USED_WEEK
-    from hydrouc.formats.results import CHANGES, FILES
+    from hydrouc.formats.results.folder import CHANGES, FILES
+    from hydrouc.formats.results.replan_files import USED_WEEK
     from hydrouc.report.headline import headline, objective_meaning, objective_name, status_text
 
     rows = headline(solution)

@@ -65,7 +65,7 @@ def study(
     if workers is not None and scheduler is not None:
         raise InputError("--workers starts processes here, and --scheduler uses a cluster's. Leave one out.")
     chosen = listed_numbers("--years", years)
-    from hydrouc.formats.inputs import recording
+    from hydrouc.formats.base.inputs import recording
     from hydrouc.formats.study.reader import read_study
     from hydrouc.formats.study.results import summary
     from hydrouc.interrupts import gentle_interrupt

@@ -85,8 +85,8 @@ def _list(store: "TableStore", page: Path | None) -> None:
 
 
 def _plot(river_file: Path, unavailable: list[str] | None, store: "TableStore", page: Path) -> None:
-    from hydrouc.formats.atomic import check_folder, write_files
-    from hydrouc.formats.inputs import recording
+    from hydrouc.formats.base.atomic import check_folder, write_files
+    from hydrouc.formats.base.inputs import recording
     from hydrouc.formats.river_file import read_river
     from hydrouc.report.surfaces_page import surfaces_page
     from hydrouc.tables.build import build_plant

@@ -67,7 +67,7 @@ def water_values(
             "--gap ends the weeks' repeats, and with --end-values there are none. Leave one out."
         )
     with terminal.progress() as say:
-        from hydrouc.formats.inputs import recording
+        from hydrouc.formats.base.inputs import recording
         from hydrouc.formats.study.water_value_results import summary
         from hydrouc.interrupts import gentle_interrupt
         from hydrouc.report.water_value_page import reservoir_rows

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from hydrouc.formats.explain import Fault, Location, refusal
-from hydrouc.formats.local_times import with_local_times
+from hydrouc.formats.base.explain import Fault, Location, refusal
+from hydrouc.formats.base.local_times import with_local_times
+from hydrouc.formats.base.table import TableSettings
+from hydrouc.formats.base.table.units import unit_in_name
+from hydrouc.formats.base.toml_file import build, read_toml
 from hydrouc.formats.sources.conversion import key_faults, unit_remedy, unstated_unit
 from hydrouc.formats.sources.keys import ColumnKeys, TableKeys, Where
-from hydrouc.formats.table import TableSettings
-from hydrouc.formats.table.units import unit_in_name
-from hydrouc.formats.toml_file import build, read_toml
 from hydrouc.formats.week_states import unknown_unit
 from hydrouc.river.fields import Record, Version, suggest
 from hydrouc.river.model import River

@@ -11,17 +11,17 @@ from pydantic import ValidationError
 
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
-from hydrouc.formats import size_limits
+from hydrouc.formats.base import size_limits
+from hydrouc.formats.base.explain import Fault, explain
+from hydrouc.formats.base.problems import Problems, problems_in, refuse_alike
+from hydrouc.formats.base.table import Table
+from hydrouc.formats.base.table.settings import RIVER_FILE
+from hydrouc.formats.base.table.sheets import Sheet, Sheets
 from hydrouc.formats.curve_keys import COLUMNS, UNIT_QUANTITIES, CurveKeys, curves_in
 from hydrouc.formats.curve_layouts import Points, column_points, corner_of, grid_points, header_position
 from hydrouc.formats.curve_points import Envelope, coverage_warnings, from_unit_quantities, interpolate_chart
 from hydrouc.formats.curve_units import factor, unit_setting
-from hydrouc.formats.explain import Fault, explain
 from hydrouc.formats.oversize import too_many
-from hydrouc.formats.problems import Problems, problems_in, refuse_alike
-from hydrouc.formats.table import Table
-from hydrouc.formats.table.settings import RIVER_FILE
-from hydrouc.formats.table.sheets import Sheet, Sheets
 from hydrouc.river.curves import Efficiency
 from hydrouc.river.fields import Record, suggest
 from hydrouc.river.model import River

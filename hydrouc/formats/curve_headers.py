@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
+from hydrouc.formats.base.table import fold
+from hydrouc.formats.base.table.cells import TYPED, UNCALCULATED
 from hydrouc.formats.curve_units import is_unit
-from hydrouc.formats.table import fold
-from hydrouc.formats.table.cells import TYPED, UNCALCULATED
 
 _FLOW = "flow|discharge|q|debit|vazao"
 # In English, French and Portuguese, without accents.

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, Strict, StrictBool
 
-from hydrouc.formats.table.settings import TableSettings
+from hydrouc.formats.base.table.settings import TableSettings
 from hydrouc.river.curves import Backwater, Efficiency, FlowsByHead, Forebay, Generator, Spillway, Tailrace
 from hydrouc.river.fields import Record, Text
 

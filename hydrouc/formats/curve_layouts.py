@@ -8,7 +8,12 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
-from hydrouc.formats import size_limits
+from hydrouc.formats.base import size_limits
+from hydrouc.formats.base.table import Table, fold
+from hydrouc.formats.base.table.cells import TYPED, Line, shown
+from hydrouc.formats.base.table.delimited import aligned
+from hydrouc.formats.base.table.settings import RIVER_FILE
+from hydrouc.formats.base.table.sheets import BLANKS, Sheet
 from hydrouc.formats.curve_headers import (
     is_number,
     may_name_head,
@@ -26,11 +31,6 @@ from hydrouc.formats.curve_units import (
     is_unit,
     unit_setting,
 )
-from hydrouc.formats.table import Table, fold
-from hydrouc.formats.table.cells import TYPED, Line, shown
-from hydrouc.formats.table.delimited import aligned
-from hydrouc.formats.table.settings import RIVER_FILE
-from hydrouc.formats.table.sheets import BLANKS, Sheet
 
 _SAYS_PERCENT = re.compile(r"(?<![\d\s])\s*%|^\s*%")  # "in %", but not "at 100 % opening"
 _UNMEASURED = re.compile(r"[-\u2013\u2014]+|#?n/?a|nan", re.IGNORECASE)

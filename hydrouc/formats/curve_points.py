@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.formats import size_limits
+from hydrouc.formats.base import size_limits
 from hydrouc.river.model import Plant, Unit
 from hydrouc.river.physics import gross_head_m
 

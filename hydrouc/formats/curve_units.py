@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from hydrouc.errors import InputError
-from hydrouc.formats.table import fold
-from hydrouc.formats.table.cells import shown
-from hydrouc.formats.table.units import measure, unit_in_name
+from hydrouc.formats.base.table import fold
+from hydrouc.formats.base.table.cells import shown
+from hydrouc.formats.base.table.units import measure, unit_in_name
 
 _PERCENT = ("%", "percent", "per cent", "pct")
 _NONE = ("", "-", "\u2013", "\u2014")

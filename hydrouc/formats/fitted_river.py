@@ -12,13 +12,13 @@ import tomlkit
 
 from hydrouc import __version__
 from hydrouc.errors import HydroucError, InputError
-from hydrouc.formats.atomic import check_folder, write_files
+from hydrouc.formats.base.atomic import check_folder, write_files
+from hydrouc.formats.base.inputs import InputFile
+from hydrouc.formats.base.problems import Problems
+from hydrouc.formats.base.text import read_text
+from hydrouc.formats.base.toml_file import parse_toml
 from hydrouc.formats.curve_keys import CurveKeys, curves_in
-from hydrouc.formats.inputs import InputFile
-from hydrouc.formats.problems import Problems
 from hydrouc.formats.river_file import draft_of
-from hydrouc.formats.text import read_text
-from hydrouc.formats.toml_file import parse_toml
 from hydrouc.history.calibration.outcome import Calibration
 from hydrouc.history.record import History
 

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hydrouc.errors import InputError
+from hydrouc.formats.base.table import Table, fold, read_table
+from hydrouc.formats.base.table.units import unit_in_name
 from hydrouc.formats.column_map import PLANT_KEYS, UNIT_KEYS, ColumnMap, PlantColumns, UnitColumns
 from hydrouc.formats.sources.keys import ColumnKeys
-from hydrouc.formats.table import Table, fold, read_table
-from hydrouc.formats.table.units import unit_in_name
 from hydrouc.river.fields import repeated
 from hydrouc.river.model import River
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.errors import InputError
+from hydrouc.formats.base.table import Table, fold
+from hydrouc.formats.base.table.units import unit_in_name
 from hydrouc.formats.column_map import ColumnMap, PlantColumns, read_column_map
 from hydrouc.formats.history_columns import Key, read_columns
 from hydrouc.formats.history_levels import volumes_at_hm3
@@ -14,8 +16,6 @@ from hydrouc.formats.history_rows import Rows, merge_rows, read_rows
 from hydrouc.formats.history_steps import Steps, is_irregular, steps_of
 from hydrouc.formats.sources.conversion import conversion, unit_remedy, unstated_unit
 from hydrouc.formats.sources.keys import ColumnKeys
-from hydrouc.formats.table import Table, fold
-from hydrouc.formats.table.units import unit_in_name
 from hydrouc.history.record import Finding, History, PlantRecord
 from hydrouc.river.model import River
 

@@ -9,15 +9,15 @@ import numpy as np
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.errors import InputError
+from hydrouc.formats.base.problems import Problems
+from hydrouc.formats.base.table import Table, fold
+from hydrouc.formats.base.table.cells import shown
+from hydrouc.formats.base.table.dates import HOUR, SECOND
+from hydrouc.formats.base.table.layout import says_end
+from hydrouc.formats.base.table.numbers import STATES
 from hydrouc.formats.column_map import ColumnMap
 from hydrouc.formats.history_columns import SETTINGS_HOME
-from hydrouc.formats.problems import Problems
 from hydrouc.formats.sources.source import SECOND_HOURS, YEAR_HOURS, blank_rows
-from hydrouc.formats.table import Table, fold
-from hydrouc.formats.table.cells import shown
-from hydrouc.formats.table.dates import HOUR, SECOND
-from hydrouc.formats.table.layout import says_end
-from hydrouc.formats.table.numbers import STATES
 
 # What loggers, historians and spreadsheets write for no reading. These may fill a whole column.
 _MARKERS = re.compile(

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hydrouc.formats import size_limits as most
-from hydrouc.formats.explain import Fault, Location
+from hydrouc.formats.base import size_limits as most
+from hydrouc.formats.base.explain import Fault, Location
 from hydrouc.river.model import Plant, River
 from hydrouc.river.physics import level_m
 from hydrouc.tables.grid import flow_step_m3s, head_grid_m

@@ -10,11 +10,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from hydrouc.errors import InputError
+from hydrouc.formats.base.explain import Fault, explain, refusal, unknown_keys
+from hydrouc.formats.base.problems import Problems
+from hydrouc.formats.base.toml_file import checked, read_toml
 from hydrouc.formats.curve_files import curve_warnings, load_curves
-from hydrouc.formats.explain import Fault, explain, refusal, unknown_keys
 from hydrouc.formats.oversize import length_faults, number_faults, river_faults
-from hydrouc.formats.problems import Problems
-from hydrouc.formats.toml_file import checked, read_toml
 from hydrouc.river.checks import check_river
 from hydrouc.river.fields import Record, SignedRange, repeated
 from hydrouc.river.levels import volume_range_hm3

@@ -6,11 +6,11 @@ from difflib import get_close_matches
 from typing import get_args
 
 from hydrouc.errors import InputError
+from hydrouc.formats.base.problems import refuse_alike
+from hydrouc.formats.base.table import Table, fold
+from hydrouc.formats.base.table.units import PRICE, unit_in_name
 from hydrouc.formats.oversize import greatest_size
-from hydrouc.formats.problems import refuse_alike
 from hydrouc.formats.sources.source import Wanted
-from hydrouc.formats.table import Table, fold
-from hydrouc.formats.table.units import PRICE, unit_in_name
 from hydrouc.river.fields import suggest
 from hydrouc.river.model import River
 from hydrouc.river.week_keys import Quantity

@@ -11,8 +11,8 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
-from hydrouc.formats import size_limits
-from hydrouc.formats.explain import Fault, refusal
+from hydrouc.formats.base import size_limits
+from hydrouc.formats.base.explain import Fault, refusal
 from hydrouc.formats.oversize import too_many
 from hydrouc.formats.series_columns import (
     availability_columns,

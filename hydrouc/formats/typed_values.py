@@ -5,12 +5,12 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from hydrouc.errors import InputError
-from hydrouc.formats.table.dates import ORDERS
-from hydrouc.formats.table.reader import Table
-from hydrouc.formats.table.settings import DateOrder, TableSettings, TimedTableSettings, setting_remedy
-from hydrouc.formats.table.sheets import Sheet
-from hydrouc.formats.table.zones import in_zone
-from hydrouc.formats.toml_file import read_toml
+from hydrouc.formats.base.table.dates import ORDERS
+from hydrouc.formats.base.table.reader import Table
+from hydrouc.formats.base.table.settings import DateOrder, TableSettings, TimedTableSettings, setting_remedy
+from hydrouc.formats.base.table.sheets import Sheet
+from hydrouc.formats.base.table.zones import in_zone
+from hydrouc.formats.base.toml_file import read_toml
 from hydrouc.river.handover import instants
 from hydrouc.river.week import Week
 

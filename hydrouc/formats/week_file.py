@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from hydrouc.errors import InputError
-from hydrouc.formats.explain import Fault, refusal, unknown_keys
-from hydrouc.formats.local_times import with_local_times
+from hydrouc.formats.base.explain import Fault, refusal, unknown_keys
+from hydrouc.formats.base.local_times import with_local_times
+from hydrouc.formats.base.problems import Problems
+from hydrouc.formats.base.toml_file import build, checked, named_file, read_toml
 from hydrouc.formats.oversize import length_faults, number_faults
-from hydrouc.formats.problems import Problems
 from hydrouc.formats.river_file import Draft, read_draft
 from hydrouc.formats.series_file import Series, read_series
-from hydrouc.formats.toml_file import build, checked, named_file, read_toml
 from hydrouc.formats.week_limits import limit_faults, merged
 from hydrouc.formats.week_orders import order_faults
 from hydrouc.formats.week_records import InitialFile, LimitKeys, WeekFile

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats
-from hydrouc.formats.explain import Fault
+from hydrouc.formats.base.explain import Fault
 from hydrouc.formats.series_columns import column_name
 from hydrouc.formats.series_file import Series
 from hydrouc.formats.week_records import LimitKeys, WeekFile

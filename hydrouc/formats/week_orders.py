@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from hydrouc.formats.explain import Fault
+from hydrouc.formats.base.explain import Fault
 from hydrouc.river.audit.outage_overrides import outage_overrides
 from hydrouc.river.checks import has_flow_up_to, has_power_up_to
 from hydrouc.river.model import Unit

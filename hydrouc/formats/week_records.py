@@ -5,8 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, Strict, model_validator
 
+from hydrouc.formats.base.table.settings import TimedTableSettings
 from hydrouc.formats.sources.keys import ColumnKeys, HorizonEnd, SourceKeys
-from hydrouc.formats.table.settings import TimedTableSettings
 from hydrouc.river.fields import Amount, Axis, Number, Numbers, Record, Target, Text, Version, check_lengths
 from hydrouc.river.week_keys import Objective, Order, Outage, Past, Soft, check_ends
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from hydrouc.formats.explain import Fault, explain
+from hydrouc.formats.base.explain import Fault, explain
 from hydrouc.formats.week_orders import against_unit
 from hydrouc.formats.week_records import InitialFile, StartKeys, StateKeys, WeekFile
 from hydrouc.river.audit.volume_range import gauge_margin_hm3

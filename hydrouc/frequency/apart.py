@@ -8,7 +8,7 @@ from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.frequency.programme import SecureProgramme
 from hydrouc.frequency.separation import separate
-from hydrouc.solvers.handed import Point
+from hydrouc.solvers.compiled import Point
 
 _ROUGH = 1e-3
 _BY_GROUP = ("on", "started", "stopped", "above_min", "reserve", "square")
@@ -30,7 +30,7 @@ _STORED = ("water.power", "store_output", "store_input")
 
 
 @dataclass(frozen=True, eq=False)
-class Apart:
+class PeriodDecomposition:
     programme: SecureProgramme
     rows: Bools
     periods: Ints  # [column]; -1 if it belongs to none
@@ -54,7 +54,7 @@ class Apart:
         return costs, [np.pad(point.reduced_costs[chosen], ((1, 0), (0, 0))) for chosen in twin.chosen]
 
 
-def taken_apart(programme: SecureProgramme, relaxed: Point | None) -> Apart:
+def taken_apart(programme: SecureProgramme, relaxed: Point | None) -> PeriodDecomposition:
     handed, count = programme.handed, programme.system.periods
     periods = np.full(len(handed.costs), -1)
     names = [*_BY_PERIOD, *_STORED]
@@ -81,4 +81,4 @@ def taken_apart(programme: SecureProgramme, relaxed: Point | None) -> Apart:
     for columns in map(handed.columns, ("excess", "deficit", "surplus", "reserve_lack")):
         closed = columns[limits[1, columns] == 0]
         limits[1, columns], costs[closed] = np.inf, handed.costs[programme.excess[0]]
-    return Apart(programme, rows, periods, costs, limits)
+    return PeriodDecomposition(programme, rows, periods, costs, limits)

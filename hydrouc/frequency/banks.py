@@ -20,7 +20,7 @@ _SAME = ("min_mw", "max_mw", "cost_per_mwh", "cost_per_mw2h")
 
 
 @dataclass(frozen=True, eq=False)
-class Bank:
+class IdenticalUnits:
     """The arrays are [period], for one unit."""
 
     dynamics: Dynamics
@@ -68,7 +68,7 @@ def even_groups(system: System) -> list[Group]:
     ]
 
 
-def thermal_banks(system: System, groups: Sequence[Group]) -> list[Bank]:
+def thermal_banks(system: System, groups: Sequence[Group]) -> list[IdenticalUnits]:
     """Groups that differ only in what their commitment costs or owes to the past make one bank."""
     pooled: dict[object, list[int]] = {}
     for index, group in enumerate(groups):
@@ -83,23 +83,25 @@ def thermal_banks(system: System, groups: Sequence[Group]) -> list[Bank]:
         pooled.setdefault(key if shares_freely(system, group) else index, []).append(index)
     units = [groups[some[0]].unit for some in pooled.values()]
     return [
-        Bank(unit.dynamics, sum(groups[at].count for at in some), unit.min_mw, unit.max_mw, tuple(some))
+        IdenticalUnits(
+            unit.dynamics, sum(groups[at].count for at in some), unit.min_mw, unit.max_mw, tuple(some)
+        )
         for unit, some in zip(units, pooled.values(), strict=True)
         if unit.dynamics is not None
     ]
 
 
-def viewed_banks(system: System, views: Sequence[TurbineView], known: Sequence[Plan]) -> list[Bank]:
+def viewed_banks(system: System, views: Sequence[TurbineView], known: Sequence[Plan]) -> list[IdenticalUnits]:
     """One for each turbine, at the views' heads. `known` are schedules that the rivers can have, if any."""
     banks = []
     for at in turbines_of(system):
         runs = known[at.river].directions(at.plant)[at.unit] > 0 if known else np.zeros(system.periods, bool)
         curve = curve_of(system.rivers[at.river].week, views[at.river], at, runs)
-        banks.append(Bank(at.dynamics, 1, curve.low_mw, curve.top_mw, turbine=at, curve=curve))
+        banks.append(IdenticalUnits(at.dynamics, 1, curve.low_mw, curve.top_mw, turbine=at, curve=curve))
     return banks
 
 
-def turbine_banks(system: System, assume: bool) -> list[Bank]:
+def turbine_banks(system: System, assume: bool) -> list[IdenticalUnits]:
     """One for each turbine, as wide as any head makes its range.
 
     A least power that the river does not state is taken only if one may `assume` no flood but the inflow.
@@ -123,11 +125,11 @@ def turbine_banks(system: System, assume: bool) -> list[Bank]:
                 [assume * powers.min(), _TOP_MARGIN * powers.max()], *(unit.power_mw or (0, np.inf))
             )
         top = top.clip(0) * week.available(turbine.plant)[turbine.unit]
-        banks.append(Bank(turbine.dynamics, 1, np.minimum(low, top), top, turbine=turbine))
+        banks.append(IdenticalUnits(turbine.dynamics, 1, np.minimum(low, top), top, turbine=turbine))
     return banks
 
 
-def largest_losses_mw(system: System, banks: Sequence[Bank]) -> Floats:
+def largest_losses_mw(system: System, banks: Sequence[IdenticalUnits]) -> Floats:
     """[outage, period]: of each bank, then of each source."""
     tops = {
         "renewable_mw": [each.max_mw for each in system.renewables],
@@ -156,7 +158,7 @@ def others_mw(system: System) -> Floats:
     return np.array([least - (np.inf if sinks else 0.0), most])
 
 
-def shared_equally(dispatch: Dispatch, banks: Sequence[Bank], groups: Sequence[Group]) -> Dispatch:
+def shared_equally(dispatch: Dispatch, banks: Sequence[IdenticalUnits], groups: Sequence[Group]) -> Dispatch:
     """It costs no more, since a bank's units have one convex cost."""
     power = dispatch.thermal_mw.copy()
     for bank in (bank for bank in banks if len(bank.groups) > 1):

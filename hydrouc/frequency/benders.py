@@ -15,7 +15,7 @@ from hydrouc.frequency.job import InsecureError, SecureJob
 from hydrouc.frequency.programme import SecureProgramme
 from hydrouc.frequency.simulator import Simulator
 from hydrouc.frequency.swing import COUNT
-from hydrouc.solvers.handed import Point, Searched
+from hydrouc.solvers.compiled import Point, Searched
 from hydrouc.solvers.rows import sparse_rows
 from hydrouc.system.dispatch import gap_of
 

@@ -25,13 +25,13 @@ from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.week import Order, Week
 from hydrouc.schedule.dispatch import Dispatch, dispatch_of, fitted
 from hydrouc.schedule.features import Needs, names_with
-from hydrouc.solvers.handed import Point
+from hydrouc.solvers.compiled import Point
 from hydrouc.system.coupling.bands import first_bands_mw, narrowed_mw
 from hydrouc.system.coupling.run import MISSED_MW, Coupling
 from hydrouc.system.coupling.turbines import Share
 from hydrouc.system.dispatch import gap_of
 from hydrouc.system.programme import Programme
-from hydrouc.system.river_view import RiverView
+from hydrouc.system.river_view import LinearisedRiver
 
 # Of the commitment around the known schedules: times the gap, and of the time that is left.
 _FIRST_GAPS, _FIRST_SHARE = 1.5, 0.5
@@ -66,7 +66,7 @@ class SecureCoupling(Coupling):
         if best and (point := programme.polished(programme.fixed(best), self.clock, self.job.gap / 20)):
             self.job.prices = programme.prices_per_mwh(point)
 
-    def views(self, flows: list[tuple[Floats, Floats]], stray: float) -> list[RiverView]:
+    def views(self, flows: list[tuple[Floats, Floats]], stray: float) -> list[LinearisedRiver]:
         plain = super().views(flows, stray)
         return [turbine_view(view, turbined) for view, (turbined, _) in zip(plain, flows, strict=True)]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats
 from hydrouc.clock import Clock
-from hydrouc.frequency.banks import Bank
+from hydrouc.frequency.banks import IdenticalUnits
 from hydrouc.frequency.machines import most_reserve_mw
 from hydrouc.frequency.result import SampledTest
 from hydrouc.frequency.simulator import Cases, Simulator
@@ -30,7 +30,9 @@ class Cuts:
     whose count is not that of its home. Counts are written in slots, one for each count of each bank.
     """
 
-    def __init__(self, banks: Sequence[Bank], grid: Grid, nadir_hz: float, largest_mw: float) -> None:
+    def __init__(
+        self, banks: Sequence[IdenticalUnits], grid: Grid, nadir_hz: float, largest_mw: float
+    ) -> None:
         self.simulator, self.nadir_hz = Simulator([bank.dynamics for bank in banks], grid), nadir_hz
         self._fall_hz, self._largest_mw = grid.nominal_hz - nadir_hz, largest_mw
         self._most_mw = np.array([most_reserve_mw(bank.dynamics) for bank in banks])

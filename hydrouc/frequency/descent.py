@@ -13,7 +13,7 @@ from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.frequency.separation import MARGIN, plane_entries
 from hydrouc.frequency.swing import POWER
-from hydrouc.solvers.handed import Point
+from hydrouc.solvers.compiled import Point
 from hydrouc.solvers.rows import sparse_rows
 from hydrouc.system.programme import Programme
 

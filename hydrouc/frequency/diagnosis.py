@@ -8,15 +8,15 @@ from hydrouc.clock import OutOfTimeError
 from hydrouc.frequency.job import SecureJob
 from hydrouc.frequency.outages import Breach, Outages
 from hydrouc.frequency.programme import SecureProgramme
-from hydrouc.solvers.handed import Point
-from hydrouc.system.river_view import RiverView
+from hydrouc.solvers.compiled import Point
+from hydrouc.system.river_view import LinearisedRiver
 from hydrouc.words import counted
 
 _ROUNDS, _NODES = 4, 20
 _SHOWN = 24
 
 
-def nearest(job: SecureJob, views: Sequence[RiverView]) -> list[Breach]:
+def nearest(job: SecureJob, views: Sequence[LinearisedRiver]) -> list[Breach]:
     """The breaches of the best dispatch found, or of the plain one. If it has none, the job keeps it."""
     system, plain = job.system, job.plain
     assert plain is not None

@@ -11,7 +11,7 @@ import numpy as np
 from pyomo import core as pyo
 
 from hydrouc.arrays import Bools, Floats
-from hydrouc.frequency.banks import Bank
+from hydrouc.frequency.banks import IdenticalUnits
 from hydrouc.frequency.machines import sources_of
 from hydrouc.frequency.rules import Rules
 from hydrouc.frequency.swing import COUNT, POWER, RESERVE
@@ -40,7 +40,7 @@ def add_security(
     model: pyo.ConcreteModel,
     system: System,
     views: Sequence[TurbineView],
-    banks: Sequence[Bank],
+    banks: Sequence[IdenticalUnits],
     rules: Rules,
     shed_mw: Floats,
 ) -> None:
@@ -119,7 +119,7 @@ def load_terms(system: System, shed_mw: Floats) -> tuple[Floats, Bools]:
     return system.demand_mw * loaded, (shed_mw > 0) & loaded
 
 
-def linear_rules(system: System, banks: Sequence[Bank], rules: Rules) -> list[tuple[Floats, float]]:
+def linear_rules(system: System, banks: Sequence[IdenticalUnits], rules: Rules) -> list[tuple[Floats, float]]:
     """Each allows a loss of weights [(count, power, reserve), bank] x what is left + a part of the load."""
     grid, found = system.grid, []
     reserve, inertia = np.zeros((2, 3, len(banks)))
@@ -137,7 +137,9 @@ def linear_rules(system: System, banks: Sequence[Bank], rules: Rules) -> list[tu
     return found
 
 
-def _add_single(block: pyo.Block, bank: Bank, own: Expression, most_mw: float, held: Expression) -> None:
+def _add_single(
+    block: pyo.Block, bank: IdenticalUnits, own: Expression, most_mw: float, held: Expression
+) -> None:
     for on, power, spare, low, top in zip(*own, bank.low_mw.tolist(), bank.top_mw.tolist(), strict=True):
         on.domain, on.ub = pyo.Integers, int(top > 0)
         block.rows.add(power + spare <= top * (on + held))
@@ -147,7 +149,9 @@ def _add_single(block: pyo.Block, bank: Bank, own: Expression, most_mw: float, h
             block.rows.add(power >= low * (on - held))
 
 
-def _add_sizes(block: pyo.Block, bank: Bank, own: Expression, taken: Expression, most_mw: float) -> None:
+def _add_sizes(
+    block: pyo.Block, bank: IdenticalUnits, own: Expression, taken: Expression, most_mw: float
+) -> None:
     """A choice of how many run, each with one unit's power and reserve: the convex hull of equal shares."""
     shape = bank.count, len(bank.top_mw)
     chosen = variables(block, "chosen", 0, np.ones(shape), whole=True)

@@ -20,20 +20,20 @@ from hydrouc.frequency.samples import sampled_states
 from hydrouc.frequency.search import SecureSearch
 from hydrouc.frequency.simulator import Cases
 from hydrouc.frequency.turbine_curves import TurbineView
-from hydrouc.solvers.handed import Point
+from hydrouc.solvers.compiled import Point
 from hydrouc.system.audit import account
 from hydrouc.system.dispatch import Dispatch, Outcome
 from hydrouc.system.job import Job
 from hydrouc.system.model import System
 from hydrouc.system.programme import Programme
-from hydrouc.system.river_view import RiverView
+from hydrouc.system.river_view import LinearisedRiver
 from hydrouc.system.search import Search
 
 
 class InsecureError(Exception):
     """The secure model is infeasible."""
 
-    def __init__(self, views: Sequence[RiverView]) -> None:
+    def __init__(self, views: Sequence[LinearisedRiver]) -> None:
         self.views = views
 
 
@@ -63,7 +63,7 @@ class SecureJob(Job):
         )
         self._model_banks = self.banks
         self.cuts: Cuts | None = None
-        self.views: Sequence[RiverView] = ()
+        self.views: Sequence[LinearisedRiver] = ()
 
     def learn(self) -> None:
         """Sets up the cuts on the nadir."""
@@ -94,7 +94,7 @@ class SecureJob(Job):
             self.system, dispatch, account(self.system, dispatch)
         ).breaches(self.rules, 0.0)
 
-    def model(self, system: System, views: Sequence[RiverView]) -> ConcreteModel:
+    def model(self, system: System, views: Sequence[LinearisedRiver]) -> ConcreteModel:
         model, self.views = super().model(system, views), views or self.views
         viewed = [view for view in views if isinstance(view, TurbineView)]
         self._model_banks = self.banks
@@ -104,12 +104,12 @@ class SecureJob(Job):
         add_security(model, self.system, viewed, self._model_banks, self.rules, self._shed_mw)
         return model
 
-    def programme(self, views: Sequence[RiverView] = (), export: bool = True) -> SecureProgramme:
+    def programme(self, views: Sequence[LinearisedRiver] = (), export: bool = True) -> SecureProgramme:
         programme = super().programme(views, export)
         assert isinstance(programme, SecureProgramme)
         return programme
 
-    def export(self, views: Sequence[RiverView]) -> None:
+    def export(self, views: Sequence[LinearisedRiver]) -> None:
         """The model's file, if it was asked for, when no search needs that model."""
         if self._mps is not None:
             self.programme(views)
@@ -130,5 +130,5 @@ class SecureJob(Job):
         known = (value if math.isfinite(value) else None for value in (cost, bound))
         self.iterations.append(Iteration(self.clock.elapsed_seconds, *known))
 
-    def explanation(self, views: Sequence[RiverView]) -> str:
+    def explanation(self, views: Sequence[LinearisedRiver]) -> str:
         raise InsecureError(views)

@@ -12,7 +12,7 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock, OutOfTimeError
-from hydrouc.frequency.apart import Apart, taken_apart
+from hydrouc.frequency.apart import PeriodDecomposition, taken_apart
 from hydrouc.frequency.banks import others_mw
 from hydrouc.frequency.formulation import linear_rules
 from hydrouc.frequency.paths import Switching
@@ -90,7 +90,7 @@ def add_menus(
 
 
 def _rounds(
-    apart: Apart, counts: Ints, possible: Bools, switching: Switching, clock: Clock
+    apart: PeriodDecomposition, counts: Ints, possible: Bools, switching: Switching, clock: Clock
 ) -> Iterator[Floats]:
     """[commitment, period]: bounds on the secure cost, which each round's duals raise.
 
@@ -124,7 +124,9 @@ def _rounds(
         )
 
 
-def _state(programme: SecureProgramme, apart: Apart, counts: Ints, bounds: Floats) -> tuple[Ints, Ints]:
+def _state(
+    programme: SecureProgramme, apart: PeriodDecomposition, counts: Ints, bounds: Floats
+) -> tuple[Ints, Ints]:
     """The cheapest bounds [commitment, period] get a column each, and the others share one.
 
     Returns the first, with -1 for the others, and the second [period].

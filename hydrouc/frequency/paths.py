@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrouc.arrays import Floats, Ints
-from hydrouc.frequency.banks import Bank
+from hydrouc.frequency.banks import IdenticalUnits
 from hydrouc.system.groups import Group
 
 _WIDTH = 250  # commitments in each period
@@ -23,7 +23,7 @@ class Paths:
 class Switching:
     """Costs of a bank's cheapest unit. Each of its units is a column, which is 1 if so many run."""
 
-    def __init__(self, banks: Sequence[Bank], groups: Sequence[Group], counts: Ints) -> None:
+    def __init__(self, banks: Sequence[IdenticalUnits], groups: Sequence[Group], counts: Ints) -> None:
         places = np.repeat(np.arange(len(banks)), [bank.count for bank in banks])
         ranks = np.concatenate([np.arange(bank.count) for bank in banks])
         own = [[groups[at] for at in bank.groups] for bank in banks]

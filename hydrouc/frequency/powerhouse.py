@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from hydrouc.frequency.turbine_curves import Curve, TurbineView
 from hydrouc.river.physics import MW_PER_M3S_M
 from hydrouc.river.week import Week
-from hydrouc.schedule.rules.switching import Running, add_switching
+from hydrouc.schedule.milp.switching import Running, add_switching
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.linear_series import Linear
 

@@ -8,7 +8,7 @@ from pyomo.core import ConcreteModel
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock
-from hydrouc.frequency.banks import Bank, largest_losses_mw, others_mw, shared_equally
+from hydrouc.frequency.banks import IdenticalUnits, largest_losses_mw, others_mw, shared_equally
 from hydrouc.frequency.cuts import Cuts
 from hydrouc.frequency.descent import descended
 from hydrouc.frequency.formulation import load_terms
@@ -17,7 +17,7 @@ from hydrouc.frequency.separation import separate
 from hydrouc.frequency.simulator import Cases
 from hydrouc.frequency.swing import COUNT, POWER, RESERVE
 from hydrouc.river.schedule import Plan
-from hydrouc.solvers.handed import Point
+from hydrouc.solvers.compiled import Point
 from hydrouc.solvers.rows import Entries
 from hydrouc.system.dispatch import Dispatch
 from hydrouc.system.groups import Group
@@ -39,7 +39,7 @@ class SecureProgramme(Programme):
         system: System,
         groups: Sequence[Group],
         model: ConcreteModel,
-        banks: Sequence[Bank],
+        banks: Sequence[IdenticalUnits],
         cuts: Cuts | None,
         whole: System,
     ) -> None:

@@ -13,7 +13,7 @@ from hydrouc.river.physics import unit_power_mw
 from hydrouc.river.schedule import Plan
 from hydrouc.river.zones import flow_range_m3s
 from hydrouc.solvers.rows import Entries, sparse_rows
-from hydrouc.system.coupling.rest import Rest
+from hydrouc.system.coupling.rest import ThermalSubproblem
 from hydrouc.system.model import System
 
 _STRAYS = (0.03, 1.0)  # of a turbine's greatest power: how far it may leave the way to the model's
@@ -31,7 +31,11 @@ class Reshared:
 
 
 def reshared(
-    rest: Rest, river_mw: Floats, plans: tuple[Plan, ...], planned_mw: Floats, dearest_per_mwh: float
+    rest: ThermalSubproblem,
+    river_mw: Floats,
+    plans: tuple[Plan, ...],
+    planned_mw: Floats,
+    dearest_per_mwh: float,
 ) -> Reshared | None:
     """None if no powers of the turbines that run are secure.
 
@@ -76,7 +80,12 @@ def _least_mw(system: System, plans: tuple[Plan, ...]) -> Floats:
 
 
 def _add_moves(
-    programme: SecureProgramme, rest: Rest, now_mw: Floats, top_mw: Floats, given_mw: Floats, dearest: float
+    programme: SecureProgramme,
+    rest: ThermalSubproblem,
+    now_mw: Floats,
+    top_mw: Floats,
+    given_mw: Floats,
+    dearest: float,
 ) -> None:
     """Columns for each turbine's and each plant's rise and fall, and the rows that tie them."""
     handed, (plants, areas) = programme.handed, _places(rest.system)

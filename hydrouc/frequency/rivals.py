@@ -13,7 +13,7 @@ from hydrouc.clock import Clock
 from hydrouc.frequency.banks import shares_freely
 from hydrouc.frequency.descent import descended
 from hydrouc.frequency.programme import SecureProgramme
-from hydrouc.solvers.handed import Handed, Point
+from hydrouc.solvers.compiled import CompiledModel, Point
 from hydrouc.solvers.rows import sparse_rows
 
 _MOST_RIVALS, _NODES = 40, 200
@@ -42,7 +42,7 @@ def rivals(
                 _bar(handed, period, point)
 
 
-def _bar(handed: Handed, binaries: Ints, point: Point) -> None:
+def _bar(handed: CompiledModel, binaries: Ints, point: Point) -> None:
     """One of them must differ from the point's."""
     taken = point.values[binaries].round()
     row = sparse_rows([(0, binaries, 1 - 2 * taken)], 1, len(point.values))

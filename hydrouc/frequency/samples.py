@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats
-from hydrouc.frequency.banks import Bank, others_mw
+from hydrouc.frequency.banks import IdenticalUnits, others_mw
 from hydrouc.frequency.machines import most_reserve_mw
 from hydrouc.frequency.simulator import Cases
 from hydrouc.system.model import System
@@ -16,7 +16,12 @@ _MOST_CHANGED = 8
 
 
 def sampled_states(
-    system: System, banks: Sequence[Bank], counts: Floats, power_mw: Floats, load_mw: Floats, seed: int
+    system: System,
+    banks: Sequence[IdenticalUnits],
+    counts: Floats,
+    power_mw: Floats,
+    load_mw: Floats,
+    seed: int,
 ) -> Cases:
     """From near these `counts` and one unit's `power_mw`, each [bank, period], to far from them."""
     random, wanted = np.random.default_rng(seed), int(np.clip(_WORK // len(banks), 400, 4000))

@@ -11,7 +11,7 @@ from hydrouc.frequency.menus import add_menus, has_menus
 from hydrouc.frequency.programme import SecureProgramme
 from hydrouc.frequency.rivals import rivals
 from hydrouc.frequency.rules import Rules
-from hydrouc.solvers.handed import Point
+from hydrouc.solvers.compiled import Point
 from hydrouc.system.dispatch import gap_of
 from hydrouc.system.search import Search, widened
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.frequency.simulator import Cases
-from hydrouc.solvers.handed import Point
+from hydrouc.solvers.compiled import Point
 from hydrouc.solvers.rows import Entries, sparse_rows
 
 if TYPE_CHECKING:

@@ -10,15 +10,15 @@ from hydrouc.river.heads import plant_gross_m
 from hydrouc.river.physics import loss_m, unit_inlets_m, unit_power_mw
 from hydrouc.river.week import Week
 from hydrouc.river.zones import greatest_power_mw
-from hydrouc.schedule.rules.pieces import generating_pieces
+from hydrouc.schedule.milp.pieces import generating_pieces
 from hydrouc.system.dynamics import Dynamics
-from hydrouc.system.river_view import RiverView
+from hydrouc.system.river_view import LinearisedRiver
 
 _LOADS = np.array([0.0, 0.35, 0.55, 0.7, 0.85, 1.0])  # between a piece's least flow and its greatest
 
 
 @dataclass(frozen=True, eq=False)
-class TurbineView(RiverView):
+class TurbineView(LinearisedRiver):
     """For a model that has single turbines in place of the plants' surfaces."""
 
     turbined_m3s: Floats  # [plant, period], at which the heads are taken
@@ -42,7 +42,7 @@ class Curve:
     top_mw: Floats
 
 
-def turbine_view(view: RiverView, turbined_m3s: Floats) -> TurbineView:
+def turbine_view(view: LinearisedRiver, turbined_m3s: Floats) -> TurbineView:
     """The plants' least flows and their charges are left to the turbines, which know them better."""
     arcs = tuple(
         arc if index % 2 else replace(arc, min_flow=arc.min_flow.clip(max=0))

@@ -6,7 +6,7 @@ import numpy as np
 from pyomo import core as pyo
 from scipy.sparse import csr_array
 
-from hydrouc.frequency.banks import Bank
+from hydrouc.frequency.banks import IdenticalUnits
 from hydrouc.frequency.powerhouse import Powerhouse
 from hydrouc.frequency.swing import COUNT, POWER
 from hydrouc.frequency.turbine_curves import TurbineView
@@ -22,7 +22,7 @@ def link_turbines(
     model: pyo.ConcreteModel,
     system: System,
     views: Sequence[TurbineView],
-    banks: Sequence[Bank],
+    banks: Sequence[IdenticalUnits],
     totals: Expression,
 ) -> None:
     """With `views`, each turbine's `model.bank` gains its `flow` in m3/s, and `unseen`.
@@ -55,7 +55,7 @@ def link_turbines(
 
 
 def _link_to_sources(
-    model: pyo.ConcreteModel, system: System, banks: Sequence[Bank], totals: Expression
+    model: pyo.ConcreteModel, system: System, banks: Sequence[IdenticalUnits], totals: Expression
 ) -> None:
     """The rivers stand as one source for each area, after the system's own."""
     model.turbined = pyo.ConstraintList()

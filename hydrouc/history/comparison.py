@@ -20,8 +20,8 @@ from hydrouc.schedule.dispatch import Dispatch, dispatch_of, fitted
 from hydrouc.schedule.features import Needs, names_with
 from hydrouc.schedule.fixed_flows import best_unit_flows_m3s
 from hydrouc.schedule.incumbent import Incumbent
+from hydrouc.schedule.milp.search import repair
 from hydrouc.schedule.modes import Modes, plant_modes
-from hydrouc.schedule.rules.search import repair
 from hydrouc.schedule.run import solve
 from hydrouc.tables.combinations import PlantTables
 from hydrouc.tables.store import TableStore

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrouc.arrays import Bools
-from hydrouc.formats.switching import Moments
+from hydrouc.formats.results.orders import Moments
 from hydrouc.report.time_axis import spans
 from hydrouc.river.handover import instants
 from hydrouc.river.limits import Kind, Limit, limits

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from hydrouc.arrays import Bools
-from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.base.inputs import InputFile
 from hydrouc.history.outcome import Comparison, Operation, WeekOutcome
 from hydrouc.report import comparison_tables as tables
 from hydrouc.report.page import render

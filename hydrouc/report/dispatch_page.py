@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import timedelta
 from urllib.parse import quote
 
-from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.base.inputs import InputFile
 from hydrouc.formats.system.results import RIVERS, notes_of
 from hydrouc.formats.system.security import Security
 from hydrouc.report.dispatch_figures import cluster_figure, commitment_figure, power_figure

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.formats.csv_text import Columns
-from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.base.csv_text import Columns
+from hydrouc.formats.base.inputs import InputFile
 from hydrouc.formats.study.expansion_files import candidate_columns, link_columns
 from hydrouc.report import plotting
 from hydrouc.report.headline import gap_text

@@ -2,7 +2,7 @@
 
 from itertools import groupby
 
-from hydrouc.formats.switching import Moments, day_text, switches
+from hydrouc.formats.results.orders import Moments, day_text, switches
 from hydrouc.report.plotting import Json
 from hydrouc.river.figures import directions_with_start
 from hydrouc.river.solution import Solution

@@ -8,7 +8,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from hydrouc import __version__
 from hydrouc.errors import HydroucError
-from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.base.inputs import InputFile
 
 
 def render(template: str, inputs: Sequence[InputFile] = (), **values: object) -> str:

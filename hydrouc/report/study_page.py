@@ -7,7 +7,7 @@ from itertools import cycle
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.base.inputs import InputFile
 from hydrouc.formats.study.results import StudyOutcome
 from hydrouc.report import plotting as plot
 from hydrouc.report import study_tables as tables

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.base.inputs import InputFile
 from hydrouc.report.page import render
 from hydrouc.report.plotting import BLUE, FONT, GREEN, GRID, ORANGE, PURPLE, SKY, VERMILION, Json, numbers
 from hydrouc.river.model import River

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.base.inputs import InputFile
 from hydrouc.formats.study.water_value_results import value_unit
 from hydrouc.report.page import render
 from hydrouc.report.plotting import BLUE, GREEN, ORANGE, SKY, VERMILION, Json, Panel, label, numbers, stack

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from hydrouc.arrays import Bools
-from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.base.inputs import InputFile
 from hydrouc.report import findings
 from hydrouc.report.binding import binding_limits
 from hydrouc.report.headline import headline, objective_meaning, status_text
@@ -15,8 +15,8 @@ from hydrouc.report.time_axis import edges, spans, written
 from hydrouc.report.week_figures import plant_figure, river_figure
 from hydrouc.river.figures import carried_hm3, generating_m3s, pumped_m3s
 from hydrouc.river.handover import instants
+from hydrouc.river.network import in_transit_hm3
 from hydrouc.river.solution import Solution
-from hydrouc.river.water import in_transit_hm3
 from hydrouc.river.week import Order, Week
 
 

@@ -19,7 +19,7 @@ _EVENTS = {"stop": (1, -1), "pump_stop": (-1, -1), "start": (1, 1), "pump_start"
 
 
 @dataclass(frozen=True)
-class News:
+class ReplanUpdate:
     """What the operator knows at the moment of re-planning. Plants and units are given by name."""
 
     time: datetime

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from hydrouc import __version__
 from hydrouc.errors import InputError
-from hydrouc.formats.inputs import InputFile, input_records, recording
+from hydrouc.formats.base.inputs import InputFile, input_records, recording
 from hydrouc.formats.system.dispatch_files import Reported, read_dispatch
 from hydrouc.formats.system.reader import read_system
 from hydrouc.formats.system.results import UPLIFTED

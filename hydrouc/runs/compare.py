@@ -12,9 +12,9 @@ from hydrouc import __version__
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.formats import comparison_files as files
-from hydrouc.formats.atomic import check_folder, write_files
-from hydrouc.formats.inputs import InputFile
-from hydrouc.formats.week_writer import week_files
+from hydrouc.formats.base.atomic import check_folder, write_files
+from hydrouc.formats.base.inputs import InputFile
+from hydrouc.formats.results.week_writer import week_files
 from hydrouc.history.calendar import cut_into_weeks
 from hydrouc.history.outcome import Comparison, Skipped, WeekOutcome
 from hydrouc.history.record import History

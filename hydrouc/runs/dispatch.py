@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from hydrouc.clock import Clock
 from hydrouc.errors import HydroucError, InputError
-from hydrouc.formats.atomic import check_folder, write_files
-from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.base.atomic import check_folder, write_files
+from hydrouc.formats.base.inputs import InputFile
 from hydrouc.formats.system.results import (
     RIVERS,
     UPLIFTED,
@@ -42,7 +42,8 @@ def _file_names(system: System, simulated: bool = False) -> list[str]:
         names += [f"{UPLIFTED}/{name}" for name in _file_names(system.uplifted()) if name != "report.html"]
     if not system.rivers:
         return names
-    from hydrouc.formats import results, week_writer
+    from hydrouc.formats.results import folder as results
+    from hydrouc.formats.results import week_writer
 
     own = (*results.FILES, *week_writer.FILES)
     return [*names, *(f"{RIVERS}/{river.name}/{name}" for river in system.rivers for name in own)]
@@ -148,8 +149,8 @@ def _refuse_faults(faults: Sequence[object]) -> None:
 
 
 def _river_files(solution: Solution, inputs: Sequence[InputFile]) -> dict[str, str | bytes]:
-    from hydrouc.formats.results import result_files
-    from hydrouc.formats.week_writer import week_files
+    from hydrouc.formats.results.folder import result_files
+    from hydrouc.formats.results.week_writer import week_files
     from hydrouc.report.week_page import week_page
     from hydrouc.river import audit as river_audit
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from hydrouc.formats.antares.xpansion import read_xpansion
-from hydrouc.formats.atomic import check_folder, write_files
-from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.base.atomic import check_folder, write_files
+from hydrouc.formats.base.inputs import InputFile
 from hydrouc.formats.study.expansion_files import FILES, expansion_files
 from hydrouc.formats.study.reader import is_antares
 from hydrouc.formats.study.toml_candidates import read_toml_expansion

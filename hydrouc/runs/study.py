@@ -8,12 +8,12 @@ from pathlib import Path
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import HydroucError, InputError, NoScheduleError
 from hydrouc.formats.antares.files import MARKER
-from hydrouc.formats.atomic import check_folder, write_files
-from hydrouc.formats.inputs import InputFile
+from hydrouc.formats.base.atomic import check_folder, write_files
+from hydrouc.formats.base.inputs import InputFile
 from hydrouc.formats.study.results import FILES, StudyOutcome, study_files
 from hydrouc.formats.study.saved import DamagedError, Origin, SavedYears
 from hydrouc.report.study_page import study_page
-from hydrouc.runs.study_years import Job, Player
+from hydrouc.runs.study_years import Job, YearRunner
 from hydrouc.runs.workers import usable_cores
 from hydrouc.study.model import DEFAULT_GAP, Commitment, Study
 from hydrouc.study.series import WEEK_HOURS
@@ -171,7 +171,7 @@ def _played(
 
             yield from on_local_workers(job, years, local, clock)
     else:
-        player = Player(job, clock)
+        player = YearRunner(job, clock)
         yield from ((year, player.play(year)) for year in years)
 
 

@@ -29,7 +29,7 @@ from hydrouc import __version__
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import HydroucError, InputError
 from hydrouc.runs.study_processes import LOOPBACK, SETTINGS, LocalWorkers
-from hydrouc.runs.study_years import Job, Player
+from hydrouc.runs.study_years import Job, YearRunner
 from hydrouc.words import counted
 
 Answer = TypeVar("Answer")
@@ -51,16 +51,16 @@ class _Shipment(WorkerPlugin):
 
     def setup(self, worker: Worker) -> None:
         self._clock, self._lock = Clock(), threading.Lock()
-        self._player: Player | None = None
+        self._player: YearRunner | None = None
 
     def teardown(self, worker: Worker) -> None:
         self._clock.interrupt()  # Dask cannot stop a task that has begun
 
-    def player(self) -> Player:
+    def player(self) -> YearRunner:
         _check_version(f"The worker at {get_worker().address}", __version__, self.version)
         with self._lock:
             if self._player is None:
-                self._player, self.content = Player(pickle.loads(self.content), self._clock), b""
+                self._player, self.content = YearRunner(pickle.loads(self.content), self._clock), b""
             return self._player
 
 

@@ -17,7 +17,7 @@ class Job:
     origin: Origin
 
 
-class Player:
+class YearRunner:
     """Each thread that uses it keeps one solver, and so builds each model once."""
 
     def __init__(self, job: Job, clock: Clock) -> None:

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hydrouc.errors import InputError
+from hydrouc.formats.base.problems import Problems
+from hydrouc.formats.base.toml_file import read_toml
 from hydrouc.formats.history_file import read_history
-from hydrouc.formats.problems import Problems
 from hydrouc.formats.river_file import Draft, read_draft
 from hydrouc.formats.study.reader import is_study, read_study
 from hydrouc.formats.system.reader import is_system, read_system
-from hydrouc.formats.toml_file import read_toml
 from hydrouc.formats.week_file import examine_week
 from hydrouc.report.dispatch_headline import contents
 from hydrouc.river.doubts import river_doubts

@@ -6,8 +6,9 @@ from pathlib import Path
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
-from hydrouc.formats.atomic import check_folder, write_files
-from hydrouc.formats.inputs import InputFile, Location
+from hydrouc.formats.base.atomic import check_folder, write_files
+from hydrouc.formats.base.inputs import InputFile, Location
+from hydrouc.formats.base.toml_file import read_toml
 from hydrouc.formats.river_file import read_river
 from hydrouc.formats.study.reader import is_antares, is_study, read_study
 from hydrouc.formats.study.river_scenarios import read_river_scenarios
@@ -19,7 +20,6 @@ from hydrouc.formats.study.water_value_results import (
     holds_own_values,
     water_value_files,
 )
-from hydrouc.formats.toml_file import read_toml
 from hydrouc.report.water_value_page import water_value_page
 from hydrouc.study.model import Study
 from hydrouc.study.water_values.river_stages import RiverScenarios, stores_water

@@ -6,12 +6,12 @@ from hydrouc.river.audit import Violation, audit, claims_of
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.week import Week
 from hydrouc.schedule.dispatch import Dispatch
-from hydrouc.schedule.settle import Settler
+from hydrouc.schedule.polish.slp import SlpPolish
 
 
 class Incumbent:
     def __init__(self, week: Week, clock: Clock) -> None:
-        self.week, self.settler = week, Settler(week, clock)
+        self.week, self.settler = week, SlpPolish(week, clock)
         self.schedule: Schedule | None = None
         self.water_value_per_hm3: Floats | None = None
         self.last_violations: list[Violation] = []

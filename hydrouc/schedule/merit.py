@@ -6,9 +6,9 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.river.limits import Limit, limits
+from hydrouc.river.network import hm3_per_m3s
 from hydrouc.river.physics import level_m, unit_power_mw
 from hydrouc.river.schedule import Schedule
-from hydrouc.river.water import hm3_per_m3s
 from hydrouc.river.week import Week
 from hydrouc.river.zones import (
     FLOW_SLACK_M3S,
@@ -33,7 +33,7 @@ class Merit:
     sound: bool  # no fault
 
 
-class Worth:
+class ObjectiveScale:
     """The objective on a scale that suits the solvers: a typical MW for one period is worth about 1."""
 
     def __init__(self, week: Week, gross_m: Floats) -> None:

@@ -4,13 +4,13 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 
 from hydrouc.clock import Clock
-from hydrouc.schedule.bound.prover import Effort, Prover
+from hydrouc.schedule.bound.lagrangian_bound import Effort, LagrangianBound
 from hydrouc.schedule.dispatch import Dispatch, dispatch_of, from_tables
 from hydrouc.schedule.features import Needs, names_with
 from hydrouc.schedule.incumbent import Incumbent
-from hydrouc.schedule.refine.operation import Valuer
-from hydrouc.schedule.refine.search import Pass, offer, search
-from hydrouc.schedule.rules.search import explore, fits_one_window, improve, repair
+from hydrouc.schedule.milp.search import explore, fits_one_window, improve, repair
+from hydrouc.schedule.search.operation import Valuer
+from hydrouc.schedule.search.passes import Pass, offer, search
 
 COARSE = (Pass(24, 40, 2.5e6, sweeps=2),)
 _PASSES = (*COARSE, Pass(47, 90, 0.7e6, named=True))
@@ -42,7 +42,7 @@ _MILP_STEP = "Switching units (MILP)"
 class Refinement:
     """Every round is fixed in advance and the two threads share nothing, so a full run is repeatable."""
 
-    def __init__(self, valuer: Valuer, best: Incumbent, prover: Prover | None, clock: Clock) -> None:
+    def __init__(self, valuer: Valuer, best: Incumbent, prover: LagrangianBound | None, clock: Clock) -> None:
         self.week, self.valuer, self.best, self.prover, self.clock = valuer.week, valuer, best, prover, clock
         self.needs_milp = bool(names_with(self.week, Needs.MILP))
 

@@ -13,7 +13,7 @@ from hydrouc.river.schedule import Plan, replay
 from hydrouc.river.solution import Method, Solution, Status
 from hydrouc.river.week import Week
 from hydrouc.river.week_doubts import doubt_notes
-from hydrouc.schedule.bound.prover import Prover
+from hydrouc.schedule.bound.lagrangian_bound import LagrangianBound
 from hydrouc.schedule.cautions import cautions
 from hydrouc.schedule.diagnosis import diagnosis
 from hydrouc.schedule.dispatch import Dispatch, dispatch_of, from_tables
@@ -23,10 +23,10 @@ from hydrouc.schedule.floors import closable_periods, economic_closures
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.modes import Modes, plant_modes
 from hydrouc.schedule.paths import best_commitment
-from hydrouc.schedule.refine.first_guess import economic_outflow_m3s
-from hydrouc.schedule.refine.operation import Valuer
-from hydrouc.schedule.refine.search import search
 from hydrouc.schedule.refined import COARSE, Refinement
+from hydrouc.schedule.search.first_guess import economic_outflow_m3s
+from hydrouc.schedule.search.operation import Valuer
+from hydrouc.schedule.search.passes import search
 from hydrouc.solvers.nonlinear import has_ipopt, require_ipopt
 from hydrouc.tables.build import report
 from hydrouc.tables.combinations import PlantTables
@@ -120,7 +120,7 @@ class _Run:
         self.tables = [PlantTables(plant, store, clock) for plant in week.river.plants]
         self.best = Incumbent(week, clock)
         self.fallbacks: list[Plan] = []  # for a run that is cut short; they never sway one that is not
-        self.prover: Prover | None = None
+        self.prover: LagrangianBound | None = None
 
     def steps(self, method: Method, gap: float | None) -> None:
         week, clock, best = self.week, self.clock, self.best
@@ -143,7 +143,7 @@ class _Run:
         if method == "refined":
             if not names_with(week, Needs.NO_BOUND):
                 with clock.step("Tables"):
-                    self.prover = Prover(week, self.tables, clock)
+                    self.prover = LagrangianBound(week, self.tables, clock)
             start = steady
             if not staged and not names_with(week, Needs.NO_MOVES):
                 with clock.step("Water balance"):
@@ -167,7 +167,7 @@ class _Run:
             # Pyomo and Ipopt take a second to import; by now there is a schedule to fall back on.
             if not has_ipopt():
                 return False
-            from hydrouc.schedule.paper import two_stages
+            from hydrouc.schedule.paper.stages import two_stages
         staged = two_stages(week, modes, floor_m3s, clock)
         with clock.step("Settling flows"):
             stages_won = best.offer_settled(staged)

@@ -5,7 +5,7 @@ from weakref import ReferenceType, ref
 
 import highspy
 
-from hydrouc.solvers.handed import Handed
+from hydrouc.solvers.compiled import CompiledModel
 
 _MOST_BYTES = 200_000_000
 
@@ -14,10 +14,10 @@ class Bases:
     """A basis takes a byte for each row and column. Problems that come after the room is full get none."""
 
     def __init__(self) -> None:
-        self._kept: dict[Hashable, tuple[ReferenceType[Handed], highspy.HighsBasis]] = {}
+        self._kept: dict[Hashable, tuple[ReferenceType[CompiledModel], highspy.HighsBasis]] = {}
         self._bytes = 0
 
-    def keep(self, key: Hashable, handed: Handed) -> None:
+    def keep(self, key: Hashable, handed: CompiledModel) -> None:
         """That of its last relaxation."""
         if key not in self._kept:
             if self._bytes > _MOST_BYTES:

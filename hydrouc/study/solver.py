@@ -11,7 +11,7 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import NoScheduleError
-from hydrouc.solvers.handed import Point
+from hydrouc.solvers.compiled import Point
 from hydrouc.solvers.linear import SolverError
 from hydrouc.study.commitment import accurate_floors, fast_floors
 from hydrouc.study.model import DEFAULT_GAP as DEFAULT_GAP

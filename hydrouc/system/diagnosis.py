@@ -7,12 +7,12 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
-from hydrouc.solvers.handed import Point
+from hydrouc.solvers.compiled import Point
 from hydrouc.system.formulation import build
 from hydrouc.system.groups import Group
 from hydrouc.system.model import System
 from hydrouc.system.programme import Programme
-from hydrouc.system.river_view import RiverView
+from hydrouc.system.river_view import LinearisedRiver
 from hydrouc.system.scales import arc_sizes, reservoir_sizes
 
 _NOTICED = 1e-6
@@ -29,7 +29,9 @@ class _Strain:
     remedy: str
 
 
-def explanation(system: System, groups: Sequence[Group], views: Sequence[RiverView], clock: Clock) -> str:
+def explanation(
+    system: System, groups: Sequence[Group], views: Sequence[LinearisedRiver], clock: Clock
+) -> str:
     """For a system whose model is infeasible. Every limit may be passed, and as little is as can be."""
     with clock.step("Looking for the cause"):
         programme = Programme(system, groups, build(system, groups, views, 0.0, elastic=True))
@@ -78,7 +80,7 @@ def _line(system: System, strain: _Strain) -> str:
     return f"{line}. {strain.remedy}"
 
 
-def _strains(programme: Programme, views: Sequence[RiverView], point: Point) -> Iterator[_Strain]:
+def _strains(programme: Programme, views: Sequence[LinearisedRiver], point: Point) -> Iterator[_Strain]:
     system = programme.system
     for name, what, first_aid in (
         ("deficit", "power short of the demand", "Add capacity or water"),

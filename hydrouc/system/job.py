@@ -8,7 +8,7 @@ from pyomo.core import ConcreteModel
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.river.schedule import Plan
-from hydrouc.solvers.handed import Point
+from hydrouc.solvers.compiled import Point
 from hydrouc.solvers.other_solvers import mps_bytes, require_solver, solve_with
 from hydrouc.system.audit import account, audit
 from hydrouc.system.diagnosis import explanation
@@ -17,7 +17,7 @@ from hydrouc.system.formulation import build
 from hydrouc.system.groups import groups_of
 from hydrouc.system.model import System
 from hydrouc.system.programme import Programme
-from hydrouc.system.river_view import RiverView
+from hydrouc.system.river_view import LinearisedRiver
 from hydrouc.system.search import Search
 
 
@@ -57,7 +57,7 @@ class Job:
             self.best = dispatch, found
         return found.cost
 
-    def programme(self, views: Sequence[RiverView] = (), export: bool = True) -> Programme:
+    def programme(self, views: Sequence[LinearisedRiver] = (), export: bool = True) -> Programme:
         with self.clock.step("Building the model"):
             self.clock.check()
             model = self.model(self.system, views)
@@ -67,7 +67,7 @@ class Job:
             self.clock.check()
             return self.handed_over(self.system, model)
 
-    def model(self, system: System, views: Sequence[RiverView]) -> ConcreteModel:
+    def model(self, system: System, views: Sequence[LinearisedRiver]) -> ConcreteModel:
         """`system` is the job's own, or that without its rivers."""
         return build(system, self.groups, views, self.gap, clock=self.clock)
 
@@ -79,7 +79,7 @@ class Job:
     ) -> Search:
         return Search(programme, gap, clock, keep)
 
-    def explanation(self, views: Sequence[RiverView]) -> str:
+    def explanation(self, views: Sequence[LinearisedRiver]) -> str:
         """Why the model is infeasible."""
         return explanation(self.system, self.groups, views, self.clock)
 

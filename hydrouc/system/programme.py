@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.river.schedule import Plan
-from hydrouc.solvers.handed import Handed, Point
+from hydrouc.solvers.compiled import CompiledModel, Point
 from hydrouc.solvers.linear import SolverError
 from hydrouc.system.dispatch import Dispatch
 from hydrouc.system.formulation import columns_of
@@ -22,7 +22,7 @@ _MOST_SHARPENINGS = 12
 
 class Programme:
     def __init__(self, system: System, groups: Sequence[Group], model: ConcreteModel) -> None:
-        self.system, self.groups, self.handed = system, groups, Handed(model)
+        self.system, self.groups, self.handed = system, groups, CompiledModel(model)
         self.on, self.started, self.stopped, self.above_min = map(
             self.thermal, ("on", "started", "stopped", "above_min")
         )

@@ -25,7 +25,7 @@ class PlantView:
 
 
 @dataclass(frozen=True, eq=False)
-class RiverView:
+class LinearisedRiver:
     water: Water  # a reservoir for each plant; and two arcs, its powerhouse and then its spillway
     plants: tuple[PlantView, ...]
     end_share: float  # how far through a period its head is taken

@@ -9,7 +9,7 @@ import numpy as np
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import NoScheduleError
 from hydrouc.river.solution import Solution, Status
-from hydrouc.solvers.handed import Point
+from hydrouc.solvers.compiled import Point
 from hydrouc.system.dispatch import Outcome, gap_of
 from hydrouc.system.job import Job
 from hydrouc.system.model import System

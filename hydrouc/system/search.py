@@ -11,7 +11,7 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock
-from hydrouc.solvers.handed import Point
+from hydrouc.solvers.compiled import Point
 from hydrouc.system.dispatch import gap_of
 from hydrouc.system.programme import Programme
 

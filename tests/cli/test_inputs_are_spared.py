@@ -7,9 +7,9 @@ from datetime import datetime, timedelta
 import pytest
 
 from hydrouc import InputError, read_week, schedule_week
-from hydrouc.formats.atomic import write_files
-from hydrouc.formats.inputs import recording
-from hydrouc.formats.text import read_text
+from hydrouc.formats.base.atomic import write_files
+from hydrouc.formats.base.inputs import recording
+from hydrouc.formats.base.text import read_text
 from tests.cli.cases import HOURS, write_week
 from tests.formats.antares.test_reader import LAKE
 from tests.formats.antares.test_xpansion import CANDIDATES, LINE

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from hydrouc.errors import HydroucError, InputError
-from hydrouc.formats.atomic import write_files
-from hydrouc.formats.results import check_output_folder
+from hydrouc.formats.base.atomic import write_files
+from hydrouc.formats.results.folder import check_output_folder
 
 
 def contents(folder):

@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 from hydrouc.formats import column_map, week_records
+from hydrouc.formats.base.table import TableSettings
+from hydrouc.formats.base.table.settings import TimedTableSettings
 from hydrouc.formats.curve_keys import CurveKeys
 from hydrouc.formats.series_columns import QUANTITIES
 from hydrouc.formats.sources import keys as source_keys
@@ -14,8 +16,6 @@ from hydrouc.formats.study import toml_records as study_records
 from hydrouc.formats.study.candidate_keys import CandidateKeys, InvestmentLimitKeys
 from hydrouc.formats.system import toml_dynamics, toml_network, toml_records, toml_stores, toml_water
 from hydrouc.formats.system.reader import read_system
-from hydrouc.formats.table import TableSettings
-from hydrouc.formats.table.settings import TimedTableSettings
 from hydrouc.formats.week_file import read_week
 from hydrouc.river import curves, model, week_keys
 from hydrouc.river.audit import Rule

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from hydrouc.errors import HydroucError, InputError
+from hydrouc.formats.base.inputs import recording
 from hydrouc.formats.fitted_river import check_target, write_fitted_river
-from hydrouc.formats.inputs import recording
 from hydrouc.formats.river_file import read_river
 from hydrouc.history.calibration.outcome import Calibration, Errors, PlantOutcome
 from hydrouc.history.record import History

@@ -15,9 +15,9 @@ import pytest
 
 import hydrouc
 from hydrouc.errors import HydroucError
-from hydrouc.formats import journal
-from hydrouc.formats.atomic import write_files
-from hydrouc.formats.text import read_text
+from hydrouc.formats.base import journal
+from hydrouc.formats.base.atomic import write_files
+from hydrouc.formats.base.text import read_text
 from tests.formats.test_atomic import contents
 
 OLD = {"a": b"old a", "same": b"same", "stale": b"stale", "sub/c": b"old c", "mine": b"mine"}
@@ -27,8 +27,8 @@ NEW = WRITTEN | {"mine": b"mine"}
 KILLED = f"""
 import os, signal, sys
 from pathlib import Path
-from hydrouc.formats.atomic import write_files
-from hydrouc.formats.journal import recover
+from hydrouc.formats.base.atomic import write_files
+from hydrouc.formats.base.journal import recover
 
 STEPS = {{"open", "write", "flush", "fsync", "link", "replace", "unlink", "truncate", "mkdir"}}
 for line in sys.stdin:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hydrouc.formats import size_limits
+from hydrouc.formats.base import size_limits
 from hydrouc.formats.oversize import table_bytes
 from hydrouc.formats.week_file import read_week
 from tests.builders import curved_plant, curved_unit, tables_of

@@ -8,7 +8,7 @@ import pytest
 
 from hydrouc import __version__
 from hydrouc.errors import InputError
-from hydrouc.formats.results import FILES, plant_columns, read_schedule, unit_columns, write_results
+from hydrouc.formats.results.folder import FILES, plant_columns, read_schedule, unit_columns, write_results
 from hydrouc.formats.week_file import read_week
 from hydrouc.river.audit import Rule, audit
 from hydrouc.river.schedule import Plan, replay

@@ -6,8 +6,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from hydrouc.formats.schedule_workbook import schedule_workbook
-from hydrouc.formats.switching import order_columns
+from hydrouc.formats.results.orders import order_columns
+from hydrouc.formats.results.workbook import schedule_workbook
 from hydrouc.river.schedule import Plan, replay
 from tests.report.solutions import clock_change, hours, solution, with_every_rule
 

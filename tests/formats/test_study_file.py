@@ -12,7 +12,7 @@ import tomlkit
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
 from hydrouc.examples import examples_folder
-from hydrouc.formats.inputs import recording
+from hydrouc.formats.base.inputs import recording
 from hydrouc.formats.study.reader import is_study, read_study
 from hydrouc.formats.study.toml_records import StudyFile, foreign_keys
 from hydrouc.formats.system.reader import is_system, read_system

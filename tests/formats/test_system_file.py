@@ -11,7 +11,7 @@ import pytest
 
 from hydrouc.errors import InputError
 from hydrouc.examples import examples_folder
-from hydrouc.formats.inputs import recording
+from hydrouc.formats.base.inputs import recording
 from hydrouc.formats.system.reader import is_system, read_system
 from tests.formats import samples
 from tests.formats.samples import edit, write_case

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from hydrouc.errors import InputError
-from hydrouc.formats import size_limits
-from hydrouc.formats.table import TableSettings, read_table
-from hydrouc.formats.text import read_text
+from hydrouc.formats.base import size_limits
+from hydrouc.formats.base.table import TableSettings, read_table
+from hydrouc.formats.base.text import read_text
 
 PLAIN = "time,débit_m3s\n2026-01-05T00:00:00-05:00,1200.5\n2026-01-05T01:00:00-05:00,-3\n"
 FRENCH = PLAIN.replace(",", ";").replace(".", ",")

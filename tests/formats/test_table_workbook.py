@@ -8,9 +8,9 @@ import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from hydrouc.errors import InputError
-from hydrouc.formats import size_limits
-from hydrouc.formats.table import TableSettings, TimeColumns, read_table
-from hydrouc.formats.table.workbook import Workbook
+from hydrouc.formats.base import size_limits
+from hydrouc.formats.base.table import TableSettings, TimeColumns, read_table
+from hydrouc.formats.base.table.workbook import Workbook
 
 HEADER = ["Time", "flow_m3s"]
 FIRST, SECOND = datetime(2026, 1, 5), datetime(2026, 1, 5, 1)

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from hydrouc.errors import InputError
-from hydrouc.formats.table import TableSettings, read_table
-from hydrouc.formats.text import decode, encoding_doubt
-from hydrouc.formats.toml_file import read_toml
+from hydrouc.formats.base.table import TableSettings, read_table
+from hydrouc.formats.base.text import decode, encoding_doubt
+from hydrouc.formats.base.toml_file import read_toml
 
 WESTERN = [
     "Chute-à-Caron, l\u2019Île-d\u2019Orléans, CŒUR, créée, çà et là, «\xa0Péribonka\xa0», l\u2019«Été»",

@@ -169,7 +169,7 @@ def test_a_river_file_is_recognised(tmp_path):
 
 
 def test_reading_imports_nothing_slow():
-    code = "import sys, hydrouc.formats.week_file, hydrouc.formats.results; print(*sys.modules)"
+    code = "import sys, hydrouc.formats.week_file, hydrouc.formats.results.folder; print(*sys.modules)"
     root = Path(__file__).parents[2]
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True).split()
     assert not {"openpyxl", "pandas", "scipy", "numba"} & set(loaded)

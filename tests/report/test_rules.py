@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from hydrouc.formats.results import plant_columns, write_results
+from hydrouc.formats.results.folder import plant_columns, write_results
 from hydrouc.report.findings import violation_lines
 from hydrouc.report.headline import headline
 from hydrouc.report.week_figures import plant_figure, river_figure

@@ -9,7 +9,7 @@ import pytest
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
 from hydrouc.formats.study.saved import DamagedError, SavedYears
-from hydrouc.runs.study_years import Player
+from hydrouc.runs.study_years import YearRunner
 from tests.runs.studies import by_hand, numbers, run, saved, summary, varied
 
 
@@ -21,8 +21,8 @@ def whole(tmp_path_factory):
 
 @pytest.fixture
 def played(monkeypatch):
-    years, honest = [], Player.play
-    monkeypatch.setattr(Player, "play", lambda self, year: years.append(year) or honest(self, year))
+    years, honest = [], YearRunner.play
+    monkeypatch.setattr(YearRunner, "play", lambda self, year: years.append(year) or honest(self, year))
     return years
 
 

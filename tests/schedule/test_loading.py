@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from hydrouc.clock import Clock
-from hydrouc.river.water import volumes_hm3
+from hydrouc.river.network import volumes_hm3
 from hydrouc.schedule.balance import outflow_limits_m3s, volume_limits_hm3
-from hydrouc.schedule.loading import load, loading_problem
-from hydrouc.schedule.splines import smooth
+from hydrouc.schedule.paper.loading import load, loading_problem
+from hydrouc.schedule.paper.splines import smooth
 from hydrouc.tables.surfaces import surfaces
 from tests.builders import curved_plant, curved_unit, outage, plant, random_week, tables_of, week
 

@@ -9,7 +9,7 @@ import pytest
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.river.audit import Rule, audit
-from hydrouc.river.revision import News, OldPlan, past_value, unit_changes
+from hydrouc.river.revision import OldPlan, ReplanUpdate, past_value, unit_changes
 from hydrouc.river.schedule import Plan, replay
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Order
@@ -42,7 +42,7 @@ def replanned(made, hours, solve=steady, old=None, **news):
         kept = OldPlan(PLAN, np.full((1, 6), 10.0))
     else:
         kept = OldPlan(old.schedule.plan, old.schedule.volume_hm3[:, 1:], (old.week, old.revision.amendments))
-    return replan(made, kept, News(at(hours), **news), solve, Clock())
+    return replan(made, kept, ReplanUpdate(at(hours), **news), solve, Clock())
 
 
 def test_without_news_the_old_plan_is_the_warm_start_and_the_bound_adds_the_past():
@@ -186,7 +186,9 @@ def test_a_trip_overrides_the_outflows_ramp_and_the_rest_before_an_order_resumes
     made = week([plant(units=[unit(min_down_hours=3)], **ramps)], [[100] * 6], final_volume_hm3=None)
     made = replace(made, orders=(Order(plant="Dam", unit="G1", start=at(0), end=at(9), must_run=True),))
     old = OldPlan(plan([[100] * 6]), np.full((1, 6), 10.0))
-    new = replan(made, old, News(at(2), units_out=(("Dam", "G1"),), until=at(3)), solve_refined, Clock())
+    new = replan(
+        made, old, ReplanUpdate(at(2), units_out=(("Dam", "G1"),), until=at(3)), solve_refined, Clock()
+    )
     assert new.schedule.plan.flow_m3s[0][0] == pytest.approx([100, 100, 0, 100, 100, 100])
     assert sum("overrides" in note for note in new.notes) == 2
     assert list(new.revision.past_violations) == audit(new.week, new.schedule.plan)

@@ -7,7 +7,7 @@ from hydrouc.clock import Clock
 from hydrouc.river.audit import audit
 from hydrouc.river.schedule import replay
 from hydrouc.schedule.dispatch import Dispatch, fitted
-from hydrouc.schedule.settle import Settler
+from hydrouc.schedule.polish.slp import SlpPolish
 from tests.builders import MW_PER_M3S, curved_plant, curved_unit, plant, random_week, unit, week
 
 
@@ -15,7 +15,7 @@ def settled(case, *flow_m3s, outflow_m3s=None, **options):
     """(schedule, water values), starting from these flows [unit, period] at each plant."""
     flows = tuple(np.array(flow, dtype=float) for flow in flow_m3s)
     outflow = np.array(outflow_m3s or [flow.sum(axis=0) for flow in flows], dtype=float)
-    settler = Settler(case, Clock())
+    settler = SlpPolish(case, Clock())
     result = settler.settle(fitted(case, Dispatch(outflow, flows)), **options)
     plan = result.plan(case)
     assert audit(case, plan) == []

@@ -7,7 +7,7 @@ from pyomo import core as pyo
 from scipy.sparse import csc_array
 
 from hydrouc.clock import Clock
-from hydrouc.solvers.handed import Handed
+from hydrouc.solvers.compiled import CompiledModel
 from hydrouc.solvers.integer import maximise_whole
 
 LEFT_SECONDS = 30.0
@@ -45,6 +45,6 @@ def test_so_does_that_of_a_pyomo_model(limits):
     model.x = pyo.Var(domain=pyo.Binary)
     model.half = pyo.Constraint(expr=2 * model.x == 1)
     model.cost = pyo.Objective(expr=model.x)
-    handed = Handed(model)
+    handed = CompiledModel(model)
     assert handed.search(handed.limits, StoppedClock(), gap=0.0).bound == np.inf
     assert limits == [LEFT_SECONDS, LEFT_SECONDS]

@@ -9,11 +9,11 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from hydrouc.errors import InputError
-from hydrouc.formats import size_limits
-from hydrouc.formats.inputs import InputFile, note_read, recording
-from hydrouc.formats.problems import Problems
-from hydrouc.formats.size_limits import MEGABYTE
-from hydrouc.formats.text import decode, read_bytes
+from hydrouc.formats.base import size_limits
+from hydrouc.formats.base.inputs import InputFile, note_read, recording
+from hydrouc.formats.base.problems import Problems
+from hydrouc.formats.base.size_limits import MEGABYTE
+from hydrouc.formats.base.text import decode, read_bytes
 
 MARKER = "study.antares"
 _FOLDERS = ("input", "settings", "user")

@@ -6,9 +6,9 @@ import re
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats
-from hydrouc.formats import size_limits
 from hydrouc.formats.antares.files import Files
 from hydrouc.formats.antares.ini import LARGEST, number_in
+from hydrouc.formats.base import size_limits
 from hydrouc.words import counted
 
 DAYS, HOURS = 365, 8760

@@ -7,16 +7,16 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.errors import InputError
+from hydrouc.formats.base.problems import refuse_alike
+from hydrouc.formats.base.table import fold
+from hydrouc.formats.base.table.dates import HOUR
+from hydrouc.formats.base.table.numbers import STATES, not_a_number
+from hydrouc.formats.base.table.units import PRICE, measure, unit_in_header, unit_in_name, units_for
 from hydrouc.formats.oversize import too_large
-from hydrouc.formats.problems import refuse_alike
 from hydrouc.formats.sources.conversion import Conversion, conversion, unit_remedy, unstated_unit
 from hydrouc.formats.sources.keys import ColumnKeys
 from hydrouc.formats.sources.source import Source, Wanted
 from hydrouc.formats.sources.spans import Spans, coarser_spans
-from hydrouc.formats.table import fold
-from hydrouc.formats.table.dates import HOUR
-from hydrouc.formats.table.numbers import STATES, not_a_number
-from hydrouc.formats.table.units import PRICE, measure, unit_in_header, unit_in_name, units_for
 from hydrouc.words import counted
 
 _LONG_HOLD = 10  # times a column's usual step: past it, a row without a successor is worth a warning

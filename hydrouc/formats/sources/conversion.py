@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrouc.arrays import Floats
+from hydrouc.formats.base.table.units import AMOUNTS, PRICE, measure, price_factor, unit_in_header, units_for
 from hydrouc.formats.sources.keys import ColumnKeys
-from hydrouc.formats.table.units import AMOUNTS, PRICE, measure, price_factor, unit_in_header, units_for
 
 
 @dataclass(frozen=True)

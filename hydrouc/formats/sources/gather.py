@@ -10,8 +10,12 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
-from hydrouc.formats.explain import Fault, refusal
-from hydrouc.formats.problems import Problems, ProblemsError
+from hydrouc.formats.base.explain import Fault, refusal
+from hydrouc.formats.base.problems import Problems, ProblemsError
+from hydrouc.formats.base.table import Table, TimeColumns, fold
+from hydrouc.formats.base.table.across import TIME_COLUMNS
+from hydrouc.formats.base.table.settings import SOURCE, TimedTableSettings
+from hydrouc.formats.base.toml_file import named_file
 from hydrouc.formats.sources.column import Column, read_column, value_fault
 from hydrouc.formats.sources.conversion import conversion, key_faults
 from hydrouc.formats.sources.keys import ColumnKeys, SourceKeys
@@ -30,10 +34,6 @@ from hydrouc.formats.sources.source import (
 )
 from hydrouc.formats.sources.suggestion import suggest_source
 from hydrouc.formats.sources.untimed import stray_time_warnings
-from hydrouc.formats.table import Table, TimeColumns, fold
-from hydrouc.formats.table.across import TIME_COLUMNS
-from hydrouc.formats.table.settings import SOURCE, TimedTableSettings
-from hydrouc.formats.toml_file import named_file
 from hydrouc.words import counted
 
 T = TypeVar("T")

@@ -5,8 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, Strict, model_validator
 
-from hydrouc.formats.table import TimeColumns
-from hydrouc.formats.table.settings import Stamp, TimedTableSettings
+from hydrouc.formats.base.table import TimeColumns
+from hydrouc.formats.base.table.settings import Stamp, TimedTableSettings
 from hydrouc.river.fields import Amount, Number, Record, Text, repeated
 
 

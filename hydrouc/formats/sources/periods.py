@@ -8,14 +8,14 @@ import numpy as np
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.errors import InputError
-from hydrouc.formats import size_limits
+from hydrouc.formats.base import size_limits
+from hydrouc.formats.base.problems import refuse_alike
+from hydrouc.formats.base.table.dates import DAY, HOUR, SECOND
+from hydrouc.formats.base.table.times import to_datetimes
+from hydrouc.formats.base.table.zones import EPOCH, MICROSECOND, first_instants, in_zone, offsets_at
 from hydrouc.formats.oversize import too_many
-from hydrouc.formats.problems import refuse_alike
 from hydrouc.formats.sources.source import SECOND_HOURS, Source
 from hydrouc.formats.sources.spans import Spans
-from hydrouc.formats.table.dates import DAY, HOUR, SECOND
-from hydrouc.formats.table.times import to_datetimes
-from hydrouc.formats.table.zones import EPOCH, MICROSECOND, first_instants, in_zone, offsets_at
 
 _UNEVEN = "If periods differ in length on purpose, add a column 'hours'."
 _EVEN_ONLY = "All periods have one length."

@@ -11,17 +11,17 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.errors import InputError
-from hydrouc.formats.problems import refuse_alike
+from hydrouc.formats.base.problems import refuse_alike
+from hydrouc.formats.base.table import Table, TimeColumns, Times, fold, read_table
+from hydrouc.formats.base.table.across import read_across
+from hydrouc.formats.base.table.cells import shown
+from hydrouc.formats.base.table.dates import DAY, HOUR
+from hydrouc.formats.base.table.layout import find_layout, sample, says_end
+from hydrouc.formats.base.table.reader import join_tables
+from hydrouc.formats.base.table.units import PRICE
+from hydrouc.formats.base.table.zones import contradicts_zone, keep_same_time, offsets_at
 from hydrouc.formats.sources.keys import ColumnKeys, SourceKeys
 from hydrouc.formats.sources.spans import Spans, row_spans, without_drift
-from hydrouc.formats.table import Table, TimeColumns, Times, fold, read_table
-from hydrouc.formats.table.across import read_across
-from hydrouc.formats.table.cells import shown
-from hydrouc.formats.table.dates import DAY, HOUR
-from hydrouc.formats.table.layout import find_layout, sample, says_end
-from hydrouc.formats.table.reader import join_tables
-from hydrouc.formats.table.units import PRICE
-from hydrouc.formats.table.zones import contradicts_zone, keep_same_time, offsets_at
 
 SECOND_HOURS = 1 / 3600
 YEAR_HOURS = 366 * 24

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
-from hydrouc.formats.table import Times
-from hydrouc.formats.table.dates import DAY, HOUR, SECOND
-from hydrouc.formats.table.times import FIRST_INSTANT, LAST_INSTANT, to_datetimes
-from hydrouc.formats.table.zones import first_instants, offsets_at
+from hydrouc.formats.base.table import Times
+from hydrouc.formats.base.table.dates import DAY, HOUR, SECOND
+from hydrouc.formats.base.table.times import FIRST_INSTANT, LAST_INSTANT, to_datetimes
+from hydrouc.formats.base.table.zones import first_instants, offsets_at
 
 _NEIGHBOURS = 6  # spacings on each side that tell the step in force
 _GAP = 1.5  # steps: more than any jitter or clock change, less than one missing row

@@ -9,11 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from hydrouc.errors import InputError
-from hydrouc.formats.sources.conversion import conversion, unstated_unit
-from hydrouc.formats.sources.source import Request, Wanted, matching_files
-from hydrouc.formats.table import TimeColumns, fold
-from hydrouc.formats.table.cells import TYPED
-from hydrouc.formats.table.layout import (
+from hydrouc.formats.base.table import TimeColumns, fold
+from hydrouc.formats.base.table.cells import TYPED
+from hydrouc.formats.base.table.layout import (
     Cut,
     Layout,
     find_layout,
@@ -23,8 +21,10 @@ from hydrouc.formats.table.layout import (
     sample,
     says_end,
 )
-from hydrouc.formats.table.period_numbers import bare_clock
-from hydrouc.formats.table.units import PRICE, unit_in_header
+from hydrouc.formats.base.table.period_numbers import bare_clock
+from hydrouc.formats.base.table.units import PRICE, unit_in_header
+from hydrouc.formats.sources.conversion import conversion, unstated_unit
+from hydrouc.formats.sources.source import Request, Wanted, matching_files
 
 # What the headers of each kind of series say, in the languages of the larger markets.
 _WORDS = {

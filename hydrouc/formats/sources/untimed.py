@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from hydrouc.errors import InputError
+from hydrouc.formats.base.table import Times, read_table
+from hydrouc.formats.base.table.dates import HOUR, SECOND
+from hydrouc.formats.base.table.layout import find_layout, sample
+from hydrouc.formats.base.table.settings import TableSettings
 from hydrouc.formats.sources.source import Source
-from hydrouc.formats.table import Times, read_table
-from hydrouc.formats.table.dates import HOUR, SECOND
-from hydrouc.formats.table.layout import find_layout, sample
-from hydrouc.formats.table.settings import TableSettings
 
 _REMEDY = "Name that column as time in a [[source]], and pick one kind of row with where"
 

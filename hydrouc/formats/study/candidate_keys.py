@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from hydrouc.formats.explain import Fault
+from hydrouc.formats.base.explain import Fault
 from hydrouc.formats.system.toml_values import Figure, Size, Sizes
 from hydrouc.river.fields import Count, Name, Record, Text, repeated, suggest
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from hydrouc import __version__
 from hydrouc.arrays import Floats
-from hydrouc.formats.csv_text import Columns, csv_text
-from hydrouc.formats.inputs import InputFile, input_records
+from hydrouc.formats.base.csv_text import Columns, csv_text
+from hydrouc.formats.base.inputs import InputFile, input_records
 from hydrouc.river.fields import FORMAT
 from hydrouc.study.expansion.result import Expanded
 from hydrouc.study.series import WEEK_HOURS

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from hydrouc.errors import InputError
 from hydrouc.formats.antares.files import MARKER
-from hydrouc.formats.text import ZIP_SIGNATURE
-from hydrouc.formats.toml_file import read_toml
+from hydrouc.formats.base.text import ZIP_SIGNATURE
+from hydrouc.formats.base.toml_file import read_toml
 from hydrouc.study.model import Study
 
 

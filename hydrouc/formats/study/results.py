@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 
 from hydrouc import __version__
-from hydrouc.formats.csv_text import Columns, csv_text
-from hydrouc.formats.inputs import InputFile, input_records
+from hydrouc.formats.base.csv_text import Columns, csv_text
+from hydrouc.formats.base.inputs import InputFile, input_records
 from hydrouc.formats.study.saved import Origin
 from hydrouc.river.fields import FORMAT
 from hydrouc.study.series import DAY_HOURS

@@ -8,15 +8,15 @@ import numpy as np
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.errors import InputError
-from hydrouc.formats import size_limits
+from hydrouc.formats.base import size_limits
+from hydrouc.formats.base.problems import Problems, refuse_alike
+from hydrouc.formats.base.table import Table, TimeColumns, read_table
+from hydrouc.formats.base.table.units import unit_in_name
 from hydrouc.formats.oversize import too_large
-from hydrouc.formats.problems import Problems, refuse_alike
 from hydrouc.formats.sources.keys import SourceKeys
 from hydrouc.formats.sources.periods import own_periods
 from hydrouc.formats.sources.source import Request, timed_source
 from hydrouc.formats.study.scenario_columns import first_columns, scenario_columns
-from hydrouc.formats.table import Table, TimeColumns, read_table
-from hydrouc.formats.table.units import unit_in_name
 from hydrouc.river.fields import suggest
 from hydrouc.river.model import River
 from hydrouc.study.series import WEEK_HOURS

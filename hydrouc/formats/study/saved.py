@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from hydrouc import __version__
-from hydrouc.formats.atomic import write_files
-from hydrouc.formats.journal import recover
+from hydrouc.formats.base.atomic import write_files
+from hydrouc.formats.base.journal import recover
 from hydrouc.study.tally import Tally
 
 FOLDER = "years"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from hydrouc.errors import InputError
-from hydrouc.formats.table import Table, fold
+from hydrouc.formats.base.table import Table, fold
 
 _NUMBERED = re.compile(r"(.*?)\s*#\s*(\d{1,9})\s*([(\[].*[)\]])?", re.DOTALL)
 

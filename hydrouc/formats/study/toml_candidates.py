@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hydrouc.formats.explain import refusal
+from hydrouc.formats.base.explain import refusal
 from hydrouc.formats.study.toml_study import read_toml_study
 from hydrouc.study.expansion.model import YEAR_WEEKS, Candidate, Expansion, Limit
 from hydrouc.study.model import Study

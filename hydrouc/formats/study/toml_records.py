@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from hydrouc.formats.explain import Fault
+from hydrouc.formats.base.explain import Fault
 from hydrouc.formats.study.candidate_keys import CandidateKeys, InvestmentLimitKeys
 from hydrouc.formats.system.toml_network import ClusterKeys
 from hydrouc.formats.system.toml_records import SystemFile

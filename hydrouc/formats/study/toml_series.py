@@ -11,10 +11,12 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
-from hydrouc.formats import size_limits
-from hydrouc.formats.explain import Fault, refusal
+from hydrouc.formats.base import size_limits
+from hydrouc.formats.base.explain import Fault, refusal
+from hydrouc.formats.base.problems import Problems, refuse_alike
+from hydrouc.formats.base.table import Table, read_table
+from hydrouc.formats.base.toml_file import named_file
 from hydrouc.formats.oversize import too_large, too_many
-from hydrouc.formats.problems import Problems, refuse_alike
 from hydrouc.formats.sources.column import value_fault
 from hydrouc.formats.sources.conversion import conversion, unstated_unit
 from hydrouc.formats.sources.source import Wanted
@@ -22,8 +24,6 @@ from hydrouc.formats.study.scenario_columns import first_columns, scenario_colum
 from hydrouc.formats.study.toml_records import StudyFile
 from hydrouc.formats.system.toml_series import Horizon, Use, unit_of, varying_keys, wanted_column
 from hydrouc.formats.system.toml_values import Given
-from hydrouc.formats.table import Table, read_table
-from hydrouc.formats.toml_file import named_file
 from hydrouc.river.fields import Record, suggest
 from hydrouc.study.series import DAY_HOURS, WEEK_HOURS, Series, series
 from hydrouc.words import counted

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from hydrouc.errors import InputError
-from hydrouc.formats import size_limits
-from hydrouc.formats.explain import Fault, refusal
-from hydrouc.formats.inputs import InputFile, note_inputs, recording
+from hydrouc.formats.base import size_limits
+from hydrouc.formats.base.explain import Fault, refusal
+from hydrouc.formats.base.inputs import InputFile, note_inputs, recording
+from hydrouc.formats.base.problems import Problems
+from hydrouc.formats.base.toml_file import build, named_file, read_toml
 from hydrouc.formats.oversize import too_many
-from hydrouc.formats.problems import Problems
 from hydrouc.formats.study import toml_parts as parts
 from hydrouc.formats.study.candidate_keys import candidate_faults
 from hydrouc.formats.study.toml_records import StudyFile, StudyReservoirKeys, foreign_keys
@@ -24,7 +25,6 @@ from hydrouc.formats.system.reader import is_system
 from hydrouc.formats.system.toml_grid import grid_faults
 from hydrouc.formats.system.toml_series import Horizon, varying_keys
 from hydrouc.formats.system.toml_system import name_faults
-from hydrouc.formats.toml_file import build, named_file, read_toml
 from hydrouc.study.model import Study, Supply
 from hydrouc.study.series import DAY_HOURS, WEEK_DAYS, WEEK_HOURS
 from hydrouc.system.network import Points

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
+from hydrouc.formats.base.toml_file import build, read_toml
 from hydrouc.formats.system.toml_stores import LevelValue
-from hydrouc.formats.toml_file import build, read_toml
 from hydrouc.river.fields import Record, Version, suggest
 from hydrouc.river.week_keys import EndValue
 from hydrouc.system.network import Points

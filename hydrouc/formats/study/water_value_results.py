@@ -10,10 +10,10 @@ import numpy as np
 from hydrouc import __version__
 from hydrouc.errors import InputError
 from hydrouc.formats.antares.matrices import DAYS
-from hydrouc.formats.csv_text import Columns, csv_text
-from hydrouc.formats.inputs import InputFile, input_records
+from hydrouc.formats.base.csv_text import Columns, csv_text
+from hydrouc.formats.base.inputs import InputFile, input_records
+from hydrouc.formats.base.text import read_text
 from hydrouc.formats.study.water_value_file import AXES, Kind
-from hydrouc.formats.text import read_text
 from hydrouc.river.fields import FORMAT
 from hydrouc.study.model import Study
 from hydrouc.study.series import WEEK_DAYS

@@ -9,9 +9,9 @@ import numpy as np
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.errors import InputError
-from hydrouc.formats.schedule_files import read_figures, read_schedule, require_folder
+from hydrouc.formats.base.table import Table, match_names, read_table
+from hydrouc.formats.results.schedule_files import read_figures, read_schedule, require_folder
 from hydrouc.formats.system.results import RIVERS, STORE_COLUMNS, flow_column, volume_column
-from hydrouc.formats.table import Table, match_names, read_table
 from hydrouc.river.audit import Claims
 from hydrouc.river.fields import suggest
 from hydrouc.system.dispatch import Dispatch

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hydrouc.formats.explain import Fault, Location, refusal, unknown_keys
+from hydrouc.formats.base.explain import Fault, Location, refusal, unknown_keys
+from hydrouc.formats.base.toml_file import checked
 from hydrouc.formats.sources.conversion import key_faults
 from hydrouc.formats.sources.keys import ColumnKeys, SourceKeys
 from hydrouc.formats.sources.source import Wanted
-from hydrouc.formats.toml_file import checked
 from hydrouc.river.fields import suggest
 
 _OWN_KEYS = ("demand_mw", "uplift_mw", "reserve_mw")  # of the system itself

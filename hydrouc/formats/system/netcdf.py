@@ -8,7 +8,7 @@ import numpy as np
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.errors import InputError
-from hydrouc.formats.size_limits import TABLE_CELLS
+from hydrouc.formats.base.size_limits import TABLE_CELLS
 
 # Of one variable: 40 MB as floats. Declared values take no room in a file, so a tiny one can ask for more.
 MOST_VALUES = TABLE_CELLS // 20

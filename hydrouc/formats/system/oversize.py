@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from hydrouc.errors import InputError
-from hydrouc.formats.size_limits import UNIT_PERIODS
+from hydrouc.formats.base.size_limits import UNIT_PERIODS
 
 
 def refuse_oversize(path: Path, units: int, periods: int) -> None:

@@ -10,9 +10,9 @@ from pydantic import Field
 
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
+from hydrouc.formats.base.text import read_text
+from hydrouc.formats.base.toml_file import build
 from hydrouc.formats.system.oversize import refuse_oversize
-from hydrouc.formats.text import read_text
-from hydrouc.formats.toml_file import build
 from hydrouc.river.fields import Amount, Count, Name, Number, Record, Text
 from hydrouc.system.model import Renewable, System, Thermal
 from hydrouc.system.network import Area

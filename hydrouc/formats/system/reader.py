@@ -4,11 +4,11 @@ from os import PathLike
 from pathlib import Path
 
 from hydrouc.errors import InputError
-from hydrouc.formats import size_limits
-from hydrouc.formats.problems import ProblemsError
+from hydrouc.formats.base import size_limits
+from hydrouc.formats.base.problems import ProblemsError
+from hydrouc.formats.base.text import decode, read_bytes, read_text
+from hydrouc.formats.base.toml_file import parse_toml
 from hydrouc.formats.study.reader import is_antares
-from hydrouc.formats.text import decode, read_bytes, read_text
-from hydrouc.formats.toml_file import parse_toml
 from hydrouc.system.checks import problems
 from hydrouc.system.model import System
 

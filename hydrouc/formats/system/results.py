@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hydrouc import __version__
-from hydrouc.formats.csv_text import csv_text
-from hydrouc.formats.inputs import InputFile, input_records
+from hydrouc.formats.base.csv_text import csv_text
+from hydrouc.formats.base.inputs import InputFile, input_records
 from hydrouc.formats.system.security import (
     SECURITY_FILES,
     Security,

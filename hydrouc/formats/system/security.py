@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hydrouc.errors import InputError
-from hydrouc.formats.csv_text import Columns, csv_text
-from hydrouc.formats.schedule_files import read_figures
-from hydrouc.formats.text import read_text
+from hydrouc.formats.base.csv_text import Columns, csv_text
+from hydrouc.formats.base.text import read_text
+from hydrouc.formats.results.schedule_files import read_figures
 from hydrouc.frequency.rules import Rules
 from hydrouc.river.fields import suggest
 from hydrouc.system.dispatch import Outcome

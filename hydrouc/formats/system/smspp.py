@@ -8,7 +8,7 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
-from hydrouc.formats.size_limits import PERIODS
+from hydrouc.formats.base.size_limits import PERIODS
 from hydrouc.formats.system.netcdf import Group
 from hydrouc.formats.system.oversize import refuse_oversize
 from hydrouc.formats.system.smspp_hydro import Hydro

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydrouc.arrays import Floats, Ints
-from hydrouc.formats.size_limits import CURVE_POINTS, SYSTEM_PARTS, TABLE_CELLS
+from hydrouc.formats.base.size_limits import CURVE_POINTS, SYSTEM_PARTS, TABLE_CELLS
 from hydrouc.formats.system.netcdf import Group
 from hydrouc.system.model import Arc, EndCost, Points, Reservoir, Water
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hydrouc.formats.explain import Fault
+from hydrouc.formats.base.explain import Fault
 from hydrouc.formats.system.toml_records import SystemFile
 from hydrouc.formats.system.toml_series import Horizon
 from hydrouc.formats.system.toml_water import ArcKeys, ReservoirKeys

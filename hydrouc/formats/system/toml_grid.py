@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import count
 
-from hydrouc.formats.explain import Fault
+from hydrouc.formats.base.explain import Fault
 from hydrouc.formats.system import toml_network_parts as parts
 from hydrouc.formats.system.toml_records import SystemFile
 from hydrouc.formats.system.toml_series import Horizon

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.formats.explain import Fault
+from hydrouc.formats.base.explain import Fault
 from hydrouc.formats.system.toml_network import AreaKeys, ClusterKeys, ConstraintKeys, LinkKeys
 from hydrouc.formats.system.toml_series import Horizon
 from hydrouc.formats.system.toml_spans import disorder, span_faults, span_limits, span_steps, whole_steps

@@ -7,13 +7,13 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from hydrouc.formats.base.table.settings import TimedTableSettings
 from hydrouc.formats.sources.keys import HorizonEnd, SourceKeys
 from hydrouc.formats.system.toml_dynamics import DynamicsKeys, GridKeys, Share, TurbineDynamicsKeys
 from hydrouc.formats.system.toml_network import AreaKeys, ClusterKeys, ConstraintKeys, LinkKeys
 from hydrouc.formats.system.toml_stores import EnergyReservoirKeys, StorageKeys
 from hydrouc.formats.system.toml_values import AreaName, Figures, Flag, FlagOrCount, Flags, Hours, Size, Sizes
 from hydrouc.formats.system.toml_water import ArcKeys, ReservoirKeys
-from hydrouc.formats.table.settings import TimedTableSettings
 from hydrouc.river.fields import Axis, Count, Name, Number, Numbers, Record, Text, Version, check_lengths
 
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)

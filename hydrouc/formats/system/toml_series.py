@@ -11,18 +11,18 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
-from hydrouc.formats import size_limits
-from hydrouc.formats.explain import Fault, Location, refusal
+from hydrouc.formats.base import size_limits
+from hydrouc.formats.base.explain import Fault, Location, refusal
+from hydrouc.formats.base.problems import refuse_alike
+from hydrouc.formats.base.table import Table
+from hydrouc.formats.base.table.units import PRICE, unit_in_name
 from hydrouc.formats.oversize import too_many
-from hydrouc.formats.problems import refuse_alike
 from hydrouc.formats.series_columns import looks_like_a_rule, without_owner
 from hydrouc.formats.sources.gather import Needs, gather
 from hydrouc.formats.sources.source import SECOND_HOURS, YEAR_HOURS, Wanted
 from hydrouc.formats.system.named_columns import NamedColumns
 from hydrouc.formats.system.toml_records import SystemFile
 from hydrouc.formats.system.toml_values import Given, Varies
-from hydrouc.formats.table import Table
-from hydrouc.formats.table.units import PRICE, unit_in_name
 from hydrouc.river.fields import Record
 from hydrouc.river.week import Reading
 

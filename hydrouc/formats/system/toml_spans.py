@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.formats.explain import Fault
+from hydrouc.formats.base.explain import Fault
 from hydrouc.formats.system.toml_series import Horizon
 
 SPAN_HOURS = {"day": 24.0, "week": 168.0}

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hydrouc.formats.explain import Fault
+from hydrouc.formats.base.explain import Fault
 from hydrouc.formats.system.toml_series import Horizon
 from hydrouc.formats.system.toml_spans import Named, disorder, span_faults, span_limits, span_steps, span_sums
 from hydrouc.formats.system.toml_stores import EnergyReservoirKeys, StorageKeys

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from hydrouc.errors import InputError
-from hydrouc.formats.explain import Fault, refusal
-from hydrouc.formats.problems import Problems
+from hydrouc.formats.base.explain import Fault, refusal
+from hydrouc.formats.base.problems import Problems
+from hydrouc.formats.base.toml_file import build, named_file
 from hydrouc.formats.system.named_columns import name_columns
 from hydrouc.formats.system.toml_cascades import water_faults, water_of
 from hydrouc.formats.system.toml_dynamics import turbine_dynamics, turbine_faults
@@ -18,7 +19,6 @@ from hydrouc.formats.system.toml_grid import areas_of, grid_faults, with_grid
 from hydrouc.formats.system.toml_records import SystemFile, ThermalKeys
 from hydrouc.formats.system.toml_rivers import coupled, week_faults, week_notes
 from hydrouc.formats.system.toml_series import Horizon, read_horizon
-from hydrouc.formats.toml_file import build, named_file
 from hydrouc.formats.week_file import read_week
 from hydrouc.river.week import Week
 from hydrouc.system.dynamics import Grid

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Discriminator, Field, Strict, Tag
 
-from hydrouc.formats import size_limits
+from hydrouc.formats.base import size_limits
 from hydrouc.formats.oversize import too_large
 from hydrouc.river.fields import Amount, Count, Number, Text
 

@@ -7,16 +7,16 @@ import numpy as np
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
+from hydrouc.river.network import at_head_time, end_share, hm3_per_m3s
 from hydrouc.river.physics import level_m, unit_power_mw
 from hydrouc.river.schedule import Schedule
-from hydrouc.river.water import at_head_time, end_share, hm3_per_m3s
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import add_balance, as_storage, flow_scales_m3s, initial_hm3
 from hydrouc.schedule.bound import rewards as kernels
 from hydrouc.schedule.bound.corridor import Corridor
 from hydrouc.schedule.bound.fleets import Fleets
+from hydrouc.schedule.bound.lagrangian import PricedPlant, Prices
 from hydrouc.schedule.bound.planes import FIRST_PLANE, LEAST_OUTFLOW, LEAST_POWER, SECOND_PLANE, Planes
-from hydrouc.schedule.bound.priced import PricedPlant, Prices
 from hydrouc.solvers.interior import central_prices
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.linear_series import Linear

@@ -6,10 +6,10 @@ from dataclasses import replace
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.river.week import Week
-from hydrouc.schedule.diagnosis.excuses import NOTHING, Excuse
 from hydrouc.schedule.diagnosis.findings import finding, head_matters
 from hydrouc.schedule.diagnosis.outer import OuterModel
 from hydrouc.schedule.diagnosis.remedies import joint_remedy, single_remedies
+from hydrouc.schedule.diagnosis.slacks import NOTHING, ElasticSlack
 from hydrouc.solvers.linear import SolverError
 
 
@@ -42,8 +42,8 @@ def diagnosis(week: Week, clock: Clock, whole_units: bool) -> str | None:
 
 
 def _plainest(
-    model: OuterModel, passed: list[Excuse], values: Floats, clock: Clock
-) -> tuple[list[Excuse], Floats]:
+    model: OuterModel, passed: list[ElasticSlack], values: Floats, clock: Clock
+) -> tuple[list[ElasticSlack], Floats]:
     """The cheapest excuse for a flow or a ramp may heap on one period what several could share."""
     first = passed[0]
     if len(passed) > 1 or not first.unit.startswith("m"):

@@ -7,12 +7,12 @@ import numpy as np
 from hydrouc.arrays import Floats, Ints
 from hydrouc.river.model import Plant
 from hydrouc.schedule.diagnosis import extremes
-from hydrouc.schedule.diagnosis.excuses import NOTHING, Excuse
 from hydrouc.schedule.diagnosis.outer import OuterModel
+from hydrouc.schedule.diagnosis.slacks import NOTHING, ElasticSlack
 from hydrouc.words import counted
 
 
-def finding(model: OuterModel, excuse: Excuse, values: Floats) -> str:
+def finding(model: OuterModel, excuse: ElasticSlack, values: Floats) -> str:
     if not excuse.unit:
         period, amount = _broken_rule(model, excuse, values)
         first = model.week.times[period].isoformat()
@@ -29,7 +29,7 @@ def finding(model: OuterModel, excuse: Excuse, values: Floats) -> str:
     return f"{excuse.place} {what}, first in the period from {first}."
 
 
-def head_matters(model: OuterModel, passed: list[Excuse]) -> bool:
+def head_matters(model: OuterModel, passed: list[ElasticSlack]) -> bool:
     """Whether the amounts rest on a best head that the week may not reach."""
     week, plants = model.week, {excuse.plant for excuse in passed}
     for index in range(len(week.states)):
@@ -55,7 +55,7 @@ def _spillway(plant: Plant) -> str:
     return "its spillway can pass at the level that the reservoir can have"
 
 
-def _broken_rule(model: OuterModel, excuse: Excuse, values: Floats) -> tuple[int, str]:
+def _broken_rule(model: OuterModel, excuse: ElasticSlack, values: Floats) -> tuple[int, str]:
     """The first period, and the amount in words."""
     assert excuse.plant is not None
     week, periods = model.week, excuse.periods(values)
@@ -75,7 +75,7 @@ def _broken_rule(model: OuterModel, excuse: Excuse, values: Floats) -> tuple[int
     return first, f"the unit must be {state} for {hours:g} h in which the rule forbids it"
 
 
-def _starts_of_day(model: OuterModel, excuse: Excuse, values: Floats, period: int) -> Ints:
+def _starts_of_day(model: OuterModel, excuse: ElasticSlack, values: Floats, period: int) -> Ints:
     assert excuse.plant is not None and excuse.machine is not None
     week, state = model.week, model.units[excuse.plant].running[excuse.machine]
     started = np.zeros(week.periods, bool)
@@ -84,7 +84,7 @@ def _starts_of_day(model: OuterModel, excuse: Excuse, values: Floats, period: in
     return np.flatnonzero(started & [time.date() == week.times[period].date() for time in week.times])
 
 
-def _obstacles(model: OuterModel, excuse: Excuse, period: int) -> str:
+def _obstacles(model: OuterModel, excuse: ElasticSlack, period: int) -> str:
     """Names the units whose range of power is out of reach at every head."""
     assert excuse.plant is not None
     week, text = model.week, ""

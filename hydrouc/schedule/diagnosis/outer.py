@@ -13,13 +13,13 @@ from scipy.sparse import csc_array, vstack
 from hydrouc.arrays import Bools, Floats
 from hydrouc.clock import Clock
 from hydrouc.river.limits import Limit, limits, reservoir_range_hm3, volume_extent_hm3
-from hydrouc.river.water import end_share, hm3_per_m3s
+from hydrouc.river.network import end_share, hm3_per_m3s
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import add_balance, flow_scales_m3s, initial_hm3
 from hydrouc.schedule.diagnosis import extremes
-from hydrouc.schedule.diagnosis.excuses import KEYS, NOTHING, Excuse, Identity, Keys
+from hydrouc.schedule.diagnosis.slacks import KEYS, NOTHING, ElasticSlack, Identity, Keys
 from hydrouc.schedule.diagnosis.units import Choices, Units, add_units
-from hydrouc.schedule.rules.switching import add_switching
+from hydrouc.schedule.milp.switching import add_switching
 from hydrouc.solvers.integer import Found, maximise_whole
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.linear_series import Linear
@@ -39,7 +39,7 @@ class Terms:
 class OuterModel:
     def __init__(self, week: Week, whole_units: bool) -> None:
         self.week, self.program = week, LinearProgram()
-        self.excuses: list[Excuse] = []
+        self.excuses: list[ElasticSlack] = []
         self.units: list[Units] = []  # [plant]
         self._whole_units, self._choices = whole_units, Choices(self.program, week.periods)
         volumes = np.full((2, len(week.states), week.periods + 1), [[[-np.inf]], [[np.inf]]])
@@ -59,18 +59,18 @@ class OuterModel:
         """The like model of a changed week."""
         return OuterModel(week, self._whole_units)
 
-    def passed(self, values: Floats) -> list[Excuse]:
+    def passed(self, values: Floats) -> list[ElasticSlack]:
         return [excuse for excuse in self.excuses if excuse.amount.at(values).max() > NOTHING]
 
     def least_excuses(self, clock: Clock) -> Found | None:
         return maximise_whole(self._columns, self._rows, self._matrix, self._whole, clock, 0.0, _MOST_NODES)
 
-    def least_change(self, excuse: Excuse, clock: Clock) -> float | None:
+    def least_change(self, excuse: ElasticSlack, clock: Clock) -> float | None:
         """By how much this limit alone must move; None if that cannot help."""
         values = self.least_peak(excuse.amount, np.ones(self.week.periods, bool), {excuse.identity}, clock)
         return None if values is None else float(values[self._peak])
 
-    def levelled(self, excuse: Excuse, clock: Clock) -> Floats | None:
+    def levelled(self, excuse: ElasticSlack, clock: Clock) -> Floats | None:
         """A solution that passes this limit alone, by the least peak and then as late as will do."""
         if (peak := self.least_change(excuse, clock)) is None:
             return None
@@ -134,7 +134,7 @@ class OuterModel:
             if len(amount.columns):
                 amount = amount * (1 / self.week.hours) if ramp else amount
                 self.excuses.append(
-                    Excuse(plant, unit, place, key, keys[2], too_low, amount, np.asarray(end))
+                    ElasticSlack(plant, unit, place, key, keys[2], too_low, amount, np.asarray(end))
                 )
         return under
 

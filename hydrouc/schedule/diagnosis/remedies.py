@@ -8,16 +8,16 @@ from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.river.model import Plant
 from hydrouc.river.physics import level_m
 from hydrouc.river.week import Week
-from hydrouc.schedule.diagnosis.excuses import NOTHING, Excuse
 from hydrouc.schedule.diagnosis.findings import enough
 from hydrouc.schedule.diagnosis.outer import OuterModel
+from hydrouc.schedule.diagnosis.slacks import NOTHING, ElasticSlack
 from hydrouc.schedule.diagnosis.unit_changes import unit_changes
 from hydrouc.solvers.linear import SolverError
 
 _MOST_TRIALS, _MOST_REMEDIES = 16, 4
 
 
-def single_remedies(model: OuterModel, passed: list[Excuse], clock: Clock) -> list[str]:
+def single_remedies(model: OuterModel, passed: list[ElasticSlack], clock: Clock) -> list[str]:
     """Likeliest first: the limits just found, then others of the same plants, then of their neighbours."""
     river, plants = model.week.river, {excuse.plant for excuse in passed}
     joined = {at for at in range(len(river.plants)) if plants & {None, river.below(at), *river.above(at)}}
@@ -30,7 +30,7 @@ def single_remedies(model: OuterModel, passed: list[Excuse], clock: Clock) -> li
     trials.sort(
         key=lambda it: (it not in passed, it.plant not in plants, it.machine is not None and not it.is_order)
     )
-    remedies: list[tuple[Excuse, str]] = []
+    remedies: list[tuple[ElasticSlack, str]] = []
     with contextlib.suppress(OutOfTimeError):
         for excuse in trials[:_MOST_TRIALS]:
             with contextlib.suppress(SolverError):
@@ -44,7 +44,7 @@ def single_remedies(model: OuterModel, passed: list[Excuse], clock: Clock) -> li
     return [f"  {excuse.place}: {words}" for excuse, words in remedies]
 
 
-def joint_remedy(model: OuterModel, passed: list[Excuse], clock: Clock) -> list[str]:
+def joint_remedy(model: OuterModel, passed: list[ElasticSlack], clock: Clock) -> list[str]:
     """Changes that are all needed; none if they cannot be worked out."""
     lines, waiting = [], {excuse.identity for excuse in passed}
     with contextlib.suppress(OutOfTimeError, SolverError):
@@ -69,7 +69,7 @@ def joint_remedy(model: OuterModel, passed: list[Excuse], clock: Clock) -> list[
     return []
 
 
-def _limit_change(week: Week, excuse: Excuse, amount: float) -> str:
+def _limit_change(week: Week, excuse: ElasticSlack, amount: float) -> str:
     # A target can be overshot too: with no spill, no unit can pass the trickle that rounding would leave.
     digits = 7 if excuse.key == "final_volume_hm3" else 4
     size = f"{enough(amount, digits)} {excuse.unit}"
@@ -89,7 +89,7 @@ def _spillway_keys(plant: Plant) -> str:
     return "the spillway's " + " and ".join(key for key, value in given.items() if value is not None)
 
 
-def _as_level(week: Week, excuse: Excuse, amount_hm3: float, digits: int) -> str:
+def _as_level(week: Week, excuse: ElasticSlack, amount_hm3: float, digits: int) -> str:
     """The same change for an operator who gave the limit in metres."""
     if excuse.plant is None or not excuse.key.endswith("volume_hm3"):
         return ""

@@ -16,8 +16,8 @@ from hydrouc.clock import Clock
 from hydrouc.river.heads import plant_gross_m
 from hydrouc.river.physics import unit_inlets_m, unit_power_mw
 from hydrouc.river.week import Order, Week
-from hydrouc.schedule.diagnosis.excuses import NOTHING, Excuse, Identity
 from hydrouc.schedule.diagnosis.outer import OuterModel
+from hydrouc.schedule.diagnosis.slacks import NOTHING, ElasticSlack, Identity
 from hydrouc.words import counted
 
 _MOST_ORDERS, _MOST_SPANS = 3, 4
@@ -29,7 +29,9 @@ class Change:
     week: Week  # with the change made
 
 
-def unit_changes(model: OuterModel, excuse: Excuse, spared: set[Identity], clock: Clock) -> Iterator[Change]:
+def unit_changes(
+    model: OuterModel, excuse: ElasticSlack, spared: set[Identity], clock: Clock
+) -> Iterator[Change]:
     """Each lets the week keep every limit but the `spared` ones. The mildest comes first."""
     values = model.least_of(excuse.amount * model.week.hours, spared | {excuse.identity}, clock)
     if values is None:
@@ -47,7 +49,9 @@ def unit_changes(model: OuterModel, excuse: Excuse, spared: set[Identity], clock
         yield _lift(week, excuse, orders, lifted)
 
 
-def _new_value(model: OuterModel, excuse: Excuse, spared: set[Identity], clock: Clock) -> Iterator[Change]:
+def _new_value(
+    model: OuterModel, excuse: ElasticSlack, spared: set[Identity], clock: Clock
+) -> Iterator[Change]:
     assert excuse.plant is not None
     week, plant = model.week, model.week.river.plants[excuse.plant]
     now = getattr(plant if excuse.machine is None else plant.units[excuse.machine], excuse.key)
@@ -60,7 +64,7 @@ def _new_value(model: OuterModel, excuse: Excuse, spared: set[Identity], clock: 
         yield Change(words, _with_value(week, excuse, steps[first]))
 
 
-def _steps(week: Week, excuse: Excuse, now: float) -> list[float]:
+def _steps(week: Week, excuse: ElasticSlack, now: float) -> list[float]:
     """The values at which the rule's effect changes, from the nearest to the loosest."""
     assert excuse.plant is not None
     if excuse.machine is None:  # min_units
@@ -75,7 +79,7 @@ def _steps(week: Week, excuse: Excuse, now: float) -> list[float]:
     return [float(hours) for hours in np.unique(lengths)[::-1]]
 
 
-def _with_value(week: Week, excuse: Excuse, value: float) -> Week:
+def _with_value(week: Week, excuse: ElasticSlack, value: float) -> Week:
     assert excuse.plant is not None
     plants = list(week.river.plants)
     update: dict[str, object] = {excuse.key: value}
@@ -87,7 +91,7 @@ def _with_value(week: Week, excuse: Excuse, value: float) -> Week:
     return replace(week, river=week.river.model_copy(update={"plants": tuple(plants)}))
 
 
-def _orders_to_run(week: Week, excuse: Excuse) -> list[Order]:
+def _orders_to_run(week: Week, excuse: ElasticSlack) -> list[Order]:
     assert excuse.plant is not None and excuse.machine is not None
     plant = week.river.plants[excuse.plant]
     own = [it for it in week.orders if (it.plant, it.unit) == (plant.name, plant.units[excuse.machine].name)]
@@ -95,7 +99,7 @@ def _orders_to_run(week: Week, excuse: Excuse) -> list[Order]:
 
 
 def _new_output(
-    model: OuterModel, excuse: Excuse, order: Order, spared: set[Identity], clock: Clock
+    model: OuterModel, excuse: ElasticSlack, order: Order, spared: set[Identity], clock: Clock
 ) -> Iterator[Change]:
     """Frees the output, and finds the nearest that the unit can hold through the order's span."""
     assert excuse.plant is not None and excuse.machine is not None and order.fixed_mw is not None
@@ -133,7 +137,7 @@ def _with_order(week: Week, order: Order, **keys: object) -> Week:
     )
 
 
-def _lift(week: Week, excuse: Excuse, orders: list[Order], lifted: Bools) -> Change:
+def _lift(week: Week, excuse: ElasticSlack, orders: list[Order], lifted: Bools) -> Change:
     changed = week
     for order in orders:
         changed = _with_order(changed, order, must_run=False, fixed_mw=None)  # its derating stays

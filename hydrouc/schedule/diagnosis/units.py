@@ -9,7 +9,7 @@ from hydrouc.river.limits import limits
 from hydrouc.river.model import Unit
 from hydrouc.river.week import Week
 from hydrouc.schedule.diagnosis import extremes
-from hydrouc.schedule.rules.switching import Running
+from hydrouc.schedule.milp.switching import Running
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.linear_series import Linear
 

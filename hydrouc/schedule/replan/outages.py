@@ -7,14 +7,14 @@ import numpy as np
 
 from hydrouc.errors import InputError
 from hydrouc.river.handover import instants, order_parts
-from hydrouc.river.revision import News
+from hydrouc.river.revision import ReplanUpdate
 from hydrouc.river.schedule import Plan
 from hydrouc.river.week import Week
 from hydrouc.river.week_keys import Order, Outage
 from hydrouc.schedule.replan.moments import in_week_clock
 
 
-def announced(week: Week, news: News) -> list[Outage]:
+def announced(week: Week, news: ReplanUpdate) -> list[Outage]:
     """The outages that the news tells of. One without an end lasts to the week's end."""
     if news.until is not None and not news.units_out:
         raise InputError("An outage's end is given, but no unit that is out. Name one, or leave the end out.")

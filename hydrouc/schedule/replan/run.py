@@ -9,7 +9,7 @@ from hydrouc.clock import Clock
 from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.river.audit import Rule, audit
 from hydrouc.river.handover import joined, plan_part, week_from
-from hydrouc.river.revision import Amendments, News, OldPlan, Revision, past_value
+from hydrouc.river.revision import Amendments, OldPlan, ReplanUpdate, Revision, past_value
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Week
@@ -30,7 +30,7 @@ _EASED_BY_THE_START = (
 )
 
 
-def replan(week: Week, old: OldPlan, news: News, solve: Solver, clock: Clock) -> Solution:
+def replan(week: Week, old: OldPlan, news: ReplanUpdate, solve: Solver, clock: Clock) -> Solution:
     """The solution covers the whole week, as amended by the news."""
     news = replace(news, time=in_week_clock(week, news.time))
     first = first_open_period(week, news.time)

@@ -11,17 +11,17 @@ from hydrouc.river.audit.volume_range import gauge_margin_hm3, volume_ranges
 from hydrouc.river.fields import suggest
 from hydrouc.river.gauge import gauged_volume_hm3, is_credible, range_words
 from hydrouc.river.handover import volume_keys
+from hydrouc.river.network import supply_m3s, volumes_hm3
 from hydrouc.river.physics import HM3_PER_M3S_HOUR, level_m
-from hydrouc.river.revision import Correction, News, OldPlan
+from hydrouc.river.revision import Correction, OldPlan, ReplanUpdate
 from hydrouc.river.schedule import Plan
-from hydrouc.river.water import supply_m3s, volumes_hm3
 from hydrouc.river.week import Week
 
 _NOISE_HM3 = 1e-4  # what the audit tolerates
 _GAUGE_ERROR_M = 0.02  # from wind and waves; on a large lake it outweighs hours of flow
 
 
-def measured_hm3(week: Week, news: News, computed_hm3: Floats) -> dict[int, float]:
+def measured_hm3(week: Week, news: ReplanUpdate, computed_hm3: Floats) -> dict[int, float]:
     """The volumes that were read, by plant. `computed_hm3` [plant] are those that the past gives."""
     names, found = [plant.name for plant in week.river.plants], {}
     for name, value in (*news.volume_hm3.items(), *news.level_m.items()):
@@ -73,7 +73,7 @@ def with_water_of(week: Week, used: Week, periods: int, notes: list[str]) -> Wee
 
 
 def settled(
-    week: Week, plan: Plan, old: OldPlan, news: News, first: int, notes: list[str]
+    week: Week, plan: Plan, old: OldPlan, news: ReplanUpdate, first: int, notes: list[str]
 ) -> tuple[Week, list[Correction]]:
     """The week in which this plan reaches the measured volumes, and the corrections that it took."""
     volumes = volumes_hm3(week, plan.outflow_m3s)

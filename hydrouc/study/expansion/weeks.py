@@ -12,7 +12,7 @@ from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
 from hydrouc.solvers.bases import Bases
-from hydrouc.solvers.handed import Point
+from hydrouc.solvers.compiled import Point
 from hydrouc.solvers.linear import SolverError
 from hydrouc.study.expansion.model import Expansion
 from hydrouc.study.run import in_week, run_year

@@ -6,7 +6,7 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.river.schedule import Plan
-from hydrouc.solvers.handed import Point
+from hydrouc.solvers.compiled import Point
 from hydrouc.system.dispatch import Dispatch
 from hydrouc.system.job import Job
 from hydrouc.system.model import Renewable
@@ -17,7 +17,7 @@ _NODES, _SHARPENINGS = 100, 12
 _MISS_PRICE = 1e4  # times the dearest marginal price
 
 
-class Rest:
+class ThermalSubproblem:
     """An area's rivers stand in it as three sources: what they give, and what they would add or withhold.
 
     The rivers' arrays are [river, ..., period].

@@ -12,13 +12,13 @@ from hydrouc.river.figures import plant_power_mw
 from hydrouc.river.schedule import Plan
 from hydrouc.schedule.dispatch import Dispatch, dispatch_of
 from hydrouc.schedule.features import Needs, names_with
-from hydrouc.solvers.handed import Point
+from hydrouc.solvers.compiled import Point
 from hydrouc.system.coupling.bands import first_bands_mw, narrowed_mw
-from hydrouc.system.coupling.rest import Rest
+from hydrouc.system.coupling.rest import ThermalSubproblem
 from hydrouc.system.coupling.turbines import Share, Turbines
 from hydrouc.system.job import Job
 from hydrouc.system.programme import Programme
-from hydrouc.system.river_view import RiverView
+from hydrouc.system.river_view import LinearisedRiver
 from hydrouc.system.scales import arc_sizes
 from hydrouc.tables.store import TableStore
 
@@ -36,21 +36,21 @@ class Coupling:
             self.rivers = [Turbines(river, store, self.clock) for river in self.system.rivers]
         with self.clock.step("Building the model"):
             range_mw = np.array([river.range_mw for river in self.rivers])
-            self.rest = Rest(job, range_mw)
+            self.rest = ThermalSubproblem(job, range_mw)
 
     def run(self) -> None:
         views, relaxed_prices = self.settled_heads()
         self.dispatch(views)
         self.prove(relaxed_prices)
 
-    def dispatch(self, views: list[RiverView]) -> None:
+    def dispatch(self, views: list[LinearisedRiver]) -> None:
         programme, point = self.committed(views)
         prices = programme.prices_per_mwh(point)
         self.job.prices = prices
         with self.clock.step("Scheduling turbines"):
             self.follow(programme, point, self.shares(programme, views, point), prices[0])
 
-    def settled_heads(self) -> tuple[list[RiverView], Floats]:
+    def settled_heads(self) -> tuple[list[LinearisedRiver], Floats]:
         """Views near the relaxation's optimum, and its prices."""
         flows, prices = [river.steady_flows_m3s() for river in self.rivers], None
         for stray in _STRAYS:
@@ -71,7 +71,7 @@ class Coupling:
         assert prices is not None
         return views, prices
 
-    def views(self, flows: list[tuple[Floats, Floats]], stray: float) -> list[RiverView]:
+    def views(self, flows: list[tuple[Floats, Floats]], stray: float) -> list[LinearisedRiver]:
         """Near each river's turbined and spilled flows."""
         return [river.view(*at, stray) for river, at in zip(self.rivers, flows, strict=True)]
 
@@ -79,7 +79,7 @@ class Coupling:
         """[area, period]: what a MWh from a river is worth to the rest."""
         return programme.prices_per_mwh(point)[0]
 
-    def committed(self, views: list[RiverView]) -> tuple[Programme, Point]:
+    def committed(self, views: list[LinearisedRiver]) -> tuple[Programme, Point]:
         """The model's best commitment, with prices. Its cost and its bound hold only for the views."""
         job = self.job
         programme = job.programme(views)
@@ -98,7 +98,7 @@ class Coupling:
             raise NoScheduleError("The commitment that was found does not bear a second, exact solve.")
         return programme, point
 
-    def shares(self, programme: Programme, views: Sequence[RiverView], point: Point) -> list[Share]:
+    def shares(self, programme: Programme, views: Sequence[LinearisedRiver], point: Point) -> list[Share]:
         found = []
         for index, view in enumerate(views):
             flow, power, running = (

@@ -16,13 +16,13 @@ from hydrouc.schedule.dispatch import Dispatch, from_tables
 from hydrouc.schedule.feasible import steady_outflow_m3s
 from hydrouc.schedule.features import Needs, names_with
 from hydrouc.schedule.incumbent import Incumbent
+from hydrouc.schedule.milp.search import repair
 from hydrouc.schedule.modes import plant_modes
 from hydrouc.schedule.paths import best_path
-from hydrouc.schedule.rules.search import repair
 from hydrouc.schedule.run import solve
 from hydrouc.system.coupling.views import river_view
 from hydrouc.system.model import CoupledRiver
-from hydrouc.system.river_view import RiverView
+from hydrouc.system.river_view import LinearisedRiver
 from hydrouc.tables.combinations import PlantTables
 from hydrouc.tables.store import TableStore
 
@@ -59,7 +59,7 @@ class Turbines:
         turbined = np.minimum(outflow, [[plant.capacity_m3s] for plant in self.week.river.plants])
         return turbined, outflow - turbined
 
-    def view(self, turbined_m3s: Floats, spill_m3s: Floats, stray: float) -> RiverView:
+    def view(self, turbined_m3s: Floats, spill_m3s: Floats, stray: float) -> LinearisedRiver:
         return river_view(self.week, self.modes, turbined_m3s, spill_m3s, stray, self.area)
 
     def priced(self, price_per_mwh: Floats) -> Week:

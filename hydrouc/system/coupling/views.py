@@ -8,13 +8,13 @@ from hydrouc.arrays import Floats
 from hydrouc.river.audit.outage_overrides import outage_overrides
 from hydrouc.river.heads import plant_gross_m
 from hydrouc.river.limits import hard_range
+from hydrouc.river.network import at_head_time, end_share, given_supply_m3s, volumes_hm3
 from hydrouc.river.physics import unit_power_mw
-from hydrouc.river.water import at_head_time, end_share, given_supply_m3s, volumes_hm3
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import end_gain_table, spill_limits_m3s, volume_limits_hm3
 from hydrouc.schedule.modes import Modes
 from hydrouc.system.model import Arc, EndCost, Reservoir, Water
-from hydrouc.system.river_view import PlantView, RiverView
+from hydrouc.system.river_view import LinearisedRiver, PlantView
 from hydrouc.tables.outflow import NEVER_M3S
 
 _LOADS = np.array([0.0, 0.4, 0.55, 0.68, 0.8, 0.9, 1.0])  # between the units' least flow and their greatest
@@ -30,7 +30,7 @@ def river_view(
     stray: float,
     area: int,
     setting_hm3: Floats | None = None,
-) -> RiverView:
+) -> LinearisedRiver:
     """Near these flows [plant, period]. A volume may leave theirs by the share `stray` of its range.
 
     `setting_hm3` gives other volumes than theirs at which to take the heads.
@@ -52,7 +52,7 @@ def river_view(
         replace(arc, area=area) for index, plant in enumerate(plants) for arc in _arcs(week, index, plant)
     )
     end_costs = (cost for index in range(len(plants)) for cost in _end_cost(week, index))
-    return RiverView(
+    return LinearisedRiver(
         Water(tuple(reservoirs), tuple(arcs), tuple(end_costs), one_way=False), plants, end_share(week)
     )
 

@@ -20,13 +20,13 @@ from hydrouc.system.formulation import (
 from hydrouc.system.formulation.terms import Columns, Terms
 from hydrouc.system.groups import Group
 from hydrouc.system.model import System
-from hydrouc.system.river_view import RiverView
+from hydrouc.system.river_view import LinearisedRiver
 
 
 def build(
     system: System,
     groups: Sequence[Group],
-    views: Sequence[RiverView],
+    views: Sequence[LinearisedRiver],
     gap: float,
     elastic: bool = False,
     clock: Clock | None = None,

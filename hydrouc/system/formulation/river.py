@@ -5,11 +5,11 @@ from pyomo import core as pyo
 
 from hydrouc.system.formulation import cascade
 from hydrouc.system.formulation.terms import Expression, Terms, total, variables
-from hydrouc.system.river_view import PlantView, RiverView
+from hydrouc.system.river_view import LinearisedRiver, PlantView
 from hydrouc.system.scales import arc_sizes, origins, reservoir_sizes
 
 
-def add_river(block: pyo.Block, view: RiverView, whole: Terms) -> None:
+def add_river(block: pyo.Block, view: LinearisedRiver, whole: Terms) -> None:
     terms = whole.with_water(view.water)
     system, periods = terms.system, terms.system.periods
     cascade.add_arcs(block, terms)

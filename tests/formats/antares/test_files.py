@@ -10,8 +10,8 @@ from hydrouc.formats.antares import files
 from hydrouc.formats.antares.reader import read_antares
 from hydrouc.formats.antares.xpansion import read_xpansion
 from hydrouc.formats.antares.xpansion_candidates import CANDIDATES
-from hydrouc.formats.inputs import recording
-from hydrouc.formats.problems import ProblemsError
+from hydrouc.formats.base.inputs import recording
+from hydrouc.formats.base.problems import ProblemsError
 from tests.formats.antares.tiny import FILES, GENERAL, LOAD, NORTH, more, rows, write_folder, write_zip
 
 

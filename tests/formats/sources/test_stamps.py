@@ -6,7 +6,7 @@ from importlib import resources
 import openpyxl
 import pytest
 
-from hydrouc.formats.table import zones
+from hydrouc.formats.base.table import zones
 from tests.formats.sources.cases import STEADY, local_times, priced, refusal, stamps, table, week_of
 
 PARIS, NEW_YORK = 'table.time_zone = "Europe/Paris"\n', 'table.time_zone = "America/New_York"\n'

@@ -5,10 +5,10 @@ import pytest
 
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.river.audit import audit, totals
+from hydrouc.river.network import hm3_per_m3s, lengths
 from hydrouc.river.schedule import replay
-from hydrouc.river.water import hm3_per_m3s, lengths
 from hydrouc.schedule.balance import as_storage
-from hydrouc.schedule.bound.prover import Effort, Prover
+from hydrouc.schedule.bound.lagrangian_bound import Effort, LagrangianBound
 from tests.builders import METHODS, curved_plant, random_week, solved, tables_of, week
 from tests.ruled import KEPT, ruled_week
 from tests.schedule.bound.awkward import awkward_week, named
@@ -19,7 +19,7 @@ FINE = (Effort(24, 1e-3), Effort(60, 1e-4, named=True), Effort(150, 1e-5, named=
 
 
 def prover_of(week, clock=None):
-    return Prover(week, [tables_of(plant) for plant in week.river.plants], clock or Clock())
+    return LagrangianBound(week, [tables_of(plant) for plant in week.river.plants], clock or Clock())
 
 
 def gap_after(efforts, week, given, best):

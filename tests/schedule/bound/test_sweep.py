@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from hydrouc.clock import Clock
+from hydrouc.river.network import at_head_time, lengths
 from hydrouc.river.schedule import replay
-from hydrouc.river.water import at_head_time, lengths
 from hydrouc.schedule.balance import as_storage, end_gain_table
 from hydrouc.schedule.bound import rewards
 from hydrouc.schedule.bound.corridor import corridor
 from hydrouc.schedule.bound.fleets import counted_fleets, named_fleets
+from hydrouc.schedule.bound.lagrangian import PricedPlant, Prices
 from hydrouc.schedule.bound.planes import FIRST_PLANE, LEAST_OUTFLOW, LEAST_POWER, SECOND_PLANE, planes
-from hydrouc.schedule.bound.priced import PricedPlant, Prices
 from hydrouc.schedule.bound.sweep import sweep
 from tests.builders import random_week, tables_of
 from tests.ruled import KEPT, ruled_week

@@ -1,0 +1,1 @@
+"""What every reader and writer builds on: text, TOML, tables, size limits and atomic writes."""

@@ -1,0 +1,109 @@
+"""The rows of a text file, whatever separates its cells."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, islice
+from pathlib import Path
+
+from hydrouc.errors import InputError
+from hydrouc.formats.base import size_limits
+from hydrouc.formats.base.table.cells import Line, check_size
+from hydrouc.formats.base.table.header import find_header, shortfall
+
+SEPARATORS = (",", ";", "\t", "|")
+_DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;\t ]*\n', re.IGNORECASE)
+_CHUNK = 1_000_000  # characters
+_TIME = r"(\d{4}-\d\d-\d\d[^,;\s]*|\d+[/.-]\w+[/.-]\d+|[34]\d{4}([.,]\d+)?)( [\d:+-]+( ?[AP]M)?)?"
+
+
+def _chunks(text: str, start: int) -> Iterator[io.StringIO]:
+    """Yield the text in whole lines, a part at a time, since a StringIO takes four bytes for a character."""
+    while start < len(text):
+        end = text.find("\n", start + _CHUNK) + 1 or len(text)
+        yield io.StringIO(text[start:end], newline="\n")
+        start = end
+
+
+def text_rows(path: Path, text: str, separator: str) -> Iterator[Line]:
+    """Each row that holds anything."""
+    declared = _DECLARED.match(text)
+    lines = chain.from_iterable(_chunks(text, declared.end() if declared else 0))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    between = re.escape(separator)
+    swallowed = re.compile(rf"\n(.*{between})?{_TIME}{between}")
+    line = first = 2 if declared else 1
+    try:
+        for cells in reader:
+            following = first + reader.line_num
+            if following > line + 1 and any(map(swallowed.search, cells)):
+                raise InputError(
+                    f"{path}, line {line}: a quote opens here and swallows the rows below. "
+                    "Close it or remove it."
+                )
+            if len(cells) > size_limits.TABLE_COLUMNS:
+                check_size(path, 0, len(cells), 0)
+            if cells and (cells[0].strip() or "".join(cells).strip()):
+                yield line, cells
+            line = following
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line}: this is not valid CSV ({error}). Check its quotes.") from None
+
+
+def declared_separator(text: str) -> str | None:
+    return declared[1] if (declared := _DECLARED.match(text)) else None
+
+
+def find_separator(path: Path, text: str, required: Sequence[str], known: Collection[str]) -> str:
+    """The one that Excel's first line declares, or the one under which the header has the required names."""
+    if declared := declared_separator(text):
+        return declared
+    shortfalls = {}
+    for separator in SEPARATORS:
+        top: list[Line] = []
+        with suppress(InputError):  # it is met again if the rows before it make this separator win
+            top.extend(islice(text_rows(path, text, separator), size_limits.TITLE_ROWS + 1))
+        if not top:  # nothing but separators, or a fault in the first row, which is the one to report
+            shortfalls[separator] = (False, 0, 0)
+        elif (header := find_header(top, required, known)).is_sure:
+            return separator
+        else:
+            shortfalls[separator] = shortfall(header)
+    return min(shortfalls, key=shortfalls.__getitem__)
+
+
+def miscounted(cells: int, named: int) -> str:
+    return f"the row has {cells} cells and the header names {named} columns."
+
+
+def aligned(
+    path: Path,
+    rows: Iterable[Line],
+    named: int,
+    width: int,
+    separator: str,
+    padding_is_safe: bool,
+    short: dict[int, int] | None = None,
+) -> Iterator[Line]:
+    """Refuse a row whose cells may have slipped. Of the header's `width` cells, `named` are in use.
+
+    With `short`, a row that lacks cells is filled up instead, and its count of cells is kept there by line.
+    """
+    for row in rows:
+        line, cells = row
+        if len(cells) < named and short is not None:
+            short[line] = len(cells)
+            cells += [""] * (named - len(cells))
+        elif len(cells) != named:
+            counts = f"{path}, line {line}: {miscounted(len(cells), named)}"
+            if len(cells) < named:
+                raise InputError(f"{counts} Give a cell for each column.")
+            # Only a comma can also be part of a number, and push its decimals into an unnamed column.
+            beyond = cells[named if separator == "," else width :]
+            if "".join(beyond).strip() or (len(cells) > width and not padding_is_safe):
+                raise InputError(
+                    f"{counts} Look for a decimal comma, a thousands separator or an unnamed column."
+                )
+        yield row

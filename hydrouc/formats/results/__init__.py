@@ -1,0 +1,1 @@
+"""A schedule's result folder: writing its files, and reading them back."""

@@ -1,0 +1,243 @@
+"""The results folder: the schedule, its summary, its violations and its end state."""
+
+import json
+import math
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hydrouc import __version__
+from hydrouc.arrays import Floats
+from hydrouc.errors import InputError
+from hydrouc.formats.base.atomic import check_folder, write_files
+from hydrouc.formats.base.csv_text import Columns, csv_text
+from hydrouc.formats.base.inputs import InputFile, Location, input_records
+from hydrouc.formats.base.text import read_text
+from hydrouc.formats.results.end_state import end_state_toml
+from hydrouc.formats.results.orders import order_columns
+from hydrouc.formats.results.replan_files import USED_FOLDER, USED_WEEK, replan_record, replan_summary
+from hydrouc.formats.results.schedule_files import read_schedule
+from hydrouc.formats.results.week_writer import FILES as WEEK_FILES
+from hydrouc.formats.results.week_writer import week_files
+from hydrouc.river import figures
+from hydrouc.river.fields import FORMAT
+from hydrouc.river.network import in_transit_hm3
+from hydrouc.river.revision import Revision, plant_changes, unit_changes
+from hydrouc.river.schedule import Schedule
+from hydrouc.river.solution import Solution
+
+__all__ = [
+    "CHANGES",
+    "FILES",
+    "check_output_folder",
+    "plant_columns",
+    "read_schedule",
+    "result_files",
+    "summary",
+    "unit_columns",
+    "write_results",
+]
+
+FILES = (
+    "units.csv",
+    "plants.csv",
+    "violations.csv",
+    "end_state.toml",
+    "orders.csv",
+    "schedule.xlsx",
+    "summary.json",
+    "report.html",
+)
+CHANGES = "changes.csv"
+_USED_FILES = tuple(f"{USED_FOLDER}/{name}" for name in WEEK_FILES)
+
+
+def _finite(value: float | None) -> float | None:
+    # Adding 0.0 turns -0.0 into 0.0.
+    return float(value) + 0.0 if value is not None and math.isfinite(value) else None
+
+
+def _by_period(values: Floats) -> list[float | None]:
+    """[plant or unit, period] as one column, the earliest period first."""
+    return [_finite(value) for value in values.T.ravel().tolist()]
+
+
+def _times(solution: Solution, rows_per_period: int) -> list[str]:
+    return [text for time in solution.week.times for text in [time.isoformat()] * rows_per_period]
+
+
+def unit_columns(solution: Solution) -> Columns:
+    """A row for each period and unit. Times are ISO 8601 text, because their offsets may differ."""
+    week, schedule = solution.week, solution.schedule
+    units = [(plant.name, unit.name) for plant in week.river.plants for unit in plant.units]
+    return {
+        "time": _times(solution, len(units)),
+        "plant": [plant for plant, _ in units] * week.periods,
+        "unit": [unit for _, unit in units] * week.periods,
+        "flow_m3s": _by_period(np.vstack(schedule.plan.flow_m3s)),
+        "power_mw": _by_period(np.vstack(schedule.power_mw)),
+    }
+
+
+def plant_columns(solution: Solution) -> Columns:
+    """A row for each period and plant. A figure that a plant does not have is None."""
+    week, schedule, values = solution.week, solution.schedule, solution.water_value_per_hm3
+    names = [plant.name for plant in week.river.plants]
+    has_units = np.array([[bool(plant.units)] for plant in week.river.plants])
+    return {
+        "time": _times(solution, len(names)),
+        "plant": names * week.periods,
+        "spill_m3s": _by_period(schedule.plan.spill_m3s),
+        "volume_end_hm3": _by_period(schedule.volume_hm3[:, 1:]),
+        "turbined_m3s": _by_period(figures.generating_m3s(schedule)),
+        "power_mw": _by_period(figures.plant_power_mw(schedule)),
+        "head_m": _by_period(np.where(has_units, schedule.inlet_head_m, np.nan)),
+        "water_value_per_hm3": [None] * (len(names) * week.periods) if values is None else _by_period(values),
+        "level_end_m": _by_period(figures.levels_m(schedule)[:, 1:]),
+        "pumped_m3s": _by_period(figures.pumped_m3s(schedule)),
+        "reserve_mw": _by_period(np.array([schedule.reserve_mw(plant) for plant in range(len(names))])),
+    }
+
+
+def _violation_columns(solution: Solution) -> Columns:
+    past = solution.revision.past_violations if solution.revision else ()
+    found = [*past, *solution.soft_violations]
+    return {
+        "time": [each.time and each.time.isoformat() for each in found],
+        "plant": [each.plant for each in found],
+        "unit": [each.unit for each in found],
+        "kind": ["past"] * len(past) + ["soft"] * len(solution.soft_violations),
+        "rule": [str(each.rule) for each in found],
+        "amount": [each.amount for each in found],
+        "amount_unit": [each.amount_unit for each in found],
+        "penalty": [each.penalty for each in found],
+    }
+
+
+def _change_columns(revision: Revision, schedule: Schedule) -> Columns:
+    changes = [*plant_changes(revision.old, schedule), *unit_changes(revision.old, schedule)]
+    keys = ("plant", "unit", "quantity", "old", "new")
+    times = [change.time and change.time.isoformat() for change in changes]
+    return {"time": times} | {key: [getattr(change, key) for change in changes] for key in keys}
+
+
+def _water(schedule: Schedule) -> dict[str, dict[str, float | None]]:
+    week, outflow = schedule.week, schedule.plan.outflow_m3s
+    by_plant = {
+        "released_hm3": figures.carried_hm3(week, outflow),
+        "spill_hm3": figures.carried_hm3(week, schedule.plan.spill_m3s),
+        "in_transit_hm3": in_transit_hm3(week, outflow),
+    }
+    return {
+        key: {plant.name: _finite(value) for plant, value in zip(week.river.plants, values, strict=True)}
+        for key, values in by_plant.items()
+    }
+
+
+def summary(solution: Solution, inputs: Sequence[InputFile] = ()) -> dict[str, Any]:
+    schedule = solution.schedule
+    optional = {}
+    if solution.week.objective == "demand":
+        optional["demand"] = asdict(figures.demand_totals(schedule))
+    if solution.revision is not None:
+        optional["replan"] = replan_summary(solution.revision, schedule)
+    return {
+        "objective": _finite(schedule.objective),
+        "bound": _finite(solution.bound),
+        "gap": _finite(solution.gap),
+        "energy_mwh": _finite(schedule.energy_mwh),
+        "starts": int(schedule.starts),
+        "stops": figures.stops(schedule),
+        "charges": _finite(schedule.charges),
+        "penalties": _finite(schedule.penalties),
+        "end_value": _finite(schedule.end_value),
+        "soft_violations": len(solution.soft_violations),
+        "water": _water(schedule),
+        **optional,
+        "objective_kind": solution.week.objective,
+        "method": solution.method,
+        "status": solution.status,
+        "step_seconds": {step: round(float(seconds), 3) for step, seconds in solution.step_seconds.items()},
+        "notes": list(solution.notes),
+        "format": FORMAT,
+        "hydrouc_version": __version__,
+        "inputs": input_records(inputs),
+    }
+
+
+def _holds_own_result(folder: Path) -> bool:
+    with suppress(InputError, ValueError, RecursionError, TypeError):
+        return "hydrouc_version" in json.loads(read_text(folder / "summary.json"))
+    return False
+
+
+def _protected_inputs(folder: Path, inputs: Sequence[InputFile]) -> list[InputFile]:
+    """The inputs that a result in `folder` must not replace: all but hydrouc's own earlier result there.
+
+    That is the old plan or warm start, and a re-plan's week as used if it is this run's week. A file that
+    was read for another purpose is protected, whatever its name and whatever lies beside it.
+    """
+    if not inputs or not _holds_own_result(folder):
+        return list(inputs)
+    protected = [each for each in inputs if not each.earlier_result]
+    week_file = inputs[0]
+    if replan_record(folder) is not None and week_file.includes(Location.of(folder / USED_WEEK)):
+        used = [Location.of(folder / name) for name in _USED_FILES]
+        return [each for each in protected if not any(map(each.includes, used))]
+    return protected
+
+
+def check_output_folder(
+    folder: str | PathLike[str],
+    inputs: Sequence[InputFile] = (),
+    replan: bool = False,
+    earlier: Path | None = None,
+) -> None:
+    """Raises InputError if results could not be written there, or would replace an input. Creates nothing.
+
+    `earlier` is the folder of the old plan or warm start, which the run has yet to read.
+    """
+    unread = [] if earlier is None else [earlier / "units.csv", earlier / "plants.csv"]
+    plan = [
+        InputFile(path.as_posix(), "", (Location.of(path),), earlier_result=True)
+        for path in unread
+        if os.path.isfile(path)  # noqa: PTH113 (this one never raises)
+    ]
+    names = (*FILES, CHANGES, *_USED_FILES) if replan else FILES
+    check_folder(Path(folder), names, inputs=_protected_inputs(Path(folder), [*inputs, *plan]))
+
+
+def result_files(solution: Solution, report_html: str, inputs: Sequence[InputFile]) -> dict[str, str | bytes]:
+    # Imported here so that reading and checking do not load the xlsx writer.
+    from hydrouc.formats.results.workbook import schedule_workbook
+
+    contents: tuple[str | bytes, ...] = (
+        csv_text(unit_columns(solution)),
+        csv_text(plant_columns(solution)),
+        csv_text(_violation_columns(solution)),
+        end_state_toml(solution.schedule),
+        csv_text(order_columns(solution.schedule)),
+        schedule_workbook(solution, inputs),
+        json.dumps(summary(solution, inputs), indent=2, ensure_ascii=False, allow_nan=False) + "\n",
+        report_html,
+    )
+    return dict(zip(FILES, contents, strict=True))
+
+
+def write_results(
+    solution: Solution, folder: str | PathLike[str], report_html: str, inputs: Sequence[InputFile] = ()
+) -> None:
+    """Replace all the files, or none."""
+    files = result_files(solution, report_html, inputs)
+    if solution.revision is not None:
+        files[CHANGES] = csv_text(_change_columns(solution.revision, solution.schedule))
+        files |= {f"{USED_FOLDER}/{name}": text for name, text in week_files(solution.week).items()}
+    stale = solution.revision is None and replan_record(Path(folder)) is not None
+    # The week as used stays: it may be this run's input.
+    write_files(folder, files, [CHANGES] if stale else [], inputs=_protected_inputs(Path(folder), inputs))

@@ -1,0 +1,281 @@
+"""A week as a MILP near one schedule: each unit may take any of its zones, at that schedule's heads."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hydrouc.arrays import Bools, Floats, Ints
+from hydrouc.river.heads import plant_gross_m
+from hydrouc.river.limits import volume_extent_hm3
+from hydrouc.river.model import Unit
+from hydrouc.river.physics import level_m, penstock_members, spill_capacity_m3s, unit_inlets_m, unit_power_mw
+from hydrouc.river.schedule import Schedule
+from hydrouc.river.zones import greatest_power_mw
+from hydrouc.schedule.balance import volume_limits_hm3
+from hydrouc.schedule.dispatch import Dispatch
+from hydrouc.schedule.linearised import LinearisedWeek, PlantTerms
+from hydrouc.schedule.merit import ObjectiveScale
+from hydrouc.schedule.milp.pieces import Pieces, generating_pieces, pumping_pieces
+from hydrouc.schedule.milp.switching import Running, add_switching
+from hydrouc.solvers.linear_series import Linear
+
+_TYPICAL_MW_PER_M3S_M = 8.8e-3
+_MOST_DROP = 0.1  # of the head, by more spill than the schedule has
+_TYPICAL_LOAD = 0.7  # of a plant that is stopped in the schedule, were it to run
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """The model's binary columns; each array is [choice]."""
+
+    columns: Ints
+    plants: Ints
+    periods: Ints
+    now: Floats  # their values in the schedule
+
+
+@dataclass(frozen=True, eq=False)
+class _Zones:
+    """One unit's zones of one direction, summed by period."""
+
+    on: Linear
+    flow_m3s: Linear
+    power_mw: Linear
+
+
+@dataclass(frozen=True)
+class View:
+    """How the model approximates. Each view misjudges other commitments."""
+
+    stray: float = 1.0  # the share of its range by which a volume may leave the schedule's
+    load: float | None = None  # heads are those at this share of capacity, instead of the schedule's
+    hopeful: bool = False  # see `generating_pieces`
+
+
+class SwitchingModel(LinearisedWeek):
+    """`detailed` suits a small week."""
+
+    def __init__(self, at: Schedule, worth: ObjectiveScale, view: View, detailed: bool) -> None:
+        self._view = view
+        # Where less power can pay, more binaries keep the model from pretending to give less.
+        self._less_may_pay = detailed and at.week.objective == "demand"
+        low, high = volume_limits_hm3(at.week)
+        reach = view.stray * np.array([[np.ptp(plant.volume_hm3)] for plant in at.week.river.plants])
+        super().__init__(at, worth, (at.volume_hm3 + np.array([-reach, reach])).clip(low, high))
+        self._choices: list[Floats] = [np.zeros((4, 0))]
+        self.weights: list[tuple[int, Ints, Ints]] = []  # (plant, periods, columns [period, point]) of flows
+        self._flows: list[list[Linear]] = []  # [plant][unit]
+        self._running: list[list[Running]] = []
+        self.close([self._add_plant(plant) for plant in range(len(self.week.states))])
+        columns, plants, periods, now = np.hstack(self._choices)
+        self.choices = Choices(
+            columns.astype(np.int64), plants.astype(np.int64), periods.astype(np.int64), now
+        )
+
+    def dispatch(self, values: Floats) -> Dispatch:
+        flows = [np.zeros(flow.shape) for flow in self.at.plan.flow_m3s]
+        for plant, units in enumerate(self._running):
+            for index, unit in enumerate(units):
+                runs = (unit.generating + unit.pumping).at(values) > 0.5
+                flows[plant][index] = np.where(runs, self._flows[plant][index].at(values), 0.0)
+        return Dispatch(values[self.balance.outflow], tuple(flows))
+
+    def bar_commitment(self, dispatch: Dispatch) -> None:
+        """Some unit must differ from this dispatch in some period."""
+        differences = [
+            on * np.where(ran, -1.0, 1.0) + ran.astype(float)
+            for units, flows in zip(self._running, dispatch.flow_m3s, strict=True)
+            for unit, flow in zip(units, flows, strict=True)
+            for on, ran in ((unit.generating, flow > 0), (unit.pumping, flow < 0))
+        ]
+        every = np.arange(self.week.periods)
+        self.program.require(Linear.total(len(every), differences).summed(1, 0 * every, every), low=1.0)
+
+    def _binaries(self, plant: int, periods: Ints, now: Bools) -> Ints:
+        columns = self.program.columns(np.zeros(len(periods)), 1.0)
+        self._choices.append(np.array([columns, np.full(len(periods), plant), periods, now], dtype=float))
+        return columns
+
+    def _add_plant(self, index: int) -> PlantTerms:
+        week, program, plant = self.week, self.program, self.week.river.plants[index]
+        flows, spill_now, periods = (
+            self.at.plan.flow_m3s[index],
+            self.at.plan.spill_m3s[index].clip(0),
+            week.periods,
+        )
+        sizes = np.reshape(
+            [(unit.flow_m3s[1], -unit.pump.flow_m3s[1] if unit.pump else 0.0) for unit in plant.units],
+            (-1, 2, 1),
+        )
+        turbines = np.where(flows.sum(axis=0) > 0, flows, _TYPICAL_LOAD * sizes[:, 0])
+        if self._view.load is not None:
+            turbines = np.broadcast_to(self._view.load * sizes[:, 0], flows.shape)
+        pumps = np.where(flows.sum(axis=0) < 0, flows, _TYPICAL_LOAD * sizes[:, 1])
+
+        def gross_m(turbined_m3s: Floats) -> Floats:
+            return plant_gross_m(week, index, self.head_volume_hm3, turbined_m3s + spill_now)
+
+        generating_inlets, pumping_inlets = (
+            unit_inlets_m(plant, gross_m(at.sum(axis=0)), at) for at in (turbines, pumps)
+        )
+        none, in_service = Linear.known(np.zeros(periods)), week.in_service(index)
+        running, generated, pumped = (
+            [Running(none, none)] * len(flows),
+            [none] * len(flows),
+            [none] * len(flows),
+        )
+        powers, reserves = [], []
+        for number, unit, duty in week.duties(index):
+            if not len(free := duty[in_service[number, duty]]):
+                continue
+            inlet = generating_inlets[number]
+            pieces = generating_pieces(unit, free, inlet, self._less_may_pay, self._view.hopeful)
+            turbine = self._add_zones(index, number, unit, pieces, inlet)
+            pump = self._add_zones(index, number, unit, pumping_pieces(unit, free), pumping_inlets[number])
+            running[number] = Running(
+                running[number].generating + turbine.on, running[number].pumping + pump.on
+            )
+            generated[number] += turbine.flow_m3s
+            pumped[number] += pump.flow_m3s
+            powers += [turbine.power_mw, pump.power_mw]
+            reserves.append(turbine.on * greatest_power_mw(unit, inlet) - turbine.power_mw)
+        self._running.append(running)
+        self._flows.append([up + down for up, down in zip(generated, pumped, strict=True)])
+        self._add_switching(index, running)
+
+        generating, spill = (
+            Linear.total(periods, generated),
+            Linear.of(program.columns(np.zeros(periods), np.inf)),
+        )
+        program.require(
+            Linear.total(periods, self._flows[-1]) + spill - Linear.of(self.balance.outflow[index]), 0.0, 0.0
+        )
+        powers.append(
+            self._sag_mw(
+                index,
+                generating,
+                turbines.sum(axis=0),
+                plant.capacity_m3s,
+                lambda flow: gross_m(flow) - plant.loss_coefficient * flow**2,
+            )
+        )
+        for loss, units in penstock_members(plant):
+            shared = Linear.total(periods, (generated[unit] for unit in units))
+            powers.append(
+                self._sag_mw(
+                    index,
+                    shared,
+                    turbines[units].sum(axis=0),
+                    sizes[units, 0].sum(),
+                    np.polynomial.Polynomial([0, 0, -loss]),
+                )
+            )
+        rise = self.rise_by_volumes_m(index) + (spill - spill_now) * self.head_by_outflow(index)
+        powers.append(rise * self.power_by_head(index).sum(axis=0))
+        # The zones hold only near the schedule's heads, which a burst of spill would drown.
+        drop_m = np.maximum(-self.head_by_outflow(index), 1e-12)
+        burst_m3s = _MOST_DROP * np.abs(gross_m(turbines.sum(axis=0))) / drop_m
+        most_m3s = np.where((burst_m3s < 1e7) & bool(plant.units), spill_now + burst_m3s, np.inf)
+        program.require(spill, high=most_m3s, price=0.1 * self.worth.fault_per_m3s)
+        # The reserve and the demand see the units at the schedule's heads; settling makes them exact.
+        return PlantTerms(
+            generating,
+            spill,
+            self._add_crest(index),
+            Linear.total(periods, powers),
+            Linear.total(periods, reserves),
+        )
+
+    def _add_zones(self, plant: int, number: int, unit: Unit, pieces: Pieces, inlet_m: Floats) -> _Zones:
+        """A binary for each piece, which weights for five of its points add up to."""
+        periods, low, high = pieces.periods, pieces.low_m3s, pieces.high_m3s
+        flow_now = self.at.plan.flow_m3s[plant][number, periods]
+        by_distance = np.lexsort((np.maximum(low - flow_now, flow_now - high), periods))
+        nearest = by_distance[np.unique(periods[by_distance], return_index=True)[1]]
+        now = np.isin(np.arange(len(periods)), nearest) & (flow_now * low > 0)
+        tried = np.linspace(low, high, 17, axis=1)
+        by_flow = np.sign(tried) * unit_power_mw(unit, tried, inlet_m[periods, None]) / tried
+        best = tried[np.arange(len(periods)), by_flow.argmax(axis=1)]
+        middle = np.where(now, flow_now.clip(low, high), (low + best) / 2)
+        points = np.column_stack([low, middle, best, (best + high) / 2, high])
+        chosen, weights = (
+            self._binaries(plant, periods, now),
+            self.program.columns(np.zeros(points.shape), 1.0),
+        )
+        self.program.require(Linear.of(weights) - Linear.of(chosen), 0.0, 0.0)
+        self.weights.append((plant, periods, weights))
+        # Dearer than any water, but cheaper than a broken rule: settling may yet find the head.
+        self.program.gain(Linear.of(chosen), -0.1 * self.worth.fault_per_m3s * low * pieces.far)
+        power, length = unit_power_mw(unit, points, inlet_m[periods, None]), self.week.periods
+        return _Zones(
+            *(
+                Linear.spread(length, periods, *at)
+                for at in ((chosen, 1.0), (weights, points), (weights, power))
+            )
+        )
+
+    def _add_switching(self, plant: int, running: list[Running]) -> None:
+        owner, periods = self.week.river.plants[plant], self.week.periods
+        fault = 10 * self.worth.fault_per_m3s * max(owner.capacity_m3s, owner.pumping_capacity_m3s)
+
+        def require(key: str, unit: int | None, series: Linear, low: ArrayLike, high: ArrayLike) -> None:
+            under, over = self.program.require(series, low, high, fault)
+            self.faults.append((plant, under + over))
+
+        self.program.gain(
+            add_switching(self.program, self.week, plant, running, require), -1 / self.worth.scale
+        )
+        pumps = Linear.known(np.zeros(periods))
+        if owner.pumping_capacity_m3s:
+            pumps = Linear.of(self._binaries(plant, np.arange(periods), self.at.plan.turbined_m3s[plant] < 0))
+        for unit in running:
+            self.program.require(unit.generating + pumps, high=1.0)
+            if len(unit.pumping.columns):
+                self.program.require(unit.pumping - pumps, high=0.0)
+
+    def _sag_mw(
+        self, plant: int, flow: Linear, taken_m3s: Floats, most_m3s: float, head_m: Callable[[Floats], Floats]
+    ) -> Linear:
+        """The zones take the head at one total flow. This is the power that another total adds or loses."""
+        points = np.vstack([np.linspace(np.zeros(len(flow)), most_m3s, 9), taken_m3s])
+        power = _TYPICAL_MW_PER_M3S_M * points * (head_m(points) - head_m(taken_m3s))
+        if not power.any():
+            return Linear.known(np.zeros(len(flow)))
+        weights = self.program.columns(np.zeros(points.T.shape), 1.0)
+        self.weights.append((plant, np.arange(len(flow)), weights))
+        self.program.require(Linear.of(weights), 1.0, 1.0)
+        self.program.require(Linear.of(weights, points.T) - flow, 0.0, 0.0)
+        if self._less_may_pay:  # or flows on both sides would be mixed, to be rid of a surplus
+            more = Linear.of(self._binaries(plant, np.arange(len(flow)), np.zeros(len(flow), bool)))
+            self.program.require(Linear.of(weights, (points > taken_m3s).T) - more, high=0.0)
+            self.program.require(Linear.of(weights, (points < taken_m3s).T) + more, high=1.0)
+        return Linear.of(weights, power.T)
+
+    def _add_crest(self, index: int) -> Linear:
+        """The spillway's capacity: none, or a line through the schedule's level or the highest one."""
+        plant, volume = self.week.river.plants[index], self.head_volume_hm3[index]
+        now, (low, high) = spill_capacity_m3s(plant, volume), volume_extent_hm3(self.week, index)
+        if plant.spillway is None:
+            return Linear.known(now)
+        volumes = np.linspace(low, high, 2049)
+        volumes = np.union1d(
+            volumes, np.interp(plant.spillway.level_m, level_m(plant.forebay, volumes), volumes)
+        )
+        capacities = spill_capacity_m3s(plant, volumes)
+        crest = volumes[max(int((capacities > 1e-3).argmax()) - 1, 0)]
+        near = np.where((now > 0.05 * capacities[-1]) & (volume > crest), volume, high)
+        here = spill_capacity_m3s(plant, near)
+        slope = (here - spill_capacity_m3s(plant, near - 1e-6)) / 1e-6
+        slope = np.where(
+            near < high, slope, (here - spill_capacity_m3s(plant, np.array(crest))) / max(high - crest, 1e-6)
+        )
+        line = (self.balance.head_volume_hm3(index) - near) * slope + here
+        over = Linear.of(self._binaries(index, np.arange(len(volume)), now > 1e-5))
+        capacity = Linear.of(self.program.columns(np.zeros(len(volume)), np.inf))
+        deepest = np.abs(slope) * (high - low)
+        self.program.require(capacity - over * capacities.max(), high=0.0)
+        self.program.require(capacity - line + over * deepest, high=deepest)
+        self.program.require(self.balance.head_volume_hm3(index) - over * (crest - low), low)
+        return capacity

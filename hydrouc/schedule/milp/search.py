@@ -1,0 +1,185 @@
+"""Improve a commitment under every rule, by solving the MILP window after window and settling the result."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+import numpy as np
+
+from hydrouc.arrays import Bools, Floats, Ints
+from hydrouc.clock import Clock
+from hydrouc.river.heads import gross_heads_m
+from hydrouc.river.week import Week
+from hydrouc.schedule.dispatch import Dispatch, dispatch_of, fitted
+from hydrouc.schedule.incumbent import Incumbent
+from hydrouc.schedule.merit import ObjectiveScale
+from hydrouc.schedule.milp.model import Choices, SwitchingModel, View
+from hydrouc.schedule.modes import worth_per_mw
+from hydrouc.solvers.integer import dive, maximise_whole
+from hydrouc.solvers.linear import SolverError
+
+# Units times periods. HiGHS solves this many quickly, and is slow on a few times more.
+_WINDOW_CELLS = 300
+_WINDOW_PERIODS = 24
+_MARGIN_PERIODS = 12
+_DIVE_PERIODS = 4
+_MOST_NODES, _WINDOW_NODES = 200, 10
+_MOST_REPAIRS = 9
+_GAP, _WINDOW_GAP = 2e-5, 1.5e-3  # shares of the objective
+# Each pass that gains nothing confines the volumes more, so that heads are nearer to those assumed.
+_STRAYS = (1.0, 0.15, 0.03)
+_OTHER_VIEWS = (View(hopeful=True), View(load=1.0), View(load=0.3, hopeful=True))
+_Scope = Literal["afresh", "faults", "all"]
+
+
+def fits_one_window(week: Week) -> bool:
+    return week.periods * sum(len(plant.units) for plant in week.river.plants) <= _WINDOW_CELLS
+
+
+def repair(start: Dispatch, best: Incumbent, clock: Clock, afresh: bool) -> None:
+    """Offer `best` a first schedule. With `afresh`, `start` gives only the heads, not the commitment."""
+    now = start
+    for number in range(_MOST_REPAIRS):
+        # Each attempt goes on from the last, whose heads are nearer the truth.
+        before, stray = best.schedule, _STRAYS[min(number // 3, len(_STRAYS) - 1)]
+        now = _one_pass(
+            now, best, clock, number, View(stray), "afresh" if afresh and not number else "faults"
+        )
+        if best.schedule is None:
+            continue
+        # A missed demand is no violation, but deserves passes of its own for as long as they gain.
+        missed = best.week.objective == "demand" and best.schedule.penalties > 1e-2
+        if number and (
+            not missed or (before is not None and best.schedule.objective - before.objective < 1e-2)
+        ):
+            return
+        if not missed and not best.last_violations:
+            return
+
+
+def improve(best: Incumbent, clock: Clock, passes: int, patient: bool) -> None:
+    """Offer `best` better schedules, for so many passes or until one gains nothing; if `patient`, three."""
+    failures, tried = 0, list[Dispatch]()
+    for number in range(1, passes + 1):
+        before = best.schedule
+        assert before is not None
+        # The MILP only approximates, and may keep preferring a commitment that settles no better.
+        barred = tried if failures and fits_one_window(best.week) else []
+        tried.append(
+            _one_pass(dispatch_of(before.plan), best, clock, number, View(_STRAYS[failures]), "all", barred)
+        )
+        assert best.schedule is not None
+        size = float(np.abs(np.vstack(before.power_mw) * worth_per_mw(best.week)).sum())
+        failures += best.schedule.objective - before.objective <= _GAP * size
+        if failures == (len(_STRAYS) if patient else 1):
+            return
+
+
+def explore(best: Incumbent, clock: Clock) -> None:
+    """In a small week, look for commitments that the model misjudges at the best schedule's heads."""
+    assert best.schedule is not None
+    for view in _OTHER_VIEWS:
+        before = best.schedule
+        start = dispatch_of(before.plan)
+        found = _one_pass(start, best, clock, 1, view, "all")
+        if not _same_units(found, start):
+            # Good or not, that schedule has heads at which its neighbours are judged fairly.
+            _one_pass(found, best, clock, 1, View(), "all", [start])
+
+
+def _same_units(one: Dispatch, other: Dispatch) -> bool:
+    return bool((np.sign(np.vstack(one.flow_m3s)) == np.sign(np.vstack(other.flow_m3s))).all())
+
+
+def _one_pass(
+    start: Dispatch,
+    best: Incumbent,
+    clock: Clock,
+    number: int,
+    view: View,
+    scope: _Scope,
+    barred: Sequence[Dispatch] = (),
+) -> Dispatch:
+    week, at = best.week, start.replayed(best.week)
+    worth = ObjectiveScale(week, gross_heads_m(week, start.outflow_m3s))
+    model, found = SwitchingModel(at, worth, view, fits_one_window(week) or scope == "faults"), start
+    for dispatch in barred:
+        model.bar_commitment(dispatch)
+    with contextlib.suppress(SolverError):
+        if (values := _sweep(model, number, scope, worth.merit(at).size, clock)) is not None:
+            found = best.settler.settle(fitted(week, model.dispatch(values)))
+            best.offer(found.plan(week))
+    clock.check()
+    return found
+
+
+def _sweep(model: SwitchingModel, number: int, scope: _Scope, size: float, clock: Clock) -> Floats | None:
+    """Free one window's choices at a time, with all the others fixed."""
+    choices, (columns, rows), matrix = model.choices, model.program.bounds(), model.program.matrix()
+    windows = list(_windows(model.week, choices, number))
+    gap, nodes = (_GAP, _MOST_NODES) if len(windows) == 1 else (_WINDOW_GAP / len(windows), _WINDOW_NODES)
+    values, chosen = None, choices.now
+    if scope == "afresh" and len(windows) > 1:
+        groups = choices.plants * model.week.periods + choices.periods // _DIVE_PERIODS
+        if (values := dive(columns, rows, matrix, choices.columns, groups, clock)) is not None:
+            chosen = values[choices.columns].round()
+    # First with no window, for the flows that the windows then hold fixed far from themselves.
+    for window in [np.zeros(len(chosen), bool), *windows][values is not None :]:
+        if values is not None and len(windows) > 1 and scope != "all":
+            window &= _near_faults(model, values, np.unique(choices.plants[window]), number)[choices.periods]
+            if not window.any():
+                continue
+        limits = columns.copy()
+        limits[:2, choices.columns[~window]] = chosen[~window]
+        if values is not None and len(windows) > 1:
+            plants, periods = np.unique(choices.plants[window]), choices.periods[window]
+            # A fault that outlasts a pass may need water from further off.
+            margin = _MARGIN_PERIODS * 2 ** (number * (scope == "faults"))
+            for plant, when, weights in model.weights:
+                far = (when < periods.min() - margin) | (when > periods.max() + margin)
+                far |= margin == _MARGIN_PERIODS and not _near(model.week, plant, plants)
+                limits[:2, weights[far]] = values[weights[far]]
+        found = maximise_whole(
+            limits, rows, matrix, choices.columns[window], clock, gap * size, nodes, values
+        )
+        if found is not None:
+            values, chosen = found.values, found.values[choices.columns].round()
+        if clock.expired:
+            break
+    return values
+
+
+def _near_faults(model: SwitchingModel, values: Floats, plants: Ints, number: int) -> Bools:
+    """[period]. The reach doubles with each pass. It covers a minimum time: a short run shows at its end."""
+    week, faulty = model.week, np.zeros(model.week.periods + 1)
+    for plant, fault in model.faults:
+        if plant is None or _near(week, plant, plants):
+            faulty[1:] += fault.at(values) > 1e-4
+    units = (unit for plant in plants for unit in week.river.plants[plant].units)
+    longest_hours = max((max(unit.min_up_hours, unit.min_down_hours) for unit in units), default=0.0)
+    reach, periods = 2 * 2**number + int(longest_hours / week.step_hours), np.arange(week.periods)
+    count = np.cumsum(faulty)
+    return np.asarray(count[(periods + reach + 1).clip(max=week.periods)] > count[(periods - reach).clip(0)])
+
+
+def _near(week: Week, plant: int, plants: Ints) -> bool:
+    return not {plant, week.river.below(plant), *week.river.above(plant)}.isdisjoint(plants.tolist())
+
+
+def _windows(week: Week, choices: Choices, number: int) -> Iterator[Bools]:
+    """Every choice once. Passes of odd `number` cut the periods and the plants in other places."""
+    if fits_one_window(week):
+        yield np.ones(len(choices.now), bool)
+        return
+    units = np.array([len(plant.units) for plant in week.river.plants])
+    order = np.array(week.river.upstream_first())
+    span = min(max(_WINDOW_PERIODS, _WINDOW_CELLS // int(units.sum())), 2 * _WINDOW_PERIODS, week.periods)
+    group = np.zeros(len(units), int)
+    if units.sum() * span > _WINDOW_CELLS:
+        group[order] = (np.cumsum(units[order]) - 1 + number % 2 * _WINDOW_CELLS // span // 2) // (
+            _WINDOW_CELLS // span
+        )
+    stretch = (choices.periods + (number % 2 * span // 2 if span < week.periods else 0)) // span
+    label = stretch * (group.max() + 1) + group[choices.plants]
+    for value in np.unique(label):
+        yield label == value

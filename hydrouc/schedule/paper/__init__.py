@@ -1,0 +1,1 @@
+"""The published method: loading by Ipopt, then commitment by a MILP."""

@@ -1,0 +1,1 @@
+"""Local optimisation of the flows on the exact physics, with the commitment fixed."""

@@ -1,0 +1,251 @@
+"""A move: one plant releases water sooner or later, and the plants below pass it on or hold it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrouc.arrays import Bools, Floats, Ints, Singles
+from hydrouc.river.network import at_head_time, delayed, end_share, hm3_per_m3s, lengths
+from hydrouc.river.physics import gross_head_m, level_m
+from hydrouc.schedule.dispatch import ROUNDING_HM3
+from hydrouc.schedule.search.lattice import Lattice, best_jumps
+from hydrouc.schedule.search.operation import Operation, Valuer
+from hydrouc.schedule.search.slots import ladder, slot_charges
+from hydrouc.schedule.search.timing import timings
+
+_KNOTS = 33
+_MOST_PAIRED_RUNGS = 6
+_MOST_SLOTS = 32
+
+
+@dataclass(frozen=True)
+class Move:
+    """The first passing plant chooses its units along with the moving one; those below keep theirs."""
+
+    plant: int
+    passing: int  # how many plants below pass the water on; the next one, if any, holds it
+    steps: float  # in the plant's capacity
+    work: float  # for each period, about; it sets how far the volume may stray
+    named: bool = False  # every combination, instead of one for each number of units
+
+
+def moved(valuer: Valuer, now: Operation, move: Move) -> Operation:
+    """The best operation that the move reaches, or `now` if that is no better."""
+    week, river = valuer.week, valuer.week.river
+    path = river.path_to_mouth(move.plant)[: move.passing + 2]
+    builder = _Builder(valuer, now, move, path)
+    if (lattice := builder.lattice()) is None:
+        return now
+    jumps = np.zeros(week.periods, np.int64)
+    ready = np.empty((*lattice.modes.shape, int((lattice.high - lattice.low).max()) + 1), np.float32)
+    ended = np.zeros(ready.shape[1:], np.float32)
+    if not best_jumps(valuer.gains[move.plant], lattice, ready, ended, jumps) or not jumps.any():
+        return now
+    outflow, change = now.outflow_m3s.copy(), builder.step_m3s * jumps
+    for plant in path[: move.passing + 1]:
+        outflow[plant] += change
+        change = delayed(week, plant, change)
+    backed_up = (
+        above for plant in path for above in river.above(plant) if river.plants[above].tailrace.backwater
+    )
+    changed = sorted({*path, *backed_up})
+    trial = valuer.operation(outflow, now, changed)
+    return trial if trial.values[changed].sum() > now.values[changed].sum() else now
+
+
+def _block(states_in_head_step: float) -> int:
+    """Whole vectors of 32 where possible: the remainder of a loop runs several times slower."""
+    states = int(np.clip(1.5 * states_in_head_step, 1, 256))
+    return states if states < 16 else 32 * round(states / 32 + 0.01)
+
+
+class _Builder:
+    """The lattice takes each period's water as arriving all in one period; the result is valued exactly."""
+
+    def __init__(self, valuer: Valuer, now: Operation, move: Move, path: list[int]) -> None:
+        self.valuer, self.week, self.now, self.move = valuer, valuer.week, now, move
+        step_m3s = valuer.scales_m3s[move.plant] / move.steps
+        self.cell_hm3 = step_m3s * hm3_per_m3s(self.week)
+        self.step_m3s: Floats = step_m3s / lengths(self.week)  # [period]
+        self.passers = path[1 : move.passing + 1]
+        self.holder = path[-1] if len(path) > move.passing + 1 else None
+        self.timing = timings(self.week, path)
+
+    def lattice(self) -> Lattice | None:
+        """None if the water has no room to move."""
+        index, now, plant = self.move.plant, self.now, self.week.river.plants[self.move.plant]
+        own, partner, charges = self._slots()
+        slots, (least, most) = own.shape[1], self._jump_limits()
+        low, high = self._states(max(8, int(self.move.work / (slots * (slots + self.move.steps)) / 2)), least)
+        if (low == high).all():
+            return None
+        periods, jumps = self._jumps(low, high, least, most)
+        outflow = now.outflow_m3s[index, periods] + self.step_m3s[periods] * jumps
+        ends = at_head_time(self.week, np.array([low, high], dtype=float))
+        released_hm3 = self.cell_hm3 * np.linspace(ends[0], ends[1], _KNOTS, axis=1)
+        forebay = level_m(plant.forebay, now.head_volume_hm3[index, :, None] - released_hm3)
+        rise_m = np.abs(np.diff(forebay)) / np.maximum(np.diff(released_hm3), 1e-12) * self.cell_hm3
+        heads = self.valuer.gains[index].heads_m
+        barred = self._barred(index, periods, jumps, own[periods])
+        return Lattice(
+            low=low,
+            high=high,
+            end_share=end_share(self.week),
+            forebay_m=np.ascontiguousarray(forebay),
+            held_gain=np.ascontiguousarray(self._held_gain(released_hm3)),
+            state_gain=self._state_gain(low, high),
+            first_jump=np.searchsorted(periods, np.arange(self.week.periods + 1)),
+            jumps=jumps,
+            outflow_m3s=outflow,
+            tailrace_m=level_m(plant.tailrace, outflow) + now.backwater_m[index, periods],
+            passing_gain=np.where(barred, -np.inf, self._passing_gain(periods, jumps, partner)),
+            modes=np.ascontiguousarray(own.clip(0)),
+            charges=np.ascontiguousarray(charges),
+            block=_block((heads[-1] - heads[-2]) / max(rise_m.max(), 1e-9)) if plant.units else 32,
+        )
+
+    def _slots(self) -> tuple[Ints, Ints | None, Floats]:
+        """The plant's and its partner's modes [period, slot], -1 for none, and the charges between slots."""
+        modes, commitment = self.valuer.modes[self.move.plant], self.now.commitment[self.move.plant]
+        if not self.passers:
+            own = ladder(modes, commitment, _MOST_SLOTS)
+            if self.move.named and len(modes.members) <= _MOST_SLOTS:
+                own = np.where(modes.allowed.T, np.arange(len(modes.members)), -1)
+            return own, None, slot_charges(modes, own, None)
+        below, periods = self.passers[0], self.week.periods
+        seen, theirs = self.timing[below].period.clip(max=periods - 1), self.valuer.modes[below]
+        own = ladder(modes, commitment, _MOST_PAIRED_RUNGS)
+        other = ladder(theirs, self.now.commitment[below], _MOST_PAIRED_RUNGS)[seen]
+        charges = slot_charges(theirs, other, self.now.commitment[below, seen[0] - 1] if seen[0] else None)
+        both = slot_charges(modes, own, None)[:, :, None, :, None] + charges[:, None, :, None, :]
+        slots = own.shape[1] * other.shape[1]
+        return (
+            np.repeat(own, other.shape[1], axis=1),
+            np.tile(other, own.shape[1]),
+            both.reshape(periods, slots, slots),
+        )
+
+    def _jump_limits(self) -> tuple[Ints, Ints]:
+        """[period]: what the limits on outflow leave of the jumps, here and where they are passed on."""
+        room = np.full((2, self.week.periods), 1e9)
+        for plant in (self.move.plant, *self.passers):
+            spare = np.array([[-1], [1]]) * (
+                self.valuer.outflow_limits_m3s[:, plant] - self.now.outflow_m3s[plant]
+            )
+            for above, below in self.timing[plant].periods():
+                for side in (0, 1):
+                    np.minimum.at(room[side], above, spare[side, below])
+        down, up = np.floor(room.clip(0) / self.step_m3s + 1e-7).astype(np.int64)
+        return -down, up
+
+    def _states(self, reach: int, least_jumps: Ints) -> tuple[Ints, Ints]:
+        """The least and greatest state, [period + 1]."""
+        room = self.valuer.limits_hm3 - self.now.volume_hm3
+        room += np.array([-ROUNDING_HM3, ROUNDING_HM3])[:, None, None]
+        high, low = -room[:, self.move.plant]
+        if self.holder is not None:
+            for moments in self.timing[self.holder].moments():
+                np.maximum.at(low, moments, room[0, self.holder])
+                np.minimum.at(high, moments, room[1, self.holder])
+        low, high = (
+            np.ceil(low / self.cell_hm3).clip(-reach, 0),
+            np.floor(high / self.cell_hm3).clip(0, reach),
+        )
+        low[0] = high[0] = 0
+        # A state can fall no faster than the outflow can be cut.
+        spare = np.r_[0, np.cumsum(-least_jumps)]
+        low = np.maximum.accumulate(low + spare) - spare
+        high = np.minimum.accumulate((high + spare)[::-1])[::-1] - spare
+        return low.astype(np.int64), high.astype(np.int64)
+
+    def _jumps(self, low: Ints, high: Ints, least: Ints, most: Ints) -> tuple[Ints, Ints]:
+        """Every jump that units can take, then a thinning choice of spills; as (period, jump) pairs."""
+        room = self.valuer.scales_m3s[self.move.plant] - self.now.outflow_m3s[self.move.plant]
+        for below in self.passers[:1]:
+            seen = self.timing[below].period.clip(max=len(room) - 1)
+            room = np.maximum(room, self.valuer.scales_m3s[below] - self.now.outflow_m3s[below, seen])
+        full = np.ceil(np.minimum(room, 2 * self.valuer.scales_m3s[self.move.plant]) / self.step_m3s).astype(
+            np.int64
+        )
+        least, most = np.maximum(least, low[1:] - high[:-1]), np.minimum(most, high[1:] - low[:-1])
+        doublings = math.ceil(math.log(2.0 + (most - full).max().clip(0), 1.35))
+        spills = np.unique((1.35 ** np.arange(doublings)).astype(np.int64))
+        pinned = (low[1:] == high[1:]) | (low[:-1] == high[:-1])  # then only one jump fits each state
+        top = np.where(pinned, most, np.minimum(full, most))
+        periods = np.repeat(np.arange(self.week.periods), (top - least + 1).clip(0))
+        jumps = least[periods] + np.arange(len(periods)) - np.searchsorted(periods, periods)
+        rare = np.column_stack([full[:, None] + spills, np.tile([-1, 0, 1], (len(full), 1)), most])
+        fits = (rare > top[:, None]) & (rare >= least[:, None]) & (rare <= most[:, None])
+        periods, jumps = np.r_[periods, np.nonzero(fits)[0]], np.r_[jumps, rare[fits]]
+        order = np.argsort(periods, kind="stable")
+        return periods[order], jumps[order]
+
+    def _gain(
+        self,
+        plant: int,
+        periods: Ints,
+        modes: Ints,
+        more_hm3: Floats | float,
+        more_m3s: Floats | float,
+        gated: bool,
+    ) -> Floats:
+        now, outflow = self.now, self.now.outflow_m3s[plant, periods] + more_m3s
+        volume, backwater = now.head_volume_hm3[plant, periods] + more_hm3, now.backwater_m[plant, periods]
+        gross = gross_head_m(self.week.river.plants[plant], volume, outflow, backwater)
+        return self.valuer.gain(plant, periods, modes, gross, outflow, gated)
+
+    def _passing_gain(self, periods: Ints, jumps: Ints, partner: Ints | None) -> Floats:
+        total = np.zeros((len(jumps), 1 if partner is None else partner.shape[1]))
+        for plant in self.passers:
+            inside = np.flatnonzero(self.timing[plant].period[periods] < self.week.periods)
+            released, then = periods[inside], self.timing[plant].period[periods[inside]]
+            modes = self.now.commitment[plant, then, None]
+            if partner is not None and plant == self.passers[0]:
+                modes = partner[released]
+            gain = self._gain(plant, then, modes.clip(0), 0.0, self.step_m3s[released] * jumps[inside], True)
+            gain *= (self.week.hours[released] / self.week.hours[then])[:, None]
+            total[inside] += np.where(self._barred(plant, then, jumps[inside], modes), -np.inf, gain)
+        return total
+
+    def _barred(self, plant: int, periods: Ints, jumps: Ints, modes: Ints) -> Bools:
+        """[jump, slot]. To save time, a move through several plants tries no new spill beside idle units."""
+        if not self.passers:
+            return modes < 0
+        choices, step_m3s = self.valuer.modes[plant], self.step_m3s[periods]
+        most_m3s = choices.members @ np.array([unit.flow_m3s[1] for unit in choices.tables.plant.units])
+        available_m3s = np.where(choices.allowed, most_m3s[:, None], 0.0).max(axis=0)[periods]
+        outflow = self.now.outflow_m3s[plant, periods] + step_m3s * jumps
+        free = (jumps == 0) | (choices.worth_per_mw[periods] < 0) | (outflow > available_m3s)
+        limit = np.maximum(most_m3s[modes], self.valuer.outflow_limits_m3s[0, plant, periods, None])
+        return np.asarray((modes < 0) | (~free[:, None] & ((outflow - step_m3s)[:, None] > limit)))
+
+    def _held_gain(self, released_hm3: Floats) -> Floats:
+        gain = np.zeros(released_hm3.shape)
+        if self.holder is not None:
+            arrival = self.timing[self.holder].period
+            inside = np.flatnonzero(arrival < self.week.periods)
+            then = np.repeat(arrival[inside], _KNOTS)
+            modes = self.now.commitment[self.holder, then, None]
+            held = self._gain(self.holder, then, modes, released_hm3[inside].ravel(), 0.0, False)
+            gain[inside] = (
+                held.reshape(-1, _KNOTS)
+                * (self.week.hours[inside] / self.week.hours[arrival[inside]])[:, None]
+            )
+        return gain
+
+    def _state_gain(self, low: Ints, high: Ints) -> Singles:
+        """[period + 1, state], or without states if no volume is worth anything in itself."""
+        reservoirs = [(self.move.plant, -1.0), *([] if self.holder is None else [(self.holder, 1.0)])]
+        valued = [
+            (plant, sign, moment)
+            for plant, sign in reservoirs
+            for moment in self.valuer.valued_moments(plant)
+        ]
+        gain = np.zeros((len(low), int((high - low).max()) + 1 if valued else 0), np.float32)
+        for plant, sign, moment in valued:
+            at, volume = self.timing[plant].latest[moment], self.now.volume_hm3[plant, moment]
+            volumes = volume + sign * self.cell_hm3 * np.arange(low[at], high[at] + 1)
+            gains = self.valuer.volume_gain(plant, moment, np.r_[volume, volumes])
+            gain[at, : len(volumes)] += gains[1:] - gains[0]
+        return gain

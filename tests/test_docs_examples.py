@@ -24,6 +24,8 @@ import pytest
 from hydrouc.cli import main
 
 CHECKOUT = Path(__file__).parents[1]
+DOCS = CHECKOUT / "docs"
+PAGES = sorted({CHECKOUT / "README.md", *CHECKOUT.glob("*/README.md"), *DOCS.rglob("*.md")})
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,7 @@ def tutorial(tmp_path_factory):
     clone = tmp_path_factory.mktemp("reader") / "clone"
     clone.mkdir()
     with contextlib.chdir(clone):
-        assert follow("docs/tutorial.md") == [
+        assert follow("docs/tutorial/your-river.md") == [
             "validate",
             "validate",
             "schedule",
@@ -134,7 +136,7 @@ def _after_the_tutorial(tutorial, tmp_path, monkeypatch):
 
 def test_the_tutorial_shows_the_workbook_as_it_is(tutorial):
     book = openpyxl.load_workbook(tutorial / "out/schedule.xlsx")
-    assert set(re.findall(r"sheet `(\w+)`", page("docs/tutorial.md"))) == {"Falls", "Orders"}
+    assert set(re.findall(r"sheet `(\w+)`", page("docs/tutorial/your-river.md"))) == {"Falls", "Orders"}
     assert "Orders" in book
     headers, *rows = book["Falls"].iter_rows(min_row=4, values_only=True)
     first, second, flow, level = map(headers.index, ("G1", "G2", "Turbined", "Level at end (m)"))
@@ -143,7 +145,7 @@ def test_the_tutorial_shows_the_workbook_as_it_is(tutorial):
         + f" {row[flow]:.1f} | {row[level]:.2f} |"
         for row in rows
     ]
-    shown = re.findall(r"^\| \d\d:\d\d .*", page("docs/tutorial.md"), re.MULTILINE)
+    shown = re.findall(r"^\| \d\d:\d\d .*", page("docs/tutorial/your-river.md"), re.MULTILINE)
     assert shown and set(shown) <= set(written)
 
 
@@ -162,24 +164,24 @@ def test_the_tutorials_exports_are_scheduled_across_both_clock_changes(start, en
 
 def test_the_tutorial_names_parts_that_the_report_has(tutorial):
     report = (tutorial / "out/report.html").read_text("utf-8")
-    parts = re.findall(r"^\| \*\*(.*?)\*\*", page("docs/tutorial.md"), re.MULTILINE)
+    parts = re.findall(r"^\| \*\*(.*?)\*\*", page("docs/tutorial/your-river.md"), re.MULTILINE)
     assert parts and [part for part in parts if part not in report] == []
 
 
 @pytest.mark.usefixtures("_after_the_tutorial")
 def test_the_how_tos_go_on_from_the_tutorial():
-    assert {"tables", "schedule", "check", "calibrate", "compare"} <= set(follow("docs/how-to.md"))
+    assert {"tables", "schedule", "check", "calibrate", "compare"} <= set(follow("docs/guides/daily-work.md"))
     assert Path("past/report.html").is_file()
     assert "end_state.toml" in run("hydrouc schedule next.toml --out new", 2)
 
 
 @pytest.mark.usefixtures("_after_the_tutorial")
-@pytest.mark.parametrize("name", ["README.md", "docs/usage.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/reference/commands.md"])
 def test_the_python_examples_run_on_the_files_of_the_tutorial(name):
     (example,) = [block.text for block in blocks(name) if block.kind == "python"]
     names = {}
     exec(example, names)
-    assert f"Objective  {names['result'].objective:,.1f}" in page("docs/tutorial.md")
+    assert f"Objective  {names['result'].objective:,.1f}" in page("docs/tutorial/your-river.md")
 
 
 def test_the_commands_of_the_readme(tmp_path, monkeypatch):
@@ -189,20 +191,28 @@ def test_the_commands_of_the_readme(tmp_path, monkeypatch):
     assert named and set(named) <= {path.name for path in Path("out").iterdir()}
 
 
-def test_the_readme_lists_every_page():
-    listed = re.findall(r"^\| \[docs/(.*?)\]", page("README.md"), re.MULTILINE)
-    assert sorted(listed) == sorted(path.name for path in CHECKOUT.glob("docs/*.md"))
+def test_the_index_lists_every_page():
+    listed = {(DOCS / target).resolve() for target, _ in links(DOCS / "README.md")}
+    assert [path for path in DOCS.glob("*/*.md") if path.resolve() not in listed] == []
+    assert [path.name for path in DOCS.glob("*.md")] == ["README.md"]
 
 
-def test_links_lead_to_headings_that_exist():
-    def anchors(path):
-        headings = re.findall(r"^#+ (.*)", page(path), re.MULTILINE)
-        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+def links(path):
+    """Return the file and the anchor of each link within the repository; either may be empty."""
+    return re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page(path))
 
-    broken = [
-        f"{path.name}: {target}#{anchor}"
-        for path in [CHECKOUT / "README.md", *CHECKOUT.glob("docs/*.md")]
-        for target, anchor in re.findall(r"\]\(([\w./-]*)#([\w-]+)\)", page(path))
-        if anchor not in anchors(path.parent / (target or path.name))
-    ]
+
+def anchors(path):
+    prose = re.sub(r"^```.*?^```$", "", page(path), flags=re.DOTALL | re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_links_lead_to_files_and_headings_that_exist():
+    broken = []
+    for path in PAGES:
+        for target, anchor in links(path):
+            file = path.parent / (target or path.name)
+            if not file.exists() or (anchor and anchors(file).count(anchor) != 1):
+                broken.append(f"{path.relative_to(CHECKOUT)}: {target}#{anchor}")
     assert broken == []

@@ -14,7 +14,6 @@ from hydrouc import __version__
 
 CHECKOUT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((CHECKOUT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("*/README.md")), *sorted(CHECKOUT.glob("docs/*.md"))]
 
 
 def names(requirements):
@@ -70,13 +69,3 @@ def test_the_root_script_runs_the_command():
 @pytest.mark.parametrize("name", ["README.md", "saguenay/river.toml", "saguenay/week.toml"])
 def test_the_example_is_labelled(name):
     assert "reconstruction" in (CHECKOUT / "plants" / name).read_text(encoding="utf-8")
-
-
-def test_links_between_pages_lead_somewhere():
-    broken = [
-        f"{page.name}: {target}"
-        for page in PAGES
-        for target in re.findall(r"\]\(([\w./-]+)(?:#[\w-]*)?\)", page.read_text(encoding="utf-8"))
-        if not (page.parent / target).exists()
-    ]
-    assert broken == []

@@ -1,7 +1,7 @@
 """A unit's ceiling: for each slab of head and each rate, a proven bound on power - rate x head x flow.
 
 With a rate of 0 that is the unit's greatest power; the others bound its power at any flow by a
-tangent. Ceilings of units that share a head simply add. docs/bound.md gives the proof.
+tangent. Ceilings of units that share a head simply add. docs/explanation/bound.md gives the proof.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""dispatch, check and validate on the example of docs/network-format.md."""
+"""dispatch, check and validate on the example of docs/reference/network.md."""
 
 import json
 import re
@@ -10,7 +10,7 @@ import pytest
 
 from hydrouc.cli import main
 
-PAGE = (Path(__file__).parents[2] / "docs" / "network-format.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "reference/network.md").read_text("utf-8")
 NAME = "<b>South</b>"
 
 

@@ -80,7 +80,7 @@ def test_any_history(tmp_path, data):
     assert_sound(outcome(tmp_path, lambda: test_history_file.read(tmp_path, data)))
 
 
-RIVER, (_, MAP, EXPORT) = examples("formats.md")[0], examples("history-format.md")
+RIVER, (_, MAP, EXPORT) = examples("reference/river.md")[0], examples("reference/history.md")
 
 
 @seeded

@@ -23,7 +23,7 @@ def examples(page):
 
 
 def test_the_examples_in_the_docs(tmp_path):
-    river, (plain, columns, export) = examples("formats.md")[0], examples("history-format.md")
+    river, (plain, columns, export) = examples("reference/river.md")[0], examples("reference/history.md")
     assert read(tmp_path, plain, river=river).plants[0].power_mw.tolist() == [28.4, 29.1, 0]
     history = read(tmp_path, export, columns, river)
     (plant,) = history.plants

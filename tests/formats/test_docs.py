@@ -23,10 +23,10 @@ from hydrouc.river.fields import Record
 from tests.formats.samples import write_case
 
 DOCS = Path(__file__).parents[2] / "docs"
-FORMATS, RULES = ((DOCS / name).read_text("utf-8") for name in ("formats.md", "rules.md"))
-TABLES = (DOCS / "spreadsheets.md").read_text("utf-8")
-SYSTEM = (DOCS / "system-format.md").read_text("utf-8")
-PAGES = "".join(page.read_text("utf-8") for page in sorted(DOCS.glob("*.md")))
+FORMATS, RULES = ((DOCS / name).read_text("utf-8") for name in ("reference/river.md", "reference/rules.md"))
+TABLES = (DOCS / "reference/spreadsheets.md").read_text("utf-8")
+SYSTEM = (DOCS / "reference/system.md").read_text("utf-8")
+PAGES = "".join(page.read_text("utf-8") for page in sorted(DOCS.rglob("*.md")))
 SECTIONS = {
     "River keys": model.River,
     "Plant keys": model.Plant,

@@ -29,7 +29,7 @@ def read(folder, text=STUDY):
 
 
 def test_the_examples_can_be_read(tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "study-format.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "reference/study.md").read_text("utf-8")
     study, weekly = re.findall(r"```(?:toml|csv)\n(.*?)```", page, re.DOTALL)[:2]
     (tmp_path / "weekly.csv").write_text(weekly)
     (tmp_path / "study.toml").write_text(study)

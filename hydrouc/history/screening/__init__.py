@@ -1,4 +1,4 @@
-"""Finds the faults of a record, and mends the short ones. docs/screening.md gives the rules."""
+"""Finds the faults of a record, and mends the short ones. docs/explanation/screening.md gives the rules."""
 
 from dataclasses import replace
 

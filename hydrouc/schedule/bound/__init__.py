@@ -1,1 +1,1 @@
-"""A proven upper bound on the objective. docs/bound.md derives every step."""
+"""A proven upper bound on the objective. docs/explanation/bound.md derives every step."""

@@ -20,7 +20,7 @@ from hydrouc.formats.series_columns import (
     refuse_near_misses,
     wanted_series,
 )
-from hydrouc.formats.sources.gather import Gathered, Needs, gather
+from hydrouc.formats.sources.gather import Gathered, Requirements, gather
 from hydrouc.formats.sources.keys import ColumnKeys
 from hydrouc.formats.week_records import WeekFile, WeekSourceKeys
 from hydrouc.formats.week_states import unknown_unit
@@ -30,7 +30,7 @@ from hydrouc.river.week_keys import Outage
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class WeekSeries:
     """What a week's files give, sorted by its meaning for the river."""
 
     gathered: Gathered
@@ -74,11 +74,11 @@ def _outages(river: River, gathered: Gathered, times: tuple[datetime, ...]) -> I
                 yield Outage(plant=plant, unit=unit, start=edges[first], end=edges[end])
 
 
-def read_series(path: Path, document: dict[str, Any], file: WeekFile, river: River) -> Series:
+def read_series(path: Path, document: dict[str, Any], file: WeekFile, river: River) -> WeekSeries:
     """Read the series and the sources that the week file at `path` names."""
     if faults := list(_name_faults(file, river)):
         raise refusal(path, document, faults)
-    needs = Needs(
+    needs = Requirements(
         "the week file",
         wanted_series(river),
         partial(refuse_near_misses, river),
@@ -93,7 +93,7 @@ def read_series(path: Path, document: dict[str, Any], file: WeekFile, river: Riv
         raise InputError(
             f"{path.parent / (file.series or path.name)}: {cause} Use longer periods, or chain shorter runs."
         )
-    return Series(
+    return WeekSeries(
         gathered=gathered,
         times=times,
         inflow_m3s=np.array([values[f"{plant.name}.inflow_m3s"] for plant in river.plants]),

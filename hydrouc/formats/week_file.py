@@ -13,7 +13,7 @@ from hydrouc.formats.base.problems import Problems
 from hydrouc.formats.base.toml_file import build, checked, named_file, read_toml
 from hydrouc.formats.oversize import length_faults, number_faults
 from hydrouc.formats.river_file import Draft, read_draft
-from hydrouc.formats.series_file import Series, read_series
+from hydrouc.formats.series_file import WeekSeries, read_series
 from hydrouc.formats.week_limits import limit_faults, merged
 from hydrouc.formats.week_orders import order_faults
 from hydrouc.formats.week_records import InitialFile, LimitKeys, WeekFile
@@ -33,7 +33,7 @@ from hydrouc.river.week_keys import Span
 _SERIES_KEYS = {"series", "source", "start", "end", "step_hours", "ignore", "table"}
 
 
-def _span_faults(file: WeekFile, river: River, series: Series | None) -> Iterator[Fault]:
+def _span_faults(file: WeekFile, river: River, series: WeekSeries | None) -> Iterator[Fault]:
     plants = {plant.name: plant for plant in river.plants}
     for key in ("outage", "order", "limit"):
         spans: tuple[Span | LimitKeys, ...] = getattr(file, key)
@@ -56,7 +56,7 @@ def _span_faults(file: WeekFile, river: River, series: Series | None) -> Iterato
                 )
 
 
-def _series_faults(file: WeekFile, series: Series) -> Iterator[Fault]:
+def _series_faults(file: WeekFile, series: WeekSeries) -> Iterator[Fault]:
     if file.objective == "revenue" and series.price is None:
         found = ", ".join(map(repr, series.gathered.headers))
         cause = f"revenue needs a column 'price' in {file.series_name}, which has {found}."
@@ -72,7 +72,9 @@ def _state_faults(tables: dict[str, Any], draft: Draft, river_file: str) -> Iter
     return table_faults(sound, draft.river, river_file)
 
 
-def _read_initial(week_path: Path, file: WeekFile, draft: Draft | None, series: Series | None) -> InitialFile:
+def _read_initial(
+    week_path: Path, file: WeekFile, draft: Draft | None, series: WeekSeries | None
+) -> InitialFile:
     path = named_file(week_path, "initial", file.initial or "")
     document = read_toml(path)
     initial = with_local_times(build(InitialFile, document, path), file.table.time_zone, path, document)
@@ -170,7 +172,7 @@ def _week(
     document: dict[str, Any],
     file: WeekFile,
     draft: Draft,
-    series: Series,
+    series: WeekSeries,
     states: tuple[PlantState, ...],
 ) -> Week:
     gathered = series.gathered

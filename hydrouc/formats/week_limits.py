@@ -9,7 +9,7 @@ import numpy as np
 from hydrouc.arrays import Bools, Floats
 from hydrouc.formats.base.explain import Fault
 from hydrouc.formats.series_columns import column_name
-from hydrouc.formats.series_file import Series
+from hydrouc.formats.series_file import WeekSeries
 from hydrouc.formats.week_records import LimitKeys, WeekFile
 from hydrouc.formats.week_states import range_fault
 from hydrouc.river.levels import volume_at_hm3
@@ -33,7 +33,7 @@ def _touched(week: Week, limit: LimitKeys) -> Bools:
     return (week.edges_hours[1:] > start + 1e-9) & (week.edges_hours[:-1] < end - 1e-9)
 
 
-def _inputs(week: Week, file: WeekFile, series: Series) -> Iterator[tuple[int | None, str, Floats, str]]:
+def _inputs(week: Week, file: WeekFile, series: WeekSeries) -> Iterator[tuple[int | None, str, Floats, str]]:
     """(plant, quantity as written, its values, where they stand)"""
     for (plant, quantity), values in series.given.items():
         yield plant, quantity, values, series.gathered.places[column_name(week.river, plant, quantity)]
@@ -48,7 +48,7 @@ def _fault(week: Week, plant: int | None, period: int, cause: str) -> Fault:
     return (), f"{owner}, {week.times[period].isoformat()}: {cause}"
 
 
-def merged(week: Week, file: WeekFile, series: Series, faults: list[Fault]) -> dict[Key, Given]:
+def merged(week: Week, file: WeekFile, series: WeekSeries, faults: list[Fault]) -> dict[Key, Given]:
     """The tightest value wins. Levels become volumes."""
     found: dict[Key, Given] = {}
     for plant, written, values, place in _inputs(week, file, series):

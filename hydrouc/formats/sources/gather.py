@@ -59,7 +59,7 @@ class SeriesKeys(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Needs:
+class Requirements:
     """What a week or a system asks of its files."""
 
     home: str  # "the week file" or "the system file"
@@ -85,7 +85,7 @@ class Gathered:
 
 
 def _requests(
-    keys: SeriesKeys, sources: Sequence[tuple[SourceKeys, dict[str, ColumnKeys]]], needs: Needs
+    keys: SeriesKeys, sources: Sequence[tuple[SourceKeys, dict[str, ColumnKeys]]], needs: Requirements
 ) -> list[Request]:
     """List the series and the sources. Where there is no series, `[table]` gives the sources' defaults."""
     requests, defaults = [], {}
@@ -117,7 +117,7 @@ def _constant(keys: ColumnKeys, wanted: Wanted) -> float:
     return keys.constant * found.factor + found.offset
 
 
-def _key_faults(keys: SeriesKeys, requests: Sequence[Request], needs: Needs) -> Iterator[Fault]:
+def _key_faults(keys: SeriesKeys, requests: Sequence[Request], needs: Requirements) -> Iterator[Fault]:
     if keys.step_hours is not None and not SECOND_HOURS <= keys.step_hours <= YEAR_HOURS:
         yield ("step_hours",), f"{keys.step_hours:g} is no period's length. Give between a second and a year."
     for request in requests:
@@ -141,7 +141,7 @@ class _Gathering:
         document: dict[str, Any],
         keys: SeriesKeys,
         requests: Sequence[Request],
-        needs: Needs,
+        needs: Requirements,
     ) -> None:
         self.path = path
         self.document = document
@@ -355,7 +355,7 @@ def gather(
     document: dict[str, Any],
     keys: SeriesKeys,
     sources: Sequence[tuple[SourceKeys, dict[str, ColumnKeys]]],
-    needs: Needs,
+    needs: Requirements,
 ) -> Gathered:
     """Read the series and the `sources` of the TOML file at `path`. Each source comes with what it maps.
 

@@ -12,7 +12,7 @@ from hydrouc.errors import InputError
 from hydrouc.formats.base.table import TimeColumns, fold
 from hydrouc.formats.base.table.cells import TYPED
 from hydrouc.formats.base.table.layout import (
-    Cut,
+    CellGrid,
     Layout,
     find_layout,
     find_periods_across,
@@ -161,7 +161,7 @@ def _lines_down(request: Request, wanted: Sequence[Wanted], layout: Layout) -> I
 
 
 def _lines_across(
-    request: Request, wanted: Sequence[Wanted], cut: Cut, position: int, periods: range
+    request: Request, wanted: Sequence[Wanted], cut: CellGrid, position: int, periods: range
 ) -> Iterator[tuple[str, str]]:
     yield "across", "true"
     cells = [cell.removeprefix(TYPED) for _, row in cut.rows for cell in row if is_dated(cell)]

@@ -18,7 +18,7 @@ from hydrouc.formats.base.table import Table
 from hydrouc.formats.base.table.units import PRICE, unit_in_name
 from hydrouc.formats.oversize import too_many
 from hydrouc.formats.series_columns import looks_like_a_rule, without_owner
-from hydrouc.formats.sources.gather import Needs, gather
+from hydrouc.formats.sources.gather import Requirements, gather
 from hydrouc.formats.sources.source import SECOND_HOURS, YEAR_HOURS, Wanted
 from hydrouc.formats.system.named_columns import NamedColumns
 from hydrouc.formats.system.toml_records import SystemFile
@@ -123,7 +123,7 @@ def _gathered(
     wanted = _wanted(uses, named)
     if faults := list(named.faults(wanted)):
         raise refusal(path, document, faults)
-    needs = Needs(
+    needs = Requirements(
         "the system file", wanted, partial(_refuse_rules, file), must_be_even=True, takes_untimed=True
     )
     found = gather(path, document, file, list(zip(file.source, named.mapped, strict=True)), needs)

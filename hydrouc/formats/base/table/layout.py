@@ -37,7 +37,7 @@ _END_WORDS = re.compile(r"\b(he|end|ending|ende|fin|bis)\b|hourending|endtime")
 
 
 @dataclass(frozen=True, eq=False)
-class Cut:
+class CellGrid:
     """The rows of one sheet, or of a text file cut at one separator, with no blanks around the cells."""
 
     source: str
@@ -50,7 +50,7 @@ def _stripped(rows: Iterator[Line], most: int | None) -> list[Line]:
     return [(line, [cell.strip() for cell in cells[:_SAMPLE_COLUMNS]]) for line, cells in islice(rows, most)]
 
 
-def cuts_of(path: Path, settings: TableSettings, home: str | None, most: int | None) -> list[Cut]:
+def cuts_of(path: Path, settings: TableSettings, home: str | None, most: int | None) -> list[CellGrid]:
     """Read up to `most` rows of a file, in each way that the settings leave open."""
     data = read_bytes(path, size_limits.TABLE_BYTES if most else size_limits.TEXT_BYTES)
     if data.startswith(ZIP_SIGNATURE):
@@ -58,7 +58,7 @@ def cuts_of(path: Path, settings: TableSettings, home: str | None, most: int | N
 
         book = Workbook(path, data)
         return [
-            Cut(f"{path}, sheet {sheet!r}", _stripped(book.rows(sheet), most), from_1904=book.from_1904)
+            CellGrid(f"{path}, sheet {sheet!r}", _stripped(book.rows(sheet), most), from_1904=book.from_1904)
             for sheet in book.sheets(settings.sheet)
         ]
     text = decode(path, data, settings.encoding, setting_remedy(home, "encoding", "save the file as UTF-8"))
@@ -67,7 +67,7 @@ def cuts_of(path: Path, settings: TableSettings, home: str | None, most: int | N
     # The comma is last, since it also splits numbers.
     for separator in [stated] if stated else [each for each in SEPARATORS[::-1] if each in text]:
         with suppress(InputError):  # quotes that do not close under this separator
-            cuts.append(Cut(str(path), _stripped(text_rows(path, text, separator), most), separator))
+            cuts.append(CellGrid(str(path), _stripped(text_rows(path, text, separator), most), separator))
     return cuts
 
 
@@ -97,7 +97,7 @@ def period_labels(cells: Sequence[str]) -> range:
     return range(0)
 
 
-def find_periods_across(cuts: Sequence[Cut]) -> tuple[Cut, int, range] | None:
+def find_periods_across(cuts: Sequence[CellGrid]) -> tuple[CellGrid, int, range] | None:
     """Find the row that heads periods running across: its cut, its position there, and the periods' cells."""
     for cut in cuts:
         for position, (_, cells) in enumerate(cut.rows[: size_limits.TITLE_ROWS + 1]):
@@ -178,7 +178,7 @@ class Layout:
         return best if best is not None and distinct[best] > len(set(stamps)) else None
 
 
-def _layout(cut: Cut) -> Layout | None:
+def _layout(cut: CellGrid) -> Layout | None:
     def is_data(cells: list[str]) -> bool:
         plain = [cell.removeprefix(TYPED) for cell in cells]
         return (
@@ -214,11 +214,11 @@ def _layout(cut: Cut) -> Layout | None:
     return None
 
 
-def sample(path: Path, settings: TableSettings, home: str | None) -> list[Cut]:
+def sample(path: Path, settings: TableSettings, home: str | None) -> list[CellGrid]:
     """Read as much of a file as shows its layout."""
     return cuts_of(path, settings, home, _SAMPLE_ROWS)
 
 
-def find_layout(cuts: Sequence[Cut]) -> Layout | None:
+def find_layout(cuts: Sequence[CellGrid]) -> Layout | None:
     """Find a header above rows with stamps and numbers, in the first cut that has one."""
     return next((layout for layout in map(_layout, cuts) if layout and layout.time_columns), None)

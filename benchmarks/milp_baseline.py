@@ -15,7 +15,7 @@ from benchmarks.baseline import Best, command
 from benchmarks.milp.model import Model
 from benchmarks.milp.repair import repair
 from hydrouc.clock import Clock
-from hydrouc.river.network import hm3_per_m3s, supply_m3s
+from hydrouc.river.routing import hm3_per_m3s, supply_m3s
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.week import Week
 

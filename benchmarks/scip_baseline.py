@@ -21,8 +21,8 @@ from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
 from hydrouc.river.model import Forebay, Tailrace
-from hydrouc.river.network import at_head_time, hm3_per_m3s, routes, supply_m3s
 from hydrouc.river.physics import level_m
+from hydrouc.river.routing import at_head_time, hm3_per_m3s, routes, supply_m3s
 from hydrouc.river.schedule import Plan
 from hydrouc.river.week import Week
 

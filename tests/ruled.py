@@ -6,8 +6,8 @@ from itertools import groupby
 import numpy as np
 
 from hydrouc.river.model import River
-from hydrouc.river.network import at_head_time, supply_m3s
 from hydrouc.river.physics import level_m
+from hydrouc.river.routing import at_head_time, supply_m3s
 from hydrouc.river.schedule import Plan, replay
 from hydrouc.river.week import Order, PlantState, Week
 from hydrouc.river.week_keys import Soft

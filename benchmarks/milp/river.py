@@ -6,8 +6,8 @@ import numpy as np
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.river.model import Unit
-from hydrouc.river.network import at_head_time, hm3_per_m3s, routes, supply_m3s
 from hydrouc.river.physics import level_m, unit_power_mw
+from hydrouc.river.routing import at_head_time, hm3_per_m3s, routes, supply_m3s
 from hydrouc.river.schedule import Schedule
 from hydrouc.river.week import Week
 from hydrouc.solvers.linear import LinearProgram

@@ -11,8 +11,8 @@ import numpy as np
 from hydrouc.arrays import Bools, Floats
 from hydrouc.history.recorded_week import RecordedWeek, outage_spans
 from hydrouc.river.model import Plant
-from hydrouc.river.network import at_head_time, volumes_hm3
 from hydrouc.river.physics import spill_capacity_m3s
+from hydrouc.river.routing import at_head_time, volumes_hm3
 from hydrouc.river.week import Week
 from hydrouc.river.week_keys import Quantity
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.history.record import History
-from hydrouc.river.network import supply_m3s
 from hydrouc.river.physics import HM3_PER_M3S_HOUR
+from hydrouc.river.routing import supply_m3s
 from hydrouc.river.week import Week
 
 # Of the reservoir's range. Recorded inflows that lead further from the recorded levels are not used.

@@ -1,7 +1,7 @@
 """A solution's main figures in words, the same in the terminal and in the report."""
 
 from hydrouc.river.figures import carried_hm3, demand_totals
-from hydrouc.river.network import in_transit_hm3
+from hydrouc.river.routing import in_transit_hm3
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Week
 

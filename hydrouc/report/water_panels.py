@@ -6,8 +6,8 @@ from hydrouc.report.plotting import BLUE, FROM_ZERO, GREEN, INK, OLD, ORANGE, PU
 from hydrouc.report.time_axis import crosses, curve, edges, fitted, limit_steps, middles, steps
 from hydrouc.river.figures import generating_m3s, levels_m, pumped_m3s
 from hydrouc.river.limits import Kind, Limit, limits
-from hydrouc.river.network import at_head_time, supply_m3s
 from hydrouc.river.physics import level_m, spill_capacity_m3s
+from hydrouc.river.routing import at_head_time, supply_m3s
 from hydrouc.river.schedule import Schedule
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Week

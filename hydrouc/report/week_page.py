@@ -15,7 +15,7 @@ from hydrouc.report.time_axis import edges, spans, written
 from hydrouc.report.week_figures import plant_figure, river_figure
 from hydrouc.river.figures import carried_hm3, generating_m3s, pumped_m3s
 from hydrouc.river.handover import instants
-from hydrouc.river.network import in_transit_hm3
+from hydrouc.river.routing import in_transit_hm3
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Order, Week
 

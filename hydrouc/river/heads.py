@@ -3,8 +3,8 @@
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.river.network import at_head_time, volumes_hm3
 from hydrouc.river.physics import gross_head_m, level_m
+from hydrouc.river.routing import at_head_time, volumes_hm3
 from hydrouc.river.week import Week
 
 

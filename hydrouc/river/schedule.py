@@ -8,7 +8,6 @@ import numpy as np
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.river.heads import plant_gross_m
 from hydrouc.river.limits import Limit, limits, rest_head_m
-from hydrouc.river.network import at_head_time, volumes_hm3
 from hydrouc.river.physics import (
     MW_PER_M3S_M,
     STOPPED_M3S,
@@ -18,6 +17,7 @@ from hydrouc.river.physics import (
     unit_inlets_m,
     unit_power_mw,
 )
+from hydrouc.river.routing import at_head_time, volumes_hm3
 from hydrouc.river.week import Week
 from hydrouc.river.zones import greatest_power_mw
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.river.limits import hard_range, limits, reservoir_range_hm3
-from hydrouc.river.network import end_share, given_supply_m3s, hm3_per_m3s, lengths, routes
+from hydrouc.river.routing import end_share, given_supply_m3s, hm3_per_m3s, lengths, routes
 from hydrouc.river.week import Week
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.linear_series import Linear

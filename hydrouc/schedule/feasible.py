@@ -6,7 +6,7 @@ from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
 from hydrouc.river.heads import gross_heads_m
-from hydrouc.river.network import hm3_per_m3s, lengths
+from hydrouc.river.routing import hm3_per_m3s, lengths
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import (
     add_balance,

@@ -10,8 +10,8 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.river.heads import plant_gross_m
 from hydrouc.river.limits import Limit, limits
-from hydrouc.river.network import at_head_time
 from hydrouc.river.physics import level_m, unit_power_mw
+from hydrouc.river.routing import at_head_time
 from hydrouc.river.schedule import Schedule, water_cost_per_m3s
 from hydrouc.schedule.balance import add_balance, outflow_limits_m3s
 from hydrouc.schedule.merit import ObjectiveScale

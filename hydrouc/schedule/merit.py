@@ -6,8 +6,8 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.river.limits import Limit, limits
-from hydrouc.river.network import hm3_per_m3s
 from hydrouc.river.physics import level_m, unit_power_mw
+from hydrouc.river.routing import hm3_per_m3s
 from hydrouc.river.schedule import Schedule
 from hydrouc.river.week import Week
 from hydrouc.river.zones import (

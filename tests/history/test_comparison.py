@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hydrouc.history.outcome import model_error
-from hydrouc.river.network import in_transit_hm3
+from hydrouc.river.routing import in_transit_hm3
 from hydrouc.river.schedule import replay
 from tests.builders import MW_PER_M3S, curved_unit, plant, random_week, unit
 from tests.history.records import compared, flat_unit, history, run

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from hydrouc.river import network as water
 from hydrouc.river import physics
+from hydrouc.river import routing as water
 from hydrouc.river.model import Efficiency, Forebay, Tailrace
 from hydrouc.river.schedule import replay
 from tests.river.by_hand import plan, plant, unit, week

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hydrouc.clock import Clock
-from hydrouc.river.network import volumes_hm3
+from hydrouc.river.routing import volumes_hm3
 from hydrouc.schedule.balance import outflow_limits_m3s, volume_limits_hm3
 from hydrouc.schedule.paper.loading import load, loading_problem
 from hydrouc.schedule.paper.splines import smooth

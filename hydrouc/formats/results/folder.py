@@ -27,8 +27,8 @@ from hydrouc.formats.results.week_writer import FILES as WEEK_FILES
 from hydrouc.formats.results.week_writer import week_files
 from hydrouc.river import figures
 from hydrouc.river.fields import FORMAT
-from hydrouc.river.network import in_transit_hm3
 from hydrouc.river.revision import Revision, plant_changes, unit_changes
+from hydrouc.river.routing import in_transit_hm3
 from hydrouc.river.schedule import Schedule
 from hydrouc.river.solution import Solution
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.river.network import given_supply_m3s, lengths
+from hydrouc.river.routing import given_supply_m3s, lengths
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import as_storage, outflow_limits_m3s, volume_limits_hm3
 

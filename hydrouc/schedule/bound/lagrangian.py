@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from hydrouc.arrays import Floats, Ints
-from hydrouc.river.network import at_head_time, end_share, given_supply_m3s, hm3_per_m3s, lengths, routes
+from hydrouc.river.routing import at_head_time, end_share, given_supply_m3s, hm3_per_m3s, lengths, routes
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import end_gain_table
 from hydrouc.schedule.bound import rewards as kernels

@@ -8,8 +8,8 @@ import numpy as np
 from hydrouc.arrays import Floats, Singles
 from hydrouc.kernels import inner_kernel
 from hydrouc.river.model import Forebay, Plant, Tailrace
-from hydrouc.river.network import hm3_per_m3s
 from hydrouc.river.physics import backwater_range_m, level_m
+from hydrouc.river.routing import hm3_per_m3s
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import flow_scales_m3s, spill_limits_m3s
 from hydrouc.schedule.bound.corridor import Corridor

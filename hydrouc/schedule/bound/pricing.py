@@ -7,8 +7,8 @@ import numpy as np
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
-from hydrouc.river.network import at_head_time, end_share, hm3_per_m3s
 from hydrouc.river.physics import level_m, unit_power_mw
+from hydrouc.river.routing import at_head_time, end_share, hm3_per_m3s
 from hydrouc.river.schedule import Schedule
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import add_balance, as_storage, flow_scales_m3s, initial_hm3

@@ -6,7 +6,7 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
-from hydrouc.river.network import at_head_time, end_share
+from hydrouc.river.routing import at_head_time, end_share
 from hydrouc.schedule.bound.lagrangian import PricedPlant
 from hydrouc.schedule.bound.rewards import step_back, switch_back
 

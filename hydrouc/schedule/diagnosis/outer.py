@@ -13,7 +13,7 @@ from scipy.sparse import csc_array, vstack
 from hydrouc.arrays import Bools, Floats
 from hydrouc.clock import Clock
 from hydrouc.river.limits import Limit, limits, reservoir_range_hm3, volume_extent_hm3
-from hydrouc.river.network import end_share, hm3_per_m3s
+from hydrouc.river.routing import end_share, hm3_per_m3s
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import add_balance, flow_scales_m3s, initial_hm3
 from hydrouc.schedule.diagnosis import extremes

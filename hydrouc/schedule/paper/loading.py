@@ -11,7 +11,7 @@ from scipy.interpolate import NdBSpline
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.river.limits import volume_extent_hm3
-from hydrouc.river.network import hm3_per_m3s
+from hydrouc.river.routing import hm3_per_m3s
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import add_balance, as_storage, flow_scales_m3s, initial_hm3
 from hydrouc.schedule.modes import availability_sets

@@ -11,7 +11,7 @@ from hydrouc.arrays import Floats
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.limits import limits
-from hydrouc.river.network import hm3_per_m3s
+from hydrouc.river.routing import hm3_per_m3s
 from hydrouc.river.schedule import Plan, Schedule
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import flow_scales_m3s

@@ -11,9 +11,9 @@ from hydrouc.river.audit.volume_range import gauge_margin_hm3, volume_ranges
 from hydrouc.river.fields import suggest
 from hydrouc.river.gauge import gauged_volume_hm3, is_credible, range_words
 from hydrouc.river.handover import volume_keys
-from hydrouc.river.network import supply_m3s, volumes_hm3
 from hydrouc.river.physics import HM3_PER_M3S_HOUR, level_m
 from hydrouc.river.revision import Correction, OldPlan, ReplanUpdate
+from hydrouc.river.routing import supply_m3s, volumes_hm3
 from hydrouc.river.schedule import Plan
 from hydrouc.river.week import Week
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints, Singles
-from hydrouc.river.network import at_head_time, delayed, end_share, hm3_per_m3s, lengths
 from hydrouc.river.physics import gross_head_m, level_m
+from hydrouc.river.routing import at_head_time, delayed, end_share, hm3_per_m3s, lengths
 from hydrouc.schedule.dispatch import ROUNDING_HM3
 from hydrouc.schedule.search.lattice import Lattice, best_jumps
 from hydrouc.schedule.search.operation import Operation, Valuer

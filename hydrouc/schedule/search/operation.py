@@ -8,8 +8,8 @@ import numpy as np
 from hydrouc.arrays import Floats, Ints
 from hydrouc.river.heads import backwater_m
 from hydrouc.river.limits import limits
-from hydrouc.river.network import at_head_time, hm3_per_m3s, volumes_hm3
 from hydrouc.river.physics import MW_PER_M3S_M, gross_head_m
+from hydrouc.river.routing import at_head_time, hm3_per_m3s, volumes_hm3
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import (
     end_gain_table,

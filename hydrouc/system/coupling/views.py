@@ -8,8 +8,8 @@ from hydrouc.arrays import Floats
 from hydrouc.river.audit.outage_overrides import outage_overrides
 from hydrouc.river.heads import plant_gross_m
 from hydrouc.river.limits import hard_range
-from hydrouc.river.network import at_head_time, end_share, given_supply_m3s, volumes_hm3
 from hydrouc.river.physics import unit_power_mw
+from hydrouc.river.routing import at_head_time, end_share, given_supply_m3s, volumes_hm3
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import end_gain_table, spill_limits_m3s, volume_limits_hm3
 from hydrouc.schedule.modes import Modes

@@ -5,7 +5,7 @@ import pytest
 
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.river.audit import audit, totals
-from hydrouc.river.network import hm3_per_m3s, lengths
+from hydrouc.river.routing import hm3_per_m3s, lengths
 from hydrouc.river.schedule import replay
 from hydrouc.schedule.balance import as_storage
 from hydrouc.schedule.bound.lagrangian_bound import Effort, LagrangianBound

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hydrouc.clock import Clock
-from hydrouc.river.network import at_head_time, lengths
+from hydrouc.river.routing import at_head_time, lengths
 from hydrouc.river.schedule import replay
 from hydrouc.schedule.balance import as_storage, end_gain_table
 from hydrouc.schedule.bound import rewards

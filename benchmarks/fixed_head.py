@@ -14,15 +14,15 @@ from hydrouc.clock import Clock
 from hydrouc.formats.system.reader import read_system
 from hydrouc.river.figures import plant_power_mw
 from hydrouc.system.coupling.run import Coupling
-from hydrouc.system.coupling.turbines import Turbines
+from hydrouc.system.coupling.turbines import RiverSubproblem
 from hydrouc.system.coupling.views import river_view
-from hydrouc.system.job import Job
+from hydrouc.system.job import DispatchJob
 from hydrouc.system.river_view import LinearisedRiver
 from hydrouc.system.run import DEFAULT_GAP_WITH_RIVERS, outcome
 from hydrouc.tables.store import TableStore
 
 
-def _at_fixed_head(river: Turbines) -> LinearisedRiver:
+def _at_fixed_head(river: RiverSubproblem) -> LinearisedRiver:
     week, flows = river.week, river.steady_flows_m3s()
     still = np.array([[state.initial_volume_hm3] * week.periods for state in week.states])
     view = river_view(week, river.modes, *flows, 1.0, river.area, still)
@@ -35,7 +35,7 @@ def main() -> None:
     parser.add_argument("system", type=full_path)
     parser.add_argument("--tables", type=full_path)
     options = parser.parse_args()
-    job = Job(read_system(options.system), Clock(), DEFAULT_GAP_WITH_RIVERS)
+    job = DispatchJob(read_system(options.system), Clock(), DEFAULT_GAP_WITH_RIVERS)
     coupling = Coupling(job, TableStore(options.tables))
     views = [_at_fixed_head(river) for river in coupling.rivers]
     programme, point = coupling.committed(views)

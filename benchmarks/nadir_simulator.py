@@ -16,9 +16,9 @@ from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.formats.system.reader import read_system
 from hydrouc.frequency.machines import machines_of
-from hydrouc.frequency.rules import Rules
+from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.frequency.run import secure
-from hydrouc.frequency.simulator import Cases, Simulator
+from hydrouc.frequency.simulator import Contingencies, Simulator
 from tests.frequency import fleets, oracle
 
 _TOLERANCES = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7)
@@ -43,14 +43,14 @@ def _loosest(events: Sequence[oracle.Event], exact: Floats, method: str) -> tupl
 
 def _island() -> str:
     system = read_system(CHECKOUT / "plants" / "island" / "system.toml")
-    outages = secure(system, Rules(49), clock=Clock()).outages
+    outages = secure(system, SecurityCriteria(49), clock=Clock()).outages
     rows, periods = np.nonzero(outages.happens)
     events = [oracle.event_of(system, outages, *place) for place in zip(rows, periods, strict=True)]
     # As for solve_ivp, twins do not share a simulation here.
     run, simulator = outages.operation, Simulator(machines_of(system)[1], system.grid)
     states = np.stack([run.running, run.power_mw, run.reserve_mw]).transpose(2, 0, 1)[periods]
     states[np.arange(len(rows)), 0, rows] = 0
-    cases = Cases(states, system.demand_mw[periods], outages.loss_mw[rows, periods])
+    cases = Contingencies(states, system.demand_mw[periods], outages.loss_mw[rows, periods])
     exact = _integrated(events)
     began = time.process_time()
     for _ in range(_REPEATS):

@@ -6,7 +6,7 @@ from pathlib import Path
 from benchmarks.common import markdown
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
-from hydrouc.frequency.rules import Rules
+from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.frequency.run import secure
 from hydrouc.frequency.separation import MARGIN
 from hydrouc.tables.store import TableStore
@@ -26,7 +26,7 @@ def _solved(case, rules, store=None):
 def _enumerated(seed):
     """The outcome, the optimum, and whether the first has the second's commitment and keeps to the margin."""
     case, threshold_hz = random_island(seed)
-    found, best = _solved(case, Rules(threshold_hz)), optimum(case, threshold_hz)
+    found, best = _solved(case, SecurityCriteria(threshold_hz)), optimum(case, threshold_hz)
     if found is None:
         return None, best, False
     running = found.dispatch.running.T.tolist()

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hydrouc.cli import terminal
+from hydrouc.cli.dispatch import Nadir, PrimaryReserve, Rocof
 from hydrouc.cli.options import AsJson, Quiet
-from hydrouc.cli.security_options import Nadir, PrimaryReserve, Rocof
 from hydrouc.errors import InputError
 from hydrouc.words import counted
 
 if TYPE_CHECKING:
-    from hydrouc.frequency.rules import Rules
+    from hydrouc.frequency.rules import SecurityCriteria
     from hydrouc.river.audit import Violation
 
 _SHOWN = 40
@@ -53,9 +53,9 @@ def check(
     """
     terminal.choose(as_json, quiet)
     from hydrouc.formats.system.reader import is_system
-    from hydrouc.frequency.rules import Rules
+    from hydrouc.frequency.rules import SecurityCriteria
 
-    rules = Rules(nadir, rocof, primary_reserve)
+    rules = SecurityCriteria(nadir, rocof, primary_reserve)
     if is_system(week_file):
         _check_dispatch(week_file, folder, rules, show_all, as_json)
     elif rules:
@@ -67,7 +67,9 @@ def check(
         _check_schedule(week_file, folder, show_all, as_json)
 
 
-def _check_dispatch(system_file: Path, folder: Path, rules: "Rules", show_all: bool, as_json: bool) -> None:
+def _check_dispatch(
+    system_file: Path, folder: Path, rules: "SecurityCriteria", show_all: bool, as_json: bool
+) -> None:
     from hydrouc.report.dispatch_headline import lowest_text, rocof_text, rules_text
     from hydrouc.runs.check_dispatch import check_dispatch
 

@@ -8,9 +8,20 @@ import typer
 
 from hydrouc.cli import terminal
 from hydrouc.cli.options import AsJson, OutFolder, Quiet, Tables, gap_option, time_limit_option
-from hydrouc.cli.security_options import Nadir, PrimaryReserve, Rocof
 from hydrouc.clock import Clock, check_limits
 from hydrouc.errors import InputError
+
+Nadir = Annotated[
+    float | None, typer.Option(metavar="HZ", help="The lowest frequency allowed after the loss of any unit.")
+]
+Rocof = Annotated[
+    float | None,
+    typer.Option(metavar="HZ_PER_S", help="The fastest fall allowed after the loss of any unit."),
+]
+PrimaryReserve = Annotated[
+    bool, typer.Option("--primary-reserve", help="The others' primary reserve must cover any one unit (N-1).")
+]
+
 
 if TYPE_CHECKING:
     from hydrouc.formats.system.security import Security
@@ -83,15 +94,15 @@ def dispatch(
         from hydrouc.formats.base.inputs import recording
         from hydrouc.formats.system.reader import read_system
         from hydrouc.formats.system.results import summary
-        from hydrouc.frequency.rules import Rules, check_rules
+        from hydrouc.frequency.rules import SecurityCriteria, check_criteria
         from hydrouc.interrupts import gentle_interrupt
         from hydrouc.runs import dispatch as steps
         from hydrouc.runs.security import simulation_seconds
 
         with recording() as inputs:
             system = read_system(system_file)
-        if rules := Rules(nadir, rocof, primary_reserve):
-            check_rules(system, rules)
+        if rules := SecurityCriteria(nadir, rocof, primary_reserve):
+            check_criteria(system, rules)
         steps.check_targets(system, inputs, out, mps)
         save = steps.mps_writer(mps, inputs)
         simulating = simulation_seconds(system, rules, command.remaining_seconds)

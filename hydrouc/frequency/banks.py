@@ -7,13 +7,12 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.frequency.machines import Turbine, most_reserve_mw, sources_of, turbines_of
-from hydrouc.frequency.turbine_curves import Curve, TurbineView, curve_of
+from hydrouc.frequency.turbine_curves import TurbineCurve, TurbineView, curve_of
 from hydrouc.river.physics import gross_head_m, loss_m, unit_power_mw
 from hydrouc.river.schedule import Plan
 from hydrouc.system.dispatch import Dispatch
-from hydrouc.system.dynamics import Dynamics
 from hydrouc.system.groups import Group, groups_of
-from hydrouc.system.model import System
+from hydrouc.system.model import Dynamics, System
 
 _TOP_MARGIN = 1.02  # for a peak of power between two of the flows that are tried
 _SAME = ("min_mw", "max_mw", "cost_per_mwh", "cost_per_mw2h")
@@ -29,7 +28,7 @@ class IdenticalUnits:
     top_mw: Floats
     groups: tuple[int, ...] = ()
     turbine: Turbine | None = None
-    curve: Curve | None = None  # of a turbine, at a view's heads
+    curve: TurbineCurve | None = None  # of a turbine, at a view's heads
 
     def useful_reserve_mw(self, fall: float | None) -> float:
         """If the frequency falls by at most this fraction. Only a strong lead overshoots the droop."""

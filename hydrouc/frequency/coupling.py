@@ -28,9 +28,9 @@ from hydrouc.schedule.features import Needs, names_with
 from hydrouc.solvers.compiled import Point
 from hydrouc.system.coupling.bands import first_bands_mw, narrowed_mw
 from hydrouc.system.coupling.run import MISSED_MW, Coupling
-from hydrouc.system.coupling.turbines import Share
+from hydrouc.system.coupling.turbines import RiverShare
 from hydrouc.system.dispatch import gap_of
-from hydrouc.system.programme import Programme
+from hydrouc.system.programme import DispatchModel
 from hydrouc.system.river_view import LinearisedRiver
 
 # Of the commitment around the known schedules: times the gap, and of the time that is left.
@@ -70,7 +70,7 @@ class SecureCoupling(Coupling):
         plain = super().views(flows, stray)
         return [turbine_view(view, turbined) for view, (turbined, _) in zip(plain, flows, strict=True)]
 
-    def river_prices(self, programme: Programme, point: Point) -> Floats:
+    def river_prices(self, programme: DispatchModel, point: Point) -> Floats:
         """Less what a running turbine's MWh costs in security, as a larger loss and a smaller reserve."""
         assert isinstance(programme, SecureProgramme) and point.reduced_costs is not None
         rows, prices = programme.turbine_rows, super().river_prices(programme, point)
@@ -83,7 +83,7 @@ class SecureCoupling(Coupling):
         np.add.at(whole, areas, power)
         return np.asarray(prices + weighted / whole.clip(1e-3) / self.system.step_hours)
 
-    def follow(self, programme: Programme, point: Point, shares: list[Share], price: Floats) -> None:
+    def follow(self, programme: DispatchModel, point: Point, shares: list[RiverShare], price: Floats) -> None:
         assert isinstance(programme, SecureProgramme)
         if not len(programme.turbine_rows):  # the rivers only pump
             super().follow(programme, point, shares, price)
@@ -134,7 +134,7 @@ class SecureCoupling(Coupling):
         for mine, theirs in zip(own.chosen, programme.chosen, strict=True):
             self.rest.limits[:, mine] = point.values[theirs].round()
 
-    def _starts(self, programme: SecureProgramme, point: Point, shares: list[Share]) -> list[Dispatch]:
+    def _starts(self, programme: SecureProgramme, point: Point, shares: list[RiverShare]) -> list[Dispatch]:
         """The model's own flows."""
         flows = [
             tuple(np.zeros((len(plant.units), self.system.periods)) for plant in river.week.river.plants)

@@ -14,9 +14,9 @@ from hydrouc.clock import Clock
 from hydrouc.frequency.banks import IdenticalUnits
 from hydrouc.frequency.machines import most_reserve_mw
 from hydrouc.frequency.result import SampledTest
-from hydrouc.frequency.simulator import Cases, Simulator
+from hydrouc.frequency.simulator import Contingencies, Simulator
 from hydrouc.frequency.swing import COUNT, POWER, RESERVE
-from hydrouc.system.dynamics import Grid
+from hydrouc.system.model import Grid
 
 _AT_ONCE = 500
 _TRIALS = 300
@@ -25,7 +25,7 @@ _NOTICED = 2e-4  # of the loss; less than that is the error of the finite differ
 ALLOWED_EXCESS = 1e-3  # of the loss, in the test
 
 
-class Cuts:
+class NadirCuts:
     """A cut allows its weights x the totals left, by_load x the load, its lift, and `away_mw` for each bank
     whose count is not that of its home. Counts are written in slots, one for each count of each bank.
     """
@@ -42,12 +42,12 @@ class Cuts:
         self.by_load, self.lift_mw, self.away_mw = np.zeros((3, 0))
         self.assume = False  # whether any cut is a tangent; those of the settled frequency are exact
         self._least_lifts_mw: Floats = np.zeros(2)
-        self._known = Cases(self.weights, *np.zeros((2, 0)))
+        self._known = Contingencies(self.weights, *np.zeros((2, 0)))
 
     def __len__(self) -> int:
         return len(self.by_load)
 
-    def _settled(self, cases: Cases) -> tuple[Floats, float]:
+    def _settled(self, cases: Contingencies) -> tuple[Floats, float]:
         """The plane, without a lift since it is exact, of the loss that settles at the threshold."""
         weights, droop_mw = np.zeros(cases.states.shape), self.simulator.gain_mw_per_hz * self._fall_hz
         weights[:, RESERVE] = cases.states[:, RESERVE] < droop_mw
@@ -55,21 +55,21 @@ class Cuts:
         grid = self.simulator.grid
         return weights, grid.load_damping * self._fall_hz / grid.nominal_hz
 
-    def _bearable_mw(self, cases: Cases) -> tuple[Floats, Floats]:
+    def _bearable_mw(self, cases: Contingencies) -> tuple[Floats, Floats]:
         """Within the window, and once settled."""
         weights, by_load = self._settled(cases)
         settled = (weights * cases.totals).sum(axis=(1, 2)) + by_load * cases.load_mw
         return self.simulator.bearable_mw(cases, self.nadir_hz), settled
 
-    def _measured(self, samples: Cases) -> Cases:
+    def _measured(self, samples: Contingencies) -> Contingencies:
         """With what each bears as its loss; or the largest that there can be."""
-        return Cases(
+        return Contingencies(
             samples.states,
             samples.load_mw,
             np.minimum(*self._bearable_mw(samples)).clip(max=self._largest_mw),
         )
 
-    def learn(self, samples: Cases) -> None:
+    def learn(self, samples: Contingencies) -> None:
         """Later cuts are lifted over these states, and by no less than most trial cuts need."""
         self._known = known = self._measured(samples)
         binding = np.flatnonzero((known.loss_mw > 0) & (known.loss_mw < self._largest_mw))
@@ -77,7 +77,7 @@ class Cuts:
         if swings.any():
             self._least_lifts_mw = np.percentile(self._lifts(weights, loads, homes)[:, swings], 97, axis=1)
 
-    def add(self, cases: Cases) -> None:
+    def add(self, cases: Contingencies) -> None:
         """One cut that touches at each case."""
         weights, loads, homes, swings = self.tangents(cases)
         self.assume |= bool(swings.any())
@@ -93,7 +93,7 @@ class Cuts:
             [[self.by_load, self.lift_mw, self.away_mw], [loads, *lifts]]
         )
 
-    def tangents(self, cases: Cases, local: bool = False) -> tuple[Floats, Floats, Floats, Bools]:
+    def tangents(self, cases: Contingencies, local: bool = False) -> tuple[Floats, Floats, Floats, Bools]:
         """Weights, by_load and homes; and whether the swing, not the settling, sets the bearable loss.
 
         A `local` plane holds only in its case's period, since it counts on that period's greatest powers.
@@ -104,9 +104,9 @@ class Cuts:
         # Without inertia nothing is bearable and there is no slope, so the plane is taken beside that state.
         states = cases.states[swings]
         states[:, COUNT] = states[:, COUNT].clip(0.05 * (window[swings] <= 0)[:, None])
-        near = Cases(states, cases.load_mw[swings], window[swings])
+        near = Contingencies(states, cases.load_mw[swings], window[swings])
         if not near.loss_mw.all():
-            near = Cases(states, near.load_mw, self.simulator.bearable_mw(near, self.nadir_hz))
+            near = Contingencies(states, near.load_mw, self.simulator.bearable_mw(near, self.nadir_hz))
         slopes = self.simulator.gradients(near)
         per_mw = 1 / (-slopes.by_loss).clip(1e-12)
         tangents, by_loads = slopes.by_totals * per_mw[:, None, None], slopes.by_load * per_mw
@@ -123,7 +123,7 @@ class Cuts:
         weights[swings], loads[swings] = tangents * touching[:, None, None], by_loads * touching
         return weights, loads, self._slots(cases), swings
 
-    def _slots(self, cases: Cases) -> Floats:
+    def _slots(self, cases: Contingencies) -> Floats:
         counts, slots = cases.states[:, COUNT], np.zeros((len(cases), self.first_slots[-1]))
         whole = np.flatnonzero((np.abs(counts - counts.round()) < 1e-6).all(axis=1))
         slots[whole[:, None], self.first_slots[:-1] + counts[whole].round().astype(int)] = 1.0
@@ -157,7 +157,7 @@ class Cuts:
             @ np.column_stack([totals.reshape(len(totals), -1), load_mw, slots, np.ones(len(totals))]).T
         )
 
-    def test(self, samples: Cases, clock: Clock) -> SampledTest:
+    def test(self, samples: Contingencies, clock: Clock) -> SampledTest:
         """Of fewer samples if the clock runs out, but of one batch at least."""
         states, failed, worst_mw = 0, 0, 0.0
         while states < len(samples) and not (states and clock.expired):

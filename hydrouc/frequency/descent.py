@@ -15,7 +15,7 @@ from hydrouc.frequency.separation import MARGIN, plane_entries
 from hydrouc.frequency.swing import POWER
 from hydrouc.solvers.compiled import Point
 from hydrouc.solvers.rows import sparse_rows
-from hydrouc.system.programme import Programme
+from hydrouc.system.programme import DispatchModel
 
 if TYPE_CHECKING:
     from hydrouc.frequency.programme import SecureProgramme
@@ -61,7 +61,9 @@ def _within_planes(
         if (point := programme.handed.relax(limits, clock)) is None:
             break
         # Half the margin, since planes approach the limit from outside.
-        if not _add_planes(programme, point, MARGIN / 2) | Programme.sharpen(programme, point, _PRECISION):
+        if not _add_planes(programme, point, MARGIN / 2) | DispatchModel.sharpen(
+            programme, point, _PRECISION
+        ):
             return programme.truthful(point)
     return None
 

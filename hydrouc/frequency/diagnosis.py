@@ -6,7 +6,7 @@ import numpy as np
 
 from hydrouc.clock import OutOfTimeError
 from hydrouc.frequency.job import SecureJob
-from hydrouc.frequency.outages import Breach, Outages
+from hydrouc.frequency.outages import ContingencyAnalysis, SecurityViolation
 from hydrouc.frequency.programme import SecureProgramme
 from hydrouc.solvers.compiled import Point
 from hydrouc.system.river_view import LinearisedRiver
@@ -16,11 +16,11 @@ _ROUNDS, _NODES = 4, 20
 _SHOWN = 24
 
 
-def nearest(job: SecureJob, views: Sequence[LinearisedRiver]) -> list[Breach]:
+def nearest(job: SecureJob, views: Sequence[LinearisedRiver]) -> list[SecurityViolation]:
     """The breaches of the best dispatch found, or of the plain one. If it has none, the job keeps it."""
     system, plain = job.system, job.plain
     assert plain is not None
-    best = Outages(system, plain.dispatch, plain.account).breaches(job.rules)
+    best = ContingencyAnalysis(system, plain.dispatch, plain.account).breaches(job.rules)
     try:
         if job.cuts is None:
             job.learn()
@@ -54,18 +54,18 @@ def nearest(job: SecureJob, views: Sequence[LinearisedRiver]) -> list[Breach]:
     return best
 
 
-def _badness(breaches: list[Breach]) -> float:
+def _badness(breaches: list[SecurityViolation]) -> float:
     return sum(abs(each.value - each.limit) for each in breaches)
 
 
-def _breaches(job: SecureJob, programme: SecureProgramme, point: Point) -> list[Breach]:
+def _breaches(job: SecureJob, programme: SecureProgramme, point: Point) -> list[SecurityViolation]:
     assert job.plain is not None
-    return Outages(
+    return ContingencyAnalysis(
         job.system, programme.dispatch(point), job.plain.account, programme.turbines(point)
     ).breaches(job.rules)
 
 
-def unreachable(job: SecureJob, breaches: list[Breach]) -> str:
+def unreachable(job: SecureJob, breaches: list[SecurityViolation]) -> str:
     if not breaches:
         return (
             "A secure dispatch was found with the rivers as the system model sees them, but none with their "

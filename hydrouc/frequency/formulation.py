@@ -13,7 +13,7 @@ from pyomo import core as pyo
 from hydrouc.arrays import Bools, Floats
 from hydrouc.frequency.banks import IdenticalUnits
 from hydrouc.frequency.machines import sources_of
-from hydrouc.frequency.rules import Rules
+from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.frequency.swing import COUNT, POWER, RESERVE
 from hydrouc.frequency.turbine_curves import TurbineView
 from hydrouc.frequency.turbine_links import link_turbines
@@ -41,7 +41,7 @@ def add_security(
     system: System,
     views: Sequence[TurbineView],
     banks: Sequence[IdenticalUnits],
-    rules: Rules,
+    rules: SecurityCriteria,
     shed_mw: Floats,
 ) -> None:
     """`shed_mw` [area, period] is the most deficit allowed."""
@@ -119,7 +119,9 @@ def load_terms(system: System, shed_mw: Floats) -> tuple[Floats, Bools]:
     return system.demand_mw * loaded, (shed_mw > 0) & loaded
 
 
-def linear_rules(system: System, banks: Sequence[IdenticalUnits], rules: Rules) -> list[tuple[Floats, float]]:
+def linear_rules(
+    system: System, banks: Sequence[IdenticalUnits], rules: SecurityCriteria
+) -> list[tuple[Floats, float]]:
     """Each allows a loss of weights [(count, power, reserve), bank] x what is left + a part of the load."""
     grid, found = system.grid, []
     reserve, inertia = np.zeros((2, 3, len(banks)))

@@ -9,25 +9,25 @@ from pyomo.core import ConcreteModel
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.frequency.banks import even_groups, largest_losses_mw, thermal_banks, turbine_banks, viewed_banks
-from hydrouc.frequency.cuts import Cuts
+from hydrouc.frequency.cuts import NadirCuts
 from hydrouc.frequency.formulation import add_security
 from hydrouc.frequency.machines import operation_of
-from hydrouc.frequency.outages import Outages
+from hydrouc.frequency.outages import ContingencyAnalysis
 from hydrouc.frequency.programme import SecureProgramme
-from hydrouc.frequency.result import Iteration
-from hydrouc.frequency.rules import Rules
+from hydrouc.frequency.result import SecurityIteration
+from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.frequency.samples import sampled_states
 from hydrouc.frequency.search import SecureSearch
-from hydrouc.frequency.simulator import Cases
+from hydrouc.frequency.simulator import Contingencies
 from hydrouc.frequency.turbine_curves import TurbineView
 from hydrouc.solvers.compiled import Point
 from hydrouc.system.audit import account
 from hydrouc.system.dispatch import Dispatch, Outcome
-from hydrouc.system.job import Job
+from hydrouc.system.job import DispatchJob
 from hydrouc.system.model import System
-from hydrouc.system.programme import Programme
+from hydrouc.system.programme import DispatchModel
 from hydrouc.system.river_view import LinearisedRiver
-from hydrouc.system.search import Search
+from hydrouc.system.search import CommitmentSearch
 
 
 class InsecureError(Exception):
@@ -37,7 +37,7 @@ class InsecureError(Exception):
         self.views = views
 
 
-class SecureJob(Job):
+class SecureJob(DispatchJob):
     """No more load may be shed than in the `plain` dispatch, which ignores the rules.
 
     Without that, and without rules, it finds a plain dispatch itself.
@@ -47,13 +47,13 @@ class SecureJob(Job):
         self,
         system: System,
         plain: Outcome | None,
-        rules: Rules,
+        rules: SecurityCriteria,
         clock: Clock,
         gap: float,
         mps: Callable[[bytes], None] | None = None,
     ) -> None:
         super().__init__(system, clock, gap, mps=mps)
-        self.plain, self.rules, self.iterations = plain, rules, list[Iteration]()
+        self.plain, self.rules, self.iterations = plain, rules, list[SecurityIteration]()
         self.groups = even_groups(system)
         self.known_plans = () if plain is None else plain.dispatch.plans
         unlimited = np.full((len(system.areas), system.periods), np.inf)
@@ -62,7 +62,7 @@ class SecureJob(Job):
             self.system, rules.nadir_hz is not None
         )
         self._model_banks = self.banks
-        self.cuts: Cuts | None = None
+        self.cuts: NadirCuts | None = None
         self.views: Sequence[LinearisedRiver] = ()
 
     def learn(self) -> None:
@@ -71,12 +71,12 @@ class SecureJob(Job):
             assert self.plain is not None
             self.clock.check()  # sampling cannot be cut short
             largest_mw = float(largest_losses_mw(self.system, self.banks).max())
-            self.cuts = Cuts(self.banks, self.system.grid, self.rules.nadir_hz, largest_mw)
+            self.cuts = NadirCuts(self.banks, self.system.grid, self.rules.nadir_hz, largest_mw)
             self.cuts.assume = bool(self.system.rivers)  # their turbines' least power
             with self.clock.step("Sampling outages"):
                 self.cuts.learn(self.samples(self.plain.dispatch, seed=0))
 
-    def samples(self, near: Dispatch, seed: int) -> Cases:
+    def samples(self, near: Dispatch, seed: int) -> Contingencies:
         run, turbines = operation_of(self.system, near), iter(range(len(self.system.thermals), 2**31))
         members = [
             [member for at in bank.groups for member in self.groups[at].members] or [next(turbines)]
@@ -90,7 +90,7 @@ class SecureJob(Job):
         return sampled_states(self.system, self.banks, counts, power / counts.clip(1), load_mw, seed)
 
     def faults(self, dispatch: Dispatch) -> Sequence[object]:
-        return super().faults(dispatch) or Outages(
+        return super().faults(dispatch) or ContingencyAnalysis(
             self.system, dispatch, account(self.system, dispatch)
         ).breaches(self.rules, 0.0)
 
@@ -118,8 +118,8 @@ class SecureJob(Job):
         return SecureProgramme(system, self.groups, model, self._model_banks, self.cuts, self.system)
 
     def searcher(
-        self, programme: Programme, gap: float, clock: Clock, keep: Callable[[Point], float | None]
-    ) -> Search:
+        self, programme: DispatchModel, gap: float, clock: Clock, keep: Callable[[Point], float | None]
+    ) -> CommitmentSearch:
         assert isinstance(programme, SecureProgramme)
         return SecureSearch(programme, self.rules, gap, clock, keep, self.tried)
 
@@ -128,7 +128,7 @@ class SecureJob(Job):
             cost, bound = math.inf if self.best is None else self.best[1].cost, -math.inf
         bound = max(bound, (self.plain and self.plain.bound) or -math.inf)
         known = (value if math.isfinite(value) else None for value in (cost, bound))
-        self.iterations.append(Iteration(self.clock.elapsed_seconds, *known))
+        self.iterations.append(SecurityIteration(self.clock.elapsed_seconds, *known))
 
     def explanation(self, views: Sequence[LinearisedRiver]) -> str:
         raise InsecureError(views)

@@ -8,8 +8,7 @@ from hydrouc.arrays import Bools, Floats
 from hydrouc.river.schedule import Plan, replay
 from hydrouc.river.zones import greatest_power_mw
 from hydrouc.system.dispatch import Dispatch
-from hydrouc.system.dynamics import Dynamics
-from hydrouc.system.model import CoupledRiver, System
+from hydrouc.system.model import CoupledRiver, Dynamics, System
 
 
 @dataclass(frozen=True)
@@ -22,7 +21,7 @@ class Turbine:
 
 
 @dataclass(frozen=True)
-class Source:
+class NonSynchronousSource:
     """Power that a fault can take, and that neither has inertia nor responds."""
 
     name: str
@@ -32,7 +31,7 @@ class Source:
 
 
 @dataclass(frozen=True, eq=False)
-class Operation:
+class MachineOperation:
     """The arrays are [machine, period]: thermal units, then the rivers' turbines."""
 
     running: Bools
@@ -53,17 +52,17 @@ def turbines_of(system: System) -> list[Turbine]:
     return found
 
 
-def sources_of(system: System) -> list[Source]:
+def sources_of(system: System) -> list[NonSynchronousSource]:
     every = [
         *(
-            Source(each.name, "renewable_mw", at, each.trip_share)
+            NonSynchronousSource(each.name, "renewable_mw", at, each.trip_share)
             for at, each in enumerate(system.renewables)
         ),
         *(
-            Source(arc.name, "arc_mw", at, arc.trip_share * bool((arc.max_mw > 0).any()))
+            NonSynchronousSource(arc.name, "arc_mw", at, arc.trip_share * bool((arc.max_mw > 0).any()))
             for at, arc in enumerate(system.water.arcs)
         ),
-        *(Source(each.name, "output_mw", at, 1.0) for at, each in enumerate(system.stores)),
+        *(NonSynchronousSource(each.name, "output_mw", at, 1.0) for at, each in enumerate(system.stores)),
     ]
     return [source for source in every if source.share > 0]
 
@@ -102,21 +101,23 @@ def turbine_powers_mw(system: System, plans: tuple[Plan, ...]) -> Floats:
     return np.reshape(own, (-1, 2, system.periods)).swapaxes(0, 1)
 
 
-def turbine_operation(system: System, plans: tuple[Plan, ...]) -> Operation:
+def turbine_operation(system: System, plans: tuple[Plan, ...]) -> MachineOperation:
     """Of the turbines alone. One that pumps counts as stopped, which errs on the safe side."""
     turbines, (power, top) = turbines_of(system), turbine_powers_mw(system, plans)
     running = np.reshape([plans[at.river].directions(at.plant)[at.unit] for at in turbines], power.shape) > 0
     most = np.array([most_reserve_mw(each.dynamics) for each in turbines])[:, None]
-    return Operation(running, running * power.clip(0), running * np.minimum(top - power, most).clip(0))
+    return MachineOperation(running, running * power.clip(0), running * np.minimum(top - power, most).clip(0))
 
 
-def operation_of(system: System, dispatch: Dispatch, turbines: Operation | None = None) -> Operation:
+def operation_of(
+    system: System, dispatch: Dispatch, turbines: MachineOperation | None = None
+) -> MachineOperation:
     """`turbines` stands in for the rivers' plans. A `max_mw` of 0 is out of service, whatever its state."""
     top = np.reshape([unit.max_mw for unit in system.thermals], (-1, system.periods))
     running, power = (dispatch.running > 0) & (top > 0), dispatch.thermal_mw
     most = np.array([most_reserve_mw(each) for each in machines_of(system)[1][: len(top)]])[:, None]
     hydro = turbines or turbine_operation(system, dispatch.plans)
-    return Operation(
+    return MachineOperation(
         np.vstack([running, hydro.running]),
         np.vstack([running * power.clip(0), hydro.power_mw]),
         np.vstack([running * np.minimum(top - power, most).clip(0), hydro.reserve_mw]),

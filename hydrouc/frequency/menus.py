@@ -15,9 +15,9 @@ from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.frequency.apart import PeriodDecomposition, taken_apart
 from hydrouc.frequency.banks import others_mw
 from hydrouc.frequency.formulation import linear_rules
-from hydrouc.frequency.paths import Switching
+from hydrouc.frequency.paths import SwitchingCosts
 from hydrouc.frequency.programme import SecureProgramme
-from hydrouc.frequency.rules import Rules
+from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.frequency.swing import COUNT, RESERVE
 from hydrouc.solvers.rows import Entries, sparse_rows
 
@@ -34,7 +34,7 @@ def has_menus(programme: SecureProgramme) -> bool:
     return cells <= _MOST_CELLS and not programme.whole.rivers
 
 
-def _possible(programme: SecureProgramme, rules: Rules, counts: Ints) -> Bools:
+def _possible(programme: SecureProgramme, rules: SecurityCriteria, counts: Ints) -> Bools:
     """[commitment, period]: within the counts' limits, able to meet the load, and not plainly insecure."""
     system, banks, limits = programme.system, programme.banks, programme.handed.limits
     low, top = (np.array([getattr(bank, key) for bank in banks]) for key in ("low_mw", "top_mw"))
@@ -56,7 +56,7 @@ def _possible(programme: SecureProgramme, rules: Rules, counts: Ints) -> Bools:
 
 
 def add_menus(
-    programme: SecureProgramme, rules: Rules, clock: Clock, bounded: Callable[[float], None]
+    programme: SecureProgramme, rules: SecurityCriteria, clock: Clock, bounded: Callable[[float], None]
 ) -> list[Floats]:
     """`bounded` hears the bound of each round, or -inf.
 
@@ -70,7 +70,7 @@ def add_menus(
     counts, possible = counts[possible.any(axis=1)], possible[possible.any(axis=1)]
     stores, switching = (
         bool(system.water.reservoirs or system.stores),
-        Switching(programme.banks, programme.groups, counts),
+        SwitchingCosts(programme.banks, programme.groups, counts),
     )
     apart = taken_apart(programme, handed.relax(handed.limits, clock) if stores else None)
     constant = handed.constant + float(handed.limits[0, handed.columns("all_curtailed")].sum())
@@ -90,7 +90,7 @@ def add_menus(
 
 
 def _rounds(
-    apart: PeriodDecomposition, counts: Ints, possible: Bools, switching: Switching, clock: Clock
+    apart: PeriodDecomposition, counts: Ints, possible: Bools, switching: SwitchingCosts, clock: Clock
 ) -> Iterator[Floats]:
     """[commitment, period]: bounds on the secure cost, which each round's duals raise.
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
-from hydrouc.frequency.machines import Operation, machines_of, operation_of, sources_of
-from hydrouc.frequency.rules import NADIR_TOLERANCE_HZ, TOLERANCE, Rules
-from hydrouc.frequency.simulator import Cases, Simulator
+from hydrouc.frequency.machines import MachineOperation, machines_of, operation_of, sources_of
+from hydrouc.frequency.rules import NADIR_TOLERANCE_HZ, TOLERANCE, SecurityCriteria
+from hydrouc.frequency.simulator import Contingencies, Simulator
 from hydrouc.system.dispatch import Account, Dispatch
 from hydrouc.system.model import System
 
@@ -17,10 +17,10 @@ _CELLS = 2_000_000  # of the states that are held at once
 
 
 @dataclass(frozen=True)
-class Breach:
+class SecurityViolation:
     """A period's worst outage under one rule."""
 
-    rule: str  # a field of `Rules`
+    rule: str  # a field of `SecurityCriteria`
     period: int
     outage: str
     value: float  # the nadir, the rate, or the reserve that is lacking
@@ -38,16 +38,16 @@ class Breach:
         return f"{self.when}: the loss of {self.outage} {what}"
 
 
-class Outages:
+class ContingencyAnalysis:
     """The arrays are [outage, period]: each machine, then each source. No loss makes no fall."""
 
     def __init__(
-        self, system: System, dispatch: Dispatch, account: Account, turbines: Operation | None = None
+        self, system: System, dispatch: Dispatch, account: Account, turbines: MachineOperation | None = None
     ) -> None:
         self.machines, dynamics = machines_of(system)
         sources, nominal = sources_of(system), system.grid.nominal_hz
         self.names = [*self.machines, *(source.name for source in sources)]
-        self.operation: Operation = operation_of(system, dispatch, turbines)
+        self.operation: MachineOperation = operation_of(system, dispatch, turbines)
         tripped = [each.share * getattr(dispatch, each.field)[each.index].clip(0) for each in sources]
         self.loss_mw: Floats = np.vstack([self.operation.power_mw, *tripped])
         self._when = system.when
@@ -81,11 +81,11 @@ class Outages:
         """The primary reserve that goes with each loss."""
         return np.pad(self.operation.reserve_mw, ((0, len(self.names) - len(self.machines)), (0, 0)))
 
-    def _cases(self, outages: Ints, periods: Ints) -> Cases:
+    def _cases(self, outages: Ints, periods: Ints) -> Contingencies:
         run = self.operation
         left = run.running.T[periods] & (np.arange(len(self.machines)) != outages[:, None])
         states = np.stack([left, run.power_mw.T[periods], run.reserve_mw.T[periods]], axis=1)
-        return Cases(states, self._load_mw[periods], self.loss_mw[outages, periods])
+        return Contingencies(states, self._load_mw[periods], self.loss_mw[outages, periods])
 
     @property
     def lowest_hz(self) -> float:
@@ -104,10 +104,12 @@ class Outages:
     def trajectory_hz(self, outage: int, period: int, times_s: Floats) -> Floats:
         return self._simulator.trajectory_hz(self._cases(np.array([outage]), np.array([period])), 0, times_s)
 
-    def breaches(self, rules: Rules, tolerance_hz: float = NADIR_TOLERANCE_HZ) -> list[Breach]:
+    def breaches(
+        self, rules: SecurityCriteria, tolerance_hz: float = NADIR_TOLERANCE_HZ
+    ) -> list[SecurityViolation]:
         return sorted(self._breaches(rules, tolerance_hz), key=lambda breach: breach.period)
 
-    def _breaches(self, rules: Rules, tolerance_hz: float) -> Iterator[Breach]:
+    def _breaches(self, rules: SecurityCriteria, tolerance_hz: float) -> Iterator[SecurityViolation]:
         for rule, limit, values, sign, tolerance in (
             ("nadir_hz", rules.nadir_hz, self.nadir_hz, -1, tolerance_hz),
             ("rocof_hz_per_s", rules.rocof_hz_per_s, self.rocof_hz_per_s, 1, TOLERANCE),
@@ -118,7 +120,7 @@ class Outages:
             worst = self.worst if rule == "nadir_hz" else values.argmax(axis=0)
             for period, outage in enumerate(worst.tolist()):
                 if not sign * (values[outage, period] - limit) <= tolerance:
-                    yield Breach(
+                    yield SecurityViolation(
                         rule,
                         period,
                         self.names[outage],

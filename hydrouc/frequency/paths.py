@@ -14,13 +14,13 @@ _WIDTH = 250  # commitments in each period
 
 
 @dataclass(frozen=True, eq=False)
-class Paths:
+class CommitmentPaths:
     through: Floats  # [commitment, period]: the cost of the best path by way of each; inf if it was left out
     best: Ints  # [period]
     bound: float  # no commitment costs less, whether or not it was left out
 
 
-class Switching:
+class SwitchingCosts:
     """Costs of a bank's cheapest unit. Each of its units is a column, which is 1 if so many run."""
 
     def __init__(self, banks: Sequence[IdenticalUnits], groups: Sequence[Group], counts: Ints) -> None:
@@ -47,7 +47,7 @@ class Switching:
         self._hot[:, 1:] *= serving[:, :-1]
         self._cold[:, 1:] *= serving[:, :-1]
 
-    def paths(self, costs: Floats, coldness: float) -> Paths:
+    def paths(self, costs: Floats, coldness: float) -> CommitmentPaths:
         """`costs` are [commitment, period]. Only with a `coldness` of 0, for hot starts, is the bound one."""
         start, periods = self._hot + coldness * (self._cold - self._hot), costs.shape[1]
         order = np.argsort(costs, axis=0, kind="stable")
@@ -79,4 +79,4 @@ class Switching:
             )
         through = np.full(costs.shape, np.inf)
         through[kept, every[:, None]] = behind + ahead
-        return Paths(through, kept[every, best], float(min(bounds.min(), aside)))
+        return CommitmentPaths(through, kept[every, best], float(min(bounds.min(), aside)))

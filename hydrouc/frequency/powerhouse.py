@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hydrouc.frequency.turbine_curves import Curve, TurbineView
+from hydrouc.frequency.turbine_curves import TurbineCurve, TurbineView
 from hydrouc.river.physics import MW_PER_M3S_M
 from hydrouc.river.week import Week
 from hydrouc.schedule.milp.switching import Running, add_switching
@@ -23,7 +23,7 @@ _SAG_POINTS = 6
 class Powerhouse:
     """Series over the periods, in the columns of `program`. The dictionaries are by the unit's index."""
 
-    def __init__(self, week: Week, view: TurbineView, plant: int, curves: dict[int, Curve]) -> None:
+    def __init__(self, week: Week, view: TurbineView, plant: int, curves: dict[int, TurbineCurve]) -> None:
         self.program, self._week, self._plant = LinearProgram(), week, plant
         self.whole: list[int] = []  # columns that choose among a turbine's pieces
         self.on: dict[int, Linear] = {}
@@ -40,7 +40,7 @@ class Powerhouse:
         self.charges = self._add_switching()
         self._order_twins(curves)
 
-    def _add_turbine(self, unit: int, curve: Curve) -> None:
+    def _add_turbine(self, unit: int, curve: TurbineCurve) -> None:
         program, length = self.program, self._week.periods
         weights = program.columns(np.zeros(curve.flow_m3s.shape), 1.0)
         self.on[unit], self.unit_m3s[unit], self.unit_mw[unit] = (
@@ -91,7 +91,7 @@ class Powerhouse:
 
         return add_switching(program, self._week, self._plant, running, require, ramp_is_firm=False)
 
-    def _order_twins(self, curves: dict[int, Curve]) -> None:
+    def _order_twins(self, curves: dict[int, TurbineCurve]) -> None:
         """Or the search would try every order of them. Minimum times and limits on starts may need turns."""
         week, plant, kinds = self._week, self._plant, dict[object, list[int]]()
         for index in sorted(curves, key=lambda index: not week.running_before(plant)[index]):

@@ -9,12 +9,18 @@ from pyomo.core import ConcreteModel
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.frequency.banks import IdenticalUnits, largest_losses_mw, others_mw, shared_equally
-from hydrouc.frequency.cuts import Cuts
+from hydrouc.frequency.cuts import NadirCuts
 from hydrouc.frequency.descent import descended
 from hydrouc.frequency.formulation import load_terms
-from hydrouc.frequency.machines import Operation, fits, most_reserve_mw, turbine_operation, turbine_powers_mw
+from hydrouc.frequency.machines import (
+    MachineOperation,
+    fits,
+    most_reserve_mw,
+    turbine_operation,
+    turbine_powers_mw,
+)
 from hydrouc.frequency.separation import separate
-from hydrouc.frequency.simulator import Cases
+from hydrouc.frequency.simulator import Contingencies
 from hydrouc.frequency.swing import COUNT, POWER, RESERVE
 from hydrouc.river.schedule import Plan
 from hydrouc.solvers.compiled import Point
@@ -22,7 +28,7 @@ from hydrouc.solvers.rows import Entries
 from hydrouc.system.dispatch import Dispatch
 from hydrouc.system.groups import Group
 from hydrouc.system.model import System
-from hydrouc.system.programme import Programme
+from hydrouc.system.programme import DispatchModel
 
 _ROUGH = 2e-3  # of the loss: as near as a relaxation needs to come
 # Machines times periods. A tiny system could be enumerated, so it is searched to its optimum.
@@ -31,7 +37,7 @@ _STALLED = 5e-5  # of the cost
 _MOST_ROUNDS, _MOST_RELAXED_ROUNDS = 60, 25
 
 
-class SecureProgramme(Programme):
+class SecureProgramme(DispatchModel):
     """Outages are banks, then sources. Without `cuts`, the model's own rows are all the rules."""
 
     def __init__(
@@ -40,7 +46,7 @@ class SecureProgramme(Programme):
         groups: Sequence[Group],
         model: ConcreteModel,
         banks: Sequence[IdenticalUnits],
-        cuts: Cuts | None,
+        cuts: NadirCuts | None,
         whole: System,
     ) -> None:
         """`whole` is the system with its rivers, if this one stands without them."""
@@ -105,11 +111,11 @@ class SecureProgramme(Programme):
         top_mw = turbine_powers_mw(self.whole, plans).max(axis=0)
         self._top_mw[rows] = np.where(run.running, top_mw, self._top_mw[rows])
 
-    def turbines(self, point: Point) -> Operation:
+    def turbines(self, point: Point) -> MachineOperation:
         """As the model estimates them."""
         rows = self.turbine_rows
         count, power, _ = point.values[self.totals[:, rows]].clip(0)
-        return Operation(
+        return MachineOperation(
             count > 0.5,
             power,
             count.round() * np.minimum(self._top_mw[rows] - power, self._most_mw[rows, None]).clip(0),
@@ -162,7 +168,7 @@ class SecureProgramme(Programme):
     def sharpen(self, point: Point, share: float) -> bool:
         return bool(separate(self, point, 0.0).any()) | super().sharpen(point, share)
 
-    def cases(self, point: Point) -> tuple[Cases, Ints, Ints]:
+    def cases(self, point: Point) -> tuple[Contingencies, Ints, Ints]:
         """Every outage that takes some power, with its number and its period."""
         loss = point.values[self.lost[POWER]] - point.values[self.excess]
         outages, periods = np.nonzero(loss > 1e-6)
@@ -174,7 +180,7 @@ class SecureProgramme(Programme):
         )
         states = np.stack([left[:, COUNT] * there, power, np.minimum(top - power, self._most_mw)], axis=1)
         load_mw = (self.load_mw - (point.values[self.deficit] * self.sheds).sum(axis=0)).clip(0)
-        return Cases(states, load_mw[periods], loss[outages, periods]), outages, periods
+        return Contingencies(states, load_mw[periods], loss[outages, periods]), outages, periods
 
     def left(self, point: Point, outages: Ints, periods: Ints) -> Floats:
         """[case, (count, power, reserve), bank]: the totals after each outage."""

@@ -23,7 +23,7 @@ _TOLL = 1e-3  # of the dearest price, on a move within a plant: none is made for
 
 
 @dataclass(frozen=True, eq=False)
-class Reshared:
+class Redispatch:
     cost: float  # of the rest, with the price of any change in a plant's power
     power_mw: Floats  # [turbine, period]
     moved_mw: Floats  # [turbine, period], from the schedules
@@ -36,7 +36,7 @@ def reshared(
     plans: tuple[Plan, ...],
     planned_mw: Floats,
     dearest_per_mwh: float,
-) -> Reshared | None:
+) -> Redispatch | None:
     """None if no powers of the turbines that run are secure.
 
     It knows nothing of efficiency, so it keeps between the schedules and `planned_mw` [turbine, period],
@@ -61,7 +61,7 @@ def reshared(
         if (point := programme.cut_down(limits, rest.clock, rest.gap / 20)) is not None:
             found_mw = point.values[power]
             reward = (programme.handed.costs * point.values)[programme.excess].sum()
-            return Reshared(point.cost - float(reward), found_mw, found_mw - now_mw, rest.missed_in(point))
+            return Redispatch(point.cost - float(reward), found_mw, found_mw - now_mw, rest.missed_in(point))
     return None
 
 

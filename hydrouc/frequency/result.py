@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from hydrouc.frequency.outages import Outages
-from hydrouc.frequency.rules import Rules
+from hydrouc.frequency.outages import ContingencyAnalysis
+from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.system.dispatch import Outcome
 
 Method = Literal["cuts", "benders"]
 
 
 @dataclass(frozen=True)
-class Iteration:
+class SecurityIteration:
     """After a round of pricing the periods' commitments, or after a whole commitment was tried."""
 
     seconds: float
@@ -29,18 +29,18 @@ class SampledTest:
 
 
 @dataclass(frozen=True, eq=False)
-class Secured:
+class SecureOutcome:
     """The outcome's bound rests on an assumption only if `test` has passed; else it is `proven_bound`."""
 
     outcome: Outcome
-    rules: Rules
+    rules: SecurityCriteria
     method: Method
-    outages: Outages
+    outages: ContingencyAnalysis
     plain: Outcome  # without the rules
-    plain_outages: Outages
+    plain_outages: ContingencyAnalysis
     proven_bound: float | None
     test: SampledTest | None  # None if nothing was assumed
-    iterations: tuple[Iteration, ...]
+    iterations: tuple[SecurityIteration, ...]
 
     @property
     def bound_is_proven(self) -> bool:

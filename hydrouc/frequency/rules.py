@@ -12,7 +12,7 @@ TOLERANCE = 1e-5  # in MW and in Hz/s, for the rules that are rows of the model
 
 
 @dataclass(frozen=True)
-class Rules:
+class SecurityCriteria:
     """Each holds after the loss of any one unit."""
 
     nadir_hz: float | None = None
@@ -20,7 +20,7 @@ class Rules:
     primary_reserve: bool = False  # the others' primary reserve covers the loss
 
     def __bool__(self) -> bool:
-        return self != Rules()
+        return self != SecurityCriteria()
 
 
 def without_dynamics(system: System) -> list[str]:
@@ -55,7 +55,7 @@ def obstacle(system: System) -> str | None:
     return None
 
 
-def check_rules(system: System, rules: Rules) -> None:
+def check_criteria(system: System, rules: SecurityCriteria) -> None:
     nominal = system.grid.nominal_hz
     if rules.nadir_hz is not None and not nominal / 2 <= rules.nadir_hz < nominal:
         raise InputError(

@@ -16,12 +16,12 @@ from hydrouc.frequency.diagnosis import nearest, unreachable
 from hydrouc.frequency.job import InsecureError, SecureJob
 from hydrouc.frequency.machines import fits
 from hydrouc.frequency.menus import add_menus, has_menus
-from hydrouc.frequency.outages import Outages
+from hydrouc.frequency.outages import ContingencyAnalysis
 from hydrouc.frequency.programme import SMALL_CELLS, TINY_CELLS
-from hydrouc.frequency.result import Method, SampledTest, Secured
-from hydrouc.frequency.rules import Rules, check_rules
+from hydrouc.frequency.result import Method, SampledTest, SecureOutcome
+from hydrouc.frequency.rules import SecurityCriteria, check_criteria
 from hydrouc.system.dispatch import Outcome, gap_of
-from hydrouc.system.job import Job
+from hydrouc.system.job import DispatchJob
 from hydrouc.system.model import System
 from hydrouc.system.run import gap_for, outcome, work
 
@@ -38,22 +38,22 @@ _LATE = 0.75  # of the window
 
 def secure(
     system: System,
-    rules: Rules,
+    rules: SecurityCriteria,
     *,
     clock: Clock,
     method: Method = "cuts",
     gap: float | None = None,
     store: "TableStore | None" = None,
     mps: Callable[[bytes], None] | None = None,
-) -> Secured:
+) -> SecureOutcome:
     """Raises NoScheduleError. `mps` receives the secure model's file, before any cut."""
-    check_rules(system, rules)
+    check_criteria(system, rules)
     if method == "benders" and (system.rivers or rules.nadir_hz is None):
         raise InputError(
             "--security benders needs --nadir, and takes no unit-level river. Leave the flag out."
         )
     plain = _plain(system, clock, _aim(system, gap), store)
-    before = Outages(system, plain.dispatch, plain.account)
+    before = ContingencyAnalysis(system, plain.dispatch, plain.account)
     job = SecureJob(
         system, plain, rules, clock, _aim(system, None) if gap is None else gap_for(system, gap), mps
     )
@@ -82,12 +82,12 @@ def secure(
         proven = job.bound
     job.gap = gap_for(system, gap)
     found = outcome(job)
-    after = Outages(system, found.dispatch, found.account)
+    after = ContingencyAnalysis(system, found.dispatch, found.account)
     found = replace(found, notes=(*found.notes, *_cautions(found, plain, after)))
     known = min(proven, found.account.cost) if math.isfinite(proven) else None
     if job.iterations and method == "cuts":  # the search goes on raising its bound after its last commitment
         job.iterations[-1] = replace(job.iterations[-1], cost=found.account.cost, bound=found.bound)
-    return Secured(found, rules, method, after, plain, before, known, test, tuple(job.iterations))
+    return SecureOutcome(found, rules, method, after, plain, before, known, test, tuple(job.iterations))
 
 
 def _aim(system: System, gap: float | None) -> float:
@@ -97,8 +97,8 @@ def _aim(system: System, gap: float | None) -> float:
 
 
 def _plain(system: System, clock: Clock, gap: float, store: "TableStore | None") -> Outcome:
-    def attempt(own: Clock) -> Job:
-        job = Job(system, own, gap)
+    def attempt(own: Clock) -> DispatchJob:
+        job = DispatchJob(system, own, gap)
         job.most_nodes = _PLAIN_NODES
         work(job, store)
         return job
@@ -114,7 +114,9 @@ def _plain(system: System, clock: Clock, gap: float, store: "TableStore | None")
             if not system.rivers or clock.expired:
                 raise
             # The usual coupling counts a plant's units, which may not do for unequal ones.
-            job = SecureJob(system, None, Rules(), Clock(clock.remaining_seconds / 2, parent=clock), gap)
+            job = SecureJob(
+                system, None, SecurityCriteria(), Clock(clock.remaining_seconds / 2, parent=clock), gap
+            )
             with suppress(InsecureError, NoScheduleError, OutOfTimeError):
                 _couple(job, store)
             if job.best is None:
@@ -191,7 +193,7 @@ def _failed(test: SampledTest, bound: float) -> str:
     )
 
 
-def _cautions(found: Outcome, plain: Outcome, outages: Outages) -> list[str]:
+def _cautions(found: Outcome, plain: Outcome, outages: ContingencyAnalysis) -> list[str]:
     system, notes = found.system, []
     if found.unserved_mwh:
         notes.append("Load is shed where the dispatch without security sheds it, and no more of it.")

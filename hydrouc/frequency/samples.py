@@ -7,7 +7,7 @@ import numpy as np
 from hydrouc.arrays import Bools, Floats
 from hydrouc.frequency.banks import IdenticalUnits, others_mw
 from hydrouc.frequency.machines import most_reserve_mw
-from hydrouc.frequency.simulator import Cases
+from hydrouc.frequency.simulator import Contingencies
 from hydrouc.system.model import System
 
 _WORK = 24_000  # states times banks
@@ -22,7 +22,7 @@ def sampled_states(
     power_mw: Floats,
     load_mw: Floats,
     seed: int,
-) -> Cases:
+) -> Contingencies:
     """From near these `counts` and one unit's `power_mw`, each [bank, period], to far from them."""
     random, wanted = np.random.default_rng(seed), int(np.clip(_WORK // len(banks), 400, 4000))
     size = _DRAWS * wanted
@@ -50,5 +50,5 @@ def sampled_states(
     lost = (random.random(shape) * (count > 0)).argmax(axis=1)
     left = (count - (np.arange(len(banks)) == lost[:, None])).clip(0)
     reserve = np.minimum(top - power, [most_reserve_mw(bank.dynamics) for bank in banks])
-    cases = Cases(np.stack([left, power, reserve], axis=1), load_mw[periods], np.zeros(size))
+    cases = Contingencies(np.stack([left, power, reserve], axis=1), load_mw[periods], np.zeros(size))
     return cases[np.flatnonzero(least <= most + 1e-6)[:wanted]]

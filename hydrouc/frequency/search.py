@@ -10,10 +10,10 @@ from hydrouc.clock import Clock
 from hydrouc.frequency.menus import add_menus, has_menus
 from hydrouc.frequency.programme import SecureProgramme
 from hydrouc.frequency.rivals import rivals
-from hydrouc.frequency.rules import Rules
+from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.solvers.compiled import Point
 from hydrouc.system.dispatch import gap_of
-from hydrouc.system.search import Search, widened
+from hydrouc.system.search import CommitmentSearch, widened
 
 _MOST_REPAIRS = 6
 _GUESS_NODES, _GUESS_GAP = 10, 1e-5
@@ -21,13 +21,13 @@ _FEW_CHOICES = 1200
 _NEAR_ENOUGH = 3.0  # times the gap, unless that was asked for
 
 
-class SecureSearch(Search):
+class SecureSearch(CommitmentSearch):
     """`tried` hears of each iteration: the cost of the best secure dispatch so far, and the bound."""
 
     def __init__(
         self,
         programme: SecureProgramme,
-        rules: Rules,
+        rules: SecurityCriteria,
         gap: float,
         clock: Clock,
         keep: Callable[[Point], float | None],

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
-from hydrouc.frequency.simulator import Cases
+from hydrouc.frequency.simulator import Contingencies
 from hydrouc.solvers.compiled import Point
 from hydrouc.solvers.rows import Entries, sparse_rows
 
@@ -43,7 +43,12 @@ def separate(programme: "SecureProgramme", point: Point, slack: float, simulate:
 
 
 def _deepest_cuts(
-    programme: "SecureProgramme", point: Point, cases: Cases, outages: Ints, periods: Ints, simulate: bool
+    programme: "SecureProgramme",
+    point: Point,
+    cases: Contingencies,
+    outages: Ints,
+    periods: Ints,
+    simulate: bool,
 ) -> tuple[Ints, Floats]:
     """For each case, the cut that allows the least, and the MW by which the loss is above it."""
     cuts, values = programme.cuts, point.values

@@ -10,14 +10,14 @@ from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.frequency import swing
 from hydrouc.frequency.swing import COUNT, RESERVE
 from hydrouc.kernels import in_parallel
-from hydrouc.system.dynamics import Dynamics, Grid
+from hydrouc.system.model import Dynamics, Grid
 
 Part = TypeVar("Part")
 _BATCH = 256
 
 
 @dataclass(frozen=True, eq=False)
-class Cases:
+class Contingencies:
     """What is left after each outage."""
 
     states: Floats  # [case, (count, power in MW of one, reserve in MW of one), machine]
@@ -27,12 +27,12 @@ class Cases:
     def __len__(self) -> int:
         return len(self.load_mw)
 
-    def __getitem__(self, chosen: Bools | Ints | slice) -> "Cases":
-        return Cases(self.states[chosen], self.load_mw[chosen], self.loss_mw[chosen])
+    def __getitem__(self, chosen: Bools | Ints | slice) -> "Contingencies":
+        return Contingencies(self.states[chosen], self.load_mw[chosen], self.loss_mw[chosen])
 
-    def scaled(self, factor: float) -> "Cases":
+    def scaled(self, factor: float) -> "Contingencies":
         """With each loss so many times as large."""
-        return Cases(self.states, self.load_mw, self.loss_mw * factor)
+        return Contingencies(self.states, self.load_mw, self.loss_mw * factor)
 
     @property
     def totals(self) -> Floats:
@@ -43,7 +43,7 @@ class Cases:
 
 
 @dataclass(frozen=True, eq=False)
-class Responses:
+class FrequencyResponses:
     """Each is [case]. A collapse is a nadir of 0 Hz."""
 
     nadir_hz: Floats  # the lowest in the window, or where the frequency settles if that is lower
@@ -53,7 +53,7 @@ class Responses:
 
 
 @dataclass(frozen=True, eq=False)
-class Gradients:
+class NadirGradients:
     """Of the lowest frequency in the window, in Hz."""
 
     by_totals: Floats  # as `Cases.totals`
@@ -86,19 +86,19 @@ class Simulator:
         through = np.where(self.hydro, self._models[:, swing.TURBINE_GAIN], 1.0)
         self.gain_mw_per_hz: Floats = rating * self._models[:, swing.GAIN] * through / grid.nominal_hz
 
-    def respond(self, cases: Cases) -> Responses:
+    def respond(self, cases: Contingencies) -> FrequencyResponses:
         parts = self._batched(cases, swing.simulate)
         fall, when_s, rate = np.hstack(parts)
         nominal, settled = self.grid.nominal_hz, self._settled_fall_hz(cases)
         later = settled > nominal * fall + 1e-9
-        return Responses(
+        return FrequencyResponses(
             nominal - np.maximum(nominal * fall, settled),
             np.where(later, np.inf, when_s),
             nominal - settled,
             nominal * rate,
         )
 
-    def bearable_mw(self, cases: Cases, nadir_hz: float) -> Floats:
+    def bearable_mw(self, cases: Contingencies, nadir_hz: float) -> Floats:
         """[case]: the loss that takes the frequency down to `nadir_hz` within the window."""
         allowed = 1 - nadir_hz / self.grid.nominal_hz
         return np.concatenate(
@@ -110,19 +110,19 @@ class Simulator:
             )
         )
 
-    def gradients(self, cases: Cases) -> Gradients:
+    def gradients(self, cases: Contingencies) -> NadirGradients:
         parts = zip(*self._batched(cases, swing.slopes), strict=True)
         by_totals, by_other = (-self.grid.nominal_hz * np.concatenate(part) for part in parts)
-        return Gradients(by_totals, *by_other.T)
+        return NadirGradients(by_totals, *by_other.T)
 
-    def trajectory_hz(self, cases: Cases, case: int, times_s: Floats) -> Floats:
+    def trajectory_hz(self, cases: Contingencies, case: int, times_s: Floats) -> Floats:
         own = cases[np.array([case])]
         fall = swing.trajectory(self._models, own.states[0], self._grid, own.load_mw[0], own.loss_mw[0])
         return self.grid.nominal_hz * (
             1 - np.interp(times_s, np.linspace(0, self.grid.window_s, len(fall)), fall)
         )
 
-    def _batched(self, cases: Cases, work: Callable[..., Part]) -> list[Part]:
+    def _batched(self, cases: Contingencies, work: Callable[..., Part]) -> list[Part]:
         def one(first: int) -> Part:
             some = cases[first : first + _BATCH]
             states, load_mw, loss_mw = (
@@ -132,7 +132,7 @@ class Simulator:
 
         return [one(0)] if len(cases) <= _BATCH else in_parallel(one, range(0, len(cases), _BATCH))
 
-    def _settled_fall_hz(self, cases: Cases) -> Floats:
+    def _settled_fall_hz(self, cases: Contingencies) -> Floats:
         """Where the governors and the load make up the loss. Turbines' own damping is left out."""
         count, reserve, nominal = cases.states[:, COUNT], cases.states[:, RESERVE], self.grid.nominal_hz
         relief = self.grid.load_damping * cases.load_mw / nominal

@@ -11,7 +11,7 @@ from hydrouc.river.physics import loss_m, unit_inlets_m, unit_power_mw
 from hydrouc.river.week import Week
 from hydrouc.river.zones import greatest_power_mw
 from hydrouc.schedule.milp.pieces import generating_pieces
-from hydrouc.system.dynamics import Dynamics
+from hydrouc.system.model import Dynamics
 from hydrouc.system.river_view import LinearisedRiver
 
 _LOADS = np.array([0.0, 0.35, 0.55, 0.7, 0.85, 1.0])  # between a piece's least flow and its greatest
@@ -31,7 +31,7 @@ class TurbineView(LinearisedRiver):
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class TurbineCurve:
     """A turbine runs in one piece of its period, at any mix of that piece's points."""
 
     dynamics: Dynamics
@@ -52,7 +52,7 @@ def turbine_view(view: LinearisedRiver, turbined_m3s: Floats) -> TurbineView:
     return TurbineView(replace(view.water, arcs=arcs), plants, view.end_share, turbined_m3s.clip(0))
 
 
-def curve_of(week: Week, view: TurbineView, turbine: Turbine, known_to_run: Bools) -> Curve:
+def curve_of(week: Week, view: TurbineView, turbine: Turbine, known_to_run: Bools) -> TurbineCurve:
     """In the periods where it is `known_to_run`, it may do so even if these heads do not suit it."""
     plant, unit = turbine.plant, turbine.unit
     owner, turbined = week.river.plants[plant], view.turbined_m3s[plant]
@@ -71,4 +71,4 @@ def curve_of(week: Week, view: TurbineView, turbine: Turbine, known_to_run: Bool
         np.minimum.at(low, periods, power.min(axis=1))
         parts.append((periods, flow, power))
     periods, flow, power = map(np.concatenate, zip(*parts, strict=True))
-    return Curve(turbine.dynamics, periods, flow, power, np.minimum(low, top), top)
+    return TurbineCurve(turbine.dynamics, periods, flow, power, np.minimum(low, top), top)

@@ -4,13 +4,14 @@ from typing import TYPE_CHECKING
 
 from hydrouc.formats.system.results import area_figures
 from hydrouc.formats.system.security import Security, lowest_outage
-from hydrouc.frequency.rules import Rules
+from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.report.headline import gap_text
 from hydrouc.system.dispatch import Outcome
 from hydrouc.system.model import System
+from hydrouc.words import counted
 
 if TYPE_CHECKING:
-    from hydrouc.frequency.outages import Outages
+    from hydrouc.frequency.outages import ContingencyAnalysis
 
 _STATUS = {
     "complete": "complete",
@@ -29,10 +30,6 @@ _COSTS = {
     "stores": "Stores, in and out",
     "stored energy": "Stored energy used",
 }
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def contents(system: System) -> str:
@@ -75,12 +72,12 @@ def nadir_text(nadir_hz: float) -> str:
     return f"{nadir_hz:.3f} Hz" if nadir_hz > 0 else "collapse"
 
 
-def rocof_text(outages: "Outages") -> str:
+def rocof_text(outages: "ContingencyAnalysis") -> str:
     rate = outages.rocof_hz_per_s.max()
     return f"{rate:.3f} Hz/s" if rate < float("inf") else "no inertia left"
 
 
-def lowest_text(system: System, outages: "Outages") -> str:
+def lowest_text(system: System, outages: "ContingencyAnalysis") -> str:
     row, period = lowest_outage(outages)
     if not outages.happens[row, period]:
         return f"{nadir_text(outages.lowest_hz)}, since nothing that can be lost gives power"
@@ -88,7 +85,7 @@ def lowest_text(system: System, outages: "Outages") -> str:
     return f"{nadir_text(outages.lowest_hz)}, after the loss of {lost} at {system.when(period)}"
 
 
-def rules_text(rules: Rules) -> str:
+def rules_text(rules: SecurityCriteria) -> str:
     asked = [
         rules.nadir_hz and f"a nadir of at least {rules.nadir_hz:g} Hz",
         rules.rocof_hz_per_s and f"a RoCoF of at most {rules.rocof_hz_per_s:g} Hz/s",

@@ -1,14 +1,21 @@
 """A system's cascades, each with its charts of volume and flow."""
 
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.report.dispatch_figures import MOST_LINES, figure, line, shades, steps, styles
+from hydrouc.report.dispatch_figures import MOST_LINES, figure, line, shades, shortened, steps, styles
 from hydrouc.report.plotting import BLUE, VERMILION, Json, Panel, numbers
 from hydrouc.system.dispatch import Outcome
-from hydrouc.system.model import Water
+from hydrouc.system.model import Arc, Water
+
+TANK_WIDTH, TANK_HEIGHT = 64, 52
+_COLUMN, _ROW, _OUTLET, _MARGIN = 200, 104, 36, 14
+_BYPASS = 40  # the room on the left for a pipe that passes a row of tanks
+
+Place = tuple[int, int]  # of a tank's upper left corner
 
 
 @dataclass(frozen=True)
@@ -18,6 +25,104 @@ class Cascade:
     title: str
     reservoirs: dict[int, str]
     arcs: dict[int, str]
+
+
+def _rows(water: Water, cascade: Cascade) -> dict[int, int]:
+    """Each reservoir lies below all that feed it, and a source just above the first that it feeds."""
+    links = [
+        (arc.source, arc.target) for index in cascade.arcs if (arc := water.arcs[index]).target is not None
+    ]
+    rows, waiting = dict[int, int](), list(cascade.reservoirs)
+    while waiting:
+        fed = {lower for upper, lower in links if upper not in rows}
+        # In a loop all are fed, and any may come first.
+        ready = [index for index in waiting if index not in fed] or waiting[:1]
+        rows |= dict.fromkeys(ready, max(rows.values(), default=-1) + 1)
+        waiting = [index for index in waiting if index not in rows]
+    for index in reversed(list(rows)):
+        below = [rows[lower] for upper, lower in links if upper == index and lower is not None]
+        rows[index] = max(rows[index], min(below, default=0) - 1)
+    return rows
+
+
+def _places(water: Water, cascade: Cascade) -> dict[int, Place]:
+    """From the bottom up, each as nearly as possible above where its water goes."""
+    rows, columns = _rows(water, cascade), dict[int | None, int]()
+    outlets = {water.arcs[index].source: water.arcs[index].target for index in reversed(cascade.arcs)}
+    for row in sorted(set(rows.values()), reverse=True):
+        free = 0
+        wanted = [(columns.get(outlets.get(index), 0), index) for index in rows if rows[index] == row]
+        for column, index in sorted(wanted):
+            columns[index] = max(column, free)
+            free = columns[index] + 1
+    return {index: (_BYPASS + _COLUMN * columns[index], _MARGIN + _ROW * row) for index, row in rows.items()}
+
+
+def _path(arc: Arc, places: dict[int, Place], leaves: float, enters: float) -> str:
+    """In the water's direction. `leaves` and `enters` are shares of the two tanks' widths."""
+    left, top = places[arc.source]
+    x0, y0 = left + TANK_WIDTH * leaves, top + TANK_HEIGHT + 3
+    x1, y1 = x0, y0 + _OUTLET
+    if arc.target is not None:
+        x1, y1 = places[arc.target][0] + TANK_WIDTH * enters, places[arc.target][1] - 3
+    points = [(x0, y0), (x0, (y0 + y1) / 2), (x1, (y0 + y1) / 2), (x1, y1)]
+    if not 0 < y1 - y0 < _ROW:
+        # It passes other rows in a lane to the left of the tanks.
+        lane, bend = left - _BYPASS * (0.2 + 0.7 * enters), (_ROW - TANK_HEIGHT) / 2
+        out, back = (lane, y0 + 2 * bend), (lane, y1 - 2 * bend)
+        points = [(x0, y0), (x0, y0 + bend), (lane, y0), out, out, back, back]
+        points += [(lane, y1), (x1, y1 - bend), (x1, y1)]
+    first, *rest = (f"{x:.0f},{y:.0f}" for x, y in points[:: -1 if arc.pumps else 1])
+    return f"M{first} C{' '.join(rest)}"
+
+
+def _pipes(outcome: Outcome, cascade: Cascade, places: dict[int, Place]) -> list[Json]:
+    water, dispatch = outcome.system.water, outcome.dispatch
+    arcs = {index: water.arcs[index] for index in cascade.arcs}
+    order = sorted(arcs, key=lambda index: places[arcs[index].source][0])
+    outs, ins = Counter(arc.source for arc in arcs.values()), Counter(arc.target for arc in arcs.values())
+    left, entered, pipes = Counter[int](), Counter[int | None](), []
+    for index in order:
+        arc, flow = arcs[index], np.abs(dispatch.arc_flow[index])
+        shares = (left[arc.source] + 0.5) / outs[arc.source], (entered[arc.target] + 0.5) / ins[arc.target]
+        left[arc.source] += 1
+        entered[arc.target] += 1
+        pipes.append(
+            {
+                "name": arc.name,
+                "kind": "pump" if arc.pumps else "turbine" if arc.max_mw.any() else "spillway",
+                "path": _path(arc, places, *shares),
+                "flow": numbers(flow, decimals_for(dispatch.arc_flow[list(arcs)])),
+            }
+        )
+    return pipes
+
+
+def graph(outcome: Outcome, cascade: Cascade) -> Json:
+    water, dispatch = outcome.system.water, outcome.dispatch
+    places, own_arcs = _places(water, cascade), defaultdict(list)
+    for index in cascade.arcs:
+        own_arcs[water.arcs[index].source].append(index)
+    tanks = [
+        {
+            "name": water.reservoirs[index].name,
+            "label": shortened(name, 19),
+            "x": places[index][0],
+            "y": places[index][1],
+            "percent": numbers(filling_percent(outcome, index)[1:], 1),
+            "volume": numbers(dispatch.volume[index], decimals_for(dispatch.volume[index])),
+            "mw": numbers(dispatch.arc_mw[own_arcs[index]].sum(axis=0), 1),
+        }
+        for index, name in cascade.reservoirs.items()
+    ]
+    return {
+        "title": cascade.title,
+        "width": max(x for x, _ in places.values()) + _COLUMN,
+        "height": max(y for _, y in places.values()) + TANK_HEIGHT + _OUTLET + _MARGIN,
+        "tanks": tanks,
+        "pipes": _pipes(outcome, cascade, places),
+        "greatest_flow": float(np.abs(dispatch.arc_flow[list(cascade.arcs)]).max(initial=0.0)) or 1.0,
+    }
 
 
 def _cascade(water: Water, members: list[int], arcs: list[int]) -> Cascade:

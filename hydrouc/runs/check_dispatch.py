@@ -13,9 +13,9 @@ from hydrouc.formats.system.dispatch_files import Reported, read_dispatch
 from hydrouc.formats.system.reader import read_system
 from hydrouc.formats.system.results import UPLIFTED
 from hydrouc.formats.system.security import outage_figures, read_security
-from hydrouc.frequency.rules import Rules, check_rules, obstacle
+from hydrouc.frequency.rules import SecurityCriteria, check_criteria, obstacle
 from hydrouc.river import audit as river_audit
-from hydrouc.runs.security import Insecurity, has_dynamics, insecurities, simulate
+from hydrouc.runs.security import SecurityFault, has_dynamics, insecurities, simulate
 from hydrouc.system.audit import Fault, Rule, account, audit, false_claims
 from hydrouc.system.dispatch import Account
 from hydrouc.system.model import System
@@ -23,20 +23,20 @@ from hydrouc.system.totals import costs_of
 from hydrouc.system.uplift import committed, has_uplift
 
 if TYPE_CHECKING:
-    from hydrouc.frequency.outages import Outages
+    from hydrouc.frequency.outages import ContingencyAnalysis
 
 _UNFIT_TO_SIMULATE = (Rule.NOT_FINITE, Rule.POWER_HIGH, Rule.POWER_WHILE_OFF, Rule.RIVER)
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class DispatchVerdict:
     system: System
-    faults: list[Fault | Insecurity]
+    faults: list[Fault | SecurityFault]
     account: Account | None  # None if there are faults, since the figures may then be anything
     unserved_mwh: float | None
     inputs: list[InputFile]
-    rules: Rules
-    outages: "Outages | None"
+    rules: SecurityCriteria
+    outages: "ContingencyAnalysis | None"
     unsimulated: str | None  # why there are no outages, if some were to be expected
 
     def document(self) -> dict[str, object]:
@@ -54,7 +54,7 @@ class Verdict:
         }
 
 
-def _record(fault: Fault | Insecurity) -> dict[str, object]:
+def _record(fault: Fault | SecurityFault) -> dict[str, object]:
     amount = fault.amount if math.isfinite(fault.amount) else None
     return asdict(fault) | {"rule": str(fault.rule), "amount": amount, "text": str(fault)}
 
@@ -76,31 +76,31 @@ def _faults(system: System, reported: Reported) -> list[Fault]:
     return faults or false_claims(account(system, reported.dispatch), reported.figures, system.step_hours)
 
 
-def _rules(system: System, summary: Path, asked: Rules) -> tuple[Rules, float | None]:
+def _rules(system: System, summary: Path, asked: SecurityCriteria) -> tuple[SecurityCriteria, float | None]:
     """The summary's, but for those that are `asked`; and the lowest nadir that it claims."""
     kept, claimed_hz = read_security(summary)
     if asked:
-        check_rules(system, asked)
-    rules = Rules(
+        check_criteria(system, asked)
+    rules = SecurityCriteria(
         asked.nadir_hz or kept.nadir_hz,
         asked.rocof_hz_per_s or kept.rocof_hz_per_s,
         asked.primary_reserve or kept.primary_reserve,
     )
     try:
         if rules:
-            check_rules(system, rules)
+            check_criteria(system, rules)
     except InputError as error:
         raise InputError(f"{summary}: key rules: these cannot be checked. {error}") from None
     return rules, claimed_hz
 
 
-def check_dispatch(system_file: Path, folder: Path, asked: Rules) -> Verdict:
+def check_dispatch(system_file: Path, folder: Path, asked: SecurityCriteria) -> DispatchVerdict:
     with recording() as inputs:
         system = read_system(system_file)
         reported = read_dispatch(system, folder)
         first = read_dispatch(system.uplifted(), folder / UPLIFTED) if has_uplift(system) else None
     rules, claimed_hz = _rules(system, folder / "summary.json", asked)
-    faults = list[Fault | Insecurity]()
+    faults = list[Fault | SecurityFault]()
     if first is not None:
         faults += [replace(fault, uplifted=True) for fault in _faults(system.uplifted(), first)]
         system = committed(system, first.dispatch)
@@ -114,8 +114,8 @@ def check_dispatch(system_file: Path, folder: Path, asked: Rules) -> Verdict:
     elif not has_dynamics(system) and claimed_hz is None:
         cause = None
     if faults:
-        return Verdict(system, faults, None, None, inputs, rules, outages, cause)
+        return DispatchVerdict(system, faults, None, None, inputs, rules, outages, cause)
     books = account(system, reported.dispatch)
     books = replace(books, costs=costs_of(system, books))
     unserved_mwh = float(books.deficit_mw.sum() * system.step_hours)
-    return Verdict(system, [], books, unserved_mwh, inputs, rules, outages, cause)
+    return DispatchVerdict(system, [], books, unserved_mwh, inputs, rules, outages, cause)

@@ -18,7 +18,7 @@ from hydrouc.formats.system.results import (
     summary,
 )
 from hydrouc.formats.system.security import Security
-from hydrouc.frequency.rules import Rules, obstacle
+from hydrouc.frequency.rules import SecurityCriteria, obstacle
 from hydrouc.river.solution import Solution
 from hydrouc.runs.security import insecurities, simulate, unsimulated
 from hydrouc.system.audit import account, audit, false_claims
@@ -28,7 +28,7 @@ from hydrouc.system.overflow import without_needless_overflow
 from hydrouc.system.uplift import committed, has_uplift, solve_with_uplift
 
 if TYPE_CHECKING:
-    from hydrouc.frequency.result import Method, Secured
+    from hydrouc.frequency.result import Method, SecureOutcome
     from hydrouc.tables.store import TableStore
 
 MpsWriter = Callable[[bytes], None]
@@ -106,19 +106,19 @@ def solve_system(
 
 def secure_system(
     system: System,
-    rules: Rules,
+    rules: SecurityCriteria,
     clock: Clock,
     *,
     method: "Method",
     gap: float | None,
     tables: Path | None,
     mps: MpsWriter | None,
-) -> "Secured":
+) -> "SecureOutcome":
     """With an uplift the rules hold in the second pass, since only that one is ever run."""
     from hydrouc.frequency.run import secure
     from hydrouc.system.run import solve
 
-    store, found = _store(system, tables), list["Secured"]()
+    store, found = _store(system, tables), list["SecureOutcome"]()
 
     def one_pass(case: System, share: Clock) -> Outcome:
         if has_uplift(system) and not has_uplift(case):
@@ -131,7 +131,7 @@ def secure_system(
 
 
 def with_outages(
-    outcome: Outcome, secured: "Secured | None", wanted: bool
+    outcome: Outcome, secured: "SecureOutcome | None", wanted: bool
 ) -> tuple[Outcome, Security | None]:
     """Simulates them anew, or notes why not."""
     system = outcome.system

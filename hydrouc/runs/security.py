@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,21 +10,64 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hydrouc.frequency.rules import Rules, obstacle
+from hydrouc.frequency.rules import SecurityCriteria, obstacle
 from hydrouc.system.audit import account
 from hydrouc.system.dispatch import Dispatch
-from hydrouc.system.model import System
+from hydrouc.system.model import Dynamics, System
 
 if TYPE_CHECKING:
-    from hydrouc.frequency.outages import Outages
-
+    from hydrouc.frequency.outages import ContingencyAnalysis
 _CLAIM_TOLERANCE_HZ = 1e-3  # what the simulator is good for, so that another tool's figure passes
 _COMPILING_SECONDS = 20.0
 _MOST_SHARE = 1 / 3  # of a time limit
 
 
+def _units(system: System) -> Iterator[tuple[str, float, Dynamics | None]]:
+    """Each with its greatest power; 0 if it states none."""
+    for thermal in system.thermals:
+        yield thermal.name, float(thermal.max_mw.max()), thermal.dynamics
+    for river in system.rivers:
+        units = [(plant, unit) for plant in river.week.river.plants for unit in plant.units]
+        for (plant, unit), dynamics in zip(units, river.dynamics, strict=False):
+            yield (
+                f"{river.name} / {plant.name} / {unit.name}",
+                unit.power_mw[1] if unit.power_mw else 0.0,
+                dynamics,
+            )
+
+
+def _doubts(most_mw: float, machine: Dynamics) -> Iterator[str]:
+    rating = machine.rating_mva
+    if most_mw > rating * (1 + 1e-9):
+        yield f"its greatest power of {most_mw:g} MW is above rating_mva, {rating:g}. Check both."
+    elif 0 < 2 * most_mw < rating:
+        yield (
+            f"rating_mva, {rating:g}, is over twice its greatest power of {most_mw:g} MW. "
+            "Give one unit's rating, not the plant's."
+        )
+    if machine.inertia_s > 15:
+        yield f"inertia_s of {machine.inertia_s:g} is very high. Give H in seconds, not 2 H or MWs."
+    if machine.droop is not None and not 0.01 <= machine.droop <= 0.2:
+        yield f"droop of {machine.droop:g} is unusual. It is a fraction: 0.04 is 4 %."
+    if any(lead > lag for lead, lag in zip(machine.lead_s, machine.lag_s, strict=True)):
+        yield "a lead is longer than its lag. Check that lead_s and lag_s have not changed places."
+
+
+def dynamics_warnings(system: System) -> list[str]:
+    """Units with the same doubt share a line."""
+    names = defaultdict(list)
+    for name, most_mw, machine in _units(system):
+        for doubt in _doubts(most_mw, machine) if machine else ():
+            names[doubt].append(name)
+    lines = [
+        f"unit {some[0]!r}{f' and {len(some) - 1} more' if some[1:] else ''}: {doubt}"
+        for doubt, some in names.items()
+    ]
+    return [*lines, *filter(None, [unsimulated(system)])]
+
+
 @dataclass(frozen=True)
-class Insecurity:
+class SecurityFault:
     """With the fields of the audit's `Fault`."""
 
     rule: str
@@ -50,13 +94,15 @@ def unsimulated(system: System) -> str | None:
     return cause and f"No outage is simulated: {cause}"
 
 
-def simulate(system: System, dispatch: Dispatch) -> "Outages":
-    from hydrouc.frequency.outages import Outages
+def simulate(system: System, dispatch: Dispatch) -> "ContingencyAnalysis":
+    from hydrouc.frequency.outages import ContingencyAnalysis
 
-    return Outages(system, dispatch, account(system, dispatch))
+    return ContingencyAnalysis(system, dispatch, account(system, dispatch))
 
 
-def insecurities(outages: "Outages", rules: Rules, claimed_hz: float | None = None) -> Iterator[Insecurity]:
+def insecurities(
+    outages: "ContingencyAnalysis", rules: SecurityCriteria, claimed_hz: float | None = None
+) -> Iterator[SecurityFault]:
     kinds = {
         "nadir_hz": ("the nadir is below its limit", "Hz"),
         "rocof_hz_per_s": ("the frequency falls too fast", "Hz/s"),
@@ -64,12 +110,12 @@ def insecurities(outages: "Outages", rules: Rules, claimed_hz: float | None = No
     }
     for each in outages.breaches(rules):
         rule, unit = kinds[each.rule]
-        yield Insecurity(
+        yield SecurityFault(
             rule, each.outage, each.period, each.when, abs(each.value - each.limit), unit, str(each)
         )
     if claimed_hz is not None and not abs(error := claimed_hz - outages.lowest_hz) <= _CLAIM_TOLERANCE_HZ:
         rule = "reported lowest nadir is off"
-        yield Insecurity(rule, None, None, None, error, "Hz", f"whole system: {rule} by {error:.6g} Hz")
+        yield SecurityFault(rule, None, None, None, error, "Hz", f"whole system: {rule} by {error:.6g} Hz")
 
 
 def _is_compiled() -> bool:
@@ -83,13 +129,13 @@ def _is_compiled() -> bool:
 def _timed_seconds(system: System) -> float:
     """For all outages at the most, from one with every machine running. It loads the kernels first."""
     from hydrouc.frequency.machines import machines_of, sources_of
-    from hydrouc.frequency.simulator import Cases, Simulator
+    from hydrouc.frequency.simulator import Contingencies, Simulator
 
     machines = machines_of(system)[1]
     rating = np.array([each.rating_mva for each in machines])
     states = np.array([[np.ones(len(rating)), rating / 4, rating / 4]])
     case, simulator = (
-        Cases(states, states[:, 1].sum(axis=1), rating[:1] / 1e3),
+        Contingencies(states, states[:, 1].sum(axis=1), rating[:1] / 1e3),
         Simulator(machines, system.grid),
     )
     simulator.trajectory_hz(case, 0, np.zeros(1))
@@ -100,7 +146,7 @@ def _timed_seconds(system: System) -> float:
     return 0.3 + each_seconds * system.periods * (len(machines) + len(sources_of(system)))
 
 
-def simulation_seconds(system: System, rules: Rules, limit_seconds: float) -> float | None:
+def simulation_seconds(system: System, rules: SecurityCriteria, limit_seconds: float) -> float | None:
     """What a time limit keeps back for the last simulation; None if there is to be none.
 
     Without a rule the simulation is an extra, and gives way if it would take much of the time.

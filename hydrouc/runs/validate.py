@@ -16,8 +16,8 @@ from hydrouc.report.dispatch_headline import contents
 from hydrouc.river.doubts import river_doubts
 from hydrouc.river.gauge import start_notes
 from hydrouc.river.week_doubts import week_doubts
-from hydrouc.runs.dynamics_doubts import dynamics_doubts
 from hydrouc.runs.record_doubts import record_doubts
+from hydrouc.runs.security import dynamics_warnings
 from hydrouc.words import counted
 
 _WEEK_KEYS = {"river", "series", "source", "objective"}
@@ -54,7 +54,7 @@ def _examine_system(path: Path, verdict: Verdict) -> None:
     system = read_system(path)
     verdict.notes += [*system.taken, f"{path}: {contents(system)}."]
     verdict.warnings += [f"{path}: {note.removeprefix('Warning: ')}" for note in system.notes]
-    verdict.warnings += [f"{path}: {doubt}" for doubt in dynamics_doubts(system)]
+    verdict.warnings += [f"{path}: {doubt}" for doubt in dynamics_warnings(system)]
     for river in system.rivers:
         doubts = [*river_doubts(river.week.river), *week_doubts(river.week)]
         verdict.warnings += [f"{path}: river {river.name!r}: {doubt}" for doubt in doubts]

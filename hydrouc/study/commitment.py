@@ -10,8 +10,7 @@ import numpy as np
 from hydrouc.arrays import Floats, Ints
 from hydrouc.study.model import StudyCluster
 from hydrouc.system.dispatch import Dispatch
-from hydrouc.system.model import System
-from hydrouc.system.network import Area
+from hydrouc.system.model import Area, System
 
 _OFF_MW = 0.01
 _WHOLE = 1e-7  # a count this near above a whole number is that number

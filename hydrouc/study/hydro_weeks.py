@@ -9,7 +9,7 @@ from hydrouc.arrays import Floats
 from hydrouc.study.hydro_targets import Targets, daily_limit_mwh
 from hydrouc.study.model import Hydro, Study
 from hydrouc.study.series import DAY_HOURS, WEEK_DAYS, in_year
-from hydrouc.system.network import Constraint, Points, Store, Term
+from hydrouc.system.model import Constraint, Points, Store, Term
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import Literal
 
 from hydrouc.arrays import Floats
 from hydrouc.study.series import DAY_HOURS, WEEK_HOURS, PerYear, Series, Yearly
-from hydrouc.system.network import Points, Term
+from hydrouc.system.model import Points, Term
 
 Commitment = Literal["fast", "accurate", "milp"]
 DEFAULT_GAP = 1e-4  # of each week, in milp mode

@@ -8,7 +8,7 @@ Both totals stay, and so does every other part of the dispatch. Arrays are [hour
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats
-from hydrouc.system.network import Store
+from hydrouc.system.model import Store
 
 _ZERO_MW = 1e-6
 

@@ -22,7 +22,7 @@ from hydrouc.system.diagnosis import explanation
 from hydrouc.system.dispatch import Dispatch
 from hydrouc.system.formulation import build, layout_of
 from hydrouc.system.model import System
-from hydrouc.system.programme import Programme
+from hydrouc.system.programme import DispatchModel
 
 _KEPT_MODELS = 4
 _RUNS_MW = 1e-6
@@ -37,7 +37,7 @@ class Pass:
     dispatch: Dispatch
     bound: float  # no dispatch costs less; it is the cost unless there are whole numbers
     point: Point
-    programme: Programme  # only to find columns and rows: it has moved on to other weeks
+    programme: DispatchModel  # only to find columns and rows: it has moved on to other weeks
 
     @property
     def cost(self) -> float:
@@ -76,7 +76,7 @@ class WeekSolver:
         self.explains = explains  # which limits conflict in a week without a dispatch; that takes a new model
         self.gap, self.week_seconds = gap, week_seconds
         self.highs_seconds = 0.0
-        self._programmes: dict[Hashable, Programme] = {}
+        self._programmes: dict[Hashable, DispatchModel] = {}
 
     def forget(self) -> None:
         """Keep the models but not their bases, so that what follows does not depend on what came before."""
@@ -140,13 +140,13 @@ class WeekSolver:
             found = self._optimum(replace(found.system, stores=tuple(stores)), clock)
         return replace(found, system=_one_way(found.system))
 
-    def _programme(self, system: System, clock: Clock) -> Programme:
+    def _programme(self, system: System, clock: Clock) -> DispatchModel:
         layout = layout_of(system)
         known = self._programmes.pop(layout, None)
         if (programme := known) is None:
             clock.check()
             with _BUILDING, _uncollected():
-                programme = Programme(system, [], build(system, [], (), self.gap, blank=True))
+                programme = DispatchModel(system, [], build(system, [], (), self.gap, blank=True))
             if len(self._programmes) == _KEPT_MODELS:
                 del self._programmes[next(iter(self._programmes))]
         self._programmes[layout] = programme  # the last is the latest used

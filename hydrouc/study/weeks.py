@@ -10,8 +10,17 @@ from hydrouc.study.hydro_targets import Heuristic
 from hydrouc.study.hydro_weeks import HydroYear
 from hydrouc.study.model import Commitment, Study, StudyArea, StudyLink
 from hydrouc.study.series import DAY_HOURS, WEEK_DAYS, WEEK_HOURS, PerYear, Series, by_day, in_year
-from hydrouc.system.model import System
-from hydrouc.system.network import Area, Cluster, Constraint, Counting, Hurdles, Link, Store, SurplusLimit
+from hydrouc.system.model import (
+    Area,
+    Cluster,
+    Constraint,
+    Counting,
+    Hurdles,
+    Link,
+    Store,
+    SurplusLimit,
+    System,
+)
 
 _COUNTING: dict[Commitment, Counting] = {"fast": "none", "accurate": "relaxed", "milp": "whole"}
 _DEFICIT_SLACK_MW = 1e-5  # so that an area which gets nothing is not at its limit, and has a price

@@ -3,19 +3,165 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from hydrouc.system.figures import Figures
-from hydrouc.system.model import System, Thermal
-from hydrouc.system.water_checks import water_problems
+from hydrouc.arrays import Bools
+from hydrouc.system.model import Arc, System, Thermal
 
+_LARGEST = 1e18  # solvers take a little more than this for infinity
+_RELATIVE_ROUNDING = 1e-12
 _COSTS = ("fixed_cost_per_hour", "cost_per_mwh", "start_cost", "stop_cost")
 _STOP_LIMITS = ("stop_limit_mw", "stop_power_mw")
 # Files print their curves to a few digits. A point may lie this share of the greatest cost off convexity.
 _CURVE_ROUNDING = 1e-7
 _ROUNDING = 1e-6  # in MW or hours
+
+
+@dataclass(frozen=True)
+class PartChecks:
+    system: System
+    place: str
+    part: object
+
+    def say(self, text: str) -> str:
+        return f"{self.place}: {text}"
+
+    def unusable(
+        self,
+        signed: tuple[str, ...] = (),
+        amounts: tuple[str, ...] = (),
+        limits: tuple[str, ...] = (),
+        ceilings: tuple[str, ...] = (),
+        tables: tuple[str, ...] = (),
+    ) -> list[str]:
+        """`amounts` and `limits` are never negative. Only `limits` and `ceilings` may be infinite."""
+        found = []
+        for keys, low, high, remedy in (
+            (signed + tables, -_LARGEST, _LARGEST, f"a finite number, smaller in size than {_LARGEST:g}"),
+            (amounts, 0, _LARGEST, f"a finite number from 0 to {_LARGEST:g}"),
+            (limits, 0, np.inf, "0 or more"),
+            (ceilings, -_LARGEST, np.inf, "a number, or inf for no limit"),
+        ):
+            for key in keys:
+                if (given := getattr(self.part, key)) is None:
+                    continue
+                values, timed = np.ravel(given), key not in tables and np.ndim(given) > 0
+                if timed and len(values) != self.system.periods:
+                    found.append(
+                        f"{key} has {len(values)} values, for {self.system.periods} periods. Give one each."
+                    )
+                elif len(wrong := np.flatnonzero(~((low <= values) & (values <= high)))):
+                    when = f" at {self.system.when(int(wrong[0]))}" if timed else ""
+                    verb = "holds" if key in tables else "is"
+                    found.append(f"{key} {verb} {values[wrong[0]]:g}{when}. Give {remedy}.")
+        return [self.say(text) for text in found]
+
+    def disorder(self, lower: str, upper: str, effect: str = "", only: Bools | bool = True) -> list[str]:
+        lows, highs = getattr(self.part, lower), getattr(self.part, upper)
+        return [
+            self.say(
+                f"{lower} {lows[t]:.10g} is above {upper} {highs[t]:.10g} at {self.system.when(t)}{effect}. "
+                "Lower the first or raise the second."
+            )
+            for t in np.flatnonzero(only & (lows - _RELATIVE_ROUNDING * np.abs(lows) > highs))[:1].tolist()
+        ]
+
+
+def _water_problems(system: System) -> Iterator[str]:
+    water = system.water
+    if not 0 < water.volume_per_flow_hour < _LARGEST:
+        yield f"the water: volume_per_flow_hour is {water.volume_per_flow_hour:g}. Give a number above 0."
+    for reservoir in water.reservoirs:
+        figures = PartChecks(system, f"reservoir {reservoir.name}", reservoir)
+        unusable = figures.unusable(
+            signed=("min_volume", "inflow", "initial_volume"), ceilings=("max_volume",)
+        )
+        yield from unusable or figures.disorder("min_volume", "max_volume")
+    pumped = {(arc.source, arc.target) for arc in water.arcs if water.one_way and arc.pumps}
+    for arc in water.arcs:
+        figures = PartChecks(system, f"arc {arc.name}", arc)
+        yield from _end_problems(figures, arc)
+        # Each kind of problem would only be repeated by the later ones.
+        yield from (
+            figures.unusable(
+                signed=("min_flow", "min_mw", "max_mw", "initial_flow", "earlier_flow", "draw_delay_hours"),
+                amounts=("travel_hours",),
+                limits=("ramp_up_per_hour", "ramp_down_per_hour"),
+                ceilings=("max_flow",),
+                tables=("pieces",),
+            )
+            or [*figures.disorder("min_flow", "max_flow"), *figures.disorder("min_mw", "max_mw")]
+            or (_pump_problems(figures, arc) if arc.pumps else _turbine_problems(figures, arc, pumped))
+        )
+    for number, cost in enumerate(water.end_costs):
+        figures = PartChecks(system, f"end cost {number}", cost)
+        yield from figures.unusable(tables=("slopes", "constants"))
+        if not set(cost.reservoirs) <= set(range(len(water.reservoirs))):
+            yield figures.say(f"its reservoirs {cost.reservoirs} do not all exist. Correct them.")
+        if not cost.slopes.size or cost.slopes.shape != (len(cost.constants), len(cost.reservoirs)):
+            yield figures.say(
+                f"its slopes have the shape {cost.slopes.shape}. Give a row for each constant and a column "
+                "for each reservoir, and at least one of both."
+            )
+
+
+def _end_problems(figures: PartChecks, arc: Arc) -> Iterator[str]:
+    count = len(figures.system.water.reservoirs)
+    for key, end in (("source", arc.source), ("target", arc.target)):
+        if end is not None and not 0 <= end < count:
+            yield figures.say(
+                f"its {key} is reservoir {end}, and there are {count}, counted from 0. Correct it."
+            )
+    if arc.source == arc.target:
+        yield figures.say("its source is also its target. Correct one of them.")
+
+
+def _pump_problems(figures: PartChecks, arc: Arc) -> Iterator[str]:
+    when = figures.system.when
+    if (arc.max_flow > 0).any():
+        back, forth = int((arc.min_flow < 0).argmax()), int((arc.max_flow > 0).argmax())
+        yield figures.say(
+            f"its flows have mixed signs: min_flow is {arc.min_flow[back]:g} at {when(back)}, and max_flow "
+            f"is {arc.max_flow[forth]:g} at {when(forth)}. Split it into a turbine and a pump."
+        )
+    elif len(arc.pieces) != 1:
+        yield figures.say(f"it is a pump with {len(arc.pieces)} pieces. Give exactly one.")
+    elif (slope := arc.pieces[0][0]) < 0:
+        yield figures.say(f"its slope is {slope:g}, so it would generate while pumping. Make it positive.")
+    else:
+        least_mw, most_mw = slope * arc.min_flow, slope * arc.max_flow
+        apart = (least_mw > arc.max_mw + _ROUNDING) | (most_mw < arc.min_mw - _ROUNDING)
+        for t in np.flatnonzero(apart)[:1].tolist():
+            yield figures.say(
+                f"min_flow and max_flow give from {least_mw[t]:g} to {most_mw[t]:g} MW at {when(t)}, but "
+                f"min_mw is {arc.min_mw[t]:g} and max_mw is {arc.max_mw[t]:g}. Widen one of the ranges."
+            )
+
+
+def _turbine_problems(figures: PartChecks, arc: Arc, pumped: set[tuple[int, int | None]]) -> Iterator[str]:
+    when, generates = figures.system.when, arc.max_mw > 0
+    if generates.any() and not arc.pieces:
+        yield figures.say(
+            f"max_mw is {arc.max_mw.max():g}, but no piece ties its power to its flow. Give one."
+        )
+    if (arc.source, arc.target) in pumped:
+        for t in np.flatnonzero(generates & (arc.max_flow > _LARGEST))[:1].tolist():
+            yield figures.say(
+                f"max_flow is {arc.max_flow[t]:g} at {when(t)}, and one_way must be able to shut it "
+                "while the pump beside it runs. Give a finite limit."
+            )
+    for slope, constant in arc.pieces:
+        most_mw = constant + slope * (arc.max_flow if slope > 0 else arc.min_flow)
+        if len(short := np.flatnonzero(generates & (most_mw < arc.min_mw - _ROUNDING))):
+            t = int(short[0])
+            yield figures.say(
+                f"min_mw is {arc.min_mw[t]:g} at {when(t)}, but flows up to max_flow "
+                f"{arc.max_flow[t]:g} give at most {most_mw[t]:g} MW. Lower min_mw or raise max_flow."
+            )
+            break
 
 
 def problems(system: System) -> list[str]:
@@ -26,20 +172,20 @@ def problems(system: System) -> list[str]:
         return [f"the system: step_hours is {system.step_hours:g}. Give a number above 0."]
     if system.times is not None and len(system.times) != system.periods:
         return [f"the system has {len(system.times)} times for {system.periods} periods. Give one each."]
-    whole = Figures(system, "the system", system)
+    whole = PartChecks(system, "the system", system)
     found = []
     for area in system.areas:
-        found += Figures(system, f"area {area.name}" if area.name else "the system", area).unusable(
+        found += PartChecks(system, f"area {area.name}" if area.name else "the system", area).unusable(
             signed=("demand_mw",), amounts=("uplift_mw", "deficit_cost_per_mwh", "surplus_cost_per_mwh")
         )
     found += [*whole.unusable(amounts=("reserve_mw", "reserve_cost_per_mwh")), *_repeated_names(system)]
     for unit in system.thermals:
-        found += _thermal_problems(Figures(system, f"unit {unit.name}", unit), unit)
+        found += _thermal_problems(PartChecks(system, f"unit {unit.name}", unit), unit)
     for source in system.renewables:
-        figures = Figures(system, f"renewable {source.name}", source)
+        figures = PartChecks(system, f"renewable {source.name}", source)
         unusable = figures.unusable(signed=("min_mw", "max_mw", "curtailment_cost_per_mwh"))
         found += unusable or figures.disorder("min_mw", "max_mw")
-    return [*found, *water_problems(system), *_river_problems(system)]
+    return [*found, *_water_problems(system), *_river_problems(system)]
 
 
 def _repeated_names(system: System) -> Iterator[str]:
@@ -70,7 +216,7 @@ def _river_problems(system: System) -> Iterator[str]:
             )
 
 
-def _thermal_problems(figures: Figures, unit: Thermal) -> Iterator[str]:
+def _thermal_problems(figures: PartChecks, unit: Thermal) -> Iterator[str]:
     if unusable := figures.unusable(
         signed=_COSTS,
         amounts=(
@@ -110,7 +256,7 @@ def _thermal_problems(figures: Figures, unit: Thermal) -> Iterator[str]:
             break
 
 
-def _initial_problems(figures: Figures, unit: Thermal) -> Iterator[str]:
+def _initial_problems(figures: PartChecks, unit: Thermal) -> Iterator[str]:
     system, power_mw = figures.system, unit.initial_mw
     if not unit.running:
         off_hours = unit.hours_in_state + system.step_hours * np.arange(system.periods)
@@ -136,7 +282,7 @@ def _initial_problems(figures: Figures, unit: Thermal) -> Iterator[str]:
             )
 
 
-def _curve_problems(figures: Figures, unit: Thermal) -> Iterator[str]:
+def _curve_problems(figures: PartChecks, unit: Thermal) -> Iterator[str]:
     if not (curve := unit.cost_curve):
         return
     for (mw, _), (next_mw, _) in pairwise(curve):

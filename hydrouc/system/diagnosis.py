@@ -11,7 +11,7 @@ from hydrouc.solvers.compiled import Point
 from hydrouc.system.formulation import build
 from hydrouc.system.groups import Group
 from hydrouc.system.model import System
-from hydrouc.system.programme import Programme
+from hydrouc.system.programme import DispatchModel
 from hydrouc.system.river_view import LinearisedRiver
 from hydrouc.system.scales import arc_sizes, reservoir_sizes
 
@@ -34,7 +34,7 @@ def explanation(
 ) -> str:
     """For a system whose model is infeasible. Every limit may be passed, and as little is as can be."""
     with clock.step("Looking for the cause"):
-        programme = Programme(system, groups, build(system, groups, views, 0.0, elastic=True))
+        programme = DispatchModel(system, groups, build(system, groups, views, 0.0, elastic=True))
         handed = programme.handed
         point = handed.relax(handed.limits, clock)
         if point is not None and point.cost < _NOTICED:  # the fault lies in whole numbers of units
@@ -80,7 +80,7 @@ def _line(system: System, strain: _Strain) -> str:
     return f"{line}. {strain.remedy}"
 
 
-def _strains(programme: Programme, views: Sequence[LinearisedRiver], point: Point) -> Iterator[_Strain]:
+def _strains(programme: DispatchModel, views: Sequence[LinearisedRiver], point: Point) -> Iterator[_Strain]:
     system = programme.system
     for name, what, first_aid in (
         ("deficit", "power short of the demand", "Add capacity or water"),
@@ -114,7 +114,7 @@ def _strains(programme: Programme, views: Sequence[LinearisedRiver], point: Poin
         yield from _water_strains(programme, point, f"river[{index}]", system.with_water(view.water))
 
 
-def _network_strains(programme: Programme, point: Point) -> Iterator[_Strain]:
+def _network_strains(programme: DispatchModel, point: Point) -> Iterator[_Strain]:
     system = programme.system
     for name, what, remedy in (
         ("lacking", "short of energy", "Lower its least or final level, or its least output."),
@@ -132,7 +132,7 @@ def _network_strains(programme: Programme, point: Point) -> Iterator[_Strain]:
             yield _Strain(passed, 1.0, unit, f"constraint {rule.name} {what}", remedy)
 
 
-def _water_strains(programme: Programme, point: Point, block: str, system: System) -> Iterator[_Strain]:
+def _water_strains(programme: DispatchModel, point: Point, block: str, system: System) -> Iterator[_Strain]:
     water = system.water
     for name, what, remedy in (
         ("lacking", "short of water", "Lower its least volume or the least flows from it."),

@@ -16,12 +16,12 @@ from hydrouc.system.dispatch import Account, Dispatch
 from hydrouc.system.formulation import build
 from hydrouc.system.groups import groups_of
 from hydrouc.system.model import System
-from hydrouc.system.programme import Programme
+from hydrouc.system.programme import DispatchModel
 from hydrouc.system.river_view import LinearisedRiver
-from hydrouc.system.search import Search
+from hydrouc.system.search import CommitmentSearch
 
 
-class Job:
+class DispatchJob:
     def __init__(
         self,
         system: System,
@@ -57,7 +57,7 @@ class Job:
             self.best = dispatch, found
         return found.cost
 
-    def programme(self, views: Sequence[LinearisedRiver] = (), export: bool = True) -> Programme:
+    def programme(self, views: Sequence[LinearisedRiver] = (), export: bool = True) -> DispatchModel:
         with self.clock.step("Building the model"):
             self.clock.check()
             model = self.model(self.system, views)
@@ -71,19 +71,19 @@ class Job:
         """`system` is the job's own, or that without its rivers."""
         return build(system, self.groups, views, self.gap, clock=self.clock)
 
-    def handed_over(self, system: System, model: ConcreteModel) -> Programme:
-        return Programme(system, self.groups, model)
+    def handed_over(self, system: System, model: ConcreteModel) -> DispatchModel:
+        return DispatchModel(system, self.groups, model)
 
     def searcher(
-        self, programme: Programme, gap: float, clock: Clock, keep: Callable[[Point], float | None]
-    ) -> Search:
-        return Search(programme, gap, clock, keep)
+        self, programme: DispatchModel, gap: float, clock: Clock, keep: Callable[[Point], float | None]
+    ) -> CommitmentSearch:
+        return CommitmentSearch(programme, gap, clock, keep)
 
     def explanation(self, views: Sequence[LinearisedRiver]) -> str:
         """Why the model is infeasible."""
         return explanation(self.system, self.groups, views, self.clock)
 
-    def search(self, search: Search, most_nodes: int | None = None) -> None:
+    def search(self, search: CommitmentSearch, most_nodes: int | None = None) -> None:
         """On the latest programme."""
         if self._solver is None:
             search.run(most_nodes or self.most_nodes)

@@ -7,7 +7,7 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.system.audit import account, audit
 from hydrouc.system.dispatch import Outcome
-from hydrouc.system.network import Store
+from hydrouc.system.model import Store
 
 
 def _least_lost_mwh(store: Store, lost_mwh: Floats, level_mwh: Floats, hours: float) -> Floats:

@@ -20,7 +20,7 @@ from hydrouc.system.scales import arc_sizes, origins, reservoir_sizes
 _MOST_SHARPENINGS = 12
 
 
-class Programme:
+class DispatchModel:
     def __init__(self, system: System, groups: Sequence[Group], model: ConcreteModel) -> None:
         self.system, self.groups, self.handed = system, groups, CompiledModel(model)
         self.on, self.started, self.stopped, self.above_min = map(

@@ -11,7 +11,7 @@ from hydrouc.errors import NoScheduleError
 from hydrouc.river.solution import Solution, Status
 from hydrouc.solvers.compiled import Point
 from hydrouc.system.dispatch import Outcome, gap_of
-from hydrouc.system.job import Job
+from hydrouc.system.job import DispatchJob
 from hydrouc.system.model import System
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def solve(
     mps: Callable[[bytes], None] | None = None,
 ) -> Outcome:
     """Raises NoScheduleError. `mps` receives the model's file before it is solved."""
-    job = Job(system, clock, gap_for(system, gap), solver, mps)
+    job = DispatchJob(system, clock, gap_for(system, gap), solver, mps)
     work(job, store)
     return outcome(job)
 
@@ -42,7 +42,7 @@ def gap_for(system: System, asked: float | None) -> float:
     return max(usual if asked is None else asked, _FINEST_GAP)
 
 
-def work(job: Job, store: "TableStore | None") -> None:
+def work(job: DispatchJob, store: "TableStore | None") -> None:
     try:
         if job.system.rivers:
             # Imported here, since a system without rivers needs neither numba nor tables.
@@ -56,7 +56,7 @@ def work(job: Job, store: "TableStore | None") -> None:
         job.cut_short = True
 
 
-def _dispatch(job: Job) -> None:
+def _dispatch(job: DispatchJob) -> None:
     programme, clock = job.programme(), job.clock
 
     def keep(point: Point) -> float | None:
@@ -79,7 +79,7 @@ def _dispatch(job: Job) -> None:
             keep(programme.thrifty(point, clock))
 
 
-def outcome(job: Job) -> Outcome:
+def outcome(job: DispatchJob) -> Outcome:
     system, clock, notes = job.system, job.clock, list(job.notes)
     status: Status = "complete" if not job.cut_short else "interrupted" if clock.interrupted else "time limit"
     if job.best is None:
@@ -121,7 +121,7 @@ def outcome(job: Job) -> Outcome:
     )
 
 
-def _failure(job: Job, status: Status) -> str:
+def _failure(job: DispatchJob, status: Status) -> str:
     if status == "time limit":
         return "The time limit passed before any dispatch was found. Allow more time."
     if status == "interrupted":

@@ -13,7 +13,7 @@ from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.solvers.compiled import Point
 from hydrouc.system.dispatch import gap_of
-from hydrouc.system.programme import Programme
+from hydrouc.system.programme import DispatchModel
 
 # Neighbourhoods want good solutions soon, more than a proof.
 _QUICK = {
@@ -31,11 +31,11 @@ _DEAR_SHARE, _RUINOUS_SHARE = 2.5e-4, 1e-2  # of the cost, for one step of a div
 _WHOLE = 1e-6
 
 
-class Search:
+class CommitmentSearch:
     """`best` and `bound` are valid at every moment. `keep` returns a better point's true cost, or None."""
 
     def __init__(
-        self, programme: Programme, gap: float, clock: Clock, keep: Callable[[Point], float | None]
+        self, programme: DispatchModel, gap: float, clock: Clock, keep: Callable[[Point], float | None]
     ) -> None:
         self.programme, self.handed, self.gap, self.clock, self._keep = (
             programme,

@@ -6,8 +6,8 @@ from itertools import compress, groupby, product
 import numpy as np
 from scipy.optimize import minimize
 
-from hydrouc.frequency.simulator import Cases, Simulator
-from hydrouc.system.dynamics import Dynamics, Grid, WaterColumn
+from hydrouc.frequency.simulator import Contingencies, Simulator
+from hydrouc.system.model import Dynamics, Grid, WaterColumn
 from tests.system.builders import system, thermal
 
 
@@ -44,7 +44,7 @@ def nadirs_hz(units, grid, power_mw, load_mw, simulator=None, margin=0.0):
         for unit, mw in zip(units, power_mw, strict=True)
     ]
     states = np.array([[1 - lost, power_mw, np.maximum(spare, 0)] for lost in np.eye(len(units))])
-    cases = Cases(states, np.full(len(units), load_mw), np.array(power_mw, float) * (1 + margin))
+    cases = Contingencies(states, np.full(len(units), load_mw), np.array(power_mw, float) * (1 + margin))
     return (simulator or Simulator([unit.dynamics for unit in units], grid)).respond(cases).nadir_hz
 
 

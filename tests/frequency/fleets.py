@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hydrouc.system.dynamics import Dynamics, Grid, WaterColumn
+from hydrouc.system.model import Dynamics, Grid, WaterColumn
 from tests.frequency.oracle import Event, Unit
 
 KINDS = {"thermal": 0.0, "mixed": 0.5, "hydro": 1.0}  # the chance that a unit is a turbine

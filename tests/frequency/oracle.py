@@ -10,8 +10,8 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from hydrouc.frequency.simulator import Cases, Simulator
-from hydrouc.system.dynamics import Dynamics, Grid
+from hydrouc.frequency.simulator import Contingencies, Simulator
+from hydrouc.system.model import Dynamics, Grid
 
 LEAST_GATE = 0.01
 
@@ -36,7 +36,7 @@ class Event:
     def cases(self):
         """The same, as the simulator takes it."""
         states = np.array([[[unit.count, unit.power_mw, unit.reserve_mw] for unit in self.units]], float)
-        return Cases(states.transpose(0, 2, 1), np.array([self.load_mw]), np.array([self.loss_mw]))
+        return Contingencies(states.transpose(0, 2, 1), np.array([self.load_mw]), np.array([self.loss_mw]))
 
     def simulator(self):
         return Simulator([unit.dynamics for unit in self.units], self.grid)

@@ -6,15 +6,15 @@ import pytest
 from hydrouc.clock import Clock
 from hydrouc.frequency import samples, search
 from hydrouc.frequency.banks import even_groups, thermal_banks
-from hydrouc.frequency.cuts import Cuts
-from hydrouc.frequency.rules import Rules
-from hydrouc.frequency.simulator import Cases
-from hydrouc.system.dynamics import Grid
+from hydrouc.frequency.cuts import NadirCuts
+from hydrouc.frequency.rules import SecurityCriteria
+from hydrouc.frequency.simulator import Contingencies
+from hydrouc.system.model import Grid
 from tests.frequency.test_secure import DIESEL, fleet, secured
 from tests.system.builders import area, hurdles, link, network, renewable, store, system, thermal
 
 GRID = Grid(window_s=15)
-RATE = Rules(rocof_hz_per_s=1.0)  # each other unit that runs allows a loss of 8 MW
+RATE = SecurityCriteria(rocof_hz_per_s=1.0)  # each other unit that runs allows a loss of 8 MW
 
 
 @pytest.fixture(autouse=True)
@@ -46,7 +46,7 @@ def test_a_hurdle_that_earns_is_in_the_bound():
     assert_optimum(secured(case, RATE), 200 + 80 + 140 - 75)
 
 
-@pytest.mark.parametrize("rules", [RATE, Rules(49.0)])
+@pytest.mark.parametrize("rules", [RATE, SecurityCriteria(49.0)])
 def test_load_that_only_the_plain_dispatch_sheds_gives_its_inertia_and_damping(rules):
     grid = Grid(load_damping=2, load_inertia_s=10, window_s=15)
     found = secured(fleet([42], grid=grid, deficit_cost_per_mwh=60), rules, gap=1e-4)
@@ -58,14 +58,14 @@ def test_all_units_may_stop_in_a_period_that_has_had_a_cut(monkeypatch):
     monkeypatch.setattr(search, "has_menus", lambda _: False)
     units = [diesel(number, start_cost=240, min_mw=9) for number in (1, 2, 3, 4)]
     case = system([30] * 3, *units, renewables=[renewable(max_mw=[0, 30, 0])], grid=GRID)
-    found = secured(case, Rules(49.0), gap=1e-4)
+    found = secured(case, SecurityCriteria(49.0), gap=1e-4)
     assert not found.outcome.dispatch.running[:, 1].any()
     assert_optimum(found, 2 * (3 * 340 + 120 + 180 + 270))
 
 
 def test_a_stores_limit_that_is_far_too_large_changes_nothing():
     near, far = (
-        secured(fleet([30], stores=[store(max_output_mw=most_mw, initial_mwh=10)]), Rules(49.0))
+        secured(fleet([30], stores=[store(max_output_mw=most_mw, initial_mwh=10)]), SecurityCriteria(49.0))
         for most_mw in (20, 1e6)
     )
     assert far.outcome.account.cost == pytest.approx(near.outcome.account.cost, rel=1e-3)
@@ -73,7 +73,7 @@ def test_a_stores_limit_that_is_far_too_large_changes_nothing():
 
 def test_the_bound_is_tested_on_fewer_states_once_the_time_is_up():
     case = system([30], *[diesel(1)] * 3)
-    cuts = Cuts(thermal_banks(case, even_groups(case)), Grid(window_s=1), 49.0, 40.0)
-    states = Cases(np.tile([[2.0], [10.0], [5.0]], (600, 1, 1)), np.full(600, 30.0), np.zeros(600))
+    cuts = NadirCuts(thermal_banks(case, even_groups(case)), Grid(window_s=1), 49.0, 40.0)
+    states = Contingencies(np.tile([[2.0], [10.0], [5.0]], (600, 1, 1)), np.full(600, 30.0), np.zeros(600))
     cuts.add(states[:1])
     assert [cuts.test(states, clock).states for clock in (Clock(), Clock(0))] == [600, 500]

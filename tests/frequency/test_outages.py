@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hydrouc.formats.system.reader import read_system
-from hydrouc.frequency.rules import Rules
+from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.runs.security import simulate
 from hydrouc.system.dispatch import Dispatch
 from tests.frequency import oracle
@@ -55,7 +55,8 @@ def test_each_outage_is_the_oracles_with_the_units_that_are_left(system):
 def test_each_rule_names_the_worst_outage_of_the_periods_that_break_it(system):
     def found(**rules):
         return [
-            (each.period, each.outage, each.value) for each in outages_of(system).breaches(Rules(**rules))
+            (each.period, each.outage, each.value)
+            for each in outages_of(system).breaches(SecurityCriteria(**rules))
         ]
 
     # In period 1 the other unit adds 10 MW, and the load gives up 20 of its 100 MW at 48 Hz.

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hydrouc.frequency.simulator import Cases
-from hydrouc.system.dynamics import Dynamics, Grid, WaterColumn
+from hydrouc.frequency.simulator import Contingencies
+from hydrouc.system.model import Dynamics, Grid, WaterColumn
 from tests.frequency import oracle
 from tests.frequency.fleets import KINDS, random_event
 from tests.frequency.oracle import Event, Unit
@@ -153,7 +153,9 @@ def test_the_bearable_loss_takes_the_frequency_to_the_threshold(kind, seed, fall
 
 def test_a_batch_gives_what_each_case_gives_alone():
     losses, one = np.linspace(0, 30, 600), MIXED.cases()
-    found = MIXED.simulator().respond(Cases(one.states.repeat(600, 0), one.load_mw.repeat(600), losses))
+    found = MIXED.simulator().respond(
+        Contingencies(one.states.repeat(600, 0), one.load_mw.repeat(600), losses)
+    )
     assert found.nadir_hz[0] == 50 and (np.diff(found.nadir_hz) < 0).all()
     for at in (1, 256, 599):
         assert found.nadir_hz[at] == replace(MIXED, loss_mw=losses[at]).simulated().nadir_hz[0]

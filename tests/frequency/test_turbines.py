@@ -6,15 +6,14 @@ import numpy as np
 import pytest
 
 from hydrouc.frequency import samples
-from hydrouc.frequency.rules import Rules
-from hydrouc.system.dynamics import Dynamics, WaterColumn
-from hydrouc.system.model import CoupledRiver
+from hydrouc.frequency.rules import SecurityCriteria
+from hydrouc.system.model import CoupledRiver, Dynamics, WaterColumn
 from tests.builders import MW_PER_M3S, PUMP, outage, plant, pump, unit, week
 from tests.frequency.test_secure import fleet, secured
 from tests.frequency.unequal import unequal_system, without_river
 
 # Each other thermal unit that runs allows a loss of 4.8 MW, and each other turbine 2.4.
-RATE = Rules(rocof_hz_per_s=0.6)
+RATE = SecurityCriteria(rocof_hz_per_s=0.6)
 
 
 @pytest.fixture(autouse=True)

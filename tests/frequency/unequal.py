@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hydrouc.frequency.rules import Rules
-from hydrouc.system.dynamics import Dynamics, Grid, WaterColumn
-from hydrouc.system.model import CoupledRiver
+from hydrouc.frequency.rules import SecurityCriteria
+from hydrouc.system.model import CoupledRiver, Dynamics, Grid, WaterColumn
 from tests.builders import MW_PER_M3S, curved_plant, curved_unit, plant, unit, week
 from tests.system.builders import constraint, system, thermal
 
@@ -41,7 +40,11 @@ def unequal_system(seed, curved=False):
     ]
     river = CoupledRiver("River", week([dam], inflow, price=[0] * periods), dynamics=dynamics)
     case = system(dice.uniform(22, 42, periods), *units, grid=Grid(load_damping=1.0, window_s=15))
-    rules = Rules(dice.uniform(48.0, 48.9)) if seed % 2 else Rules(rocof_hz_per_s=dice.uniform(0.7, 1.3))
+    rules = (
+        SecurityCriteria(dice.uniform(48.0, 48.9))
+        if seed % 2
+        else SecurityCriteria(rocof_hz_per_s=dice.uniform(0.7, 1.3))
+    )
     return replace(case, rivers=(river,)), rules
 
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hydrouc.frequency.rules import Rules
-from hydrouc.system.dynamics import Dynamics, Grid
+from hydrouc.frequency.rules import SecurityCriteria
+from hydrouc.system.model import Dynamics, Grid
 from tests.system.builders import (
     pump,
     renewable,
@@ -77,10 +77,10 @@ def varied_system(seed):
         | maybe(0.2, step_hours=0.25)
     )
     rules = [
-        Rules(dice.uniform(48, 49)),
-        Rules(48.5, 1.8, True),
-        Rules(rocof_hz_per_s=1.5),
-        Rules(primary_reserve=True),
+        SecurityCriteria(dice.uniform(48, 49)),
+        SecurityCriteria(48.5, 1.8, True),
+        SecurityCriteria(rocof_hz_per_s=1.5),
+        SecurityCriteria(primary_reserve=True),
     ]
     case = system(dice.uniform(30, 60, periods), *units, **keys)
     return replace(case, grid=Grid(50, dice.choice([0, 1.5]), dice.choice([0, 1]), 15)), rules[

@@ -1,7 +1,7 @@
 """The charts of many areas, links and stores."""
 
 from hydrouc.clock import Clock
-from hydrouc.report.dispatch_network import network_sections
+from hydrouc.report.dispatch_page import network_sections
 from hydrouc.system.run import solve
 from tests.system.builders import area, link, network, store
 

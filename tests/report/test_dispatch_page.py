@@ -5,11 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hydrouc.report.dispatch_figures import power_figure
-from hydrouc.report.dispatch_fleet import groups
-from hydrouc.report.dispatch_graph import graph
+from hydrouc.report.dispatch_figures import groups, power_figure
 from hydrouc.report.dispatch_page import dispatch_page
-from hydrouc.report.dispatch_water import cascade_figure, cascades
+from hydrouc.report.dispatch_water import cascade_figure, cascades, graph
 from hydrouc.system.audit import account
 from hydrouc.system.dispatch import Outcome
 from tests.report.solutions import clock_change

@@ -6,8 +6,7 @@ import pytest
 from hydrouc.clock import Clock
 from hydrouc.study.solver import WeekSolver
 from hydrouc.system.formulation import clusters
-from hydrouc.system.model import System
-from hydrouc.system.network import Area, Cluster
+from hydrouc.system.model import Area, Cluster, System
 
 
 @pytest.mark.parametrize("cyclic", [True, False])

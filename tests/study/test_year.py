@@ -18,8 +18,8 @@ from hydrouc.study.run import run_year
 from hydrouc.study.series import series
 from hydrouc.study.solver import WeekSolver
 from hydrouc.study.weeks import Year
-from hydrouc.system.network import Term
-from hydrouc.system.programme import Programme
+from hydrouc.system.model import Term
+from hydrouc.system.programme import DispatchModel
 from tests.study.builders import HOURS, SOLVER, area, cluster, daily, hourly, hydro, reservoir, run, study
 
 approx = pytest.approx
@@ -128,9 +128,9 @@ def test_an_infeasible_week_is_named_with_its_cause():
 
 
 def test_a_wrong_dispatch_does_not_count(monkeypatch):
-    honest = Programme.dispatch
+    honest = DispatchModel.dispatch
     monkeypatch.setattr(
-        Programme, "dispatch", lambda *given: replace(honest(*given), link_mw=np.full((1, 168), 31))
+        DispatchModel, "dispatch", lambda *given: replace(honest(*given), link_mw=np.full((1, 168), 31))
     )
     with pytest.raises(SolverError, match=r"week 1: .*audit: a - b"):
         run(two_areas())

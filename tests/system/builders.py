@@ -9,8 +9,23 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats
 from hydrouc.system.dispatch import Dispatch
-from hydrouc.system.model import Arc, EndCost, Renewable, Reservoir, System, Thermal, Water
-from hydrouc.system.network import Area, Cluster, Constraint, Hurdles, Link, Store, SurplusLimit, Term
+from hydrouc.system.model import (
+    Arc,
+    Area,
+    Cluster,
+    Constraint,
+    EndCost,
+    Hurdles,
+    Link,
+    Renewable,
+    Reservoir,
+    Store,
+    SurplusLimit,
+    System,
+    Term,
+    Thermal,
+    Water,
+)
 
 Rows = Sequence[Sequence[float]]
 _NETWORK = ("links", "clusters", "stores", "constraints")

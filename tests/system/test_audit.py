@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from hydrouc.system.audit import COST_KINDS, Rule, account, audit, false_claims
-from hydrouc.system.model import CoupledRiver
-from hydrouc.system.network import Area
+from hydrouc.system.model import Area, CoupledRiver
 from tests.river import by_hand
 from tests.system.builders import dispatch, renewable, system, thermal
 

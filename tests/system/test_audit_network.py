@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hydrouc.system.audit import Rule, account, audit
-from hydrouc.system.network import SurplusLimit
+from hydrouc.system.model import SurplusLimit
 from tests.system.builders import area, cluster, constraint, dispatch, hurdles, link, network, store
 
 FREE = {"deficit_cost_per_mwh": 0, "surplus_cost_per_mwh": 0}

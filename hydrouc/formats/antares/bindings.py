@@ -13,7 +13,7 @@ from hydrouc.formats.antares.ini import Ini, Section, id_of
 from hydrouc.formats.antares.matrices import DAYS, HOURS, column_count, matrix, refuse_where
 from hydrouc.formats.antares.settings import Settings
 from hydrouc.study.model import Binding
-from hydrouc.system.network import Quantity, Term
+from hydrouc.system.model import Quantity, Term
 
 _Span = Literal["hour", "day", "week"]
 _FOLDER = "input/bindingconstraints"

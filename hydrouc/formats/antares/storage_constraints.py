@@ -15,7 +15,7 @@ from hydrouc.formats.antares.matrices import HOURS, matrix, refuse_where
 from hydrouc.formats.antares.settings import Settings
 from hydrouc.study.model import Binding, Storage
 from hydrouc.study.series import DAY_HOURS, WEEK_HOURS, constant, series
-from hydrouc.system.network import Quantity, Term
+from hydrouc.system.model import Quantity, Term
 
 FOLDER = "input/st-storage/constraints"
 _GROUP = r"\[\d{1,9}(?:,\d{1,9})*\]"

@@ -18,7 +18,7 @@ from hydrouc.formats.system.toml_store_parts import weekly_energy
 from hydrouc.formats.system.toml_stores import StorageKeys
 from hydrouc.study import model
 from hydrouc.study.series import DAY_HOURS, WEEK_DAYS, Series, by_day, series
-from hydrouc.system.network import Constraint, Points
+from hydrouc.system.model import Constraint, Points
 
 # Under the heuristic, water has no value within a week, which could then let it overflow for no reason.
 _LEAST_OVERFLOW_COST_PER_MWH = 1e-3

@@ -27,7 +27,7 @@ from hydrouc.formats.system.toml_series import Horizon, varying_keys
 from hydrouc.formats.system.toml_system import name_faults
 from hydrouc.study.model import Study, Supply
 from hydrouc.study.series import DAY_HOURS, WEEK_DAYS, WEEK_HOURS
-from hydrouc.system.network import Points
+from hydrouc.system.model import Points
 
 _MONTH_DAYS = 4 * WEEK_DAYS
 _DAILY_KEYS = ("inflow_mw", "min_level_mwh", "max_level_mwh")

@@ -12,7 +12,7 @@ from hydrouc.formats.base.toml_file import build, read_toml
 from hydrouc.formats.system.toml_stores import LevelValue
 from hydrouc.river.fields import Record, Version, suggest
 from hydrouc.river.week_keys import EndValue
-from hydrouc.system.network import Points
+from hydrouc.system.model import Points
 from hydrouc.words import counted
 
 Kind = Literal["energy_reservoir", "plant"]

@@ -14,8 +14,7 @@ from hydrouc.formats.base.text import read_text
 from hydrouc.formats.base.toml_file import build
 from hydrouc.formats.system.oversize import refuse_oversize
 from hydrouc.river.fields import Amount, Count, Name, Number, Record, Text
-from hydrouc.system.model import Renewable, System, Thermal
-from hydrouc.system.network import Area
+from hydrouc.system.model import Area, Renewable, System, Thermal
 
 
 class _Start(Record):

@@ -15,23 +15,23 @@ from hydrouc.errors import InputError
 from hydrouc.formats.base.csv_text import Columns, csv_text
 from hydrouc.formats.base.text import read_text
 from hydrouc.formats.results.schedule_files import read_figures
-from hydrouc.frequency.rules import Rules
+from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.river.fields import suggest
 from hydrouc.system.dispatch import Outcome
 from hydrouc.words import counted
 
 if TYPE_CHECKING:
     from hydrouc.arrays import Floats, Ints
-    from hydrouc.frequency.outages import Outages
-    from hydrouc.frequency.result import Secured
+    from hydrouc.frequency.outages import ContingencyAnalysis
+    from hydrouc.frequency.result import SecureOutcome
 
 SECURITY_FILES = ("nadirs.csv", "primary_reserve.csv", "outages.csv")
 
 
 @dataclass(frozen=True, eq=False)
 class Security:
-    outages: "Outages"  # of the dispatch that is written
-    secured: "Secured | None" = None  # None if no rule was asked for
+    outages: "ContingencyAnalysis"  # of the dispatch that is written
+    secured: "SecureOutcome | None" = None  # None if no rule was asked for
 
     @property
     def assumption(self) -> str | None:
@@ -60,7 +60,9 @@ def _when(outcome: Outcome, periods: "Ints") -> Columns:
     return columns
 
 
-def _outage_columns(outcome: Outcome, outages: "Outages", rows: "Ints", periods: "Ints") -> Columns:
+def _outage_columns(
+    outcome: Outcome, outages: "ContingencyAnalysis", rows: "Ints", periods: "Ints"
+) -> Columns:
     happens = outages.happens[rows, periods].tolist()
     names = [outages.names[row] if real else None for row, real in zip(rows.tolist(), happens, strict=True)]
     keys = ("loss_mw", "nadir_hz", "nadir_s", "settled_hz", "rocof_hz_per_s")
@@ -95,13 +97,13 @@ def security_tables(outcome: Outcome, security: Security) -> list[str]:
     return [csv_text(_nadir_columns(outcome, security)), csv_text(reserves), csv_text(every)]
 
 
-def lowest_outage(outages: "Outages") -> tuple[int, int]:
+def lowest_outage(outages: "ContingencyAnalysis") -> tuple[int, int]:
     """The outage and the period of the lowest nadir."""
     period = int(outages.nadir_hz.min(axis=0).argmin())
     return int(outages.worst[period]), period
 
 
-def outage_figures(outages: "Outages") -> dict[str, Any]:
+def outage_figures(outages: "ContingencyAnalysis") -> dict[str, Any]:
     row, period = lowest_outage(outages)
     worst = {"name": outages.names[row], "period": period, "loss_mw": float(outages.loss_mw[row, period])}
     return {
@@ -131,15 +133,15 @@ def security_figures(security: Security) -> dict[str, Any]:
     }
 
 
-def read_security(path: Path) -> tuple[Rules, float | None]:
+def read_security(path: Path) -> tuple[SecurityCriteria, float | None]:
     """The rules that a summary says were kept, and the lowest nadir that it claims."""
     claimed_hz = read_figures(path, ("lowest_nadir_hz",)).get("lowest_nadir_hz")
     given = json.loads(read_text(path)).get("rules") if path.exists() else None
     if given is None:
-        return Rules(), claimed_hz
+        return SecurityCriteria(), claimed_hz
     if not isinstance(given, dict):
         raise InputError(f'{path}: key rules: expected an object such as {{"nadir_hz": 49}}, or null.')
-    known, values = [each.name for each in fields(Rules)], dict[str, Any]()
+    known, values = [each.name for each in fields(SecurityCriteria)], dict[str, Any]()
     for key, value in given.items():
         if key not in known:
             raise InputError(f"{path}: key rules: there is no rule {key!r}. {suggest(key, known, 'rules')}")
@@ -151,4 +153,4 @@ def read_security(path: Path) -> tuple[Rules, float | None]:
                     f"{path}: key rules.{key}: found {json.dumps(value)[:60]}. Write {expected}."
                 )
             values[key] = value if switch else float(str(value))
-    return Rules(**values), claimed_hz
+    return SecurityCriteria(**values), claimed_hz

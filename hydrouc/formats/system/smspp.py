@@ -12,8 +12,7 @@ from hydrouc.formats.base.size_limits import PERIODS
 from hydrouc.formats.system.netcdf import Group
 from hydrouc.formats.system.oversize import refuse_oversize
 from hydrouc.formats.system.smspp_hydro import Hydro
-from hydrouc.system.model import System, Thermal
-from hydrouc.system.network import Area
+from hydrouc.system.model import Area, System, Thermal
 
 _SERVICES = (
     "NumberPrimaryZones",

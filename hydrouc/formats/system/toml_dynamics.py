@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from hydrouc.river.fields import Number, Record, Text, suggest
 from hydrouc.river.week import Week
-from hydrouc.system.dynamics import Dynamics, Grid, WaterColumn
+from hydrouc.system.model import Dynamics, Grid, WaterColumn
 
 _TYPICAL, _GRID = WaterColumn(), Grid()
 

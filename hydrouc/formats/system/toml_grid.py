@@ -9,8 +9,7 @@ from hydrouc.formats.system import toml_network_parts as parts
 from hydrouc.formats.system.toml_records import SystemFile
 from hydrouc.formats.system.toml_series import Horizon
 from hydrouc.formats.system.toml_store_parts import AnyStoreKeys, store_faults, store_of, weekly_energy
-from hydrouc.system.model import System
-from hydrouc.system.network import Area
+from hydrouc.system.model import Area, System
 
 _PLACED = ("thermal", "renewable", "arc", "river", "cluster", "energy_reservoir", "storage")
 _NOT_CYCLIC = {

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from hydrouc.formats.system.toml_values import AreaName, BySpan, Figure, Figures, Hours, Size, Sizes
 from hydrouc.river.fields import Count, Name, Record, Text
-from hydrouc.system.network import Quantity
+from hydrouc.system.model import Quantity
 
 _IMPEDANCES = (1e-9, 1e9)
 

@@ -13,7 +13,7 @@ from hydrouc.formats.system.toml_network import AreaKeys, ClusterKeys, Constrain
 from hydrouc.formats.system.toml_series import Horizon
 from hydrouc.formats.system.toml_spans import disorder, span_faults, span_limits, span_steps, whole_steps
 from hydrouc.river.fields import suggest
-from hydrouc.system.network import Area, Cluster, Constraint, Hurdles, Link, Quantity, Term
+from hydrouc.system.model import Area, Cluster, Constraint, Hurdles, Link, Quantity, Term
 
 Places = Mapping[str, int]  # of the areas, by name
 Targets = Mapping[Quantity, Mapping[str, Sequence[int]]]  # the parts that a term's name stands for

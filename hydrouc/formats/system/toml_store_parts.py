@@ -9,7 +9,7 @@ from hydrouc.formats.base.explain import Fault
 from hydrouc.formats.system.toml_series import Horizon
 from hydrouc.formats.system.toml_spans import Named, disorder, span_faults, span_limits, span_steps, span_sums
 from hydrouc.formats.system.toml_stores import EnergyReservoirKeys, StorageKeys
-from hydrouc.system.network import Constraint, Points, Store, Term
+from hydrouc.system.model import Constraint, Points, Store, Term
 
 AnyStoreKeys = EnergyReservoirKeys | StorageKeys
 

@@ -21,8 +21,7 @@ from hydrouc.formats.system.toml_rivers import coupled, week_faults, week_notes
 from hydrouc.formats.system.toml_series import Horizon, read_horizon
 from hydrouc.formats.week_file import read_week
 from hydrouc.river.week import Week
-from hydrouc.system.dynamics import Grid
-from hydrouc.system.model import CoupledRiver, Renewable, System, Thermal
+from hydrouc.system.model import CoupledRiver, Grid, Renewable, System, Thermal
 
 _STORES = ("energy_reservoir", "storage")  # they share a table of results, and so their names
 

@@ -24,7 +24,7 @@ from hydrouc.system.audit.fault import TOLERANCE_MW
 from hydrouc.system.formulation import build
 from hydrouc.system.formulation.terms import stacked
 from hydrouc.system.model import System
-from hydrouc.system.programme import Programme
+from hydrouc.system.programme import DispatchModel
 
 MOST_GROUPS = 208  # beyond it, the same week of several years shares a cut
 HAIR_MW = 1e-5  # capacity that a week may lack and still count as run; a hundredth of what the audit allows
@@ -71,7 +71,7 @@ class _Strained:
     cause: str
 
 
-def _capacity_values(system: System, programme: Programme, point: Point) -> Floats:
+def _capacity_values(system: System, programme: DispatchModel, point: Point) -> Floats:
     """[direction, link, hour]: the saving from one more MW, forward and backward."""
     assert point.reduced_costs is not None
     flow = point.reduced_costs[programme.grid("link_flow")]
@@ -186,7 +186,7 @@ def _widened(system: System) -> System:
 
 
 def _strained(system: System, error: NoScheduleError, clock: Clock) -> _Strained:
-    programme = Programme(system, [], build(system, [], (), 0.0, elastic=True))
+    programme = DispatchModel(system, [], build(system, [], (), 0.0, elastic=True))
     if (point := programme.handed.relax(programme.handed.limits, clock)) is None:
         raise error  # not even power from nowhere would help
     return _Strained(point.cost, _capacity_values(system, programme, point), str(error))

@@ -15,8 +15,7 @@ from hydrouc.study.series import WEEK_HOURS, in_year
 from hydrouc.study.solver import Pass, WeekSolver
 from hydrouc.study.weeks import Year
 from hydrouc.system.audit import audit
-from hydrouc.system.model import System
-from hydrouc.system.network import Points, Store
+from hydrouc.system.model import Points, Store, System
 
 _PENALTY_FACTOR = 2.0
 _MARGIN_SHARE = 1e-9

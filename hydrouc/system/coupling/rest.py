@@ -8,9 +8,9 @@ from hydrouc.arrays import Floats
 from hydrouc.river.schedule import Plan
 from hydrouc.solvers.compiled import Point
 from hydrouc.system.dispatch import Dispatch
-from hydrouc.system.job import Job
+from hydrouc.system.job import DispatchJob
 from hydrouc.system.model import Renewable
-from hydrouc.system.programme import Programme
+from hydrouc.system.programme import DispatchModel
 
 _SLACK_MW = 4e-4  # within the audit's tolerance on the balance
 _NODES, _SHARPENINGS = 100, 12
@@ -23,7 +23,7 @@ class ThermalSubproblem:
     The rivers' arrays are [river, ..., period].
     """
 
-    def __init__(self, job: Job, range_mw: Floats) -> None:
+    def __init__(self, job: DispatchJob, range_mw: Floats) -> None:
         system = job.system
         self.system, self.gap, self.clock, self._job = system, job.gap, job.clock, job
         self._areas, self._places = np.unique([river.area for river in system.rivers], return_inverse=True)
@@ -43,10 +43,10 @@ class ThermalSubproblem:
     def _by_area(self, by_river: Floats) -> Floats:
         return np.array([by_river[self._places == place].sum(axis=0) for place in range(len(self._areas))])
 
-    def _programme(self) -> Programme:
+    def _programme(self) -> DispatchModel:
         return self._job.handed_over(self._alone, self._job.model(self._alone, ()))
 
-    def commit_like(self, other: Programme, point: Point, dearest_per_mwh: float) -> None:
+    def commit_like(self, other: DispatchModel, point: Point, dearest_per_mwh: float) -> None:
         """Take the commitment of a point in a programme of the whole system."""
         own, handed = self.programme, self.programme.handed
         self.limits = handed.limits.copy()
@@ -91,7 +91,7 @@ class ThermalSubproblem:
                 return self.programme.thrifty(point, self.clock)
         return None
 
-    def afresh(self, power_mw: Floats, plans: tuple[Plan, ...]) -> Programme:
+    def afresh(self, power_mw: Floats, plans: tuple[Plan, ...]) -> DispatchModel:
         """A programme of its own, in which the commitment is free."""
         programme = self._programme()
         programme.handed.limits[:, self.given] = self._by_area(power_mw)

@@ -15,9 +15,9 @@ from hydrouc.schedule.features import Needs, names_with
 from hydrouc.solvers.compiled import Point
 from hydrouc.system.coupling.bands import first_bands_mw, narrowed_mw
 from hydrouc.system.coupling.rest import ThermalSubproblem
-from hydrouc.system.coupling.turbines import Share, Turbines
-from hydrouc.system.job import Job
-from hydrouc.system.programme import Programme
+from hydrouc.system.coupling.turbines import RiverShare, RiverSubproblem
+from hydrouc.system.job import DispatchJob
+from hydrouc.system.programme import DispatchModel
 from hydrouc.system.river_view import LinearisedRiver
 from hydrouc.system.scales import arc_sizes
 from hydrouc.tables.store import TableStore
@@ -30,10 +30,10 @@ _MOST_NODES = 100  # the model only approximates, so its optimum is not worth a 
 
 
 class Coupling:
-    def __init__(self, job: Job, store: TableStore) -> None:
+    def __init__(self, job: DispatchJob, store: TableStore) -> None:
         self.job, self.system, self.clock = job, job.system, job.clock
         with self.clock.step("Tables"):
-            self.rivers = [Turbines(river, store, self.clock) for river in self.system.rivers]
+            self.rivers = [RiverSubproblem(river, store, self.clock) for river in self.system.rivers]
         with self.clock.step("Building the model"):
             range_mw = np.array([river.range_mw for river in self.rivers])
             self.rest = ThermalSubproblem(job, range_mw)
@@ -75,11 +75,11 @@ class Coupling:
         """Near each river's turbined and spilled flows."""
         return [river.view(*at, stray) for river, at in zip(self.rivers, flows, strict=True)]
 
-    def river_prices(self, programme: Programme, point: Point) -> Floats:
+    def river_prices(self, programme: DispatchModel, point: Point) -> Floats:
         """[area, period]: what a MWh from a river is worth to the rest."""
         return programme.prices_per_mwh(point)[0]
 
-    def committed(self, views: list[LinearisedRiver]) -> tuple[Programme, Point]:
+    def committed(self, views: list[LinearisedRiver]) -> tuple[DispatchModel, Point]:
         """The model's best commitment, with prices. Its cost and its bound hold only for the views."""
         job = self.job
         programme = job.programme(views)
@@ -98,7 +98,9 @@ class Coupling:
             raise NoScheduleError("The commitment that was found does not bear a second, exact solve.")
         return programme, point
 
-    def shares(self, programme: Programme, views: Sequence[LinearisedRiver], point: Point) -> list[Share]:
+    def shares(
+        self, programme: DispatchModel, views: Sequence[LinearisedRiver], point: Point
+    ) -> list[RiverShare]:
         found = []
         for index, view in enumerate(views):
             flow, power, running = (
@@ -106,10 +108,12 @@ class Coupling:
                 for name in ("flow", "power", "running")
             )
             flow = flow * arc_sizes(self.system.with_water(view.water))[:, None]
-            found.append(Share(flow[::2], flow[1::2].clip(0), power[::2], running.round().astype(np.int64)))
+            found.append(
+                RiverShare(flow[::2], flow[1::2].clip(0), power[::2], running.round().astype(np.int64))
+            )
         return found
 
-    def follow(self, programme: Programme, point: Point, shares: list[Share], price: Floats) -> None:
+    def follow(self, programme: DispatchModel, point: Point, shares: list[RiverShare], price: Floats) -> None:
         """Each river keeps near its share. Where the rest cannot make up the difference, it is asked to."""
         self.rest.commit_like(programme, point, dearest := float(np.abs(price).max()))
         power = np.array([share.power_mw.sum(axis=0) for share in shares])
@@ -151,7 +155,7 @@ class Coupling:
             starts, bands = list(map(dispatch_of, plans)), narrowed_mw(self.system, bands, power, missed)
         return power, plans, False
 
-    def unmended_mw(self, programme: Programme, point: Point) -> Floats:
+    def unmended_mw(self, programme: DispatchModel, point: Point) -> Floats:
         """[river, period]: a deficit or a surplus that the model chose is not the rivers' to mend."""
         areas = [river.area for river in self.rivers]
         planned_mw = sum(point.values[programme.grid(name)[areas]] for name in ("deficit", "surplus"))
@@ -162,7 +166,7 @@ class Coupling:
         self.searched(self.rest.afresh(power_mw, plans), plans, 0.5, self.clock)
 
     def searched(
-        self, programme: Programme, plans: tuple[Plan, ...], gaps: float, clock: Clock
+        self, programme: DispatchModel, plans: tuple[Plan, ...], gaps: float, clock: Clock
     ) -> Point | None:
         """The best point of a programme of the rest, within so many times the gap. The job hears of it."""
 

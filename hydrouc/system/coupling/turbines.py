@@ -30,7 +30,7 @@ _BAND_PRICE = 30.0  # times the dearest marginal price
 
 
 @dataclass(frozen=True, eq=False)
-class Share:
+class RiverShare:
     """What the system model asks of a river. The arrays are [plant, period]."""
 
     turbined_m3s: Floats
@@ -39,7 +39,7 @@ class Share:
     running: Ints
 
 
-class Turbines:
+class RiverSubproblem:
     def __init__(self, river: CoupledRiver, store: TableStore, clock: Clock) -> None:
         self.name, self.week, self.store, self.clock = river.name, river.week, store, clock
         self.area, plants = river.area, self.week.river.plants
@@ -65,7 +65,7 @@ class Turbines:
     def priced(self, price_per_mwh: Floats) -> Week:
         return replace(self.week, price=price_per_mwh)
 
-    def first_guess(self, share: Share, price_per_mwh: Floats) -> Dispatch:
+    def first_guess(self, share: RiverShare, price_per_mwh: Floats) -> Dispatch:
         """The best units and loading for the share's outflows, with its numbers of units where they fit."""
         week, outflow = self.priced(price_per_mwh.clip(0)), share.turbined_m3s + share.spill_m3s
         modes, commitment = [replace(plant, week=week) for plant in self.modes], []

@@ -6,8 +6,7 @@ import numpy as np
 from pyomo import core as pyo
 
 from hydrouc.system.formulation.terms import Columns, Expression, Terms, listed, stacked, total, variables
-from hydrouc.system.model import System
-from hydrouc.system.network import Store
+from hydrouc.system.model import Store, System
 
 _STRAIN = 10.0  # so that a lack of energy shows as a deficit where that can explain it
 

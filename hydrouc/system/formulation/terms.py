@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from pyomo import core as pyo
 
 from hydrouc.arrays import Floats
-from hydrouc.system.model import System, Water
-from hydrouc.system.network import Quantity
+from hydrouc.system.model import Quantity, System, Water
 
 Expression = Any  # of Pyomo, or a number
 

@@ -6,7 +6,7 @@ import pytest
 from hydrouc.errors import InputError
 from hydrouc.formats.antares.files import open_study
 from hydrouc.formats.antares.reader import study_in
-from hydrouc.system.network import Term
+from hydrouc.system.model import Term
 from tests.formats.antares.tiny import (
     BATTERY,
     BINDINGS,

@@ -12,7 +12,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from hydrouc.study.expansion.model import Candidate, Expansion, Limit
 from hydrouc.study.model import Binding, StudyHurdles
 from hydrouc.study.series import series
-from hydrouc.system.network import Term
+from hydrouc.system.model import Term
 from tests.study.builders import area, cluster, daily, hourly, study
 from tests.study.expansion.cases import link
 

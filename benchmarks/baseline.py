@@ -10,7 +10,7 @@ from benchmarks.common import machine, markdown, number, parser_for
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
 from hydrouc.formats.results.folder import check_output_folder, write_results
-from hydrouc.formats.week_file import read_week
+from hydrouc.formats.week.reader import read_week
 from hydrouc.river.audit import audit
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.solution import Method, Solution

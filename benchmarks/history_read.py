@@ -20,7 +20,7 @@ _HYDROUC = """
 import sys
 from pathlib import Path
 from hydrouc.formats.history_file import read_history
-from hydrouc.formats.river_file import read_river
+from hydrouc.formats.river.reader import read_river
 river, record, *columns = map(Path, sys.argv[1:])
 print(read_history(record, read_river(river), *columns).steps)
 """

@@ -23,7 +23,7 @@ from benchmarks.common import (
 )
 from benchmarks.invented import invented_week, many_units, with_unit_rules
 from benchmarks.week_files import write_week
-from hydrouc.formats.week_file import read_week
+from hydrouc.formats.week.reader import read_week
 from hydrouc.river.week import Week
 
 _MOUTH = "A. VERMELHA"  # of the Rio Grande

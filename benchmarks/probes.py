@@ -15,7 +15,7 @@ from benchmarks.common import parser_for, peak_mb
 from hydrouc import api
 from hydrouc.arrays import Singles
 from hydrouc.clock import Clock
-from hydrouc.formats.river_file import read_river
+from hydrouc.formats.river.reader import read_river
 from hydrouc.river.solution import Method
 from hydrouc.tables.build import build_plant
 from hydrouc.tables.combinations import PlantTables

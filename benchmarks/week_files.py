@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from hydrouc.formats.base.atomic import write_files
-from hydrouc.formats.results.week_writer import week_files
+from hydrouc.formats.week.writer import week_files
 from hydrouc.river.week import Week
 
 

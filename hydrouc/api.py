@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, get_args
 
 from hydrouc.clock import Clock, check_limits
 from hydrouc.errors import HydroucError, InputError
-from hydrouc.formats import week_file
 from hydrouc.formats.base.inputs import InputFile, inputs_of, reading_earlier_result, recording, with_inputs
 from hydrouc.formats.results import folder as results
-from hydrouc.formats.results import replan_files
+from hydrouc.formats.results.reader import read_old_plan, read_schedule, split_past
+from hydrouc.formats.week import reader as week_reader
 from hydrouc.interrupts import gentle_interrupt
 from hydrouc.river.audit import Violation, audit, claims_of
 from hydrouc.river.revision import OldPlan, ReplanUpdate
@@ -85,7 +85,7 @@ class Result:
 def read_week(path: StrPath) -> Week:
     """Read a week file, with the river and the series that it names. Raises InputError."""
     with recording() as inputs:
-        return with_inputs(week_file.read_week(Path(path)), inputs)
+        return with_inputs(week_reader.read_week(Path(path)), inputs)
 
 
 def schedule_week(
@@ -163,7 +163,7 @@ def check_schedule(week: Week, folder: StrPath | Result) -> list[Violation]:
         past = set(map(str, solution.revision.past_violations)) if solution.revision else set()
         found = audit(week, solution.schedule.plan, claims_of(solution.schedule, solution.bound))
         return [violation for violation in found if str(violation) not in past]
-    return replan_files.split_past(audit(week, *results.read_schedule(week, Path(folder))), Path(folder))[0]
+    return split_past(audit(week, *read_schedule(week, Path(folder))), Path(folder))[0]
 
 
 def check_options(method: str, time_limit_seconds: float | None, gap: float | None) -> None:
@@ -237,14 +237,14 @@ def _require_week(week: object) -> None:
 def _warm_plan(week: Week, source: StrPath | Result) -> Plan:
     if not isinstance(source, Result):
         with reading_earlier_result():
-            return results.read_schedule(week, Path(source))[0]
+            return read_schedule(week, Path(source))[0]
     return _solution_for(week, source, "The warm start").schedule.plan
 
 
 def _old_plan(week: Week, source: StrPath | Result) -> OldPlan:
     if not isinstance(source, Result):
         with reading_earlier_result():
-            return replan_files.read_old_plan(week, Path(source))
+            return read_old_plan(week, Path(source))
     old = _solution_for(week, source, "The old plan")
     amended = None if old.revision is None else (old.week, old.revision.amendments)
     return OldPlan(old.schedule.plan, old.schedule.volume_hm3[:, 1:], amended)

@@ -5,9 +5,9 @@ import shutil
 import pytest
 
 from hydrouc.formats.history_file import read_history
-from hydrouc.formats.river_file import read_river
+from hydrouc.formats.river.reader import read_river
 from hydrouc.formats.system.reader import read_system
-from hydrouc.formats.week_file import read_week
+from hydrouc.formats.week.reader import read_week
 from hydrouc.runs.validate import validate
 from tests.formats.sources.cases import suggested
 

@@ -11,21 +11,7 @@ import typer
 from typer.core import TyperCommand, TyperOption
 
 from hydrouc import __version__
-from hydrouc.cli import (
-    calibrate,
-    check,
-    compare,
-    dispatch,
-    expand,
-    init,
-    schedule,
-    study,
-    tables_build,
-    tables_show,
-    terminal,
-    validate,
-    water_values,
-)
+from hydrouc.cli import check, dispatch, inputs, records, schedule, studies, tables, terminal
 from hydrouc.errors import HydroucError, InputError, NoScheduleError
 
 _SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
@@ -41,20 +27,20 @@ Examples:
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, rich_markup_mode=None, context_settings=_SETTINGS
 )
-tables = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help=_TABLES_HELP)
-app.command()(init.init)
-app.command()(validate.validate)
+tables_app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help=_TABLES_HELP)
+app.command()(inputs.init)
+app.command()(inputs.validate)
 app.command()(schedule.schedule)
 app.command()(dispatch.dispatch)
-app.command()(study.study)
-app.command()(expand.expand)
-app.command()(water_values.water_values)
+app.command()(studies.study)
+app.command()(studies.expand)
+app.command()(studies.water_values)
 app.command()(check.check)
-app.command()(compare.compare)
-app.command()(calibrate.calibrate)
-app.add_typer(tables, name="tables")
-tables.command()(tables_build.build)
-tables.command()(tables_show.show)
+app.command()(records.compare)
+app.command()(records.calibrate)
+app.add_typer(tables_app, name="tables")
+tables_app.command()(tables.build)
+tables_app.command()(tables.show)
 
 
 class _Command(TyperCommand):
@@ -84,7 +70,7 @@ class _Command(TyperCommand):
         return super().parse_args(ctx, args)
 
 
-for _registered in (*app.registered_commands, *tables.registered_commands):
+for _registered in (*app.registered_commands, *tables_app.registered_commands):
     _registered.cls = _Command
 
 

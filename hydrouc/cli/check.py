@@ -103,11 +103,9 @@ def _list_violations(violations: Sequence[object], show_all: bool) -> None:
 def _check_schedule(week_file: Path, folder: Path, show_all: bool, as_json: bool) -> None:
     from hydrouc import __version__
     from hydrouc.formats.base.inputs import input_records, recording
-    from hydrouc.formats.results.folder import read_schedule
-    from hydrouc.formats.results.replan_files import USED_WEEK, replan_record, split_past
-    from hydrouc.formats.week_file import read_week
-    from hydrouc.report.findings import violation_lines
-    from hydrouc.report.headline import objective_name, objective_text
+    from hydrouc.formats.results.reader import USED_WEEK, read_schedule, replan_record, split_past
+    from hydrouc.formats.week.reader import read_week
+    from hydrouc.report.week_text import objective_name, objective_text, violation_lines
     from hydrouc.river.audit import audit, soft_violations, totals
 
     with recording() as inputs:

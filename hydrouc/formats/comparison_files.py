@@ -12,8 +12,8 @@ from hydrouc.formats.base.csv_text import Columns, csv_text
 from hydrouc.formats.base.inputs import InputFile, input_records
 from hydrouc.formats.base.journal import recover
 from hydrouc.formats.results.folder import plant_columns, unit_columns
-from hydrouc.formats.results.week_writer import FILES as WEEK_FILES
-from hydrouc.formats.results.week_writer import week_files
+from hydrouc.formats.week.writer import FILES as WEEK_FILES
+from hydrouc.formats.week.writer import week_files
 from hydrouc.history.outcome import Comparison, WeekOutcome, model_error
 from hydrouc.history.record import History
 from hydrouc.river.fields import FORMAT

@@ -22,8 +22,8 @@ from hydrouc.formats.series_columns import (
 )
 from hydrouc.formats.sources.gather import Gathered, Requirements, gather
 from hydrouc.formats.sources.keys import ColumnKeys
+from hydrouc.formats.week.states import unknown_unit
 from hydrouc.formats.week_records import WeekFile, WeekSourceKeys
-from hydrouc.formats.week_states import unknown_unit
 from hydrouc.river.fields import suggest
 from hydrouc.river.model import River
 from hydrouc.river.week_keys import Outage

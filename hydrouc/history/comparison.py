@@ -1,30 +1,165 @@
-"""One recorded week three ways: as it was run, best loaded at the same flows, and optimised."""
+"""Evaluate one recorded week three ways: as it was run, best loaded at the same flows, and optimised."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
+from datetime import timedelta
 
 import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.history.outcome import Meter, Operation, PlantOutcome, WeekOutcome
-from hydrouc.history.recorded_week import RecordedWeek
-from hydrouc.history.replayed import Replayed, replayed
+from hydrouc.history.recorded_week import HOUR_SECONDS, RecordedWeek
 from hydrouc.history.terms import Terms, at_fixed_flows, fair_week, with_room_to_spill
-from hydrouc.history.water_saved import water_saved_hm3
-from hydrouc.river.figures import carried_hm3, stopped
+from hydrouc.river.audit import Rule, Violation, audit
+from hydrouc.river.figures import carried_hm3, plant_power_mw, stopped
 from hydrouc.river.heads import gross_heads_m
+from hydrouc.river.physics import HM3_PER_M3S_HOUR, unit_inlets_m, unit_power_mw
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Week
+from hydrouc.river.zones import may_run
 from hydrouc.schedule.dispatch import Dispatch, dispatch_of, fitted
 from hydrouc.schedule.features import Needs, names_with
-from hydrouc.schedule.fixed_flows import best_unit_flows_m3s
+from hydrouc.schedule.fixed_flows import best_unit_flows_m3s, split_m3s
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.milp.search import repair
 from hydrouc.schedule.modes import Modes, plant_modes
+from hydrouc.schedule.paths import best_path
 from hydrouc.schedule.run import solve
 from hydrouc.tables.combinations import PlantTables
+from hydrouc.tables.grid import locate
 from hydrouc.tables.store import TableStore
+
+# By the amount's unit. A record's own rounding breaks limits by less.
+_NOISE = {"m3/s": 0.1, "MW": 0.05, "hm3": 0.01, "m": 0.005}
+_POWER_SHARE = 1e-4  # by which the power may be missed
+
+
+@dataclass(frozen=True, eq=False)
+class Replayed:
+    """`fine` has the record's own step: an hour's mean would put a unit that starts in it at a poor load."""
+
+    fine: Schedule
+    hourly: Plan
+    power_mw: Floats  # [plant, period], the means of `fine`
+    breaches: list[str]
+
+
+def replayed(recorded: RecordedWeek, assumed: Schedule) -> Replayed:
+    """Plants without unit data run as in `assumed`, whose week has the units that were running before."""
+    week, periods = replace(recorded.week, states=assumed.week.states), recorded.step_periods
+    flows, spills = [], recorded.spill_m3s.copy()
+    for index, units in enumerate(recorded.units):
+        flows.append(assumed.plan.flow_m3s[index][:, periods] if units is None else units.flow_m3s)
+        if units is None:
+            spills[index] = assumed.plan.spill_m3s[index, periods]
+    hourly = Plan(tuple(map(recorded.by_period, flows)), recorded.by_period(spills))
+    found = [(each, week) for each in audit(week, hourly)]
+    if len(periods) == week.periods or all(units is None for units in recorded.units):
+        fine = replay(week, hourly)
+        return Replayed(fine, hourly, plant_power_mw(fine), _sentences(found))
+    fine = replay(_fine_week(recorded, week), Plan(tuple(flows), spills))
+    found = [(each, week) for each, _ in found if each.unit is None]
+    found += [(each, fine.week) for each in audit(fine.week, fine.plan) if each.unit is not None]
+    return Replayed(fine, hourly, recorded.by_period(plant_power_mw(fine)), _sentences(found))
+
+
+def _fine_week(recorded: RecordedWeek, week: Week) -> Week:
+    periods, seconds = recorded.step_periods, recorded.step_edges_seconds
+    into_period = seconds[:-1] - HOUR_SECONDS * week.edges_hours[periods]
+    hours = np.diff(seconds) / HOUR_SECONDS
+    return replace(
+        week,
+        times=tuple(
+            week.times[period] + timedelta(seconds=round(late))
+            for period, late in zip(periods.tolist(), into_period.tolist(), strict=True)
+        ),
+        step_hours=float(np.median(hours)),
+        durations_hours=hours,
+        inflow_m3s=week.inflow_m3s[:, periods],
+        series={key: values[periods] for key, values in week.series.items()},
+    )
+
+
+def _sentences(found: list[tuple[Violation, Week]]) -> list[str]:
+    """One for each plant and rule."""
+    groups: dict[tuple[str | None, Rule], list[Violation]] = defaultdict(list)
+    steps_hours = {}
+    for each, week in found:
+        final = each.rule in (Rule.FINAL_VOLUME_LOW, Rule.FINAL_VOLUME_HIGH)
+        if not final and abs(each.amount) > _NOISE.get(each.amount_unit, 0.0):
+            groups[each.plant, each.rule].append(each)
+            steps_hours[each.plant, each.rule] = week.step_hours
+    lines = []
+    for (plant, rule), group in groups.items():
+        units = sorted({each.unit for each in group if each.unit is not None})
+        place = f"{plant}, unit{'s' * (len(units) > 1)} {', '.join(units)}" if units else plant
+        times = {each.time for each in group if each.time is not None}
+        worst = f"{max(abs(each.amount) for each in group):.3g} {group[0].amount_unit}".rstrip()
+        lines.append(
+            f"{place}: {rule} for {len(times) * steps_hours[plant, rule]:.3g} h, by up to {worst}, "
+            f"first at {min(times).isoformat()}."
+        )
+    return lines
+
+
+def water_saved_hm3(
+    modes: Modes, gross_m: Floats, power_mw: Floats, turbined_m3s: Floats, recorded_charges_mwh: float
+) -> float:
+    """At the recorded heads, with each start paid for in water. The arrays are [period].
+
+    An hour whose power no set of units gives exactly keeps its recorded flow.
+    """
+    week, plant = modes.week, modes.tables.plant
+    generates = (power_mw > 0) & (turbined_m3s > 0)
+    if not generates.any():
+        return 0.0
+    mw_per_m3s = float(week.hours @ (power_mw * generates)) / float(week.hours @ (turbined_m3s * generates))
+    needed = _needed_m3s(modes, gross_m, power_mw * generates)
+    # Too much power or too little is a last resort, dearer than any start.
+    cost_m3s = np.where(
+        np.isfinite(needed), needed, 10 * plant.capacity_m3s + modes.members.sum(axis=1)[:, None]
+    )
+    commitment = best_path(modes, np.where(modes.allowed, -mw_per_m3s * week.hours * cost_m3s, -np.inf))[0]
+    flow = needed[commitment, np.arange(week.periods)]
+    flow = np.where(np.isfinite(flow), flow, turbined_m3s.clip(0))
+    for _ in range(6):  # from the tables onto the exact physics
+        flows = split_m3s(modes, commitment, gross_m, flow)
+        inlets = unit_inlets_m(plant, gross_m, flows)
+        units = list(zip(plant.units, flows, inlets, strict=True))
+        given = np.sum([unit_power_mw(*at) for at in units], axis=0)
+        flow = flow * np.divide(power_mw, given, out=np.ones(len(given)), where=given > 0).clip(0.9, 1.1)
+    sound = np.all([may_run(*at) | (at[1] == 0) for at in units], axis=0)
+    sound &= generates & (np.abs(given - power_mw) <= _POWER_SHARE * power_mw)
+    charges_mwh = (
+        modes.first_charge[commitment[0]] + modes.switch_charge[commitment[:-1], commitment[1:]].sum()
+    )
+    saved = week.hours @ ((turbined_m3s - flow) * sound) + (recorded_charges_mwh - charges_mwh) / mw_per_m3s
+    # The recorded loading is itself a way to give that power.
+    return max(HM3_PER_M3S_HOUR * float(saved), 0.0)
+
+
+def _needed_m3s(modes: Modes, gross_m: Floats, power_mw: Floats) -> Floats:
+    """[mode, period], by bisection on the tables; inf where the mode cannot give that power."""
+    tables, rows = modes.outflow, np.arange(len(modes.members))[:, None]
+    head, up = locate(tables.heads_m, gross_m)
+
+    def power_at(step: np.ndarray) -> Floats:
+        return np.asarray(
+            (1 - up) * tables.best_mw[rows, head, step] + up * tables.best_mw[rows, head + 1, step]
+        )
+
+    low = np.zeros((len(rows), len(gross_m)), np.int64)
+    high = low + tables.best_mw.shape[2] - 1
+    while (high - low > 1).any():
+        middle = (low + high) // 2
+        enough = power_at(middle) >= power_mw * (1 - _POWER_SHARE)
+        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+    below, above = power_at(low), power_at(high)
+    flow = tables.step_m3s * (low + ((power_mw - below) / (above - below).clip(1e-9)).clip(0, 1))
+    reaches = (above >= power_mw * (1 - _POWER_SHARE)) & (tables.least_at(gross_m)[1] <= power_mw + 1e-6)
+    return np.where(reaches, flow, np.inf)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from hydrouc.formats.system.results import area_figures
 from hydrouc.formats.system.security import Security, lowest_outage
 from hydrouc.frequency.rules import SecurityCriteria
-from hydrouc.report.headline import gap_text
+from hydrouc.report.week_text import gap_text
 from hydrouc.system.dispatch import Outcome
 from hydrouc.system.model import System
 from hydrouc.words import counted

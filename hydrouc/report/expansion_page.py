@@ -9,9 +9,9 @@ from hydrouc.formats.base.csv_text import Columns
 from hydrouc.formats.base.inputs import InputFile
 from hydrouc.formats.study.expansion_files import candidate_columns, link_columns
 from hydrouc.report import plotting
-from hydrouc.report.headline import gap_text
 from hydrouc.report.page import render
 from hydrouc.report.plotting import BLUE, FROM_ZERO, GREEN, INK, ORANGE, Json, Panel, label, numbers, stack
+from hydrouc.report.week_text import gap_text
 from hydrouc.study.expansion.result import Expanded
 from hydrouc.study.series import WEEK_HOURS
 from hydrouc.words import counted

@@ -1,15 +1,266 @@
-"""The figures of a schedule: one for the river, and one for each plant."""
+"""Plot a schedule: a figure for the river, and for each plant one of its units, flows and reservoir."""
 
 import numpy as np
 
-from hydrouc.arrays import Floats
-from hydrouc.report.plotting import BLUE, FROM_ZERO, GREEN, INK, OLD, PURPLE, VERMILION, Json, Panel, stack
-from hydrouc.report.time_axis import crosses, edges, fitted, limit_steps, middles, steps
-from hydrouc.report.unit_chart import names_width_px, unit_panel
-from hydrouc.report.water_panels import flow_panel, level_panels, limit_of, spill_panels, volume_panel
-from hydrouc.river.figures import plant_power_mw
+from hydrouc.arrays import Bools, Floats
+from hydrouc.report.plotting import (
+    BLUE,
+    FROM_ZERO,
+    GREEN,
+    INK,
+    OLD,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    YELLOW,
+    Json,
+    Panel,
+    label,
+    numbers,
+    stack,
+)
+from hydrouc.report.time_axis import bars, crosses, curve, edges, fitted, limit_steps, middles, spans, steps
+from hydrouc.river.figures import generating_m3s, levels_m, plant_power_mw, pumped_m3s
+from hydrouc.river.limits import Kind, Limit, limits
+from hydrouc.river.model import River
+from hydrouc.river.physics import level_m, spill_capacity_m3s
+from hydrouc.river.routing import at_head_time, supply_m3s
 from hydrouc.river.schedule import Schedule
 from hydrouc.river.solution import Solution
+from hydrouc.river.week import Order, Week
+
+_ROW_PX = 24
+_NARROW_ROW_PX = 15
+_MANY_UNITS = 16
+_LEGEND_ROW_PX = 20
+_COLOUR_BAR_PX = 76
+_TICK_CHARACTERS = 25
+_ORDER_STYLES = {"Must run": (GREEN, ""), "Fixed output": (YELLOW, "|"), "Derated": (ORANGE, "\\")}
+_FLOW = "m³/s"
+
+
+def unit_panel(solution: Solution, plant: int) -> Panel:
+    week, directions = solution.week, solution.schedule.plan.directions(plant)
+    names = [unit.name for unit in week.river.plants[plant].units]
+    row_px = _ROW_PX if len(names) <= _MANY_UNITS else _NARROW_ROW_PX
+    marks = [
+        *bars(week, _rows(directions < 0), "Pumping", 0.85, _patterned(PURPLE, ".")),
+        *bars(week, _rows(~week.in_service(plant)), "Outage", 0.85, _patterned("#e6e6e6", "/")),
+        *_orders(week, plant),
+    ]
+    if solution.revision is not None:
+        changed = solution.revision.old.plan.directions(plant) != directions
+        outline = {"color": "rgba(0,0,0,0)", "line": {"color": VERMILION, "width": 2}}
+        marks += bars(week, _rows(changed), "Unlike the old plan", 0.85, outline)
+    marks.append(_starts(week, solution.schedule.started[plant], row_px // 2))
+    y_axis = {
+        "range": [len(names) - 0.5, -0.5],
+        "tickvals": list(range(len(names))),
+        "ticktext": [label(_shortened(name)) for name in names],
+        "showgrid": False,
+        "zeroline": False,
+    }
+    height_px = max(_COLOUR_BAR_PX + _LEGEND_ROW_PX * len(marks), row_px * len(names))
+    title = "Units: the darker, the more power; white is stopped"
+    return Panel(title, height_px, [*_power(solution, plant), *marks], y_axis)
+
+
+def names_width_px(river: River) -> int:
+    """The left margin of every figure, so that their time axes line up."""
+    longest = max((len(_shortened(unit.name)) for plant in river.plants for unit in plant.units), default=0)
+    return max(70, 16 + 8 * longest)
+
+
+def _shortened(name: str) -> str:
+    """Keep both ends: the names of one plant's units often differ only in their last characters."""
+    half = _TICK_CHARACTERS // 2
+    return name if len(name) <= _TICK_CHARACTERS else f"{name[:half]}…{name[-half:]}"
+
+
+def _rows(flags: Bools) -> list[tuple[float, int, int]]:
+    return [(unit, first, end) for unit, row in enumerate(flags) for first, end in spans(row)]
+
+
+def _patterned(colour: str, shape: str) -> Json:
+    return {"color": colour, "pattern": {"shape": shape, "fgcolor": INK, "bgcolor": colour, "size": 7}}
+
+
+def _power(solution: Solution, plant: int) -> list[Json]:
+    schedule = solution.schedule
+    directions, flow_m3s = schedule.plan.directions(plant), schedule.plan.flow_m3s[plant]
+    cells = {"type": "heatmap", "x": edges(solution.week).tolist(), "y0": 0, "dy": 1, "ygap": 3}
+    cells |= {"hoverongaps": False, "customdata": numbers(np.abs(flow_m3s))}
+    generating = {
+        "z": numbers(np.where(directions > 0, schedule.power_mw[plant], np.nan)),
+        "colorscale": [[0, "#b3d7f0"], [0.5, "#3f8fc5"], [1, "#08306b"]],
+        "showscale": bool((directions > 0).any()),
+        "colorbar": {"orientation": "h", "lenmode": "pixels", "len": 140, "thickness": 9, "nticks": 4}
+        | {"xanchor": "left", "yanchor": "bottom", "ypad": 0, "outlinewidth": 0, "tickangle": 0}
+        | {"title": {"text": "MW", "side": "top"}},
+        "hovertemplate": "Unit %{y}: %{z} MW at %{customdata} m³/s<extra></extra>",
+    }
+    if not (directions < 0).any():
+        return [cells | generating]
+    pumping = {  # hidden by the pattern, and there for the pointer
+        "name": "Pumps",
+        "z": numbers(np.where(directions < 0, -schedule.power_mw[plant], np.nan)),
+        "colorscale": [[0, PURPLE], [1, PURPLE]],
+        "showscale": False,
+        "hovertemplate": "Unit %{y} pumps %{customdata} m³/s with %{z} MW<extra></extra>",
+    }
+    return [cells | generating, cells | pumping]
+
+
+def _kinds(order: Order) -> list[bool]:
+    """In the order of `_ORDER_STYLES`."""
+    fixed = order.fixed_mw is not None
+    return [order.must_run and not fixed, fixed, order.max_mw is not None or order.max_flow_m3s is not None]
+
+
+def _orders(week: Week, plant: int) -> list[Json]:
+    """An order to run lies along the foot of the unit's row, and a derating along its top."""
+    owner, traces = week.river.plants[plant], []
+    names = [unit.name for unit in owner.units]
+    for kind, (name, (colour, shape)) in enumerate(_ORDER_STYLES.items()):
+        rows = [
+            (names.index(order.unit) + (-0.3 if name == "Derated" else 0.3), first, end)
+            for order in week.orders
+            if order.plant == owner.name and _kinds(order)[kind]
+            for first, end in spans(week.touched(order))
+        ]
+        traces += bars(
+            week, rows, name, 0.3, _patterned(colour, shape) | {"line": {"color": "#fff", "width": 1}}
+        )
+    return traces
+
+
+def _starts(week: Week, started: Bools, size_px: int) -> Json:
+    units, periods = np.nonzero(started)
+    outline = {"color": INK, "width": 1}
+    return {
+        "type": "scatter",
+        "name": "Start",
+        "mode": "markers",
+        "x": edges(week)[periods].tolist(),
+        "y": units.tolist(),
+        "marker": {"symbol": "triangle-right", "size": size_px, "color": ORANGE, "line": outline},
+        "cliponaxis": False,
+        "hoverinfo": "skip",
+    }
+
+
+def limit_of(week: Week, plant: int | None, kind: Kind) -> Limit | None:
+    return next((limit for limit in limits(week) if (limit.plant, limit.kind) == (plant, kind)), None)
+
+
+def flow_panel(schedule: Schedule, plant: int) -> Panel:
+    week, plan, traces = schedule.week, schedule.plan, []
+    turbined, spill = generating_m3s(schedule)[plant], plan.spill_m3s[plant]
+    has_units = bool(week.river.plants[plant].units)
+    if has_units:
+        traces += steps(
+            week, "Turbined", turbined, _FLOW, {"color": SKY}, stackgroup="out", fillcolor="#cde8f9"
+        )
+    if np.round(spill, 2).any() or not has_units:
+        name, line = "Spill, on top" if has_units else "Release", {"color": ORANGE, "width": 0}
+        traces += steps(week, name, spill, _FLOW, line, stackgroup="out", fillcolor="#f3cf80")
+    if (pumped := pumped_m3s(schedule)[plant]).any():
+        traces += steps(
+            week, "Pumped", -pumped, _FLOW, {"color": PURPLE}, fill="tozeroy", fillcolor="#efd5e4"
+        )
+    name = "Inflow and arrivals" if week.river.above(plant) else "Inflow"
+    traces += steps(week, name, supply_m3s(week, plan.outflow_m3s)[plant], _FLOW, {"color": INK, "width": 1})
+    if limit := limit_of(week, plant, "outflow"):
+        traces += limit_steps(week, limit, ("Least outflow", "Greatest outflow"), _FLOW)
+        traces += crosses(middles(week), turbined + spill, limit.excess(turbined + spill))
+    return Panel(f"Flows ({_FLOW})", 120, traces, FROM_ZERO)
+
+
+def spill_panels(schedule: Schedule, plant: int) -> list[Panel]:
+    """Only where a limit on spill matters."""
+    week, spill = schedule.week, schedule.plan.spill_m3s[plant]
+    limit, traces = limit_of(week, plant, "spill"), []
+    if limit:
+        traces += limit_steps(week, limit, ("Least spill", "Greatest spill"), _FLOW)
+        traces += crosses(middles(week), spill, limit.excess(spill))
+    if limit_of(week, plant, "spillway") and np.round(spill, 2).any():
+        room = spill_capacity_m3s(week.river.plants[plant], at_head_time(week, schedule.volume_hm3[plant]))
+        traces += steps(week, "Spillway's capacity", room, _FLOW, {"color": INK, "width": 1, "dash": "dash"})
+    if not traces:
+        return []
+    drawn = steps(week, "Spill", spill, _FLOW, {"color": ORANGE}, fill="tozeroy", fillcolor="#f3cf80")
+    return [Panel(f"Spill ({_FLOW})", 80, drawn + traces, FROM_ZERO)]
+
+
+def volume_panel(solution: Solution, plant: int) -> Panel:
+    week, volume = solution.week, solution.schedule.volume_hm3[plant]
+    least, greatest = week.river.plants[plant].volume_hm3
+    end = float(edges(week)[-1])
+    shown = [volume]
+    traces = [curve(week, "Volume", volume, "hm³", {"color": GREEN})]
+    if solution.revision is not None:
+        shown.append(solution.revision.old.volume_hm3[plant])
+        traces.insert(0, curve(week, "Old plan", shown[-1], "hm³", OLD))
+    traces += _range_lines(week, least, greatest)
+    if limit := limit_of(week, plant, "volume"):
+        traces += limit_steps(week, limit, ("Week's least", "Week's greatest"), "hm³")
+        traces += crosses(edges(week)[1:], volume[1:], limit.excess(volume[1:]))
+        shown += [limit.low, limit.high]
+    if (final := week.states[plant].final_volume_hm3) is not None:
+        shown.append(np.unique(final))
+        traces.append(_final(end, shown[-1].tolist()))
+    # A week moves a large reservoir little: an axis from limit to limit would show a flat line.
+    # The nearer limit gives the scale, unless the week has limits of its own.
+    nearer = least if volume.min() - least < greatest - volume.max() else greatest
+    shown.append(np.array([] if limit else [nearer]))
+    return Panel("Volume (hm³)", 120, traces, fitted(np.concatenate(shown)))
+
+
+def level_panels(schedule: Schedule, plant: int) -> list[Panel]:
+    """None for a reservoir whose level is not given, or never moves."""
+    week, level = schedule.week, levels_m(schedule)[plant]
+    owner = week.river.plants[plant]
+    if not np.ptp(level_m(owner.forebay, owner.volume_hm3)):
+        return []
+    traces = [curve(week, "Level", level, "m", {"color": BLUE}, 3)]
+    ends_m = level_m(owner.forebay, owner.volume_hm3)
+    traces += _range_lines(week, *ends_m.round(2).tolist())
+    if limit := limit_of(week, plant, "volume"):
+        low, high = (
+            np.where(np.isfinite(ends), level_m(owner.forebay, ends.clip(*owner.volume_hm3)), np.nan)
+            for ends in (limit.low, limit.high)
+        )
+        in_metres = Limit(limit.kind, plant, low, high, None)
+        traces += limit_steps(week, in_metres, ("Least level", "Greatest level"), "m")
+        level = np.r_[level, low, high]
+    else:
+        level = np.r_[level, ends_m[int(level.min() - ends_m[0] >= ends_m[1] - level.max())]]
+    return [Panel("Level (m)", 80, traces, fitted(level, 5e-5))]
+
+
+def _range_lines(week: Week, least: float, greatest: float) -> list[Json]:
+    """The reservoir's own range."""
+    return [
+        {"type": "scatter", "mode": "lines", "name": f"{name}: {value:,g}", "x": [0, float(edges(week)[-1])]}
+        | {"y": [value, value], "line": {"color": INK, "width": 1, "dash": dash}, "hoverinfo": "skip"}
+        for name, value, dash in (("Greatest", greatest, "dash"), ("Least", least, "dot"))
+    ]
+
+
+def _final(x: float, volumes_hm3: list[float]) -> Json:
+    name = "End target" if len(volumes_hm3) == 1 else "End range"
+    return {
+        "type": "scatter",
+        "mode": "lines+markers" if len(volumes_hm3) > 1 else "markers",
+        "name": name,
+        "x": [x] * len(volumes_hm3),
+        "y": volumes_hm3,
+        "line": {"color": INK, "width": 5},
+        "marker": {"symbol": "triangle-left", "size": 10, "color": INK},
+        "cliponaxis": False,
+        "hoverinfo": "skip",
+    }
 
 
 def river_figure(solution: Solution) -> Json:

@@ -1,23 +1,62 @@
-"""report.html: one schedule, for people."""
+"""Build report.html of a schedule."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 from hydrouc.arrays import Bools
 from hydrouc.formats.base.inputs import InputFile
-from hydrouc.report import findings
+from hydrouc.formats.results.orders import Moments, day_text, switches
 from hydrouc.report.binding import binding_limits
-from hydrouc.report.headline import headline, objective_meaning, status_text
 from hydrouc.report.hill_chart import hill_charts
-from hydrouc.report.order_list import order_list
 from hydrouc.report.page import render
 from hydrouc.report.plotting import Json
 from hydrouc.report.time_axis import edges, spans, written
 from hydrouc.report.week_figures import plant_figure, river_figure
-from hydrouc.river.figures import carried_hm3, generating_m3s, pumped_m3s
+from hydrouc.report.week_text import (
+    cost_table,
+    event_lines,
+    headline,
+    objective_meaning,
+    plant_table,
+    status_text,
+    violation_lines,
+)
+from hydrouc.river.figures import carried_hm3, directions_with_start, generating_m3s, pumped_m3s
 from hydrouc.river.handover import instants
 from hydrouc.river.routing import in_transit_hm3
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Order, Week
+
+_MOST_ORDERS = 1000  # some ten printed pages; the files have the rest
+
+
+def order_list(solution: Solution) -> Json:
+    week, moments = solution.week, Moments(solution.week)
+    first = solution.revision.first_period if solution.revision else 0
+    found = [each for each in switches(solution.schedule) if each.period >= first]
+    days = groupby(found[:_MOST_ORDERS], lambda each: day_text(week.times[each.period]))
+    return {
+        "before": _running_before(solution, first),
+        "days": [
+            (day, [(moments.clock(week.times[each.period]), each) for each in orders]) for day, orders in days
+        ],
+        "left_out": len(found[_MOST_ORDERS:]),
+    }
+
+
+def _running_before(solution: Solution, period: int) -> list[tuple[str, list[str]]]:
+    """The state from which the orders begin: (plant, its units that run)."""
+    found = []
+    for index in solution.week.river.upstream_first():
+        plant, states = solution.week.river.plants[index], directions_with_start(solution.schedule, index)
+        names = [
+            unit.name if state > 0 else f"{unit.name} (pumping)"
+            for unit, state in zip(plant.units, states[:, period], strict=True)
+            if state
+        ]
+        if names:
+            found.append((plant.name, names))
+    return found
 
 
 def week_page(solution: Solution, inputs: Sequence[InputFile] = ()) -> str:
@@ -33,7 +72,7 @@ def week_page(solution: Solution, inputs: Sequence[InputFile] = ()) -> str:
         times=times,
         edges=edges(week).tolist(),
         steps=_steps(week),
-        soft=findings.violation_lines(solution.soft_violations),
+        soft=violation_lines(solution.soft_violations),
         replan=_replan(solution, times),
         water=_water(solution),
         orders=order_list(solution),
@@ -54,11 +93,9 @@ def _replan(solution: Solution, times: list[str]) -> Json | None:
         return None
     return {
         "start": times[revision.first_period],
-        "tables": [
-            table(revision, solution.schedule) for table in (findings.cost_table, findings.plant_table)
-        ],
-        "events": findings.event_lines(revision, solution.schedule),
-        "past": findings.violation_lines(revision.past_violations),
+        "tables": [table(revision, solution.schedule) for table in (cost_table, plant_table)],
+        "events": event_lines(revision, solution.schedule),
+        "past": violation_lines(revision.past_violations),
     }
 
 

@@ -14,13 +14,11 @@ from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.formats import comparison_files as files
 from hydrouc.formats.base.atomic import check_folder, write_files
 from hydrouc.formats.base.inputs import InputFile
-from hydrouc.formats.results.week_writer import week_files
-from hydrouc.history.calendar import cut_into_weeks
+from hydrouc.formats.week.writer import week_files
 from hydrouc.history.outcome import Comparison, Skipped, WeekOutcome
 from hydrouc.history.record import History
-from hydrouc.history.recorded_week import RecordedWeek, recorded_week
+from hydrouc.history.recorded_week import RecordedWeek, UnusableWeekError, cut_into_weeks, recorded_week
 from hydrouc.history.terms import Terms
-from hydrouc.history.week_water import UnusableWeekError
 from hydrouc.report.comparison_page import comparison_page
 from hydrouc.river.solution import Status
 from hydrouc.runs.workers import answers, usable_cores

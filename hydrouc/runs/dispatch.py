@@ -43,7 +43,7 @@ def _file_names(system: System, simulated: bool = False) -> list[str]:
     if not system.rivers:
         return names
     from hydrouc.formats.results import folder as results
-    from hydrouc.formats.results import week_writer
+    from hydrouc.formats.week import writer as week_writer
 
     own = (*results.FILES, *week_writer.FILES)
     return [*names, *(f"{RIVERS}/{river.name}/{name}" for river in system.rivers for name in own)]
@@ -150,7 +150,7 @@ def _refuse_faults(faults: Sequence[object]) -> None:
 
 def _river_files(solution: Solution, inputs: Sequence[InputFile]) -> dict[str, str | bytes]:
     from hydrouc.formats.results.folder import result_files
-    from hydrouc.formats.results.week_writer import week_files
+    from hydrouc.formats.week.writer import week_files
     from hydrouc.report.week_page import week_page
     from hydrouc.river import audit as river_audit
 

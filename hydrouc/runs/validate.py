@@ -1,27 +1,76 @@
-"""All that is wrong or implausible in a set of input files, found without solving anything."""
+"""The steps of `validate`: find all that is wrong or implausible in input files, without solving."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
+from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
 from hydrouc.formats.base.problems import Problems
 from hydrouc.formats.base.toml_file import read_toml
 from hydrouc.formats.history_file import read_history
-from hydrouc.formats.river_file import Draft, read_draft
+from hydrouc.formats.river.reader import Draft, read_draft
 from hydrouc.formats.study.reader import is_study, read_study
 from hydrouc.formats.system.reader import is_system, read_system
-from hydrouc.formats.week_file import examine_week
+from hydrouc.formats.week.reader import examine_week
+from hydrouc.history.record import History, PlantRecord
 from hydrouc.report.dispatch_headline import contents
-from hydrouc.river.doubts import river_doubts
+from hydrouc.river.doubts import full_power_mw, river_doubts
 from hydrouc.river.gauge import start_notes
+from hydrouc.river.model import Plant
+from hydrouc.river.physics import level_m
 from hydrouc.river.week_doubts import week_doubts
-from hydrouc.runs.record_doubts import record_doubts
 from hydrouc.runs.security import dynamics_warnings
 from hydrouc.words import counted
 
+_REMEDY = "A column map (--columns) can give the unit."
 _WEEK_KEYS = {"river", "series", "source", "objective"}
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls")
+
+
+def _high(values: Floats | None) -> float:
+    """A high reading that spikes do not set; NaN if none is above 0."""
+    if values is None or not len(positive := values[values > 0]):
+        return np.nan
+    return float(np.quantile(positive, 0.9))
+
+
+def _doubts(plant: Plant, record: PlantRecord) -> Iterator[str]:
+    for key, high, most, unit, larger, smaller in (
+        ("turbined_m3s", _high(record.turbined_m3s), plant.capacity_m3s, "m3/s", "cfs or l/s", "kcfs"),
+        ("power_mw", _high(record.power_mw), sum(full_power_mw(plant)), "MW", "kW", "GW"),
+    ):
+        if most and (high > 2 * most or high < 0.04 * most):
+            yield (
+                f"{key} often reaches {high:,.4g}, but the units' most is about {most:,.4g} {unit}. "
+                f"Is it in {larger if high > most else smaller}? {_REMEDY}"
+            )
+    low, top = plant.volume_hm3
+    if low < top and len(known := record.volume_hm3[np.isfinite(record.volume_hm3)]):
+        usual = float(np.median(known))
+        if not 2 * low - top <= usual <= 2 * top - low:
+            yield (
+                f"the recorded levels or volumes come to about {usual:,.6g} hm3, but volume_hm3 is "
+                f"{low:,.6g} to {top:,.6g}. Are they in feet or m3, or above another datum? {_REMEDY}"
+            )
+    if record.tailrace_m is not None and plant.units and np.isfinite(record.tailrace_m).any():
+        usual, own = (
+            float(np.nanmedian(record.tailrace_m)),
+            float(level_m(plant.tailrace, plant.capacity_m3s / 2)),
+        )
+        if abs(usual - own) > 0.5 * (level_m(plant.forebay, top) - own):
+            yield (
+                f"tailrace_m is about {usual:,.6g}, but the river's tailrace is near {own:,.6g} m. "
+                f"Is it in feet, or above another datum? {_REMEDY}"
+            )
+
+
+def record_doubts(history: History) -> list[str]:
+    """Of a record as read, before screening leaves such values out."""
+    pairs = zip(history.river.plants, history.plants, strict=True)
+    return [f"plant {plant.name!r}: {doubt}" for plant, record in pairs for doubt in _doubts(plant, record)]
 
 
 @dataclass

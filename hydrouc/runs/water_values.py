@@ -9,7 +9,7 @@ from hydrouc.errors import InputError
 from hydrouc.formats.base.atomic import check_folder, write_files
 from hydrouc.formats.base.inputs import InputFile, Location
 from hydrouc.formats.base.toml_file import read_toml
-from hydrouc.formats.river_file import read_river
+from hydrouc.formats.river.reader import read_river
 from hydrouc.formats.study.reader import is_antares, is_study, read_study
 from hydrouc.formats.study.river_scenarios import read_river_scenarios
 from hydrouc.formats.study.toml_study import read_toml_study

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from hydrouc.arrays import Bools, Floats
-from hydrouc.formats.river_file import read_river
+from hydrouc.formats.river.reader import read_river
 from hydrouc.river.model import Plant
 from hydrouc.river.physics import HM3_PER_M3S_HOUR, inlet_head_m, level_m, unit_power_mw
 from hydrouc.river.zones import flow_bands, flow_range_m3s

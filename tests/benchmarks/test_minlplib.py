@@ -7,7 +7,7 @@ import pytest
 from benchmarks.brazil import brazil_week
 from benchmarks.minlplib import as_week
 from benchmarks.week_files import write_week
-from hydrouc.formats.week_file import read_week
+from hydrouc.formats.week.reader import read_week
 from hydrouc.river.schedule import replay
 from tests.builders import plan, solved
 

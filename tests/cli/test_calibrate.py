@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from hydrouc.formats.river_file import read_river
+from hydrouc.formats.river.reader import read_river
 
 SAGUENAY = Path(__file__).parents[2] / "plants" / "saguenay"
 

@@ -6,7 +6,7 @@ from hashlib import sha256
 import pytest
 
 from hydrouc.history import comparison
-from hydrouc.report.comparison_tables import ranges
+from hydrouc.report.comparison_page import ranges
 from tests.cli.cases import write_week
 
 DAYS = 24  # three weeks, and three days left over

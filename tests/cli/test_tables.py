@@ -2,7 +2,7 @@ import pytest
 
 from hydrouc import InputError
 from hydrouc.cli.options import unavailable_units
-from hydrouc.formats.river_file import read_river
+from hydrouc.formats.river.reader import read_river
 from tests.cli.cases import write_week
 
 

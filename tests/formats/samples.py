@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from hydrouc.errors import InputError
-from hydrouc.formats.week_file import read_week
+from hydrouc.formats.week.reader import read_week
 
 RIVER = """\
 format = 1

@@ -10,8 +10,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from hydrouc.errors import InputError
-from hydrouc.formats.results.week_writer import week_files
-from hydrouc.formats.week_file import read_week
+from hydrouc.formats.week.reader import read_week
+from hydrouc.formats.week.writer import week_files
 from hydrouc.river.week_doubts import doubt_notes
 from hydrouc.runs.validate import validate
 from tests.formats import test_curve_files, test_history_file, test_table_workbook

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from hydrouc.errors import InputError
 from hydrouc.formats.history_file import read_history
-from hydrouc.formats.river_file import read_river
+from hydrouc.formats.river.reader import read_river
 from tests.formats.samples import with_columns
 from tests.formats.test_history_file import RECORD, at_minutes, read
 

@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from hydrouc.errors import InputError
-from hydrouc.formats.river_file import read_river
+from hydrouc.formats.river.reader import read_river
 from tests.formats.samples import RIVER, edit
 
 FOREBAY_KEYS = "forebay.volume_hm3 = [10.0, 30.0, 50.0]\nforebay.level_m = [100.0, 106.0, 110.0]"

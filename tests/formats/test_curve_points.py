@@ -5,8 +5,8 @@ import openpyxl
 import pytest
 
 from hydrouc.errors import InputError
-from hydrouc.formats.curve_points import interpolate_chart
-from hydrouc.formats.river_file import read_river
+from hydrouc.formats.river.curve_points import interpolate_chart
+from hydrouc.formats.river.reader import read_river
 from hydrouc.river.physics import efficiency
 from hydrouc.runs.validate import validate
 from tests.formats.test_table_workbook import patch

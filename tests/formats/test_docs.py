@@ -16,7 +16,7 @@ from hydrouc.formats.study import toml_records as study_records
 from hydrouc.formats.study.candidate_keys import CandidateKeys, InvestmentLimitKeys
 from hydrouc.formats.system import toml_dynamics, toml_network, toml_records, toml_stores, toml_water
 from hydrouc.formats.system.reader import read_system
-from hydrouc.formats.week_file import read_week
+from hydrouc.formats.week.reader import read_week
 from hydrouc.river import curves, model, week_keys
 from hydrouc.river.audit import Rule
 from hydrouc.river.fields import Record

@@ -6,9 +6,9 @@ import pytest
 
 from hydrouc.errors import HydroucError, InputError
 from hydrouc.formats.base.inputs import recording
-from hydrouc.formats.fitted_river import check_target, write_fitted_river
-from hydrouc.formats.river_file import read_river
-from hydrouc.history.calibration.outcome import Calibration, Errors, PlantOutcome
+from hydrouc.formats.river.fitted import check_target, write_fitted_river
+from hydrouc.formats.river.reader import read_river
+from hydrouc.history.calibration.run import Calibration, Errors, PlantOutcome
 from hydrouc.history.record import History
 from hydrouc.river.model import Efficiency, Tailrace
 

@@ -4,7 +4,7 @@ import pytest
 
 from hydrouc.formats.base import size_limits
 from hydrouc.formats.oversize import table_bytes
-from hydrouc.formats.week_file import read_week
+from hydrouc.formats.week.reader import read_week
 from tests.builders import curved_plant, curved_unit, tables_of
 from tests.formats.samples import RIVER, SERIES, WEEK, assert_refused, edit, span, write_case
 

@@ -8,8 +8,9 @@ import pytest
 
 from hydrouc import __version__
 from hydrouc.errors import InputError
-from hydrouc.formats.results.folder import FILES, plant_columns, read_schedule, unit_columns, write_results
-from hydrouc.formats.week_file import read_week
+from hydrouc.formats.results.folder import FILES, plant_columns, unit_columns, write_results
+from hydrouc.formats.results.reader import read_schedule
+from hydrouc.formats.week.reader import read_week
 from hydrouc.river.audit import Rule, audit
 from hydrouc.river.schedule import Plan, replay
 from hydrouc.river.solution import Solution

@@ -1,7 +1,7 @@
 import pytest
 
 from hydrouc.errors import InputError
-from hydrouc.formats.river_file import read_river
+from hydrouc.formats.river.reader import read_river
 from tests.formats.samples import RIVER, edit, write_case
 
 LOWER_UNIT = RIVER[RIVER.index('[[plant.unit]]\nname = "K"') :]

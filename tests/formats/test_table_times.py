@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hydrouc.errors import InputError
-from hydrouc.formats.week_file import read_week
+from hydrouc.formats.week.reader import read_week
 from tests.formats.samples import RIVER, SERIES, WEEK, assert_refused, write_case
 from tests.formats.test_table import table_of
 

@@ -5,8 +5,8 @@ from datetime import datetime
 import pytest
 
 from hydrouc.errors import InputError
-from hydrouc.formats.typed_values import TypedValues
-from hydrouc.formats.week_file import read_week
+from hydrouc.formats.week.reader import read_week
+from hydrouc.formats.week.typed_values import TypedValues
 from tests.cli.cases import write_week
 
 AT = datetime(2026, 2, 9, 2)

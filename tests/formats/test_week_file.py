@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from hydrouc.formats.week_file import read_week
+from hydrouc.formats.week.reader import read_week
 from tests.formats.samples import RIVER, SERIES, WEEK, assert_refused, edit, write_case
 
 HEADER, FIRST_ROW = SERIES.splitlines(keepends=True)[:2]
@@ -169,7 +169,7 @@ def test_a_river_file_is_recognised(tmp_path):
 
 
 def test_reading_imports_nothing_slow():
-    code = "import sys, hydrouc.formats.week_file, hydrouc.formats.results.folder; print(*sys.modules)"
+    code = "import sys, hydrouc.formats.week.reader, hydrouc.formats.results.folder; print(*sys.modules)"
     root = Path(__file__).parents[2]
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True).split()
     assert not {"openpyxl", "pandas", "scipy", "numba"} & set(loaded)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hydrouc.formats.week_file import read_week
+from hydrouc.formats.week.reader import read_week
 from tests.formats.samples import RIVER, SERIES, WEEK, assert_refused, edit, span, with_columns, write_case
 
 NONE = np.nan

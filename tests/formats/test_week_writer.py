@@ -3,8 +3,8 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
-from hydrouc.formats.results.week_writer import week_files
-from hydrouc.formats.week_file import read_week
+from hydrouc.formats.week.reader import read_week
+from hydrouc.formats.week.writer import week_files
 from tests.formats.samples import write_case
 from tests.river.by_hand import plant, week
 from tests.river.rich import rich_week

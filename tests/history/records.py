@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from hydrouc.clock import Clock
-from hydrouc.history.calendar import cut_into_weeks
 from hydrouc.history.comparison import compare_week
 from hydrouc.history.record import History, PlantRecord
-from hydrouc.history.recorded_week import recorded_week
+from hydrouc.history.recorded_week import cut_into_weeks, recorded_week
 from hydrouc.history.terms import Terms
 from hydrouc.river.model import River
 from hydrouc.tables.store import TableStore

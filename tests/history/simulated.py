@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hydrouc.formats.river_file import read_river
+from hydrouc.formats.river.reader import read_river
 from hydrouc.history.record import History, PlantRecord
 from hydrouc.river.schedule import Plan
 from hydrouc.river.week import Outage, PlantState, Week

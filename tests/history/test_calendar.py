@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hydrouc.errors import InputError
-from hydrouc.history.calendar import cut_into_weeks
+from hydrouc.history.recorded_week import cut_into_weeks
 from tests.builders import plant
 from tests.history.records import history, run
 

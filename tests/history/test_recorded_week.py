@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hydrouc.history.week_water import UnusableWeekError
+from hydrouc.history.recorded_week import UnusableWeekError
 from tests.builders import plant
 from tests.history.records import first_week, flat_unit, history, run
 

@@ -6,10 +6,9 @@ import json
 import pytest
 
 from hydrouc.formats.results.folder import plant_columns, write_results
-from hydrouc.report.findings import violation_lines
-from hydrouc.report.headline import headline
 from hydrouc.report.week_figures import plant_figure, river_figure
 from hydrouc.report.week_page import week_page
+from hydrouc.report.week_text import headline, violation_lines
 from hydrouc.river.audit import totals
 from tests.report.solutions import with_every_rule
 from tests.report.test_week_page import Page, trace

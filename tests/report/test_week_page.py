@@ -6,9 +6,9 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
-from hydrouc.report.headline import headline
 from hydrouc.report.week_figures import plant_figure, river_figure
 from hydrouc.report.week_page import week_page
+from hydrouc.report.week_text import headline
 from hydrouc.river.schedule import Plan, replay
 from tests.report.solutions import HOSTILE, clock_change, hours, solution
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from hydrouc.formats.river_file import read_river
-from hydrouc.formats.week_file import read_week
+from hydrouc.formats.river.reader import read_river
+from hydrouc.formats.week.reader import read_week
 from hydrouc.river.doubts import river_doubts
 from hydrouc.river.week_doubts import doubt_notes
 from tests.formats.samples import RIVER, SERIES, WEEK, edit, with_columns, write_case

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hydrouc.errors import InputError
-from hydrouc.report.headline import headline
+from hydrouc.report.week_text import headline
 from hydrouc.river.handover import week_from
 from tests.builders import (
     MW_PER_M3S,

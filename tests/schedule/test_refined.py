@@ -7,8 +7,8 @@ import pytest
 
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError, NoScheduleError
-from hydrouc.formats.results.week_writer import week_files
-from hydrouc.formats.week_file import read_week
+from hydrouc.formats.week.reader import read_week
+from hydrouc.formats.week.writer import week_files
 from hydrouc.river.schedule import replay
 from hydrouc.tables.store import TableStore
 from tests.builders import curved_plant, curved_unit, plan, plant, random_week, solved, week

@@ -1,4 +1,4 @@
-"""The results folder: the schedule, its summary, its violations and its end state."""
+"""Write a results folder: the schedule, its summary, its violations and its end state."""
 
 import json
 import math
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tomli_w
 
 from hydrouc import __version__
 from hydrouc.arrays import Floats
@@ -19,31 +20,20 @@ from hydrouc.formats.base.atomic import check_folder, write_files
 from hydrouc.formats.base.csv_text import Columns, csv_text
 from hydrouc.formats.base.inputs import InputFile, Location, input_records
 from hydrouc.formats.base.text import read_text
-from hydrouc.formats.results.end_state import end_state_toml
 from hydrouc.formats.results.orders import order_columns
-from hydrouc.formats.results.replan_files import USED_FOLDER, USED_WEEK, replan_record, replan_summary
-from hydrouc.formats.results.schedule_files import read_schedule
-from hydrouc.formats.results.week_writer import FILES as WEEK_FILES
-from hydrouc.formats.results.week_writer import week_files
+from hydrouc.formats.results.reader import USED_FOLDER, USED_WEEK, replan_record
+from hydrouc.formats.week.writer import FILES as WEEK_FILES
+from hydrouc.formats.week.writer import week_files
 from hydrouc.river import figures
+from hydrouc.river.audit.violation import TOLERANCES
 from hydrouc.river.fields import FORMAT
-from hydrouc.river.revision import Revision, plant_changes, unit_changes
+from hydrouc.river.handover import instants, state_keys
+from hydrouc.river.revision import Revision, plant_changes, unit_changes, value_from
 from hydrouc.river.routing import in_transit_hm3
 from hydrouc.river.schedule import Schedule
 from hydrouc.river.solution import Solution
 
-__all__ = [
-    "CHANGES",
-    "FILES",
-    "check_output_folder",
-    "plant_columns",
-    "read_schedule",
-    "result_files",
-    "summary",
-    "unit_columns",
-    "write_results",
-]
-
+_HEADING = '# To begin the next week here, name this file in its week file: initial = "DIR/end_state.toml"\n'
 FILES = (
     "units.csv",
     "plants.csv",
@@ -56,6 +46,29 @@ FILES = (
 )
 CHANGES = "changes.csv"
 _USED_FILES = tuple(f"{USED_FOLDER}/{name}" for name in WEEK_FILES)
+
+
+def end_state_toml(schedule: Schedule) -> str:
+    week = schedule.week
+    plants = {plant.name: _keys(schedule, index) for index, plant in enumerate(week.river.plants)}
+    end = instants(week)[-1]
+    document: dict[str, Any] = {"format": FORMAT, "time": end, "plant": plants}
+    for key, spans in (("outage", week.outages), ("order", week.orders)):
+        if lasting := [span.model_dump(exclude_defaults=True) for span in spans if span.end > end]:
+            document[key] = lasting
+    return _HEADING + tomli_w.dumps(document)
+
+
+def _keys(schedule: Schedule, plant: int) -> dict[str, Any]:
+    keys = state_keys(schedule, plant, schedule.week.periods)
+    # A volume that is outside the range only by the audit's tolerance should not be handed on as such.
+    least, greatest = schedule.week.river.plants[plant].volume_hm3
+    inside = min(max(keys["initial_volume_hm3"], least), greatest)
+    if abs(inside - keys["initial_volume_hm3"]) <= TOLERANCES["hm3"]:
+        keys["initial_volume_hm3"] = inside
+    if keys["releases"] is not None:
+        keys["releases"] = keys["releases"].model_dump()
+    return {key: value for key, value in keys.items() if value is not False and value not in (None, (), {})}
 
 
 def _finite(value: float | None) -> float | None:
@@ -241,3 +254,21 @@ def write_results(
     stale = solution.revision is None and replan_record(Path(folder)) is not None
     # The week as used stays: it may be this run's input.
     write_files(folder, files, [CHANGES] if stale else [], inputs=_protected_inputs(Path(folder), inputs))
+
+
+def replan_summary(revision: Revision, schedule: Schedule) -> dict[str, Any]:
+    """The `replan` key of summary.json."""
+    amendments, first = revision.amendments, revision.first_period
+    return {
+        "start": amendments.start.isoformat(),
+        "week": USED_WEEK.as_posix(),
+        "old_objective": revision.old.objective,
+        "old_objective_from_start": value_from(revision.old, first),
+        "objective_from_start": value_from(schedule, first),
+        "corrections": [asdict(each) | {"time": each.time.isoformat()} for each in amendments.corrections],
+        "outages": [
+            outage.model_dump() | {"start": outage.start.isoformat(), "end": outage.end.isoformat()}
+            for outage in amendments.outages
+        ],
+        "past_violations": [str(violation) for violation in revision.past_violations],
+    }

@@ -10,7 +10,7 @@ import numpy as np
 from hydrouc.arrays import Floats, Ints
 from hydrouc.errors import InputError
 from hydrouc.formats.base.table import Table, match_names, read_table
-from hydrouc.formats.results.schedule_files import read_figures, read_schedule, require_folder
+from hydrouc.formats.results.reader import read_figures, read_schedule, require_folder
 from hydrouc.formats.system.results import RIVERS, STORE_COLUMNS, flow_column, volume_column
 from hydrouc.river.audit import Claims
 from hydrouc.river.fields import suggest

@@ -14,7 +14,7 @@ import numpy as np
 from hydrouc.errors import InputError
 from hydrouc.formats.base.csv_text import Columns, csv_text
 from hydrouc.formats.base.text import read_text
-from hydrouc.formats.results.schedule_files import read_figures
+from hydrouc.formats.results.reader import read_figures
 from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.river.fields import suggest
 from hydrouc.system.dispatch import Outcome

@@ -19,7 +19,7 @@ from hydrouc.formats.system.toml_grid import areas_of, grid_faults, with_grid
 from hydrouc.formats.system.toml_records import SystemFile, ThermalKeys
 from hydrouc.formats.system.toml_rivers import coupled, week_faults, week_notes
 from hydrouc.formats.system.toml_series import Horizon, read_horizon
-from hydrouc.formats.week_file import read_week
+from hydrouc.formats.week.reader import read_week
 from hydrouc.river.week import Week
 from hydrouc.system.model import CoupledRiver, Grid, Renewable, System, Thermal
 

@@ -1,5 +1,7 @@
-"""For each plant: hold some weeks out, fit on the rest, and keep the fit if those weeks bear it out."""
+"""Calibrate each plant: hold some weeks out, fit on the rest, judge the fit, and warn of its limits."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -9,22 +11,199 @@ from threadpoolctl import threadpool_limits
 from hydrouc.arrays import Bools, Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
-from hydrouc.history.calibration.coverage import (
-    backwater_warnings,
-    coverage_warnings,
-    doubt_warnings,
-    limit_warnings,
+from hydrouc.history.calibration.fit import Fit, UnfitError, fit_plant, head_range_m
+from hydrouc.history.calibration.parameters import MOST_EFFICIENCY, is_flat
+from hydrouc.history.calibration.samples import (
+    Samples,
+    complete,
+    held_out,
+    plant_samples,
+    powers_mw,
+    unit_flows_m3s,
+    unmetered,
 )
-from hydrouc.history.calibration.fit import UnfitError, fit_plant
-from hydrouc.history.calibration.loading import complete, powers_mw, unit_flows_m3s, unmetered
-from hydrouc.history.calibration.outcome import Calibration, Errors, PlantOutcome, error_of
-from hydrouc.history.calibration.samples import Samples, held_out, plant_samples
 from hydrouc.history.record import History
-from hydrouc.river.model import Plant
+from hydrouc.river.model import Plant, River
+from hydrouc.river.physics import level_m
 from hydrouc.tables.store import TableStore
 
+# Of a range: how much of it may go unrecorded at either end.
+_UNSEEN_SHARE = 0.15
+# A limit counts as passed by more than this share of its top, which a meter's noise seldom gives,
+# in more than this share of the periods.
+_BEYOND_SHARE, _OFTEN_SHARE = 0.02, 0.005
+# Of the error's variance: what the level below must explain to be worth a word.
+_EXPLAINED_SHARE = 0.2
+_POOR_EFFICIENCY = 0.7
+_NAMED = 6
 _TIE_PERCENT = 0.1  # of mean power: finer than a power meter reads
 _SPIKE_MEDIANS = 5
+
+
+@dataclass(frozen=True)
+class Error:
+    """Model less meter, in per cent of the mean metered power while generating."""
+
+    rms_percent: float
+    bias_percent: float
+    periods: int
+
+
+def error_of(model_mw: Floats, meter_mw: Floats, periods: Bools) -> Error | None:
+    if not periods.any() or (mean_mw := meter_mw[periods].mean()) <= 0:
+        return None
+    miss = 100 * (model_mw - meter_mw)[periods] / mean_mw
+    return Error(float(np.sqrt(np.mean(miss**2))), float(miss.mean()), len(miss))
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Of one meter, before and after. None where it has no reading."""
+
+    unit: str | None  # None for the whole plant
+    fitting: tuple[Error | None, Error | None]
+    held_out: tuple[Error | None, Error | None]
+
+
+@dataclass(frozen=True)
+class PlantOutcome:
+    plant: Plant  # as it is to be written
+    fitted: bool
+    verdict: str  # what it was fitted to, or why it was left as it is
+    held_out_blocks: str = ""  # "weeks", "days" or "periods"
+    errors: tuple[Errors, ...] = ()  # "after" is of the fit, even if that was turned down
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Calibration:
+    river: River
+    plants: tuple[PlantOutcome, ...]
+
+
+def _names(plant: Plant, units: list[int]) -> str:
+    if len(units) > 1 and len(units) == sum(unit.generates for unit in plant.units):
+        return "All units"
+    rest = f" and {len(units) - _NAMED} more" if len(units) > _NAMED else ""
+    return f"Unit{'s' * (len(units) > 1)} {', '.join(plant.units[it].name for it in units[:_NAMED])}{rest}"
+
+
+def coverage_warnings(guess: Plant, fit: Fit, samples: Samples) -> Iterator[str]:
+    """`samples` are those that were fitted on."""
+    plant, blind = fit.plant, unmetered(guess, samples)
+    if idle := [unit for chart in fit.charts if not chart.ran for unit in chart.units]:
+        yield (
+            f"{_names(plant, idle)}: never or hardly ran in the fitting periods"
+            f"{', at the best loading' * bool(blind[idle].all())}. The efficiency is borrowed from the other "
+            "units, on the low side."
+        )
+    if blind.any():
+        units = np.flatnonzero(blind).tolist()
+        flat = all(is_flat(guess.units[unit], fit.head_m) for unit in units)
+        yield (
+            f"{_names(plant, units)}: no unit data. The best loading is assumed, so the efficiency includes "
+            "what the real loading lost, and its shape along the flow comes mostly from "
+            f"{'a typical turbine' if flat else 'the first guess'}."
+        )
+    narrow = []
+    for chart in fit.charts:
+        least, most = plant.units[chart.units[0]].flow_m3s
+        low, high = (share * most for share in chart.seen_share)
+        if chart.ran and max(low - least, most - high) > _UNSEEN_SHARE * max(most - least, 0.3 * most):
+            names = _names(plant, list(chart.units))
+            narrow.append(
+                f"{names[0].lower()}{names[1:]} at {low:.4g} to {high:.4g} of {least:g} to {most:g}"
+            )
+    if narrow:
+        yield (
+            f"The {'assumed loading' if blind.any() else 'record'} covers only part of the flows, in m3/s: "
+            f"{'; '.join(narrow)}. Beyond them efficiency is an estimate, and does not rise."
+        )
+    least, most = head_range_m(plant)
+    low, high = min(chart.seen_m[0] for chart in fit.charts), max(chart.seen_m[1] for chart in fit.charts)
+    if max(low - least, most - high) > max(_UNSEEN_SHARE * (most - least), 0.02 * most):
+        yield (
+            f"The record covers net heads of {low:.1f} to {high:.1f} m, of {least:.1f} to {most:.1f}. "
+            "Beyond them efficiency is an estimate, and does not rise."
+        )
+    low, high = np.quantile(samples.outflow_m3s[samples.metered], [0.001, 0.999])
+    if max(low - plant.min_outflow_m3s, plant.capacity_m3s - high) > _UNSEEN_SHARE * plant.capacity_m3s:
+        yield (
+            f"The record covers outflows of {low:,.0f} to {high:,.0f} m3/s, and the units can take "
+            f"{plant.capacity_m3s:,.0f}. Beyond them the tailrace is extrapolated."
+        )
+
+
+def doubt_warnings(guess: Plant, fit: Fit, samples: Samples) -> Iterator[str]:
+    plant = fit.plant
+    tables = {unit: plant.units[unit].efficiency.values for chart in fit.charts for unit in chart.units}
+    if capped := sorted(unit for unit, values in tables.items() if np.max(values or 0) >= MOST_EFFICIENCY):
+        yield (
+            f"{_names(plant, capped)}: the efficiency is held at its ceiling of {MOST_EFFICIENCY}. "
+            "A flow meter may read low, or the head be too small."
+        )
+    if poor := sorted(unit for unit, values in tables.items() if np.max(values or 0) < _POOR_EFFICIENCY):
+        yield (
+            f"{_names(plant, poor)}: the best efficiency is under {_POOR_EFFICIENCY}. "
+            "A flow meter may read high, or the levels have different datums."
+        )
+    usual = np.median(samples.outflow_m3s[samples.generating])
+    moved_m = float(level_m(plant.tailrace, usual) - level_m(guess.tailrace, usual))
+    if np.isnan(samples.tailrace_m).all() and abs(moved_m) > 0.03 * fit.head_m:
+        yield (
+            f"The tailrace moved by {moved_m:+.1f} m at the usual outflow. Without a gauge its level cannot "
+            "be told from the efficiency's, so check it against a known level."
+        )
+    if samples.flow_scale != 1:
+        yield f"The units' flows were multiplied by {samples.flow_scale:.3f}, to add up to the plant's."
+    if (hours := float(np.median(samples.hours))) > 3:
+        yield f"The record's step is {hours:g} h. Such long means hide the loading, and flatten the curves."
+
+
+def backwater_warnings(plant: Plant, samples: Samples, model_mw: Floats, head_m: float) -> Iterator[str]:
+    """A backwater is not fitted, but the error may show that the file lacks one."""
+    periods = (
+        complete(plant, samples) & (samples.power_mw > 0) & (model_mw > 0) & np.isfinite(samples.below_m)
+    )
+    if plant.tailrace.backwater is not None or periods.sum() < 100:
+        return
+    below_m = samples.below_m[periods]
+    lost_m = head_m * (1 - samples.power_mw[periods] / model_mw[periods])
+    lost_m = lost_m.clip(*np.quantile(lost_m, [0.01, 0.99]))
+    if np.ptp(below_m) and np.ptp(lost_m) and np.corrcoef(below_m, lost_m)[0, 1] > _EXPLAINED_SHARE**0.5:
+        yield (
+            f"The error follows the level of {plant.downstream}, as if a metre of it cost at least "
+            f"{np.polyfit(below_m, lost_m, 1)[0]:.1f} m of head. Give tailrace.backwater, and run again."
+        )
+
+
+def limit_warnings(plant: Plant, samples: Samples) -> Iterator[str]:
+    """Of limits that the record passes. They are the user's to change."""
+    for unit, flow, power, steady in zip(
+        plant.units, samples.unit_flow_m3s, samples.unit_power_mw, samples.unit_steady, strict=True
+    ):
+        for key, limits, values in (("flow_m3s", unit.flow_m3s, flow), ("power_mw", unit.power_mw, power)):
+            if limits is not None and (text := _passed(values[steady & (values > 0)], *limits)):
+                yield f"Unit {unit.name}: the record passes {key} = [{limits[0]:g}, {limits[1]:g}] {text}"
+    if not unmetered(plant, samples).any():
+        return
+    if text := _passed(samples.turbined_m3s[samples.generating], 0, plant.capacity_m3s):
+        yield f"The turbined flow passes the sum of the units' flow_m3s, {plant.capacity_m3s:g}, {text}"
+    full = np.array([[unit.flow_m3s[1]] for unit in plant.units])
+    tops = powers_mw(plant, samples.gross_m(plant).max(keepdims=True), full)[:, 0]
+    if any(unit.power_mw for unit in plant.units):
+        most_mw = sum(
+            it.power_mw[1] if it.power_mw else top for it, top in zip(plant.units, tops, strict=True)
+        )
+        if text := _passed(samples.power_mw[samples.power_mw > 0], 0, most_mw):
+            yield f"The power passes the sum of the units' power_mw, {most_mw:g}, {text}"
+
+
+def _passed(values: Floats, least: float, most: float) -> str:
+    beyond = np.maximum(least - values, values - most)
+    if (count := int((beyond > _BEYOND_SHARE * most).sum())) <= max(_OFTEN_SHARE * len(values), 1):
+        return ""
+    return f"in {count:,} periods, as far as {values[beyond.argmax()]:,.5g}. The limit is not changed."
 
 
 def calibrate(history: History, clock: Clock) -> Calibration:

@@ -1,12 +1,102 @@
-"""Finds the faults of a record, and mends the short ones. docs/explanation/screening.md gives the rules."""
+"""Screen a record: find its faults, fill the short gaps, and list what became of each fault."""
 
 from dataclasses import replace
+from typing import Literal
 
-from hydrouc.history.record import History
-from hydrouc.history.screening import impossible, levels, mending, sensors
-from hydrouc.history.screening.columns import Site
+import numpy as np
 
-__all__ = ["screened"]
+from hydrouc.arrays import Bools, Floats
+from hydrouc.history.record import Finding, History
+from hydrouc.history.screening import detection
+from hydrouc.history.screening.columns import Column, Site, stretches
+
+LONGEST_HOURS = 3.0
+
+
+def missing_rows(sites: list[Site]) -> Bools:
+    """[step]"""
+    return np.asarray(np.all([np.isnan(column.values) for site in sites for column in site.by_step], axis=0))
+
+
+def _span(site: Site, first: int, end: int) -> tuple[int, int]:
+    """In seconds. A volume is read at an edge, and stands for the step that follows it."""
+    edges = site.history.edges_seconds
+    return int(edges[min(first, len(edges) - 2)]), int(edges[min(end, len(edges) - 1)])
+
+
+def list_gaps(site: Site, rows: Bools) -> None:
+    # The stamps leave one volume unknown at an end of the record, and beside missing rows.
+    beside = np.r_[True, rows] | np.r_[rows, True]
+    for column in (*site.by_step, site.volume):
+        unknown = np.isnan(column.values)
+        own = unknown & ~(beside if column is site.volume else rows)
+        for first, end in stretches(unknown):
+            if own[first:end].any():
+                start, stop = _span(site, first, end)
+                column.faults.append(("gap", first, end, f"no reading for {(stop - start) / 3600:.4g} h"))
+
+
+def _short(site: Site, column: Column) -> Bools:
+    """The unknown readings that lie in a short stretch between two known ones."""
+    edges, values = site.history.edges_seconds, column.values
+    found = stretches(np.isnan(values))
+    found = found[(found[:, 0] > 0) & (found[:, 1] < len(values))]
+    seconds = edges[found[:, 1]] - edges[found[:, 0]]
+    if column is site.volume:  # the unknown edge may be at either end of a run of missing rows
+        seconds = edges[found[:, 1]] - edges[found[:, 0] - 1] - site.history.step_seconds
+    # The slack is for loggers whose stamps wander.
+    found = found[seconds <= 1.05 * 3600 * max(LONGEST_HOURS, site.step_hours)]
+    marks = np.zeros(len(values), dtype=int)
+    marks[found[:, 0]], marks[found[:, 1]] = 1, -1
+    return np.cumsum(marks) > 0
+
+
+def _interpolate(column: Column, where: Bools, seconds: Floats, *, nearest: bool = False) -> None:
+    if not where.any():
+        return
+    known = np.flatnonzero(np.isfinite(column.values))
+    if nearest:
+        place = np.interp(seconds[where], seconds[known], np.arange(len(known)))
+        column.values[where] = column.values[known[np.ceil(place - 0.5).astype(int)]]
+    else:
+        column.values[where] = np.interp(seconds[where], seconds[known], column.values[known])
+
+
+def fill(site: Site) -> None:
+    edges = site.history.edges_seconds.astype(float)
+    middles, out = (edges[:-1] + edges[1:]) / 2, site.history.plants[site.index].unit_out
+    for row, flow in enumerate(site.unit_flows):
+        if (short := _short(site, flow)).any():
+            _interpolate(flow, short, middles, nearest=True)
+            if out is not None:
+                flow.values[short & out[row]] = 0.0
+    if site.unit_flows:  # so that the total agrees with its units
+        total = np.sum([flow.values for flow in site.unit_flows], axis=0)
+        short = _short(site, site.turbined)
+        _interpolate(site.turbined, short, middles)
+        np.copyto(site.turbined.values, total, where=short & np.isfinite(total))
+    for column in (site.turbined, site.spill, site.inflow, site.tailwater):
+        _interpolate(column, _short(site, column), middles)
+    _interpolate(site.volume, _short(site, site.volume), edges)
+
+
+def _action(mended: bool) -> Literal["interpolated", "left out"]:
+    return "interpolated" if mended else "left out"
+
+
+def _findings(sites: list[Site], rows: Bools) -> list[Finding]:
+    found, edges = [], sites[0].history.edges_seconds
+    flows = [column.values for site in sites for column in (site.turbined, site.spill)]
+    for first, end in stretches(rows):
+        action = _action(all(np.isfinite(values[first:end]).all() for values in flows))
+        detail = f"no rows for {(edges[end] - edges[first]) / 3600:.4g} h"
+        found.append(Finding("gap", "", int(edges[first]), int(edges[end]), detail, action))
+    for site in sites:
+        for column in (*site.by_step, site.volume):
+            for kind, first, end, detail in column.faults:
+                action = _action(bool(np.isfinite(column.values[first:end]).all()))
+                found.append(Finding(kind, column.name, *_span(site, first, end), detail, action))
+    return found
 
 
 def screened(history: History) -> History:
@@ -14,25 +104,25 @@ def screened(history: History) -> History:
     if history.steps < 1:
         return history
     sites = [Site(history, index) for index in range(len(history.plants))]
-    missing_rows = mending.missing_rows(sites)
+    missing = missing_rows(sites)
     notes = []
     for site in sites:
-        mending.list_gaps(site, missing_rows)
-        notes += impossible.reject_out_of_range(site)
+        list_gaps(site, missing)
+        notes += detection.reject_out_of_range(site)
     # Each test leaves cleaner witnesses for the next, at the plant below too.
     for test in (
-        sensors.reject_frozen,
-        impossible.reject_power_without_flow,
-        sensors.reject_spikes,
-        levels.reject_frozen,
-        levels.reject_spikes,
+        detection.reject_frozen,
+        detection.reject_power_without_flow,
+        detection.reject_spikes,
+        detection.reject_frozen_levels,
+        detection.reject_level_spikes,
     ):
         for index in history.river.upstream_first():
             test(sites[index], sites)
-    findings = [jump for site in sites for jump in levels.jumps(site, sites)]
+    findings = [jump for site in sites for jump in detection.jumps(site, sites)]
     for site in sites:
-        mending.fill(site)
-    findings += mending.findings(sites, missing_rows)
+        fill(site)
+    findings += _findings(sites, missing)
     return replace(
         history,
         plants=tuple(site.record() for site in sites),

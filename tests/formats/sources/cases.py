@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from hydrouc.errors import InputError
-from hydrouc.formats.week_file import read_week
+from hydrouc.formats.week.reader import read_week
 
 RIVER = """
 [[plant]]

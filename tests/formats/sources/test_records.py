@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hydrouc.formats.history_file import read_history
-from hydrouc.formats.river_file import read_river
+from hydrouc.formats.river.reader import read_river
 from tests.formats.sources.cases import RIVER, refusal, table
 
 OURS = "Weir.turbined_m3s,Weir.spill_m3s,Weir.volume_hm3"

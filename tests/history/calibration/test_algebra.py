@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, minimize
 
-from hydrouc.history.calibration.algebra import constrained_minimum
+from hydrouc.history.calibration.fit import constrained_minimum
 
 
 @pytest.mark.parametrize("seed", range(4))

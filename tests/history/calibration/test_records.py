@@ -8,7 +8,7 @@ import pytest
 
 from hydrouc.clock import Clock
 from hydrouc.formats.history_file import read_history
-from hydrouc.formats.river_file import read_river
+from hydrouc.formats.river.reader import read_river
 from hydrouc.history.calibration.fit import head_range_m
 from hydrouc.history.calibration.run import calibrate
 from hydrouc.history.screening import screened

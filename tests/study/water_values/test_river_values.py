@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hydrouc.clock import Clock
-from hydrouc.formats.river_file import read_river
+from hydrouc.formats.river.reader import read_river
 from hydrouc.formats.study.river_scenarios import read_river_scenarios
 from hydrouc.study.water_values.run import Settings, value_river
 from hydrouc.tables.store import TableStore

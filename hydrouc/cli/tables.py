@@ -1,0 +1,152 @@
+"""The commands `tables build` and `tables show`."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hydrouc.cli import terminal
+from hydrouc.cli.options import AsJson, Quiet, Tables, Unavailable, unavailable_units
+from hydrouc.clock import Clock
+from hydrouc.errors import InputError
+
+if TYPE_CHECKING:
+    from hydrouc.tables.store import TableStore
+
+
+def build(
+    river_file: Annotated[
+        Path, typer.Argument(metavar="RIVER.toml", help="The river file.", show_default=False)
+    ],
+    unavailable: Unavailable = None,
+    tables: Tables = None,
+    as_json: AsJson = False,
+    quiet: Quiet = False,
+) -> None:
+    """Build the tables that are missing or stale.
+
+    Optional: `hydrouc schedule` builds what it needs by itself.
+
+    \b
+    Examples:
+      hydrouc tables build river.toml
+      hydrouc tables build river.toml --unavailable Chute-Savane:1 --unavailable Chute-Savane:5
+    """
+    terminal.choose(as_json, quiet)
+    from hydrouc.formats.river.reader import read_river
+
+    river = read_river(river_file)
+    absent = unavailable_units(river, unavailable)
+    with terminal.progress() as say:
+        from hydrouc.tables.build import build_plant
+        from hydrouc.tables.store import TableStore
+
+        store, clock = TableStore(tables), Clock(progress=say)
+        reports = {
+            plant.name: build_plant(plant, store, clock, absent[plant.name])
+            for plant in river.plants
+            if plant.capacity_m3s
+        }
+    counts = {name: {"built": len(each.built), "reused": each.reused} for name, each in reports.items()}
+    terminal.document({"database": str(store.folder), "plants": counts})
+    for plant in river.plants:
+        terminal.out(str(reports.get(plant.name, f"{plant.name}: has no turbine, and needs no tables.")))
+    terminal.out(f"Database: {store.folder} ({clock.elapsed_seconds:.1f} s)")
+
+
+def show(
+    river_file: Annotated[
+        Path | None, typer.Argument(metavar="[RIVER.toml]", help="A river to plot.", show_default=False)
+    ] = None,
+    unavailable: Unavailable = None,
+    tables: Tables = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.html", help="The page of plots. Default: RIVER-surfaces.html, here."),
+    ] = None,
+    as_json: AsJson = False,
+    quiet: Quiet = False,
+) -> None:
+    """List the database, and plot a river's power surfaces.
+
+    Surfaces that are missing or stale are built first.
+
+    \b
+    Examples:
+      hydrouc tables show
+      hydrouc tables show river.toml --unavailable Chute-Savane:1 --out outage.html
+    """
+    terminal.choose(as_json, quiet)
+    from hydrouc.tables.store import TableStore
+
+    store = TableStore(tables)
+    if river_file is None:
+        if out is not None or unavailable:
+            raise InputError("--out and --unavailable need a river: hydrouc tables show RIVER.toml")
+        _list(store, None)
+        return
+    page = out or Path(f"{river_file.stem}-surfaces.html")
+    if page.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out {page}: name a file that ends in .html.")
+    _plot(river_file, unavailable, store, page)
+    _list(store, page)
+    terminal.out(f"Plots: {page}")
+
+
+def _list(store: "TableStore", page: Path | None) -> None:
+    entries = store.entries()
+    sizes_bytes = defaultdict(list)
+    for entry in entries:
+        if not entry.damaged:
+            sizes_bytes[entry.plant, entry.kind].append(entry.size_bytes)
+    terminal.document(
+        {
+            "database": str(store.folder),
+            "tables": [
+                {"plant": plant, "kind": kind, "entries": len(sizes), "size_bytes": sum(sizes)}
+                for (plant, kind), sizes in sorted(sizes_bytes.items())
+            ],
+            "damaged": [entry.path.name for entry in entries if entry.damaged],
+            "page": page and str(page),
+        }
+    )
+    terminal.out(f"Database: {store.folder}")
+    if not entries:
+        terminal.out("It is empty. `hydrouc tables build RIVER.toml` fills it.")
+        return
+    rows = [
+        (*key, f"{len(sizes):7,}", f"{sum(sizes) / 1e6:7.1f}") for key, sizes in sorted(sizes_bytes.items())
+    ]
+    terminal.answer(terminal.columns([("Plant", "Kind", "Entries", "MB".rjust(7)), *rows]))
+    for entry in entries:
+        if entry.damaged:
+            terminal.answer(f"Damaged, and rebuilt when next needed: {entry.path.name}")
+
+
+def _plot(river_file: Path, unavailable: list[str] | None, store: "TableStore", page: Path) -> None:
+    from hydrouc.formats.base.atomic import check_folder, write_files
+    from hydrouc.formats.base.inputs import recording
+    from hydrouc.formats.river.reader import read_river
+    from hydrouc.report.surfaces_page import surfaces_page
+    from hydrouc.tables.build import build_plant
+    from hydrouc.tables.surfaces import stored_surfaces
+
+    with recording() as inputs:
+        river = read_river(river_file)
+    absent = unavailable_units(river, unavailable)
+    check_folder(page.parent, [page.name], inputs=inputs)
+    surfaces = {}
+    for plant in river.plants:
+        if not plant.capacity_m3s:
+            continue
+        found = stored_surfaces(plant, store, absent[plant.name])
+        if found is None:
+            with terminal.progress() as say:
+                report = build_plant(plant, store, Clock(progress=say), absent[plant.name])
+            terminal.out(str(report))
+            found = stored_surfaces(plant, store, absent[plant.name])
+        if found is None:
+            raise InputError(f"{store.folder}: the tables vanished as they were built. Name another folder.")
+        surfaces[plant.name] = found
+    write_files(page.parent, {page.name: surfaces_page(river, surfaces, absent, inputs)}, inputs=inputs)

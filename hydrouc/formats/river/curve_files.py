@@ -1,0 +1,365 @@
+"""Curves that a river file keeps in tables, or in per cent, turned into the keys that the model takes."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, MutableMapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from hydrouc.arrays import Floats
+from hydrouc.errors import InputError
+from hydrouc.formats.base import size_limits
+from hydrouc.formats.base.explain import Fault, explain
+from hydrouc.formats.base.problems import Problems, problems_in, refuse_alike
+from hydrouc.formats.base.table import Table
+from hydrouc.formats.base.table.settings import RIVER_FILE
+from hydrouc.formats.base.table.sheets import Sheet, Sheets
+from hydrouc.formats.curve_keys import COLUMNS, UNIT_QUANTITIES, CurveKeys, curves_in
+from hydrouc.formats.oversize import too_many
+from hydrouc.formats.river.curve_points import (
+    Envelope,
+    coverage_warnings,
+    from_unit_quantities,
+    interpolate_chart,
+)
+from hydrouc.formats.river.curve_tables import (
+    Points,
+    column_points,
+    corner_of,
+    factor,
+    grid_points,
+    header_position,
+    unit_setting,
+)
+from hydrouc.river.curves import Efficiency
+from hydrouc.river.fields import Record, suggest
+from hydrouc.river.model import River
+
+_MOST_Q11 = 10  # m3/s; bulb turbines, which pass the most, stay below 5
+_NOT_PERCENT = "The efficiencies are said to be in per cent, but none is above 1."
+
+
+@dataclass
+class CurveReading:
+    """What reading one curve's file leaves to be said."""
+
+    source: str
+    warnings: list[str] = field(default_factory=list)
+    envelope: Envelope | None = None  # of a chart whose points fill no grid
+
+
+Readings = dict[tuple[str | int, ...], CurveReading]  # by the curve's place in the river file
+
+
+def _fraction(percent: float) -> float:
+    """91.3 gives the very number that 0.913 would."""
+    return float(f"{percent / 100:.15g}")
+
+
+def _column_keys(kind: type[Record]) -> tuple[str, ...]:
+    return (*COLUMNS[kind], "head_m", *UNIT_QUANTITIES.values()) if kind is Efficiency else COLUMNS[kind]
+
+
+def _headers(sheets: list[Sheet], required: list[str], keys: CurveKeys) -> dict[Sheet, int]:
+    return {sheet: at for sheet in sheets if (at := header_position(sheet, required, keys)) is not None}
+
+
+def _points(
+    sheets: list[Sheet], path: Path, kind: type[Record], keys: CurveKeys, owner: Mapping[str, Any]
+) -> Points:
+    """Find the curve's sheet and layout, and read its cells."""
+    required = list(dict.fromkeys([*COLUMNS[kind], *keys.columns]))
+    wanted = [*COLUMNS[kind], "head_m"] if kind is Efficiency else required
+    headers = _headers(sheets, required, keys)
+    if kind is Efficiency:
+        model_test = [*UNIT_QUANTITIES.values(), "efficiency"]
+        model_headers = _headers(sheets, model_test, keys)
+        is_asked = keys.speed_rpm or keys.runner_diameter_m or keys.columns.keys() & UNIT_QUANTITIES.values()
+        if is_asked or (model_headers and not headers):
+            required, wanted, headers = model_test, model_test, model_headers
+    may_be_grid = kind is Efficiency and not keys.columns
+    corners = {
+        sheet: cell for sheet in sheets if may_be_grid and sheet not in headers and (cell := corner_of(sheet))
+    }
+    if not (fitting := [*headers, *corners]):
+        names = " and ".join(repr(keys.columns.get(key, key)) for key in required)
+        grid = ", and there is no grid with a corner cell" if may_be_grid else ""
+        raise InputError(
+            f"{sheets[0].source if len(sheets) == 1 else path}: no row names the columns {names}{grid}. Add "
+            f'that header, or name yours beside the key file, like columns.{required[0]} = "...".'
+        )
+    if (sheet := fitting[0]).name is not None and len(fitting) > 1:
+        raise InputError(
+            f"{path}: the sheets {', '.join(repr(each.name) for each in fitting)} all hold such a curve. "
+            f'Set sheet = "{sheet.name}", or another, beside the key file.'
+        )
+    if sheet in headers:
+        return column_points(sheet, headers[sheet], wanted, keys)
+    ends = owner.get("flow_m3s")
+    is_range = isinstance(ends, list) and len(ends) == 2
+    is_range = is_range and all(type(end) in (int, float) and abs(end) < 1e100 for end in ends or ())
+    return grid_points(sheet, corners[sheet], keys, ends if is_range else None)
+
+
+def _efficiencies(points: Points, keys: CurveKeys) -> Floats:
+    """Fractions; NaN in an empty cell."""
+    table, key = points.tables["efficiency"], "efficiency"
+    values, cells = table.numbers(key, sparse=True, percent=True), table.cells(key)
+    marked = np.array([cell.endswith("%") for cell in cells])
+    bare = ~marked & ~np.isnan(values)
+    values[marked] = [float(f"{value:.15g}") for value in values[marked]]
+    if points.says_percent if keys.percent is None else keys.percent:
+        if 0 < values[bare].max(initial=0) <= 1:
+            raise table.fault(
+                int(bare.argmax()), f"{_NOT_PERCENT} If they are fractions, set percent = false.", key
+            )
+        values[bare] = [_fraction(value) for value in values[bare]]
+    elif 2 < values[bare].max(initial=0) <= 100:
+        row = int(np.argmax(bare & (values > 2)))
+        remedy = "Put % in the header, or set percent = true beside the key file."
+        raise table.fault(row, f"{cells[row]} looks like per cent, but nothing says so. {remedy}", key)
+    remedy = "Give a fraction from 0 to 1, or per cent from 0 to 100."
+    wrong = np.flatnonzero((values < 0) | (values > 1)).tolist()
+    refuse_alike(
+        (table.fault(row, f"{cells[row]} is no efficiency. {remedy}", key) for row in wrong), table.source
+    )
+    return values
+
+
+def _rounded(values: Floats) -> Floats:
+    """Drop the noise of a conversion, so that 610.5 ft gives the very number that 186.0804 would."""
+    return np.array([float(f"{value:.14g}") for value in values])
+
+
+def _scale_to_runner(columns: dict[str, Floats], points: Points, keys: CurveKeys) -> None:
+    """Put heads and flows in the place of unit quantities."""
+    source = points.tables["efficiency"].source
+    if keys.runner_diameter_m is None or keys.speed_rpm is None:
+        raise InputError(
+            f"{source}: the chart is in unit quantities (n11 and Q11). Set runner_diameter_m = ... and "
+            "speed_rpm = ... beside the key file."
+        )
+    n11, q11 = columns.pop("n11"), columns.pop("q11")
+    if n11.min() < 1:
+        raise points.tables["n11"].fault(
+            int(n11.argmin()), f"{n11.min():g} is no unit speed. Give it in rpm.", "n11"
+        )
+    if q11.max() > _MOST_Q11:
+        cause = f"{q11.max():g} m3/s is more than a runner of 1 m passes. Set {unit_setting('q11')}."
+        raise points.tables["q11"].fault(int(q11.argmax()), cause, "q11")
+    head_m, flow_m3s = from_unit_quantities(n11, q11, keys.runner_diameter_m, keys.speed_rpm)
+    columns |= {"head_m": _rounded(head_m), "flow_m3s": _rounded(flow_m3s)}
+
+
+def _numbers(points: Points, keys: CurveKeys) -> dict[str, Floats]:
+    """Return each column in the unit of its key."""
+    problems = Problems()
+    columns: dict[str, Floats] = {}
+    for key, table in points.tables.items():
+        if key == "efficiency":
+            values = problems.attempt(_efficiencies, points, keys)
+        else:
+            values = problems.attempt(table.numbers, key)
+        if values is not None:
+            scale = points.factors.get(key, 1)
+            columns[key] = values if scale == 1 else _rounded(scale * values)
+    problems.refuse_any()
+    if "n11" in columns:
+        _scale_to_runner(columns, points, keys)
+    elif keys.runner_diameter_m or keys.speed_rpm:
+        raise InputError(
+            f"{points.tables['efficiency'].source}: the chart has heads and flows, not n11 and Q11. Remove "
+            "runner_diameter_m and speed_rpm."
+        )
+    return columns
+
+
+def _distinct_rows(table: Table, columns: Mapping[str, Floats], axes: list[str], hint: str) -> list[int]:
+    """Return one row for each place along the axes, in their order, and refuse rows that disagree.
+
+    Only a hill chart may have empty cells, which are left out.
+    """
+    places = list(zip(*(columns[key].tolist() for key in axes), strict=True))
+    others = np.column_stack([values for key, values in columns.items() if key not in axes])
+
+    def at(row: int) -> str:
+        return " and ".join(f"{key} = {value:g}" for key, value in zip(axes, places[row], strict=True))
+
+    is_empty = np.isnan(others).any(axis=1)
+    if len(axes) == 1 or is_empty.all():
+        remedy = "Fill it in, or delete the row."
+        empty = np.flatnonzero(is_empty).tolist()
+        refuse_alike(
+            (table.fault(row, f"the cell at {at(row)} is empty. {remedy}") for row in empty), table.source
+        )
+    rows: dict[tuple[float, ...], int] = {}
+    for row in np.flatnonzero(~is_empty).tolist():
+        first = rows.setdefault(places[row], row)
+        if first != row and (others[row] != others[first]).any():
+            raise table.fault(
+                row, f"{at(row)} has another value on line {table.lines[first]}. Keep one.{hint}"
+            )
+    return [rows[place] for place in sorted(rows)]
+
+
+def _inner_gaps(table: Table, columns: Mapping[str, Floats]) -> Iterator[str]:
+    """Warn of empty cells between measured ones at the same head, which may be slips."""
+    flows, heads, is_empty = columns["flow_m3s"], columns["head_m"], np.isnan(columns["efficiency"])
+    gaps: list[int] = []
+    for head in np.unique(heads[is_empty]):
+        if len(measured := flows[(heads == head) & ~is_empty]):
+            between = (flows > measured.min()) & (flows < measured.max())
+            gaps += np.flatnonzero((heads == head) & is_empty & between).tolist()
+    if gaps:
+        row, more = gaps[0], f" So are {len(gaps) - 1:,} more." * (len(gaps) > 1)
+        yield (
+            f"{table.source}, line {table.lines[row]}: the cell at head_m = {heads[row]:g} and flow_m3s = "
+            f"{flows[row]:g} is empty between measured ones, and is interpolated.{more}"
+        )
+
+
+def _chart(points: Mapping[str, Floats], reading: CurveReading) -> dict[str, Any]:
+    """Return a hill chart's lists, from distinct points in the order of head and flow."""
+    flows, heads = np.unique(points["flow_m3s"]), np.unique(points["head_m"])
+    if len(flows) * len(heads) == len(points["efficiency"]):
+        values = points["efficiency"].reshape(len(heads), len(flows))
+        return {"head_m": heads.tolist(), "flow_m3s": flows.tolist(), "values": values.tolist()}
+    if len(flows) * len(heads) > size_limits.CHART_VALUES:
+        raise InputError(
+            f"{reading.source}: a table of {len(flows):,} flows by {len(heads):,} heads would pass "
+            f"the limit of {size_limits.CHART_VALUES:,} values. Give fewer points, or round the heads."
+        )
+    try:
+        chart = interpolate_chart(points["flow_m3s"], points["head_m"], points["efficiency"])
+    except ValueError as error:
+        raise InputError(f"{reading.source}: {error}") from None
+    reading.envelope = chart.envelope
+    curve = {"flow_m3s": chart.flow_m3s.tolist(), "values": chart.values.tolist()}
+    if chart.head_m is not None:
+        return curve | {"head_m": chart.head_m.tolist()}
+    reading.warnings.append(
+        f"{reading.source}: the points lie along one line of head against flow, so the efficiency is "
+        "taken to depend on the flow alone. Add points at other heads, or remove the column of heads."
+    )
+    return curve
+
+
+def _curve(kind: type[Record], points: Points, keys: CurveKeys) -> tuple[dict[str, Any], CurveReading]:
+    """Return the lists that would stand in the river file. Rows may come in any order."""
+    columns, table = _numbers(points, keys), points.tables[COLUMNS[kind][-1]]
+    reading = CurveReading(table.source, list(points.warnings))
+    is_chart = kind is Efficiency and "head_m" in columns
+    axes = ["head_m", "flow_m3s"] if is_chart else [COLUMNS[kind][0]]
+    hint = " If the rows are for different heads, name that column head_m." * (
+        kind is Efficiency and not is_chart
+    )
+    rows = _distinct_rows(table, columns, axes, hint)
+    distinct = {key: values[rows] for key, values in columns.items()}
+    for key in axes:
+        if (count := len(np.unique(distinct[key]))) > size_limits.CURVE_POINTS:
+            cause = too_many(count, size_limits.CURVE_POINTS, f"points of {key}")
+            raise InputError(f"{table.source}: {cause} Give fewer.")
+    if is_chart:
+        curve = _chart(distinct, reading)
+        reading.warnings += _inner_gaps(table, columns)
+    else:
+        curve = {key: values.tolist() for key, values in distinct.items()}
+        if kind is Efficiency:
+            curve["values"] = curve.pop("efficiency")
+    try:
+        kind.model_validate(curve | ({"source": "series"} if "source" in kind.model_fields else {}))
+    except ValidationError as error:
+        location, cause = explain(error.errors()[0])
+        if location and not is_chart and isinstance(item := location[-1], int):
+            raise table.fault(rows[item], cause, str(location[0])) from None
+        raise InputError(f"{table.source}: {cause}") from None
+    return curve, reading
+
+
+def _from_percent(curve: MutableMapping[str, Any]) -> None:
+    """Whatever is no number is left for the model to refuse."""
+    seen: list[float] = []
+
+    def divided(value: Any) -> Any:
+        if type(value) in (int, float) and abs(value) < 1e300:
+            seen.append(value)
+            return _fraction(value)
+        return [divided(item) for item in value] if isinstance(value, list) else value
+
+    for key in curve.keys() & {"values", "efficiency", "polynomial"}:
+        curve[key] = divided(curve[key])
+    if "polynomial" not in curve and 0 < max(seen, default=0) <= 1:
+        raise InputError(f"{_NOT_PERCENT} Remove percent = true.")
+
+
+def _key_faults(kind: type[Record], keys: CurveKeys, curve: Mapping[str, Any]) -> Iterator[Fault]:
+    if keys.percent is not None and "efficiency" not in COLUMNS[kind]:
+        yield ("percent",), "only efficiencies can be in per cent. Remove it."
+    if keys.down is not None and kind is not Efficiency:
+        yield ("down",), "only a hill chart can be a grid. Remove it."
+    for key in sorted(keys.model_fields_set & {"runner_diameter_m", "speed_rpm"}):
+        if kind is not Efficiency:
+            yield (key,), "only a hill chart can be in unit quantities. Remove it."
+    for key in keys.columns:
+        if key not in _column_keys(kind):
+            yield ("columns", key), f"unknown key. {suggest(key, _column_keys(kind), 'keys here')}"
+    with_units = [key for key in _column_keys(kind) if key != "efficiency"]
+    for key, unit in keys.units.items():
+        if key not in with_units:
+            yield ("units", key), f"unknown key. {suggest(key, with_units, 'keys here')}"
+        elif factor(unit, key) is None:
+            yield ("units", key), f"{unit!r} is no known unit of {key}. Set {unit_setting(key)}."
+    if keys.file is None:
+        for key in sorted(keys.model_fields_set - {"percent"}):
+            yield (key,), "this says how to read a file, but file is missing. Add it, or remove this key."
+    elif given := [key for key in kind.model_fields if key in curve and key not in ("backwater", "source")]:
+        yield (), f"both file and {given[0]} are given. Keep one."
+
+
+def load_curves(document: dict[str, Any], folder: Path) -> tuple[list[Fault], Readings]:
+    """Put each curve's lists in the place of its file.
+
+    A curve with a fault keeps the keys that the model does not take.
+    """
+    faults: list[Fault] = []
+    readings: Readings = {}
+    sheets = Sheets(RIVER_FILE)
+    for at, kind, curve, owner in curves_in(document):
+        if not (given := {key: curve[key] for key in CurveKeys.model_fields if key in curve}):
+            continue
+        try:
+            keys = CurveKeys.model_validate(given)
+            if not (own := list(_key_faults(kind, keys, curve))):
+                if keys.file is not None:
+                    path = folder / keys.file
+                    points = _points(sheets.readings(path, keys), path, kind, keys, owner)
+                    lists, readings[at] = _curve(kind, points, keys)
+                    curve.update(lists)
+                elif keys.percent:
+                    _from_percent(curve)
+        except ValidationError as error:
+            own = [explain(fault) for fault in error.errors()]
+        except InputError as error:
+            own = [((), problem) for problem in problems_in(error)]
+        faults += [((*at, *location), cause) for location, cause in own]
+        for key in () if own else given:
+            del curve[key]
+    return faults, readings
+
+
+def curve_warnings(river: River, readings: Readings) -> tuple[str, ...]:
+    """Return the warnings on a river's curve files, each beginning with its file. Like units share a line."""
+    warnings = [warning for reading in readings.values() for warning in reading.warnings]
+    units = defaultdict(list)
+    for at, reading in readings.items():
+        if reading.envelope is not None:
+            plant = river.plants[int(at[1])]
+            unit = plant.units[int(at[3])]
+            for warning in coverage_warnings(reading.envelope, plant, unit, pumping="pump" in at):
+                units[reading.source, plant.name, warning].append(repr(unit.name))
+    for (source, plant_name, warning), names in units.items():
+        warnings.append(f"{source}: plant {plant_name!r}, unit {', '.join(names)}: {warning}")
+    return tuple(dict.fromkeys(warnings))

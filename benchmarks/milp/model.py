@@ -17,7 +17,8 @@ from hydrouc.river.physics import level_m
 from hydrouc.river.schedule import STOPPED_M3S, Plan, Schedule
 from hydrouc.river.week import Week
 from hydrouc.river.zones import distance_outside
-from hydrouc.solvers.linear import LinearProgram, quiet_highs
+from hydrouc.solvers.compiled import quiet_highs
+from hydrouc.solvers.linear import LinearProgram
 
 _LOSS_PIECES = 16
 

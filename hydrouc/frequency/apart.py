@@ -63,9 +63,11 @@ def taken_apart(programme: SecureProgramme, relaxed: Point | None) -> PeriodDeco
         f"bank[{at}].{name}" for at in range(len(programme.banks)) for name in ("chosen", "power", "reserve")
     ]
     for name in names:
-        periods[programme.grid(name)] = np.arange(count)
+        periods[programme.grid(name, optional=True)] = np.arange(count)
     for at in range(len(programme.groups)):
-        periods[handed.columns(f"thermal[{at}].segment").reshape(count, -1)] = np.arange(count)[:, None]
+        periods[handed.columns(f"thermal[{at}].segment", optional=True).reshape(count, -1)] = np.arange(
+            count
+        )[:, None]
     entries = handed.matrix.tocoo()
     first, last = np.full(entries.shape[0], count), np.full(entries.shape[0], -1)
     np.minimum.at(first, entries.row, periods[entries.col])
@@ -78,7 +80,8 @@ def taken_apart(programme: SecureProgramme, relaxed: Point | None) -> PeriodDeco
         costs[stored] -= (handed.matrix.T @ (relaxed.prices * ~rows))[stored]
     limits = np.where(periods >= 0, handed.limits, 0.0)
     # No commitment may make its period infeasible, since all periods are solved at once.
-    for columns in map(handed.columns, ("excess", "deficit", "surplus", "reserve_lack")):
+    for name in ("excess", "deficit", "surplus", "reserve_lack"):
+        columns = handed.columns(name, optional=name == "reserve_lack")
         closed = columns[limits[1, columns] == 0]
         limits[1, columns], costs[closed] = np.inf, handed.costs[programme.excess[0]]
     return PeriodDecomposition(programme, rows, periods, costs, limits)

@@ -15,8 +15,8 @@ from hydrouc.frequency.job import InsecureError, SecureJob
 from hydrouc.frequency.programme import SecureProgramme
 from hydrouc.frequency.simulator import Simulator
 from hydrouc.frequency.swing import COUNT
-from hydrouc.solvers.compiled import Point, Searched
-from hydrouc.solvers.rows import sparse_rows
+from hydrouc.solvers.compiled import Point
+from hydrouc.solvers.linear import sparse_rows
 from hydrouc.system.dispatch import gap_of
 
 MOST_ITERATIONS = 500
@@ -30,11 +30,11 @@ class Benders:
         self.job, self.clock, system = job, job.clock, job.system
         self.slave = slave = job.programme()
         self.simulator = Simulator([bank.dynamics for bank in job.banks], system.grid)
-        self.master = slave.handed.twin()  # with the classical rows on reserve, as in the paper
+        self.master = slave.handed.copy()  # with the classical rows on reserve, as in the paper
         (self._zeta,) = self.master.add_columns(np.zeros(1), np.zeros(1))
-        self._whole = np.flatnonzero(slave.handed.whole)
+        self._whole = np.flatnonzero(slave.handed.integer)
         self._matches = np.concatenate(
-            [slave.handed.columns(f"thermal[{at}].match") for at in range(len(job.groups))]
+            [slave.handed.columns(f"thermal[{at}].match", optional=True) for at in range(len(job.groups))]
         )
         self._binaries = slave.binaries()
         joined = system.water.reservoirs or system.stores or system.constraints
@@ -46,29 +46,31 @@ class Benders:
             "The master's value is no bound, since its cuts miss what a commitment does to the nadir."
         )
         with self.clock.step("Benders"):
-            found = self._solved_master()  # the classical commitment, with all its costs
-            job.bound = found.bound if found.point is not None else job.bound  # later ones prove nothing
+            point, bound = self._solved_master()  # the classical commitment, with all its costs
+            job.bound = bound if point is not None else job.bound  # later ones prove nothing
             master.set_costs(np.setdiff1d(np.arange(self._zeta), np.r_[self._whole, self._matches]), 0.0)
             master.limits[:, self._zeta], master.costs[self._zeta] = (-np.inf, np.inf), 1.0
             for _ in range(MOST_ITERATIONS):
-                if found.point is None:
+                if point is None:
                     self.clock.check()
                     if job.best is None:
                         raise InsecureError(())
                     return
-                self._cut(found.point.values[self._whole].round())
+                self._cut(point.values[self._whole].round())
                 cost = math.inf if job.best is None else job.best[1].cost
-                job.tried(cost, found.bound)
-                if job.best is not None and gap_of(cost, found.bound) <= max(job.gap, _MASTER_GAP):  # (11)
+                job.tried(cost, bound)
+                if job.best is not None and gap_of(cost, bound) <= max(job.gap, _MASTER_GAP):  # (11)
                     return
-                found = self._solved_master()
+                point, bound = self._solved_master()
         job.notes.append(f"The master had not converged after {MOST_ITERATIONS} iterations.")
 
-    def _solved_master(self) -> Searched:
-        found = self.master.search(self.master.limits, self.clock, _MASTER_GAP / 2, most_nodes=_MASTER_NODES)
-        if found.point is None and found.bound < math.inf:
-            found = self.master.search(self.master.limits, self.clock, 0.1)
-        return found
+    def _solved_master(self) -> tuple[Point | None, float]:
+        point, bound = self.master.search(
+            self.master.limits, self.clock, _MASTER_GAP / 2, most_nodes=_MASTER_NODES
+        )
+        if point is None and bound < math.inf:
+            return self.master.search(self.master.limits, self.clock, 0.1)
+        return point, bound
 
     def _cut(self, whole: Floats) -> None:
         slave, job = self.slave.twin(), self.job

@@ -14,7 +14,7 @@ from hydrouc.clock import Clock
 from hydrouc.frequency.separation import MARGIN, plane_entries
 from hydrouc.frequency.swing import POWER
 from hydrouc.solvers.compiled import Point
-from hydrouc.solvers.rows import sparse_rows
+from hydrouc.solvers.linear import sparse_rows
 from hydrouc.system.programme import DispatchModel
 
 if TYPE_CHECKING:

@@ -33,7 +33,7 @@ def nearest(job: SecureJob, views: Sequence[LinearisedRiver]) -> list[SecurityVi
         with job.clock.step("Looking for the nearest dispatch"):
             programme.relaxed(handed.limits, job.clock)
             for _ in range(_ROUNDS):
-                found = handed.search(handed.limits, job.clock, 0.02, most_nodes=_NODES).point
+                found, _ = handed.search(handed.limits, job.clock, 0.02, most_nodes=_NODES)
                 if (
                     found is None
                     or (point := programme.polished(programme.fixed(found), job.clock, 1.0)) is None

@@ -19,7 +19,7 @@ from hydrouc.frequency.paths import SwitchingCosts
 from hydrouc.frequency.programme import SecureProgramme
 from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.frequency.swing import COUNT, RESERVE
-from hydrouc.solvers.rows import Entries, sparse_rows
+from hydrouc.solvers.linear import Entries, sparse_rows
 
 _MOST_CELLS = 3_000_000  # commitments times periods; a larger fleet's relaxation is tight anyway
 _WORK = 7000  # commitments that are priced, over all periods

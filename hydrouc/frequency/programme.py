@@ -24,7 +24,7 @@ from hydrouc.frequency.simulator import Contingencies
 from hydrouc.frequency.swing import COUNT, POWER, RESERVE
 from hydrouc.river.schedule import Plan
 from hydrouc.solvers.compiled import Point
-from hydrouc.solvers.rows import Entries
+from hydrouc.solvers.linear import Entries
 from hydrouc.system.dispatch import Dispatch
 from hydrouc.system.groups import Group
 from hydrouc.system.model import System
@@ -82,7 +82,7 @@ class SecureProgramme(DispatchModel):
     def twin(self, rows: Bools | None = None) -> "SecureProgramme":
         """It shares the cuts, and states rows of its own."""
         other = copy(self)
-        other.handed, other.stated = self.handed.twin(rows), set(self.stated if rows is None else ())
+        other.handed, other.stated = self.handed.copy(rows), set(self.stated if rows is None else ())
         return other
 
     def bare(self) -> "SecureProgramme":
@@ -91,7 +91,9 @@ class SecureProgramme(DispatchModel):
 
     def binaries(self) -> Ints:
         """Columns [row, period] of 0 or 1 that say which dispatches a commitment allows."""
-        return np.vstack([*self.chosen, *map(self.grid, ("water.pumping", "store_filling"))])
+        return np.vstack(
+            [*self.chosen, self.grid("water.pumping", optional=True), self.grid("store_filling")]
+        )
 
     def choices(self) -> Ints:
         own = (
@@ -152,7 +154,7 @@ class SecureProgramme(DispatchModel):
         """The paper's Algorithm 1, with cuts that outlive it. None if the commitment cannot be secured."""
         limits = limits.copy()
         limits[:, self.caution] = limits[:, self.unlisted] = 1.0
-        point = self.handed.relax(limits, clock, afresh=True)
+        point = self.handed.relax(limits, clock, cold_start=True)
         for _ in range(_MOST_ROUNDS):
             if point is None or not self.sharpen(point, share):
                 break

@@ -12,7 +12,7 @@ from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.physics import unit_power_mw
 from hydrouc.river.schedule import Plan
 from hydrouc.river.zones import flow_range_m3s
-from hydrouc.solvers.rows import Entries, sparse_rows
+from hydrouc.solvers.linear import Entries, sparse_rows
 from hydrouc.system.coupling.rest import ThermalSubproblem
 from hydrouc.system.model import System
 

@@ -14,7 +14,7 @@ from hydrouc.frequency.banks import shares_freely
 from hydrouc.frequency.descent import descended
 from hydrouc.frequency.programme import SecureProgramme
 from hydrouc.solvers.compiled import CompiledModel, Point
-from hydrouc.solvers.rows import sparse_rows
+from hydrouc.solvers.linear import sparse_rows
 
 _MOST_RIVALS, _NODES = 40, 200
 
@@ -30,7 +30,7 @@ def rivals(
     if best is not None:
         _bar(handed, columns.ravel(), best)
     for _ in range(_MOST_RIVALS):
-        point = handed.search(handed.limits, clock, gap, None, _NODES, lambda _, at: at >= cost()).point
+        point, _ = handed.search(handed.limits, clock, gap, None, _NODES, lambda _, at: at >= cost())
         clock.check()
         if point is None or point.cost >= cost():
             return

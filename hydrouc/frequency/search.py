@@ -71,7 +71,7 @@ class SecureSearch(CommitmentSearch):
                 self.offer(
                     self.handed.search(
                         limits, self.clock, max(self.gap / 10, _GUESS_GAP), most_nodes=_GUESS_NODES
-                    ).point
+                    )[0]
                 )
 
     def _bounded(self, bound: float) -> None:

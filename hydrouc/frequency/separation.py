@@ -7,7 +7,7 @@ import numpy as np
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.frequency.simulator import Contingencies
 from hydrouc.solvers.compiled import Point
-from hydrouc.solvers.rows import Entries, sparse_rows
+from hydrouc.solvers.linear import Entries, sparse_rows
 
 if TYPE_CHECKING:
     from hydrouc.frequency.programme import SecureProgramme

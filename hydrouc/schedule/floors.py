@@ -17,8 +17,8 @@ from hydrouc.river.physics import MW_PER_M3S_M
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import add_balance, flow_scales_m3s, outflow_limits_m3s
 from hydrouc.schedule.modes import worth_per_mw
-from hydrouc.solvers.integer import maximise_whole
-from hydrouc.solvers.linear import LinearProgram, SolverError
+from hydrouc.solvers.compiled import SolverError
+from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.linear_series import Linear
 
 _TYPICAL_EFFICIENCY = 0.9
@@ -59,7 +59,8 @@ def economic_closures(week: Week, clock: Clock) -> Bools | None:
             program.require(balance.volume_hm3(index) + is_closed * (least - own.lowest_hm3), floor_hm3)
             program.require(outflow + is_closed * most_m3s[index], high=own.required_m3s + most_m3s[index])
     try:
-        found = maximise_whole(*program.bounds(), program.matrix(), closed[closable], clock, 0.0, _MOST_NODES)
+        model = program.compile(integer=closed[closable])
+        found, _ = model.solve(model.limits, clock, most_nodes=_MOST_NODES)
     except SolverError:
         return None
     return None if found is None else found.values[closed] > 0.5

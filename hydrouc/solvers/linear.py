@@ -1,34 +1,24 @@
-"""Linear programmes, stated as arrays and solved by HiGHS. All are maximised."""
+"""Programmes stated as arrays, for the loops that build a model anew at every step."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 
-import highspy
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, csr_array
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
+from hydrouc.solvers.compiled import CompiledModel, Point
 from hydrouc.solvers.linear_series import Linear
 
-_Status = highspy.HighsModelStatus
-
-
-class SolverError(RuntimeError):
-    """The solver gave neither an answer nor a proof that there is none."""
-
-
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    objective: float
-    values: Floats  # [column]
-    prices: Floats  # [row]: the objective's gain for each unit added to the row's limit
-    basis: highspy.HighsBasis
+Entries = list[tuple[ArrayLike, ArrayLike, ArrayLike]]
 
 
 class LinearProgram:
-    """`columns` and `rows` return index arrays in the shape of their arguments; `add` links them."""
+    """A builder of a linear programme from arrays, whose objective is a gain to be maximised.
+
+    `columns` and `rows` return index arrays in the shape of their arguments; `add` links them.
+    """
 
     def __init__(self) -> None:
         self._columns: list[Floats] = []
@@ -36,22 +26,24 @@ class LinearProgram:
         self._entries: list[list[np.ndarray]] = []
         self._gains: list[tuple[Ints, Floats]] = []
         self._column_count = self._row_count = 0
-        self.constant = 0.0  # of the objective; optima leave it out
+        self.constant = 0.0  # of the objective; the compiled model leaves it out
 
     def columns(self, low: ArrayLike, high: ArrayLike, gain: ArrayLike = 0.0) -> Ints:
+        """Add variables with these limits and gains, and return their columns."""
         block = np.array(np.broadcast_arrays(low, high, gain), dtype=float)
         self._columns.append(block.reshape(3, -1))
         first, self._column_count = self._column_count, self._column_count + block[0].size
         return np.arange(first, self._column_count).reshape(block[0].shape)
 
     def rows(self, low: ArrayLike, high: ArrayLike) -> Ints:
+        """Add empty rows with these limits, and return their numbers."""
         block = np.array(np.broadcast_arrays(low, high), dtype=float)
         self._rows.append(block.reshape(2, -1))
         first, self._row_count = self._row_count, self._row_count + block[0].size
         return np.arange(first, self._row_count).reshape(block[0].shape)
 
     def add(self, rows: ArrayLike, columns: ArrayLike, coefficients: ArrayLike = 1.0) -> None:
-        """Entries for the same place add up."""
+        """Add entries to the matrix. Those for the same place add up."""
         self._entries.append([part.ravel() for part in np.broadcast_arrays(rows, columns, coefficients)])
 
     def gain(self, series: Linear, worth: ArrayLike = 1.0) -> None:
@@ -80,22 +72,23 @@ class LinearProgram:
         used = rows[series.places] >= 0
         self.add(rows[series.places[used]], series.columns[used], series.coefficients[used])
 
-        def excuse(ends: Floats, sign: float) -> Linear:
+        def slack(ends: Floats, sign: float) -> Linear:
             places = np.flatnonzero(np.isfinite(ends) & np.isfinite(prices))
             columns = self.columns(0.0, np.inf, -prices[places])
             self.add(rows[places], columns, sign)
             return Linear.spread(len(series), places, columns)
 
-        return excuse(lows, 1.0), excuse(highs, -1.0)
+        return slack(lows, 1.0), slack(highs, -1.0)
 
     def bounds(self) -> tuple[Floats, Floats]:
-        """(low, high, gain) by column and (low, high) by row."""
+        """Return (low, high, gain) by column and (low, high) by row."""
         columns = np.hstack(self._columns)
         for places, gains in self._gains:
             columns[2] += np.bincount(places, gains, self._column_count)
         return columns, np.hstack(self._rows)
 
     def matrix(self) -> csc_array:
+        """Return the rows' coefficients, [row, column]."""
         rows, columns, coefficients = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         matrix = csc_array(
             (coefficients.astype(float), (rows, columns)), (self._row_count, self._column_count)
@@ -103,67 +96,27 @@ class LinearProgram:
         matrix.eliminate_zeros()
         return matrix
 
-    def solve(self, clock: Clock, start: Optimum | None = None) -> Optimum | None:
-        """None if infeasible. `start` is the optimum of a like programme, to begin from its basis."""
-        highs = loaded_highs(*self.bounds(), self.matrix())
-        if start is not None and (len(start.prices), len(start.values)) == (
-            self._row_count,
-            self._column_count,
-        ):
-            highs.setBasis(start.basis)
-            # Devex pricing: for a few pivots, exact steepest-edge weights cost more than they save.
-            highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-        if not run_twice(highs, clock, lambda: highs.getModelStatus() == _Status.kOptimal):
-            return None
-        found = highs.getSolution()
-        return Optimum(
-            highs.getObjectiveValue(), np.array(found.col_value), np.array(found.row_dual), highs.getBasis()
-        )
+    def compile(self, integer: ArrayLike = ()) -> CompiledModel:
+        """Return the model for HiGHS, with these `integer` columns. Its costs are the gains, negated."""
+        columns, rows = self.bounds()
+        is_integer = np.isin(np.arange(self._column_count), integer)
+        return CompiledModel(self.matrix(), rows, columns[:2], -columns[2], is_integer)
+
+    def solve(self, clock: Clock, start: Point | None = None) -> Point | None:
+        """Compile and solve; return None if infeasible. The basis of a `start` of the same shape is used."""
+        model = self.compile()
+        shape = None if start is None or start.prices is None else (len(start.prices), len(start.values))
+        if start is not None and start.basis is not None and shape == model.matrix.shape:
+            model.start_from(start.basis)
+        point = model.relax(model.limits, clock, reduced=False)
+        return None if point is None else replace(point, basis=model.basis)
 
 
-def quiet_highs() -> highspy.Highs:
-    highs = highspy.Highs()  # type: ignore[no-untyped-call]
-    highs.setOptionValue("output_flag", False)
-    return highs
-
-
-def loaded_highs(columns: Floats, rows: Floats, matrix: csc_array) -> highspy.Highs:
-    """The arrays are as `LinearProgram` gives them."""
-    highs, none = quiet_highs(), np.zeros(0, np.int32)
-    highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-    highs.addRows(rows.shape[1], rows[0], rows[1], 0, none, none, np.zeros(0))
-    (low, high, gain), starts, places = (
-        columns,
-        matrix.indptr[:-1].astype(np.int32),
-        matrix.indices.astype(np.int32),
-    )
-    if (
-        highs.addCols(len(gain), gain, low, high, matrix.nnz, starts, places, matrix.data)
-        == highspy.HighsStatus.kError
-    ):
-        raise SolverError("HiGHS refused the model's numbers")
-    return highs
-
-
-def run_twice(
-    highs: highspy.Highs, clock: Clock, answered: Callable[[], bool], *, integer: bool = False
-) -> bool:
-    """False if the model is infeasible. HiGHS can misjudge one in presolve, so it gets a second, cold try.
-
-    `integer` says that the model has integer columns.
-    """
-    for presolve in ("choose", "off"):
-        clock.check()
-        highs.setOptionValue("presolve", presolve)
-        # HiGHS times a MIP from the start of each run, and an LP from the start of the first.
-        counted_seconds = 0.0 if integer else highs.getRunTime()
-        highs.setOptionValue("time_limit", counted_seconds + clock.remaining_seconds)
-        highs.run()
-        if answered():
-            return True
-        status = highs.getModelStatus()
-        highs.clearSolver()
-    clock.check()
-    if status == _Status.kInfeasible:
-        return False
-    raise SolverError(f"HiGHS ended with the status '{highs.modelStatusToString(status)}'")
+def sparse_rows(entries: Entries, rows: int, columns: int) -> csr_array:
+    """Return the matrix of (rows, columns, coefficients) that broadcast. Those for one place add up."""
+    parts = zip(*(np.broadcast_arrays(*entry) for entry in entries), strict=True)
+    places, spots, values = (np.concatenate([each.ravel() for each in part]) for part in parts)
+    matrix = csr_array((values, (places, spots)), (rows, columns))
+    matrix.data[np.abs(matrix.data) < 1e-9] = 0.0
+    matrix.eliminate_zeros()
+    return matrix

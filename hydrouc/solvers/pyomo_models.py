@@ -1,29 +1,165 @@
-"""Pyomo models, handed to HiGHS as one matrix: several times faster than Pyomo's row-by-row interface."""
+"""Pyomo models: compiled for HiGHS, written as MPS, or passed to another solver that Pyomo knows."""
+
+import logging
+import math
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from pyomo.core import ConcreteModel
+from pyomo import core as pyo
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+from scipy.sparse import csr_array
 
+from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
-from hydrouc.solvers.integer import maximise_whole
+from hydrouc.errors import HydroucError, InputError
+from hydrouc.solvers.compiled import CompiledModel
+
+# By a part of the solver's name: its options for the relative gap and for the time limit.
+_OPTIONS = {
+    "highs": ("mip_rel_gap", "time_limit"),
+    "gurobi": ("MIPGap", "TimeLimit"),
+    "cplex": ("mip_tolerances_mipgap", "timelimit"),
+    "xpress": ("miprelstop", "timelimit"),
+    "scip": ("limits/gap", "limits/time"),
+    "cbc": ("ratioGap", "seconds"),
+    "glpk": ("mipgap", "tmlim"),
+}
+_INFINITE = 1e20  # what solvers write for a bound that they do not have
+_CBC_BOUND = re.compile(r"^Lower bound: +(-?\d+\.\d+) *$", re.MULTILINE)
+_CBC_ROUNDING = 5e-4  # its log gives three decimals
 
 
-def solve_model(model: ConcreteModel, clock: Clock) -> bool:
-    """Load the best solution found into the model's variables; False if the model is infeasible."""
+def compile_model(model: pyo.ConcreteModel) -> CompiledModel:
+    """Return the model as one matrix, which is several times faster than Pyomo's row-by-row interface.
+
+    Every variable has a column, in the order of the model's components. Variables keep their names, and
+    so do the constraints at the top level. An objective to be maximised is negated.
+    """
     form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
+    every = list(model.component_data_objects(pyo.Var))
+    places = {id(variable): place for place, variable in enumerate(every)}
+    used = np.array([places[id(column)] for column in form.columns], np.int64)
+    entries = form.A.tocoo()
     sense = np.array([row.bound_type for row in form.rows])  # -1: at least, 0: equal, 1: at most
-    limit = np.asarray(form.rhs, dtype=float)
-    rows = np.array([np.where(sense <= 0, limit, -np.inf), np.where(sense >= 0, limit, np.inf)])
-    low = [-np.inf if column.lb is None else column.lb for column in form.columns]
-    high = [np.inf if column.ub is None else column.ub for column in form.columns]
-    columns, matrix = np.array([low, high, -form.c.toarray()[0]]), form.A.tocsc()  # the form minimises
-    whole = np.flatnonzero([column.is_integer() for column in form.columns])
+    costs = np.zeros(len(every))
+    costs[used] = form.c.toarray()[0]
+    limits = np.array([variable.bounds for variable in every], float).T  # None becomes NaN
+    compiled = CompiledModel(
+        matrix=csr_array((entries.data, (entries.row, used[entries.col])), (len(sense), len(every))),
+        rows=np.array([np.where(sense <= 0, form.rhs, -np.inf), np.where(sense >= 0, form.rhs, np.inf)]),
+        limits=np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits).copy(order="C"),
+        costs=costs,
+        integer=np.array([variable.is_integer() for variable in every]),
+        constant=float(form.c_offset[0]),
+    )
+    for part in model.component_objects(pyo.Var):
+        first = places[id(next(iter(part.values())))] if len(part) else 0
+        compiled.named_columns[part.name] = first + np.arange(len(part))
+    rows: dict[str, list[int]] = {name: [] for name in model.component_map(pyo.Constraint)}
+    for row, entry in enumerate(form.rows):
+        if (part := entry.constraint.parent_component()).parent_block() is model:
+            rows[part.local_name].append(row)
+    compiled.named_rows = {name: np.array(numbers, np.int64) for name, numbers in rows.items()}
+    return compiled
+
+
+def solve_model(model: pyo.ConcreteModel, clock: Clock) -> bool:
+    """Solve on HiGHS and load the optimum into the variables; return False if the model is infeasible."""
+    compiled = compile_model(model)
     # An integral optimum of the relaxation is the optimum, and skips the set-up of a tree search.
-    found = maximise_whole(columns, rows, matrix, whole[:0], clock)
-    if found is not None and np.abs(found.values - found.values.round())[whole].max(initial=0) > 1e-6:
-        found = maximise_whole(columns, rows, matrix, whole, clock)
-    if found is None:
+    point = compiled.relax(compiled.limits, clock, reduced=False)
+    if point and np.abs(point.values - point.values.round())[compiled.integer].max(initial=0) > 1e-6:
+        point, _ = compiled.solve(compiled.limits, clock)
+    if point is None:
         return False
-    for column, value in zip(form.columns, found.values, strict=True):
-        column.set_value(value, skip_validation=True)
+    for variable, value in zip(model.component_data_objects(pyo.Var), point.values, strict=True):
+        variable.set_value(value, skip_validation=True)
     return True
+
+
+def mps_bytes(model: pyo.ConcreteModel) -> bytes:
+    """Return the model as an MPS file, with its variables' and constraints' names."""
+    import pyomo.environ  # noqa: F401 (registers the writers and the solvers)
+
+    with tempfile.TemporaryDirectory() as folder, _silence():
+        path = Path(folder, "model.mps")
+        model.write(str(path), "mps", io_options={"symbolic_solver_labels": True}, int_marker=True)
+        return path.read_bytes()
+
+
+def require_solver(name: str) -> Any:
+    """Return Pyomo's solver of this name. Raises InputError if it is unknown or not installed."""
+    from pyomo.environ import SolverFactory
+
+    if not any(known in name for known in _OPTIONS):
+        raise InputError(f"--solver {name}: give Pyomo's name for one of {', '.join(_OPTIONS)}.")
+    with _silence():
+        if name in SolverFactory and (solver := SolverFactory(name)).available(exception_flag=False):
+            return solver
+    raise InputError(f"--solver {name}: Pyomo finds no such solver here. Install it, or leave the flag out.")
+
+
+def solve_with(name: str, model: pyo.ConcreteModel, gap: float, clock: Clock) -> tuple[Floats | None, float]:
+    """Solve with the named solver, and return all variables' values, if it found any, and its lower bound.
+
+    The bound is inf if the model is infeasible, and -inf if the solver gives none.
+    """
+    solver = require_solver(name)
+    gap_key, time_key = next(keys for known, keys in _OPTIONS.items() if known in name)
+    options = {gap_key: gap} | (
+        {time_key: math.ceil(clock.remaining_seconds)} if clock.remaining_seconds < 1e9 else {}
+    )
+    try:
+        with _silence():
+            results, log = _run(name, solver, model, options)
+            if found := len(results.solution):
+                model.solutions.load_from(results)
+    except Exception as error:
+        raise HydroucError(f"The solver {name} failed: {error}") from error
+    if "infeasible" in str(results.solver.termination_condition).lower():
+        return None, math.inf
+    # A variable that stands in no row gets no value; any within its limits will do.
+    values = [
+        each.value if each.value is not None else each.lb or 0.0
+        for each in model.component_data_objects(pyo.Var)
+    ]
+    return np.array(values, float) if found else None, _lower_bound(results, log)
+
+
+def _run(name: str, solver: Any, model: pyo.ConcreteModel, options: dict[str, float]) -> tuple[Any, str]:
+    """Solve, and return Pyomo's results with CBC's log, which is empty for any other solver."""
+    if name != "cbc":
+        return solver.solve(model, options=options, load_solutions=False), ""
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "cbc.log")
+        results = solver.solve(model, options=options, load_solutions=False, logfile=str(log))
+        return results, log.read_text(errors="replace")
+
+
+def _lower_bound(results: Any, cbc_log: str) -> float:
+    """Return the greatest lower bound that the solver reports, or -inf.
+
+    Pyomo's `lower_bound` is not enough. For SCIP it is set only at a proven optimum, and for CBC at its
+    gap limit it is that of the last progress line, or of the first relaxation.
+    """
+    bounds = [results.problem.lower_bound, getattr(results.solver, "dual_bound", None)]
+    bounds += [float(text) - _CBC_ROUNDING for text in _CBC_BOUND.findall(cbc_log)[-1:]]
+    finite = [float(each) for each in bounds if isinstance(each, int | float) and abs(each) < _INFINITE]
+    return max(finite, default=-math.inf)
+
+
+@contextmanager
+def _silence() -> Iterator[None]:
+    """Mute Pyomo's log. It goes to standard output, which belongs to the results."""
+    logger = logging.getLogger("pyomo")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -4,8 +4,8 @@ import numpy as np
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
+from hydrouc.solvers.compiled import CompiledModel
 from hydrouc.solvers.linear import LinearProgram
-from hydrouc.solvers.repeated import Repeated
 
 # What a MWh weighs, against one by which a target is missed.
 _MONTH_OFF_CURVE, _MONTH_WORST_SHORTFALL = 100.0, 1e5
@@ -22,7 +22,7 @@ class _Excess:
         lp.add(self.rows, of, sign)
         lp.add(self.rows, self.columns, -1.0)
 
-    def limit(self, problem: Repeated, limits: Floats) -> None:
+    def limit(self, problem: CompiledModel, limits: Floats) -> None:
         problem.rows[1, self.rows] = self.sign * limits
 
 
@@ -31,6 +31,13 @@ def _charge_greatest(lp: LinearProgram, cost: float, *excesses: _Excess) -> None
     rows = lp.rows(-np.inf, np.zeros(len(columns)))
     lp.add(rows, columns)
     lp.add(rows, lp.columns(0.0, np.inf, -cost), -1.0)
+
+
+def _solve_cold(problem: CompiledModel, clock: Clock) -> Floats | None:
+    """Return the optimal values, found without any earlier basis so that ties always fall alike."""
+    point = problem.relax(problem.limits, clock, reduced=False)
+    problem.unload()
+    return None if point is None else point.values
 
 
 class Monthly:
@@ -53,7 +60,7 @@ class Monthly:
         _charge_greatest(lp, _MONTH_WORST_SHORTFALL + ties[-2], self.short)
         self.misses = _Excess(lp, self.energy, 1.0, 1 + more), _Excess(lp, self.energy, -1.0, 1 + less)
         _charge_greatest(lp, 1 + ties[-1], *self.misses)
-        self.problem = Repeated(lp)
+        self.problem = lp.compile()
 
     def solve(
         self,
@@ -67,13 +74,13 @@ class Monthly:
     ) -> Floats | None:
         """Each month's energy. The curves are [(low, high), month], at its start."""
         problem = self.problem
-        problem.columns[1, self.level], problem.columns[0, self.energy] = size, least
-        problem.columns[:2, self.level[0]], problem.rows[:, self.balance] = initial, inflow
+        problem.limits[1, self.level], problem.limits[0, self.energy] = size, least
+        problem.limits[:, self.level[0]], problem.rows[:, self.balance] = initial, inflow
         for excess, limits in zip(
             (self.short, self.over, *self.misses), (*curves[:, 1:], wish, wish), strict=True
         ):
             excess.limit(problem, limits)
-        return None if (found := problem.solve(clock)) is None else found[self.energy].clip(least)
+        return None if (found := _solve_cold(problem, clock)) is None else found[self.energy].clip(least)
 
 
 class Daily:
@@ -93,18 +100,18 @@ class Daily:
         _charge_greatest(lp, _DAY_WORST_MISS, *self.misses)
         self.short = _Excess(lp, self.level, -1.0, _DAY_SHORTFALL)
         _charge_greatest(lp, _DAY_SHORTFALL, self.short)
-        self.problem = Repeated(lp)
+        self.problem = lp.compile()
 
     def solve(
         self, days: Floats, wish: Floats, total: float, size: float, initial: float, clock: Clock
     ) -> tuple[Floats, Floats] | None:
         """Each day's energy and final level, from its (inflow, least, most, low curve at its end)."""
         problem, (inflow, least, most, curve) = self.problem, days
-        problem.columns[:2, self.energy], problem.columns[1, self.level] = (least, most), size
+        problem.limits[:, self.energy], problem.limits[1, self.level] = (least, most), size
         problem.rows[:, self.balance], problem.rows[1, self.total] = inflow, total
         problem.rows[:, self.balance[0]] += initial
         for excess, limits in zip((self.short, *self.misses), (curve, wish, wish), strict=True):
             excess.limit(problem, limits)
-        if (found := problem.solve(clock)) is None:
+        if (found := _solve_cold(problem, clock)) is None:
             return None
         return found[self.energy].clip(least), found[self.level].clip(0, size)

@@ -9,7 +9,7 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
-from hydrouc.solvers.linear import SolverError
+from hydrouc.solvers.compiled import SolverError
 from hydrouc.study.costs import COST_KINDS, network_costs, thermal_costs
 from hydrouc.study.model import Study
 from hydrouc.study.peak_shaving import shaved_output_mw

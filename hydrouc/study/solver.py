@@ -11,8 +11,7 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import NoScheduleError
-from hydrouc.solvers.compiled import Point
-from hydrouc.solvers.linear import SolverError
+from hydrouc.solvers.compiled import Point, SolverError
 from hydrouc.study.commitment import accurate_floors, fast_floors
 from hydrouc.study.model import DEFAULT_GAP as DEFAULT_GAP
 from hydrouc.study.model import Study
@@ -81,7 +80,7 @@ class WeekSolver:
     def forget(self) -> None:
         """Keep the models but not their bases, so that what follows does not depend on what came before."""
         for programme in self._programmes.values():
-            programme.handed.forget()
+            programme.handed.unload()
 
     def first_pass(self, system: System, clock: Clock) -> Pass:
         """With the uplift, and with reduced costs. It is not audited."""
@@ -157,14 +156,13 @@ class WeekSolver:
         programme = self._programme(system, clock)
         handed = programme.handed
         before, limits, bound, point = handed.highs_seconds, handed.limits, None, None
-        if handed.whole.any():
+        if handed.integer.any():
             seconds = min(clock.remaining_seconds, self.week_seconds or np.inf)
-            searched = handed.search(limits, Clock(seconds, parent=clock), self.gap)
-            if searched.point is None and searched.bound < np.inf:
+            point, bound = handed.search(limits, Clock(seconds, parent=clock), self.gap)
+            if point is None and bound < np.inf:
                 raise OutOfTimeError
-            bound = searched.bound
-            if searched.point is not None:
-                point = handed.relax(programme.fixed(searched.point), clock, afresh=True, reduced=reduced)
+            if point is not None:
+                point = handed.relax(programme.fixed(point), clock, cold_start=True, reduced=reduced)
         else:
             point = handed.relax(limits, clock, reduced=reduced)
         self.highs_seconds += handed.highs_seconds - before

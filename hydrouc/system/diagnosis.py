@@ -38,9 +38,9 @@ def explanation(
         handed = programme.handed
         point = handed.relax(handed.limits, clock)
         if point is not None and point.cost < _NOTICED:  # the fault lies in whole numbers of units
-            point = handed.search(handed.limits, clock, 0.01, most_nodes=_MOST_NODES).point
+            point, _ = handed.search(handed.limits, clock, 0.01, most_nodes=_MOST_NODES)
         elif point is not None:
-            point = handed.search(handed.limits, clock, 0.05, most_nodes=1).point or point
+            point = handed.search(handed.limits, clock, 0.05, most_nodes=1)[0] or point
     strains = (
         []
         if point is None
@@ -96,7 +96,7 @@ def _strains(programme: DispatchModel, views: Sequence[LinearisedRiver], point: 
             yield _Strain(passed, 1.0, "MW", f"area {area.name} with {what}" if area.name else what, remedy)
     yield from _network_strains(programme, point)
     aside = " Clusters and stores hold none; uplift_mw commits spare units." if system.clusters else ""
-    for passed in point.values[programme.grid("reserve_strain")]:
+    for passed in point.values[programme.grid("reserve_strain", optional=True)]:
         remedy = f"Ask for less, or give reserve_cost_per_mwh.{aside}"
         yield _Strain(passed, 1.0, "MW", "reserve short", remedy)
     for name, what, remedy in (

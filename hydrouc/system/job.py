@@ -9,7 +9,7 @@ from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.river.schedule import Plan
 from hydrouc.solvers.compiled import Point
-from hydrouc.solvers.other_solvers import mps_bytes, require_solver, solve_with
+from hydrouc.solvers.pyomo_models import mps_bytes, require_solver, solve_with
 from hydrouc.system.audit import account, audit
 from hydrouc.system.diagnosis import explanation
 from hydrouc.system.dispatch import Account, Dispatch

@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.river.schedule import Plan
-from hydrouc.solvers.compiled import CompiledModel, Point
-from hydrouc.solvers.linear import SolverError
+from hydrouc.solvers.compiled import Point, SolverError
+from hydrouc.solvers.pyomo_models import compile_model
 from hydrouc.system.dispatch import Dispatch
 from hydrouc.system.formulation import columns_of
 from hydrouc.system.groups import Group, unit_commitment, unit_powers_mw
@@ -22,7 +22,7 @@ _MOST_SHARPENINGS = 12
 
 class DispatchModel:
     def __init__(self, system: System, groups: Sequence[Group], model: ConcreteModel) -> None:
-        self.system, self.groups, self.handed = system, groups, CompiledModel(model)
+        self.system, self.groups, self.handed = system, groups, compile_model(model)
         self.on, self.started, self.stopped, self.above_min = map(
             self.thermal, ("on", "started", "stopped", "above_min")
         )
@@ -32,7 +32,15 @@ class DispatchModel:
         """Columns [row, period] of the whole numbers from which the others follow."""
         rivers = (self.grid(f"river[{index}].running") for index in range(len(self.system.rivers)))
         counted = [self.grid("cluster_running")] if self.system.counting == "whole" else []
-        return np.vstack([self.on, self.grid("water.pumping"), self.grid("store_filling"), *counted, *rivers])
+        return np.vstack(
+            [
+                self.on,
+                self.grid("water.pumping", optional=True),
+                self.grid("store_filling"),
+                *counted,
+                *rivers,
+            ]
+        )
 
     def update(self, system: System, whole: bool = False) -> None:
         """Stand for another system, of the same `layout_of`; `whole` fills a blank model. The basis stays."""
@@ -52,13 +60,13 @@ class DispatchModel:
         found = [self.handed.columns(f"thermal[{index}].{name}") for index in range(len(self.groups))]
         return np.array(found, np.int64).reshape(-1, self.system.periods)
 
-    def grid(self, name: str) -> Ints:
+    def grid(self, name: str, optional: bool = False) -> Ints:
         """Columns [..., period]"""
-        return self.handed.columns(name).reshape(-1, self.system.periods)
+        return self.handed.columns(name, optional).reshape(-1, self.system.periods)
 
     def fixed(self, point: Point) -> Floats:
         """The columns' limits, with every whole one as in `point`."""
-        return np.where(self.handed.whole, point.values.round(), self.handed.limits)
+        return np.where(self.handed.integer, point.values.round(), self.handed.limits)
 
     def hold_rivers(self, limits: Floats, plans: tuple[Plan, ...]) -> None:
         """A programme that counts on single turbines fixes them in `limits`. This one does not."""
@@ -69,7 +77,7 @@ class DispatchModel:
 
     def polished(self, limits: Floats, clock: Clock, share: float) -> Point | None:
         """The optimum within limits that fix the commitment, with quadratic costs true to a `share`."""
-        point = self.handed.relax(limits, clock, afresh=True)
+        point = self.handed.relax(limits, clock, cold_start=True)
         for _ in range(_MOST_SHARPENINGS):
             if point is None or not self.sharpen(point, share):
                 break
@@ -92,7 +100,7 @@ class DispatchModel:
         weights = np.outer(through / sizes, np.linspace(2, 1, self.system.periods))
         handed.set_costs(flows.ravel(), weights.ravel() / weights.max())
         try:
-            found = handed.relax(limits, clock, afresh=True)
+            found = handed.relax(limits, clock, cold_start=True)
         except SolverError:  # the point stands as it is
             found = None
         finally:
@@ -165,7 +173,9 @@ class DispatchModel:
         """Of demand [area, period] and of reserve [period]. Both also stand in the capacity's row."""
         assert point.prices is not None
         demand, reserve, both = (
-            point.prices[self.handed.row_numbers(name)].reshape(-1, self.system.periods)
+            point.prices[self.handed.row_numbers(name, optional=name != "balance")].reshape(
+                -1, self.system.periods
+            )
             / self.system.step_hours
             for name in ("balance", "reserve", "capacity")
         )

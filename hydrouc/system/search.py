@@ -11,16 +11,10 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock
-from hydrouc.solvers.compiled import Point
+from hydrouc.solvers.compiled import QUICK_SEARCH, Point
 from hydrouc.system.dispatch import gap_of
 from hydrouc.system.programme import DispatchModel
 
-# Neighbourhoods want good solutions soon, more than a proof.
-_QUICK = {
-    "mip_allow_restart": False,
-    "mip_pscost_minreliable": 0,
-    "mip_heuristic_run_root_reduced_cost": False,
-}
 _NODES = 30
 _SMALL_CHOICES = 600  # up to so many, the tree search needs no help from neighbourhoods
 _WINDOW_HOURS = 16
@@ -104,21 +98,21 @@ class CommitmentSearch:
         limits, held = self.handed.limits.copy(), self._choices[~free]
         limits[:, held] = around.values[held].round()
         start = self.best if around is self.best else None
-        found = self.handed.search(
+        point, _ = self.handed.search(
             limits,
             self.clock,
             self.gap / 10,
             start,
             _NODES,
             lambda cost, _: self._enough(cost, -math.inf),
-            **_QUICK,
+            **QUICK_SEARCH,
         )
-        self.offer(found.point)
+        self.offer(point)
         self.clock.check()
 
     def _offer_dive(self, wary: bool) -> None:
         if not self.done and (dived := self._dive(wary)) is not None:
-            if _fractional(dived.values[self.handed.whole]).any():
+            if _fractional(dived.values[self.handed.integer]).any():
                 self._within(dived, np.zeros(self._choices.shape, bool))
             else:
                 self.offer(dived)
@@ -128,16 +122,15 @@ class CommitmentSearch:
 
         If `wary`, a dear step is weighed against rounding down.
         """
-        limits, columns = self.handed.limits.copy(), self._choices.ravel()
-        point = self.handed.relax(limits, self.clock)
-        while point is not None and point.cost < self.cost:
+        columns = self._choices.ravel()
+
+        def round_nearest(limits: Floats, point: Point, split: Ints) -> tuple[Floats, Point | None]:
             values = point.values[columns]
-            if not len(split := np.flatnonzero(_fractional(values))):
-                return point
             ranked = split[np.argsort(-(values[split] % 1), kind="stable")]
             picked = ranked[values[ranked] % 1 >= values[ranked[0]] % 1 - 0.05][: max(8, len(split) // 8)]
-            limits, point = self._rounded(limits, point, columns[picked], wary)
-        return None
+            return self._rounded(limits, point, columns[picked], wary)
+
+        return self.handed.dive(columns, round_nearest, self.clock, _WHOLE, cutoff=self.cost)
 
     def _rounded(
         self, limits: Floats, point: Point, columns: Ints, wary: bool
@@ -188,11 +181,13 @@ class CommitmentSearch:
     def _tree(self, most_nodes: int | None) -> bool:
         """False if another search could not do better."""
         rows = self.handed.matrix.shape[0]
-        found = self.handed.search(self.handed.limits, self.clock, 0.0, self.best, most_nodes, self._enough)
-        self.bound = max(self.bound, min(found.bound, self.cost))
-        if found.point is not None:
-            self.offer(found.point)
-            self.programme.sharpen(found.point, self.gap / 20)
+        point, bound = self.handed.search(
+            self.handed.limits, self.clock, 0.0, self.best, most_nodes, self._enough
+        )
+        self.bound = max(self.bound, min(bound, self.cost))
+        if point is not None:
+            self.offer(point)
+            self.programme.sharpen(point, self.gap / 20)
         self.clock.check()
         return bool(self.handed.matrix.shape[0] > rows)
 

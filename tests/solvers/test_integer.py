@@ -2,7 +2,7 @@ import pytest
 from pyomo import core as pyo
 
 from hydrouc.clock import Clock, OutOfTimeError
-from hydrouc.solvers.pyomo_models import solve_model
+from hydrouc.solvers.pyomo_models import compile_model, solve_model
 
 
 def knapsack():
@@ -42,3 +42,15 @@ def test_a_model_that_only_fractions_satisfy_is_infeasible():
 def test_running_out_of_time_is_not_called_infeasible():
     with pytest.raises(OutOfTimeError):
         solve_model(knapsack(), Clock(0))
+
+
+def test_an_unknown_name_raises_and_an_empty_variable_has_no_columns():
+    model = knapsack()
+    model.unused = pyo.Var(range(0))
+    compiled = compile_model(model)
+    assert compiled.columns("take").tolist() == [0, 1, 2]
+    assert compiled.row_numbers("room").tolist() == [0]
+    assert compiled.columns("unused").tolist() == compiled.columns("taken", optional=True).tolist() == []
+    for look_up in (compiled.columns, compiled.row_numbers):
+        with pytest.raises(KeyError, match="taken"):
+            look_up("taken")

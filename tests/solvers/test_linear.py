@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from hydrouc.clock import Clock, OutOfTimeError
-from hydrouc.solvers.linear import LinearProgram, SolverError
+from hydrouc.solvers.compiled import SolverError
+from hydrouc.solvers.linear import LinearProgram
 
 
 def example(total=10.0, floor=3.0, fixed=2.0):
@@ -14,13 +15,13 @@ def example(total=10.0, floor=3.0, fixed=2.0):
     return program
 
 
-def test_a_price_is_the_gain_from_raising_the_limit():
+def test_a_price_is_the_cost_of_raising_the_limit():
     optimum = example().solve(Clock())
     assert optimum.values == pytest.approx([7, 3, 2])
-    assert optimum.objective == pytest.approx(16)
-    assert optimum.prices == pytest.approx([3, -2, -4, 0])
+    assert optimum.cost == pytest.approx(-16)
+    assert optimum.prices == pytest.approx([-3, 2, 4, 0])
     for price, raised in zip(optimum.prices, ({"total": 11}, {"floor": 4}, {"fixed": 3}), strict=False):
-        assert example(**raised).solve(Clock(), optimum).objective == pytest.approx(16 + price)
+        assert example(**raised).solve(Clock(), optimum).cost == pytest.approx(-16 + price)
 
 
 def test_indices_keep_their_shape_and_entries_add_up():
@@ -35,7 +36,7 @@ def test_indices_keep_their_shape_and_entries_add_up():
 def test_a_start_of_another_shape_is_ignored():
     larger = example()
     larger.columns(0.0, [1.0], 5.0)
-    assert larger.solve(Clock(), example().solve(Clock())).objective == pytest.approx(21)
+    assert larger.solve(Clock(), example().solve(Clock())).cost == pytest.approx(-21)
 
 
 def test_infeasible_unbounded_and_late_are_told_apart():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hydrouc.clock import Clock
-from hydrouc.solvers.integer import dive
+from hydrouc.schedule.milp.search import dive_by_groups
 from hydrouc.solvers.interior import central_prices, good_point
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.linear_series import Linear
@@ -34,5 +34,5 @@ def test_a_large_programme_gets_its_optimum_or_none():
 @pytest.mark.parametrize(("room", "taken"), [(5.4, [1, 0]), (7.0, None)])
 def test_a_dive_drops_a_sliver_and_gives_up_when_rounding_up_does_not_fit(room, taken):
     program, items = knapsacks(1, room)
-    values = dive(*program.bounds(), program.matrix(), items.ravel(), np.zeros(2, int), Clock())
-    assert values is None if taken is None else values == pytest.approx(taken)
+    point = dive_by_groups(program.compile(), items.ravel(), np.zeros(2, int), Clock())
+    assert point is None if taken is None else point.values == pytest.approx(taken)

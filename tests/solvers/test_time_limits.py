@@ -8,7 +8,7 @@ from scipy.sparse import csc_array
 
 from hydrouc.clock import Clock
 from hydrouc.solvers.compiled import CompiledModel
-from hydrouc.solvers.integer import maximise_whole
+from hydrouc.solvers.pyomo_models import compile_model
 
 LEFT_SECONDS = 30.0
 
@@ -32,11 +32,12 @@ def limits(monkeypatch):
     return seen
 
 
-@pytest.mark.parametrize(("integers", "earlier_seconds"), [([0], 0.0), ([], 100.0)])
+@pytest.mark.parametrize(("integers", "earlier_seconds"), [([True], 0.0), ([False], 100.0)])
 def test_a_second_try_gets_only_the_time_that_is_left(limits, integers, earlier_seconds):
     # 0 <= x <= 1 and x >= 2: infeasible, so it is tried twice.
-    columns, rows = np.array([[0.0], [1.0], [1.0]]), np.array([[2.0], [np.inf]])
-    assert maximise_whole(columns, rows, csc_array([[1.0]]), np.array(integers, int), StoppedClock()) is None
+    bounds, rows = np.array([[0.0], [1.0]]), np.array([[2.0], [np.inf]])
+    model = CompiledModel(csc_array([[1.0]]), rows, bounds, np.ones(1), np.array(integers))
+    assert model.solve(bounds, StoppedClock()) == (None, np.inf)
     assert limits == [LEFT_SECONDS, LEFT_SECONDS + earlier_seconds]
 
 
@@ -45,6 +46,6 @@ def test_so_does_that_of_a_pyomo_model(limits):
     model.x = pyo.Var(domain=pyo.Binary)
     model.half = pyo.Constraint(expr=2 * model.x == 1)
     model.cost = pyo.Objective(expr=model.x)
-    handed = CompiledModel(model)
-    assert handed.search(handed.limits, StoppedClock(), gap=0.0).bound == np.inf
+    handed = compile_model(model)
+    assert handed.search(handed.limits, StoppedClock(), gap=0.0) == (None, np.inf)
     assert limits == [LEFT_SECONDS, LEFT_SECONDS]

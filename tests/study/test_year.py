@@ -10,7 +10,7 @@ import pytest
 
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import NoScheduleError
-from hydrouc.solvers.linear import SolverError
+from hydrouc.solvers.compiled import SolverError
 from hydrouc.study import solver as solver_module
 from hydrouc.study.model import Binding, Storage, StudyHurdles, StudyLink, Supply, Wastable
 from hydrouc.study.result import notes_on

@@ -55,7 +55,7 @@ def test_the_bound_is_the_solver_s_own_or_a_note_says_there_is_none(
             Path(logfile).write_text(log)
         return results
 
-    for module in ("solvers.other_solvers", "system.job"):
+    for module in ("solvers.pyomo_models", "system.job"):
         monkeypatch.setattr(f"hydrouc.{module}.require_solver", lambda name: SimpleNamespace(solve=stand_in))
     found = solve(two_units(), clock=Clock(), solver=name)
     assert (found.status, found.bound) == ("complete", pytest.approx(expected, abs=1e-6))

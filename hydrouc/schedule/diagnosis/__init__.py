@@ -10,7 +10,7 @@ from hydrouc.schedule.diagnosis.findings import finding, head_matters
 from hydrouc.schedule.diagnosis.outer import OuterModel
 from hydrouc.schedule.diagnosis.remedies import joint_remedy, single_remedies
 from hydrouc.schedule.diagnosis.slacks import NOTHING, ElasticSlack
-from hydrouc.solvers.linear import SolverError
+from hydrouc.solvers.compiled import SolverError
 
 
 def diagnosis(week: Week, clock: Clock, whole_units: bool) -> str | None:
@@ -20,10 +20,10 @@ def diagnosis(week: Week, clock: Clock, whole_units: bool) -> str | None:
     """
     model = OuterModel(replace(week, closed_periods=None, relax_floors=True), whole_units)
     try:
-        found = model.least_excuses(clock)
+        found, bound = model.least_excuses(clock)
     except SolverError:
         return None
-    if found is None or found.bound > -NOTHING:
+    if found is None or bound < NOTHING:
         return None
     passed = model.passed(found.values)
     if not passed:  # the solver's rounding, at a high price

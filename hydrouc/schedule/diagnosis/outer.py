@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csc_array, vstack
+from scipy.sparse import csr_array
 
 from hydrouc.arrays import Bools, Floats
 from hydrouc.clock import Clock
@@ -20,7 +20,7 @@ from hydrouc.schedule.diagnosis import extremes
 from hydrouc.schedule.diagnosis.slacks import KEYS, NOTHING, ElasticSlack, Identity, Keys
 from hydrouc.schedule.diagnosis.units import Choices, Units, add_units
 from hydrouc.schedule.milp.switching import add_switching
-from hydrouc.solvers.integer import Found, maximise_whole
+from hydrouc.solvers.compiled import CompiledModel, Point
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.linear_series import Linear
 
@@ -51,9 +51,8 @@ class OuterModel:
             if limit.price is None:
                 self._add_limit(limit)
         whole = self._choices.columns
-        self._whole = whole if whole_units or len(whole) <= _FEW_BINARIES else whole[:0]
         self._peak = int(self.program.columns(-np.inf, np.inf))  # for `least_peak`
-        (self._columns, self._rows), self._matrix = self.program.bounds(), self.program.matrix()
+        self._model = self.program.compile(whole if whole_units or len(whole) <= _FEW_BINARIES else ())
 
     def of(self, week: Week) -> "OuterModel":
         """The like model of a changed week."""
@@ -62,8 +61,8 @@ class OuterModel:
     def passed(self, values: Floats) -> list[ElasticSlack]:
         return [excuse for excuse in self.excuses if excuse.amount.at(values).max() > NOTHING]
 
-    def least_excuses(self, clock: Clock) -> Found | None:
-        return maximise_whole(self._columns, self._rows, self._matrix, self._whole, clock, 0.0, _MOST_NODES)
+    def least_excuses(self, clock: Clock) -> tuple[Point | None, float]:
+        return self._model.solve(self._model.limits, clock, most_nodes=_MOST_NODES)
 
     def least_change(self, excuse: ElasticSlack, clock: Clock) -> float | None:
         """By how much this limit alone must move; None if that cannot help."""
@@ -74,44 +73,41 @@ class OuterModel:
         """A solution that passes this limit alone, by the least peak and then as late as will do."""
         if (peak := self.least_change(excuse, clock)) is None:
             return None
-        columns = self._sparing({excuse.identity})
-        columns[1, excuse.amount.columns] = (peak + NOTHING / 100) / excuse.amount.coefficients
-        return self._solution(columns, self._rows, self._matrix, clock)
+        limits = self._sparing({excuse.identity})
+        limits[1, excuse.amount.columns] = (peak + NOTHING / 100) / excuse.amount.coefficients
+        return self._solution(self._model, limits, clock)
 
     def keeps_all_but(self, spared: set[Identity], clock: Clock) -> bool:
         return self.least_of(Linear.known([0.0]), spared, clock) is not None
 
     def least_of(self, series: Linear, spared: set[Identity], clock: Clock) -> Floats | None:
         """A solution with the least sum of the series, which passes only the `spared` limits."""
-        return self._least(series, spared, self._rows, self._matrix, clock)
+        return self._least(series, spared, self._model.copy(), clock)
 
     def least_peak(self, series: Linear, span: Bools, spared: set[Identity], clock: Clock) -> Floats | None:
         """The same, with the least greatest value within the span [period]."""
         peak = Linear.of(np.full(len(series), self._peak))
         over = series - peak
-        added = csc_array(
-            (over.coefficients, (over.places, over.columns)), (len(over), self._matrix.shape[1])
-        )
-        ends = np.array([np.full(len(over), -np.inf), np.where(span, -over.constant, np.inf)])
-        rows, matrix = np.hstack([self._rows, ends]), csc_array(vstack([self._matrix, added]))
-        return self._least(peak, spared, rows, matrix, clock)
+        model = self._model.copy()
+        added = csr_array((over.coefficients, (over.places, over.columns)), (len(over), len(model.costs)))
+        model.add_rows(added, np.full(len(over), -np.inf), np.where(span, -over.constant, np.inf))
+        return self._least(peak, spared, model, clock)
 
     def _least(
-        self, series: Linear, spared: set[Identity], rows: Floats, matrix: csc_array, clock: Clock
+        self, series: Linear, spared: set[Identity], model: CompiledModel, clock: Clock
     ) -> Floats | None:
-        columns = self._sparing(spared)
-        columns[2] = -np.bincount(series.columns, series.coefficients, columns.shape[1])
-        return self._solution(columns, rows, matrix, clock)
+        model.costs[:] = np.bincount(series.columns, series.coefficients, len(model.costs))
+        return self._solution(model, self._sparing(spared), clock)
 
     def _sparing(self, spared: set[Identity]) -> Floats:
-        columns = self._columns.copy()
+        limits = self._model.limits.copy()
         for excuse in self.excuses:
             if excuse.identity not in spared:
-                columns[1, excuse.amount.columns] = 0.0
-        return columns
+                limits[1, excuse.amount.columns] = 0.0
+        return limits
 
-    def _solution(self, columns: Floats, rows: Floats, matrix: csc_array, clock: Clock) -> Floats | None:
-        found = maximise_whole(columns, rows, matrix, self._whole, clock, 0.0, _MOST_NODES)
+    def _solution(self, model: CompiledModel, limits: Floats, clock: Clock) -> Floats | None:
+        found, _ = model.solve(limits, clock, most_nodes=_MOST_NODES)
         return None if found is None else found.values
 
     def _require(

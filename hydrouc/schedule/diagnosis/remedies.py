@@ -12,7 +12,7 @@ from hydrouc.schedule.diagnosis.findings import enough
 from hydrouc.schedule.diagnosis.outer import OuterModel
 from hydrouc.schedule.diagnosis.slacks import NOTHING, ElasticSlack
 from hydrouc.schedule.diagnosis.unit_changes import unit_changes
-from hydrouc.solvers.linear import SolverError
+from hydrouc.solvers.compiled import SolverError
 
 _MOST_TRIALS, _MOST_REMEDIES = 16, 4
 
@@ -58,7 +58,8 @@ def joint_remedy(model: OuterModel, passed: list[ElasticSlack], clock: Clock) ->
                 return []
             lines.append(f"  {excuse.place}: {change.words}")
             model = model.of(change.week)
-        if (found := model.least_excuses(clock)) is None:
+        found, _ = model.least_excuses(clock)
+        if found is None:
             return []
         for excuse in model.passed(found.values):
             if not excuse.unit:

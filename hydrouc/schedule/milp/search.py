@@ -15,14 +15,14 @@ from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.merit import ObjectiveScale
 from hydrouc.schedule.milp.model import Choices, SwitchingModel, View
 from hydrouc.schedule.modes import worth_per_mw
-from hydrouc.solvers.integer import dive, maximise_whole
-from hydrouc.solvers.linear import SolverError
+from hydrouc.solvers.compiled import CompiledModel, Point, SolverError
 
 # Units times periods. HiGHS solves this many quickly, and is slow on a few times more.
 _WINDOW_CELLS = 300
 _WINDOW_PERIODS = 24
 _MARGIN_PERIODS = 12
 _DIVE_PERIODS = 4
+_ROUND_UP_FROM, _NEARLY_ONE, _INTEGER_TOLERANCE = 0.3, 0.9, 1e-5
 _MOST_NODES, _WINDOW_NODES = 200, 10
 _MOST_REPAIRS = 9
 _GAP, _WINDOW_GAP = 2e-5, 1.5e-3  # shares of the objective
@@ -115,38 +115,57 @@ def _one_pass(
 
 def _sweep(model: SwitchingModel, number: int, scope: _Scope, size: float, clock: Clock) -> Floats | None:
     """Free one window's choices at a time, with all the others fixed."""
-    choices, (columns, rows), matrix = model.choices, model.program.bounds(), model.program.matrix()
+    choices, compiled = model.choices, model.program.compile()
     windows = list(_windows(model.week, choices, number))
     gap, nodes = (_GAP, _MOST_NODES) if len(windows) == 1 else (_WINDOW_GAP / len(windows), _WINDOW_NODES)
-    values, chosen = None, choices.now
+    point, chosen = None, choices.now
     if scope == "afresh" and len(windows) > 1:
         groups = choices.plants * model.week.periods + choices.periods // _DIVE_PERIODS
-        if (values := dive(columns, rows, matrix, choices.columns, groups, clock)) is not None:
-            chosen = values[choices.columns].round()
+        if (point := dive_by_groups(compiled, choices.columns, groups, clock)) is not None:
+            chosen = point.values[choices.columns].round()
     # First with no window, for the flows that the windows then hold fixed far from themselves.
-    for window in [np.zeros(len(chosen), bool), *windows][values is not None :]:
-        if values is not None and len(windows) > 1 and scope != "all":
-            window &= _near_faults(model, values, np.unique(choices.plants[window]), number)[choices.periods]
+    for window in [np.zeros(len(chosen), bool), *windows][point is not None :]:
+        if point is not None and len(windows) > 1 and scope != "all":
+            plants = np.unique(choices.plants[window])
+            window &= _near_faults(model, point.values, plants, number)[choices.periods]
             if not window.any():
                 continue
-        limits = columns.copy()
-        limits[:2, choices.columns[~window]] = chosen[~window]
-        if values is not None and len(windows) > 1:
+        limits = compiled.limits.copy()
+        limits[:, choices.columns[~window]] = chosen[~window]
+        if point is not None and len(windows) > 1:
             plants, periods = np.unique(choices.plants[window]), choices.periods[window]
             # A fault that outlasts a pass may need water from further off.
             margin = _MARGIN_PERIODS * 2 ** (number * (scope == "faults"))
             for plant, when, weights in model.weights:
                 far = (when < periods.min() - margin) | (when > periods.max() + margin)
                 far |= margin == _MARGIN_PERIODS and not _near(model.week, plant, plants)
-                limits[:2, weights[far]] = values[weights[far]]
-        found = maximise_whole(
-            limits, rows, matrix, choices.columns[window], clock, gap * size, nodes, values
-        )
+                limits[:, weights[far]] = point.values[weights[far]]
+        compiled.integer[choices.columns] = window
+        found, _ = compiled.solve(limits, clock, gap * size, point, nodes)
         if found is not None:
-            values, chosen = found.values, found.values[choices.columns].round()
+            point, chosen = found, found.values[choices.columns].round()
         if clock.expired:
             break
-    return values
+    return None if point is None else point.values
+
+
+def dive_by_groups(model: CompiledModel, binaries: Ints, groups: Ints, clock: Clock) -> Point | None:
+    """Find a solution by rounding the greatest fraction in each of the `groups` [binary], again and again."""
+
+    def round_greatest(limits: Floats, point: Point, fractional: Ints) -> tuple[Floats, Point | None]:
+        shares = point.values[binaries]
+        # Rounding a sliver down only moves it to an identical unit, so the greatest share goes first.
+        ranked = fractional[np.argsort(-shares[fractional], kind="stable")]
+        greatest = ranked[np.unique(groups[ranked], return_index=True)[1]]
+        picked = np.union1d(greatest, np.flatnonzero(shares > _NEARLY_ONE))
+        up = shares[picked] > _ROUND_UP_FROM
+        limits[:, binaries[picked]] = up
+        limits[:, binaries[np.isin(groups, groups[picked[~up]]) & (shares < _ROUND_UP_FROM)]] = 0.0
+        return limits, model.relax(limits, clock, reduced=False)
+
+    point = model.dive(binaries, round_greatest, clock, _INTEGER_TOLERANCE)
+    model.unload()
+    return point
 
 
 def _near_faults(model: SwitchingModel, values: Floats, plants: Ints, number: int) -> Bools:

@@ -24,7 +24,7 @@ from hydrouc.schedule.balance import flow_scales_m3s, volume_limits_hm3
 from hydrouc.schedule.dispatch import Dispatch
 from hydrouc.schedule.linearised import LinearisedWeek, PlantTerms
 from hydrouc.schedule.merit import ObjectiveScale
-from hydrouc.solvers.linear import Optimum
+from hydrouc.solvers.compiled import Point
 from hydrouc.solvers.linear_series import Linear
 
 _STRETCH_PERIODS = 200
@@ -57,7 +57,7 @@ class LocalModel(LinearisedWeek):
         self._moves: list[list[Linear]] = []  # [plant][unit]
         self.close([self._add_plant(plant) for plant in range(len(self.week.states))])
 
-    def step(self, optimum: Optimum) -> Dispatch:
+    def step(self, optimum: Point) -> Dispatch:
         flows = (
             flow + np.reshape([move.at(optimum.values) for move in moves], flow.shape)
             for flow, moves in zip(self.at.plan.flow_m3s, self._moves, strict=True)

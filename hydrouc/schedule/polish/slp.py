@@ -18,7 +18,7 @@ from hydrouc.schedule.balance import flow_scales_m3s
 from hydrouc.schedule.dispatch import Dispatch, dispatch_of, fitted, negligible_m3s
 from hydrouc.schedule.merit import Merit, ObjectiveScale
 from hydrouc.schedule.polish.local_model import LocalModel
-from hydrouc.solvers.linear import Optimum, SolverError
+from hydrouc.solvers.compiled import Point, SolverError
 
 _MOST_STEPS = 40
 _SMALLEST_RADIUS = 1e-7
@@ -38,7 +38,7 @@ class SlpPolish:
 
     def __init__(self, week: Week, clock: Clock) -> None:
         self.week, self.clock = week, clock
-        self._last: Optimum | None = None
+        self._last: Point | None = None
 
     def settle(self, start: Dispatch, radius: float = 0.04, tolerance: float = 4e-6) -> Dispatch:
         """A local optimum near `start`, to a share `tolerance` of the objective. It may be infeasible."""
@@ -91,7 +91,9 @@ class SlpPolish:
         model = LocalModel(dispatch_of(plan).replayed(week), worth, 0.003, True, trickle_m3s)
         optimum = self._solve(model)
         return (
-            None if optimum is None else optimum.prices[model.balance.rows] * worth.scale / hm3_per_m3s(week)
+            None
+            if optimum is None or optimum.prices is None
+            else -optimum.prices[model.balance.rows] * worth.scale / hm3_per_m3s(week)
         )
 
     def _step(self, now: _Point, worth: ObjectiveScale, radius: float, anchored: bool) -> _Point | None:
@@ -103,11 +105,9 @@ class SlpPolish:
         schedule = dispatch.replayed(self.week)
         # Spill where the step planned none is linearisation error; a shorter step takes it back.
         tidy = not ((wish.spare_m3s <= tiny_m3s) & (dispatch.spare_m3s > tiny_m3s)).any()
-        return _Point(
-            dispatch, schedule, worth.merit(schedule), optimum.objective + model.program.constant, tidy
-        )
+        return _Point(dispatch, schedule, worth.merit(schedule), model.program.constant - optimum.cost, tidy)
 
-    def _solve(self, model: LocalModel) -> Optimum | None:
+    def _solve(self, model: LocalModel) -> Point | None:
         try:
             self._last = model.program.solve(self.clock, self._last)
         except SolverError:

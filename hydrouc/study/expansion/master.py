@@ -6,7 +6,6 @@ import numpy as np
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
-from hydrouc.solvers.integer import maximise_whole
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.study.expansion.model import Expansion
 from hydrouc.study.expansion.weeks import HAIR_MW, Operated, Unworkable
@@ -76,11 +75,12 @@ class Master:
             size = float(np.abs(weights).max()) or 1.0
             program.add(program.rows([low / size], [high / size]), units, weights * step / size)
         counted = units[expansion.whole & whole]
-        found = maximise_whole(*program.bounds(), program.matrix(), counted, clock, gap / money)
+        model = program.compile(integer=counted)
+        found, least = model.solve(model.limits, clock, gap / money)
         if found is None:
             return None
         chosen = found.values[units]
         chosen = np.where(expansion.whole & whole, chosen.round(), chosen.round(9))
-        bound = float(self._origins.sum()) - money * found.bound if self.priced else -np.inf
+        bound = float(self._origins.sum()) + money * least if self.priced else -np.inf
         self._bound = max(self._bound, bound)
         return Proposal((chosen * step).clip(0, expansion.max_mw) + 0.0, bound)

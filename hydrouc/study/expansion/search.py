@@ -8,7 +8,7 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
-from hydrouc.solvers.linear import SolverError
+from hydrouc.solvers.compiled import SolverError
 from hydrouc.study.expansion.master import Master, Proposal
 from hydrouc.study.expansion.model import Expansion
 from hydrouc.study.expansion.result import Iteration, Step

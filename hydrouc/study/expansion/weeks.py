@@ -11,9 +11,7 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
-from hydrouc.solvers.bases import Bases
-from hydrouc.solvers.compiled import Point
-from hydrouc.solvers.linear import SolverError
+from hydrouc.solvers.compiled import BasisCache, Point, SolverError
 from hydrouc.study.expansion.model import Expansion
 from hydrouc.study.run import in_week, run_year
 from hydrouc.study.series import WEEK_HOURS
@@ -98,7 +96,7 @@ class Weeks:
     def __init__(self, expansion: Expansion) -> None:
         self.expansion, self.solver, study = expansion, WeekSolver(), expansion.study
         self.chained = study.weeks > 1 and any(each.reservoir is not None for each in study.hydros)
-        self._shares, self._bases = expansion.year_shares, Bases()
+        self._shares, self._bases = expansion.year_shares, BasisCache()
         self._year_groups = min(len(self._shares), max(1, MOST_GROUPS // study.weeks))
         self._later_levels_mwh: dict[int, Floats] = {}  # by year, [week after the first, hydro]
 

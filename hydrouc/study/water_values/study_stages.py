@@ -8,7 +8,7 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
-from hydrouc.solvers.linear import SolverError
+from hydrouc.solvers.compiled import SolverError
 from hydrouc.study.model import Study
 from hydrouc.study.run import in_week, run_year
 from hydrouc.study.series import WEEK_HOURS, in_year

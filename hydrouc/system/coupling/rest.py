@@ -68,7 +68,7 @@ class ThermalSubproblem:
 
     def missed_mw(self, power_mw: Floats, plans: tuple[Plan, ...]) -> Floats | None:
         """What each river's area would need more, for the rest to follow without deficit or surplus."""
-        point = self.programme.handed.relax(self.asking(power_mw, plans), self.clock, afresh=True)
+        point = self.programme.handed.relax(self.asking(power_mw, plans), self.clock, cold_start=True)
         return None if point is None else self.missed_in(point)
 
     def asking(self, power_mw: Floats, plans: tuple[Plan, ...]) -> Floats:
@@ -107,7 +107,8 @@ class ThermalSubproblem:
         handed = programme.handed
         handed.limits[0, withheld] = -self._by_area(power_mw).clip(0)
         handed.set_costs(withheld.ravel(), -self.system.step_hours * max(dearest_per_mwh, 1.0))
-        if (point := handed.search(handed.limits, self.clock, self.gap, None, _NODES).point) is None:
+        point, _ = handed.search(handed.limits, self.clock, self.gap, None, _NODES)
+        if point is None:
             self.clock.check()
             return None
         self.commit_like(programme, point, dearest_per_mwh)
@@ -128,10 +129,10 @@ class ThermalSubproblem:
             point = handed.relax(handed.limits, self.clock)
         bound = None if point is None else point.cost
         if bound is not None and bound < enough and not self.clock.expired:
-            found = handed.search(
+            _, searched = handed.search(
                 handed.limits, self.clock, self.gap / 20, None, _NODES, lambda _, at: at >= enough
             )
-            bound = max(bound, found.bound)
+            bound = max(bound, searched)
         return bound
 
     def dispatch(self, point: Point, plans: tuple[Plan, ...]) -> Dispatch:

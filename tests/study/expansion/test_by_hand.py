@@ -7,7 +7,7 @@ import pytest
 
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError, NoScheduleError
-from hydrouc.solvers.linear import SolverError
+from hydrouc.solvers.compiled import SolverError
 from hydrouc.study.expansion import weeks
 from hydrouc.study.expansion.master import Master
 from hydrouc.study.expansion.model import Limit

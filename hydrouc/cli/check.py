@@ -52,7 +52,7 @@ def check(
       hydrouc check system.toml dispatched --nadir 49
     """
     terminal.choose(as_json, quiet)
-    from hydrouc.formats.system.reader import is_system
+    from hydrouc.formats.base.file_kinds import is_system
     from hydrouc.frequency.rules import SecurityCriteria
 
     rules = SecurityCriteria(nadir, rocof, primary_reserve)

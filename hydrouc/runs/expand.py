@@ -6,9 +6,9 @@ from pathlib import Path
 
 from hydrouc.formats.antares.xpansion import read_xpansion
 from hydrouc.formats.base.atomic import check_folder, write_files
+from hydrouc.formats.base.file_kinds import is_antares
 from hydrouc.formats.base.inputs import InputFile
 from hydrouc.formats.study.expansion_files import FILES, expansion_files
-from hydrouc.formats.study.reader import is_antares
 from hydrouc.formats.study.toml_candidates import read_toml_expansion
 from hydrouc.report.expansion_page import expansion_page
 from hydrouc.study.expansion.model import Expansion

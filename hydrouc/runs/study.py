@@ -7,8 +7,8 @@ from pathlib import Path
 
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import HydroucError, InputError, NoScheduleError
-from hydrouc.formats.antares.files import MARKER
 from hydrouc.formats.base.atomic import check_folder, write_files
+from hydrouc.formats.base.file_kinds import ANTARES_MARKER
 from hydrouc.formats.base.inputs import InputFile
 from hydrouc.formats.study.results import FILES, StudyOutcome, study_files
 from hydrouc.formats.study.saved import DamagedError, Origin, SavedYears
@@ -128,7 +128,7 @@ def _check_targets(out: Path, saved: SavedYears, inputs: Sequence[InputFile]) ->
     for each in inputs:
         read = Path(each.file).resolve()
         # Anywhere else in an Antares study, only files of known names are read.
-        if (read / MARKER).exists() and out.resolve().is_relative_to(read / "input"):
+        if (read / ANTARES_MARKER).exists() and out.resolve().is_relative_to(read / "input"):
             raise InputError(f"--out {out} is among the study's inputs. Choose another, such as output/.")
 
 

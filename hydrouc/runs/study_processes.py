@@ -109,8 +109,8 @@ async def _serve(address: str) -> None:
 def _main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows has no sessions
     import dask.config
+    import distributed  # noqa: F401
 
-    import hydrouc.runs.study_cluster
     import hydrouc.study.run  # noqa: F401
 
     if address := sys.stdin.readline().strip():

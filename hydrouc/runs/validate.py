@@ -8,12 +8,13 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
+from hydrouc.formats.base.file_kinds import is_study, is_system
 from hydrouc.formats.base.problems import Problems
 from hydrouc.formats.base.toml_file import read_toml
 from hydrouc.formats.history_file import read_history
 from hydrouc.formats.river.reader import Draft, read_draft
-from hydrouc.formats.study.reader import is_study, read_study
-from hydrouc.formats.system.reader import is_system, read_system
+from hydrouc.formats.study.reader import read_study
+from hydrouc.formats.system.reader import read_system
 from hydrouc.formats.week.reader import examine_week
 from hydrouc.history.record import History, PlantRecord
 from hydrouc.report.dispatch_headline import contents

@@ -7,10 +7,10 @@ from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
 from hydrouc.formats.base.atomic import check_folder, write_files
+from hydrouc.formats.base.file_kinds import is_antares, is_river_or_week, is_study
 from hydrouc.formats.base.inputs import InputFile, Location
-from hydrouc.formats.base.toml_file import read_toml
 from hydrouc.formats.river.reader import read_river
-from hydrouc.formats.study.reader import is_antares, is_study, read_study
+from hydrouc.formats.study.reader import read_study
 from hydrouc.formats.study.river_scenarios import read_river_scenarios
 from hydrouc.formats.study.toml_study import read_toml_study
 from hydrouc.formats.study.water_value_file import Kind, read_curves
@@ -37,13 +37,6 @@ def _ranges(source: Source) -> dict[str, tuple[float, float]]:
     return {plant.name: plant.volume_hm3 for plant in source.river.plants if stores_water(plant)}
 
 
-def _is_river_or_week(path: Path) -> bool:
-    try:
-        return path.is_file() and "plant" in read_toml(path)
-    except (InputError, OSError):  # the study's reader explains it
-        return False
-
-
 def read_source(path: Path, scenarios: Path | None) -> Source:
     source: Source
     if scenarios is not None:
@@ -54,7 +47,7 @@ def read_source(path: Path, scenarios: Path | None) -> Source:
         source = read_river_scenarios(scenarios, read_river(path))
     elif is_antares(path):
         source = read_study(path)
-    elif _is_river_or_week(path):
+    elif is_river_or_week(path):
         raise InputError(
             f"{path}: this is no study. Give a river, and after it its scenarios: SCENARIOS.csv."
         )

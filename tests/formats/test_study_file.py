@@ -12,10 +12,11 @@ import tomlkit
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
 from hydrouc.examples import examples_folder
+from hydrouc.formats.base.file_kinds import is_study, is_system
 from hydrouc.formats.base.inputs import recording
-from hydrouc.formats.study.reader import is_study, read_study
+from hydrouc.formats.study.reader import read_study
 from hydrouc.formats.study.toml_records import StudyFile, foreign_keys
-from hydrouc.formats.system.reader import is_system, read_system
+from hydrouc.formats.system.reader import read_system
 from hydrouc.study.run import run_year
 from tests.study.water_values.cases import STUDY, write_study
 

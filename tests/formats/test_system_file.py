@@ -11,8 +11,9 @@ import pytest
 
 from hydrouc.errors import InputError
 from hydrouc.examples import examples_folder
+from hydrouc.formats.base.file_kinds import is_system
 from hydrouc.formats.base.inputs import recording
-from hydrouc.formats.system.reader import is_system, read_system
+from hydrouc.formats.system.reader import read_system
 from tests.formats import samples
 from tests.formats.samples import edit, write_case
 

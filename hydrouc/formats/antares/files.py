@@ -10,12 +10,12 @@ from pathlib import Path
 
 from hydrouc.errors import InputError
 from hydrouc.formats.base import size_limits
+from hydrouc.formats.base.file_kinds import ANTARES_MARKER
 from hydrouc.formats.base.inputs import InputFile, note_read, recording
 from hydrouc.formats.base.problems import Problems
 from hydrouc.formats.base.size_limits import MEGABYTE
 from hydrouc.formats.base.text import decode, read_bytes
 
-MARKER = "study.antares"
 _FOLDERS = ("input", "settings", "user")
 ZIP_ENTRIES = 500_000
 ZIP_UNPACKED_BYTES = 10_000 * MEGABYTE  # of all that is read
@@ -190,10 +190,12 @@ def _in_archive(path: Path, archive: zipfile.ZipFile) -> Iterator[tuple[str, str
             raise InputError(
                 f"{path}: the entry {name!r} points outside the zip. Zip the study's folder again."
             )
-    roots = [name[: -len(MARKER)] for name, _ in names if name.lower().rpartition("/")[2] == MARKER]
+    roots = [
+        name[: -len(ANTARES_MARKER)] for name, _ in names if name.lower().rpartition("/")[2] == ANTARES_MARKER
+    ]
     root = min(roots, key=len, default="")
     if not roots or not all(each.startswith(root) for each in roots):
-        found = "several studies" if roots else f"no {MARKER}"
+        found = "several studies" if roots else f"no {ANTARES_MARKER}"
         raise InputError(f"{path}: the zip holds {found}. Zip the folder of one Antares study.")
     for name, real in names:
         if name.startswith(root) and not name.endswith("/"):
@@ -206,7 +208,7 @@ def open_study(path: Path) -> Iterator[Files]:
     with ExitStack() as stack:
         archive = None
         try:
-            if path.name.lower() == MARKER and path.is_file():
+            if path.name.lower() == ANTARES_MARKER and path.is_file():
                 path = path.parent
             if not path.is_dir():
                 archive = stack.enter_context(zipfile.ZipFile(path))
@@ -217,7 +219,9 @@ def open_study(path: Path) -> Iterator[Files]:
                 f"{path}: cannot be read as a zip ({error}). Give an Antares study's folder, or a zip of it."
             ) from None
         files = Files(path, archive)
-        if MARKER not in files:
-            raise InputError(f"{path}: there is no {MARKER} in this folder. Give the folder that holds it.")
+        if ANTARES_MARKER not in files:
+            raise InputError(
+                f"{path}: there is no {ANTARES_MARKER} in this folder. Give the folder that holds it."
+            )
         yield files
         note_read(path, files.manifest(), files.read)

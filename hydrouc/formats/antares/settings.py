@@ -6,9 +6,10 @@ from typing import Literal
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.formats.antares.files import MARKER, Files
+from hydrouc.formats.antares.files import Files
 from hydrouc.formats.antares.ini import Ini, Section, number_in
 from hydrouc.formats.antares.matrices import DAYS
+from hydrouc.formats.base.file_kinds import ANTARES_MARKER
 from hydrouc.study.model import Commitment
 
 Expansion = Literal["fast", "accurate"]  # Xpansion's `uc_type`, which overrides the study's own modes
@@ -149,7 +150,7 @@ def _refresh_years(general: Section, count: int) -> dict[str, int]:
 
 
 def read_settings(files: Files, expansion: Expansion | None) -> Settings:
-    header = Ini(files, MARKER)["antares"]
+    header = Ini(files, ANTARES_MARKER)["antares"]
     version = _version(header)
     ini = Ini(files, GENERAL, required=True)
     if ini.name in files and not ini["general"].line:

@@ -12,6 +12,7 @@ import numpy as np
 from hydrouc.errors import InputError
 from hydrouc.formats.base import size_limits
 from hydrouc.formats.base.explain import Fault, refusal
+from hydrouc.formats.base.file_kinds import is_system
 from hydrouc.formats.base.inputs import InputFile, note_inputs, recording
 from hydrouc.formats.base.problems import Problems
 from hydrouc.formats.base.toml_file import build, named_file, read_toml
@@ -21,7 +22,6 @@ from hydrouc.formats.study.candidate_keys import candidate_faults
 from hydrouc.formats.study.toml_records import StudyFile, StudyReservoirKeys, foreign_keys
 from hydrouc.formats.study.toml_series import Scenarios, read_scenarios
 from hydrouc.formats.study.water_value_file import read_end_values
-from hydrouc.formats.system.reader import is_system
 from hydrouc.formats.system.toml_grid import grid_faults
 from hydrouc.formats.system.toml_series import Horizon, varying_keys
 from hydrouc.formats.system.toml_system import name_faults

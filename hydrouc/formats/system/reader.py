@@ -5,39 +5,12 @@ from pathlib import Path
 
 from hydrouc.errors import InputError
 from hydrouc.formats.base import size_limits
+from hydrouc.formats.base.file_kinds import CLASSIC_NETCDF_SIGNATURES, NETCDF4_SIGNATURE, is_antares, is_json
 from hydrouc.formats.base.problems import ProblemsError
 from hydrouc.formats.base.text import decode, read_bytes, read_text
 from hydrouc.formats.base.toml_file import parse_toml
-from hydrouc.formats.study.reader import is_antares
 from hydrouc.system.checks import problems
 from hydrouc.system.model import System
-
-_NETCDF4 = b"\x89HDF\r\n\x1a\n"
-_CLASSIC_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
-_SYSTEM_KEYS = {"demand_mw", "thermal", "renewable", "reservoir", "arc", "area", "cluster"}
-
-
-def _is_json(text: str) -> bool:
-    """No TOML file begins with a brace."""
-    return text.lstrip().startswith("{")
-
-
-def is_system(path: Path) -> bool:
-    """As opposed to a river, a week or a study. What cannot be read is left for their readers to explain."""
-    try:
-        if not path.is_file():  # a pipe can be read only once
-            return False
-        with path.open("rb") as file:
-            if file.read(len(_NETCDF4)).startswith((_NETCDF4, *_CLASSIC_NETCDF)):
-                return True
-        if _is_json(text := read_text(path)):
-            return True
-        document = parse_toml(text, path)
-    except (InputError, OSError, ValueError):
-        return False
-    return not document.keys() & {"plant", "study"} and (
-        bool(document.keys() & _SYSTEM_KEYS) or isinstance(document.get("river"), list)
-    )
 
 
 def _read(path: Path) -> System:
@@ -47,18 +20,18 @@ def _read(path: Path) -> System:
             f"{path}: this is taken for an Antares study, not a system. Run hydrouc study on it."
         )
     content = read_bytes(path, size_limits.TABLE_BYTES)
-    if content.startswith(_NETCDF4):
+    if content.startswith(NETCDF4_SIGNATURE):
         from hydrouc.formats.system.smspp import read_smspp
 
         return read_smspp(path, content)
-    if content.startswith(_CLASSIC_NETCDF):
+    if content.startswith(CLASSIC_NETCDF_SIGNATURES):
         raise InputError(
             f"{path}: this is classic netCDF, which has no groups and so cannot hold an SMS++ UCBlock. "
             "Give a netCDF4 file."
         )
     # `read_text` words the refusal of a text that is too long.
     text = decode(path, content) if len(content) <= size_limits.TEXT_BYTES else read_text(path)
-    if _is_json(text):
+    if is_json(text):
         from hydrouc.formats.system.pglib import read_pglib
 
         return read_pglib(path)

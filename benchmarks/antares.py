@@ -20,16 +20,15 @@ import numpy as np
 from benchmarks.common import full_path, machine, markdown, parser_for
 from hydrouc.clock import Clock
 from hydrouc.formats.antares.files import open_study
-from hydrouc.formats.antares.matrices import HOURS, matrix
+from hydrouc.formats.antares.parsing import HOURS, matrix
 from hydrouc.formats.antares.reader import read_antares, study_in
-from hydrouc.formats.antares.settings import Expansion
-from hydrouc.study.model import Study
+from hydrouc.formats.antares.settings import XpansionMode
+from hydrouc.study.model import Study, series
 from hydrouc.study.run import run_year
-from hydrouc.study.series import series
 from hydrouc.study.solver import WeekSolver
 
 # The investments of reference.csv. By link: MW already there, MW added, and the files of its profile.
-PUBLISHED: dict[str, tuple[Expansion, dict[str, tuple[float, float, tuple[str, ...]]]]] = {
+PUBLISHED: dict[str, tuple[XpansionMode, dict[str, tuple[float, float, tuple[str, ...]]]]] = {
     "xpansion-two-candidates": (
         "fast",
         {"area1 - area2": (0, 1600, ("direct-04_fr-05_fr.txt", "indirect-04_fr-05_fr.txt"))},

@@ -88,7 +88,7 @@ def _studies(data: Path | None) -> Iterator[tuple[str, "Study"]]:
 def _shares(study: "Study") -> list[float]:
     """(seconds, per cent outside HiGHS) of the first year, of a later one, and of a run of all its years."""
     from hydrouc.clock import Clock
-    from hydrouc.runs.study import Options, run_study
+    from hydrouc.runs.study import StudyOptions, run_study
     from hydrouc.study.run import run_year
 
     years = []
@@ -102,7 +102,7 @@ def _shares(study: "Study") -> list[float]:
     with patch("time.perf_counter", time.thread_time), patch("hydrouc.study.run.run_year", timed):
         with tempfile.TemporaryDirectory() as out:
             began = time.thread_time()
-            run_study(study, Path(out), Options(workers=1), Clock())
+            run_study(study, Path(out), StudyOptions(workers=1), Clock())
             whole = time.thread_time() - began, sum(inside for _, inside in years)
         later = years[1] if years[1:] else (float("nan"),) * 2
     return [

@@ -24,7 +24,7 @@ PrimaryReserve = Annotated[
 
 
 if TYPE_CHECKING:
-    from hydrouc.formats.system.security import Security
+    from hydrouc.formats.system.results import Security
     from hydrouc.frequency.result import Method
     from hydrouc.system.dispatch import Outcome
 

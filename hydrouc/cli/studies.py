@@ -77,9 +77,9 @@ def study(
     from hydrouc.formats.study.reader import read_study
     from hydrouc.formats.study.results import summary
     from hydrouc.interrupts import gentle_interrupt
-    from hydrouc.runs.study import Options, run_study
+    from hydrouc.runs.study import StudyOptions, run_study
 
-    options = Options(chosen, None if mode is None else mode.value, gap, workers, scheduler)
+    options = StudyOptions(chosen, None if mode is None else mode.value, gap, workers, scheduler)
     with recording() as inputs:
         read = read_study(study_file)
     with terminal.progress_bar("Years") as count, gentle_interrupt(clock):
@@ -89,7 +89,7 @@ def study(
 
 
 def _show(outcome: "StudyOutcome", out: Path, seconds: float) -> None:
-    from hydrouc.report import study_tables as tables
+    from hydrouc.report import study_page as tables
 
     if outcome.notes:
         terminal.out(terminal.listed("Notes", outcome.notes, 20) + "\n")

@@ -3,10 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hydrouc.errors import InputError
 from hydrouc.formats.base import size_limits as most
 from hydrouc.formats.base.explain import Fault, Location
 from hydrouc.river.model import Plant, River
@@ -144,3 +146,12 @@ def river_faults(river: River) -> Iterator[Fault]:
         chain, reached = chain + 1, {name for above in reached if (name := below[above]) is not None}
     if chain > most.CHAIN_PLANTS:
         yield (), f"{too_many(chain, most.CHAIN_PLANTS, 'plants in a chain')} Split the river."
+
+
+def refuse_oversize(path: Path, units: int, periods: int) -> None:
+    """Refuse a system of too many unit-periods: a small file's constants could fill the memory as series."""
+    if units * periods > (limit := most.UNIT_PERIODS // 10):
+        raise InputError(
+            f"{path}: {units:,} units over {periods:,} periods are more than the {limit:,} unit-periods "
+            "that can be dispatched. Split the horizon."
+        )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.formats.system.security import Security, lowest_outage
+from hydrouc.formats.system.results import Security, lowest_outage
 from hydrouc.report.dispatch_figures import figure, line, shades, shortened, steps
 from hydrouc.report.plotting import BLUE, FROM_ZERO, OLD, ORANGE, SKY, VERMILION, Json, Panel, numbers
 from hydrouc.system.model import System

@@ -2,8 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from hydrouc.formats.system.results import area_figures
-from hydrouc.formats.system.security import Security, lowest_outage
+from hydrouc.formats.system.results import Security, area_figures, lowest_outage
 from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.report.week_text import gap_text
 from hydrouc.system.dispatch import Outcome

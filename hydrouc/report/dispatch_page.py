@@ -8,8 +8,7 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.formats.base.inputs import InputFile
-from hydrouc.formats.system.results import RIVERS, notes_of
-from hydrouc.formats.system.security import Security
+from hydrouc.formats.system.results import RIVERS, Security, notes_of
 from hydrouc.report.dispatch_figures import (
     MOST_AREAS,
     MOST_LINES,

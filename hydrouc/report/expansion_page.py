@@ -12,8 +12,8 @@ from hydrouc.report import plotting
 from hydrouc.report.page import render
 from hydrouc.report.plotting import BLUE, FROM_ZERO, GREEN, INK, ORANGE, Json, Panel, label, numbers, stack
 from hydrouc.report.week_text import gap_text
-from hydrouc.study.expansion.result import Expanded
-from hydrouc.study.series import WEEK_HOURS
+from hydrouc.study.expansion.run import ExpansionResult
+from hydrouc.study.model import WEEK_HOURS
 from hydrouc.words import counted
 
 MOST_CHARTED = 12
@@ -37,7 +37,7 @@ _HEADINGS: dict[str, tuple[str, int | None]] = {
 }
 
 
-def headline(result: Expanded) -> dict[str, str]:
+def headline(result: ExpansionResult) -> dict[str, str]:
     def money(amount: float | None, otherwise: str = "") -> str:
         return otherwise if amount is None else f"{amount:z,.{2 if abs(result.cost) < 1e4 else 0}f}"
 
@@ -52,7 +52,7 @@ def headline(result: Expanded) -> dict[str, str]:
     }
 
 
-def status_text(result: Expanded) -> str:
+def status_text(result: ExpansionResult) -> str:
     if result.status == "complete":
         return f"complete after {counted(len(result.iterations), 'trial')}"
     return f"{_STOPPED[result.status]}, with the best of {counted(len(result.iterations), 'trial')}"
@@ -67,12 +67,12 @@ def _rows(columns: Columns, missing: str) -> list[list[str]]:
     return [list(row) for row in zip(*shown, strict=True)]
 
 
-def candidate_rows(result: Expanded) -> list[list[str]]:
+def candidate_rows(result: ExpansionResult) -> list[list[str]]:
     """The first has the headings."""
     return _rows(candidate_columns(result), "-")
 
 
-def expansion_page(result: Expanded, inputs: Sequence[InputFile] = ()) -> str:
+def expansion_page(result: ExpansionResult, inputs: Sequence[InputFile] = ()) -> str:
     expansion = result.expansion
     ranked = np.argsort(-result.investment_mw, kind="stable").tolist()
     links = list(dict.fromkeys(expansion.candidates[index].link for index in ranked))
@@ -110,7 +110,7 @@ def _counted_figure(panels: list[Panel], what: str, count: int) -> Json:
     return figure
 
 
-def _weekly(result: Expanded, links: list[int]) -> Json:
+def _weekly(result: ExpansionResult, links: list[int]) -> Json:
     use, study, panels = result.best.use, result.expansion.study, []
     for link in links:
         name = label(study.links[link].name)
@@ -128,7 +128,7 @@ def _weekly(result: Expanded, links: list[int]) -> Json:
     return _counted_figure(panels, "Week", study.weeks)
 
 
-def _convergence(result: Expanded, candidates: list[int]) -> Json:
+def _convergence(result: ExpansionResult, candidates: list[int]) -> Json:
     trials = result.iterations
     tried, best, bound = np.array([(each.cost, each.best_cost, each.bound) for each in trials], float).T
     gaps = 100 * (best - bound) / np.abs(best).clip(1)

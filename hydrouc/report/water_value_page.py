@@ -9,14 +9,14 @@ from hydrouc.formats.study.water_value_results import value_unit
 from hydrouc.report.page import render
 from hydrouc.report.plotting import BLUE, GREEN, ORANGE, SKY, VERMILION, Json, Panel, label, numbers, stack
 from hydrouc.study.model import Study
-from hydrouc.study.water_values.recursion import Values
-from hydrouc.study.water_values.run import Valued
+from hydrouc.study.water_values.recursion import ReservoirValues
+from hydrouc.study.water_values.run import WaterValueResult
 from hydrouc.words import counted
 
 _FILLS = {10: VERMILION, 30: ORANGE, 50: GREEN, 70: SKY, 90: BLUE}  # per cent of the range
 
 
-def reservoir_rows(result: Valued) -> list[list[str]]:
+def reservoir_rows(result: WaterValueResult) -> list[list[str]]:
     """The first has the headings."""
     rows = [["Reservoir", "Status", "Passes", "Last change", f"Median value, {value_unit(result)}"]]
     for each in result.reservoirs:
@@ -25,7 +25,7 @@ def reservoir_rows(result: Valued) -> list[list[str]]:
     return rows
 
 
-def _panel(values: Values, unit: str) -> Panel:
+def _panel(values: ReservoirValues, unit: str) -> Panel:
     slopes = values.slopes[1:]
     lines = {fill: slopes[:, fill * slopes.shape[1] // 100] for fill in _FILLS}
     traces: list[Json] = [
@@ -41,7 +41,7 @@ def _panel(values: Values, unit: str) -> Panel:
     return Panel(f"{label(values.name)} ({unit})", 260, traces, axis)
 
 
-def water_value_page(result: Valued, inputs: Sequence[InputFile] = ()) -> str:
+def water_value_page(result: WaterValueResult, inputs: Sequence[InputFile] = ()) -> str:
     source, first = result.source, result.reservoirs[0]
     chart = stack([_panel(each, value_unit(result)) for each in result.reservoirs], 80)
     chart["layout"]["xaxis"] |= {"title": {"text": "End of week"}, "dtick": 1 + len(first.worth) // 20}

@@ -9,14 +9,18 @@ from typing import TYPE_CHECKING
 from hydrouc import __version__
 from hydrouc.errors import InputError
 from hydrouc.formats.base.inputs import InputFile, input_records, recording
-from hydrouc.formats.system.dispatch_files import Reported, read_dispatch
 from hydrouc.formats.system.reader import read_system
-from hydrouc.formats.system.results import UPLIFTED
-from hydrouc.formats.system.security import outage_figures, read_security
+from hydrouc.formats.system.results import (
+    UPLIFTED,
+    ReportedDispatch,
+    outage_figures,
+    read_dispatch,
+    read_security,
+)
 from hydrouc.frequency.rules import SecurityCriteria, check_criteria, obstacle
 from hydrouc.river import audit as river_audit
 from hydrouc.runs.security import SecurityFault, has_dynamics, insecurities, simulate
-from hydrouc.system.audit import Fault, Rule, account, audit, false_claims
+from hydrouc.system.audit import Fault, SystemRule, account, audit, false_claims
 from hydrouc.system.dispatch import Account
 from hydrouc.system.model import System
 from hydrouc.system.totals import costs_of
@@ -25,7 +29,12 @@ from hydrouc.system.uplift import committed, has_uplift
 if TYPE_CHECKING:
     from hydrouc.frequency.outages import ContingencyAnalysis
 
-_UNFIT_TO_SIMULATE = (Rule.NOT_FINITE, Rule.POWER_HIGH, Rule.POWER_WHILE_OFF, Rule.RIVER)
+_UNFIT_TO_SIMULATE = (
+    SystemRule.NOT_FINITE,
+    SystemRule.POWER_HIGH,
+    SystemRule.POWER_WHILE_OFF,
+    SystemRule.RIVER,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +68,7 @@ def _record(fault: Fault | SecurityFault) -> dict[str, object]:
     return asdict(fault) | {"rule": str(fault.rule), "amount": amount, "text": str(fault)}
 
 
-def _misreported(system: System, reported: Reported) -> Iterator[Fault]:
+def _misreported(system: System, reported: ReportedDispatch) -> Iterator[Fault]:
     """What the rivers' files say of power and volume, which the system's audit derives for itself."""
     for river, plan, claims in zip(system.rivers, reported.dispatch.plans, reported.rivers, strict=True):
         known = set(map(str, river_audit.audit(river.week, plan)))
@@ -67,10 +76,12 @@ def _misreported(system: System, reported: Reported) -> Iterator[Fault]:
             if str(found) not in known:
                 period = None if found.time is None else river.week.times.index(found.time)
                 when = None if period is None else system.when(period)
-                yield Fault(Rule.RIVER, river.name, period, when, found.amount, found.amount_unit, str(found))
+                yield Fault(
+                    SystemRule.RIVER, river.name, period, when, found.amount, found.amount_unit, str(found)
+                )
 
 
-def _faults(system: System, reported: Reported) -> list[Fault]:
+def _faults(system: System, reported: ReportedDispatch) -> list[Fault]:
     """The summary is judged only once the dispatch has passed."""
     faults = [*audit(system, reported.dispatch), *_misreported(system, reported)]
     return faults or false_claims(account(system, reported.dispatch), reported.figures, system.step_hours)

@@ -12,12 +12,12 @@ from hydrouc.formats.base.inputs import InputFile
 from hydrouc.formats.system.results import (
     RIVERS,
     UPLIFTED,
+    Security,
     dispatch_files,
     earlier_files,
     file_names,
     summary,
 )
-from hydrouc.formats.system.security import Security
 from hydrouc.frequency.rules import SecurityCriteria, obstacle
 from hydrouc.river.solution import Solution
 from hydrouc.runs.security import insecurities, simulate, unsimulated

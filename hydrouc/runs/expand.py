@@ -12,7 +12,7 @@ from hydrouc.formats.study.expansion_files import FILES, expansion_files
 from hydrouc.formats.study.toml_candidates import read_toml_expansion
 from hydrouc.report.expansion_page import expansion_page
 from hydrouc.study.expansion.model import Expansion
-from hydrouc.study.expansion.result import Expanded
+from hydrouc.study.expansion.run import ExpansionResult
 
 WRITING_SECONDS = 0.9  # what a time limit keeps back: Python's start and exit, a last bound, and the files
 
@@ -28,5 +28,5 @@ def check_targets(inputs: Sequence[InputFile], folder: Path) -> None:
     check_folder(folder, FILES, inputs=inputs)
 
 
-def write_result(result: Expanded, folder: Path, inputs: Sequence[InputFile] = ()) -> None:
+def write_result(result: ExpansionResult, folder: Path, inputs: Sequence[InputFile] = ()) -> None:
     write_files(folder, expansion_files(result, expansion_page(result, inputs), inputs), inputs=inputs)

@@ -13,10 +13,9 @@ from hydrouc.formats.base.inputs import InputFile
 from hydrouc.formats.study.results import FILES, StudyOutcome, study_files
 from hydrouc.formats.study.saved import DamagedError, Origin, SavedYears
 from hydrouc.report.study_page import study_page
-from hydrouc.runs.study_years import Job, YearRunner
+from hydrouc.runs.study_workers import StudyJob, YearRunner
 from hydrouc.runs.workers import usable_cores
-from hydrouc.study.model import DEFAULT_GAP, Commitment, Study
-from hydrouc.study.series import WEEK_HOURS
+from hydrouc.study.model import DEFAULT_GAP, WEEK_HOURS, Commitment, Study
 from hydrouc.study.statistics import Statistics
 from hydrouc.words import counted
 
@@ -27,7 +26,7 @@ _FILE_SECONDS = 0.008
 
 
 @dataclass(frozen=True)
-class Options:
+class StudyOptions:
     years: set[int] | None = None  # counted from 1
     mode: Commitment | None = None
     gap: float | None = None
@@ -53,7 +52,7 @@ class _Budget(Clock):
 def run_study(
     study: Study,
     out: Path,
-    options: Options,
+    options: StudyOptions,
     clock: Clock,
     count: Callable[[int, int], None] = lambda done, total: None,
     inputs: Sequence[InputFile] = (),
@@ -95,7 +94,7 @@ def run_study(
     return outcome
 
 
-def _job(study: Study, options: Options) -> tuple[Job, list[str]]:
+def _job(study: Study, options: StudyOptions) -> tuple[StudyJob, list[str]]:
     """With the notes on the study and its settings."""
     if not study.fingerprint:
         raise ValueError("without a fingerprint, a study's saved years could be taken for another's")
@@ -107,7 +106,7 @@ def _job(study: Study, options: Options) -> tuple[Job, list[str]]:
     elif gap is not None:
         notes.append(f"--gap has no effect: in {mode} mode each pass is linear, and is solved exactly.")
         gap = None
-    return Job(replace(study, commitment=mode), Origin(study.fingerprint, mode, gap)), notes
+    return StudyJob(replace(study, commitment=mode), Origin(study.fingerprint, mode, gap)), notes
 
 
 def _years(study: Study, numbers: set[int] | None) -> tuple[int, ...]:
@@ -152,7 +151,7 @@ def _find_saved(saved: SavedYears, asked: Sequence[int], finished: set[int], clo
 
 
 def _played(
-    job: Job, years: Sequence[int], options: Options, clock: Clock, notes: list[str]
+    job: StudyJob, years: Sequence[int], options: StudyOptions, clock: Clock, notes: list[str]
 ) -> Generator[tuple[int, bytes]]:
     """Each year as it ends. Raises `OutOfTimeError` once the clock has expired."""
     if not years:
@@ -164,7 +163,7 @@ def _played(
 
         yield from on_scheduler(job, years, options.scheduler, clock, notes)
     elif workers > 1:
-        from hydrouc.runs.study_processes import LocalWorkers
+        from hydrouc.runs.study_workers import LocalWorkers
 
         with closing(LocalWorkers(workers, notes)) as local:
             from hydrouc.runs.study_cluster import on_local_workers  # while they start

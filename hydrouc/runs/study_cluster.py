@@ -28,8 +28,7 @@ from distributed import (
 from hydrouc import __version__
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import HydroucError, InputError
-from hydrouc.runs.study_processes import LOOPBACK, SETTINGS, LocalWorkers
-from hydrouc.runs.study_years import Job, YearRunner
+from hydrouc.runs.study_workers import LOOPBACK, SETTINGS, LocalWorkers, StudyJob, YearRunner
 from hydrouc.words import counted
 
 Answer = TypeVar("Answer")
@@ -45,7 +44,7 @@ _LOGGERS = ("distributed", "tornado", "asyncio")
 class _Shipment(WorkerPlugin):
     """The job. The scheduler gives it once to each worker, also to one that joins later."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: StudyJob) -> None:
         # Unpacked only by a year, so that another version of hydrouc gets as far as saying so.
         self.version, self.content = __version__, pickle.dumps(job, pickle.HIGHEST_PROTOCOL)
 
@@ -119,7 +118,7 @@ def _connect(address: str, clock: Clock, stack: ExitStack) -> Client:
 
 
 def on_local_workers(
-    job: Job, years: Sequence[int], workers: LocalWorkers, clock: Clock
+    job: StudyJob, years: Sequence[int], workers: LocalWorkers, clock: Clock
 ) -> Iterator[tuple[int, bytes]]:
     clock.say(f"Starting {counted(len(workers.processes), 'worker')}.")
     _hush()
@@ -145,7 +144,7 @@ def on_local_workers(
 
 
 def on_scheduler(
-    job: Job, years: Sequence[int], address: str, clock: Clock, notes: list[str]
+    job: StudyJob, years: Sequence[int], address: str, clock: Clock, notes: list[str]
 ) -> Iterator[tuple[int, bytes]]:
     if not re.fullmatch(r"((tcp|tls)://)?[\w.:\[\]-]+:\d{1,5}", address):
         raise InputError(f"--scheduler {address}: this is not an address. Write it like tcp://HOST:8786.")
@@ -221,7 +220,7 @@ def _name(client: Client) -> str:
     return f"{_PREFIX}{client.id}"
 
 
-def _ship(client: Client, job: Job, clock: Clock) -> None:
+def _ship(client: Client, job: StudyJob, clock: Clock) -> None:
     _within(clock, lambda: client.register_plugin(_Shipment(job), name=_name(client)))
 
 

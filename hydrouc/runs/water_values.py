@@ -23,7 +23,7 @@ from hydrouc.formats.study.water_value_results import (
 from hydrouc.report.water_value_page import water_value_page
 from hydrouc.study.model import Study
 from hydrouc.study.water_values.river_stages import RiverScenarios, stores_water
-from hydrouc.study.water_values.run import Settings, Valued, value_river, value_study
+from hydrouc.study.water_values.run import Settings, WaterValueResult, value_river, value_study
 from hydrouc.tables.store import TableStore
 
 WRITING_SECONDS = 0.9  # what a time limit keeps back: Python's start and exit, and the files
@@ -86,14 +86,18 @@ def check_targets(inputs: Sequence[InputFile], folder: Path, names: Sequence[str
     check_folder(folder, names, inputs=_protected_inputs(inputs, folder, end))
 
 
-def value(source: Source, settings: Settings, tables: Path | None, clock: Clock) -> Valued:
+def value(source: Source, settings: Settings, tables: Path | None, clock: Clock) -> WaterValueResult:
     if isinstance(source, Study):
         return value_study(source, settings, clock)
     return value_river(source, TableStore(tables), settings, clock)
 
 
 def write_result(
-    result: Valued, path: Path, folder: Path, inputs: Sequence[InputFile] = (), end: Path | None = None
+    result: WaterValueResult,
+    path: Path,
+    folder: Path,
+    inputs: Sequence[InputFile] = (),
+    end: Path | None = None,
 ) -> None:
     files = water_value_files(result, water_value_page(result, inputs), is_antares(path), inputs)
     write_files(folder, files, inputs=_protected_inputs(inputs, folder, end))

@@ -8,8 +8,7 @@ from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
 from hydrouc.study.hydro_programmes import Daily, Monthly
-from hydrouc.study.model import EnergyReservoir, Hydro, Power, Study
-from hydrouc.study.series import DAY_HOURS, by_day, in_year
+from hydrouc.study.model import DAY_HOURS, EnergyReservoir, Hydro, PowerLimit, Study, by_day, in_year
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +17,7 @@ class Targets:
     first_level_mwh: float  # at the start of the first week; 0 without a reservoir
 
 
-def daily_limit_mwh(power: Power, year: int) -> Floats:
+def daily_limit_mwh(power: PowerLimit, year: int) -> Floats:
     all_day = by_day(power.max_mw.of(year))
     return all_day if power.hours is None else all_day * power.hours.of(year) / DAY_HOURS
 

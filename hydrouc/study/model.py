@@ -1,11 +1,73 @@
 """A study, as every reader builds it. A series is hourly unless stated, and spans `Study.month_days`."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Protocol
 
-from hydrouc.arrays import Floats
-from hydrouc.study.series import DAY_HOURS, WEEK_HOURS, PerYear, Series, Yearly
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hydrouc.arrays import Floats, Ints
 from hydrouc.system.model import Points, Term
+
+DAY_HOURS = 24
+WEEK_DAYS = 7
+WEEK_HOURS = DAY_HOURS * WEEK_DAYS
+
+PerYear = float | Floats  # one number for all years, or [year]
+
+
+def in_year(value: PerYear, year: int) -> float:
+    return float(value[year] if isinstance(value, np.ndarray) else value)
+
+
+class Yearly(Protocol):
+    def of(self, year: int) -> Floats:
+        """[row]; it must not be written to."""
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Columns of hourly or daily rows, of which each year takes one. `series` and `constant` make one."""
+
+    values: Floats  # [column, run of equal rows]
+    run_rows: int = 1
+    choice: Ints | None = None  # [year]: its column; None if there is only one
+
+    def of(self, year: int) -> Floats:
+        """[row]; it must not be written to."""
+        column: Floats = self.values[0 if self.choice is None else self.choice[year]]
+        if len(column) == 1:
+            return np.broadcast_to(column, self.run_rows)
+        return column if self.run_rows == 1 else column.repeat(self.run_rows)
+
+
+def series(columns: ArrayLike, choice: Ints | None = None) -> Series:
+    """From [row] or [column, row]. It keeps only the chosen columns, and a constant year or day once."""
+    values = np.atleast_2d(np.asarray(columns, float))
+    if len(values) == 1:
+        choice = None
+    elif choice is None:
+        raise ValueError("several columns need a choice for each year")
+    else:
+        used, choice = np.unique(choice, return_inverse=True)
+        values = values[used]
+        if (values == values[0]).all():
+            values, choice = values[:1], None
+    rows = values.shape[1]
+    for run in (rows, DAY_HOURS):
+        if rows % run == 0 and (values.reshape(len(values), -1, run) == values[:, ::run, None]).all():
+            return Series(values[:, ::run].copy(), run, choice)
+    return Series(values.copy(), 1, choice)
+
+
+def constant(value: float, rows: int) -> Series:
+    return Series(np.array([[value]], float), rows)
+
+
+def by_day(hourly: Floats) -> Floats:
+    """[..., day]: the sums of [..., hour]."""
+    return np.asarray(hourly.reshape(*hourly.shape[:-1], hourly.shape[-1] // DAY_HOURS, DAY_HOURS).sum(-1))
+
 
 Commitment = Literal["fast", "accurate", "milp"]
 DEFAULT_GAP = 1e-4  # of each week, in milp mode
@@ -13,7 +75,7 @@ MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
 
 @dataclass(frozen=True)
-class Wastable:
+class SurplusSources:
     """What an area may spill, beside its thermal power above the clusters' floors."""
 
     must_run: bool = True
@@ -30,7 +92,7 @@ class StudyArea:
     deficit_cost_per_mwh: float | None  # without its cost, a deficit or a surplus is forbidden
     surplus_cost_per_mwh: float | None = 0.0
     uplift_mw: Series | None = None  # further demand in the first pass
-    wastable: Wastable | None = None  # None sets no limit
+    wastable: SurplusSources | None = None  # None sets no limit
     deficit_offset_per_mwh: PerYear = 0.0
     surplus_offset_per_mwh: PerYear = 0.0
 
@@ -82,7 +144,7 @@ class StudyLink:
 
 
 @dataclass(frozen=True, eq=False)
-class Power:
+class PowerLimit:
     """Of turbines or pumps. A day's energy is at most its mean power for so many hours."""
 
     max_mw: Series
@@ -106,7 +168,7 @@ class EnergyReservoir:
     layered: bool = False  # price the week's final level, and not its output at the initial level's value
     end_values: tuple[Points, ...] = ()  # instead, [played week]: what its final level in MWh is worth
     credits: Floats | None = None  # [(turbines, pumps), level]: the share of their power that is there
-    pumps: Power | None = None
+    pumps: PowerLimit | None = None
     pump_efficiency: float = 1.0
     overflow_cost_per_mwh: float = 0.0  # beside the area's surplus cost and the water's value
     hourly_levels: bool = False  # keep the level within the reservoir even where the targets decide alone
@@ -119,7 +181,7 @@ class Hydro:
     name: str
     area: int
     inflow_mwh: Series  # daily
-    turbines: Power
+    turbines: PowerLimit
     reservoir: EnergyReservoir | None = None
     min_mw: Series | None = None
     # (area, weight): the targets follow this sum of net demands. With None they follow the inflow.
@@ -152,7 +214,7 @@ class Storage:
 
 
 @dataclass(frozen=True, eq=False)
-class Binding:
+class BindingConstraint:
     """A term's index counts in `Study.links`, `Study.clusters` or `Study.stores`."""
 
     name: str
@@ -177,7 +239,7 @@ class Study:
     links: tuple[StudyLink, ...] = ()
     hydros: tuple[Hydro, ...] = ()
     storages: tuple[Storage, ...] = ()
-    bindings: tuple[Binding, ...] = ()
+    bindings: tuple[BindingConstraint, ...] = ()
     commitment: Commitment = "fast"
     second_pass: bool = True  # milp never has one
     by_days: bool = False  # each day is optimised alone. Reservoirs then need the heuristic, and no layers

@@ -1,4 +1,4 @@
-"""One Monte-Carlo year, week after week."""
+"""Runs one Monte-Carlo year week after week, then shaves its peaks and prices it as Antares does."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,19 +6,134 @@ from itertools import chain
 
 import numpy as np
 
-from hydrouc.arrays import Floats
+from hydrouc.arrays import Bools, Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
 from hydrouc.solvers.compiled import SolverError
-from hydrouc.study.costs import COST_KINDS, network_costs, thermal_costs
-from hydrouc.study.model import Study
-from hydrouc.study.peak_shaving import shaved_output_mw
-from hydrouc.study.result import YearResult
-from hydrouc.study.series import WEEK_HOURS
+from hydrouc.study.model import WEEK_HOURS, Study, StudyCluster
 from hydrouc.study.solver import Pass, Solved, WeekSolver, audited
+from hydrouc.study.statistics import YearResult
 from hydrouc.study.weeks import Year
 from hydrouc.system.audit.fault import TOLERANCE_MW
-from hydrouc.system.model import System
+from hydrouc.system.model import Store, System
+
+COST_KINDS = ("energy", "fixed", "starts", "deficit", "surplus", "hurdles")
+_WHOLE = 1e-7
+_RUNS_MW = 1e-6
+
+
+def running_units(cluster: StudyCluster, power_mw: Floats, available_mw: Floats, held: Floats) -> Floats:
+    """[hour]: at least those needed and those `held`; more through a dip that costs less than a start."""
+    if cluster.unit_max_mw <= 0:
+        return np.zeros(len(power_mw))
+    runs, there = power_mw > _RUNS_MW, np.ceil(available_mw / cluster.unit_max_mw - _WHOLE)
+    fewest = np.maximum(np.ceil(power_mw / cluster.unit_max_mw - _WHOLE), np.minimum(held, there)) * runs
+    if cluster.unit_min_mw > 0:
+        there = np.minimum(there, np.floor(power_mw / cluster.unit_min_mw + _WHOLE))
+    most, hours = np.maximum(fewest, there * runs), len(power_mw)
+    reach = (
+        int(cluster.start_cost / cluster.fixed_cost_per_hour) if cluster.fixed_cost_per_hour > 0 else hours
+    )
+    dips = np.flatnonzero((fewest[1:] < fewest[:-1]) & (most[1:] > fewest[1:])) + 1
+    if reach < 1 or not len(dips):
+        return np.asarray(fewest)
+    running, low, high, resume = fewest.copy(), fewest.tolist(), most.tolist(), 0
+    for hour in dips.tolist():
+        if hour >= resume:
+            units, resume = _bridged(low, high, hour, min(hour + reach + 1, hours))
+            running[hour:resume] = units
+    return np.asarray(running)
+
+
+def _bridged(fewest: list[float], most: list[float], hour: int, stop: int) -> tuple[float, int]:
+    """How many units stay on from this hour, in which fewer are needed than before; and until when."""
+    needed = kept = fewest[hour]
+    possible, until = min(most[hour], fewest[hour - 1]), hour
+    for later in range(hour + 1, stop):
+        if most[later] < possible:
+            possible = most[later]
+            if possible <= needed or possible < kept:
+                break
+        if fewest[later] >= possible:
+            return possible, later
+        if fewest[later] > needed and fewest[later] >= kept:
+            kept, until = fewest[later], later
+    return kept, until
+
+
+def thermal_costs(year: Year, power_mw: Floats, held: Floats) -> Iterator[tuple[str, int, float]]:
+    """(kind, area, cost). Both arrays are [cluster, played hour]; `held` units are known to run."""
+    study, hours = year.study, year.study.played_hours
+    rows = list(zip(study.clusters, power_mw, year.available_mw[:, hours], held, strict=True))
+    for cluster in study.must_run:
+        given = cluster.available_mw.of(year.number)[hours]
+        rows.append((cluster, given, given, 0 * given))
+    for cluster, power, available, least in rows:
+        yield "energy", cluster.area, float((cluster.cost_per_mwh.of(year.number)[hours] * power).sum())
+        if cluster.fixed_cost_per_hour or cluster.start_cost:
+            running = running_units(cluster, power, available, np.floor(least + _WHOLE))
+            yield "fixed", cluster.area, cluster.fixed_cost_per_hour * running.clip(max=cluster.units).sum()
+            yield "starts", cluster.area, cluster.start_cost * np.diff(running).clip(0).sum()
+
+
+def network_costs(
+    year: Year, deficit_mw: Floats, surplus_mw: Floats, flow_mw: Floats
+) -> Iterator[tuple[str, int, float]]:
+    """(kind, area, cost). A link's two ends share its hurdle costs equally."""
+    study, hours = year.study, year.study.played_hours
+    for index, area in enumerate(study.areas):
+        yield "deficit", index, (area.deficit_cost_per_mwh or 0.0) * deficit_mw[index].sum()
+        yield "surplus", index, (area.surplus_cost_per_mwh or 0.0) * surplus_mw[index].sum()
+    for link, flow in zip(study.links, flow_mw, strict=True):
+        if (tolls := link.hurdles) is not None:
+            traded = flow - year.of(tolls.loop_flow_mw)[hours]
+            there, back = year.of(tolls.forward_cost_per_mwh), year.of(tolls.backward_cost_per_mwh)
+            cost = (traded * np.where(traded > 0, there[hours], -back[hours])).sum()
+            yield from (("hurdles", end, cost / 2) for end in (link.source, link.target))
+
+
+_ZERO_MW = 1e-6
+
+
+def shaved_output_mw(
+    store: Store, output_mw: Floats, level_mwh: Floats, load_mw: Floats, deficit_mw: Floats, tight: Bools
+) -> Floats:
+    """A store's output after peak shaving, within its limits on power and level.
+
+    Only `tight` hours take part: those in which the area spills nothing and has no thermal power left.
+    """
+    wanted_mw = output_mw + deficit_mw
+    least_mw = np.where(tight, np.minimum(store.min_output_mw, output_mw), output_mw)
+    most_mw = np.where(tight, np.maximum(np.minimum(store.max_output_mw, wanted_mw), output_mw), output_mw)
+    # The level's limits, as limits on the energy given up to each hour's end.
+    given_mwh = output_mw.cumsum()
+    least_mwh = given_mwh - (store.max_level_mwh - level_mwh).clip(0)
+    most_mwh = given_mwh + (level_mwh - store.min_level_mwh).clip(0)
+    other_mw = load_mw - wanted_mw
+
+    # Level a span freely. If that breaks a limit on the level, the worst one binds and splits the span.
+    shaved_mw = output_mw.copy()
+    spans = [(0, len(output_mw), 0.0, float(given_mwh[-1]))]
+    while spans:
+        first, stop, before_mwh, after_mwh = spans.pop()
+        hours = slice(first, stop)
+        shaved_mw[hours] = _filled(other_mw[hours], least_mw[hours], most_mw[hours], after_mwh - before_mwh)
+        reached_mwh = before_mwh + shaved_mw[hours].cumsum()
+        allowed_mwh = reached_mwh.clip(least_mwh[hours], most_mwh[hours])
+        breach_mwh = np.abs(reached_mwh - allowed_mwh)[:-1]
+        if breach_mwh.max(initial=0.0) > _ZERO_MW:
+            worst = int(breach_mwh.argmax())
+            split, split_mwh = first + worst + 1, float(allowed_mwh[worst])
+            spans += [(first, split, before_mwh, split_mwh), (split, stop, split_mwh, after_mwh)]
+    return shaved_mw
+
+
+def _filled(other_mw: Floats, least_mw: Floats, most_mw: Floats, total_mwh: float) -> Floats:
+    """Share an energy among hours by water-filling: it tops up `other_mw` to one common level."""
+    corners_mw = np.unique(np.r_[other_mw + least_mw, other_mw + most_mw])
+    totals_mwh = (corners_mw[:, None] - other_mw).clip(least_mw, most_mw).sum(axis=1)
+    return np.asarray((np.interp(total_mwh, totals_mwh, corners_mw) - other_mw).clip(least_mw, most_mw))
+
 
 # Auditing several weeks in a row is quicker, since each solve empties the processor's caches.
 _BATCH_WEEKS = 13

@@ -15,8 +15,7 @@ from hydrouc.solvers.compiled import Point, SolverError
 from hydrouc.study.commitment import accurate_floors, fast_floors
 from hydrouc.study.model import DEFAULT_GAP as DEFAULT_GAP
 from hydrouc.study.model import Study
-from hydrouc.system.audit import audit
-from hydrouc.system.audit.ledger import Ledger
+from hydrouc.system.audit import Ledger, audit
 from hydrouc.system.diagnosis import explanation
 from hydrouc.system.dispatch import Dispatch
 from hydrouc.system.formulation import build, layout_of

@@ -1,12 +1,180 @@
-"""The spread of every figure over the years. Years are added one by one, and their hours are not kept."""
+"""A study's results: each year's, the figures that are kept of it, and their spread over the years."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.study.model import Study
-from hydrouc.study.result import notes_on
-from hydrouc.study.series import DAY_HOURS, by_day, in_year
-from hydrouc.study.tally import GROUPS, Tally, part_names
+from hydrouc.study.model import DAY_HOURS, Study, by_day, in_year
+
+
+@dataclass(frozen=True, eq=False)
+class YearResult:
+    """Hours count from the first week's start. Stores are the study's hydros, and then its storages."""
+
+    year: int
+    first_pass_costs: Floats  # [week]: the optimisation's own objective, at bids and with the uplift
+    last_pass_costs: Floats  # [week]: the same for the dispatch that is reported
+    first_pass_bound: float  # the first pass's cost, unless units are whole
+    costs: dict[str, Floats]  # by kind, [area]: the system cost
+    demand_mw: Floats  # these four are [area, hour]
+    price_per_mwh: Floats
+    deficit_mw: Floats
+    surplus_mw: Floats
+    generation_mw: dict[str, Floats]  # by kind, [area, hour]; what stores take in is negative
+    flow_mw: Floats  # [link, hour]
+    level_mwh: Floats  # [store, hour], at the hour's end; 0 for hydro without a reservoir
+    both_ways_mwh: float  # taken in by a store while it also gave
+    overdrawn_mwh: float  # the most by which the weekly targets took a reservoir below empty
+    highs_seconds: float
+
+    @property
+    def first_pass_cost(self) -> float:
+        return float(self.first_pass_costs.sum())
+
+    @property
+    def system_cost(self) -> float:
+        return float(sum(each.sum() for each in self.costs.values()))
+
+    @property
+    def unsupplied_mwh(self) -> float:
+        return float(self.deficit_mw.sum())
+
+
+def notes_on(both_ways_mwh: Sequence[float], overdrawn_mwh: Sequence[float]) -> list[str]:
+    """What there is to tell about these two figures of every year."""
+    notes = []
+    if max(both_ways_mwh, default=0.0) > 0.5:
+        notes.append(
+            f"Stores take in {sum(both_ways_mwh) / len(both_ways_mwh):,.0f} MWh a year in hours in which "
+            "they also give power. Antares allows that, and it can hide a surplus in their losses."
+        )
+    if (worst := max(overdrawn_mwh, default=0.0)) > 0.5:
+        notes.append(
+            f"A reservoir is drawn up to {worst:,.0f} MWh below empty, and is shown as empty. As in "
+            "Antares, a week that follows the heuristic without pumps does not see its hourly levels."
+        )
+    return notes
+
+
+GROUPS = ("system", "areas", "links", "stores")
+_AT_CAPACITY_MW = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class YearFigures:
+    """Its keys are `span.group.figure`.
+
+    | span | axes | groups |
+    | annual | [part] | all; the system is one part |
+    | hourly | [part, hour] | all but the system |
+    | share | [part, hour], 1 where it holds and else 0 | areas and links |
+    | daily | [part, day] | the system, with a figure for each kind of generation |
+    """
+
+    year: int
+    arrays: dict[str, Floats]
+
+
+def _levelled(study: Study) -> list[int]:
+    """The stores that have a level."""
+    without = {row for row, hydro in enumerate(study.hydros) if hydro.reservoir is None}
+    return [row for row in range(len(study.stores)) if row not in without]
+
+
+def part_names(study: Study) -> dict[str, list[str]]:
+    """By group."""
+    return {
+        "system": [study.name],
+        "areas": [area.name for area in study.areas],
+        "links": [link.name for link in study.links],
+        "stores": [study.stores[row].name for row in _levelled(study)],
+    }
+
+
+def year_figures(study: Study, result: YearResult) -> YearFigures:
+    level, short = result.level_mwh[_levelled(study)], result.deficit_mw > 0
+    areas, (links, congested) = _areas(study, result), _links(study, result)
+    system = {
+        "first_pass_cost": result.first_pass_cost,
+        "first_pass_bound": result.first_pass_bound,
+        **{key: each.sum() for key, each in areas.items() if key.endswith(("_cost", "_mwh"))},
+        "loss_of_load_hours": short.any(axis=0).sum(),
+        "both_ways_mwh": result.both_ways_mwh,
+        "overdrawn_mwh": result.overdrawn_mwh,
+    }
+    del system["net_export_mwh"], system["mean_price_per_mwh"]
+    tables = {
+        "annual.system": {key: np.array([each]) for key, each in system.items()},
+        "annual.areas": areas,
+        "annual.links": links,
+        "annual.stores": {
+            "lowest_level_mwh": level.min(axis=1),
+            "mean_level_mwh": level.mean(axis=1),
+            "highest_level_mwh": level.max(axis=1),
+            "final_level_mwh": level[:, -1],
+        },
+        "hourly.areas": {
+            "price_per_mwh": result.price_per_mwh,
+            "demand_mw": result.demand_mw,
+            "unsupplied_mw": result.deficit_mw,
+            "spilled_mw": result.surplus_mw,
+        },
+        "hourly.links": {"flow_mw": result.flow_mw},
+        "hourly.stores": {"level_mwh": level},
+        "share.areas": {"loss_of_load": short},
+        "share.links": {"congested": congested},
+        "daily.system": {
+            kind: by_day(power.sum(axis=0, keepdims=True)) for kind, power in result.generation_mw.items()
+        },
+    }
+    return YearFigures(
+        result.year,
+        {
+            f"{table}.{figure}": np.ascontiguousarray(values, float)
+            for table, figures in tables.items()
+            for figure, values in figures.items()
+        },
+    )
+
+
+def _areas(study: Study, result: YearResult) -> dict[str, Floats]:
+    exported = np.zeros(len(study.areas))
+    for link, energy in zip(study.links, result.flow_mw.sum(axis=1), strict=True):
+        exported[link.source] += energy
+        exported[link.target] -= energy
+    return {
+        "system_cost": np.sum(list(result.costs.values()), axis=0),
+        **{f"{kind}_cost": cost for kind, cost in result.costs.items()},
+        "demand_mwh": result.demand_mw.sum(axis=1),
+        "unsupplied_mwh": result.deficit_mw.sum(axis=1),
+        "spilled_mwh": result.surplus_mw.sum(axis=1),
+        "loss_of_load_hours": (result.deficit_mw > 0).sum(axis=1),
+        "mean_price_per_mwh": result.price_per_mwh.mean(axis=1),
+        "net_export_mwh": exported,
+        # The prefix keeps a kind that a user has named from taking another figure's place.
+        **{f"generation.{kind}_mwh": power.sum(axis=1) for kind, power in result.generation_mw.items()},
+    }
+
+
+def _links(study: Study, result: YearResult) -> tuple[dict[str, Floats], Floats]:
+    """Their annual figures, and whether each is congested [link, hour]."""
+    flow, price = result.flow_mw, result.price_per_mwh
+    full, rent = np.zeros((2, *flow.shape)), np.zeros(len(flow))
+    for row, link in enumerate(study.links):
+        for way, (limit, sign) in enumerate(((link.forward_mw, 1), (link.backward_mw, -1))):
+            capacity = limit.of(result.year)[study.played_hours]
+            full[way, row] = (capacity > _AT_CAPACITY_MW) & (sign * flow[row] >= capacity - _AT_CAPACITY_MW)
+        rent[row] = (flow[row] * (price[link.target] - price[link.source])).sum()
+    return {
+        "mean_flow_mw": flow.mean(axis=1),
+        "forward_mwh": flow.clip(0).sum(axis=1),
+        "backward_mwh": (-flow).clip(0).sum(axis=1),
+        "congested_forward_hours": full[0].sum(axis=1),
+        "congested_backward_hours": full[1].sum(axis=1),
+        "congestion_rent": rent,
+    }, full.max(axis=0)
 
 
 class Spread:
@@ -44,17 +212,17 @@ class Statistics:
         self._spreads: dict[str, Spread] = {}
         self._annual: dict[str, list[Floats]] = {group: [] for group in GROUPS}
 
-    def add(self, tally: Tally) -> None:
-        if self.years and tally.year <= self.years[-1]:
+    def add(self, year_figures: YearFigures) -> None:
+        if self.years and year_figures.year <= self.years[-1]:
             raise ValueError("the years must come in rising order")
-        self.years.append(tally.year)
-        for key, values in tally.arrays.items():
+        self.years.append(year_figures.year)
+        for key, values in year_figures.arrays.items():
             self._add(key, values)
             if key.startswith("hourly."):  # the range of a day's mean cannot be had from its hours' ranges
                 self._add(key.replace("hourly", "daily", 1), by_day(values) / DAY_HOURS)
         for group, rows in self._annual.items():
             keys = [f"annual.{group}.{figure}" for figure in self.table("annual", group)]
-            rows.append(np.array([tally.arrays[key] for key in keys]))
+            rows.append(np.array([year_figures.arrays[key] for key in keys]))
 
     def _add(self, key: str, values: Floats) -> None:
         if key in self._spreads:
@@ -63,7 +231,7 @@ class Statistics:
             self._spreads[key] = Spread(values)
 
     def table(self, span: str, group: str) -> dict[str, Spread]:
-        """By figure; see `Tally`. The `daily` span also has each day's mean of the hourly figures."""
+        """By figure; see `YearFigures`. The `daily` span also has each day's mean of the hourly figures."""
         start = f"{span}.{group}."
         return {key.removeprefix(start): each for key, each in self._spreads.items() if key.startswith(start)}
 

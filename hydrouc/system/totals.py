@@ -4,7 +4,7 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.system.audit import NETWORK_COST_KINDS
-from hydrouc.system.audit.grids import Parts
+from hydrouc.system.audit.fault import PartArrays
 from hydrouc.system.dispatch import Account, Outcome
 from hydrouc.system.model import System
 
@@ -43,16 +43,16 @@ def area_totals_mw(outcome: Outcome) -> dict[str, Floats]:
     """[area, period]. The same balance holds in each area, with its net import among what is given."""
     system, dispatch, books = outcome.system, outcome.dispatch, outcome.account
     units, sources, arcs, stores, links = (
-        Parts(system, members)
+        PartArrays(system, members)
         for members in (system.thermals, system.renewables, system.water.arcs, system.stores, system.links)
     )
     return {
-        "demand": Parts(system, system.areas).series("demand_mw"),
+        "demand": PartArrays(system, system.areas).series("demand_mw"),
         "thermal": units.by_area(dispatch.thermal_mw)
-        + Parts(system, system.clusters).by_area(dispatch.cluster_mw),
+        + PartArrays(system, system.clusters).by_area(dispatch.cluster_mw),
         "renewable": sources.by_area(dispatch.renewable_mw),
         "turbine": arcs.by_area(dispatch.arc_mw.clip(0)),
-        "river": Parts(system, system.rivers).by_area(books.river_mw),
+        "river": PartArrays(system, system.rivers).by_area(books.river_mw),
         "pump": arcs.by_area((-dispatch.arc_mw).clip(0)),
         "store_output": stores.by_area(dispatch.output_mw),
         "store_input": stores.by_area(dispatch.input_mw),

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from hydrouc.cli import main
-from hydrouc.formats.system.security import SECURITY_FILES
+from hydrouc.formats.system.results import SECURITY_FILES
 from hydrouc.frequency.result import SampledTest
 from hydrouc.runs import dispatch as steps
 from hydrouc.runs import security

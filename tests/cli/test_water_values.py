@@ -11,7 +11,7 @@ from hydrouc.formats.study.reader import read_study
 from hydrouc.formats.study.water_value_results import FILES, antares_matrix
 from hydrouc.study.model import Study
 from hydrouc.study.run import run_year
-from hydrouc.study.water_values.recursion import Values
+from hydrouc.study.water_values.recursion import ReservoirValues
 from tests.formats.antares.test_reader import LAKE
 from tests.formats.antares.tiny import HYDRO, write_zip
 from tests.study.water_values.cases import STUDY, plant, write_river, write_study
@@ -74,7 +74,7 @@ def test_values_that_no_longer_fit_their_study_are_refused_with_a_remedy_that_wo
 
 def test_the_antares_matrix_is_by_day_and_per_cent():
     worth = np.array([[0, 50 * 80, 50 * 100], [0, 50 * 10, 50 * 16]], float)
-    values = Values("a", np.array([0, 50, 100.0]), worth, 1e3, "given end", 1, None, 0.0)
+    values = ReservoirValues("a", np.array([0, 50, 100.0]), worth, 1e3, "given end", 1, None, 0.0)
     matrix = np.loadtxt(antares_matrix(values, Study("s", (), 1, first_day=7)).splitlines())
     assert matrix.shape == (365, 101)
     assert matrix[[0, 7, 8, 14, 364]][:, [0, 50, 100]].tolist() == [

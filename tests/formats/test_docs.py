@@ -13,8 +13,8 @@ from hydrouc.formats.curve_keys import CurveKeys
 from hydrouc.formats.series_columns import QUANTITIES
 from hydrouc.formats.sources import keys as source_keys
 from hydrouc.formats.study import toml_records as study_records
-from hydrouc.formats.study.candidate_keys import CandidateKeys, InvestmentLimitKeys
-from hydrouc.formats.system import toml_dynamics, toml_network, toml_records, toml_stores, toml_water
+from hydrouc.formats.study.toml_records import CandidateKeys, InvestmentLimitKeys
+from hydrouc.formats.system import toml_network, toml_records, toml_water
 from hydrouc.formats.system.reader import read_system
 from hydrouc.formats.week.reader import read_week
 from hydrouc.river import curves, model, week_keys
@@ -68,9 +68,9 @@ SECTIONS = {
     "Area keys": toml_network.AreaKeys,
     "Link keys": toml_network.LinkKeys,
     "Cluster keys": toml_network.ClusterKeys,
-    "Energy reservoir keys": toml_stores.EnergyReservoirKeys,
-    "Level value keys": toml_stores.LevelValue,
-    "Storage keys": toml_stores.StorageKeys,
+    "Energy reservoir keys": toml_network.EnergyReservoirKeys,
+    "Level value keys": toml_network.LevelValue,
+    "Storage keys": toml_network.StorageKeys,
     "Constraint keys": toml_network.ConstraintKeys,
     "Term keys": toml_network.TermKeys,
     "Candidate keys": CandidateKeys,
@@ -78,10 +78,10 @@ SECTIONS = {
     "Study keys": study_records.StudyKeys,
     "Forced outage keys": study_records.ForcedOutageKeys,
     "Reservoir rule keys": study_records.ReservoirRuleKeys,
-    "Frequency keys": toml_dynamics.GridKeys,
-    "Dynamics keys": toml_dynamics.DynamicsKeys,
-    "Turbine dynamics keys": toml_dynamics.TurbineDynamicsKeys,
-    "Water column keys": toml_dynamics.WaterColumnKeys,
+    "Frequency keys": toml_records.GridKeys,
+    "Dynamics keys": toml_records.DynamicsKeys,
+    "Turbine dynamics keys": toml_records.TurbineDynamicsKeys,
+    "Water column keys": toml_records.WaterColumnKeys,
 }
 
 

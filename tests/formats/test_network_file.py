@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from hydrouc.errors import InputError
-from hydrouc.formats.system import toml_network, toml_stores
+from hydrouc.formats.system import toml_network
 from hydrouc.formats.system.toml_system import read_toml_system
 
 STORE = {"area": "b", "capacity_mwh": 100, "max_output_mw": 20, "max_input_mw": 5}
@@ -41,8 +41,8 @@ def read(kind=None, /, top=(), **keys):
         "area": toml_network.AreaKeys,
         "link": toml_network.LinkKeys,
         "cluster": toml_network.ClusterKeys,
-        "energy_reservoir": toml_stores.EnergyReservoirKeys,
-        "storage": toml_stores.StorageKeys,
+        "energy_reservoir": toml_network.EnergyReservoirKeys,
+        "storage": toml_network.StorageKeys,
     }.items(),
 )
 def test_every_key_changes_the_model(kind, record):

@@ -7,9 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from hydrouc.clock import Clock
-from hydrouc.runs.study import Options, run_study
-from hydrouc.study.model import StudyLink
-from hydrouc.study.series import series
+from hydrouc.runs.study import StudyOptions, run_study
+from hydrouc.study.model import StudyLink, series
 from tests.formats.antares import tiny
 from tests.study.builders import HOURS, area, cluster, hourly, hydro, reservoir, study
 
@@ -58,7 +57,7 @@ def antares(folder, years=3, changes=None):
 
 def run(made, out, clock=None, count=lambda done, total: None, **options):
     options = {"workers": 1} | options if "scheduler" not in options else options
-    return run_study(made, out, Options(**options), clock or Clock(), count)
+    return run_study(made, out, StudyOptions(**options), clock or Clock(), count)
 
 
 def summary(out):

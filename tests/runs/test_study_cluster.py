@@ -15,7 +15,7 @@ from distributed.client import FutureCancelledError
 from hydrouc.clock import Clock
 from hydrouc.errors import HydroucError, InputError, NoScheduleError
 from hydrouc.runs import study_cluster
-from hydrouc.runs.study_processes import LOOPBACK, SETTINGS
+from hydrouc.runs.study_workers import LOOPBACK, SETTINGS
 from tests.runs.studies import by_hand, numbers, run, saved, varied
 
 ANY_PORT = f"{LOOPBACK}:0"

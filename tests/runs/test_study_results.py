@@ -13,8 +13,7 @@ from hydrouc.formats.study.results import StudyOutcome
 from hydrouc.formats.study.saved import Origin
 from hydrouc.report.study_page import MOST_DRAWN, study_page
 from hydrouc.study.model import StudyLink
-from hydrouc.study.statistics import Spread, Statistics
-from hydrouc.study.tally import Tally, tally
+from hydrouc.study.statistics import Spread, Statistics, YearFigures, year_figures
 from tests.runs.studies import by_hand, rows, run, summary, varied
 from tests.study import builders
 from tests.study.builders import area, hourly, hydro, reservoir
@@ -109,11 +108,11 @@ def test_the_spread_is_exact_beside_a_large_mean():
 
 def test_the_hours_of_past_years_are_not_kept():
     made = by_hand(weeks=4)
-    one, found = tally(made, builders.run(made)), Statistics(made)
+    one, found = year_figures(made, builders.run(made)), Statistics(made)
     found.add(one)
     tracemalloc.start()
     for year in range(1, 41):
-        found.add(Tally(year, {key: values.copy() for key, values in one.arrays.items()}))
+        found.add(YearFigures(year, {key: values.copy() for key, values in one.arrays.items()}))
     kept = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert kept < sum(values.nbytes for values in one.arrays.values())
@@ -129,7 +128,7 @@ def test_names_stay_text(tmp_path):
 
 def test_the_report_of_fifty_areas_and_a_whole_year_is_small():
     small, draws = varied(1, 1), np.random.default_rng(2)
-    one = tally(small, builders.run(small))
+    one = year_figures(small, builders.run(small))
     large = replace(small, weeks=52, areas=small.areas * 25, links=small.links * 50, hydros=small.hydros * 50)
     found = Statistics(large)
     for year in range(2):
@@ -137,7 +136,7 @@ def test_the_report_of_fifty_areas_and_a_whole_year_is_small():
             key: (1 if ".system." in key else 50, *(52 * size for size in values.shape[1:]))
             for key, values in one.arrays.items()
         }
-        found.add(Tally(year, {key: 1e4 * draws.random(shape) for key, shape in shapes.items()}))
+        found.add(YearFigures(year, {key: 1e4 * draws.random(shape) for key, shape in shapes.items()}))
     page = study_page(StudyOutcome(found, Origin("", "fast", None), (0, 1), 0, None, ()))
     figures = re.findall(r'<script type="application/json">(.*?)</script>', page)
     assert sum(map(len, figures)) < 500_000

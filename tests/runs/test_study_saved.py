@@ -9,7 +9,7 @@ import pytest
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
 from hydrouc.formats.study.saved import DamagedError, SavedYears
-from hydrouc.runs.study_years import YearRunner
+from hydrouc.runs.study_workers import YearRunner
 from tests.runs.studies import by_hand, numbers, run, saved, summary, varied
 
 

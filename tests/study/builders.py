@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from hydrouc.clock import Clock
-from hydrouc.study.model import EnergyReservoir, Hydro, Power, Study, StudyArea, StudyCluster
+from hydrouc.study.model import EnergyReservoir, Hydro, PowerLimit, Study, StudyArea, StudyCluster, series
 from hydrouc.study.run import run_year
-from hydrouc.study.series import series
 from hydrouc.study.solver import WeekSolver
 
 DAYS, HOURS = 28, 28 * 24
@@ -37,7 +36,7 @@ def reservoir(**changes):
 
 
 def hydro(inflow_mwh, max_mw=100.0, **changes):
-    return replace(Hydro("lake", 0, daily(inflow_mwh), Power(hourly(max_mw))), **changes)
+    return replace(Hydro("lake", 0, daily(inflow_mwh), PowerLimit(hourly(max_mw))), **changes)
 
 
 def study(demand, *clusters, **changes):

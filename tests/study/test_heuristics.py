@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hydrouc.study.commitment import held_in_blocks
-from hydrouc.study.costs import running_units
-from hydrouc.study.series import series
+from hydrouc.study.model import series
+from hydrouc.study.run import running_units
 from tests.study.builders import cluster
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
-from hydrouc.study.model import Power
+from hydrouc.study.model import PowerLimit
 from hydrouc.study.weeks import Year
 from tests.study.builders import DAYS, SOLVER, cluster, daily, hourly, hydro, reservoir, run, study
 
@@ -103,7 +103,7 @@ def test_the_worth_of_the_initial_level_is_a_reduced_cost():
 
 @pytest.mark.parametrize("by_days", [False, True])
 def test_pumps_move_energy_to_the_peaks(by_days):
-    lake = reservoir(pumps=Power(hourly(40), daily(6)), pump_efficiency=0.75)
+    lake = reservoir(pumps=PowerLimit(hourly(40), daily(6)), pump_efficiency=0.75)
     made = study([50, 200], cluster(10), cluster(50), hydros=(hydro(0, reservoir=lake),), by_days=by_days)
     # A day alone may give no more than its target, which is 0.
     assert run(made).generation_mw["pumping"].sum() == approx(0 if by_days else -7 * 240)

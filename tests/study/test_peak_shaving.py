@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from hydrouc.study.peak_shaving import shaved_output_mw
+from hydrouc.study.run import shaved_output_mw
 
 LOAD_MW = np.array([10.0, 10, 10, 1])
 OUTPUT_MW = np.array([0.0, 2, 10, 0])

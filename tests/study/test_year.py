@@ -12,11 +12,18 @@ from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import NoScheduleError
 from hydrouc.solvers.compiled import SolverError
 from hydrouc.study import solver as solver_module
-from hydrouc.study.model import Binding, Storage, StudyHurdles, StudyLink, Supply, Wastable
-from hydrouc.study.result import notes_on
+from hydrouc.study.model import (
+    BindingConstraint,
+    Storage,
+    StudyHurdles,
+    StudyLink,
+    Supply,
+    SurplusSources,
+    series,
+)
 from hydrouc.study.run import run_year
-from hydrouc.study.series import series
 from hydrouc.study.solver import WeekSolver
+from hydrouc.study.statistics import notes_on
 from hydrouc.study.weeks import Year
 from hydrouc.system.model import Term
 from hydrouc.system.programme import DispatchModel
@@ -78,7 +85,7 @@ def test_a_link_its_hurdles_and_the_worth_of_its_capacity():
 )
 def test_binding_constraints_over_each_span(span, by_days, limit, moved_mwh):
     low = (hourly if span == "hour" else daily)(-np.inf)
-    binding = Binding("cap", (Term("link", 0, 1.0),), span, low, limit)
+    binding = BindingConstraint("cap", (Term("link", 0, 1.0),), span, low, limit)
     assert run(two_areas(bindings=(binding,), by_days=by_days)).flow_mw.sum() == approx(moved_mwh)
 
 
@@ -120,11 +127,11 @@ def test_a_surplus_is_burnt_in_a_store_only_where_that_is_allowed(commitment):
 def test_an_infeasible_week_is_named_with_its_cause():
     wind = np.zeros(HOURS)
     wind[168 + 5] = 80
-    stiff = area(50, wastable=Wastable(must_run=False))
+    stiff = area(50, wastable=SurplusSources(must_run=False))
     made = study(0, cluster(10), areas=(stiff,), supplies=(Supply("w", 0, "wind", series(wind)),), weeks=2)
     with pytest.raises(NoScheduleError, match=r"(?s)Year 1, week 2: .*above the demand by 30 MW at step 5"):
         run(made)
-    assert run(replace(made, areas=(area(50, wastable=Wastable()),))).surplus_mw.sum() == approx(30)
+    assert run(replace(made, areas=(area(50, wastable=SurplusSources()),))).surplus_mw.sum() == approx(30)
 
 
 def test_a_wrong_dispatch_does_not_count(monkeypatch):
@@ -160,7 +167,9 @@ def varied(commitment):
         links=(StudyLink("a - b", 0, 1, drawn(0, 50), drawn(0, 50), StudyHurdles(drawn(0, 2), drawn(0, 2))),),
         hydros=(lake,),
         storages=(replace(BATTERY, max_input_mw=drawn(0, 20)),),
-        bindings=(Binding("b", (Term("link", 0, 1.0, 3),), "day", drawn(-300, 0, 28), drawn(0, 300, 28)),),
+        bindings=(
+            BindingConstraint("b", (Term("link", 0, 1.0, 3),), "day", drawn(-300, 0, 28), drawn(0, 300, 28)),
+        ),
         weeks=2,
         years=(0, 1),
         commitment=commitment,

@@ -7,7 +7,7 @@ from math import inf, nan
 import numpy as np
 import pytest
 
-from hydrouc.system.audit import COST_KINDS, Rule, account, audit, false_claims
+from hydrouc.system.audit import COST_KINDS, SystemRule, account, audit, false_claims
 from hydrouc.system.model import Area, CoupledRiver
 from tests.river import by_hand
 from tests.system.builders import dispatch, renewable, system, thermal
@@ -28,22 +28,22 @@ ON = {"running": True, "initial_mw": 50}
 @pytest.mark.parametrize(
     ("power_mw", "keys", "rule", "period", "amount"),
     [
-        ([30, 15], {"min_mw": [30, 20]}, Rule.POWER_LOW, 1, 5),
-        ([30, 45], {"max_mw": [30, 40]}, Rule.POWER_HIGH, 1, 5),
-        ([0, 0], {"must_run": [False, True]}, Rule.MUST_RUN, 1, 1),
-        ([0, 9, 9, 0], {"min_up_hours": 2.5}, Rule.RUN_TOO_SHORT, 3, 0.5),
-        ([9, 0], ON | {"min_up_hours": 4, "hours_in_state": 2}, Rule.RUN_TOO_SHORT, 1, 1),
-        ([9, 0, 9], {"min_down_hours": 1, "step_hours": 0.25}, Rule.REST_TOO_SHORT, 2, 0.75),
-        ([9], {"min_down_hours": 3, "hours_in_state": 1}, Rule.REST_TOO_SHORT, 0, 2),
-        ([40, 55], {"ramp_up_mw_per_hour": [0, 20], "step_hours": 0.5}, Rule.POWER_RISE, 1, 5),
-        ([65], ON | {"ramp_up_mw_per_hour": 10}, Rule.POWER_RISE, 0, 5),
-        ([40, 25], {"ramp_down_mw_per_hour": [0, 10]}, Rule.POWER_FALL, 1, 5),
-        ([35], ON | {"ramp_down_mw_per_hour": 10}, Rule.POWER_FALL, 0, 5),
-        ([0, 25, 90], {"start_limit_mw": [0, 20, 0]}, Rule.START_LIMIT, 1, 5),
-        ([90, 25, 0], {"stop_limit_mw": [0, 0, 20]}, Rule.STOP_LIMIT, 2, 5),
-        ([90, 25, 0], {"stop_power_mw": [0, 0, 20]}, Rule.STOP_LIMIT, 2, 5),
-        ([0], ON | {"stop_limit_mw": 45}, Rule.STOP_LIMIT, 0, 5),
-        ([0], ON | {"stop_power_mw": 45}, Rule.STOP_LIMIT, 0, 5),
+        ([30, 15], {"min_mw": [30, 20]}, SystemRule.POWER_LOW, 1, 5),
+        ([30, 45], {"max_mw": [30, 40]}, SystemRule.POWER_HIGH, 1, 5),
+        ([0, 0], {"must_run": [False, True]}, SystemRule.MUST_RUN, 1, 1),
+        ([0, 9, 9, 0], {"min_up_hours": 2.5}, SystemRule.RUN_TOO_SHORT, 3, 0.5),
+        ([9, 0], ON | {"min_up_hours": 4, "hours_in_state": 2}, SystemRule.RUN_TOO_SHORT, 1, 1),
+        ([9, 0, 9], {"min_down_hours": 1, "step_hours": 0.25}, SystemRule.REST_TOO_SHORT, 2, 0.75),
+        ([9], {"min_down_hours": 3, "hours_in_state": 1}, SystemRule.REST_TOO_SHORT, 0, 2),
+        ([40, 55], {"ramp_up_mw_per_hour": [0, 20], "step_hours": 0.5}, SystemRule.POWER_RISE, 1, 5),
+        ([65], ON | {"ramp_up_mw_per_hour": 10}, SystemRule.POWER_RISE, 0, 5),
+        ([40, 25], {"ramp_down_mw_per_hour": [0, 10]}, SystemRule.POWER_FALL, 1, 5),
+        ([35], ON | {"ramp_down_mw_per_hour": 10}, SystemRule.POWER_FALL, 0, 5),
+        ([0, 25, 90], {"start_limit_mw": [0, 20, 0]}, SystemRule.START_LIMIT, 1, 5),
+        ([90, 25, 0], {"stop_limit_mw": [0, 0, 20]}, SystemRule.STOP_LIMIT, 2, 5),
+        ([90, 25, 0], {"stop_power_mw": [0, 0, 20]}, SystemRule.STOP_LIMIT, 2, 5),
+        ([0], ON | {"stop_limit_mw": 45}, SystemRule.STOP_LIMIT, 0, 5),
+        ([0], ON | {"stop_power_mw": 45}, SystemRule.STOP_LIMIT, 0, 5),
     ],
 )
 def test_a_units_broken_rule_is_the_only_fault(power_mw, keys, rule, period, amount):
@@ -67,7 +67,7 @@ def test_what_is_allowed_passes(power_mw, keys):
 
 def test_a_unit_that_is_off_gives_no_power():
     case = system([7], thermal())
-    assert found(case, dispatch(case, [7], running=[[0]])) == [(Rule.POWER_WHILE_OFF, "coal", 0, 7)]
+    assert found(case, dispatch(case, [7], running=[[0]])) == [(SystemRule.POWER_WHILE_OFF, "coal", 0, 7)]
 
 
 @pytest.mark.parametrize("value", [nan, inf, -inf])
@@ -75,14 +75,14 @@ def test_what_is_no_number_hides_all_else(value):
     case = system([10, 500], thermal(), renewables=[renewable()])
     faults = audit(case, dispatch(case, [value, 500], renewable_mw=[[0, value]]))
     assert [(each.rule, each.name) for each in faults] == [
-        (Rule.NOT_FINITE, name) for name in ("coal", "wind")
+        (SystemRule.NOT_FINITE, name) for name in ("coal", "wind")
     ]
 
 
 def test_a_renewable_keeps_to_its_range():
     case = system([3, 52], renewables=[renewable(min_mw=5)])
     made = dispatch(case, renewable_mw=[[3, 52]])
-    assert found(case, made) == [(Rule.POWER_LOW, "wind", 0, 2), (Rule.POWER_HIGH, "wind", 1, 2)]
+    assert found(case, made) == [(SystemRule.POWER_LOW, "wind", 0, 2), (SystemRule.POWER_HIGH, "wind", 1, 2)]
 
 
 @pytest.mark.parametrize(
@@ -105,9 +105,9 @@ def test_a_miss_is_a_fault_unless_it_has_a_price():
     case = system([50, 50, 50], thermal(), thermal("gas", idle_mw=2), reserve_mw=[0, 0, 55], step_hours=0.5)
     made = dispatch(case, [48, 58, 52], [0, 0, 0])
     assert found(case, made) == [
-        (Rule.DEFICIT, None, 0, 4),
-        (Rule.SURPLUS, None, 1, 6),
-        (Rule.RESERVE, None, 2, 7),
+        (SystemRule.DEFICIT, None, 0, 4),
+        (SystemRule.SURPLUS, None, 1, 6),
+        (SystemRule.RESERVE, None, 2, 7),
     ]
     priced = replace(case, areas=(Area("", case.demand_mw, 100, 0),), reserve_cost_per_mwh=10)
     costs = account(priced, made).costs
@@ -153,10 +153,10 @@ def test_a_river_is_replayed_and_audited():
     assert audit(case, made) == []
     assert (books.river_mw, books.costs["rivers"]) == (pytest.approx(np.array([[98.1, 0]])), 30)
     [fault] = audit(case, dispatch(case, [6.805, 95.095], plans=(by_hand.plan([[95, 5]]),)))
-    assert (fault.rule, fault.period) == (Rule.RIVER, 1)
+    assert (fault.rule, fault.period) == (SystemRule.RIVER, 1)
     assert str(fault).startswith("Long, Dam, unit G1, ")
     assert [each.rule for each in audit(case, replace(made, plans=(by_hand.plan([[nan, 0]]),)))] == [
-        Rule.NOT_FINITE
+        SystemRule.NOT_FINITE
     ]
 
 
@@ -172,13 +172,13 @@ def test_a_fault_reads_as_one_line():
     [
         ({}, []),
         ({"bound": None, "gap": None}, []),
-        ({"objective": 1001}, [Rule.REPORTED_OBJECTIVE]),
-        ({"objective": "1000"}, [Rule.REPORTED_OBJECTIVE]),
-        ({"objective": 10**400}, [Rule.REPORTED_OBJECTIVE]),
-        ({"bound": 1001}, [Rule.BOUND]),
-        ({"bound": nan}, [Rule.BOUND]),
-        ({"gap": 0.01}, [Rule.REPORTED_GAP]),
-        ({"unserved_mwh": 20}, [Rule.REPORTED_UNSERVED]),
+        ({"objective": 1001}, [SystemRule.REPORTED_OBJECTIVE]),
+        ({"objective": "1000"}, [SystemRule.REPORTED_OBJECTIVE]),
+        ({"objective": 10**400}, [SystemRule.REPORTED_OBJECTIVE]),
+        ({"bound": 1001}, [SystemRule.BOUND]),
+        ({"bound": nan}, [SystemRule.BOUND]),
+        ({"gap": 0.01}, [SystemRule.REPORTED_GAP]),
+        ({"unserved_mwh": 20}, [SystemRule.REPORTED_UNSERVED]),
     ],
 )
 def test_false_claims(claims, rules):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hydrouc.system.audit import Rule, account, audit
+from hydrouc.system.audit import SystemRule, account, audit
 from hydrouc.system.model import SurplusLimit
 from tests.system.builders import area, cluster, constraint, dispatch, hurdles, link, network, store
 
@@ -21,23 +21,23 @@ def found(parts, *areas, **tables):
 @pytest.mark.parametrize(
     ("keys", "time", "running", "power_mw", "faults"),
     [
-        ({"unit_min_mw": 20}, {}, [1, 2, 1], 30, [(Rule.POWER_LOW, 1, 10)]),
-        ({}, {}, [1, 2, 2], 60, [(Rule.POWER_HIGH, 0, 10)]),
-        ({"available_mw": [100, 55, 100]}, {"counting": "none"}, 0, 60, [(Rule.POWER_HIGH, 1, 5)]),
-        ({"least_mw": [0, 0, 9]}, {"counting": "none"}, 0, 0, [(Rule.POWER_LOW, 2, 9)]),
-        ({"least_running": [0, 2, 0]}, {}, 1, 0, [(Rule.UNITS_FEW, 1, 1)]),
-        ({"least_mw": [0, 60, 0]}, {"counting": "relaxed"}, 1.5, 60, [(Rule.UNITS_FEW, 1, 0.5)]),
-        ({"available_mw": [100, 100, 50]}, {}, 2, 0, [(Rule.UNITS_MANY, 2, 1)]),
-        ({}, {}, [1, 1.5, 1], 0, [(Rule.UNITS_PART, 1, 1.5)]),
-        ({"min_up_hours": 2}, {}, [0, 2, 1], 0, [(Rule.UNITS_HELD, 2, 1)]),
+        ({"unit_min_mw": 20}, {}, [1, 2, 1], 30, [(SystemRule.POWER_LOW, 1, 10)]),
+        ({}, {}, [1, 2, 2], 60, [(SystemRule.POWER_HIGH, 0, 10)]),
+        ({"available_mw": [100, 55, 100]}, {"counting": "none"}, 0, 60, [(SystemRule.POWER_HIGH, 1, 5)]),
+        ({"least_mw": [0, 0, 9]}, {"counting": "none"}, 0, 0, [(SystemRule.POWER_LOW, 2, 9)]),
+        ({"least_running": [0, 2, 0]}, {}, 1, 0, [(SystemRule.UNITS_FEW, 1, 1)]),
+        ({"least_mw": [0, 60, 0]}, {"counting": "relaxed"}, 1.5, 60, [(SystemRule.UNITS_FEW, 1, 0.5)]),
+        ({"available_mw": [100, 100, 50]}, {}, 2, 0, [(SystemRule.UNITS_MANY, 2, 1)]),
+        ({}, {}, [1, 1.5, 1], 0, [(SystemRule.UNITS_PART, 1, 1.5)]),
+        ({"min_up_hours": 2}, {}, [0, 2, 1], 0, [(SystemRule.UNITS_HELD, 2, 1)]),
         ({"min_up_hours": 2, "available_mw": [100, 100, 50]}, {}, [0, 2, 1], 0, []),
         ({"min_up_hours": 2}, {}, [1, 0, 0], 0, []),
-        ({"min_up_hours": 9, "running_before": 0}, {}, [1, 1, 0], 0, [(Rule.UNITS_HELD, 2, 1)]),
-        ({"min_up_hours": 2}, {"cyclic": True}, [0, 0, 1], 0, [(Rule.UNITS_HELD, 0, 1)]),
-        ({"min_down_hours": 1.5}, {}, [2, 1, 2], 0, [(Rule.UNITS_RESTING, 2, 1)]),
+        ({"min_up_hours": 9, "running_before": 0}, {}, [1, 1, 0], 0, [(SystemRule.UNITS_HELD, 2, 1)]),
+        ({"min_up_hours": 2}, {"cyclic": True}, [0, 0, 1], 0, [(SystemRule.UNITS_HELD, 0, 1)]),
+        ({"min_down_hours": 1.5}, {}, [2, 1, 2], 0, [(SystemRule.UNITS_RESTING, 2, 1)]),
         ({"min_down_hours": 2, "available_mw": [100, 50, 100]}, {}, [2, 1, 2], 0, []),
-        ({"min_down_hours": 2}, {"cyclic": True}, [2, 2, 1], 0, [(Rule.UNITS_RESTING, 0, 1)]),
-        ({}, {}, [0, np.inf, 0], 0, [(Rule.NOT_FINITE, 1, np.inf)]),
+        ({"min_down_hours": 2}, {"cyclic": True}, [2, 2, 1], 0, [(SystemRule.UNITS_RESTING, 0, 1)]),
+        ({}, {}, [0, np.inf, 0], 0, [(SystemRule.NOT_FINITE, 1, np.inf)]),
     ],
 )
 def test_clusters(keys, time, running, power_mw, faults):
@@ -48,44 +48,44 @@ def test_clusters(keys, time, running, power_mw, faults):
 @pytest.mark.parametrize(
     ("keys", "tables", "faults"),
     [
-        ({"min_output_mw": [0, 3, 0]}, {}, [(Rule.POWER_LOW, 1, 3)]),
-        ({}, {"output_mw": [0, 0, 25], "level_mwh": [50, 50, 25]}, [(Rule.POWER_HIGH, 2, 5)]),
+        ({"min_output_mw": [0, 3, 0]}, {}, [(SystemRule.POWER_LOW, 1, 3)]),
+        ({}, {"output_mw": [0, 0, 25], "level_mwh": [50, 50, 25]}, [(SystemRule.POWER_HIGH, 2, 5)]),
         (
             {},
             {"input_mw": [1, -1, 0], "level_mwh": [51, 50, 50]},
-            [(Rule.INPUT_HIGH, 0, 1), (Rule.INPUT_LOW, 1, 1)],
+            [(SystemRule.INPUT_HIGH, 0, 1), (SystemRule.INPUT_LOW, 1, 1)],
         ),
         (
             {},
             {"overflow_mw": [1, -1, 0], "level_mwh": [49, 50, 50]},
-            [(Rule.OVERFLOW_HIGH, 0, 1), (Rule.OVERFLOW_LOW, 1, 1)],
+            [(SystemRule.OVERFLOW_HIGH, 0, 1), (SystemRule.OVERFLOW_LOW, 1, 1)],
         ),
         (
             {"max_input_mw": 9, "one_way": True},
             {"input_mw": [4, 0, 0], "output_mw": [4, 0, 0]},
-            [(Rule.BOTH_WAYS, 0, 4)],
+            [(SystemRule.BOTH_WAYS, 0, 4)],
         ),
         (
             {"min_level_mwh": [0, 52, 0], "max_level_mwh": [99, 99, 47]},
             {},
-            [(Rule.LEVEL_LOW, 1, 2), (Rule.LEVEL_HIGH, 2, 3)],
+            [(SystemRule.LEVEL_LOW, 1, 2), (SystemRule.LEVEL_HIGH, 2, 3)],
         ),
-        ({"end_value": ((0, 0), (40, 1))}, {}, [(Rule.LEVEL_HIGH, 2, 10)]),
-        ({"inflow_mw": [0, 0, 2]}, {}, [(Rule.REPORTED_LEVEL, 2, 2)]),
+        ({"end_value": ((0, 0), (40, 1))}, {}, [(SystemRule.LEVEL_HIGH, 2, 10)]),
+        ({"inflow_mw": [0, 0, 2]}, {}, [(SystemRule.REPORTED_LEVEL, 2, 2)]),
         (
             {"initial_mwh": None, "inflow_mw": [0, 0, 2]},
             {"level_mwh": [7, 7, 7]},
-            [(Rule.REPORTED_LEVEL, 2, 2)],
+            [(SystemRule.REPORTED_LEVEL, 2, 2)],
         ),
         (
             {"daily_modulation": 2, "inflow_mw": [9, 0, 0]},
             {"output_mw": [9, 0, 0]},
-            [(Rule.MODULATION, 0, 3)],
+            [(SystemRule.MODULATION, 0, 3)],
         ),
         (
             {"initial_mwh": 1e8, "max_level_mwh": 1e8},
             {"level_mwh": 1e8 + np.array([0.005, 0, -0.5])},
-            [(Rule.REPORTED_LEVEL, 2, 0.5)],
+            [(SystemRule.REPORTED_LEVEL, 2, 0.5)],
         ),
     ],
 )
@@ -95,21 +95,28 @@ def test_stores(keys, tables, faults):
 
 def test_links():
     line = link(forward_mw=10, backward_mw=4)
-    assert found({"links": [line]}, link_mw=[12, -5, 10]) == [(Rule.FORWARD, 0, 2), (Rule.BACKWARD, 1, 1)]
+    assert found({"links": [line]}, link_mw=[12, -5, 10]) == [
+        (SystemRule.FORWARD, 0, 2),
+        (SystemRule.BACKWARD, 1, 1),
+    ]
     lines = [link(impedance=1), link(1, 0, impedance=3), link()]
     flows = [[30, 40, 0], [-10, 0, 0], [5, 5, 5]]
-    assert found({"links": lines}, link_mw=flows) == [(Rule.KIRCHHOFF, 1, 10)] * 2
+    assert found({"links": lines}, link_mw=flows) == [(SystemRule.KIRCHHOFF, 1, 10)] * 2
 
 
 @pytest.mark.parametrize(
     ("rule", "cyclic", "faults"),
     [
-        (constraint(("link", 0, 2, 1), low=3, high=7), False, [(Rule.SUM_HIGH, 1, 1), (Rule.SUM_LOW, 2, 3)]),
-        (constraint(("link", 0, 2, 1), low=3), True, [(Rule.SUM_LOW, 2, 1)]),
+        (
+            constraint(("link", 0, 2, 1), low=3, high=7),
+            False,
+            [(SystemRule.SUM_HIGH, 1, 1), (SystemRule.SUM_LOW, 2, 3)],
+        ),
+        (constraint(("link", 0, 2, 1), low=3), True, [(SystemRule.SUM_LOW, 2, 1)]),
         (
             constraint(("link", 0, 1), low=2, high=[2, 1.75], span_steps=2),
             False,
-            [(Rule.SUM_LOW, 0, 0.5), (Rule.SUM_HIGH, 2, 0.25)],
+            [(SystemRule.SUM_LOW, 0, 0.5), (SystemRule.SUM_HIGH, 2, 0.25)],
         ),
     ],
 )
@@ -121,10 +128,10 @@ def test_constraints(rule, cyclic, faults):
 def test_each_area_balances_by_itself():
     areas = area("a", [0, 0]), area("b", [5, 5], deficit_cost_per_mwh=1, most_deficit_mw=[-1, 6])
     faults = [
-        (Rule.DEFICIT, 0, 2),
-        (Rule.DEFICIT_LIMIT, 0, 3),
-        (Rule.DEFICIT_LIMIT, 1, 3),
-        (Rule.SURPLUS, 1, 4),
+        (SystemRule.DEFICIT, 0, 2),
+        (SystemRule.DEFICIT_LIMIT, 0, 3),
+        (SystemRule.DEFICIT_LIMIT, 1, 3),
+        (SystemRule.SURPLUS, 1, 4),
     ]
     assert found({"links": [link()]}, *areas, link_mw=[2, -4]) == faults
 
@@ -136,7 +143,7 @@ def test_an_area_wastes_only_what_its_limit_names(keys, excess_mw):
     place = area("a", [-8], surplus_limit=SurplusLimit(3, **keys), **FREE)
     parts = {"clusters": [cluster(least_mw=10)], "stores": [store()], "counting": "none"}
     tables = {"cluster_mw": [30], "output_mw": [20], "level_mwh": [30]}
-    assert found(parts, place, **tables) == [(Rule.SURPLUS_LIMIT, 0, excess_mw)]
+    assert found(parts, place, **tables) == [(SystemRule.SURPLUS_LIMIT, 0, excess_mw)]
 
 
 @pytest.mark.parametrize(("counting", "fixed", "starts"), [("whole", 2 * 3 * 7, 100), ("none", 0, 0)])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hydrouc.system.audit import Rule, account, audit
+from hydrouc.system.audit import SystemRule, account, audit
 from hydrouc.system.model import EndCost
 from tests.system.builders import dispatch, pump, reservoir, spillway, system, turbine, water
 
@@ -22,13 +22,13 @@ def found(*parts, **keys):
 @pytest.mark.parametrize(
     ("keys", "rule", "period", "amount"),
     [
-        ({"min_flow": 6}, Rule.FLOW_LOW, 1, 2),
-        ({"max_flow": [9, 4]}, Rule.FLOW_HIGH, 0, 1),
-        ({"min_mw": 5}, Rule.POWER_LOW, 1, 1),
-        ({"max_mw": 7}, Rule.POWER_HIGH, 0, 3),
-        ({"pieces": ((1, 0), (0.5, 3))}, Rule.TURBINE_POWER, 0, 2),
-        ({"ramp_down_per_hour": 4}, Rule.FLOW_FALL, 1, 2),
-        ({"ramp_up_per_hour": 4, "initial_flow": 5}, Rule.FLOW_RISE, 0, 1),
+        ({"min_flow": 6}, SystemRule.FLOW_LOW, 1, 2),
+        ({"max_flow": [9, 4]}, SystemRule.FLOW_HIGH, 0, 1),
+        ({"min_mw": 5}, SystemRule.POWER_LOW, 1, 1),
+        ({"max_mw": 7}, SystemRule.POWER_HIGH, 0, 3),
+        ({"pieces": ((1, 0), (0.5, 3))}, SystemRule.TURBINE_POWER, 0, 2),
+        ({"ramp_down_per_hour": 4}, SystemRule.FLOW_FALL, 1, 2),
+        ({"ramp_up_per_hour": 4, "initial_flow": 5}, SystemRule.FLOW_RISE, 0, 1),
     ],
 )
 def test_a_turbines_broken_rule_is_the_only_fault(keys, rule, period, amount):
@@ -44,7 +44,7 @@ def test_water_may_pass_without_generating():
 @pytest.mark.parametrize("power_mw", [-9, -11])
 def test_a_pump_takes_exactly_its_power(power_mw):
     assert found(water([reservoir()], [pump()]), [[-5]], [[power_mw]], [[55]]) == [
-        (Rule.PUMP_POWER, "pump", 0, 1)
+        (SystemRule.PUMP_POWER, "pump", 0, 1)
     ]
 
 
@@ -53,7 +53,7 @@ def test_pumping_excludes_only_generating_between_the_same_reservoirs():
         graph = water([reservoir(), reservoir("pond")], [pump(), other], **keys)
         return found(graph, [[-5], [3]], [[-10], [power_mw]], [[52], [50 + lower]])
 
-    assert faults(turbine()) == [(Rule.BOTH_WAYS, "pump", 0, 5)]
+    assert faults(turbine()) == [(SystemRule.BOTH_WAYS, "pump", 0, 5)]
     assert (
         faults(turbine(), one_way=False) == faults(spillway(), 0) == faults(turbine(target=1), lower=3) == []
     )
@@ -62,9 +62,9 @@ def test_pumping_excludes_only_generating_between_the_same_reservoirs():
 def test_volumes_are_replayed_and_bounded():
     graph = water([reservoir(min_volume=45, max_volume=[100, 100, 60], inflow=[0, 20, 4])], [turbine()])
     assert found(graph, [[10, 0, 0]], [[10, 0, 0]], [[45, 60, 64]]) == [
-        (Rule.VOLUME_LOW, "lake", 0, 5),
-        (Rule.REPORTED_VOLUME, "lake", 0, 5),
-        (Rule.VOLUME_HIGH, "lake", 2, 4),
+        (SystemRule.VOLUME_LOW, "lake", 0, 5),
+        (SystemRule.REPORTED_VOLUME, "lake", 0, 5),
+        (SystemRule.VOLUME_HIGH, "lake", 2, 4),
     ]
 
 
@@ -87,7 +87,7 @@ def test_delays(keys, upper, lower):
 def test_a_cyclic_reservoir_must_end_where_it_began():
     graph = water([reservoir(initial_volume=None, inflow=5)], [turbine()])
     assert found(graph, [[10, 0]], [[0, 0]], [[15, 20]]) == []
-    assert found(graph, [[10, 3]], [[0, 0]], [[15, 20]]) == [(Rule.REPORTED_VOLUME, "lake", 1, 3)]
+    assert found(graph, [[10, 3]], [[0, 0]], [[15, 20]]) == [(SystemRule.REPORTED_VOLUME, "lake", 1, 3)]
 
 
 @pytest.mark.parametrize("size", [0.01, 1.0, 1e6])
@@ -100,7 +100,7 @@ def test_tolerances_follow_the_flows_and_not_a_spillways_limit_or_a_huge_volume(
         return [fault[0] for fault in found(graph, flows, [[20], [0]], [[size * (999 + error)]])]
 
     assert rules(5e-6) == []
-    assert rules(5e-5) == [Rule.FLOW_HIGH, Rule.FLOW_LOW, Rule.REPORTED_VOLUME]
+    assert rules(5e-5) == [SystemRule.FLOW_HIGH, SystemRule.FLOW_LOW, SystemRule.REPORTED_VOLUME]
 
 
 def test_the_end_cost_is_the_highest_plane():

@@ -6,14 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from hydrouc.arrays import Floats, Ints
-from hydrouc.formats.antares.adequacy import TO_ECONOMY
-from hydrouc.formats.antares.chance import HydroNoise, Stream, drawn_level
-from hydrouc.formats.antares.columns import Columns
-from hydrouc.formats.antares.ini import Ini, id_of
-from hydrouc.formats.antares.matrices import DAYS, HOURS, matrix, refuse_where, within
-from hydrouc.formats.antares.settings import GENERAL
-from hydrouc.study.model import MONTH_DAYS, EnergyReservoir, Hydro, Power, Supply
-from hydrouc.study.series import DAY_HOURS, Series, by_day, series
+from hydrouc.formats.antares.draws import ColumnChooser, HydroNoise, RandomStream, drawn_level
+from hydrouc.formats.antares.parsing import DAYS, HOURS, Ini, id_of, matrix, refuse_where, within
+from hydrouc.formats.antares.settings import GENERAL, TO_ECONOMY
+from hydrouc.study.model import (
+    DAY_HOURS,
+    MONTH_DAYS,
+    EnergyReservoir,
+    Hydro,
+    PowerLimit,
+    Series,
+    Supply,
+    by_day,
+    series,
+)
 
 _CAPACITY = "input/hydro/common/capacity"
 _PARAMETERS = (
@@ -31,7 +37,7 @@ def month_days(first_month: int) -> tuple[int, ...]:
 class HydroReader:
     """`hydro.ini` has a section for each parameter, and in it a key for each area."""
 
-    def __init__(self, columns: Columns, areas: list[str]) -> None:
+    def __init__(self, columns: ColumnChooser, areas: list[str]) -> None:
         self.columns, self.files, self.settings, self.areas = columns, columns.files, columns.settings, areas
         self.ini = Ini(self.files, "input/hydro/hydro.ini")
         for section in self.ini.sections:
@@ -43,13 +49,15 @@ class HydroReader:
             for area in areas
         ]
         self._initial_shares = self._drawn_levels()
-        self._draws = Stream(self.settings.seeds["hydro-costs"]).take(self.settings.year_count, len(areas))
+        self._draws = RandomStream(self.settings.seeds["hydro-costs"]).take(
+            self.settings.year_count, len(areas)
+        )
 
     def _drawn_levels(self) -> Floats:
         """[year, area]. Areas without a reservoir take their draws too."""
         firsts = np.cumsum([0, *month_days(self.settings.first_month)])[self._start_months]
         ends = [curves[:, day].tolist() for curves, day in zip(self._curves, firsts, strict=True)]
-        draws = iter(Stream(self.settings.seeds["initial-reservoir-levels"]))
+        draws = iter(RandomStream(self.settings.seeds["initial-reservoir-levels"]))
         years = range(self.settings.year_count)
         return np.array([[drawn_level(low, mean, high, draws) for low, mean, high in ends] for _ in years])
 
@@ -110,20 +118,22 @@ class HydroReader:
                 self.files.refuse(name, f"line {firsts[lacking.argmax()] * DAY_HOURS + 1}", cause)
                 return
 
-    def _powers(self, area: str, choice: Ints) -> list[Power]:
+    def _powers(self, area: str, choice: Ints) -> list[PowerLimit]:
         """Of the turbines, and of the pumps."""
         files, daily = self.files, f"{_CAPACITY}/maxpower_{area}.txt"
         hourly = f"input/hydro/series/{area}/maxHourly{{}}Power.txt"
         if not self.settings.hourly_hydro_power and (daily in files or hourly.format("Gen") not in files):
             table = within(files, daily, matrix(files, daily, DAYS, 4))
             hours = within(files, daily, table[1::2], 0, DAY_HOURS)
-            return [Power(series(table[2 * way].repeat(DAY_HOURS)), series(hours[way])) for way in (0, 1)]
+            return [
+                PowerLimit(series(table[2 * way].repeat(DAY_HOURS)), series(hours[way])) for way in (0, 1)
+            ]
         powers = []
         for way in ("Gen", "Pump"):
             power = within(files, hourly.format(way), matrix(files, hourly.format(way), HOURS))
             name = f"{_CAPACITY}/maxDaily{way}Energy_{area}.txt"
             hours = within(files, name, matrix(files, name, DAYS, 1), 0, DAY_HOURS)
-            powers.append(Power(self.columns.chosen(power, choice), series(hours)))
+            powers.append(PowerLimit(self.columns.chosen(power, choice), series(hours)))
         return powers
 
     def _followed(self, index: int) -> tuple[tuple[int, float], ...]:
@@ -137,7 +147,7 @@ class HydroReader:
                 section.refuse(entry, "there is no such area. Remove the line, or mend the name.")
         return tuple(weights.items())
 
-    def _reservoir(self, index: int, pumps: Power, heuristic: bool) -> EnergyReservoir:
+    def _reservoir(self, index: int, pumps: PowerLimit, heuristic: bool) -> EnergyReservoir:
         area, files, ini, settings = self.areas[index], self.files, self.ini, self.settings
         if settings.hot_start:
             cause = f"hydrouc does not model a hot start, which hands {area}'s level from year to year."
@@ -184,7 +194,7 @@ class HydroReader:
         )
 
 
-def _works(power: Power) -> bool:
+def _works(power: PowerLimit) -> bool:
     assert power.hours is not None
     daily = by_day(power.max_mw.values.repeat(power.max_mw.run_rows, axis=1))
     return bool((daily * power.hours.of(0) > 0).any())

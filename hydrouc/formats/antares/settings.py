@@ -7,14 +7,14 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.formats.antares.files import Files
-from hydrouc.formats.antares.ini import Ini, Section, number_in
-from hydrouc.formats.antares.matrices import DAYS
+from hydrouc.formats.antares.parsing import DAYS, Ini, Section, number_in
 from hydrouc.formats.base.file_kinds import ANTARES_MARKER
 from hydrouc.study.model import Commitment
 
-Expansion = Literal["fast", "accurate"]  # Xpansion's `uc_type`, which overrides the study's own modes
+XpansionMode = Literal["fast", "accurate"]  # Xpansion's `uc_type`, which overrides the study's own modes
 GENERAL = "settings/generaldata.ini"
 MOST_YEARS = 100_000
+TO_ECONOMY = "Change that, or set mode = Economy."
 # In the order in which intra-modal kinds are drawn.
 KINDS = ("load", "hydro", "wind", "thermal", "solar", "renewables", "ntc")
 _MONTHS = (
@@ -69,7 +69,7 @@ _OTHER_SECTIONS = ("playlist", "adequacy patch", "input", "output", "variables s
 
 
 @dataclass(frozen=True, eq=False)
-class Settings:
+class GeneralData:
     version: int  # 9.2 is 920
     caption: str
     year_count: int
@@ -149,7 +149,7 @@ def _refresh_years(general: Section, count: int) -> dict[str, int]:
     return {kind: max(years, 1) if kind in refreshed else count for kind, years in intervals.items()}
 
 
-def read_settings(files: Files, expansion: Expansion | None) -> Settings:
+def read_settings(files: Files, expansion: XpansionMode | None) -> GeneralData:
     header = Ini(files, ANTARES_MARKER)["antares"]
     version = _version(header)
     ini = Ini(files, GENERAL, required=True)
@@ -191,7 +191,7 @@ def read_settings(files: Files, expansion: Expansion | None) -> Settings:
     )
     unused = {"wind", "solar"} if renewable_clusters else {"renewables"}
     inter_modal = general.words("inter-modal", KINDS)
-    settings = Settings(
+    settings = GeneralData(
         version=version,
         caption=header.text("caption"),
         year_count=count,

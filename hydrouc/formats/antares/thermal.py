@@ -1,19 +1,110 @@
-"""Thermal clusters, with their availability stored or generated."""
+"""Thermal clusters, with their availability stored, or drawn by Antares' generator of outages."""
 
+import math
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hydrouc.arrays import Floats, Ints
-from hydrouc.formats.antares.chance import Stream, cost_noise
-from hydrouc.formats.antares.columns import Columns, rounded
+from hydrouc.formats.antares.draws import ColumnChooser, RandomStream, cost_noise, rounded
 from hydrouc.formats.antares.files import Files
-from hydrouc.formats.antares.ini import Ini, Section
-from hydrouc.formats.antares.matrices import DAYS, HOURS, matrix, refuse_where, within
-from hydrouc.formats.antares.outages import Law, Outages, available_units
-from hydrouc.formats.antares.settings import Settings
-from hydrouc.study.model import StudyCluster
-from hydrouc.study.series import DAY_HOURS, WEEK_HOURS, Series, series
+from hydrouc.formats.antares.parsing import DAYS, HOURS, Ini, Section, matrix, refuse_where, within
+from hydrouc.formats.antares.settings import GeneralData
+from hydrouc.study.model import DAY_HOURS, WEEK_HOURS, Series, StudyCluster, series
+
+_CERTAIN = 0.999
+_LONGEST_DAYS = 1999
+_WARM_UP_YEARS = 2
+
+
+@dataclass(frozen=True)
+class DurationLaw:
+    geometric: bool = False  # or uniform
+    volatility: float = 0.0
+
+    def duration(self, mean: int, draws: Iterator[float]) -> int:
+        if self.volatility == 0 or mean == 1:
+            return mean
+        if not self.geometric:
+            reach = self.volatility * (mean - 1)
+            return int(mean - reach + next(draws) * (2 * reach + 1))
+        variance = self.volatility**2 * mean * (mean - 1)
+        chance = 2 / (math.sqrt(4 * variance + 1) + 1)
+        waited = math.log(max(next(draws), 1e-300)) / math.log(1 - chance) if chance < 1 else 0.0
+        return min(_LONGEST_DAYS, 1 + int(mean - 1 / chance + waited))
+
+
+@dataclass(frozen=True, eq=False)
+class OutageModel:
+    """Each pair is (forced, planned)."""
+
+    units: int
+    days: Ints  # [pair, day]: the mean duration, at least 1
+    rates: Floats  # [pair, day]
+    planned_units: Ints  # [(fewest, most), day]
+    laws: tuple[DurationLaw, DurationLaw]
+
+    def chances(self) -> tuple[Floats, Floats]:
+        """[day]: that an available unit goes out."""
+        forced, planned = self.rates / (self.rates + self.days * (1 - self.rates))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            forced = np.where(forced < planned, forced * (1 - planned) / (1 - forced), forced)
+            planned = np.where(planned < forced, planned * (1 - forced) / (1 - planned), planned)
+        return forced, planned
+
+
+def _binomial(count: int, chance: float, draws: Iterator[float]) -> int:
+    draw, found = next(draws), 0
+    term = total = (1 - chance) ** count
+    while draw > total and found < count:
+        found += 1
+        term *= chance / (1 - chance) * (count + 1 - found) / found
+        total += term
+    return found
+
+
+def _struck(trials: int, available: int, chance: float, draws: Iterator[float]) -> int:
+    return available if chance > _CERTAIN else _binomial(trials, chance, draws) if chance > 0 else 0
+
+
+def available_units(outages: OutageModel, years: int, draws: Iterator[float]) -> Ints:
+    """[year, day], for consecutive years."""
+    if not outages.rates.any() and not outages.planned_units[0].any():
+        return np.full((years, outages.days.shape[1]), outages.units)
+    columns = (*outages.chances(), *outages.days, *outages.planned_units)
+    days = list(zip(*(each.tolist() for each in columns), strict=True))
+    forced_back, planned_back = defaultdict[int, int](int), defaultdict[int, int](int)  # by day of return
+    available, in_planned, backlog, record = outages.units, 0, 0, []
+    for now, day in enumerate(days * (years + _WARM_UP_YEARS)):
+        forced_chance, planned_chance, forced_days, planned_days, fewest, most = day
+        returned = planned_back.pop(now, 0)
+        if in_planned - returned > most:  # those due soonest come back early
+            for due in sorted(planned_back):
+                early = min(planned_back[due], in_planned - returned - most)
+                planned_back[due] -= early
+                returned += early
+        in_planned -= returned
+        available += returned + forced_back.pop(now, 0)
+        forced = _struck(available, available, forced_chance, draws)
+        wanted = backlog + _struck(max(available - max(backlog, 0), 0), available, planned_chance, draws)
+        planned = min(max(wanted, fewest - in_planned, 0), available, most - in_planned)
+        backlog = wanted - planned
+        if forced or planned:
+            both = planned * forced // available
+            if forced:
+                forced_days = outages.laws[0].duration(forced_days, draws)
+                forced_back[now + forced_days] += forced - both
+            if planned:
+                planned_days = outages.laws[1].duration(planned_days, draws)
+                planned_back[now + planned_days] += planned - both
+                planned_back[now + planned_days + forced_days] += both
+            in_planned += planned
+            available -= forced + planned - both
+        record.append(available)
+    return np.array(record).reshape(-1, len(days))[_WARM_UP_YEARS:]
+
 
 _GENERATION = {"use global": None, "force generation": True, "force no generation": False}
 _HARMLESS = (
@@ -25,7 +116,7 @@ _HARMLESS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Listed:
+class ListedCluster:
     """A cluster as its area's list has it. Disabled ones take their draws too."""
 
     area: int
@@ -46,7 +137,7 @@ class Listed:
         return f"input/thermal/{folder}/{self.area_id}/{self.id}/{name}.txt"
 
 
-def list_clusters(files: Files, settings: Settings, areas: list[str]) -> list[Listed]:
+def list_clusters(files: Files, settings: GeneralData, areas: list[str]) -> list[ListedCluster]:
     listed = []
     for area, area_id in enumerate(areas):
         for key, section in Ini(files, f"input/thermal/clusters/{area_id}/list.ini").by_id().items():
@@ -54,11 +145,11 @@ def list_clusters(files: Files, settings: Settings, areas: list[str]) -> list[Li
             generated = "thermal" in settings.generated if forced is None else forced
             flags = section.flag("enabled", True), section.flag("must-run", False), generated
             size = section.whole("unitcount", 0, 0, 1e9), section.number("nominalcapacity", 0, 0)
-            listed.append(Listed(area, area_id, key, section, *flags, *size))
+            listed.append(ListedCluster(area, area_id, key, section, *flags, *size))
     return listed
 
 
-def _outages(files: Files, cluster: Listed) -> Outages:
+def _outages(files: Files, cluster: ListedCluster) -> OutageModel:
     data = matrix(files, name := cluster.file("prepro", "data"), DAYS, 6, required=True)
     days, rates, planned = data[:2], within(files, name, data[2:4], 0, 1), within(files, name, data[4:])
     short = ((days < 1) & ((rates > 0) | [[False], [planned[0].any()]])) | (days > DAYS)
@@ -67,17 +158,17 @@ def _outages(files: Files, cluster: Listed) -> Outages:
         files, name, planned[0] > planned[1], "the fewest planned outages exceed the most. Swap them."
     )
     forced_law, planned_law = (
-        Law(
+        DurationLaw(
             cluster.section.choice(f"law.{kind}", {"uniform": False, "geometric": True}, "uniform"),
             cluster.section.number(f"volatility.{kind}", 0, 0, 1),
         )
         for kind in ("forced", "planned")
     )
     whole_days, whole_units = days.clip(1, DAYS).astype(np.int64), planned.astype(np.int64)
-    return Outages(cluster.units, whole_days, rates, whole_units, (forced_law, planned_law))
+    return OutageModel(cluster.units, whole_days, rates, whole_units, (forced_law, planned_law))
 
 
-def _generated(columns: Columns, listed: list[Listed]) -> dict[Listed, tuple[Ints, Ints]]:
+def _generated(columns: ColumnChooser, listed: list[ListedCluster]) -> dict[ListedCluster, tuple[Ints, Ints]]:
     """For each such cluster: the units [column, day], and each year's column. All share one stream."""
     settings, width = columns.settings, columns.settings.generated_columns["thermal"]
     clusters = [each for each in listed if each.generated and each.units and each.nominal_mw]
@@ -86,7 +177,7 @@ def _generated(columns: Columns, listed: list[Listed]) -> dict[Listed, tuple[Int
     choices = [batches * width + columns.choice(each.key, width) for each in clusters]
     used = [np.arange(width) if settings.derated else np.unique(choice) for choice in choices]
     kept: list[list[Ints]] = [[] for _ in clusters]
-    draws = iter(Stream(settings.seeds["tsgen-thermal"]))
+    draws = iter(RandomStream(settings.seeds["tsgen-thermal"]))
     for batch in range(batches[-1] + 1):
         for each, numbers, units in zip(outages, used, kept, strict=True):
             units.append(available_units(each, width, draws)[numbers[numbers // width == batch] % width])
@@ -96,7 +187,9 @@ def _generated(columns: Columns, listed: list[Listed]) -> dict[Listed, tuple[Int
     }
 
 
-def _costs(columns: Columns, cluster: Listed, modulation: Floats, choice: Ints) -> tuple[Series, Series]:
+def _costs(
+    columns: ColumnChooser, cluster: ListedCluster, modulation: Floats, choice: Ints
+) -> tuple[Series, Series]:
     """The marginal cost, and the bid."""
     files, section = columns.files, cluster.section
     if not section.choice("costgeneration", {"setmanually": False, "usecosttimeseries": True}, "setmanually"):
@@ -114,7 +207,7 @@ def _costs(columns: Columns, cluster: Listed, modulation: Floats, choice: Ints) 
 
 
 def _cluster(
-    columns: Columns, cluster: Listed, made: tuple[Ints, Ints] | None, draws: Floats
+    columns: ColumnChooser, cluster: ListedCluster, made: tuple[Ints, Ints] | None, draws: Floats
 ) -> StudyCluster:
     files, settings, section = columns.files, columns.settings, cluster.section
     modulation = matrix(files, name := cluster.file("prepro", "modulation"), HOURS, 4, required=True)
@@ -165,10 +258,10 @@ def _cluster(
     return result
 
 
-def read_clusters(columns: Columns, listed: list[Listed]) -> dict[Listed, StudyCluster]:
+def read_clusters(columns: ColumnChooser, listed: list[ListedCluster]) -> dict[ListedCluster, StudyCluster]:
     """The enabled ones."""
     made, settings = _generated(columns, listed), columns.settings
-    draws = Stream(settings.seeds["thermal-costs"]).take(settings.year_count, len(listed))
+    draws = RandomStream(settings.seeds["thermal-costs"]).take(settings.year_count, len(listed))
     # In each area, the enabled clusters take the first draws.
     ranked = sorted(listed, key=lambda each: (each.area, not each.enabled))
     return {

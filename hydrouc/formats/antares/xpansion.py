@@ -1,5 +1,7 @@
-"""An Antares study with the candidates of Antares-Xpansion, as an `Expansion`."""
+"""An Antares study with the settings, candidates and constraints of Antares-Xpansion, as an `Expansion`."""
 
+import re
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,16 +10,152 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
 from hydrouc.formats.antares.files import Files, open_study
-from hydrouc.formats.antares.ini import Ini, Section
+from hydrouc.formats.antares.parsing import HOURS, Ini, IniEntry, Section, id_of, matrix, within
 from hydrouc.formats.antares.reader import study_in
-from hydrouc.formats.antares.settings import Expansion as Mode
-from hydrouc.formats.antares.xpansion_candidates import CANDIDATES, FOLDER, read_candidates
-from hydrouc.formats.antares.xpansion_keys import named_file, refuse_other_keys, settings_in
-from hydrouc.study.expansion.model import DEFAULT_GAP, YEAR_WEEKS, Expansion, Limit
-from hydrouc.study.model import Study
+from hydrouc.formats.antares.settings import XpansionMode
+from hydrouc.river.fields import suggest
+from hydrouc.study.expansion.model import DEFAULT_GAP, YEAR_WEEKS, Candidate, Expansion, InvestmentLimit
+from hydrouc.study.model import Series, Study, series
 from hydrouc.words import counted
 
-_MODES: dict[str, Mode] = {"expansion_fast": "fast", "expansion_accurate": "accurate"}
+
+def settings_in(files: Files, name: str) -> Section:
+    """Its keys stand in no section."""
+    section = Section(files, name, "settings")
+    for number, raw in enumerate(files.text(name).split("\n"), 1):
+        key, equals, value = (part.strip() for part in raw.partition("="))
+        if not raw.strip() or key.startswith((";", "#", "//")) or (key[:1], key[-1:]) == ("[", "]"):
+            continue
+        if key and equals:
+            section.add(IniEntry(key.lower(), value.strip('"'), number))
+        else:
+            files.refuse(name, f"line {number}", f"{raw.strip()[:60]!r} is not key = value. Mend the line.")
+    return section
+
+
+def refuse_other_keys(section: Section, known: Collection[str], what: str = "keys") -> None:
+    seen = set()
+    for entry in section.entries:
+        if entry.key not in known:
+            hint = suggest(entry.key, known, what)
+            section.refuse(entry, f"hydrouc does not know or does not model this. {hint}")
+        elif entry.key in seen:
+            section.refuse(entry, "this key is given twice. Remove one, or begin a new [section].")
+        seen.add(entry.key)
+
+
+def named_file(section: Section, key: str, folder: str) -> str | None:
+    """The file that a key names, if it names one."""
+    if not (given := section.text(key)):
+        return None
+    if (name := f"{folder}/{given}".replace("\\", "/")) in section.files:
+        return name
+    if given.lower() != "none":
+        section.refuse(key, f"there is no such file in {folder}. Put it there, or mend the name.")
+    return None
+
+
+FOLDER = "user/expansion"
+CANDIDATES = f"{FOLDER}/candidates.ini"
+_MOST_MW, _MOST_UNITS, _MOST_SHARE = 1e9, 1e6, 1e3
+_INSTALLED = "already-installed-"
+_PROFILES = ("link-profile", "direct-link-profile", "indirect-link-profile")
+_LABELS = ("candidate-type", "investment-type")
+_KEYS = (
+    *("name", "link", "annual-cost-per-mw", "max-investment", "unit-size", "max-units"),
+    *(f"{_INSTALLED}capacity", *_PROFILES, *(_INSTALLED + key for key in _PROFILES)),
+    *("enable", "relaxed", "has-link-profile", *_LABELS),
+)
+
+
+def read_candidates(
+    files: Files, study: Study, whole: bool
+) -> tuple[tuple[Candidate, ...], dict[int, tuple[Series, Series]]]:
+    """With them, by link, the capacities that replace the study's own."""
+    candidates: dict[str, Candidate] = {}
+    installed: dict[int, Floats] = {}
+    if not (sections := Ini(files, CANDIDATES).sections):
+        files.refuse(CANDIDATES, "", "it lists no candidate. Add one.")
+        files.problems.refuse_any()  # the constraints on candidates would only add to it
+    for section in sections:
+        refuse_other_keys(section, _KEYS)
+        _refuse_old_switches(section)
+        if not (name := section.text("name")) or name.lower() in candidates:
+            section.refuse("name", "the name is missing, or is that of another. Give it one of its own.")
+        if re.search(r"\s[#;]", name):
+            section.refuse("name", "a remark would become part of the name. Put it on a line of its own.")
+        link, (max_mw, unit_mw) = _link(section, study), _size(section)
+        there_mw = section.number(f"{_INSTALLED}capacity", 0.0, 0, _MOST_MW) * _profile(section, _INSTALLED)
+        if link is not None and not np.array_equal(installed.setdefault(link, there_mw), there_mw):
+            section.refuse(
+                f"{_INSTALLED}capacity",
+                "an earlier candidate on this link has another installed capacity, or another profile for "
+                "it. That capacity counts once, so give the same for all.",
+            )
+        forward, backward = map(series, _profile(section, ""))
+        cost = section.number("annual-cost-per-mw", None, 0)
+        candidates[name.lower()] = Candidate(
+            name, link or 0, cost, max_mw, forward, backward, unit_mw if whole else None
+        )
+    return (*candidates.values(),), {link: (series(mw[0]), series(mw[1])) for link, mw in installed.items()}
+
+
+def _refuse_old_switches(section: Section) -> None:
+    """Xpansion's versions disagree on these, so only the values that change nothing are taken."""
+    if not section.flag("enable", True):
+        section.refuse("enable", "hydrouc does not model this old switch. Remove the candidate instead.")
+    if section.flag("relaxed", False):
+        section.refuse("relaxed", "hydrouc does not model this old switch. Give max-investment instead.")
+    if not section.flag("has-link-profile", True) and any(map(section.text, _PROFILES)):
+        section.refuse("has-link-profile", "a profile is named all the same. Remove one of the two.")
+
+
+def _link(section: Section, study: Study) -> int | None:
+    names, ends = [link.name for link in study.links], [*map(id_of, section.text("link").split(" - "))]
+    if (name := " - ".join(ends)) in names:
+        return names.index(name)
+    if (turned := " - ".join(reversed(ends))) in names:
+        section.refuse("link", f"the study's link runs the other way. Write {turned}, and mind the profiles.")
+    else:
+        section.refuse("link", f"the study has no such link. {suggest(name, names, 'links')}")
+    return None
+
+
+def _size(section: Section) -> tuple[float, float | None]:
+    """The most MW, and those of a unit."""
+    most_mw, unit_mw = (section.number(key, 0.0, 0, _MOST_MW) for key in ("max-investment", "unit-size"))
+    units = section.whole("max-units", 0, 0, _MOST_UNITS)
+    if (unit_mw or units) if most_mw else not (unit_mw and units):
+        section.refuse(None, "give either max-investment, or both unit-size and max-units, above 0.")
+    return most_mw or unit_mw * units, unit_mw or None
+
+
+def _profile(section: Section, prefix: str) -> Floats:
+    """[(forward, backward), hour]"""
+    both, *each = (prefix + key for key in _PROFILES)
+    if section.text(both):
+        if any(map(section.text, each)):
+            section.refuse(both, f"this is the older form of {each[0]} and {each[1]}. Keep one form.")
+        return np.broadcast_to(_columns(section, both, 2), (2, HOURS))
+    if len(lacking := [key for key in each if not section.text(key)]) == 1:
+        section.files.note(f"Candidate {section.text('name')} has no {lacking[0]}, which is taken as 1.")
+    return np.vstack([_columns(section, key, 1) for key in each])
+
+
+def _columns(section: Section, key: str, most: int) -> Floats:
+    """[column, hour]"""
+    files = section.files
+    if (name := named_file(section, key, f"{FOLDER}/capa")) is None:
+        return np.ones((1, HOURS))
+    if files.size(name) < HOURS and not files.text(name):
+        files.refuse(name, "", f"the profile is empty. Give {HOURS:,} rows.")
+    if len(values := matrix(files, name, HOURS)) > most:
+        cause = f"the file has {len(values)} columns, and hydrouc does not model a profile for each year."
+        section.refuse(key, f"{cause} Keep one{', or one for each direction' if most > 1 else ''}.")
+    return within(files, name, values[:most], 0, _MOST_SHARE)
+
+
+_MODES: dict[str, XpansionMode] = {"expansion_fast": "fast", "expansion_accurate": "accurate"}
 _READ = ("uc_type", "master", "optimality_gap", "relative_gap", "yearly-weights", "additional-constraints")
 _OF_ITS_SOLVER = (
     *("solver", "log_level", "max_iteration", "timelimit", "separation_parameter", "relaxed_optimality_gap"),
@@ -47,7 +185,7 @@ def read_xpansion(path: Path) -> Expansion:
         return Expansion(study, candidates, limits, installed_mw, 1.0, *gaps, notes)
 
 
-def _limits(settings: Section, names: list[str]) -> tuple[Limit, ...]:
+def _limits(settings: Section, names: list[str]) -> tuple[InvestmentLimit, ...]:
     file = named_file(settings, "additional-constraints", f"{FOLDER}/constraints")
     limits = []
     for section in Ini(settings.files, file).sections if file else ():
@@ -63,7 +201,7 @@ def _limits(settings: Section, names: list[str]) -> tuple[Limit, ...]:
             section.refuse(None, "it names no candidate. Add a line such as 'candidate = 1'.")
         (below, above), end = section.choice("sign", _SIGNS, "equal"), section.number("rhs", None)
         name = section.text("name") or section.name
-        limits.append(Limit(name, weights, end if below else -np.inf, end if above else np.inf))
+        limits.append(InvestmentLimit(name, weights, end if below else -np.inf, end if above else np.inf))
     return tuple(limits)
 
 

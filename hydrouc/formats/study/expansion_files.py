@@ -11,8 +11,8 @@ from hydrouc.arrays import Floats
 from hydrouc.formats.base.csv_text import Columns, csv_text
 from hydrouc.formats.base.inputs import InputFile, input_records
 from hydrouc.river.fields import FORMAT
-from hydrouc.study.expansion.result import Expanded
-from hydrouc.study.series import WEEK_HOURS
+from hydrouc.study.expansion.run import ExpansionResult
+from hydrouc.study.model import WEEK_HOURS
 
 FILES = ("candidates.csv", "link_use.csv", "iterations.csv", "summary.json", "report.html")
 
@@ -21,7 +21,7 @@ def _cells(values: Floats) -> list[float | None]:
     return [float(value) + 0.0 if np.isfinite(value) else None for value in values]
 
 
-def candidate_columns(result: Expanded) -> Columns:
+def candidate_columns(result: ExpansionResult) -> Columns:
     candidates, built = result.expansion.candidates, result.investment_mw.tolist()
     return {
         "candidate": [each.name for each in candidates],
@@ -37,7 +37,7 @@ def candidate_columns(result: Expanded) -> Columns:
     }
 
 
-def link_columns(result: Expanded) -> Columns:
+def link_columns(result: ExpansionResult) -> Columns:
     """Means over the years, and for powers over the played hours. An infinite capacity is None."""
     use, study = result.best.use, result.expansion.study
     means = {
@@ -54,7 +54,7 @@ def link_columns(result: Expanded) -> Columns:
     }
 
 
-def _iteration_columns(result: Expanded) -> Columns:
+def _iteration_columns(result: ExpansionResult) -> Columns:
     trials = result.iterations
     return {
         "iteration": list(range(1, len(trials) + 1)),
@@ -71,7 +71,7 @@ def _iteration_columns(result: Expanded) -> Columns:
     }
 
 
-def summary(result: Expanded, inputs: Sequence[InputFile] = ()) -> dict[str, Any]:
+def summary(result: ExpansionResult, inputs: Sequence[InputFile] = ()) -> dict[str, Any]:
     expansion, names = result.expansion, [each.name for each in result.expansion.candidates]
     return {
         "objective": result.cost,
@@ -94,7 +94,9 @@ def summary(result: Expanded, inputs: Sequence[InputFile] = ()) -> dict[str, Any
     }
 
 
-def expansion_files(result: Expanded, report_html: str, inputs: Sequence[InputFile] = ()) -> dict[str, str]:
+def expansion_files(
+    result: ExpansionResult, report_html: str, inputs: Sequence[InputFile] = ()
+) -> dict[str, str]:
     tables = (csv_text(make(result)) for make in (candidate_columns, link_columns, _iteration_columns))
     figures = json.dumps(summary(result, inputs), indent=2, ensure_ascii=False, allow_nan=False)
     return dict(zip(FILES, (*tables, figures + "\n", report_html), strict=True))

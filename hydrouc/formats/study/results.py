@@ -12,9 +12,8 @@ from hydrouc.formats.base.csv_text import Columns, csv_text
 from hydrouc.formats.base.inputs import InputFile, input_records
 from hydrouc.formats.study.saved import Origin
 from hydrouc.river.fields import FORMAT
-from hydrouc.study.series import DAY_HOURS
-from hydrouc.study.statistics import Statistics
-from hydrouc.study.tally import GROUPS
+from hydrouc.study.model import DAY_HOURS
+from hydrouc.study.statistics import GROUPS, Statistics
 
 _PART = {"areas": "area", "links": "link", "stores": "store"}
 FILES = (

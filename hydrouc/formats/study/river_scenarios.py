@@ -16,10 +16,10 @@ from hydrouc.formats.oversize import too_large
 from hydrouc.formats.sources.keys import SourceKeys
 from hydrouc.formats.sources.periods import own_periods
 from hydrouc.formats.sources.source import Request, timed_source
-from hydrouc.formats.study.scenario_columns import first_columns, scenario_columns
+from hydrouc.formats.study.toml_series import first_columns, scenario_columns
 from hydrouc.river.fields import suggest
 from hydrouc.river.model import River
-from hydrouc.study.series import WEEK_HOURS
+from hydrouc.study.model import WEEK_HOURS
 from hydrouc.study.water_values.river_stages import RiverScenarios
 from hydrouc.words import counted
 

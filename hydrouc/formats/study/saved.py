@@ -13,10 +13,10 @@ import numpy as np
 from hydrouc import __version__
 from hydrouc.formats.base.atomic import write_files
 from hydrouc.formats.base.journal import recover
-from hydrouc.study.tally import Tally
+from hydrouc.study.statistics import YearFigures
 
 FOLDER = "years"
-FORMAT = 1  # it changes with the keys of a `Tally`, and with their meaning
+FORMAT = 1  # it changes with the keys of a `YearFigures`, and with their meaning
 _HEADER = "header.json"
 _FAULTS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, KeyError, TypeError, RuntimeError)
 
@@ -40,7 +40,7 @@ class DamagedError(Exception):
     """A saved year cannot be used. The message says why."""
 
 
-def packed(tally: Tally, origin: Origin) -> bytes:
+def packed(tally: YearFigures, origin: Origin) -> bytes:
     """The same year always gives the same bytes."""
     header = asdict(origin) | {"year": tally.year + 1, "arrays": list(tally.arrays)}
     content = io.BytesIO()
@@ -68,7 +68,7 @@ class SavedYears:
     def save(self, year: int, content: bytes) -> None:
         write_files(self.folder, {self.path(year).name: content}, inputs=())
 
-    def load(self, year: int) -> Tally:
+    def load(self, year: int) -> YearFigures:
         """Every member is read to its end, where the zip's checksum is compared."""
         try:
             with zipfile.ZipFile(self.path(year)) as archive:
@@ -78,7 +78,9 @@ class SavedYears:
                 if header["year"] != year + 1:
                     raise DamagedError("holds another year")
                 members = ((key, io.BytesIO(archive.read(f"{key}.npy"))) for key in header["arrays"])
-                return Tally(year, {key: np.load(member, allow_pickle=False) for key, member in members})
+                return YearFigures(
+                    year, {key: np.load(member, allow_pickle=False) for key, member in members}
+                )
         except _FAULTS:
             raise DamagedError("is damaged") from None
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hydrouc.formats.base.explain import refusal
 from hydrouc.formats.study.toml_study import read_toml_study
-from hydrouc.study.expansion.model import YEAR_WEEKS, Candidate, Expansion, Limit
+from hydrouc.study.expansion.model import YEAR_WEEKS, Candidate, Expansion, InvestmentLimit
 from hydrouc.study.model import Study
 from hydrouc.words import counted
 
@@ -31,7 +31,7 @@ def read_toml_expansion(path: Path) -> Expansion:
         for keys in file.candidate
     )
     limits = tuple(
-        Limit(
+        InvestmentLimit(
             keys.name,
             np.array([keys.weights.get(each.name, 0.0) for each in candidates]),
             -np.inf if keys.min_sum is None else keys.min_sum,

@@ -14,19 +14,46 @@ from hydrouc.errors import InputError
 from hydrouc.formats.base import size_limits
 from hydrouc.formats.base.explain import Fault, refusal
 from hydrouc.formats.base.problems import Problems, refuse_alike
-from hydrouc.formats.base.table import Table, read_table
+from hydrouc.formats.base.table import Table, fold, read_table
 from hydrouc.formats.base.toml_file import named_file
 from hydrouc.formats.oversize import too_large, too_many
 from hydrouc.formats.sources.column import value_fault
 from hydrouc.formats.sources.conversion import conversion, unstated_unit
 from hydrouc.formats.sources.source import Wanted
-from hydrouc.formats.study.scenario_columns import first_columns, scenario_columns
 from hydrouc.formats.study.toml_records import StudyFile
-from hydrouc.formats.system.toml_series import Horizon, Use, unit_of, varying_keys, wanted_column
-from hydrouc.formats.system.toml_values import Given
+from hydrouc.formats.system.toml_series import Use, unit_of, varying_keys, wanted_column
+from hydrouc.formats.system.toml_values import Given, Horizon
 from hydrouc.river.fields import Record, suggest
-from hydrouc.study.series import DAY_HOURS, WEEK_HOURS, Series, series
+from hydrouc.study.model import DAY_HOURS, WEEK_HOURS, Series, series
 from hydrouc.words import counted
+
+_NUMBERED = re.compile(r"(.*?)\s*#\s*(\d{1,9})\s*([(\[].*[)\]])?", re.DOTALL)
+
+
+def first_columns(names: Iterable[str]) -> list[str]:
+    """What to ask the table reader for, to see the header."""
+    return [column for name in names for column in (name, f"{name}#1")]
+
+
+def scenario_columns(table: Table, name: str) -> list[str]:
+    """In the order of their numbers; none if the table lacks the series. It was asked for `first_columns`."""
+    found = (_NUMBERED.fullmatch(column) for column in table.columns)
+    numbers = sorted(int(each[2]) for each in found if each and fold(each[1]) == fold(name))
+    if not numbers or name in table:
+        if numbers:
+            raise InputError(
+                f"{table.source}: there are both {name!r} and {f'{name}#{numbers[0]}'!r}. Keep the one "
+                "column, or the numbered ones."
+            )
+        return [name] if name in table else []
+    for expected, number in enumerate(numbers, 1):
+        if number != expected:
+            raise InputError(
+                f"{table.source}: the scenarios of {name!r} have #{number} where #{expected} is due. Number "
+                "them from 1, each once."
+            )
+    return [f"{name}#{number}" for number in numbers]
+
 
 _STEPS = {
     "hourly_series": ("hour", 1),

@@ -1,14 +1,16 @@
-"""Our own study file, with the tables and the water values that it names."""
+"""Reads our own study file as a `Study`. The system file's own functions give each year's numbers."""
 
 import hashlib
+import math
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
 from hydrouc.formats.base import size_limits
 from hydrouc.formats.base.explain import Fault, refusal
@@ -17,17 +19,184 @@ from hydrouc.formats.base.inputs import InputFile, note_inputs, recording
 from hydrouc.formats.base.problems import Problems
 from hydrouc.formats.base.toml_file import build, named_file, read_toml
 from hydrouc.formats.oversize import too_many
-from hydrouc.formats.study import toml_parts as parts
-from hydrouc.formats.study.candidate_keys import candidate_faults
-from hydrouc.formats.study.toml_records import StudyFile, StudyReservoirKeys, foreign_keys
+from hydrouc.formats.study.toml_records import (
+    StudyClusterKeys,
+    StudyFile,
+    StudyReservoirKeys,
+    candidate_faults,
+    foreign_keys,
+)
 from hydrouc.formats.study.toml_series import Scenarios, read_scenarios
 from hydrouc.formats.study.water_value_file import read_end_values
-from hydrouc.formats.system.toml_grid import grid_faults
-from hydrouc.formats.system.toml_series import Horizon, varying_keys
-from hydrouc.formats.system.toml_system import name_faults
-from hydrouc.study.model import Study, Supply
-from hydrouc.study.series import DAY_HOURS, WEEK_DAYS, WEEK_HOURS
-from hydrouc.system.model import Points
+from hydrouc.formats.system.toml_network import (
+    LinkKeys,
+    StorageKeys,
+    cluster_of,
+    constraint_of,
+    link_of,
+    weekly_energy,
+)
+from hydrouc.formats.system.toml_series import varying_keys
+from hydrouc.formats.system.toml_system import areas_of, grid_faults, name_faults, targets_of
+from hydrouc.formats.system.toml_values import Horizon
+from hydrouc.study import model
+from hydrouc.study.model import DAY_HOURS, WEEK_DAYS, WEEK_HOURS, Series, Study, Supply, by_day, series
+from hydrouc.system.model import Constraint, Points
+
+# Under the heuristic, water has no value within a week, which could then let it overflow for no reason.
+_LEAST_OVERFLOW_COST_PER_MWH = 1e-3
+
+
+def _areas(file: StudyFile, found: Scenarios) -> Iterator[model.StudyArea]:
+    for keys, area in zip(file.area, areas_of(file, found.horizon(0)), strict=True):
+        yield model.StudyArea(
+            keys.name,
+            found.of(keys.demand_mw),
+            area.deficit_cost_per_mwh,
+            area.surplus_cost_per_mwh or 0.0,
+            None if keys.uplift_mw is None else found.of(keys.uplift_mw),
+        )
+
+
+def _link(keys: LinkKeys, file: StudyFile, found: Scenarios) -> model.StudyLink:
+    tolls = found.of(keys.forward_cost_per_mwh), found.of(keys.backward_cost_per_mwh)
+    return model.StudyLink(
+        keys.name,
+        file.places[keys.origin],
+        file.places[keys.to],
+        found.of(keys.forward_mw),
+        found.across(keys, lambda year: link_of(keys, year, file.places).backward_mw),
+        model.StudyHurdles(*tolls) if any(each.values.any() for each in tolls) else None,
+        keys.impedance,
+    )
+
+
+def _working_share(keys: StudyClusterKeys, seed: int, year: int, days: int) -> Floats:
+    """[day]. Each unit fails and is mended by chance, day by day, from a state that is itself drawn."""
+    # RandomState gives the same draws in every version of numpy. No other cluster or year shares them.
+    digest = hashlib.sha256(repr((seed, keys.name, year)).encode()).digest()
+    chance = np.random.RandomState(np.frombuffer(digest, "<u4"))
+    mended = 1 / keys.outage_days
+    fails = min(mended * keys.outage_rate / (1 - keys.outage_rate), 1.0)
+    out = [chance.binomial(keys.count, keys.outage_rate)]
+    for _ in range(days - 1):
+        out.append(out[-1] + chance.binomial(keys.count - out[-1], fails) - chance.binomial(out[-1], mended))
+    return np.asarray(1 - np.array(out, float) / keys.count)
+
+
+def _cluster(keys: StudyClusterKeys, file: StudyFile, found: Scenarios) -> model.StudyCluster:
+    planned = available = found.across(keys, lambda year: cluster_of(keys, year, 0).available_mw)
+    if keys.outage_rate:
+
+        def drawn(year: int) -> Floats:
+            share = _working_share(keys, file.study.seed, year, found.hours // DAY_HOURS)
+            return np.asarray(planned.of(year) * share.repeat(DAY_HOURS)).round(9)
+
+        available = found.by_year(found.years, drawn)
+    return model.StudyCluster(
+        name=keys.name,
+        area=file.place(keys.area),
+        units=keys.count,
+        unit_min_mw=keys.unit_min_mw,
+        unit_max_mw=keys.unit_max_mw,
+        available_mw=available,
+        cost_per_mwh=found.of(keys.cost_per_mwh),
+        least_mw=found.of(keys.least_mw),
+        fixed_cost_per_hour=keys.fixed_cost_per_hour,
+        start_cost=keys.start_cost,
+        min_up_hours=max(math.ceil(keys.min_up_hours), 1),
+        min_down_hours=max(math.ceil(keys.min_down_hours), 1),
+    )
+
+
+def _hydro(keys: StudyReservoirKeys, area: int, found: Scenarios, values: tuple[Points, ...]) -> model.Hydro:
+    """Without `values`, it follows the heuristic."""
+    size, pump_mw = keys.capacity_mwh, found.of(keys.max_input_mw)
+    low = found.across(keys, lambda year: year.of(keys.min_level_mwh)[::DAY_HOURS] / size)
+    high = found.across(keys, lambda year: year.of(keys.max_level_mwh, size)[::DAY_HOURS] / size)
+    pumps = model.PowerLimit(pump_mw) if pump_mw.values.any() else None
+    reservoir = model.EnergyReservoir(
+        capacity_mwh=size,
+        initial_share=keys.initial_mwh / size,
+        low_share=low,
+        high_share=high,
+        hard_bounds=bool(low.values.any() or (high.values < 1).any()),
+        final_share=keys.final_mwh / size if isinstance(keys.final_mwh, float) else math.nan,
+        heuristic=not values,
+        leeway=None if pumps or values else (0.0, 1.0),  # what a week cannot use stays in the reservoir
+        end_values=values,
+        pumps=pumps,
+        pump_efficiency=keys.input_efficiency,
+        overflow_cost_per_mwh=max(keys.overflow_cost_per_mwh, _LEAST_OVERFLOW_COST_PER_MWH),
+        hourly_levels=True,
+    )
+    return model.Hydro(
+        name=keys.name,
+        area=area,
+        inflow_mwh=found.across(keys, lambda year: by_day(year.of(keys.inflow_mw))),
+        turbines=model.PowerLimit(found.of(keys.max_output_mw)),
+        reservoir=reservoir,
+        min_mw=found.of(keys.min_output_mw),
+        daily_modulation=keys.daily_modulation or float(DAY_HOURS),
+        change_cost_per_mw=keys.change_cost_per_mw,
+        range_cost_per_mw=keys.range_cost_per_mw,
+    )
+
+
+def _following(hydros: list[model.Hydro], file: StudyFile) -> tuple[model.Hydro, ...]:
+    """Each follows the net demand of all the areas that links join to its own."""
+    grids = [{index} for index in range(len(file.area))]
+    for keys in file.link:
+        for index in (joined := grids[file.places[keys.origin]] | grids[file.places[keys.to]]):
+            grids[index] = joined
+    return tuple(
+        replace(each, follows=tuple((at, 1.0) for at in sorted(grids[each.area]))) for each in hydros
+    )
+
+
+def _storage(keys: StorageKeys, area: int, found: Scenarios) -> model.Storage:
+    return model.Storage(
+        name=keys.name,
+        area=area,
+        max_input_mw=found.of(keys.max_input_mw),
+        max_output_mw=found.of(keys.max_output_mw),
+        min_level_mwh=found.of(keys.min_level_mwh),
+        max_level_mwh=found.of(keys.capacity_mwh if keys.max_level_mwh is None else keys.max_level_mwh),
+        initial_mwh=keys.initial_mwh,
+        input_efficiency=keys.input_efficiency,
+        output_factor=1 / keys.output_efficiency,
+        inflow_mw=found.of(keys.inflow_mw),
+        input_cost_per_mwh=found.of(keys.input_cost_per_mwh),
+        output_cost_per_mwh=found.of(keys.output_cost_per_mwh),
+    )
+
+
+def _binding(rules: list[Constraint], found: Scenarios) -> model.BindingConstraint:
+    """From the constraint in each year of its cycle."""
+    first = rules[0]
+    days = 1 if first.span_steps in (None, DAY_HOURS) else WEEK_DAYS
+
+    def limits(key: str) -> Series:
+        columns = [getattr(rule, key).repeat(days) / days for rule in rules]
+        return series(columns, np.arange(found.years) % len(rules))
+
+    return model.BindingConstraint(
+        first.name,
+        first.terms,
+        "hour" if first.span_steps is None else "day" if days == 1 else "week",
+        limits("low"),
+        limits("high"),
+    )
+
+
+def _bindings(file: StudyFile, found: Scenarios) -> Iterator[model.BindingConstraint]:
+    targets = targets_of(file)
+    for keys in file.constraint:
+        years = range(found.cycle(varying_keys(keys)))
+        yield _binding([constraint_of(keys, found.horizon(year), targets) for year in years], found)
+    for index, reservoir in enumerate(file.energy_reservoir):
+        yield from (_binding([rule], found) for rule in weekly_energy(reservoir, found.horizon(0), index))
+
 
 _MONTH_DAYS = 4 * WEEK_DAYS
 _DAILY_KEYS = ("inflow_mw", "min_level_mwh", "max_level_mwh")
@@ -137,13 +306,13 @@ def read_toml_study(path: Path, values_required: bool = True) -> TomlStudy:
         problems.refuse_any()
     note_inputs(inputs)
     hydros = [
-        parts.hydro(each, file.place(each.area), found, own or ())
+        _hydro(each, file.place(each.area), found, own or ())
         for each, own in zip(file.energy_reservoir, values, strict=True)
     ]
     months, rest = divmod(keys.weeks * WEEK_DAYS, _MONTH_DAYS)
     study = Study(
         name=file.name or path.stem,
-        areas=tuple(parts.areas(file, found)),
+        areas=tuple(_areas(file, found)),
         weeks=keys.weeks,
         years=tuple(range(keys.years)),
         weights=1.0 if keys.weights is None else np.array(keys.weights),
@@ -152,11 +321,11 @@ def read_toml_study(path: Path, values_required: bool = True) -> TomlStudy:
             Supply(each.name, file.place(each.area), "renewable", found.of(each.max_mw))
             for each in file.renewable
         ),
-        clusters=tuple(parts.cluster(each, file, found) for each in file.cluster),
-        links=tuple(parts.link(each, file, found) for each in file.link),
-        hydros=parts.following(hydros, file),
-        storages=tuple(parts.storage(each, file.place(each.area), found) for each in file.storage),
-        bindings=tuple(parts.bindings(file, found)),
+        clusters=tuple(_cluster(each, file, found) for each in file.cluster),
+        links=tuple(_link(each, file, found) for each in file.link),
+        hydros=_following(hydros, file),
+        storages=tuple(_storage(each, file.place(each.area), found) for each in file.storage),
+        bindings=tuple(_bindings(file, found)),
         commitment=keys.mode,
         one_way=True,
         notes=tuple(found.notes),

@@ -9,7 +9,7 @@ from pydantic import Field
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
 from hydrouc.formats.base.toml_file import build, read_toml
-from hydrouc.formats.system.toml_stores import LevelValue
+from hydrouc.formats.system.toml_network import LevelValue
 from hydrouc.river.fields import Record, Version, suggest
 from hydrouc.river.week_keys import EndValue
 from hydrouc.system.model import Points

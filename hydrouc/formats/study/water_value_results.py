@@ -9,17 +9,15 @@ import numpy as np
 
 from hydrouc import __version__
 from hydrouc.errors import InputError
-from hydrouc.formats.antares.matrices import DAYS
+from hydrouc.formats.antares.parsing import DAYS
 from hydrouc.formats.base.csv_text import Columns, csv_text
 from hydrouc.formats.base.inputs import InputFile, input_records
 from hydrouc.formats.base.text import read_text
 from hydrouc.formats.study.water_value_file import AXES, Kind
 from hydrouc.river.fields import FORMAT
-from hydrouc.study.model import Study
-from hydrouc.study.series import WEEK_DAYS
-from hydrouc.study.water_values.concave import corners
-from hydrouc.study.water_values.recursion import Values
-from hydrouc.study.water_values.run import Valued
+from hydrouc.study.model import WEEK_DAYS, Study
+from hydrouc.study.water_values.recursion import ReservoirValues, corners
+from hydrouc.study.water_values.run import WaterValueResult
 from hydrouc.study.water_values.study_stages import reservoirs
 
 FILES = ("water_values.toml", "water_values.csv", "summary.json", "report.html")
@@ -36,11 +34,11 @@ def holds_own_values(folder: Path) -> bool:
         return False
 
 
-def kind_of(result: Valued) -> Kind:
+def kind_of(result: WaterValueResult) -> Kind:
     return "energy_reservoir" if isinstance(result.source, Study) else "plant"
 
 
-def value_unit(result: Valued) -> str:
+def value_unit(result: WaterValueResult) -> str:
     if isinstance(result.source, Study):
         return "money per MWh"
     return "MWh per hm3" if result.source.prices is None else "money per hm3"
@@ -50,7 +48,7 @@ def _short(values: list[float]) -> list[float]:
     return [float(f"{value:.{_DIGITS}g}") + 0.0 for value in values]
 
 
-def _end_value(values: Values, moment: int) -> tuple[list[float], list[float]]:
+def _end_value(values: ReservoirValues, moment: int) -> tuple[list[float], list[float]]:
     """From 0 at the lowest level. Only true corners are kept, so that rounding cannot spoil its concavity."""
     levels = np.array([values.levels[0], *_short(values.levels[1:-1].tolist()), values.levels[-1]])
     if (np.diff(levels) <= 0).any():
@@ -60,7 +58,7 @@ def _end_value(values: Values, moment: int) -> tuple[list[float], list[float]]:
     return levels[kept].tolist(), worth[kept].tolist()
 
 
-def _toml(result: Valued) -> str:
+def _toml(result: WaterValueResult) -> str:
     source, kind = result.source, kind_of(result)
     lines = [f"{_HEADING} The slopes are in {value_unit(result)}."]
     if not all(each.complete for each in result.reservoirs):
@@ -80,7 +78,7 @@ def _toml(result: Valued) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _columns(result: Valued) -> Columns:
+def _columns(result: WaterValueResult) -> Columns:
     axis = AXES[kind_of(result)]
     keys = ("reservoir", "week", f"from_{axis}", f"to_{axis}", f"value_per_{axis.rpartition('_')[2]}")
     rows = [
@@ -92,7 +90,7 @@ def _columns(result: Valued) -> Columns:
     return dict(zip(keys, map(list, zip(*rows, strict=True)), strict=True))
 
 
-def antares_matrix(values: Values, study: Study) -> str:
+def antares_matrix(values: ReservoirValues, study: Study) -> str:
     """A row for each day's start, and a column for each per cent: the mean slope around it."""
     lows, highs = (values.levels[-1] * (_PER_CENTS + side).clip(0, 100) / 100 for side in (-0.5, 0.5))
     rises = [
@@ -107,7 +105,7 @@ def antares_names(study: Study) -> list[str]:
     return [f"waterValues_{study.areas[study.hydros[index].area].name}.txt" for index in reservoirs(study)]
 
 
-def summary(result: Valued, inputs: Sequence[InputFile] = ()) -> dict[str, Any]:
+def summary(result: WaterValueResult, inputs: Sequence[InputFile] = ()) -> dict[str, Any]:
     return {
         "status": "complete" if all(each.complete for each in result.reservoirs) else "partial",
         "weeks": len(result.reservoirs[0].worth) - 1,
@@ -132,7 +130,7 @@ def summary(result: Valued, inputs: Sequence[InputFile] = ()) -> dict[str, Any]:
 
 
 def water_value_files(
-    result: Valued, report_html: str, for_antares: bool, inputs: Sequence[InputFile] = ()
+    result: WaterValueResult, report_html: str, for_antares: bool, inputs: Sequence[InputFile] = ()
 ) -> dict[str, str]:
     figures = json.dumps(summary(result, inputs), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
     files = dict(zip(FILES, (_toml(result), csv_text(_columns(result)), figures, report_html), strict=True))

@@ -12,7 +12,7 @@ from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
 from hydrouc.formats.base.text import read_text
 from hydrouc.formats.base.toml_file import build
-from hydrouc.formats.system.oversize import refuse_oversize
+from hydrouc.formats.oversize import refuse_oversize
 from hydrouc.river.fields import Amount, Count, Name, Number, Record, Text
 from hydrouc.system.model import Area, Renewable, System, Thermal
 

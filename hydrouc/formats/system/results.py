@@ -1,29 +1,170 @@
-"""A dispatch's tables and its summary."""
+"""A dispatch's results folder: its tables and summary, written, and read back whoever wrote them.
+
+The frequency simulator is imported only where its results are at hand, since it loads numba.
+"""
 
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hydrouc import __version__
-from hydrouc.formats.base.csv_text import csv_text
+from hydrouc.arrays import Floats, Ints
+from hydrouc.errors import InputError
+from hydrouc.formats.base.csv_text import Columns, csv_text
 from hydrouc.formats.base.inputs import InputFile, input_records
-from hydrouc.formats.system.security import (
-    SECURITY_FILES,
-    Security,
-    finite,
-    security_figures,
-    security_tables,
-)
-from hydrouc.river.fields import FORMAT
-from hydrouc.system.dispatch import Outcome
+from hydrouc.formats.base.table import Table, match_names, read_table
+from hydrouc.formats.base.text import read_text
+from hydrouc.formats.results.reader import read_figures, read_schedule, require_folder
+from hydrouc.frequency.rules import SecurityCriteria
+from hydrouc.river.audit import Claims
+from hydrouc.river.fields import FORMAT, suggest
+from hydrouc.system.dispatch import Dispatch, Outcome
 from hydrouc.system.model import System, Water
 from hydrouc.system.totals import area_totals_mw, available_mw, costs_of, totals_mw
+from hydrouc.words import counted
+
+if TYPE_CHECKING:
+    from hydrouc.arrays import Floats, Ints
+    from hydrouc.frequency.outages import ContingencyAnalysis
+    from hydrouc.frequency.result import SecureOutcome
+
+SECURITY_FILES = ("nadirs.csv", "primary_reserve.csv", "outages.csv")
+
+
+@dataclass(frozen=True, eq=False)
+class Security:
+    outages: "ContingencyAnalysis"  # of the dispatch that is written
+    secured: "SecureOutcome | None" = None  # None if no rule was asked for
+
+    @property
+    def assumption(self) -> str | None:
+        """In words; None if the bound is proven."""
+        if self.secured is None or self.secured.test is None or self.secured.bound_is_proven:
+            return None
+        return (
+            "The bound is not proven: it assumes that the bearable loss is concave. That passed a test on "
+            f"{counted(self.secured.test.states, 'sampled state')}."
+        )
+
+
+def finite(value: float | None) -> float | None:
+    return float(value) + 0.0 if value is not None and math.isfinite(value) else None
+
+
+def _cells(values: "Floats") -> list[float | None]:
+    return list(map(finite, values.tolist()))
+
+
+def _when(outcome: Outcome, periods: "Ints") -> Columns:
+    columns: Columns = {"period": periods.tolist()}
+    if outcome.system.times is not None:
+        texts = [time.isoformat() for time in outcome.system.times]
+        columns["time"] = [texts[period] for period in columns["period"]]
+    return columns
+
+
+def _outage_columns(
+    outcome: Outcome, outages: "ContingencyAnalysis", rows: "Ints", periods: "Ints"
+) -> Columns:
+    happens = outages.happens[rows, periods].tolist()
+    names = [outages.names[row] if real else None for row, real in zip(rows.tolist(), happens, strict=True)]
+    keys = ("loss_mw", "nadir_hz", "nadir_s", "settled_hz", "rocof_hz_per_s")
+    figures = {key: _cells(getattr(outages, key)[rows, periods]) for key in keys}
+    return _when(outcome, periods) | {"outage": names} | figures
+
+
+def _nadir_columns(outcome: Outcome, security: Security) -> Columns:
+    from hydrouc.frequency.machines import machines_of
+
+    system, outages, run = outcome.system, security.outages, security.outages.operation
+    left = run.running & (np.arange(len(outages.machines))[:, None] != outages.worst)
+    stored_mws = np.array([each.inertia_s * each.rating_mva for each in machines_of(system)[1]])
+    load_mw = (system.demand_mw - outcome.account.deficit_mw).clip(0)
+    columns = _outage_columns(outcome, outages, outages.worst, np.arange(system.periods))
+    columns["inertia_mws"] = _cells(stored_mws @ left + system.grid.load_inertia_s * load_mw)
+    columns["primary_reserve_mw"] = _cells((run.reserve_mw * left).sum(axis=0))
+    if security.secured is not None:
+        columns["plain_nadir_hz"] = _cells(security.secured.plain_outages.nadir_hz.min(axis=0))
+    return columns
+
+
+def security_tables(outcome: Outcome, security: Security) -> list[str]:
+    """As `SECURITY_FILES`."""
+    outages, count = security.outages, outcome.system.periods
+    reserves: Columns = _when(outcome, np.repeat(np.arange(count), len(outages.machines))) | {
+        "unit": outages.machines * count,
+        "primary_reserve_mw": _cells(outages.operation.reserve_mw.T.ravel()),
+    }
+    periods, rows = np.nonzero(outages.happens.T)
+    every = _outage_columns(outcome, outages, rows, periods)
+    return [csv_text(_nadir_columns(outcome, security)), csv_text(reserves), csv_text(every)]
+
+
+def lowest_outage(outages: "ContingencyAnalysis") -> tuple[int, int]:
+    """The outage and the period of the lowest nadir."""
+    period = int(outages.nadir_hz.min(axis=0).argmin())
+    return int(outages.worst[period]), period
+
+
+def outage_figures(outages: "ContingencyAnalysis") -> dict[str, Any]:
+    row, period = lowest_outage(outages)
+    worst = {"name": outages.names[row], "period": period, "loss_mw": float(outages.loss_mw[row, period])}
+    return {
+        "lowest_nadir_hz": outages.lowest_hz,
+        "worst_outage": worst if outages.happens[row, period] else None,
+        "highest_rocof_hz_per_s": finite(outages.rocof_hz_per_s.max()),
+    }
+
+
+def security_figures(security: Security) -> dict[str, Any]:
+    figures, secured = outage_figures(security.outages), security.secured
+    if secured is None:
+        return figures
+    return figures | {
+        "rules": asdict(secured.rules),
+        "security_method": secured.method,
+        "security_cost_percent": secured.cost_percent,
+        "plain_objective": finite(secured.plain.account.cost),
+        "plain_lowest_nadir_hz": secured.plain_outages.lowest_hz,
+        "bound_is_proven": secured.bound_is_proven,
+        "proven_bound": finite(secured.proven_bound),
+        "sampled_test": secured.test and asdict(secured.test),
+        "iterations": [
+            {"seconds": round(each.seconds, 3), "cost": finite(each.cost), "bound": finite(each.bound)}
+            for each in secured.iterations
+        ],
+    }
+
+
+def read_security(path: Path) -> tuple[SecurityCriteria, float | None]:
+    """The rules that a summary says were kept, and the lowest nadir that it claims."""
+    claimed_hz = read_figures(path, ("lowest_nadir_hz",)).get("lowest_nadir_hz")
+    given = json.loads(read_text(path)).get("rules") if path.exists() else None
+    if given is None:
+        return SecurityCriteria(), claimed_hz
+    if not isinstance(given, dict):
+        raise InputError(f'{path}: key rules: expected an object such as {{"nadir_hz": 49}}, or null.')
+    known, values = [each.name for each in fields(SecurityCriteria)], dict[str, Any]()
+    for key, value in given.items():
+        if key not in known:
+            raise InputError(f"{path}: key rules: there is no rule {key!r}. {suggest(key, known, 'rules')}")
+        switch = key == "primary_reserve"
+        if value is not None:
+            if type(value) not in ((bool,) if switch else (int, float)):
+                expected = "true or false" if switch else "a number without quotes, or null"
+                raise InputError(
+                    f"{path}: key rules.{key}: found {json.dumps(value)[:60]}. Write {expected}."
+                )
+            values[key] = value if switch else float(str(value))
+    return SecurityCriteria(**values), claimed_hz
+
 
 FILES = (
     "thermal.csv",
@@ -176,3 +317,92 @@ def dispatch_files(
     contents = (*_tables(outcome), *_network_tables(outcome), *outages, text, report_html)
     files = zip(file_names(outcome.system, security is not None), contents, strict=True)
     return {name: content for name, content in files if content is not None}
+
+
+_FIGURES = ("objective", "bound", "gap", "unserved_mwh")
+
+
+@dataclass(frozen=True, eq=False)
+class ReportedDispatch:
+    dispatch: Dispatch
+    figures: dict[str, float | None]  # of summary.json
+    rivers: tuple[Claims, ...]  # their powers and volumes
+
+
+def _periods(table: Table, system: System) -> Ints:
+    """[row]"""
+    numbers = table.numbers("period")
+    for row in np.flatnonzero(~np.isin(numbers, np.arange(system.periods))).tolist():
+        cause = f"the system has no period {numbers[row]:g}. Its periods go from 0 to {system.periods - 1}."
+        raise table.fault(row, cause, "period")
+    periods = numbers.astype(np.int64)
+    if "time" in table and system.times is not None:
+        for row, time in enumerate(table.times("time", span=system.times).datetimes()):
+            if time not in (own := system.times[periods[row]], own.replace(tzinfo=None)):
+                cause = f"period {periods[row]} starts at {own.isoformat()}, not at {time.isoformat()}."
+                raise table.fault(row, f"{cause} Check that the dispatch belongs to this system.", "time")
+    return periods
+
+
+def _positions(table: Table, kind: str, names: list[str]) -> list[int]:
+    """[row]: which of the names."""
+    written, places = table.texts(kind), {name: place for place, name in enumerate(names)}
+    proper = match_names(written, names)
+    for row, name in enumerate(written):
+        if name not in proper:
+            raise table.fault(
+                row, f"the system has no {kind} {name!r}. {suggest(name, names[:1000], f'{kind}s')}"
+            )
+    return [places[proper[name]] for name in written]
+
+
+def _grid(path: Path, system: System, kind: str, parts: Sequence[Any], *columns: str) -> Floats:
+    """[column, part, period], from exactly one row for each part and period."""
+    names = [part.name for part in parts]
+    grid = np.zeros((len(columns), len(names), system.periods))
+    if not names:
+        return grid
+    table = read_table(path, ["period", kind, *columns], ["time"])
+    periods, positions = _periods(table, system), _positions(table, kind, names)
+    lines = np.zeros(grid.shape[1:], dtype=int)
+    for row, (position, period) in enumerate(zip(positions, periods.tolist(), strict=True)):
+        if earlier := lines[position, period]:
+            raise table.fault(
+                row, f"{names[position]!r} in period {period} repeats line {earlier}. Keep one row."
+            )
+        lines[position, period] = table.lines[row]
+    if len(missing := np.argwhere(lines == 0)):
+        others = f" ({len(missing):,} rows are missing in all)" if len(missing) > 1 else ""
+        raise InputError(
+            f"{path}: there is no row for {names[missing[0, 0]]!r} in period {missing[0, 1]}{others}. "
+            f"Give a row for every {kind} and period."
+        )
+    if "running" in columns:
+        for row in np.flatnonzero(~np.isin(table.numbers("running"), (0, 1))).tolist():
+            raise table.fault(row, "write 1 if the unit runs, and 0 if it is off.", "running")
+    grid[:, positions, periods] = [table.numbers(column) for column in columns]
+    return grid
+
+
+def read_dispatch(system: System, folder: Path) -> ReportedDispatch:
+    require_folder(folder, "the dispatch's CSV files")
+    water = system.water
+    running, thermal_mw = _grid(
+        folder / "thermal.csv", system, "unit", system.thermals, "running", "power_mw"
+    )
+    (renewable_mw,) = _grid(folder / "renewables.csv", system, "renewable", system.renewables, "power_mw")
+    flow, arc_mw = _grid(folder / "arcs.csv", system, "arc", water.arcs, flow_column(water), "power_mw")
+    (volume,) = _grid(folder / "reservoirs.csv", system, "reservoir", water.reservoirs, volume_column(water))
+    (link_mw,) = _grid(folder / "links.csv", system, "link", system.links, "flow_mw")
+    clusters = _grid(folder / "clusters.csv", system, "cluster", system.clusters, "power_mw", "running_units")
+    stores = _grid(folder / "stores.csv", system, "store", system.stores, *STORE_COLUMNS)
+    rivers = [read_schedule(river.week, folder / RIVERS / river.name) for river in system.rivers]
+    plans = tuple(plan for plan, _ in rivers)
+    return ReportedDispatch(
+        Dispatch(
+            running > 0, thermal_mw, renewable_mw, flow, arc_mw, volume, plans, link_mw, *clusters, *stores
+        ),
+        read_figures(folder / "summary.json", _FIGURES),
+        # A river's own totals are at the prices of its own week file, which is not the system's.
+        tuple(Claims(claims.power_mw, claims.volume_end_hm3) for _, claims in rivers),
+    )

@@ -1,12 +1,37 @@
-"""The keys of areas, links, clusters and binding constraints."""
+"""A system file's areas, links, clusters, stores and constraints: their keys, faults and model parts.
 
-from typing import Literal, Self, get_args
+Each `*_faults` gives locations within its own table, and each `*_of` is for keys that have no faults.
+"""
 
-from pydantic import Field, model_validator
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, Literal, Self, get_args
 
-from hydrouc.formats.system.toml_values import AreaName, BySpan, Figure, Figures, Hours, Size, Sizes
-from hydrouc.river.fields import Count, Name, Record, Text
-from hydrouc.system.model import Quantity
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from hydrouc.arrays import Floats
+from hydrouc.formats.base.explain import Fault
+from hydrouc.formats.system.toml_values import (
+    AreaName,
+    BySpan,
+    Figure,
+    Figures,
+    Horizon,
+    Hours,
+    Named,
+    Size,
+    Sizes,
+    disorder,
+    span_faults,
+    span_limits,
+    span_steps,
+    span_sums,
+    whole_steps,
+)
+from hydrouc.river.curve_checks import check_concave
+from hydrouc.river.fields import Axis, Count, Name, Number, Record, Target, Text, check_lengths, suggest
+from hydrouc.system.model import Area, Cluster, Constraint, Hurdles, Link, Points, Quantity, Store, Term
 
 _IMPEDANCES = (1e-9, 1e9)
 
@@ -147,3 +172,338 @@ class ConstraintKeys(Record):
         if not self.term:
             raise ValueError("it has no term. Add one, or remove the constraint.")
         return self
+
+
+Places = Mapping[str, int]  # of the areas, by name
+Targets = Mapping[Quantity, Mapping[str, Sequence[int]]]  # the parts that a term's name stands for
+_SPANS = {"daily": "day", "weekly": "week"}
+
+
+def place_faults(key: str, name: str | None, places: Places) -> Iterator[Fault]:
+    if name is None and len(places) > 1:
+        yield (key,), "missing. With several areas, each part names its own."
+    elif name is not None and name not in places:
+        remedy = (
+            suggest(name, places, "areas") if places else "Add an [[area]] of that name, or remove the key."
+        )
+        yield (key,), f"there is no area {name!r}. {remedy}"
+
+
+def area_of(keys: AreaKeys, horizon: Horizon, costs: tuple[float | None, float | None], alone: bool) -> Area:
+    """`costs` are the system's, of a deficit and a surplus."""
+    demand_mw = horizon.of(keys.demand_mw)
+    return Area(
+        keys.name,
+        demand_mw,
+        costs[0] if keys.deficit_cost_per_mwh is None else keys.deficit_cost_per_mwh,
+        costs[1] if keys.surplus_cost_per_mwh is None else keys.surplus_cost_per_mwh,
+        None if keys.uplift_mw is None else horizon.of(keys.uplift_mw),
+        # Or an area where a deficit is cheap would export one.
+        most_deficit_mw=None if alone else demand_mw,
+    )
+
+
+def link_faults(keys: LinkKeys, horizon: Horizon, places: Places) -> Iterator[Fault]:
+    yield from place_faults("from", keys.origin, places)
+    yield from place_faults("to", keys.to, places)
+    there, back = horizon.of(keys.forward_cost_per_mwh), horizon.of(keys.backward_cost_per_mwh)
+    for period in np.flatnonzero(there + back < 0)[:1].tolist():
+        cause = f"forward_cost_per_mwh {there[period]:g} and backward_cost_per_mwh {back[period]:g}"
+        yield (), f"{cause} would pay for a round trip at {horizon.when(period)}. Make their sum 0 or more."
+
+
+def link_of(keys: LinkKeys, horizon: Horizon, places: Places) -> Link:
+    there, back = horizon.of(keys.forward_cost_per_mwh), horizon.of(keys.backward_cost_per_mwh)
+    return Link(
+        keys.name,
+        places[keys.origin],
+        places[keys.to],
+        horizon.of(keys.forward_mw),
+        horizon.of(keys.forward_mw if keys.backward_mw is None else keys.backward_mw),
+        Hurdles(there, back, horizon.of(0.0)) if there.any() or back.any() else None,
+        keys.impedance,
+    )
+
+
+def cluster_of(keys: ClusterKeys, horizon: Horizon, area: int) -> Cluster:
+    by_units_mw = keys.unit_max_mw * horizon.of(keys.available_units, keys.count)
+    return Cluster(
+        name=keys.name,
+        area=area,
+        unit_min_mw=keys.unit_min_mw,
+        unit_max_mw=keys.unit_max_mw,
+        available_mw=by_units_mw if keys.available_mw is None else horizon.of(keys.available_mw),
+        least_mw=horizon.of(keys.least_mw),
+        cost_per_mwh=horizon.of(keys.cost_per_mwh),
+        fixed_cost_per_hour=keys.fixed_cost_per_hour,
+        start_cost=keys.start_cost,
+        min_up_hours=keys.min_up_hours,
+        min_down_hours=keys.min_down_hours,
+        running_before=keys.running_before,
+    )
+
+
+def cluster_faults(keys: ClusterKeys, horizon: Horizon) -> Iterator[Fault]:
+    units, cluster = horizon.of(keys.available_units, keys.count), cluster_of(keys, horizon, 0)
+    for period in np.flatnonzero(units % 1)[:1].tolist():
+        cause = f"{units[period]:g} at {horizon.when(period)} is not whole."
+        yield ("available_units",), f"{cause} Correct it, or give available_mw."
+    yield from disorder(horizon, ("available_units", units), ("count", horizon.of(keys.count)))
+    counted = "count" if keys.available_units is None else "available_units"
+    available = all_units = f"{counted} times unit_max_mw", units * keys.unit_max_mw
+    if keys.available_mw is not None:
+        available = "available_mw", cluster.available_mw
+        yield from disorder(horizon, available, all_units)
+    floors = (
+        "unit_min_mw of the units that least_mw takes,",
+        keys.unit_min_mw * cluster.units_for(cluster.least_mw),
+    )
+    yield from [*disorder(horizon, ("least_mw", cluster.least_mw), available)] or disorder(
+        horizon, floors, available
+    )
+
+
+def _limits(keys: ConstraintKeys, horizon: Horizon) -> tuple[Floats, Floats]:
+    if (span := _SPANS.get(keys.kind)) is None:
+        return horizon.of(keys.min_mw, -np.inf), horizon.of(keys.max_mw)
+    return span_limits(horizon, span, keys.min_mwh, -np.inf), span_limits(horizon, span, keys.max_mwh, np.inf)
+
+
+def constraint_faults(keys: ConstraintKeys, horizon: Horizon, targets: Targets) -> Iterator[Fault]:
+    for index, term in enumerate(keys.term):
+        (quantity,), steps = term.quantities, whole_steps(horizon, term.offset_hours)
+        if (name := getattr(term, quantity)) not in (known := targets[quantity]):
+            kind = quantity if quantity in ("link", "cluster", "thermal") else "store"
+            yield (
+                ("term", index, quantity),
+                f"there is no {kind} {name!r}. {suggest(name, known, f'{kind}s')}",
+            )
+        if steps is None or abs(steps) >= horizon.periods:
+            cause = (
+                f"{term.offset_hours:g} does not fit {horizon.periods:,} periods of {horizon.step_hours:g} h."
+            )
+            yield (
+                ("term", index, "offset_hours"),
+                f"{cause} Give a multiple of step_hours, below the horizon.",
+            )
+    span, given = _SPANS.get(keys.kind), {"min_mwh": keys.min_mwh, "max_mwh": keys.max_mwh}
+    if span is not None and (faults := list(span_faults(horizon, span, given))):
+        yield from faults
+    else:
+        lower, upper = zip(keys.limit_keys, _limits(keys, horizon), strict=True)
+        yield from disorder(horizon, lower, upper, span)
+
+
+def constraint_of(keys: ConstraintKeys, horizon: Horizon, targets: Targets) -> Constraint:
+    terms = (
+        Term(quantity, index, term.weight, round(term.offset_hours / horizon.step_hours))
+        for term in keys.term
+        for quantity in term.quantities
+        for index in targets[quantity][getattr(term, quantity)]
+    )
+    steps = span_steps(horizon, _SPANS[keys.kind]) if keys.kind in _SPANS else None
+    return Constraint(keys.name, tuple(terms), *_limits(keys, horizon), steps)
+
+
+def _efficiency(value: float) -> float:
+    if not 0.01 <= value <= 1:
+        raise ValueError(f"{value:g} is out of range. Give from 0.01 to 1, as a fraction.")
+    return value
+
+
+def _modulation(value: float) -> float:
+    if value < 1:
+        raise ValueError(f"{value:g} would put a day's peak below its mean. Give 1 or more.")
+    return value
+
+
+Efficiency = Annotated[Number, AfterValidator(_efficiency)]
+
+
+class LevelValue(Record):
+    level_mwh: Axis = Field(
+        description="Levels, increasing, over the initial one and every final one allowed."
+    )
+    value: tuple[Figure, ...] = Field(description="What the water is worth at each, in all. Concave.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_lengths(self, "level_mwh", "value")
+        try:
+            check_concave(self.level_mwh, self.value)
+        except ValueError as error:
+            raise ValueError(str(error).replace("hm3", "MWh")) from None
+        return self
+
+
+class StoreKeys(Record):
+    """What both kinds have."""
+
+    name: Name = Field(description="Its name.")
+    area: AreaName = None
+    capacity_mwh: Size = Field(description="The energy that it holds when full.")
+    min_level_mwh: Sizes = Field(
+        default=0.0, description="The lower rule curve, at a period's end. May vary."
+    )
+    max_level_mwh: Sizes | None = Field(
+        default=None, description="The upper one; else the capacity. May vary."
+    )
+    inflow_mw: Figures = Field(default=0.0, description="The energy that arrives in an hour. May vary.")
+    min_output_mw: Sizes = Field(default=0.0, description="The least output, in every period. May vary.")
+    max_output_mw: Sizes = Field(description="The greatest output. May vary.")
+    max_input_mw: Sizes = Field(
+        default=0.0, description="The most that it draws to pump or charge. May vary."
+    )
+    input_efficiency: Efficiency = Field(default=1.0, description="The fraction of that which is stored.")
+    output_cost_per_mwh: Figures = Field(default=0.0, description="The cost of its output. May vary.")
+    input_cost_per_mwh: Figures = Field(default=0.0, description="The cost of what it draws. May vary.")
+
+    @model_validator(mode="after")
+    def _check_input(self) -> Self:
+        given = self.model_fields_set
+        if "max_input_mw" not in given and (idle := given & {"input_efficiency", "input_cost_per_mwh"}):
+            raise ValueError(f"{min(idle)} has no effect without max_input_mw. Give that, or remove it.")
+        return self
+
+
+class EnergyReservoirKeys(StoreKeys):
+    initial_mwh: Size = Field(description="The level when the first period begins.")
+    final_mwh: Target | None = Field(default=None, description="The level to reach at the end, or a range.")
+    end_value: LevelValue | None = Field(default=None, description="What the final level is worth.")
+    min_weekly_mwh: BySpan | None = Field(
+        default=None, description="The least output in a week; or a list, with one for each."
+    )
+    max_weekly_mwh: BySpan | None = Field(default=None, description="The greatest, likewise.")
+    max_overflow_mw: Sizes | None = Field(
+        default=None, description="The most that may overflow; else the inflow. May vary."
+    )
+    overflow_cost_per_mwh: Size = Field(default=0.0, description="The cost of overflow.")
+    daily_modulation: Annotated[Figure, AfterValidator(_modulation)] | None = Field(
+        default=None, description="The greatest output, as a multiple of its mean over that day."
+    )
+    change_cost_per_mw: Size | None = Field(
+        default=None, description="The cost of each change of output, up or down."
+    )
+    range_cost_per_mw: Size | None = Field(
+        default=None, description="The cost of the horizon's greatest output less its least."
+    )
+
+
+class StorageKeys(StoreKeys):
+    output_efficiency: Efficiency = Field(
+        default=1.0, description="The fraction of the energy taken out that becomes output."
+    )
+    initial_mwh: Size | None = Field(
+        default=None, description="The level at which it begins and ends; else the solver chooses one."
+    )
+
+
+AnyStoreKeys = EnergyReservoirKeys | StorageKeys
+
+
+def _final_mwh(keys: AnyStoreKeys) -> tuple[float, float]:
+    final = keys.final_mwh if isinstance(keys, EnergyReservoirKeys) else keys.initial_mwh
+    return (-np.inf, np.inf) if final is None else final if isinstance(final, tuple) else (final, final)
+
+
+def _end_value(keys: EnergyReservoirKeys) -> Points:
+    """Counted from the initial level, so that the cost is what the water has lost in worth."""
+    if (curve := keys.end_value) is None:
+        return ()
+    before = float(np.interp(keys.initial_mwh, curve.level_mwh, curve.value))
+    return tuple((level, value - before) for level, value in zip(curve.level_mwh, curve.value, strict=True))
+
+
+def store_of(keys: AnyStoreKeys, horizon: Horizon, area: int) -> Store:
+    low, high = horizon.of(keys.min_level_mwh), horizon.of(keys.max_level_mwh, keys.capacity_mwh)
+    least, most = _final_mwh(keys)
+    low[-1], high[-1] = max(low[-1], least), min(high[-1], most)
+    store = Store(
+        name=keys.name,
+        area=area,
+        kind="storage",
+        min_output_mw=horizon.of(keys.min_output_mw),
+        max_output_mw=horizon.of(keys.max_output_mw),
+        max_input_mw=horizon.of(keys.max_input_mw),
+        inflow_mw=horizon.of(keys.inflow_mw),
+        max_overflow_mw=horizon.of(0.0),
+        min_level_mwh=low,
+        max_level_mwh=high,
+        initial_mwh=keys.initial_mwh,
+        output_cost_per_mwh=horizon.of(keys.output_cost_per_mwh),
+        input_cost_per_mwh=horizon.of(keys.input_cost_per_mwh),
+        level_cost_per_mwh_hour=horizon.of(0.0),
+        input_efficiency=keys.input_efficiency,
+        one_way=True,
+    )
+    if isinstance(keys, StorageKeys):
+        return replace(store, output_factor=1 / keys.output_efficiency)
+    overflow = keys.max_overflow_mw
+    return replace(
+        store,
+        kind="reservoir",
+        max_overflow_mw=store.inflow_mw.clip(0) if overflow is None else horizon.of(overflow),
+        overflow_cost_per_mwh=keys.overflow_cost_per_mwh,
+        daily_modulation=keys.daily_modulation,
+        change_cost_per_mw=keys.change_cost_per_mw,
+        range_cost_per_mw=keys.range_cost_per_mw,
+        end_value=_end_value(keys),
+    )
+
+
+def weekly_energy(keys: EnergyReservoirKeys, horizon: Horizon, index: int) -> Iterator[Constraint]:
+    """One or none. `index` is the reservoir's among the stores."""
+    if keys.min_weekly_mwh is not None or keys.max_weekly_mwh is not None:
+        low = span_limits(horizon, "week", keys.min_weekly_mwh, -np.inf)
+        high = span_limits(horizon, "week", keys.max_weekly_mwh, np.inf)
+        name = f"weekly output of {keys.name}"
+        yield Constraint(name, (Term("output", index, 1.0),), low, high, span_steps(horizon, "week"))
+
+
+def _weekly_faults(keys: EnergyReservoirKeys, horizon: Horizon) -> Iterator[Fault]:
+    given = {"min_weekly_mwh": keys.min_weekly_mwh, "max_weekly_mwh": keys.max_weekly_mwh}
+    if faults := list(span_faults(horizon, "week", given)):
+        yield from faults
+        return
+    for rule in weekly_energy(keys, horizon, 0):
+        least, most = (
+            (f"the sum of {key}", span_sums(horizon, "week", horizon.of(getattr(keys, key))))
+            for key in ("min_output_mw", "max_output_mw")
+        )
+        low, high = ("min_weekly_mwh", rule.low), ("max_weekly_mwh", rule.high)
+        for lower, upper in ((low, high), (low, most), (least, high)):
+            yield from disorder(horizon, lower, upper, "week")
+
+
+def _end_faults(keys: AnyStoreKeys, horizon: Horizon, low: float, high: float) -> Iterator[Fault]:
+    (least, most), last = _final_mwh(keys), horizon.when(horizon.periods - 1)
+    if least > high or most < low:
+        key = "final_mwh" if isinstance(keys, EnergyReservoirKeys) else "initial_mwh"
+        limits = f"min_level_mwh and max_level_mwh allow {low:g} to {high:g} at {last}"
+        yield (key,), f"the level has to end there, but {limits}. Correct one."
+    elif isinstance(keys, EnergyReservoirKeys) and keys.end_value is not None:
+        bottom, top = min(keys.initial_mwh, max(least, low)), max(keys.initial_mwh, min(most, high))
+        if keys.end_value.level_mwh[0] > bottom or keys.end_value.level_mwh[-1] < top:
+            yield ("end_value",), f"its levels do not cover {bottom:g} to {top:g}. Add points."
+
+
+def store_faults(keys: AnyStoreKeys, horizon: Horizon) -> Iterator[Fault]:
+    """Their locations are within the store's table."""
+
+    def named(key: str) -> Named:
+        return key, horizon.of(getattr(keys, key))
+
+    floor, full = named("min_level_mwh"), named("capacity_mwh")
+    ceiling = full if keys.max_level_mwh is None else named("max_level_mwh")
+    yield from disorder(horizon, named("min_output_mw"), named("max_output_mw"))
+    if (keys.initial_mwh or 0.0) > keys.capacity_mwh:
+        yield (
+            ("initial_mwh",),
+            f"{keys.initial_mwh:g} is above capacity_mwh, {keys.capacity_mwh:g}. Correct one.",
+        )
+    else:
+        crossed = [*disorder(horizon, floor, ceiling), *disorder(horizon, ceiling, full)]
+        yield from crossed or _end_faults(keys, horizon, floor[1][-1], ceiling[1][-1])
+    if isinstance(keys, EnergyReservoirKeys):
+        yield from span_faults(horizon, "day", {"daily_modulation": keys.daily_modulation})
+        yield from _weekly_faults(keys, horizon)

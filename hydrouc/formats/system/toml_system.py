@@ -1,8 +1,9 @@
-"""Our own system file, with the series and the weeks that it names."""
+"""Reads our own system file, with the series and the weeks that it names, as a `System`."""
 
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +13,187 @@ from hydrouc.errors import InputError
 from hydrouc.formats.base.explain import Fault, refusal
 from hydrouc.formats.base.problems import Problems
 from hydrouc.formats.base.toml_file import build, named_file
-from hydrouc.formats.system.named_columns import name_columns
-from hydrouc.formats.system.toml_cascades import water_faults, water_of
-from hydrouc.formats.system.toml_dynamics import turbine_dynamics, turbine_faults
-from hydrouc.formats.system.toml_grid import areas_of, grid_faults, with_grid
-from hydrouc.formats.system.toml_records import SystemFile, ThermalKeys
-from hydrouc.formats.system.toml_rivers import coupled, week_faults, week_notes
-from hydrouc.formats.system.toml_series import Horizon, read_horizon
+from hydrouc.formats.sources.source import SECOND_HOURS
+from hydrouc.formats.system.toml_network import (
+    AnyStoreKeys,
+    Targets,
+    area_of,
+    cluster_faults,
+    cluster_of,
+    constraint_faults,
+    constraint_of,
+    link_faults,
+    link_of,
+    place_faults,
+    store_faults,
+    store_of,
+    weekly_energy,
+)
+from hydrouc.formats.system.toml_records import SystemFile, ThermalKeys, turbine_dynamics, turbine_faults
+from hydrouc.formats.system.toml_series import name_columns, read_horizon
+from hydrouc.formats.system.toml_values import Horizon
+from hydrouc.formats.system.toml_water import water_faults, water_of
 from hydrouc.formats.week.reader import read_week
 from hydrouc.river.week import Week
-from hydrouc.system.model import CoupledRiver, Grid, Renewable, System, Thermal
+from hydrouc.system.model import Area, CoupledRiver, Grid, Renewable, System, Thermal
+
+_PLACED = ("thermal", "renewable", "arc", "river", "cluster", "energy_reservoir", "storage")
+_NOT_CYCLIC = {
+    "thermal": "Write the units as [[cluster]]",
+    "reservoir": "Write it as [[energy_reservoir]], or move cyclic = true into each [[reservoir]]",
+    "river": "Write it as [[energy_reservoir]]",
+}
+_ENDINGS = {"final_mwh", "end_value", "max_weekly_mwh", "output_cost_per_mwh"}
+
+
+def _stores(file: SystemFile) -> list[AnyStoreKeys]:
+    return [*file.energy_reservoir, *file.storage]
+
+
+def targets_of(file: SystemFile) -> Targets:
+    links, clusters, stores = (
+        {keys.name: [index] for index, keys in enumerate(tables)}
+        for tables in (file.link, file.cluster, _stores(file))
+    )
+    numbers = count()
+    tables = [(keys.name, {name: next(numbers) for name in keys.names}) for keys in file.thermal]
+    thermals = {table: list(units.values()) for table, units in tables}
+    thermals |= {name: [number] for _, units in tables for name, number in units.items()}
+    of_stores: Targets = {"output": stores, "input": stores, "overflow": stores}
+    return {"link": links, "cluster": clusters, "thermal": thermals, **of_stores}
+
+
+def _within(kind: str, index: int, faults: Iterable[Fault]) -> Iterator[Fault]:
+    return (((kind, index, *at), cause) for at, cause in faults)
+
+
+def _cyclic_faults(file: SystemFile, horizon: Horizon) -> Iterator[Fault]:
+    for kind, remedy in _NOT_CYCLIC.items():
+        if getattr(file, kind):
+            yield ("cyclic",), f"a [[{kind}]] cannot be in cyclic time. {remedy}; or remove this key."
+    hours = horizon.periods * horizon.step_hours
+    for index, keys in enumerate(file.cluster):
+        if keys.running_before is not None:
+            cause = "with cyclic = true, the last period comes before the first. Remove one of the two."
+            yield ("cluster", index, "running_before"), cause
+        for key in ("min_up_hours", "min_down_hours"):
+            if getattr(keys, key) > hours + 1e-6:
+                cause = f"it is longer than the {hours:g} h that cyclic = true repeats. Give at most that."
+                yield ("cluster", index, key), cause
+
+
+def _demand_faults(file: SystemFile) -> Iterator[Fault]:
+    if not file.area and file.demand_mw is None:
+        yield ("demand_mw",), "missing. Add it."
+    for key in ("demand_mw", "uplift_mw"):
+        if file.area and key in file.model_fields_set:
+            yield (key,), "with [[area]] tables, each area has its own. Move it there."
+    if not (file.thermal or file.cluster):
+        cause = "it only commits thermal units, and there is no [[thermal]] or [[cluster]]. Remove it."
+        if file.uplift_mw is not None:
+            yield ("uplift_mw",), cause
+        for index, keys in enumerate(file.area):
+            if keys.uplift_mw is not None:
+                yield ("area", index, "uplift_mw"), cause
+
+
+def grid_faults(file: SystemFile, horizon: Horizon, ends: bool = True) -> Iterator[Fault]:
+    """`ends` is whether each reservoir has to say what it leaves at the end."""
+    places, targets = file.places, targets_of(file)
+    yield from _demand_faults(file)
+    for kind in _PLACED:
+        for index, keys in enumerate(getattr(file, kind)):
+            if kind != "arc" or keys.kind != "spillway":
+                yield from _within(kind, index, place_faults("area", keys.area, places))
+    for index, link in enumerate(file.link):
+        yield from _within("link", index, link_faults(link, horizon, places))
+    for index, cluster in enumerate(file.cluster):
+        yield from _within("cluster", index, cluster_faults(cluster, horizon))
+    for kind in ("energy_reservoir", "storage"):
+        for index, store in enumerate(getattr(file, kind)):
+            yield from _within(kind, index, store_faults(store, horizon))
+    for index, reservoir in enumerate(file.energy_reservoir):
+        if ends and not reservoir.model_fields_set & _ENDINGS:
+            cause = f"nothing says what to leave at the end. Give one of {', '.join(sorted(_ENDINGS))}."
+            yield ("energy_reservoir", index), cause
+    for index, constraint in enumerate(file.constraint):
+        yield from _within("constraint", index, constraint_faults(constraint, horizon, targets))
+    if file.cyclic:
+        yield from _cyclic_faults(file, horizon)
+
+
+def areas_of(file: SystemFile, horizon: Horizon) -> tuple[Area, ...]:
+    costs = file.deficit_cost_per_mwh, file.surplus_cost_per_mwh
+    if file.area:
+        return tuple(area_of(keys, horizon, costs, len(file.area) == 1) for keys in file.area)
+    uplift_mw = None if file.uplift_mw is None else horizon.of(file.uplift_mw)
+    return (Area("", horizon.of(file.demand_mw), *costs, uplift_mw),)
+
+
+def with_grid(system: System, file: SystemFile, horizon: Horizon) -> System:
+    """For a file without `grid_faults`."""
+    targets = targets_of(file)
+    rules = [constraint_of(keys, horizon, targets) for keys in file.constraint]
+    for index, reservoir in enumerate(file.energy_reservoir):
+        rules += weekly_energy(reservoir, horizon, index)
+    return replace(
+        system,
+        links=tuple(link_of(keys, horizon, file.places) for keys in file.link),
+        clusters=tuple(cluster_of(keys, horizon, file.place(keys.area)) for keys in file.cluster),
+        stores=tuple(store_of(keys, horizon, file.place(keys.area)) for keys in _stores(file)),
+        constraints=tuple(rules),
+        cyclic=file.cyclic,
+    )
+
+
+def coupled(week: Week) -> Week:
+    return replace(week, objective="revenue", price=np.zeros(week.periods))
+
+
+def week_faults(week: Week, horizon: Horizon) -> Iterator[str]:
+    if week.objective == "demand":
+        yield 'its objective is demand, and the system has its own. Set objective = "revenue" or "energy".'
+    if week.objective == "energy":
+        in_mwh = ["end_value"] if any(state.end_value for state in week.states) else []
+        in_mwh += [f"soft.{key}" for key in sorted(week.soft.model_fields_set - {"demand_per_mwh"})]
+        if in_mwh:
+            yield (
+                f"its objective is energy, so {' and '.join(in_mwh)} would be in MWh, not in money. "
+                'Give the figures in money, with objective = "revenue" and a price column of zeros.'
+            )
+    if week.durations_hours is not None:
+        yield "its periods differ in length, and a system's do not. Give it the system's periods."
+    elif week.periods != horizon.periods or abs(week.step_hours - horizon.step_hours) > SECOND_HOURS:
+        yield (
+            f"it has {week.periods:,} periods of {week.step_hours:g} h, and the system has "
+            f"{horizon.periods:,} of {horizon.step_hours:g} h. Give both the same times."
+        )
+    elif horizon.times is not None and week.times[0] != horizon.times[0]:
+        yield (
+            f"it begins at {week.times[0].isoformat()}, and the system at {horizon.times[0].isoformat()}. "
+            "Give both the same times."
+        )
+
+
+def week_notes(week: Week) -> Iterator[str]:
+    if week.price is not None and week.price.any():
+        yield "its price column is set aside; its power is worth what it saves the system."
+    if week.reading.unused_columns:
+        yield f"its series has columns that play no part: {', '.join(week.reading.unused_columns[:20])}."
+    yield from week.reading.warnings
+    energy, money = replace(week, objective="energy"), coupled(week)
+    for event, charges in (("start", Week.start_charges), ("stop", Week.stop_charges)):
+        free = [
+            plant.name
+            for index, plant in enumerate(week.river.plants)
+            if ((charges(energy, index) > 0) & (charges(money, index) == 0)).any()
+        ]
+        if free:
+            yield (
+                f"units of {', '.join(free)} have a {event}_penalty_mwh but no {event}_cost, "
+                f"so their {event}s are free here. Give {event}_cost in the river file."
+            )
+
 
 _STORES = ("energy_reservoir", "storage")  # they share a table of results, and so their names
 
@@ -99,7 +271,11 @@ def read_toml_system(path: Path, document: dict[str, Any]) -> System:
     assert horizon is not None
     if weeks and horizon.times is None:
         horizon = replace(horizon, times=weeks[0].times)
-    faults = [*name_faults(file), *water_faults(file, horizon), *grid_faults(file, horizon)]
+    faults = [
+        *name_faults(file),
+        *water_faults(file.reservoir, file.arc, horizon),
+        *grid_faults(file, horizon),
+    ]
     for index, week in enumerate(weeks):
         faults += [(("river", index, "week"), cause) for cause in week_faults(week, horizon)]
         faults += [
@@ -133,7 +309,7 @@ def read_toml_system(path: Path, document: dict[str, Any]) -> System:
             )
             for keys in file.renewable
         ),
-        water=water_of(file, horizon),
+        water=water_of(file.reservoir, file.arc, horizon, file.place),
         rivers=tuple(
             CoupledRiver(
                 keys.name, coupled(week), file.place(keys.area), turbine_dynamics(keys.dynamics, week)

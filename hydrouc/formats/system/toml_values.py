@@ -1,12 +1,19 @@
-"""The kinds of value that a system file adds: above all, one that may vary with time."""
+"""The kinds of value in a system file, and the `Horizon` that gives each of them in every period."""
 
-from typing import Annotated
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Annotated, Any
 
+import numpy as np
 from pydantic import AfterValidator, Discriminator, Field, Strict, Tag
 
+from hydrouc.arrays import Floats
 from hydrouc.formats.base import size_limits
+from hydrouc.formats.base.explain import Fault
 from hydrouc.formats.oversize import too_large
 from hydrouc.river.fields import Amount, Count, Number, Text
+from hydrouc.river.week import Reading
 
 Given = float | tuple[float, ...] | str
 
@@ -48,6 +55,18 @@ def _column_name(name: str) -> str:
     return name
 
 
+def within(low: float, high: float, hint: str = "", zero: bool = False) -> Any:
+    def check(value: float) -> float:
+        if not (low <= value <= high or (zero and value == 0)):
+            raise ValueError(
+                f"{value:g} is out of range. Give {'0, or ' * zero}from {low:g} to {high:g}{hint}."
+            )
+        return value
+
+    return AfterValidator(check)
+
+
+Share = Annotated[Number, within(0, 1, ", as a fraction")]
 Figure = Annotated[Number, AfterValidator(_plausible)]
 Size = Annotated[Amount, AfterValidator(_plausible)]
 Hours = Annotated[Amount, AfterValidator(_plausible_hours)]
@@ -77,3 +96,73 @@ AreaName = Annotated[Text | None, Field(description="Its area; required if there
 FlagOrCount = Annotated[
     Annotated[Flag, Tag("flag")] | Annotated[Count, Tag("count")], Discriminator(_flag_or_count)
 ]
+
+
+SPAN_HOURS = {"day": 24.0, "week": 168.0}
+SpanValues = float | tuple[float, ...] | None
+Named = tuple[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    periods: int
+    step_hours: float
+    times: tuple[datetime, ...] | None = None
+    columns: dict[str, Floats] = field(default_factory=dict)
+    reading: Reading = field(default_factory=Reading)
+
+    def of(self, given: Given | None, otherwise: float = np.inf) -> Floats:
+        """[period], as a new array."""
+        values = self.columns[given] if isinstance(given, str) else otherwise if given is None else given
+        return np.full(self.periods, values, dtype=float)
+
+    def when(self, period: int) -> str:
+        return f"step {period}" if self.times is None else self.times[period].isoformat()
+
+
+def whole_steps(horizon: Horizon, hours: float) -> int | None:
+    """None if it is no whole number of periods."""
+    steps = hours / horizon.step_hours
+    return round(steps) if abs(steps - round(steps)) <= 1e-6 * abs(steps) else None
+
+
+def span_steps(horizon: Horizon, span: str) -> int | None:
+    """A horizon that ends within its first span may have any step."""
+    if horizon.periods * horizon.step_hours <= SPAN_HOURS[span]:
+        return horizon.periods
+    return whole_steps(horizon, SPAN_HOURS[span])
+
+
+def span_sums(horizon: Horizon, span: str, power_mw: Floats) -> Floats:
+    """[span], in MWh. For a horizon without `span_faults`."""
+    firsts = np.arange(0, horizon.periods, span_steps(horizon, span))
+    return horizon.step_hours * np.add.reduceat(power_mw, firsts)
+
+
+def span_limits(horizon: Horizon, span: str, given: SpanValues, otherwise: float) -> Floats:
+    """[span]. One number is for a whole span, so a short one gets its share."""
+    if isinstance(given, tuple):
+        return np.array(given, float)
+    shares = span_sums(horizon, span, horizon.of(1.0)) / SPAN_HOURS[span]
+    return shares * (otherwise if given is None else given)
+
+
+def span_faults(horizon: Horizon, span: str, given: dict[str, SpanValues]) -> Iterator[Fault]:
+    steps = span_steps(horizon, span)
+    for key, value in given.items():
+        if value is not None and steps is None:
+            cause = f"a {span} is no whole number of periods, with step_hours {horizon.step_hours:g}."
+            yield (key,), f"{cause} Use periods that divide a {span}, or remove it."
+        elif isinstance(value, tuple) and steps and len(value) != (count := -(-horizon.periods // steps)):
+            cause = f"its list has {len(value):,}, and the horizon's {span}s number {count:,}."
+            yield (key,), f"{cause} Give a value for each, or one number."
+
+
+def disorder(horizon: Horizon, lower: Named, upper: Named, span: str | None = None) -> Iterator[Fault]:
+    """The first period, or span, in which the lower is above the upper."""
+    (low_name, lows), (high_name, highs) = lower, upper
+    for at in np.flatnonzero(lows > highs + 1e-12 * np.abs(highs))[:1].tolist():
+        when = horizon.when(at * (1 if span is None else span_steps(horizon, span) or 1))
+        where = f"at {when}" if span is None else f"in the {span} from {when}"
+        cause = f"{low_name} {lows[at]:.10g} is above {high_name} {highs[at]:.10g} {where}."
+        yield (), f"{cause} Lower the first or raise the second."

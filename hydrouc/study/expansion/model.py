@@ -7,8 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats
-from hydrouc.study.model import Study
-from hydrouc.study.series import Series, in_year, series
+from hydrouc.study.model import Series, Study, in_year, series
 
 DEFAULT_GAP = 1e-6
 YEAR_WEEKS = 52
@@ -27,7 +26,7 @@ class Candidate:
 
 
 @dataclass(frozen=True, eq=False)
-class Limit:
+class InvestmentLimit:
     """On a weighted sum of the investments."""
 
     name: str
@@ -40,7 +39,7 @@ class Limit:
 class Expansion:
     study: Study  # with one pass, and no whole numbers in it
     candidates: tuple[Candidate, ...]
-    limits: tuple[Limit, ...] = ()
+    limits: tuple[InvestmentLimit, ...] = ()
     # By link: the forward and backward capacities without investment, if they are not the study's own.
     installed_mw: Mapping[int, tuple[Series, Series]] = field(default_factory=dict)
     cost_years: float = 1.0  # how many annual costs are set against the study's weeks

@@ -3,18 +3,60 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hydrouc.arrays import Floats
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.river.solution import Status
 from hydrouc.study.expansion.model import DEFAULT_GAP, Expansion
-from hydrouc.study.expansion.result import Expanded
-from hydrouc.study.expansion.search import Search
+from hydrouc.study.expansion.search import BendersSearch, BendersTrial
 from hydrouc.study.expansion.weeks import Operated, Weeks
+from hydrouc.system.dispatch import gap_of
 from hydrouc.words import counted
+
+
+@dataclass(frozen=True, eq=False)
+class ExpansionResult:
+    """Costs are over the study's weeks, as means over its years."""
+
+    expansion: Expansion
+    best: Operated  # its weeks have passed the audit
+    bound: float | None
+    cost_without: float | None  # None if a week then has no dispatch
+    chained_cost: float | None  # `cost`, with weeks that hand their levels on. None without reservoirs
+    iterations: tuple[BendersTrial, ...]
+    status: Status
+    notes: tuple[str, ...]
+
+    @property
+    def investment_mw(self) -> Floats:
+        return self.best.investment_mw
+
+    @property
+    def investment_costs(self) -> Floats:
+        """[candidate]"""
+        return self.expansion.cost_per_mw * self.investment_mw
+
+    @property
+    def investment_cost(self) -> float:
+        return float(self.investment_costs.sum())
+
+    @property
+    def cost(self) -> float:
+        return self.investment_cost + self.best.cost
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.bound is None else gap_of(self.cost, self.bound)
+
+    @property
+    def annual_value_per_mw(self) -> Floats:
+        """[candidate]: the saving from one more MW, on the same footing as its annual cost."""
+        return np.asarray(0.0 - self.best.slopes.sum(axis=0) / self.expansion.cost_years)
+
 
 _NUDGE_MW = 1e-3
 _CHAIN_MARGIN = 1.2
@@ -22,11 +64,11 @@ _DOUBTFUL_SHARE = 0.25  # of what an investment saves: an error of the fixed lev
 _TRIALS_FIRST = 3  # time is kept for the chained run only if it leaves room for so many trials
 
 
-def expand(expansion: Expansion, clock: Clock) -> Expanded:
+def expand(expansion: Expansion, clock: Clock) -> ExpansionResult:
     """Raises NoScheduleError if no investment works, or if the clock allows none to be tried."""
     _refuse_bent_costs(expansion)
     weeks, notes = Weeks(expansion), [*expansion.study.notes, *expansion.notes, *_impedance_notes(expansion)]
-    search, kept_seconds = Search(expansion, weeks), 0.0
+    search, kept_seconds = BendersSearch(expansion, weeks), 0.0
     status: Status = "complete"
     try:
         if weeks.chained:
@@ -66,12 +108,12 @@ def expand(expansion: Expansion, clock: Clock) -> Expanded:
         notes += [missing] if chained_cost is None else _doubts(search, chained_cost)
     best = _valued(best, weeks, clock, notes)
     bound = search.bound if math.isfinite(search.bound) else None
-    return Expanded(
+    return ExpansionResult(
         expansion, best, bound, search.cost_without, chained_cost, tuple(search.iterations), status, (*notes,)
     )
 
 
-def _doubts(search: Search, chained_cost: float) -> list[str]:
+def _doubts(search: BendersSearch, chained_cost: float) -> list[str]:
     """With fixed levels, water that a new line lets out is back in the reservoir a week later."""
     assert search.best is not None
     cost, without = search.cost_of(search.best), search.cost_without

@@ -1,7 +1,8 @@
 """Benders' search: first in fractions of units with in-out steps, and then as the candidates are built."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from hydrouc.errors import NoScheduleError
 from hydrouc.solvers.compiled import SolverError
 from hydrouc.study.expansion.master import Master, Proposal
 from hydrouc.study.expansion.model import Expansion
-from hydrouc.study.expansion.result import Iteration, Step
 from hydrouc.study.expansion.weeks import Operated, Unworkable, Weeks
 from hydrouc.system.dispatch import gap_of
 
@@ -23,7 +23,22 @@ _FALSE_BOUND = 1e-6  # of the sum of all costs, whatever their signs
 MASTER_SECONDS = 0.3  # that a master may take past the deadline, to turn the last trial into a bound
 
 
-class Search:
+# A trial has nothing built, or everything, or the master's choice: in fractions, or as it may be built.
+TrialKind = Literal["none", "all", "relaxed", "exact"]
+
+
+@dataclass(frozen=True, eq=False)
+class BendersTrial:
+    step: TrialKind
+    investment_mw: Floats
+    cost: float | None  # None if a week has no dispatch
+    allowed: bool  # it has whole units and keeps the limits
+    best_cost: float | None
+    bound: float | None
+    seconds: float
+
+
+class BendersSearch:
     """Whenever `run` ends, by `OutOfTimeError` too, `best` and `bound` hold."""
 
     def __init__(self, expansion: Expansion, weeks: Weeks) -> None:
@@ -31,7 +46,7 @@ class Search:
         self.best: Operated | None = None
         self.bound = -math.inf
         self.cost_without: float | None = None
-        self.iterations: list[Iteration] = []
+        self.iterations: list[BendersTrial] = []
         self._centre: Operated | None = None  # the best trial within the limits, in fractions or not
         self._cause = ""  # why the last week without a dispatch has none
 
@@ -132,7 +147,7 @@ class Search:
         within = f" within the limits ({names})" if names else ""
         return NoScheduleError(f"No investment{within} lets every week run. In the last trial: {self._cause}")
 
-    def _try(self, investment_mw: Floats, step: Step, clock: Clock) -> Operated | Unworkable:
+    def _try(self, investment_mw: Floats, step: TrialKind, clock: Clock) -> Operated | Unworkable:
         gap = f", gap {gap_of(self.cost_of(self.best), self.bound):.3%}"
         known = self.best is not None and math.isfinite(self.bound)
         clock.say(f"Trial {len(self.iterations) + 1}{gap if known else ''}")
@@ -151,6 +166,6 @@ class Search:
         best = None if self.best is None else self.cost_of(self.best)
         bound = self.bound if math.isfinite(self.bound) else None
         self.iterations.append(
-            Iteration(step, investment_mw, cost, allowed, best, bound, clock.elapsed_seconds)
+            BendersTrial(step, investment_mw, cost, allowed, best, bound, clock.elapsed_seconds)
         )
         return found

@@ -13,8 +13,8 @@ from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
 from hydrouc.solvers.compiled import BasisCache, Point, SolverError
 from hydrouc.study.expansion.model import Expansion
+from hydrouc.study.model import WEEK_HOURS
 from hydrouc.study.run import in_week, run_year
-from hydrouc.study.series import WEEK_HOURS
 from hydrouc.study.solver import Pass, WeekSolver
 from hydrouc.study.weeks import Year
 from hydrouc.system.audit import audit

@@ -5,9 +5,29 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from hydrouc.arrays import Bools, Floats
+from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock, OutOfTimeError
-from hydrouc.study.water_values.concave import envelope
+
+
+def corners(x: Floats, y: Floats, tolerance: float = 0.0) -> Ints:
+    """Of the least concave curve above all the points. At each, the slope falls by over `tolerance`."""
+    xs, ys, kept = x.tolist(), y.tolist(), [0]
+    for new in range(1, len(xs)):
+        while len(kept) > 1:
+            before, last = kept[-2:]
+            left = (ys[last] - ys[before]) / (xs[last] - xs[before])
+            if left - (ys[new] - ys[last]) / (xs[new] - xs[last]) > tolerance:
+                break
+            kept.pop()
+        kept.append(new)
+    return np.array(kept)
+
+
+def envelope(x: Floats, y: Floats) -> Floats:
+    """That curve, at each `x`."""
+    kept = corners(x, y)
+    return np.asarray(np.interp(x, x[kept], y[kept]))
+
 
 DEFAULT_GAP = 0.01
 DEFAULT_LEVELS = 21
@@ -30,7 +50,7 @@ class Stages(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Values:
+class ReservoirValues:
     name: str
     levels: Floats
     worth: Floats  # [moment, level], concave. Moment 0 is the first week's start, and n the end of week n
@@ -128,7 +148,7 @@ class Recursion:
         self.worth[moment] = curve
 
     @property
-    def values(self) -> Values:
+    def values(self) -> ReservoirValues:
         stages, moved = self._stages, self._moved if np.isfinite(self._moved) else None
         progress = self._status, self._passes, moved, self._lifted_share
-        return Values(stages.name, stages.levels, self.worth, stages.penalty, *progress)
+        return ReservoirValues(stages.name, stages.levels, self.worth, stages.penalty, *progress)

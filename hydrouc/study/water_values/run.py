@@ -13,9 +13,8 @@ from hydrouc.study.expansion.model import YEAR_WEEKS
 from hydrouc.study.model import Study
 from hydrouc.study.solver import WeekSolver
 from hydrouc.study.water_values import recursion
-from hydrouc.study.water_values.recursion import Recursion, Stages, Values
-from hydrouc.study.water_values.river_power import plant_power
-from hydrouc.study.water_values.river_stages import RiverScenarios, RiverStages, stores_water
+from hydrouc.study.water_values.recursion import Recursion, ReservoirValues, Stages
+from hydrouc.study.water_values.river_stages import RiverScenarios, RiverStages, plant_power, stores_water
 from hydrouc.study.water_values.study_stages import StudyStages, linear, own_rule_levels, reservoirs
 from hydrouc.tables.store import TableStore
 from hydrouc.words import counted
@@ -32,10 +31,10 @@ class Settings:
 
 
 @dataclass(frozen=True, eq=False)
-class Valued:
+class WaterValueResult:
     source: Study | RiverScenarios
     scenarios: int
-    reservoirs: tuple[Values, ...]
+    reservoirs: tuple[ReservoirValues, ...]
     notes: tuple[str, ...]
 
 
@@ -61,7 +60,7 @@ def _first_passes(clock: Clock) -> Iterator[None]:
         ) from None
 
 
-def _notes(found: Sequence[Values]) -> Iterator[str]:
+def _notes(found: Sequence[ReservoirValues]) -> Iterator[str]:
     weeks = len(found[0].worth) - 1
     if (
         found[0].status != "given end"
@@ -91,7 +90,7 @@ def _notes(found: Sequence[Values]) -> Iterator[str]:
             )
 
 
-def value_study(given: Study, settings: Settings, clock: Clock) -> Valued:
+def value_study(given: Study, settings: Settings, clock: Clock) -> WaterValueResult:
     study, notes, solver = linear(given), list(given.notes), WeekSolver(explains=False)
     if given.commitment == "milp":
         notes.append("Units are counted in fractions here, as in the first pass of the accurate mode.")
@@ -108,7 +107,7 @@ def value_study(given: Study, settings: Settings, clock: Clock) -> Valued:
     for done, each in enumerate(begun):
         each.settle(settings.gap, _share(clock, len(begun) - done))
     found = tuple(each.values for each in begun)
-    return Valued(given, len(study.years), found, (*notes, *_notes(found)))
+    return WaterValueResult(given, len(study.years), found, (*notes, *_notes(found)))
 
 
 def _river_notes(given: RiverScenarios) -> Iterator[str]:
@@ -119,7 +118,9 @@ def _river_notes(given: RiverScenarios) -> Iterator[str]:
             yield f"{plant.name}: its pumps play no part in these values."
 
 
-def value_river(given: RiverScenarios, store: TableStore, settings: Settings, clock: Clock) -> Valued:
+def value_river(
+    given: RiverScenarios, store: TableStore, settings: Settings, clock: Clock
+) -> WaterValueResult:
     """From upstream down. What a plant releases on its values is the inflow of the next."""
     river, begun, cyclic = given.river, dict[int, Recursion](), settings.ends is None
     places = [index for index in river.upstream_first() if stores_water(river.plants[index])]
@@ -149,4 +150,4 @@ def value_river(given: RiverScenarios, store: TableStore, settings: Settings, cl
             begun[later].stop(clock)
     found = tuple(begun[index].values for index in sorted(begun))
     notes = (*given.notes, *_river_notes(given), *_notes(found))
-    return Valued(given, given.inflow_m3s.shape[1], found, notes)
+    return WaterValueResult(given, given.inflow_m3s.shape[1], found, notes)

@@ -9,9 +9,8 @@ from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
 from hydrouc.solvers.compiled import SolverError
-from hydrouc.study.model import Study
+from hydrouc.study.model import WEEK_HOURS, Study, in_year
 from hydrouc.study.run import in_week, run_year
-from hydrouc.study.series import WEEK_HOURS, in_year
 from hydrouc.study.solver import Pass, WeekSolver
 from hydrouc.study.weeks import Year
 from hydrouc.system.audit import audit

@@ -3,26 +3,143 @@
 It shares nothing with the programme but the data model, so one slip cannot fool both.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from hydrouc.system.audit.areas import area_faults
-from hydrouc.system.audit.claims import false_claims
-from hydrouc.system.audit.clusters import cluster_faults
-from hydrouc.system.audit.constraints import constraint_faults
-from hydrouc.system.audit.fault import Fault, Place, Rule
-from hydrouc.system.audit.grids import Parts
-from hydrouc.system.audit.ledger import COST_KINDS, NETWORK_COST_KINDS, Ledger
-from hydrouc.system.audit.links import link_faults
-from hydrouc.system.audit.rivers import river_faults
-from hydrouc.system.audit.stores import store_faults
-from hydrouc.system.audit.thermal import thermal_faults
-from hydrouc.system.audit.water import water_faults
+from hydrouc.arrays import Floats
+from hydrouc.system.audit.fault import TOLERANCE_MW, Fault, PartArrays, PartCheck, SystemRule
+from hydrouc.system.audit.network import (
+    area_faults,
+    constraint_faults,
+    excess_mw,
+    hurdle_cost,
+    link_faults,
+    store_costs,
+    store_faults,
+)
+from hydrouc.system.audit.thermal import (
+    cluster_costs,
+    cluster_faults,
+    cluster_starts,
+    reserve_mw,
+    steps_of,
+    thermal_costs,
+    thermal_faults,
+)
+from hydrouc.system.audit.water import end_cost, river_cost, river_faults, river_mw, water_faults
 from hydrouc.system.dispatch import Account, Dispatch
 from hydrouc.system.model import System
 
-__all__ = ["COST_KINDS", "NETWORK_COST_KINDS", "Fault", "Rule", "account", "audit", "false_claims"]
+NETWORK_COST_KINDS = ("hurdles", "stores", "fluctuation", "stored energy")
+COST_KINDS = (
+    *("fixed", "energy", "starts", "stops", "curtailment"),
+    *("deficit", "surplus", "reserve shortfall", "water", "rivers"),
+    *NETWORK_COST_KINDS,
+)
+
+
+def _reported(values_mw: Floats) -> Floats:
+    return np.where(values_mw <= TOLERANCE_MW, 0.0, values_mw)
+
+
+class Ledger:
+    """What both the faults and the costs follow from. Each array is [part, period]."""
+
+    def __init__(self, system: System, dispatch: Dispatch) -> None:
+        self.system, self.dispatch = system, dispatch
+        rows = zip(system.thermals, dispatch.running.tolist(), dispatch.thermal_mw.tolist(), strict=True)
+        self.units = [(unit, steps_of(system, unit, running, power_mw)) for unit, running, power_mw in rows]
+        self.rivers = list(zip(system.rivers, dispatch.plans, strict=True))
+        self.river_mw = self._grid([river_mw(river, plan) for river, plan in self.rivers])
+        self.reserve_mw = self._grid(
+            [[reserve_mw(unit, step, system.step_hours) for step in steps] for unit, steps in self.units]
+        )
+        self.idle_mw = np.where(dispatch.running, 0.0, PartArrays(system, system.thermals).series("idle_mw"))
+        self.excess_mw = excess_mw(system, dispatch, self.river_mw, self.idle_mw)
+
+    def _grid(self, rows: list[list[float]]) -> Floats:
+        return np.array(rows, float).reshape(-1, self.system.periods)
+
+    def _costs(self, starts: Floats, deficit_mw: Floats, surplus_mw: Floats) -> dict[str, float]:
+        system, dispatch, hours = self.system, self.dispatch, self.system.step_hours
+        costs = dict.fromkeys(COST_KINDS, 0.0) | cluster_costs(system, dispatch, starts)
+        for unit, steps in self.units:
+            for kind, cost in thermal_costs(unit, steps, hours).items():
+                costs[kind] += cost
+        areas, sources = PartArrays(system, system.areas), PartArrays(system, system.renewables)
+        curtailed_mw = sources.series("max_mw") - dispatch.renewable_mw
+        lacking_mw = system.reserve_mw - self.reserve_mw.sum(axis=0)
+        # However small, because a price knows no tolerance.
+        for kind, price, missed_mw in (
+            ("curtailment", sources.column("curtailment_cost_per_mwh"), curtailed_mw),
+            ("deficit", areas.column("deficit_cost_per_mwh"), deficit_mw),
+            ("surplus", areas.column("surplus_cost_per_mwh"), surplus_mw),
+            ("reserve shortfall", system.reserve_cost_per_mwh or 0.0, lacking_mw),
+        ):
+            costs[kind] = hours * float((price * np.maximum(missed_mw, 0)).sum())
+        costs["water"] = end_cost(system, dispatch)
+        costs["rivers"] = sum((river_cost(river, plan) for river, plan in self.rivers), 0.0)
+        costs["hurdles"] = hurdle_cost(system, dispatch)
+        return costs | store_costs(system, dispatch)
+
+    def account(self) -> Account:
+        starts = cluster_starts(self.system, self.dispatch)
+        deficit_mw, surplus_mw = _reported(-self.excess_mw), _reported(self.excess_mw)
+        return Account(
+            costs=self._costs(starts, -self.excess_mw, self.excess_mw),
+            reserve_mw=self.reserve_mw,
+            river_mw=self.river_mw,
+            idle_mw=self.idle_mw.sum(axis=0),
+            deficit_mw=deficit_mw.sum(axis=0),
+            surplus_mw=surplus_mw.sum(axis=0),
+            starts=sum(step.starts for _, steps in self.units for step in steps)
+            + round(float(np.nan_to_num(starts.sum()))),
+            area_deficit_mw=deficit_mw,
+            area_surplus_mw=surplus_mw,
+            cluster_starts=starts,
+        )
+
+
+RELATIVE_TOLERANCE = 1e-6
+GAP_TOLERANCE = 1e-5
+
+
+def _number(claims: Mapping[str, object], key: str) -> float | None:
+    """What is no number becomes NaN, which passes no test."""
+    if (value := claims.get(key)) is None:
+        return None
+    try:
+        return float(value) if isinstance(value, int | float) and not isinstance(value, bool) else math.nan
+    except OverflowError:
+        return math.inf
+
+
+def false_claims(account: Account, claims: Mapping[str, object], step_hours: float) -> list[Fault]:
+    """Of `objective`, `bound`, `gap` and `unserved_mwh`. One that is missing or None is not checked."""
+    objective, bound, gap, unserved = (
+        _number(claims, key) for key in ("objective", "bound", "gap", "unserved_mwh")
+    )
+    cost, found = account.cost, list[tuple[SystemRule, float, str]]()
+    tolerance = RELATIVE_TOLERANCE * max(abs(cost), 1.0)
+    if objective is not None and not abs(objective - cost) <= tolerance:
+        found.append((SystemRule.REPORTED_OBJECTIVE, objective - cost, ""))
+    if bound is not None and not -math.inf < bound <= cost + tolerance:
+        found.append((SystemRule.BOUND, bound - cost, ""))
+    elif bound is not None and gap is not None:
+        # Tools differ on what a gap is a fraction of, so either divisor passes.
+        errors = [gap - (cost - bound) / max(abs(divisor), 1.0) for divisor in (cost, bound)]
+        if not any(abs(error) <= GAP_TOLERANCE for error in errors):
+            found.append((SystemRule.REPORTED_GAP, errors[0], ""))
+    true_mwh = step_hours * sum(account.deficit_mw.tolist())
+    allowed_mwh = max(RELATIVE_TOLERANCE * true_mwh, TOLERANCE_MW * step_hours)
+    if unserved is not None and not abs(unserved - true_mwh) <= allowed_mwh:
+        found.append((SystemRule.REPORTED_UNSERVED, unserved - true_mwh, "MWh"))
+    return [Fault(rule, None, None, None, amount, unit) for rule, amount, unit in found]
+
+
+__all__ = ["COST_KINDS", "NETWORK_COST_KINDS", "Fault", "SystemRule", "account", "audit", "false_claims"]
 
 
 def audit(system: System, dispatch: Dispatch, ledger: Ledger | None = None) -> list[Fault]:
@@ -31,20 +148,22 @@ def audit(system: System, dispatch: Dispatch, ledger: Ledger | None = None) -> l
     for river, plan in zip(system.rivers, dispatch.plans, strict=True):
         faults += river_faults(system, river, plan)
     # Nothing can be derived from what is not a number, and all that follows would only repeat it.
-    if unusable := [fault for fault in faults if fault.rule is Rule.NOT_FINITE]:
+    if unusable := [fault for fault in faults if fault.rule is SystemRule.NOT_FINITE]:
         return unusable
-    ledger, sources = ledger or Ledger(system, dispatch), Parts(system, system.renewables)
+    ledger, sources = ledger or Ledger(system, dispatch), PartArrays(system, system.renewables)
     for unit, steps in ledger.units:
         faults += thermal_faults(system, unit, steps)
     if system.renewables:
-        faults += sources.above(Rule.POWER_LOW, sources.series("min_mw"), dispatch.renewable_mw)
-        faults += sources.above(Rule.POWER_HIGH, dispatch.renewable_mw, sources.series("max_mw"))
+        faults += sources.above(SystemRule.POWER_LOW, sources.series("min_mw"), dispatch.renewable_mw)
+        faults += sources.above(SystemRule.POWER_HIGH, dispatch.renewable_mw, sources.series("max_mw"))
     for family in (water_faults, cluster_faults, store_faults, link_faults, constraint_faults):
         faults += family(system, dispatch)
     faults += area_faults(system, dispatch, ledger.excess_mw)
     if system.reserve_cost_per_mwh is None and system.reserve_mw.any():
         held_mw = ledger.reserve_mw.sum(axis=0)
-        faults += Place(system, None).above(Rule.RESERVE, system.reserve_mw.tolist(), held_mw.tolist())
+        faults += PartCheck(system, None).above(
+            SystemRule.RESERVE, system.reserve_mw.tolist(), held_mw.tolist()
+        )
     return sorted(faults, key=lambda fault: fault.period or 0)
 
 
@@ -71,4 +190,4 @@ def _unusable_numbers(system: System, dispatch: Dispatch) -> Iterator[Fault]:
     ):
         if (owners or len(rows)) and rows.shape != (len(owners), system.periods):
             raise ValueError(f"a table of shape {rows.shape}, for {len(owners)} parts of {system.name}")
-        yield from Parts(system, owners).where(Rule.NOT_FINITE, ~np.isfinite(rows), rows, unit)
+        yield from PartArrays(system, owners).where(SystemRule.NOT_FINITE, ~np.isfinite(rows), rows, unit)

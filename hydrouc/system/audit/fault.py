@@ -1,16 +1,20 @@
-"""What the audit can find."""
+"""The rules that a dispatch can break, and the comparisons that turn a broken one into a `Fault`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Any
 
+import numpy as np
+
+from hydrouc.arrays import Floats
 from hydrouc.system.model import System
 
 TOLERANCE_MW = 1e-3
 TOLERANCE_HOURS = 1e-6
 
 
-class Rule(StrEnum):
+class SystemRule(StrEnum):
     NOT_FINITE = "a figure is not a finite number"
     DEFICIT = "power is short of the demand"
     SURPLUS = "power is above the demand"
@@ -63,12 +67,17 @@ class Rule(StrEnum):
 
 
 # For these the amount is the offending value itself; for all others, the distance from what is right.
-_STATE_THE_VALUE = (Rule.NOT_FINITE, Rule.POWER_WHILE_OFF, Rule.BOTH_WAYS, Rule.UNITS_PART)
+_STATE_THE_VALUE = (
+    SystemRule.NOT_FINITE,
+    SystemRule.POWER_WHILE_OFF,
+    SystemRule.BOTH_WAYS,
+    SystemRule.UNITS_PART,
+)
 
 
 @dataclass(frozen=True)
 class Fault:
-    rule: Rule
+    rule: SystemRule
     name: str | None  # of the part or the area; None for the whole system
     period: int | None
     when: str | None  # the period, as the system calls it
@@ -84,25 +93,25 @@ class Fault:
         if self.detail is not None:
             return f"{self.name}, {self.detail}"
         place = ", ".join(filter(None, (self.name or "whole system", self.when)))
-        if self.rule is Rule.MUST_RUN:
+        if self.rule is SystemRule.MUST_RUN:
             return f"{place}: {self.rule}"
         amount = f"{self.amount:.6g} {self.amount_unit}".rstrip()
         return f"{place}: {self.rule} " + (f"({amount})" if self.rule in _STATE_THE_VALUE else f"by {amount}")
 
 
 @dataclass(frozen=True)
-class Place:
+class PartCheck:
     """Where faults are being looked for."""
 
     system: System
     name: str | None
 
-    def fault(self, rule: Rule, period: int, amount: float, unit: str) -> Fault:
+    def fault(self, rule: SystemRule, period: int, amount: float, unit: str) -> Fault:
         return Fault(rule, self.name, period, self.system.when(period), amount, unit)
 
     def above(
         self,
-        rule: Rule,
+        rule: SystemRule,
         values: Iterable[float],
         ceilings: Iterable[float],
         unit: str = "MW",
@@ -112,3 +121,58 @@ class Place:
             # Written so that NaN passes no limit.
             if not value <= ceiling + tolerance:
                 yield self.fault(rule, period, float(value - ceiling), unit)
+
+
+ROUNDING = 1e-8  # of a figure's size, on top of the tolerance
+
+
+@dataclass(frozen=True)
+class PartArrays:
+    """Of one kind."""
+
+    system: System
+    members: Sequence[Any]
+
+    def series(self, key: str, otherwise: float = 0.0) -> Floats:
+        grid = np.full((len(self.members), self.system.periods), otherwise)
+        for row, part in enumerate(self.members):
+            if (given := getattr(part, key)) is not None:
+                grid[row] = given
+        return grid
+
+    def column(self, key: str, otherwise: float = 0.0) -> Floats:
+        """[part, 1]"""
+        given = (getattr(part, key) for part in self.members)
+        return np.array([otherwise if value is None else value for value in given], float)[:, None]
+
+    def by_area(self, values: Floats, key: str = "area") -> Floats:
+        """[area, period]: the sum over the parts that are there."""
+        sums = np.zeros((len(self.system.areas), self.system.periods))
+        for part, row in zip(self.members, values, strict=True):
+            sums[getattr(part, key)] += row
+        return sums
+
+    def where(self, rule: SystemRule, broken: Any, amounts: Floats, unit: str = "MW") -> Iterator[Fault]:
+        if broken.any():
+            for row, period in np.argwhere(broken).tolist():
+                place = PartCheck(self.system, self.members[row].name or None)
+                yield place.fault(rule, period, float(amounts[row, period]), unit)
+
+    def above(
+        self,
+        rule: SystemRule,
+        values: Floats | float,
+        ceilings: Floats | float,
+        unit: str = "MW",
+        tolerance: Floats | float = TOLERANCE_MW,
+    ) -> Iterator[Fault]:
+        excess = np.subtract(values, ceilings)
+        # Written so that NaN passes no limit.
+        if not (excess <= tolerance).all():
+            rounding = ROUNDING * np.minimum(np.abs(values), np.abs(ceilings))
+            yield from self.where(rule, ~(excess <= tolerance + rounding), excess, unit)
+
+
+def before(values: Floats, first: Floats) -> Floats:
+    """What each period follows, given what the first one does as [part, 1]."""
+    return np.concatenate([first, values[:, :-1]], axis=1)

@@ -1,16 +1,126 @@
-"""A thermal unit's periods, one at a time: its limits, its reserve and its costs."""
+"""Audits and prices thermal units, period by period, and clusters, by their count of running units.
+
+A cluster's rules are (16) to (23) of "Optimization problem" in the documentation of Antares Simulator, with
+the power in the middle of (18) and the minimum down time in (23). Its starts and stops are taken as the
+fewest that explain the count, since a further pair of them would ease no rule and save nothing.
+"""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
-from hydrouc.system.audit.fault import TOLERANCE_HOURS, TOLERANCE_MW, Fault, Place, Rule
+import numpy as np
+
+from hydrouc.arrays import Floats
+from hydrouc.system.audit.fault import (
+    TOLERANCE_HOURS,
+    TOLERANCE_MW,
+    Fault,
+    PartArrays,
+    PartCheck,
+    SystemRule,
+    before,
+)
+from hydrouc.system.dispatch import Dispatch
 from hydrouc.system.model import Points, System, Thermal
+
+_TOLERANCE_UNITS = 1e-5
+
+
+def _running_before(parts: PartArrays, running: Floats) -> Floats:
+    """[cluster, 1]"""
+    if parts.system.cyclic:
+        return running[:, -1:]
+    given = parts.column("running_before", np.nan)
+    return np.where(np.isnan(given), running[:, :1], given)
+
+
+def cluster_starts(system: System, dispatch: Dispatch) -> Floats:
+    """[cluster, period]"""
+    if not system.clusters or system.counting == "none":
+        return np.zeros((len(system.clusters), system.periods))
+    running = dispatch.cluster_running
+    return np.maximum(
+        running - before(running, _running_before(PartArrays(system, system.clusters), running)), 0
+    )
+
+
+def cluster_costs(system: System, dispatch: Dispatch, starts: Floats) -> dict[str, float]:
+    if not system.clusters:
+        return {}
+    parts, hours = PartArrays(system, system.clusters), system.step_hours
+    costs = {"energy": hours * float((parts.series("cost_per_mwh") * dispatch.cluster_mw).sum())}
+    if system.counting != "none":
+        costs["fixed"] = hours * float((parts.column("fixed_cost_per_hour") * dispatch.cluster_running).sum())
+        costs["starts"] = float((parts.column("start_cost") * starts).sum())
+    return costs
+
+
+class _Window:
+    """Each period and those just before it, as many as a minimum time of each cluster takes."""
+
+    def __init__(self, parts: PartArrays, key: str) -> None:
+        system = parts.system
+        steps = np.ceil((parts.column(key) - TOLERANCE_HOURS) / system.step_hours)
+        # As in the source, a minimum time is at most the horizon.
+        firsts = np.arange(1, system.periods + 1) - steps.clip(1, system.periods).astype(np.int64)
+        self._wraps = (firsts < 0) & system.cyclic
+        firsts = np.where(self._wraps, firsts + system.periods, np.maximum(firsts, 0))
+        self._firsts = firsts + system.periods * np.arange(len(steps))[:, None]
+
+    def at_first(self, values: Floats) -> Floats:
+        return np.asarray(values.take(self._firsts))
+
+    def sum(self, values: Floats) -> Floats:
+        totals = values.cumsum(axis=1)
+        return np.asarray(totals - self.at_first(totals - values) + self._wraps * totals[:, -1:])
+
+
+def _time_faults(parts: PartArrays, running: Floats, available: Floats) -> Iterator[Fault]:
+    ran = before(running, _running_before(parts, running))
+    # Units that ran before the start were available then.
+    first = available[:, -1:] if parts.system.cyclic else np.maximum(available[:, :1], np.ceil(ran[:, :1]))
+    was_available = before(available, first)
+    starts, stops = np.maximum(running - ran, 0), np.maximum(ran - running, 0)
+    lost, regained = np.maximum(was_available - available, 0), np.maximum(available - was_available, 0)
+    held = _Window(parts, "min_up_hours").sum(starts - np.minimum(stops, lost))
+    yield from parts.above(SystemRule.UNITS_HELD, held, running, "units", _TOLERANCE_UNITS)
+    rest = _Window(parts, "min_down_hours")
+    rested = rest.at_first(was_available) + rest.sum(regained - stops)
+    yield from parts.above(SystemRule.UNITS_RESTING, running, rested, "units", _TOLERANCE_UNITS)
+
+
+def cluster_faults(system: System, dispatch: Dispatch) -> Iterator[Fault]:
+    if not system.clusters:
+        return
+    parts, power_mw, running = (
+        PartArrays(system, system.clusters),
+        dispatch.cluster_mw,
+        dispatch.cluster_running,
+    )
+    least_mw, available_mw = parts.series("least_mw"), parts.series("available_mw")
+    if system.counting == "none":
+        yield from parts.above(SystemRule.POWER_LOW, least_mw, power_mw)
+        yield from parts.above(SystemRule.POWER_HIGH, power_mw, available_mw)
+        return
+    unit_min_mw, unit_max_mw = parts.column("unit_min_mw"), parts.column("unit_max_mw")
+    yield from parts.above(SystemRule.POWER_LOW, np.maximum(least_mw, unit_min_mw * running), power_mw)
+    yield from parts.above(SystemRule.POWER_HIGH, power_mw, np.minimum(available_mw, unit_max_mw * running))
+    size_mw = np.where(unit_max_mw > 0, unit_max_mw, np.inf)
+    needed, available = (np.maximum(np.ceil(mw / size_mw - 1e-9), 0) for mw in (least_mw, available_mw))
+    needed = np.maximum(needed, parts.series("least_running"))
+    yield from parts.above(SystemRule.UNITS_FEW, needed, running, "units", _TOLERANCE_UNITS)
+    yield from parts.above(SystemRule.UNITS_MANY, running, available, "units", _TOLERANCE_UNITS)
+    if system.counting == "whole":
+        yield from parts.where(
+            SystemRule.UNITS_PART, np.abs(running - running.round()) > 1e-9, running, "units"
+        )
+    yield from _time_faults(parts, running, available)
 
 
 @dataclass(frozen=True)
-class Step:
+class UnitPeriod:
     period: int
     running: bool
     ran: bool  # in the period before
@@ -28,50 +138,50 @@ class Step:
         return self.ran and not self.running
 
 
-def steps_of(system: System, unit: Thermal, running: list[bool], power_mw: list[float]) -> list[Step]:
+def steps_of(system: System, unit: Thermal, running: list[bool], power_mw: list[float]) -> list[UnitPeriod]:
     steps, ran, held_hours, before_mw = [], bool(unit.running), unit.hours_in_state, unit.initial_mw
     for period, (now, mw) in enumerate(zip(map(bool, running), power_mw, strict=True)):
         stops_next = now and period + 1 < len(running) and not running[period + 1]
-        steps.append(Step(period, now, ran, stops_next, held_hours, mw, before_mw))
+        steps.append(UnitPeriod(period, now, ran, stops_next, held_hours, mw, before_mw))
         held_hours = system.step_hours + (held_hours if now == ran else 0.0)
         ran, before_mw = now, mw
     return steps
 
 
-def _excesses_mw(unit: Thermal, step: Step, hours: float) -> Iterator[tuple[Rule, float]]:
+def _excesses_mw(unit: Thermal, step: UnitPeriod, hours: float) -> Iterator[tuple[SystemRule, float]]:
     t = step.period
     if step.running:
-        yield Rule.POWER_LOW, unit.min_mw[t] - step.mw
-        yield Rule.POWER_HIGH, step.mw - unit.max_mw[t]
+        yield SystemRule.POWER_LOW, unit.min_mw[t] - step.mw
+        yield SystemRule.POWER_HIGH, step.mw - unit.max_mw[t]
     if step.starts:
-        yield Rule.START_LIMIT, step.mw - unit.start_limit_mw[t]
+        yield SystemRule.START_LIMIT, step.mw - unit.start_limit_mw[t]
     if not step.ran or step.before_mw is None:
         return
     if step.running:
-        yield Rule.POWER_RISE, step.mw - step.before_mw - unit.ramp_up_mw_per_hour[t] * hours
-        yield Rule.POWER_FALL, step.before_mw - step.mw - unit.ramp_down_mw_per_hour[t] * hours
+        yield SystemRule.POWER_RISE, step.mw - step.before_mw - unit.ramp_up_mw_per_hour[t] * hours
+        yield SystemRule.POWER_FALL, step.before_mw - step.mw - unit.ramp_down_mw_per_hour[t] * hours
     else:
-        yield Rule.STOP_LIMIT, step.before_mw - min(unit.stop_limit_mw[t], unit.stop_power_mw[t])
+        yield SystemRule.STOP_LIMIT, step.before_mw - min(unit.stop_limit_mw[t], unit.stop_power_mw[t])
 
 
-def thermal_faults(system: System, unit: Thermal, steps: list[Step]) -> Iterator[Fault]:
+def thermal_faults(system: System, unit: Thermal, steps: list[UnitPeriod]) -> Iterator[Fault]:
     """A run or rest is judged when it ends, so one that the horizon cuts short passes."""
-    place = Place(system, unit.name)
+    place = PartCheck(system, unit.name)
     for step in steps:
         if not step.running and abs(step.mw) > TOLERANCE_MW:
-            yield place.fault(Rule.POWER_WHILE_OFF, step.period, step.mw, "MW")
+            yield place.fault(SystemRule.POWER_WHILE_OFF, step.period, step.mw, "MW")
         if not step.running and unit.must_run[step.period]:
-            yield place.fault(Rule.MUST_RUN, step.period, system.step_hours, "h")
+            yield place.fault(SystemRule.MUST_RUN, step.period, system.step_hours, "h")
         if step.stops and (owed := unit.min_up_hours - step.held_hours) > TOLERANCE_HOURS:
-            yield place.fault(Rule.RUN_TOO_SHORT, step.period, owed, "h")
+            yield place.fault(SystemRule.RUN_TOO_SHORT, step.period, owed, "h")
         if step.starts and (owed := unit.min_down_hours - step.held_hours) > TOLERANCE_HOURS:
-            yield place.fault(Rule.REST_TOO_SHORT, step.period, owed, "h")
+            yield place.fault(SystemRule.REST_TOO_SHORT, step.period, owed, "h")
         for rule, excess in _excesses_mw(unit, step, system.step_hours):
             if not excess <= TOLERANCE_MW:
                 yield place.fault(rule, step.period, float(excess), "MW")
 
 
-def reserve_mw(unit: Thermal, step: Step, hours: float) -> float:
+def reserve_mw(unit: Thermal, step: UnitPeriod, hours: float) -> float:
     if not (step.running and unit.gives_reserve):
         return 0.0
     caps = [unit.max_mw[step.period]]
@@ -97,7 +207,7 @@ def _cooling_cost(tiers: Points, off_hours: float) -> float:
     return reached[-1] if reached else tiers[0][1] if tiers else 0.0
 
 
-def thermal_costs(unit: Thermal, steps: list[Step], hours: float) -> dict[str, float]:
+def thermal_costs(unit: Thermal, steps: list[UnitPeriod], hours: float) -> dict[str, float]:
     runs = [(step.period, step.mw) for step in steps if step.running]
     hourly = (
         (unit.cost_per_mwh[t] + unit.cost_per_mw2h[t] * mw) * mw + _on_curve(unit.cost_curve, mw)

@@ -1,13 +1,36 @@
-"""The graph of reservoirs and arcs, replayed from the flows."""
+"""Audits and prices the water: reservoirs and arcs from their flows, and rivers by their own audit."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import accumulate, pairwise
 
-from hydrouc.system.audit.fault import Fault, Place, Rule
+from hydrouc.river import audit as river_audit
+from hydrouc.river.audit.ledger import by_period, ledgers_of
+from hydrouc.river.schedule import Plan
+from hydrouc.system.audit.fault import Fault, PartCheck, SystemRule
 from hydrouc.system.dispatch import Dispatch
-from hydrouc.system.model import Arc, System
+from hydrouc.system.model import Arc, CoupledRiver, System
+
+
+def river_mw(river: CoupledRiver, plan: Plan) -> list[float]:
+    units = (entry for ledger in ledgers_of(river.week, plan) for entry in ledger.units)
+    return by_period((entry.power_mw for entry in units), len(river.week.times))
+
+
+def river_cost(river: CoupledRiver, plan: Plan) -> float:
+    totals = river_audit.totals(river.week, plan)
+    return totals.charges + totals.penalties - totals.end_value
+
+
+def river_faults(system: System, river: CoupledRiver, plan: Plan) -> Iterator[Fault]:
+    periods = {time: period for period, time in enumerate(river.week.times)}
+    for found in river_audit.audit(river.week, plan):
+        rule = SystemRule.NOT_FINITE if found.rule is river_audit.Rule.NOT_FINITE else SystemRule.RIVER
+        period = None if found.time is None else periods[found.time]
+        when = None if period is None else system.when(period)
+        yield Fault(rule, river.name, period, when, found.amount, found.amount_unit, str(found))
+
 
 # Files choose their own units, so tolerances are shares: of the flows at a place, and of a volume.
 FLOW_SHARE = 1e-5
@@ -77,32 +100,32 @@ def _tolerances(system: System, flows: list[list[float]]) -> tuple[list[float], 
 
 
 def _flow_faults(system: System, arc: Arc, flows: list[float], tolerance: float) -> Iterator[Fault]:
-    place, unit, hours = Place(system, arc.name), system.water.flow_unit, system.step_hours
-    yield from place.above(Rule.FLOW_LOW, arc.min_flow.tolist(), flows, unit, tolerance)
-    yield from place.above(Rule.FLOW_HIGH, flows, arc.max_flow.tolist(), unit, tolerance)
+    place, unit, hours = PartCheck(system, arc.name), system.water.flow_unit, system.step_hours
+    yield from place.above(SystemRule.FLOW_LOW, arc.min_flow.tolist(), flows, unit, tolerance)
+    yield from place.above(SystemRule.FLOW_HIGH, flows, arc.max_flow.tolist(), unit, tolerance)
     before = flows[0] if arc.initial_flow is None else arc.initial_flow
     rises = [new - old for old, new in pairwise([before, *flows])]
     for rule, sign, rates in (
-        (Rule.FLOW_RISE, 1, arc.ramp_up_per_hour),
-        (Rule.FLOW_FALL, -1, arc.ramp_down_per_hour),
+        (SystemRule.FLOW_RISE, 1, arc.ramp_up_per_hour),
+        (SystemRule.FLOW_FALL, -1, arc.ramp_down_per_hour),
     ):
         allowed = [rate * hours for rate in rates.tolist()]
         yield from place.above(rule, [sign * rise for rise in rises], allowed, unit, tolerance)
 
 
 def _power_faults(system: System, arc: Arc, flows: list[float], power_mw: list[float]) -> Iterator[Fault]:
-    place = Place(system, arc.name)
-    yield from place.above(Rule.POWER_LOW, arc.min_mw.tolist(), power_mw)
-    yield from place.above(Rule.POWER_HIGH, power_mw, arc.max_mw.tolist())
+    place = PartCheck(system, arc.name)
+    yield from place.above(SystemRule.POWER_LOW, arc.min_mw.tolist(), power_mw)
+    yield from place.above(SystemRule.POWER_HIGH, power_mw, arc.max_mw.tolist())
     if arc.pumps:
         errors = [abs(mw - arc.pieces[0][0] * flow) for mw, flow in zip(power_mw, flows, strict=True)]
-        yield from place.above(Rule.PUMP_POWER, errors, [0.0] * len(flows))
+        yield from place.above(SystemRule.PUMP_POWER, errors, [0.0] * len(flows))
         return
     given_mw = [
         min((slope * flow + mw for slope, mw in arc.pieces), default=math.inf) if most else math.inf
         for flow, most in zip(flows, arc.max_mw.tolist(), strict=True)
     ]
-    yield from place.above(Rule.TURBINE_POWER, power_mw, given_mw)
+    yield from place.above(SystemRule.TURBINE_POWER, power_mw, given_mw)
 
 
 def _both_ways(system: System, flows: list[list[float]], tolerances: list[float]) -> Iterator[Fault]:
@@ -115,7 +138,9 @@ def _both_ways(system: System, flows: list[list[float]], tolerances: list[float]
     for arc, flow, tolerance in entries:
         for t in sorted(generating[arc.source, arc.target]):
             if arc.pumps and flow[t] < -tolerance:
-                yield Place(system, arc.name).fault(Rule.BOTH_WAYS, t, -flow[t], system.water.flow_unit)
+                yield PartCheck(system, arc.name).fault(
+                    SystemRule.BOTH_WAYS, t, -flow[t], system.water.flow_unit
+                )
 
 
 def water_faults(system: System, dispatch: Dispatch) -> Iterator[Fault]:
@@ -131,10 +156,12 @@ def water_faults(system: System, dispatch: Dispatch) -> Iterator[Fault]:
     for reservoir, volumes, reported, of_flow in zip(
         water.reservoirs, volumes_of(system, dispatch), dispatch.volume.tolist(), at_reservoir, strict=True
     ):
-        place, unit = Place(system, reservoir.name), water.volume_unit
+        place, unit = PartCheck(system, reservoir.name), water.volume_unit
         tolerance = of_flow * water.volume_per_flow_hour * system.step_hours
         tolerance += VOLUME_ROUNDING * max(map(abs, volumes))
-        yield from place.above(Rule.VOLUME_LOW, reservoir.min_volume.tolist(), volumes, unit, tolerance)
-        yield from place.above(Rule.VOLUME_HIGH, volumes, reservoir.max_volume.tolist(), unit, tolerance)
+        yield from place.above(SystemRule.VOLUME_LOW, reservoir.min_volume.tolist(), volumes, unit, tolerance)
+        yield from place.above(
+            SystemRule.VOLUME_HIGH, volumes, reservoir.max_volume.tolist(), unit, tolerance
+        )
         errors = [abs(claimed - true) for claimed, true in zip(reported, volumes, strict=True)]
-        yield from place.above(Rule.REPORTED_VOLUME, errors, [0.0] * len(errors), unit, tolerance)
+        yield from place.above(SystemRule.REPORTED_VOLUME, errors, [0.0] * len(errors), unit, tolerance)

@@ -3,21 +3,21 @@
 import numpy as np
 import pytest
 
-from hydrouc.formats.antares.chance import HydroNoise, Stream, cost_noise
-from hydrouc.formats.antares.outages import Law, Outages, available_units
+from hydrouc.formats.antares.draws import HydroNoise, RandomStream, cost_noise
+from hydrouc.formats.antares.thermal import DurationLaw, OutageModel, available_units
 
 
 def generated(days, rates, planned_units, law=None, years=20):
     def daily(pair):
         return np.array([np.resize(each, 365) for each in pair])
 
-    outages = Outages(10, daily(days), daily(rates), daily(planned_units), (law or Law(),) * 2)
-    return available_units(outages, years, iter(Stream(1)))
+    outages = OutageModel(10, daily(days), daily(rates), daily(planned_units), (law or DurationLaw(),) * 2)
+    return available_units(outages, years, iter(RandomStream(1)))
 
 
 def test_the_stream_is_the_standard_mersenne_twister():
     # The C++ standard states the 10,000th number from the default seed.
-    stream = Stream(5489)
+    stream = RandomStream(5489)
     stream.skip(9999)
     assert stream.take(1) * (2**32 - 1) == pytest.approx(4123659995, abs=0.01)
 
@@ -29,12 +29,12 @@ def test_noise_is_never_nearly_zero():
 
 
 def test_hydro_noise_takes_its_own_part_of_the_stream():
-    noise, draws = HydroNoise(7, 1, 2).of(3), Stream(7).take(4, 2, 8784)[3, 1, :8760] - 0.5
+    noise, draws = HydroNoise(7, 1, 2).of(3), RandomStream(7).take(4, 2, 8784)[3, 1, :8760] - 0.5
     assert (noise.argsort() == draws.argsort()).all()
     assert 5e-4 <= np.abs(noise).min() < np.abs(noise).max() < 1e-3
 
 
-@pytest.mark.parametrize("law", [Law(), Law(False, 0.8), Law(True, 0.8)])
+@pytest.mark.parametrize("law", [DurationLaw(), DurationLaw(False, 0.8), DurationLaw(True, 0.8)])
 @pytest.mark.parametrize("rates", [(0.2, 0.0), (0.0, 0.2)])
 def test_units_are_out_at_the_stated_rate(law, rates):
     assert generated((5, 5), rates, (0, 10), law).mean() == pytest.approx(8, abs=0.15)

@@ -8,8 +8,7 @@ import pytest
 from hydrouc.errors import InputError
 from hydrouc.formats.antares import files
 from hydrouc.formats.antares.reader import read_antares
-from hydrouc.formats.antares.xpansion import read_xpansion
-from hydrouc.formats.antares.xpansion_candidates import CANDIDATES
+from hydrouc.formats.antares.xpansion import CANDIDATES, read_xpansion
 from hydrouc.formats.base.inputs import recording
 from hydrouc.formats.base.problems import ProblemsError
 from tests.formats.antares.tiny import FILES, GENERAL, LOAD, NORTH, more, rows, write_folder, write_zip

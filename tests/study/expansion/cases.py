@@ -7,9 +7,8 @@ import numpy as np
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
 from hydrouc.study.expansion.model import Candidate, Expansion
-from hydrouc.study.model import StudyHurdles, StudyLink
+from hydrouc.study.model import StudyHurdles, StudyLink, series
 from hydrouc.study.run import run_year
-from hydrouc.study.series import series
 from tests.study.builders import HOURS, SOLVER, area, cluster, hourly, study
 
 SAVING = 40 * 168  # of a MW that is used all week

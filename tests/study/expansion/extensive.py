@@ -9,9 +9,8 @@ from itertools import product
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from hydrouc.study.expansion.model import Candidate, Expansion, Limit
-from hydrouc.study.model import Binding, StudyHurdles
-from hydrouc.study.series import series
+from hydrouc.study.expansion.model import Candidate, Expansion, InvestmentLimit
+from hydrouc.study.model import BindingConstraint, StudyHurdles, series
 from hydrouc.system.model import Term
 from tests.study.builders import area, cluster, daily, hourly, study
 from tests.study.expansion.cases import link
@@ -54,8 +53,8 @@ def tangled(seed):
         ),
         links=tuple(links),
         bindings=(
-            Binding("corridor", terms, "hour", hourly(-np.inf), yearly(20 * mw, 90 * mw)),
-            Binding("fuel", (Term("cluster", 0, 1.0),), "week", daily(0), daily(24 * 120 * mw)),
+            BindingConstraint("corridor", terms, "hour", hourly(-np.inf), yearly(20 * mw, 90 * mw)),
+            BindingConstraint("fuel", (Term("cluster", 0, 1.0),), "week", daily(0), daily(24 * 120 * mw)),
         ),
         weeks=2,
         years=(0, 1),
@@ -69,8 +68,10 @@ def tangled(seed):
         most_mw = mw * random.choice([56, 140, 28_000])
         candidates.append(Candidate(f"c{number}", int(at), cost, most_mw, share(), share(), unit_mw))
     limits = [
-        Limit("most", money * random.uniform(0, 1e4, 3), high=money * mw * random.uniform(1e5, 1e6)),
-        Limit("least", np.array([1.0, -1.0, 0.0]), low=mw * random.uniform(0, 20)),
+        InvestmentLimit(
+            "most", money * random.uniform(0, 1e4, 3), high=money * mw * random.uniform(1e5, 1e6)
+        ),
+        InvestmentLimit("least", np.array([1.0, -1.0, 0.0]), low=mw * random.uniform(0, 20)),
     ]
     installed = {candidates[0].link: capacities()} if random.random() < 0.5 else {}
     kept = tuple(each for each in limits if random.random() < 0.4)

@@ -9,7 +9,7 @@ import pytest
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
 from hydrouc.study.expansion import weeks
-from hydrouc.study.expansion.model import Limit
+from hydrouc.study.expansion.model import InvestmentLimit
 from hydrouc.study.expansion.run import expand
 from tests.study.builders import SOLVER
 from tests.study.expansion.cases import seeded, true_cost
@@ -34,7 +34,9 @@ def test_whole_units_against_all_their_combinations(seed):
     expansion = seeded(seed, 30.0)
     costs = {mw: true_cost(expansion, mw) for mw in product((0, 30, 60), repeat=2)}
     for most_mw in (120, 50):
-        result = expand(replace(expansion, limits=(Limit("sum", np.ones(2), high=most_mw),)), Clock())
+        result = expand(
+            replace(expansion, limits=(InvestmentLimit("sum", np.ones(2), high=most_mw),)), Clock()
+        )
         least = min(cost for mw, cost in costs.items() if sum(mw) <= most_mw)
         assert result.cost == pytest.approx(least, rel=1e-6)
         assert_bounded(result, least)

@@ -10,10 +10,9 @@ from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.solvers.compiled import SolverError
 from hydrouc.study.expansion import weeks
 from hydrouc.study.expansion.master import Master
-from hydrouc.study.expansion.model import Limit
+from hydrouc.study.expansion.model import InvestmentLimit
 from hydrouc.study.expansion.run import expand
-from hydrouc.study.model import StudyHurdles
-from hydrouc.study.series import series
+from hydrouc.study.model import StudyHurdles, series
 from tests.study.builders import HOURS, SOLVER, area, cluster, hourly, hydro, reservoir
 from tests.study.expansion.cases import SAVING, candidate, link, pair, true_cost
 
@@ -88,7 +87,7 @@ def test_a_share_of_the_annual_cost_may_be_set_against_a_short_study():
 
 @pytest.mark.parametrize(("low", "high", "built_mw"), [(-np.inf, 50, [50, 0]), (130, 130, [100, 15])])
 def test_limits_on_sums(low, high, built_mw):
-    limit = Limit("budget", np.array([1.0, 2.0]), low, high)
+    limit = InvestmentLimit("budget", np.array([1.0, 2.0]), low, high)
     result = solved(pair(80, candidate(1000), candidate(3000)), limits=(limit,))
     assert result.investment_mw == pytest.approx(built_mw)
     assert result.cost_without == pytest.approx(168 * 80 * 50)
@@ -96,7 +95,7 @@ def test_limits_on_sums(low, high, built_mw):
 
 def test_limits_that_no_whole_units_keep_are_named():
     with pytest.raises(NoScheduleError, match=r"No investment keeps the limits \(odd\)"):
-        solved(pair(80, candidate(1, unit_mw=25)), limits=(Limit("odd", np.ones(1), 30, 40),))
+        solved(pair(80, candidate(1, unit_mw=25)), limits=(InvestmentLimit("odd", np.ones(1), 30, 40),))
 
 
 def must_be_served(demand, *candidates):
@@ -116,7 +115,7 @@ def test_weeks_that_no_investment_saves_are_explained():
     with pytest.raises(NoScheduleError, match=r"(?s)every candidate built in full: Year 1, week 1.*by 20 MW"):
         solved(must_be_served(140, candidate(1, 20)))
     with pytest.raises(NoScheduleError, match=r"No investment within the limits \(cap\) lets every week"):
-        solved(must_be_served(140, candidate(1)), limits=(Limit("cap", np.ones(1), high=20),))
+        solved(must_be_served(140, candidate(1)), limits=(InvestmentLimit("cap", np.ones(1), high=20),))
 
 
 def test_with_a_reservoir_the_bound_is_of_fixed_levels_and_the_chained_cost_is_told():

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 from hydrouc.clock import Clock
-from hydrouc.study.model import Power
+from hydrouc.study.model import PowerLimit
 from hydrouc.study.water_values.run import Settings, value_study
 from tests.study.builders import cluster, daily, hourly, hydro, reservoir, study
 
@@ -23,7 +23,7 @@ def test_the_worth_at_each_level_and_at_both_curves(seed):
         low_share=daily(low),
         high_share=daily(high),
         hard_bounds=True,
-        pumps=Power(hourly(20)),
+        pumps=PowerLimit(hourly(20)),
         pump_efficiency=efficiency,
         overflow_cost_per_mwh=spilling,
     )

@@ -10,7 +10,7 @@ from hydrouc.errors import NoScheduleError
 from hydrouc.formats.study.reader import read_study
 from hydrouc.study.solver import WeekSolver
 from hydrouc.study.water_values import run, study_stages
-from hydrouc.study.water_values.recursion import Recursion, Values, change
+from hydrouc.study.water_values.recursion import Recursion, ReservoirValues, change
 from hydrouc.study.water_values.run import Settings, value_study
 from tests.study.water_values.cases import HALF_WEEK_HOURS, INFLOW_MW, STUDY, tree_worth, write_study
 
@@ -177,4 +177,4 @@ def test_the_prices_and_their_moves_show_though_most_layers_are_at_the_penalty()
     old, new = (np.cumsum([0, 100, 100, price, -100, -100]) for price in (0.5, 1))
     assert change(new, old, stages) == 0.5
     worth = np.tile(np.cumsum([0, 100, 100, 100, 2, 1]), (2, 1))
-    assert Values("S", stages.levels, worth, 100.0, "settled", 2, 0.0, 0.0).median == 1.5
+    assert ReservoirValues("S", stages.levels, worth, 100.0, "settled", 2, 0.0, 0.0).median == 1.5

@@ -1,4 +1,4 @@
-"""Dask workers on this machine, which never outlive the run that started them. Run as a module, it is one.
+"""Runs a study's years: in this process, or in local Dask workers. Run as a module, it is such a worker.
 
 Dask's own local workers would start only once the scheduler is up, die noisily of the user's Ctrl-C, and
 take seconds to close.
@@ -12,8 +12,39 @@ import sys
 import tempfile
 import threading
 from contextlib import suppress
+from dataclasses import dataclass
 
+from hydrouc.clock import Clock
 from hydrouc.errors import HydroucError
+from hydrouc.formats.study.saved import Origin, packed
+from hydrouc.study.model import Study
+from hydrouc.study.statistics import year_figures
+
+
+@dataclass(frozen=True, eq=False)
+class StudyJob:
+    """All that a worker needs: it opens none of the user's files."""
+
+    study: Study
+    origin: Origin
+
+
+class YearRunner:
+    """Each thread that uses it keeps one solver, and so builds each model once."""
+
+    def __init__(self, job: StudyJob, clock: Clock) -> None:
+        self.job, self.clock, self._own = job, clock, threading.local()
+
+    def play(self, year: int) -> bytes:
+        # Not at the top: a process that only hands out years is spared Pyomo and HiGHS.
+        from hydrouc.study.run import run_year
+        from hydrouc.study.solver import WeekSolver
+
+        study, origin = self.job.study, self.job.origin
+        if not hasattr(self._own, "solver"):
+            self._own.solver = WeekSolver() if origin.gap is None else WeekSolver(origin.gap)
+        return packed(year_figures(study, run_year(study, year, self.clock, self._own.solver)), origin)
+
 
 LOOPBACK = "127.0.0.1"
 # Dask always opens an HTTP port; here it serves nothing. Its profilers would take time from the solver.

@@ -23,8 +23,8 @@ from hydrouc.frequency.turbine_curves import turbine_view
 from hydrouc.river.figures import plant_power_mw
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.week import Order, Week
-from hydrouc.schedule.dispatch import Dispatch, dispatch_of, fitted
 from hydrouc.schedule.features import Needs, names_with
+from hydrouc.schedule.unit_flows import UnitFlows, fit_to_zones, unit_flows_of
 from hydrouc.solvers.compiled import Point
 from hydrouc.system.coupling.bands import first_bands_mw, narrowed_mw
 from hydrouc.system.coupling.run import MISSED_MW, Coupling
@@ -122,7 +122,7 @@ class SecureCoupling(Coupling):
             bands = narrowed_mw(self.system, bands, power + moved, missed)
             asked |= np.stack([moved + missed > 0, moved + missed < 0], axis=1)
             bands = _yielding_mw(bands, power + moved, moved, asked)
-            starts = list(map(dispatch_of, plans))
+            starts = list(map(unit_flows_of, plans))
         assert plans is not None
         self.recommit(power, plans)
 
@@ -134,7 +134,7 @@ class SecureCoupling(Coupling):
         for mine, theirs in zip(own.chosen, programme.chosen, strict=True):
             self.rest.limits[:, mine] = point.values[theirs].round()
 
-    def _starts(self, programme: SecureProgramme, point: Point, shares: list[RiverShare]) -> list[Dispatch]:
+    def _starts(self, programme: SecureProgramme, point: Point, shares: list[RiverShare]) -> list[UnitFlows]:
         """The model's own flows."""
         flows = [
             tuple(np.zeros((len(plant.units), self.system.periods)) for plant in river.week.river.plants)
@@ -145,13 +145,13 @@ class SecureCoupling(Coupling):
             own = point.values[programme.handed.columns(f"bank[{row}].flow")]
             flows[turbine.river][turbine.plant][turbine.unit] = on * own
         return [
-            Dispatch(share.turbined_m3s + share.spill_m3s, flow)
+            UnitFlows(share.turbined_m3s + share.spill_m3s, flow)
             for share, flow in zip(shares, flows, strict=True)
         ]
 
     def _scheduled(
         self,
-        starts: list[Dispatch],
+        starts: list[UnitFlows],
         price: Floats,
         bands: Floats,
         switch: bool,
@@ -167,7 +167,9 @@ class SecureCoupling(Coupling):
                 orders = (order for at, cap, on in own for order in _orders(week, at, cap, on & firm))
                 ordered.week = replace(week, orders=(*week.orders, *orders))
                 try:
-                    schedule = ordered.following(fitted(ordered.week, start), price[river.area], band, switch)
+                    schedule = ordered.following(
+                        fit_to_zones(ordered.week, start), price[river.area], band, switch
+                    )
                     break
                 except NoScheduleError:
                     if not firm or not needed.any():

@@ -10,7 +10,7 @@ from hydrouc.river.heads import plant_gross_m
 from hydrouc.river.physics import loss_m, unit_inlets_m, unit_power_mw
 from hydrouc.river.week import Week
 from hydrouc.river.zones import greatest_power_mw
-from hydrouc.schedule.milp.pieces import generating_pieces
+from hydrouc.schedule.milp.model import generating_pieces
 from hydrouc.system.model import Dynamics
 from hydrouc.system.river_view import LinearisedRiver
 

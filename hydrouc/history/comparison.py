@@ -19,14 +19,13 @@ from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Week
 from hydrouc.river.zones import may_run
-from hydrouc.schedule.dispatch import Dispatch, dispatch_of, fitted
 from hydrouc.schedule.features import Needs, names_with
 from hydrouc.schedule.fixed_flows import best_unit_flows_m3s, split_m3s
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.milp.search import repair
-from hydrouc.schedule.modes import Modes, plant_modes
-from hydrouc.schedule.paths import best_path
+from hydrouc.schedule.modes import Modes, best_path, plant_modes
 from hydrouc.schedule.run import solve
+from hydrouc.schedule.unit_flows import UnitFlows, fit_to_zones, unit_flows_of
 from hydrouc.tables.combinations import PlantTables
 from hydrouc.tables.grid import locate
 from hydrouc.tables.store import TableStore
@@ -184,14 +183,14 @@ def compare_week(
     if not _offer_loading(reloading, guess):
         _offer_loading(reloading, _loaded(recorded, gross, modes, wary=True))
     if reloading.schedule is None and names_with(week, Needs.MILP) and not names_with(week, Needs.AFRESH):
-        repair(dispatch_of(guess), reloading, clock, afresh=False)
+        repair(unit_flows_of(guess), reloading, clock, cold_start=False)
     past = replayed(recorded, reloading.schedule or replay(week, guess))
     reloading.offer(past.hourly)
     reloaded = reloading.schedule or replay(week, guess)
 
     start = Incumbent(week, clock)
     if not any([start.offer(reloaded.plan), start.offer(past.hourly)]):
-        nearest = fitted(week, Dispatch(turbined + spill, reloaded.plan.flow_m3s))
+        nearest = fit_to_zones(week, UnitFlows(turbined + spill, reloaded.plan.flow_m3s))
         if (surplus := np.where(nearest.spare_m3s > spill + 1e-3, nearest.spare_m3s - spill, 0.0)).any():
             week = with_room_to_spill(week, surplus)
             said.append("Recorded flows that the model's units cannot take may be spilled, in those hours.")
@@ -243,7 +242,7 @@ def _with_assumed_start(week: Week, recorded: RecordedWeek, guess: Plan) -> Week
 def _offer_loading(best: Incumbent, guess: Plan) -> bool:
     """False if no loading so far takes the recorded flows within the rules."""
     best.offer(guess)
-    best.offer_settled(fitted(best.week, dispatch_of(guess)), 0.02)
+    best.offer_settled(fit_to_zones(best.week, unit_flows_of(guess)), 0.02)
     return best.schedule is not None
 
 

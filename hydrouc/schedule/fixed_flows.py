@@ -8,9 +8,8 @@ import numpy as np
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.river.physics import STOPPED_M3S
-from hydrouc.schedule.dispatch import fitted_units_m3s
-from hydrouc.schedule.modes import Modes
-from hydrouc.schedule.paths import best_path
+from hydrouc.schedule.modes import Modes, best_path
+from hydrouc.schedule.unit_flows import fit_plant_to_zones
 from hydrouc.tables.combinations import CombinationTable
 from hydrouc.tables.grid import locate
 
@@ -49,7 +48,7 @@ def split_m3s(modes: Modes, commitment: Ints, gross_m: Floats, turbined_m3s: Flo
     """[unit, period]: the best split, within the zones if it can be, and with exactly this total."""
     inlet = gross_m - modes.tables.plant.loss_coefficient * turbined_m3s**2
     wish = _split(modes, commitment, inlet, turbined_m3s)
-    flows = fitted_units_m3s(modes.week, modes.plant, gross_m, turbined_m3s, wish)
+    flows = fit_plant_to_zones(modes.week, modes.plant, gross_m, turbined_m3s, wish)
     return np.asarray(flows * turbined_m3s / flows.sum(axis=0).clip(1e-9))
 
 

@@ -5,8 +5,8 @@ from hydrouc.clock import Clock
 from hydrouc.river.audit import Violation, audit, claims_of
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.week import Week
-from hydrouc.schedule.dispatch import Dispatch
 from hydrouc.schedule.polish.slp import SlpPolish
+from hydrouc.schedule.unit_flows import UnitFlows
 
 
 class Incumbent:
@@ -27,7 +27,7 @@ class Incumbent:
         self.schedule, self.water_value_per_hm3 = schedule, None
         return True
 
-    def offer_settled(self, start: Dispatch, radius: float = 0.04) -> bool:
+    def offer_settled(self, start: UnitFlows, radius: float = 0.04) -> bool:
         return self.offer(self.settler.settle(start, radius).plan(self.week))
 
     def value_water(self) -> None:

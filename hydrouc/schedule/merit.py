@@ -18,8 +18,8 @@ from hydrouc.river.zones import (
     power_bands,
 )
 from hydrouc.schedule.balance import end_gain_table, volume_limits_hm3
-from hydrouc.schedule.dispatch import ROUNDING_HM3, negligible_m3s
 from hydrouc.schedule.modes import worth_per_mw
+from hydrouc.schedule.unit_flows import ROUNDING_HM3, negligible_m3s
 
 # A hard limit may be passed by a tenth of what the audit allows.
 _SLACK = {"level ramp": 1e-5, "volume": np.inf, "final volume": np.inf}  # volumes are judged apart

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
+from hydrouc.kernels import kernel
+from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.week import Week
 from hydrouc.tables.combinations import (
     MOST_COMBINATIONS,
@@ -63,6 +65,39 @@ class Modes:
         return np.where(lack <= lack.min(axis=0).clip(0) + 1e-5, self.worth_per_mw * power, -np.inf)
 
 
+def plant_modes(week: Week, plant: int, tables: PlantTables) -> Modes:
+    classes = interchangeable_units(week, plant, tables)
+    if tables.exhaustive and count_combinations(classes) <= MOST_COMBINATIONS:
+        combinations = all_combinations(classes)
+    else:
+        combinations = _shortlist(week, plant, tables)
+    members = np.zeros((len(combinations), len(tables.unit_keys)), dtype=bool)
+    for mode, units in enumerate(combinations):
+        members[mode, list(units)] = True
+    allowed = allowed_periods(week, plant, members)
+    used = np.flatnonzero(allowed.any(axis=1))
+    combinations = [combinations[mode] for mode in used]
+    return Modes(
+        week, plant, tables, combinations, members[used], allowed[used], outflow_tables(tables, combinations)
+    )
+
+
+def _shortlist(week: Week, plant: int, tables: PlantTables) -> list[Combination]:
+    """Merit orders, and those that begin with the units that must run or are already running."""
+    running, must_run = week.running_before(plant), week.must_run(plant)
+    found: dict[frozenset[int], Combination] = {}
+    for available, periods in availability_sets(week, plant):
+        chains = tables.merit_chains(available)
+        for bound in np.unique(must_run[:, periods].T, axis=0):
+            order = sorted(
+                tables.merit_order(available), key=list(zip(~bound, ~running, strict=True)).__getitem__
+            )
+            chains += [tuple(order[: count + 1]) for count in range(len(order))]
+        for units in chains:
+            found.setdefault(frozenset(units), units)
+    return list(found.values())
+
+
 def switch_charges(week: Week, plant: int, before: Bools, after: Bools) -> Floats:
     """[set before, set after]: the starts and stops between sets of running units, each [set, unit]."""
     return np.asarray(
@@ -98,34 +133,39 @@ def allowed_periods(week: Week, plant: int, members: Bools) -> Bools:
     return np.asarray(enough & ~(members @ ~week.available(plant)) & ~(~members @ week.must_run(plant)))
 
 
-def plant_modes(week: Week, plant: int, tables: PlantTables) -> Modes:
-    classes = interchangeable_units(week, plant, tables)
-    if tables.exhaustive and count_combinations(classes) <= MOST_COMBINATIONS:
-        combinations = all_combinations(classes)
-    else:
-        combinations = _shortlist(week, plant, tables)
-    members = np.zeros((len(combinations), len(tables.unit_keys)), dtype=bool)
-    for mode, units in enumerate(combinations):
-        members[mode, list(units)] = True
-    allowed = allowed_periods(week, plant, members)
-    used = np.flatnonzero(allowed.any(axis=1))
-    combinations = [combinations[mode] for mode in used]
-    return Modes(
-        week, plant, tables, combinations, members[used], allowed[used], outflow_tables(tables, combinations)
+def best_commitment(week: Week, modes: list[Modes], outflow_m3s: Floats) -> Ints:
+    """[plant, period]"""
+    values = (
+        plant.values(*at)
+        for plant, *at in zip(modes, gross_heads_m(week, outflow_m3s), outflow_m3s, strict=True)
     )
+    return np.array([best_path(plant, gains)[0] for plant, gains in zip(modes, values, strict=True)])
 
 
-def _shortlist(week: Week, plant: int, tables: PlantTables) -> list[Combination]:
-    """Merit orders, and those that begin with the units that must run or are already running."""
-    running, must_run = week.running_before(plant), week.must_run(plant)
-    found: dict[frozenset[int], Combination] = {}
-    for available, periods in availability_sets(week, plant):
-        chains = tables.merit_chains(available)
-        for bound in np.unique(must_run[:, periods].T, axis=0):
-            order = sorted(
-                tables.merit_order(available), key=list(zip(~bound, ~running, strict=True)).__getitem__
-            )
-            chains += [tuple(order[: count + 1]) for count in range(len(order))]
-        for units in chains:
-            found.setdefault(frozenset(units), units)
-    return list(found.values())
+def best_path(modes: Modes, values: Floats) -> tuple[Ints, float]:
+    """The commitment that earns most after starts, and what it earns; `values` is [mode, period]."""
+    path, total = _best_path(np.ascontiguousarray(values.T), modes.switch_charge, modes.first_charge)
+    return path, float(total)
+
+
+@kernel
+def _best_path(values: Floats, switch_charge: Floats, first_charge: Floats) -> tuple[Ints, float]:
+    periods, modes = values.shape
+    best = np.empty((periods, modes))
+    came_from = np.zeros((periods, modes), np.int64)
+    for mode in range(modes):
+        best[0, mode] = values[0, mode] - first_charge[mode]
+    for t in range(1, periods):
+        for mode in range(modes):
+            arriving, came_from[t, mode] = best[t - 1, mode], mode  # on a tie, stay
+            for before in range(modes):
+                if best[t - 1, before] - switch_charge[before, mode] > arriving:
+                    arriving, came_from[t, mode] = best[t - 1, before] - switch_charge[before, mode], before
+            best[t, mode] = arriving + values[t, mode]
+    path = np.zeros(periods, np.int64)
+    for mode in range(modes):
+        if best[-1, mode] > best[-1, path[-1]]:
+            path[-1] = mode
+    for t in range(periods - 1, 0, -1):
+        path[t - 1] = came_from[t, path[t]]
+    return path, best[-1, path[-1]]

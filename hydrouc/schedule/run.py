@@ -16,17 +16,16 @@ from hydrouc.river.week_doubts import doubt_notes
 from hydrouc.schedule.bound.lagrangian_bound import LagrangianBound
 from hydrouc.schedule.cautions import cautions
 from hydrouc.schedule.diagnosis import diagnosis
-from hydrouc.schedule.dispatch import Dispatch, dispatch_of, from_tables
 from hydrouc.schedule.feasible import steady_outflow_m3s
 from hydrouc.schedule.features import Needs, names_with
 from hydrouc.schedule.floors import closable_periods, economic_closures
 from hydrouc.schedule.incumbent import Incumbent
-from hydrouc.schedule.modes import Modes, plant_modes
-from hydrouc.schedule.paths import best_commitment
+from hydrouc.schedule.modes import Modes, best_commitment, plant_modes
 from hydrouc.schedule.refined import COARSE, Refinement
+from hydrouc.schedule.search.evaluator import TableEvaluator
 from hydrouc.schedule.search.first_guess import economic_outflow_m3s
-from hydrouc.schedule.search.operation import Valuer
-from hydrouc.schedule.search.passes import search
+from hydrouc.schedule.search.moves import local_search
+from hydrouc.schedule.unit_flows import UnitFlows, flows_from_tables, unit_flows_of
 from hydrouc.solvers.nonlinear import has_ipopt, require_ipopt
 from hydrouc.tables.build import report
 from hydrouc.tables.combinations import PlantTables
@@ -128,16 +127,16 @@ class _Run:
             modes = [plant_modes(week, index, plant) for index, plant in enumerate(self.tables)]
         with clock.step("Water balance"):
             outflow, floor = steady_outflow_m3s(week, modes, clock)
-            steady = from_tables(week, modes, outflow, best_commitment(week, modes, outflow))
+            steady = flows_from_tables(week, modes, outflow, best_commitment(week, modes, outflow))
             self.fallbacks.append(steady.plan(week))
-        valuer = Valuer(week, modes)
+        evaluator = TableEvaluator(week, modes)
         staged = False
         if not names_with(week, Needs.REFINED):
             if method == "refined" and clock.remaining_seconds < _HURRIED_SECONDS * outflow.size:
                 with clock.step("Refining"):
-                    found = search(valuer, outflow, COARSE, clock)
+                    found = local_search(evaluator, outflow, COARSE, clock)
                     self.fallbacks.append(
-                        from_tables(week, modes, found.outflow_m3s, found.commitment).plan(week)
+                        flows_from_tables(week, modes, found.outflow_m3s, found.commitment).plan(week)
                     )
             staged = self._stages(modes, floor, steady)
         if method == "refined":
@@ -148,18 +147,18 @@ class _Run:
             if not staged and not names_with(week, Needs.NO_MOVES):
                 with clock.step("Water balance"):
                     outflow = economic_outflow_m3s(week, modes, outflow, floor, clock)
-                    start = from_tables(week, modes, outflow, best_commitment(week, modes, outflow))
+                    start = flows_from_tables(week, modes, outflow, best_commitment(week, modes, outflow))
                     self.fallbacks.append(start.plan(week))
             if best.schedule is not None and best.schedule.objective >= start.replayed(week).objective:
-                start = dispatch_of(best.schedule.plan)
-            Refinement(valuer, best, self.prover, clock).run(start, gap)
+                start = unit_flows_of(best.schedule.plan)
+            Refinement(evaluator, best, self.prover, clock).run(start, gap)
         if best.schedule is None:
             with clock.step("Looking for the cause"):
                 if reason := diagnosis(week, clock, whole_units=True):
                     raise NoScheduleError(reason)
         best.value_water()
 
-    def _stages(self, modes: list[Modes], floor_m3s: Floats, steady: Dispatch) -> bool:
+    def _stages(self, modes: list[Modes], floor_m3s: Floats, steady: UnitFlows) -> bool:
         """Run the paper's two stages and offer their schedule. False if there is no Ipopt to run them."""
         week, clock, best = self.week, self.clock, self.best
         clock.check()

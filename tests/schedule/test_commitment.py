@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 from hydrouc.clock import Clock
-from hydrouc.schedule.modes import plant_modes
+from hydrouc.schedule.modes import best_path, plant_modes
 from hydrouc.schedule.paper.commitment import commit
-from hydrouc.schedule.paths import best_path
 from tests.builders import random_week, tables_of
 
 

@@ -6,8 +6,8 @@ import pytest
 from hydrouc.clock import Clock
 from hydrouc.river.audit import audit
 from hydrouc.river.schedule import replay
-from hydrouc.schedule.dispatch import Dispatch, fitted
 from hydrouc.schedule.polish.slp import SlpPolish
+from hydrouc.schedule.unit_flows import UnitFlows, fit_to_zones
 from tests.builders import MW_PER_M3S, curved_plant, curved_unit, plant, random_week, unit, week
 
 
@@ -16,7 +16,7 @@ def settled(case, *flow_m3s, outflow_m3s=None, **options):
     flows = tuple(np.array(flow, dtype=float) for flow in flow_m3s)
     outflow = np.array(outflow_m3s or [flow.sum(axis=0) for flow in flows], dtype=float)
     settler = SlpPolish(case, Clock())
-    result = settler.settle(fitted(case, Dispatch(outflow, flows)), **options)
+    result = settler.settle(fit_to_zones(case, UnitFlows(outflow, flows)), **options)
     plan = result.plan(case)
     assert audit(case, plan) == []
     return replay(case, plan), settler.water_values_per_hm3(plan)

@@ -39,7 +39,7 @@ class Prices:
         return np.asarray(np.diff(water) - end_share(week) * middle[:-1] - (1 - end_share(week)) * middle[1:])
 
 
-class PricedPlant:
+class PlantSubproblem:
     def __init__(
         self, week: Week, plant: int, fleets: Fleets, planes: Planes, within: Corridor, prices: Prices
     ):

@@ -13,7 +13,7 @@ from hydrouc.river.week import Week
 from hydrouc.schedule.balance import flow_scales_m3s
 from hydrouc.schedule.bound.corridor import corridor
 from hydrouc.schedule.bound.fleets import Fleets, can_name, counted_fleets, named_fleets
-from hydrouc.schedule.bound.lagrangian import PricedPlant, Prices
+from hydrouc.schedule.bound.lagrangian import PlantSubproblem, Prices
 from hydrouc.schedule.bound.planes import planes
 from hydrouc.schedule.bound.pricing import better_prices, local_prices
 from hydrouc.schedule.bound.sweep import Sweep, sweep
@@ -26,10 +26,10 @@ _MOST_STATES_PER_STEP = 250
 
 
 @dataclass(frozen=True)
-class Effort:
+class BoundResolution:
     steps: int  # cells of outflow in a plant's capacity
     price_tolerance: float | None = None  # as a share of the objective; None keeps the last prices
-    named: bool = False
+    by_combination: bool = False
 
 
 class LagrangianBound:
@@ -43,9 +43,9 @@ class LagrangianBound:
         self._counted = [counted_fleets(week, index, plant) for index, plant in enumerate(tables)]
         self._named: dict[int, Fleets] = {}
         self._prices: Prices | None = None
-        self._swept: list[tuple[PricedPlant, Sweep]] = []
+        self._swept: list[tuple[PlantSubproblem, Sweep]] = []
 
-    def sketch(self, guess: Schedule) -> None:
+    def add_quick_bound(self, guess: Schedule) -> None:
         """A quick, loose bound from a schedule that need not be feasible. Later rounds are unaffected."""
         week, plants = self.week, range(len(self.tables))
         cover = [planes(week, plant, self._counted[plant], self._within, 40, 100) for plant in plants]
@@ -54,12 +54,15 @@ class LagrangianBound:
             week, self._counted, cover, self._within, prices, guess, 1e-3 * abs(guess.objective), self.clock
         )
         loose = [
-            PricedPlant(week, p, self._counted[p], cover[p], self._within, prices).loose_bound for p in plants
+            PlantSubproblem(week, p, self._counted[p], cover[p], self._within, prices).loose_bound
+            for p in plants
         ]
         if np.isfinite(loose).all():
             self._record(np.array(loose), prices)
 
-    def tighten(self, effort: Effort, schedule: Schedule, water_value_per_hm3: Floats | None = None) -> None:
+    def tighten(
+        self, resolution: BoundResolution, schedule: Schedule, water_value_per_hm3: Floats | None = None
+    ) -> None:
         """One round. Only schedules at least as good as `schedule` need be bounded."""
         week, size = self.week, max(abs(schedule.objective), 1.0)
         target = schedule.objective - _SCHEDULE_ROUNDING * size
@@ -67,17 +70,17 @@ class LagrangianBound:
         if self._prices is None:
             guess = np.zeros_like(week.inflow_m3s) if water_value_per_hm3 is None else water_value_per_hm3
             self._prices = local_prices(week, schedule, guess)
-        if effort.price_tolerance is not None:
-            steps = min(max(effort.steps, 40), 160)
+        if resolution.price_tolerance is not None:
+            steps = min(max(resolution.steps, 40), 160)
             cover = [
                 planes(week, p, fleets, self._within, steps, 60 + steps)
                 for p, fleets in enumerate(self._counted)
             ]
-            tolerance = effort.price_tolerance * size
+            tolerance = resolution.price_tolerance * size
             self._prices = better_prices(
                 week, self._counted, cover, self._within, self._prices, schedule, tolerance, self.clock
             )
-        plants = in_parallel(lambda plant: self._priced(plant, effort), range(len(self.tables)))
+        plants = in_parallel(lambda plant: self._priced(plant, resolution), range(len(self.tables)))
         loose = np.array([plant.loose_bound for plant in plants])
         if not np.isfinite(loose).all():
             return
@@ -92,21 +95,21 @@ class LagrangianBound:
         if len(self._swept) == len(plants):
             self._record(np.array([found.bound for _, found in self._swept]), self._prices)
 
-    def _priced(self, plant: int, effort: Effort) -> PricedPlant:
+    def _priced(self, plant: int, resolution: BoundResolution) -> PlantSubproblem:
         assert self._prices is not None
         self.clock.check()
         fleets = self._counted[plant]
-        if effort.named and can_name(self.week, plant, self.tables[plant]):
+        if resolution.by_combination and can_name(self.week, plant, self.tables[plant]):
             if plant not in self._named:
                 self._named[plant] = named_fleets(self.week, plant, self.tables[plant])
             fleets = self._named[plant]
         capacity_m3s = flow_scales_m3s(self.week)[plant]
         states_per_step = float(np.diff(self._within.released[plant], axis=0).mean()) / capacity_m3s
         steps = max(
-            4, int(effort.steps * min(1.0, math.sqrt(_MOST_STATES_PER_STEP / max(states_per_step, 1.0))))
+            4, int(resolution.steps * min(1.0, math.sqrt(_MOST_STATES_PER_STEP / max(states_per_step, 1.0))))
         )
-        cover = planes(self.week, plant, fleets, self._within, steps, 80 + min(effort.steps, 400))
-        return PricedPlant(self.week, plant, fleets, cover, self._within, self._prices)
+        cover = planes(self.week, plant, fleets, self._within, steps, 80 + min(resolution.steps, 400))
+        return PlantSubproblem(self.week, plant, fleets, cover, self._within, self._prices)
 
     def _narrow(self, target: float) -> None:
         """Sweep the other way, and keep the releases through which `target` can still be reached."""
@@ -137,7 +140,7 @@ class LagrangianBound:
         self.bound = min(self.bound, float(terms.sum() + _OWN_ROUNDING * np.abs(terms).sum()))
 
 
-def _block(plant: PricedPlant) -> int:
+def _block(plant: PlantSubproblem) -> int:
     """States that share one reward. Finer cells get blocks over which the head changes less."""
     planes = plant.planes
     states_in_band = (planes.storage[1] - planes.storage[0]) / planes.outflow_m3s[1]

@@ -15,7 +15,7 @@ from hydrouc.schedule.balance import add_balance, as_storage, flow_scales_m3s, i
 from hydrouc.schedule.bound import rewards as kernels
 from hydrouc.schedule.bound.corridor import Corridor
 from hydrouc.schedule.bound.fleets import Fleets
-from hydrouc.schedule.bound.lagrangian import PricedPlant, Prices
+from hydrouc.schedule.bound.lagrangian import PlantSubproblem, Prices
 from hydrouc.schedule.bound.planes import FIRST_PLANE, LEAST_OUTFLOW, LEAST_POWER, SECOND_PLANE, Planes
 from hydrouc.solvers.interior import central_prices
 from hydrouc.solvers.linear import LinearProgram
@@ -52,8 +52,8 @@ def better_prices(
 ) -> Prices:
     """Prices whose loose bound is within about `tolerance` of the least. The fleets must be counted ones."""
 
-    def priced(at: Prices) -> tuple[list[PricedPlant], float]:
-        plants = [PricedPlant(week, p, fleets[p], planes[p], within, at) for p in range(len(fleets))]
+    def priced(at: Prices) -> tuple[list[PlantSubproblem], float]:
+        plants = [PlantSubproblem(week, p, fleets[p], planes[p], within, at) for p in range(len(fleets))]
         return plants, at.constant(week) + sum(plant.loose_bound for plant in plants)
 
     master = _Master(week, fleets, within, schedule)
@@ -104,7 +104,7 @@ class _Master:
             for plant, own in enumerate(zip(middle, plan.outflow_m3s, power, strict=True))
         ]
 
-    def offer(self, plants: list[PricedPlant]) -> None:
+    def offer(self, plants: list[PlantSubproblem]) -> None:
         """Add each period's best point for each number of units."""
         for plant in plants:
             periods, counts = np.nonzero(np.isfinite(plant.rewards.max(axis=2)))
@@ -152,7 +152,7 @@ class _Master:
         ), self.scale * value
 
 
-def _best_points(plant: PricedPlant, periods: Ints, counts: Ints) -> Floats:
+def _best_points(plant: PlantSubproblem, periods: Ints, counts: Ints) -> Floats:
     """[(storage, outflow, power), point]: the best vertex under the two planes of each best cell."""
     cells = plant.rewards[periods, counts].argmax(axis=1)
     bands, planes, period = plant.bands[periods, counts, cells], plant.planes, plant.periods[periods].T

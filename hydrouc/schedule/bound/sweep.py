@@ -7,7 +7,7 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.river.routing import at_head_time, end_share
-from hydrouc.schedule.bound.lagrangian import PricedPlant
+from hydrouc.schedule.bound.lagrangian import PlantSubproblem
 from hydrouc.schedule.bound.rewards import step_back, switch_back
 
 
@@ -30,7 +30,7 @@ class Sweep:
 
 
 def sweep(
-    plant: PricedPlant, needed: float, block: int, clock: Clock, later: Sweep | None = None
+    plant: PlantSubproblem, needed: float, block: int, clock: Clock, later: Sweep | None = None
 ) -> Sweep | None:
     """Sweep back from the week's end; or, given such a sweep as `later`, on from its start.
 
@@ -91,7 +91,7 @@ def sweep(
     return Sweep(float(through.max()), found if forward else found[::-1])
 
 
-def _storage_rewards(plant: PricedPlant, moment: int, states: Stretch) -> Floats:
+def _storage_rewards(plant: PlantSubproblem, moment: int, states: Stretch) -> Floats:
     """[state]: the most that the storage earns at this moment."""
     within = plant.within
     edges = plant.planes.outflow_m3s[1] * np.arange(states.first, states.last + 2)

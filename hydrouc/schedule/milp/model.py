@@ -12,22 +12,91 @@ from hydrouc.river.limits import volume_extent_hm3
 from hydrouc.river.model import Unit
 from hydrouc.river.physics import level_m, penstock_members, spill_capacity_m3s, unit_inlets_m, unit_power_mw
 from hydrouc.river.schedule import Schedule
-from hydrouc.river.zones import greatest_power_mw
+from hydrouc.river.zones import can_generate, greatest_power_mw, operating_zones, signed_bands
 from hydrouc.schedule.balance import volume_limits_hm3
-from hydrouc.schedule.dispatch import Dispatch
 from hydrouc.schedule.linearised import LinearisedWeek, PlantTerms
 from hydrouc.schedule.merit import ObjectiveScale
-from hydrouc.schedule.milp.pieces import Pieces, generating_pieces, pumping_pieces
 from hydrouc.schedule.milp.switching import Running, add_switching
+from hydrouc.schedule.unit_flows import UnitFlows
 from hydrouc.solvers.linear_series import Linear
 
+_OTHER_HEADS = (1.01, 0.99, 1.04, 0.96, 1.15, 0.85, 1.5, 2.5)  # as shares of the assumed one
+_WIDENING_HEADS = (1.01, 0.99, 1.04, 0.96, 1.12, 0.88)
+_MOST_ERROR = 0.01  # of a unit's greatest power
+_MOST_CUTS = 2
 _TYPICAL_MW_PER_M3S_M = 8.8e-3
 _MOST_DROP = 0.1  # of the head, by more spill than the schedule has
 _TYPICAL_LOAD = 0.7  # of a plant that is stopped in the schedule, were it to run
 
 
 @dataclass(frozen=True, eq=False)
-class Choices:
+class Pieces:
+    """Each array is [piece]."""
+
+    periods: Ints
+    low_m3s: Floats
+    high_m3s: Floats
+    far: Bools  # it needs another head than the assumed one
+
+
+def pumping_pieces(unit: Unit, periods: Ints) -> Pieces:
+    periods = periods if unit.pump else periods[:0]
+    low, high = np.tile(signed_bands(unit)[:1], (len(periods), 1)).T
+    return Pieces(periods, low, high, np.zeros(len(periods), bool))
+
+
+def generating_pieces(
+    unit: Unit, periods: Ints, inlet_m: Floats, less_may_pay: bool, widened_zones: bool = False
+) -> Pieces:
+    """`inlet_m` is for every period of the week. If `widened_zones`, any flow goes that suits a head near it.
+
+    Within a piece the MILP may mix any flows, and so claim any power between their chords. That
+    overrates a convex curve; and if `less_may_pay`, it can also underrate a concave one.
+    """
+    parts, left = [], periods
+    for share in (1.0, *_OTHER_HEADS):
+        zones = operating_zones(unit, share * inlet_m[left])
+        if widened_zones and share == 1:
+            others = (operating_zones(unit, other * inlet_m[left]) for other in _WIDENING_HEADS)
+            zones = _merged(np.concatenate([zones, *others], axis=1))
+        row, zone = np.nonzero(np.isfinite(zones[..., 0]))
+        parts.append(np.array([left[row], *zones[row, zone].T, np.full(len(row), share != 1)]))
+        if not len(left := np.delete(left, row)) or not can_generate(unit):
+            break
+    table = np.hstack(parts)
+    for _ in range(_MOST_CUTS):
+        table = _cut(unit, table, inlet_m[table[0].astype(np.int64)], less_may_pay)
+    return Pieces(table[0].astype(np.int64), table[1], table[2], table[3] > 0)
+
+
+def _merged(zones: Floats) -> Floats:
+    """[period, zone, (low, high)] with those that overlap made one. NaN stands for none."""
+    zones = np.take_along_axis(zones, zones[..., :1].argsort(axis=1), axis=1)
+    for at in range(zones.shape[1] - 1):
+        joins = zones[:, at + 1, 0] <= zones[:, at, 1]
+        zones[joins, at + 1, 0] = zones[joins, at, 0]
+        zones[joins, at + 1, 1] = zones[joins, at : at + 2, 1].max(axis=1)
+        zones[joins, at] = np.nan
+    return zones
+
+
+def _cut(unit: Unit, table: Floats, inlet_m: Floats, less_may_pay: bool) -> Floats:
+    """Cut each piece of [(period, low, high, far), piece] where chords stray too far from the power."""
+    flows = np.linspace(table[1], table[2], 17, axis=1)
+    power = unit_power_mw(unit, flows, inlet_m[:, None])
+    steps, rise = np.arange(1, 17), power[:, 1:] - power[:, :1]
+    # Of the chords from the piece's low end, the steepest that reaches each flow.
+    error = np.maximum.accumulate((rise / steps)[:, ::-1], axis=1)[:, ::-1] * steps - rise
+    if less_may_pay:
+        error = np.maximum(error, rise - rise[:, -1:] * steps / 16)
+    cut = np.flatnonzero(error.max(axis=1) > _MOST_ERROR * power.max(initial=0.0))
+    upper, lower = table[:, cut], table.copy()
+    upper[1] = lower[2, cut] = flows[cut, 1 + error[cut].argmax(axis=1)]
+    return np.hstack([lower, upper])
+
+
+@dataclass(frozen=True, eq=False)
+class BinaryColumns:
     """The model's binary columns; each array is [choice]."""
 
     columns: Ints
@@ -46,23 +115,27 @@ class _Zones:
 
 
 @dataclass(frozen=True)
-class View:
+class Approximation:
     """How the model approximates. Each view misjudges other commitments."""
 
-    stray: float = 1.0  # the share of its range by which a volume may leave the schedule's
+    trust_radius: float = 1.0  # the share of its range by which a volume may leave the schedule's
     load: float | None = None  # heads are those at this share of capacity, instead of the schedule's
-    hopeful: bool = False  # see `generating_pieces`
+    widened_zones: bool = False  # see `generating_pieces`
 
 
 class SwitchingModel(LinearisedWeek):
     """`detailed` suits a small week."""
 
-    def __init__(self, at: Schedule, worth: ObjectiveScale, view: View, detailed: bool) -> None:
-        self._view = view
+    def __init__(
+        self, at: Schedule, worth: ObjectiveScale, approximation: Approximation, detailed: bool
+    ) -> None:
+        self._approximation = approximation
         # Where less power can pay, more binaries keep the model from pretending to give less.
         self._less_may_pay = detailed and at.week.objective == "demand"
         low, high = volume_limits_hm3(at.week)
-        reach = view.stray * np.array([[np.ptp(plant.volume_hm3)] for plant in at.week.river.plants])
+        reach = approximation.trust_radius * np.array(
+            [[np.ptp(plant.volume_hm3)] for plant in at.week.river.plants]
+        )
         super().__init__(at, worth, (at.volume_hm3 + np.array([-reach, reach])).clip(low, high))
         self._choices: list[Floats] = [np.zeros((4, 0))]
         self.weights: list[tuple[int, Ints, Ints]] = []  # (plant, periods, columns [period, point]) of flows
@@ -70,19 +143,19 @@ class SwitchingModel(LinearisedWeek):
         self._running: list[list[Running]] = []
         self.close([self._add_plant(plant) for plant in range(len(self.week.states))])
         columns, plants, periods, now = np.hstack(self._choices)
-        self.choices = Choices(
+        self.choices = BinaryColumns(
             columns.astype(np.int64), plants.astype(np.int64), periods.astype(np.int64), now
         )
 
-    def dispatch(self, values: Floats) -> Dispatch:
+    def dispatch(self, values: Floats) -> UnitFlows:
         flows = [np.zeros(flow.shape) for flow in self.at.plan.flow_m3s]
         for plant, units in enumerate(self._running):
             for index, unit in enumerate(units):
                 runs = (unit.generating + unit.pumping).at(values) > 0.5
                 flows[plant][index] = np.where(runs, self._flows[plant][index].at(values), 0.0)
-        return Dispatch(values[self.balance.outflow], tuple(flows))
+        return UnitFlows(values[self.balance.outflow], tuple(flows))
 
-    def bar_commitment(self, dispatch: Dispatch) -> None:
+    def bar_commitment(self, dispatch: UnitFlows) -> None:
         """Some unit must differ from this dispatch in some period."""
         differences = [
             on * np.where(ran, -1.0, 1.0) + ran.astype(float)
@@ -110,8 +183,8 @@ class SwitchingModel(LinearisedWeek):
             (-1, 2, 1),
         )
         turbines = np.where(flows.sum(axis=0) > 0, flows, _TYPICAL_LOAD * sizes[:, 0])
-        if self._view.load is not None:
-            turbines = np.broadcast_to(self._view.load * sizes[:, 0], flows.shape)
+        if self._approximation.load is not None:
+            turbines = np.broadcast_to(self._approximation.load * sizes[:, 0], flows.shape)
         pumps = np.where(flows.sum(axis=0) < 0, flows, _TYPICAL_LOAD * sizes[:, 1])
 
         def gross_m(turbined_m3s: Floats) -> Floats:
@@ -131,7 +204,9 @@ class SwitchingModel(LinearisedWeek):
             if not len(free := duty[in_service[number, duty]]):
                 continue
             inlet = generating_inlets[number]
-            pieces = generating_pieces(unit, free, inlet, self._less_may_pay, self._view.hopeful)
+            pieces = generating_pieces(
+                unit, free, inlet, self._less_may_pay, self._approximation.widened_zones
+            )
             turbine = self._add_zones(index, number, unit, pieces, inlet)
             pump = self._add_zones(index, number, unit, pumping_pieces(unit, free), pumping_inlets[number])
             running[number] = Running(

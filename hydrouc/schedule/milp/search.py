@@ -10,11 +10,11 @@ from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.week import Week
-from hydrouc.schedule.dispatch import Dispatch, dispatch_of, fitted
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.merit import ObjectiveScale
-from hydrouc.schedule.milp.model import Choices, SwitchingModel, View
+from hydrouc.schedule.milp.model import Approximation, BinaryColumns, SwitchingModel
 from hydrouc.schedule.modes import worth_per_mw
+from hydrouc.schedule.unit_flows import UnitFlows, fit_to_zones, unit_flows_of
 from hydrouc.solvers.compiled import CompiledModel, Point, SolverError
 
 # Units times periods. HiGHS solves this many quickly, and is slow on a few times more.
@@ -27,23 +27,32 @@ _MOST_NODES, _WINDOW_NODES = 200, 10
 _MOST_REPAIRS = 9
 _GAP, _WINDOW_GAP = 2e-5, 1.5e-3  # shares of the objective
 # Each pass that gains nothing confines the volumes more, so that heads are nearer to those assumed.
-_STRAYS = (1.0, 0.15, 0.03)
-_OTHER_VIEWS = (View(hopeful=True), View(load=1.0), View(load=0.3, hopeful=True))
-_Scope = Literal["afresh", "faults", "all"]
+_TRUST_RADII = (1.0, 0.15, 0.03)
+_OTHER_APPROXIMATIONS = (
+    Approximation(widened_zones=True),
+    Approximation(load=1.0),
+    Approximation(load=0.3, widened_zones=True),
+)
+_Scope = Literal["cold", "faults", "all"]
 
 
 def fits_one_window(week: Week) -> bool:
     return week.periods * sum(len(plant.units) for plant in week.river.plants) <= _WINDOW_CELLS
 
 
-def repair(start: Dispatch, best: Incumbent, clock: Clock, afresh: bool) -> None:
-    """Offer `best` a first schedule. With `afresh`, `start` gives only the heads, not the commitment."""
+def repair(start: UnitFlows, best: Incumbent, clock: Clock, cold_start: bool) -> None:
+    """Offer `best` a first schedule. With `cold_start`, `start` gives only the heads, not the commitment."""
     now = start
     for number in range(_MOST_REPAIRS):
         # Each attempt goes on from the last, whose heads are nearer the truth.
-        before, stray = best.schedule, _STRAYS[min(number // 3, len(_STRAYS) - 1)]
+        before, trust_radius = best.schedule, _TRUST_RADII[min(number // 3, len(_TRUST_RADII) - 1)]
         now = _one_pass(
-            now, best, clock, number, View(stray), "afresh" if afresh and not number else "faults"
+            now,
+            best,
+            clock,
+            number,
+            Approximation(trust_radius),
+            "cold" if cold_start and not number else "faults",
         )
         if best.schedule is None:
             continue
@@ -59,55 +68,63 @@ def repair(start: Dispatch, best: Incumbent, clock: Clock, afresh: bool) -> None
 
 def improve(best: Incumbent, clock: Clock, passes: int, patient: bool) -> None:
     """Offer `best` better schedules, for so many passes or until one gains nothing; if `patient`, three."""
-    failures, tried = 0, list[Dispatch]()
+    failures, tried = 0, list[UnitFlows]()
     for number in range(1, passes + 1):
         before = best.schedule
         assert before is not None
         # The MILP only approximates, and may keep preferring a commitment that settles no better.
         barred = tried if failures and fits_one_window(best.week) else []
         tried.append(
-            _one_pass(dispatch_of(before.plan), best, clock, number, View(_STRAYS[failures]), "all", barred)
+            _one_pass(
+                unit_flows_of(before.plan),
+                best,
+                clock,
+                number,
+                Approximation(_TRUST_RADII[failures]),
+                "all",
+                barred,
+            )
         )
         assert best.schedule is not None
         size = float(np.abs(np.vstack(before.power_mw) * worth_per_mw(best.week)).sum())
         failures += best.schedule.objective - before.objective <= _GAP * size
-        if failures == (len(_STRAYS) if patient else 1):
+        if failures == (len(_TRUST_RADII) if patient else 1):
             return
 
 
 def explore(best: Incumbent, clock: Clock) -> None:
     """In a small week, look for commitments that the model misjudges at the best schedule's heads."""
     assert best.schedule is not None
-    for view in _OTHER_VIEWS:
+    for approximation in _OTHER_APPROXIMATIONS:
         before = best.schedule
-        start = dispatch_of(before.plan)
-        found = _one_pass(start, best, clock, 1, view, "all")
+        start = unit_flows_of(before.plan)
+        found = _one_pass(start, best, clock, 1, approximation, "all")
         if not _same_units(found, start):
             # Good or not, that schedule has heads at which its neighbours are judged fairly.
-            _one_pass(found, best, clock, 1, View(), "all", [start])
+            _one_pass(found, best, clock, 1, Approximation(), "all", [start])
 
 
-def _same_units(one: Dispatch, other: Dispatch) -> bool:
+def _same_units(one: UnitFlows, other: UnitFlows) -> bool:
     return bool((np.sign(np.vstack(one.flow_m3s)) == np.sign(np.vstack(other.flow_m3s))).all())
 
 
 def _one_pass(
-    start: Dispatch,
+    start: UnitFlows,
     best: Incumbent,
     clock: Clock,
     number: int,
-    view: View,
+    approximation: Approximation,
     scope: _Scope,
-    barred: Sequence[Dispatch] = (),
-) -> Dispatch:
+    barred: Sequence[UnitFlows] = (),
+) -> UnitFlows:
     week, at = best.week, start.replayed(best.week)
     worth = ObjectiveScale(week, gross_heads_m(week, start.outflow_m3s))
-    model, found = SwitchingModel(at, worth, view, fits_one_window(week) or scope == "faults"), start
+    model, found = SwitchingModel(at, worth, approximation, fits_one_window(week) or scope == "faults"), start
     for dispatch in barred:
         model.bar_commitment(dispatch)
     with contextlib.suppress(SolverError):
         if (values := _sweep(model, number, scope, worth.merit(at).size, clock)) is not None:
-            found = best.settler.settle(fitted(week, model.dispatch(values)))
+            found = best.settler.settle(fit_to_zones(week, model.dispatch(values)))
             best.offer(found.plan(week))
     clock.check()
     return found
@@ -119,7 +136,7 @@ def _sweep(model: SwitchingModel, number: int, scope: _Scope, size: float, clock
     windows = list(_windows(model.week, choices, number))
     gap, nodes = (_GAP, _MOST_NODES) if len(windows) == 1 else (_WINDOW_GAP / len(windows), _WINDOW_NODES)
     point, chosen = None, choices.now
-    if scope == "afresh" and len(windows) > 1:
+    if scope == "cold" and len(windows) > 1:
         groups = choices.plants * model.week.periods + choices.periods // _DIVE_PERIODS
         if (point := dive_by_groups(compiled, choices.columns, groups, clock)) is not None:
             chosen = point.values[choices.columns].round()
@@ -185,7 +202,7 @@ def _near(week: Week, plant: int, plants: Ints) -> bool:
     return not {plant, week.river.below(plant), *week.river.above(plant)}.isdisjoint(plants.tolist())
 
 
-def _windows(week: Week, choices: Choices, number: int) -> Iterator[Bools]:
+def _windows(week: Week, choices: BinaryColumns, number: int) -> Iterator[Bools]:
     """Every choice once. Passes of odd `number` cut the periods and the plants in other places."""
     if fits_one_window(week):
         yield np.ones(len(choices.now), bool)

@@ -6,13 +6,13 @@ from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.week import Week
-from hydrouc.schedule.dispatch import Dispatch, from_tables
 from hydrouc.schedule.modes import Modes
 from hydrouc.schedule.paper.commitment import commit
 from hydrouc.schedule.paper.loading import load
+from hydrouc.schedule.unit_flows import UnitFlows, flows_from_tables
 
 
-def two_stages(week: Week, modes: list[Modes], floor_m3s: Floats, clock: Clock) -> Dispatch:
+def two_stages(week: Week, modes: list[Modes], floor_m3s: Floats, clock: Clock) -> UnitFlows:
     with clock.step("Loading (Ipopt)"):
         outflow = load(week, [plant.tables for plant in modes], floor_m3s, clock)
     with clock.step("Commitment (MILP)"):
@@ -28,4 +28,4 @@ def two_stages(week: Week, modes: list[Modes], floor_m3s: Floats, clock: Clock) 
             )
             for index, plant in enumerate(modes)
         ]
-        return from_tables(week, modes, outflow, np.array(commitment))
+        return flows_from_tables(week, modes, outflow, np.array(commitment))

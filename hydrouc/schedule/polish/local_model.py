@@ -21,9 +21,9 @@ from hydrouc.river.zones import (
     signed_bands,
 )
 from hydrouc.schedule.balance import flow_scales_m3s, volume_limits_hm3
-from hydrouc.schedule.dispatch import Dispatch
 from hydrouc.schedule.linearised import LinearisedWeek, PlantTerms
 from hydrouc.schedule.merit import ObjectiveScale
+from hydrouc.schedule.unit_flows import UnitFlows
 from hydrouc.solvers.compiled import Point
 from hydrouc.solvers.linear_series import Linear
 
@@ -57,12 +57,12 @@ class LocalModel(LinearisedWeek):
         self._moves: list[list[Linear]] = []  # [plant][unit]
         self.close([self._add_plant(plant) for plant in range(len(self.week.states))])
 
-    def step(self, optimum: Point) -> Dispatch:
+    def step(self, optimum: Point) -> UnitFlows:
         flows = (
             flow + np.reshape([move.at(optimum.values) for move in moves], flow.shape)
             for flow, moves in zip(self.at.plan.flow_m3s, self._moves, strict=True)
         )
-        return Dispatch(optimum.values[self.balance.outflow], tuple(flows))
+        return UnitFlows(optimum.values[self.balance.outflow], tuple(flows))
 
     def _add_plant(self, index: int) -> PlantTerms:
         program, plant, periods = self.program, self.week.river.plants[index], self.week.periods

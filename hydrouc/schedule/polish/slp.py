@@ -15,9 +15,9 @@ from hydrouc.river.routing import hm3_per_m3s
 from hydrouc.river.schedule import Plan, Schedule
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import flow_scales_m3s
-from hydrouc.schedule.dispatch import Dispatch, dispatch_of, fitted, negligible_m3s
 from hydrouc.schedule.merit import Merit, ObjectiveScale
 from hydrouc.schedule.polish.local_model import LocalModel
+from hydrouc.schedule.unit_flows import UnitFlows, fit_to_zones, negligible_m3s, unit_flows_of
 from hydrouc.solvers.compiled import Point, SolverError
 
 _MOST_STEPS = 40
@@ -26,7 +26,7 @@ _SMALLEST_RADIUS = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class _Point:
-    dispatch: Dispatch
+    dispatch: UnitFlows
     schedule: Schedule
     merit: Merit
     hoped: float = 0.0  # the merit that the step to here promised
@@ -40,7 +40,7 @@ class SlpPolish:
         self.week, self.clock = week, clock
         self._last: Point | None = None
 
-    def settle(self, start: Dispatch, radius: float = 0.04, tolerance: float = 4e-6) -> Dispatch:
+    def settle(self, start: UnitFlows, radius: float = 0.04, tolerance: float = 4e-6) -> UnitFlows:
         """A local optimum near `start`, to a share `tolerance` of the objective. It may be infeasible."""
         week, schedule = self.week, start.replayed(self.week)
         worth = ObjectiveScale(week, gross_heads_m(week, start.outflow_m3s))
@@ -88,7 +88,7 @@ class SlpPolish:
         week = self.week
         worth = ObjectiveScale(week, gross_heads_m(week, plan.outflow_m3s))
         trickle_m3s = 1e-5 * flow_scales_m3s(week).min() / len(week.states)
-        model = LocalModel(dispatch_of(plan).replayed(week), worth, 0.003, True, trickle_m3s)
+        model = LocalModel(unit_flows_of(plan).replayed(week), worth, 0.003, True, trickle_m3s)
         optimum = self._solve(model)
         return (
             None
@@ -101,7 +101,7 @@ class SlpPolish:
         if (optimum := self._solve(model)) is None:
             return None
         wish, tiny_m3s = model.step(optimum), negligible_m3s(self.week)
-        dispatch = fitted(self.week, wish)
+        dispatch = fit_to_zones(self.week, wish)
         schedule = dispatch.replayed(self.week)
         # Spill where the step planned none is linearisation error; a shorter step takes it back.
         tidy = not ((wish.spare_m3s <= tiny_m3s) & (dispatch.spare_m3s > tiny_m3s)).any()

@@ -1,22 +1,39 @@
 """A move: one plant releases water sooner or later, and the plants below pass it on or hold it."""
 
+import contextlib
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints, Singles
+from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.river.physics import gross_head_m, level_m
 from hydrouc.river.routing import at_head_time, delayed, end_share, hm3_per_m3s, lengths
-from hydrouc.schedule.dispatch import ROUNDING_HM3
+from hydrouc.river.week import Week
+from hydrouc.schedule.incumbent import Incumbent
+from hydrouc.schedule.modes import Modes, best_commitment
+from hydrouc.schedule.search.evaluator import TableEvaluator, ValuedOutflows
 from hydrouc.schedule.search.lattice import Lattice, best_jumps
-from hydrouc.schedule.search.operation import Operation, Valuer
-from hydrouc.schedule.search.slots import ladder, slot_charges
-from hydrouc.schedule.search.timing import timings
+from hydrouc.schedule.unit_flows import ROUNDING_HM3, flows_from_tables
 
+_MOST_PASSING = 4
+_FEW_PLANTS = 4
 _KNOTS = 33
 _MOST_PAIRED_RUNGS = 6
 _MOST_SLOTS = 32
+
+
+@dataclass(frozen=True)
+class MoveResolution:
+    """Moves of one fineness; `Move` explains steps and work."""
+
+    paired_steps: float
+    single_steps: float
+    work: float
+    by_combination: bool = False
+    sweeps: int = 1  # at most; another follows only where the last one gained
 
 
 @dataclass(frozen=True)
@@ -27,20 +44,76 @@ class Move:
     passing: int  # how many plants below pass the water on; the next one, if any, holds it
     steps: float  # in the plant's capacity
     work: float  # for each period, about; it sets how far the volume may stray
-    named: bool = False  # every combination, instead of one for each number of units
+    by_combination: bool = False  # every combination, instead of one for each number of units
 
 
-def moved(valuer: Valuer, now: Operation, move: Move) -> Operation:
+def local_search(
+    evaluator: TableEvaluator, outflow_m3s: Floats, passes: tuple[MoveResolution, ...], clock: Clock
+) -> ValuedOutflows:
+    """The best operation found, also if the clock runs out."""
+    river, now = evaluator.week.river, evaluator.evaluate(outflow_m3s)
+    with contextlib.suppress(OutOfTimeError):
+        for fineness in passes:
+            restless = set(range(len(river.plants)))
+            for sweep in range(fineness.sweeps):
+                before = now
+                for move in _moves(evaluator, fineness):
+                    if sweep and move.passing and len(river.plants) > _FEW_PLANTS:
+                        continue  # on a long river these take the most time, and gain little twice
+                    if restless.intersection(river.path_to_mouth(move.plant)[: move.passing + 2]):
+                        clock.check()
+                        now = apply_move(evaluator, now, move)
+                with np.errstate(invalid="ignore"):
+                    restless = set(np.flatnonzero(now.values - before.values > 2e-3 * np.abs(now.values)))
+    return now
+
+
+def settle_and_offer(evaluator: TableEvaluator, found: ValuedOutflows, best: Incumbent) -> None:
+    week, modes, outflow = evaluator.week, evaluator.modes, found.outflow_m3s
+    if (
+        not best.offer_settled(flows_from_tables(week, modes, outflow, found.commitment), 0.02)
+        and best.last_violations
+    ):
+        # Some unit was allowed to lack a little water, and none could be found for it.
+        best.offer_settled(
+            flows_from_tables(week, modes, outflow, best_commitment(week, modes, outflow)), 0.02
+        )
+
+
+def _moves(evaluator: TableEvaluator, fineness: MoveResolution) -> list[Move]:
+    river, moves = evaluator.week.river, []
+    # On a long horizon all the work allowed is used, since the volumes can stray further.
+    work = fineness.work * min(1.0, (200 / evaluator.week.periods) ** 0.4)
+    for plant in river.upstream_first():
+        below = len(river.path_to_mouth(plant)) - 1
+        # Through the next plant; and through more, if their reservoirs can hold next to nothing.
+        for passing in sorted({min(below, 1), _through_small(evaluator, plant)} - {0}, reverse=True):
+            moves.append(Move(plant, passing, fineness.paired_steps, work))
+        moves.append(Move(plant, 0, fineness.single_steps, work, fineness.by_combination))
+    return moves
+
+
+def _through_small(evaluator: TableEvaluator, plant: int) -> int:
+    """How many plants in a row below this one hold less than a few hours of their own outflow."""
+    river = evaluator.week.river
+    small = [
+        np.ptp(river.plants[at].volume_hm3) < 0.02 * evaluator.scales_m3s[at]
+        for at in river.path_to_mouth(plant)[1:]
+    ]
+    return min([*small, False].index(False), _MOST_PASSING)
+
+
+def apply_move(evaluator: TableEvaluator, now: ValuedOutflows, move: Move) -> ValuedOutflows:
     """The best operation that the move reaches, or `now` if that is no better."""
-    week, river = valuer.week, valuer.week.river
+    week, river = evaluator.week, evaluator.week.river
     path = river.path_to_mouth(move.plant)[: move.passing + 2]
-    builder = _Builder(valuer, now, move, path)
+    builder = _Builder(evaluator, now, move, path)
     if (lattice := builder.lattice()) is None:
         return now
     jumps = np.zeros(week.periods, np.int64)
     ready = np.empty((*lattice.modes.shape, int((lattice.high - lattice.low).max()) + 1), np.float32)
     ended = np.zeros(ready.shape[1:], np.float32)
-    if not best_jumps(valuer.gains[move.plant], lattice, ready, ended, jumps) or not jumps.any():
+    if not best_jumps(evaluator.gains[move.plant], lattice, ready, ended, jumps) or not jumps.any():
         return now
     outflow, change = now.outflow_m3s.copy(), builder.step_m3s * jumps
     for plant in path[: move.passing + 1]:
@@ -50,8 +123,69 @@ def moved(valuer: Valuer, now: Operation, move: Move) -> Operation:
         above for plant in path for above in river.above(plant) if river.plants[above].tailrace.backwater
     )
     changed = sorted({*path, *backed_up})
-    trial = valuer.operation(outflow, now, changed)
+    trial = evaluator.evaluate(outflow, now, changed)
     return trial if trial.values[changed].sum() > now.values[changed].sum() else now
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """A moment is a number of periods gone."""
+
+    earliest: Ints  # [moment below]: what has arrived by then lies between the releases by these two moments
+    latest: Ints
+    period: Ints  # [period of release]: the one in which most of it arrives; past the week if none
+
+    def moments(self) -> Iterator[Ints]:
+        """[moment below], as often as it takes to name every moment above that bears on each."""
+        for offset in range(int((self.latest - self.earliest).max()) + 1):
+            yield np.minimum(self.earliest + offset, self.latest)
+
+    def periods(self) -> Iterator[tuple[Ints, Ints]]:
+        """(periods above, periods below), until every pair that shares water is named."""
+        first, after = self.earliest[:-1], self.latest[1:]
+        for offset in range(int((after - first).max())):
+            below = np.flatnonzero(first + offset < after)
+            yield first[below] + offset, below
+
+
+def timings(week: Week, path: list[int]) -> dict[int, Timing]:
+    """For each plant of a path down the river, from its first."""
+    edges, rounding = week.edges_hours, 1e-9 * week.step_hours
+    earliest = latest = np.arange(len(edges))
+    found, lag = {}, 0.0
+    for plant in path:
+        middles = (edges[:-1] + edges[1:]) / 2
+        found[plant] = Timing(earliest, latest, np.searchsorted(edges, middles + lag) - 1)
+        hop = week.river.plants[plant].travel_hours
+        earliest = earliest[(np.searchsorted(edges, edges - hop + rounding) - 1).clip(0)]
+        latest, lag = latest[np.searchsorted(edges, edges - hop - rounding)], lag + hop
+    return found
+
+
+def ladder(modes: Modes, commitment: Ints, most: int) -> Ints:
+    """[period, rung]: for each number of units, the mode that takes the fewest changes, then the best.
+
+    Of more than `most` rungs the nearest are kept. -1 stands for none.
+    """
+    counts, members = modes.members.sum(axis=1), modes.members.astype(float)
+    rank = np.argsort(modes.tables.merit_order(range(members.shape[1])))
+    changes = counts[commitment][:, None] + counts - 2 * members[commitment] @ members.T
+    distance = np.where(modes.allowed.T, changes + (members @ rank) / (1 + rank.sum()), np.inf)
+    sizes = np.unique(counts)
+    rungs = np.column_stack([np.where(counts == size, distance, np.inf).argmin(axis=1) for size in sizes])
+    away = np.where(counts[rungs] == sizes, np.take_along_axis(distance, rungs, axis=1), np.inf)
+    # The fewest and the most units are natural choices however far they are.
+    usable = np.isfinite(away)
+    extreme = usable & ((usable.cumsum(axis=1) == 1) | (usable.cumsum(axis=1) == usable.sum(axis=1)[:, None]))
+    order = np.argsort(np.where(extreme, away.clip(max=1.0), away), axis=1, kind="stable")[:, :most]
+    return np.where(np.take_along_axis(usable, order, axis=1), np.take_along_axis(rungs, order, axis=1), -1)
+
+
+def slot_charges(modes: Modes, slots: Ints, before: int | None) -> Floats:
+    """[period, slot before, slot]. `before` is the mode before the first period, if not the week's."""
+    charges = modes.switch_charge[np.roll(slots, 1, axis=0)[:, :, None], slots[:, None, :]]
+    charges[0] = (modes.first_charge if before is None else modes.switch_charge[before])[slots[0]]
+    return charges
 
 
 def _block(states_in_head_step: float) -> int:
@@ -63,9 +197,9 @@ def _block(states_in_head_step: float) -> int:
 class _Builder:
     """The lattice takes each period's water as arriving all in one period; the result is valued exactly."""
 
-    def __init__(self, valuer: Valuer, now: Operation, move: Move, path: list[int]) -> None:
-        self.valuer, self.week, self.now, self.move = valuer, valuer.week, now, move
-        step_m3s = valuer.scales_m3s[move.plant] / move.steps
+    def __init__(self, evaluator: TableEvaluator, now: ValuedOutflows, move: Move, path: list[int]) -> None:
+        self.evaluator, self.week, self.now, self.move = evaluator, evaluator.week, now, move
+        step_m3s = evaluator.scales_m3s[move.plant] / move.steps
         self.cell_hm3 = step_m3s * hm3_per_m3s(self.week)
         self.step_m3s: Floats = step_m3s / lengths(self.week)  # [period]
         self.passers = path[1 : move.passing + 1]
@@ -86,7 +220,7 @@ class _Builder:
         released_hm3 = self.cell_hm3 * np.linspace(ends[0], ends[1], _KNOTS, axis=1)
         forebay = level_m(plant.forebay, now.head_volume_hm3[index, :, None] - released_hm3)
         rise_m = np.abs(np.diff(forebay)) / np.maximum(np.diff(released_hm3), 1e-12) * self.cell_hm3
-        heads = self.valuer.gains[index].heads_m
+        heads = self.evaluator.gains[index].heads_m
         barred = self._barred(index, periods, jumps, own[periods])
         return Lattice(
             low=low,
@@ -107,14 +241,14 @@ class _Builder:
 
     def _slots(self) -> tuple[Ints, Ints | None, Floats]:
         """The plant's and its partner's modes [period, slot], -1 for none, and the charges between slots."""
-        modes, commitment = self.valuer.modes[self.move.plant], self.now.commitment[self.move.plant]
+        modes, commitment = self.evaluator.modes[self.move.plant], self.now.commitment[self.move.plant]
         if not self.passers:
             own = ladder(modes, commitment, _MOST_SLOTS)
-            if self.move.named and len(modes.members) <= _MOST_SLOTS:
+            if self.move.by_combination and len(modes.members) <= _MOST_SLOTS:
                 own = np.where(modes.allowed.T, np.arange(len(modes.members)), -1)
             return own, None, slot_charges(modes, own, None)
         below, periods = self.passers[0], self.week.periods
-        seen, theirs = self.timing[below].period.clip(max=periods - 1), self.valuer.modes[below]
+        seen, theirs = self.timing[below].period.clip(max=periods - 1), self.evaluator.modes[below]
         own = ladder(modes, commitment, _MOST_PAIRED_RUNGS)
         other = ladder(theirs, self.now.commitment[below], _MOST_PAIRED_RUNGS)[seen]
         charges = slot_charges(theirs, other, self.now.commitment[below, seen[0] - 1] if seen[0] else None)
@@ -131,7 +265,7 @@ class _Builder:
         room = np.full((2, self.week.periods), 1e9)
         for plant in (self.move.plant, *self.passers):
             spare = np.array([[-1], [1]]) * (
-                self.valuer.outflow_limits_m3s[:, plant] - self.now.outflow_m3s[plant]
+                self.evaluator.outflow_limits_m3s[:, plant] - self.now.outflow_m3s[plant]
             )
             for above, below in self.timing[plant].periods():
                 for side in (0, 1):
@@ -141,7 +275,7 @@ class _Builder:
 
     def _states(self, reach: int, least_jumps: Ints) -> tuple[Ints, Ints]:
         """The least and greatest state, [period + 1]."""
-        room = self.valuer.limits_hm3 - self.now.volume_hm3
+        room = self.evaluator.limits_hm3 - self.now.volume_hm3
         room += np.array([-ROUNDING_HM3, ROUNDING_HM3])[:, None, None]
         high, low = -room[:, self.move.plant]
         if self.holder is not None:
@@ -161,13 +295,13 @@ class _Builder:
 
     def _jumps(self, low: Ints, high: Ints, least: Ints, most: Ints) -> tuple[Ints, Ints]:
         """Every jump that units can take, then a thinning choice of spills; as (period, jump) pairs."""
-        room = self.valuer.scales_m3s[self.move.plant] - self.now.outflow_m3s[self.move.plant]
+        room = self.evaluator.scales_m3s[self.move.plant] - self.now.outflow_m3s[self.move.plant]
         for below in self.passers[:1]:
             seen = self.timing[below].period.clip(max=len(room) - 1)
-            room = np.maximum(room, self.valuer.scales_m3s[below] - self.now.outflow_m3s[below, seen])
-        full = np.ceil(np.minimum(room, 2 * self.valuer.scales_m3s[self.move.plant]) / self.step_m3s).astype(
-            np.int64
-        )
+            room = np.maximum(room, self.evaluator.scales_m3s[below] - self.now.outflow_m3s[below, seen])
+        full = np.ceil(
+            np.minimum(room, 2 * self.evaluator.scales_m3s[self.move.plant]) / self.step_m3s
+        ).astype(np.int64)
         least, most = np.maximum(least, low[1:] - high[:-1]), np.minimum(most, high[1:] - low[:-1])
         doublings = math.ceil(math.log(2.0 + (most - full).max().clip(0), 1.35))
         spills = np.unique((1.35 ** np.arange(doublings)).astype(np.int64))
@@ -193,7 +327,7 @@ class _Builder:
         now, outflow = self.now, self.now.outflow_m3s[plant, periods] + more_m3s
         volume, backwater = now.head_volume_hm3[plant, periods] + more_hm3, now.backwater_m[plant, periods]
         gross = gross_head_m(self.week.river.plants[plant], volume, outflow, backwater)
-        return self.valuer.gain(plant, periods, modes, gross, outflow, gated)
+        return self.evaluator.gain(plant, periods, modes, gross, outflow, gated)
 
     def _passing_gain(self, periods: Ints, jumps: Ints, partner: Ints | None) -> Floats:
         total = np.zeros((len(jumps), 1 if partner is None else partner.shape[1]))
@@ -212,12 +346,12 @@ class _Builder:
         """[jump, slot]. To save time, a move through several plants tries no new spill beside idle units."""
         if not self.passers:
             return modes < 0
-        choices, step_m3s = self.valuer.modes[plant], self.step_m3s[periods]
+        choices, step_m3s = self.evaluator.modes[plant], self.step_m3s[periods]
         most_m3s = choices.members @ np.array([unit.flow_m3s[1] for unit in choices.tables.plant.units])
         available_m3s = np.where(choices.allowed, most_m3s[:, None], 0.0).max(axis=0)[periods]
         outflow = self.now.outflow_m3s[plant, periods] + step_m3s * jumps
         free = (jumps == 0) | (choices.worth_per_mw[periods] < 0) | (outflow > available_m3s)
-        limit = np.maximum(most_m3s[modes], self.valuer.outflow_limits_m3s[0, plant, periods, None])
+        limit = np.maximum(most_m3s[modes], self.evaluator.outflow_limits_m3s[0, plant, periods, None])
         return np.asarray((modes < 0) | (~free[:, None] & ((outflow - step_m3s)[:, None] > limit)))
 
     def _held_gain(self, released_hm3: Floats) -> Floats:
@@ -240,12 +374,12 @@ class _Builder:
         valued = [
             (plant, sign, moment)
             for plant, sign in reservoirs
-            for moment in self.valuer.valued_moments(plant)
+            for moment in self.evaluator.valued_moments(plant)
         ]
         gain = np.zeros((len(low), int((high - low).max()) + 1 if valued else 0), np.float32)
         for plant, sign, moment in valued:
             at, volume = self.timing[plant].latest[moment], self.now.volume_hm3[plant, moment]
             volumes = volume + sign * self.cell_hm3 * np.arange(low[at], high[at] + 1)
-            gains = self.valuer.volume_gain(plant, moment, np.r_[volume, volumes])
+            gains = self.evaluator.volume_gain(plant, moment, np.r_[volume, volumes])
             gain[at, : len(volumes)] += gains[1:] - gains[0]
         return gain

@@ -10,8 +10,8 @@ from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import NoScheduleError
 from hydrouc.river.figures import plant_power_mw
 from hydrouc.river.schedule import Plan
-from hydrouc.schedule.dispatch import Dispatch, dispatch_of
 from hydrouc.schedule.features import Needs, names_with
+from hydrouc.schedule.unit_flows import UnitFlows, unit_flows_of
 from hydrouc.solvers.compiled import Point
 from hydrouc.system.coupling.bands import first_bands_mw, narrowed_mw
 from hydrouc.system.coupling.rest import ThermalSubproblem
@@ -131,10 +131,10 @@ class Coupling:
             if self.job.best is not None or (withheld := self.rest.make_room(power, plans, dearest)) is None:
                 return
             bands = narrowed_mw(self.system, np.stack([0 * power, power], axis=1), power, withheld)
-            power, plans, _ = self._rounds(list(map(dispatch_of, plans)), price, bands, unmended_mw)
+            power, plans, _ = self._rounds(list(map(unit_flows_of, plans)), price, bands, unmended_mw)
 
     def _rounds(
-        self, starts: list[Dispatch], price: Floats, bands: Floats, unmended_mw: Floats
+        self, starts: list[UnitFlows], price: Floats, bands: Floats, unmended_mw: Floats
     ) -> tuple[Floats, tuple[Plan, ...], bool]:
         """The last power [river, period] and plans, and whether the rest as committed follows them."""
         offered = False
@@ -152,7 +152,7 @@ class Coupling:
             missed[np.abs(missed) <= unmended_mw] = 0.0
             if not missed.any() and offered:
                 return power, plans, True
-            starts, bands = list(map(dispatch_of, plans)), narrowed_mw(self.system, bands, power, missed)
+            starts, bands = list(map(unit_flows_of, plans)), narrowed_mw(self.system, bands, power, missed)
         return power, plans, False
 
     def unmended_mw(self, programme: DispatchModel, point: Point) -> Floats:

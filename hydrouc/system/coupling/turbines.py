@@ -12,14 +12,13 @@ from hydrouc.river.physics import MW_PER_M3S_M
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.solution import Solution, Status
 from hydrouc.river.week import Week
-from hydrouc.schedule.dispatch import Dispatch, from_tables
 from hydrouc.schedule.feasible import steady_outflow_m3s
 from hydrouc.schedule.features import Needs, names_with
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.milp.search import repair
-from hydrouc.schedule.modes import plant_modes
-from hydrouc.schedule.paths import best_path
+from hydrouc.schedule.modes import best_path, plant_modes
 from hydrouc.schedule.run import solve
+from hydrouc.schedule.unit_flows import UnitFlows, flows_from_tables
 from hydrouc.system.coupling.views import river_view
 from hydrouc.system.model import CoupledRiver
 from hydrouc.system.river_view import LinearisedRiver
@@ -65,7 +64,7 @@ class RiverSubproblem:
     def priced(self, price_per_mwh: Floats) -> Week:
         return replace(self.week, price=price_per_mwh)
 
-    def first_guess(self, share: RiverShare, price_per_mwh: Floats) -> Dispatch:
+    def first_guess(self, share: RiverShare, price_per_mwh: Floats) -> UnitFlows:
         """The best units and loading for the share's outflows, with its numbers of units where they fit."""
         week, outflow = self.priced(price_per_mwh.clip(0)), share.turbined_m3s + share.spill_m3s
         modes, commitment = [replace(plant, week=week) for plant in self.modes], []
@@ -77,9 +76,9 @@ class RiverSubproblem:
             commitment.append(
                 best_path(plant, values - dearest * np.abs(plant.members.sum(axis=1)[:, None] - running))[0]
             )
-        return from_tables(week, modes, outflow, np.array(commitment))
+        return flows_from_tables(week, modes, outflow, np.array(commitment))
 
-    def following(self, start: Dispatch, price_per_mwh: Floats, band_mw: Floats, switch: bool) -> Schedule:
+    def following(self, start: UnitFlows, price_per_mwh: Floats, band_mw: Floats, switch: bool) -> Schedule:
         """An audited schedule near `start`, with its power in the band [(low, high), period] if it can be.
 
         With `switch`, units may be switched to get there.
@@ -91,7 +90,7 @@ class RiverSubproblem:
         best.offer(settled.plan(best.week))
         if best.schedule is None or switch:
             unguided = best.schedule is None and bool(names_with(self.week, Needs.NO_MOVES))
-            repair(settled, best, self.clock, afresh=unguided)
+            repair(settled, best, self.clock, cold_start=unguided)
         if best.schedule is None:
             raise NoScheduleError(
                 f"No schedule of the river {self.name!r} was found near its share of the demand. The nearest "

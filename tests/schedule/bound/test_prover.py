@@ -8,14 +8,19 @@ from hydrouc.river.audit import audit, totals
 from hydrouc.river.routing import hm3_per_m3s, lengths
 from hydrouc.river.schedule import replay
 from hydrouc.schedule.balance import as_storage
-from hydrouc.schedule.bound.lagrangian_bound import Effort, LagrangianBound
+from hydrouc.schedule.bound.lagrangian_bound import BoundResolution, LagrangianBound
 from tests.builders import METHODS, curved_plant, random_week, solved, tables_of, week
 from tests.ruled import KEPT, ruled_week
 from tests.schedule.bound.awkward import awkward_week, named
 from tests.schedule.bound.brute import brute_force
 
-COARSE = (Effort(4), Effort(7, 1e-3, named=True), Effort(5))
-FINE = (Effort(24, 1e-3), Effort(60, 1e-4, named=True), Effort(150, 1e-5, named=True), Effort(200))
+COARSE = (BoundResolution(4), BoundResolution(7, 1e-3, by_combination=True), BoundResolution(5))
+FINE = (
+    BoundResolution(24, 1e-3),
+    BoundResolution(60, 1e-4, by_combination=True),
+    BoundResolution(150, 1e-5, by_combination=True),
+    BoundResolution(200),
+)
 
 
 def prover_of(week, clock=None):
@@ -29,8 +34,8 @@ def gap_after(efforts, week, given, best):
     water = np.random.default_rng(0).normal(0.3, 0.5, week.inflow_m3s.shape) / hm3_per_m3s(week)
     size = max(abs(best.objective), 1.0)
     released = np.pad((best.plan.outflow_m3s * lengths(week)).cumsum(axis=1), ((0, 0), (1, 0)))
-    for effort in efforts:
-        prover.tighten(effort, given, water * week.value_per_mwh())
+    for resolution in efforts:
+        prover.tighten(resolution, given, water * week.value_per_mwh())
         assert best.objective - 1e-9 * size <= prover.bound < np.inf
         within = prover._within
         for ranges, value in (
@@ -70,7 +75,7 @@ def gap_to_the_methods(seed):
     plans = [known, *(solved(week, method).schedule.plan for method in METHODS)]
     poor, _, best = sorted(plans, key=lambda plan: totals(week, plan).objective)
     gap_after(COARSE, week, poor, best)
-    return gap_after((*FINE[:2], Effort(60)), week, best, best)
+    return gap_after((*FINE[:2], BoundResolution(60)), week, best, best)
 
 
 def test_the_bound_holds_against_brute_force_on_random_rivers_and_is_close():
@@ -104,8 +109,8 @@ def test_rounds_narrow_the_corridor_and_close_the_gap():
     made = two_unit_week()
     schedule, prover = replay(made, brute_force(made)[1]), prover_of(made)
     width = np.diff(prover._within.released, axis=1).sum()
-    for effort in FINE:
-        prover.tighten(effort, schedule)
+    for resolution in FINE:
+        prover.tighten(resolution, schedule)
     assert np.diff(prover._within.released, axis=1).sum() < width / 5
     assert schedule.objective <= prover.bound < 1.003 * schedule.objective
 

@@ -12,7 +12,7 @@ from hydrouc.schedule.balance import as_storage, end_gain_table
 from hydrouc.schedule.bound import rewards
 from hydrouc.schedule.bound.corridor import corridor
 from hydrouc.schedule.bound.fleets import counted_fleets, named_fleets
-from hydrouc.schedule.bound.lagrangian import PricedPlant, Prices
+from hydrouc.schedule.bound.lagrangian import PlantSubproblem, Prices
 from hydrouc.schedule.bound.planes import FIRST_PLANE, LEAST_OUTFLOW, LEAST_POWER, SECOND_PLANE, planes
 from hydrouc.schedule.bound.sweep import sweep
 from tests.builders import random_week, tables_of
@@ -31,7 +31,9 @@ def random_prices(week, seed):
 
 def priced(week, index, prices, build=counted_fleets, steps=4):
     fleets, within = build(week, index, tables_of(week.river.plants[index])), corridor(week)
-    return PricedPlant(week, index, fleets, planes(week, index, fleets, within, steps, 30), within, prices)
+    return PlantSubproblem(
+        week, index, fleets, planes(week, index, fleets, within, steps, 30), within, prices
+    )
 
 
 def best_vertex(term, period, storages, outflows):

@@ -6,21 +6,22 @@ import numpy as np
 import pytest
 
 from hydrouc.schedule.modes import plant_modes
-from hydrouc.schedule.search.moves import Move, moved
-from hydrouc.schedule.search.operation import Valuer
-from hydrouc.schedule.search.slots import ladder
+from hydrouc.schedule.search.evaluator import TableEvaluator
+from hydrouc.schedule.search.moves import Move, apply_move, ladder
 from tests.builders import curved_plant, curved_unit, outage, tables_of, week
 
 STEP_M3S = 32  # a fifth of a curved plant's capacity
 
 
 def valuer_of(case):
-    return Valuer(case, [plant_modes(case, i, tables_of(plant)) for i, plant in enumerate(case.river.plants)])
+    return TableEvaluator(
+        case, [plant_modes(case, i, tables_of(plant)) for i, plant in enumerate(case.river.plants)]
+    )
 
 
-def best_by_trial(valuer, outflow, moving):
+def best_by_trial(evaluator, outflow, moving):
     changes = (np.r_[jumps, -sum(jumps)] for jumps in itertools.product(range(-2, 5), repeat=3))
-    return max(valuer.operation(outflow + np.outer(moving, STEP_M3S * change)).value for change in changes)
+    return max(evaluator.evaluate(outflow + np.outer(moving, STEP_M3S * change)).value for change in changes)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -28,20 +29,20 @@ def test_a_single_move_matches_trying_every_path(seed):
     rng = np.random.default_rng(seed)
     dam = curved_plant(volume_hm3=[9.7, 10.3], start_cost=150)
     case = week([dam], [[64] * 4], price=rng.uniform(-20, 90, 4), outages=[outage("G1", 1, 2)])
-    valuer, outflow = valuer_of(case), np.full((1, 4), 64.0)
-    found = moved(valuer, valuer.operation(outflow), Move(0, 0, 5, 1e5, named=True))
-    assert found.value == pytest.approx(best_by_trial(valuer, outflow, [1]), rel=1e-4)
-    assert found.value > valuer.operation(outflow).value
+    evaluator, outflow = valuer_of(case), np.full((1, 4), 64.0)
+    found = apply_move(evaluator, evaluator.evaluate(outflow), Move(0, 0, 5, 1e5, by_combination=True))
+    assert found.value == pytest.approx(best_by_trial(evaluator, outflow, [1]), rel=1e-4)
+    assert found.value > evaluator.evaluate(outflow).value
 
 
 def test_a_paired_move_passes_water_through_a_reservoir_that_holds_none():
     upper = curved_plant("Upper", downstream="Dam", start_cost=50)
     case = week([upper, curved_plant(volume_hm3=[10, 10])], [[64] * 4, [0] * 4], price=[20, 80, 30, 70])
-    valuer, outflow = valuer_of(case), np.full((2, 4), 64.0)
-    now = valuer.operation(outflow)
-    assert moved(valuer, now, Move(0, 0, 5, 1e5)) is now
-    found = moved(valuer, now, Move(0, 1, 5, 1e5))
-    assert found.value == pytest.approx(best_by_trial(valuer, outflow, [1, 1]), rel=1e-4)
+    evaluator, outflow = valuer_of(case), np.full((2, 4), 64.0)
+    now = evaluator.evaluate(outflow)
+    assert apply_move(evaluator, now, Move(0, 0, 5, 1e5)) is now
+    found = apply_move(evaluator, now, Move(0, 1, 5, 1e5))
+    assert found.value == pytest.approx(best_by_trial(evaluator, outflow, [1, 1]), rel=1e-4)
     assert found.outflow_m3s[0] == pytest.approx(found.outflow_m3s[1])
 
 

@@ -26,7 +26,7 @@ ROUNDING_HM3 = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Dispatch:
+class UnitFlows:
     """The outflows set volumes and heads. The units may need more than that; a plan's units do not."""
 
     outflow_m3s: Floats  # [plant, period]
@@ -50,29 +50,29 @@ def negligible_m3s(week: Week) -> float:
     return min(1e-5, ROUNDING_HM3 / (HM3_PER_M3S_HOUR * float(week.edges_hours[-1])))
 
 
-def dispatch_of(plan: Plan) -> Dispatch:
+def unit_flows_of(plan: Plan) -> UnitFlows:
     flows = tuple(
         np.where(plan.directions(plant) != 0, flow, 0.0) for plant, flow in enumerate(plan.flow_m3s)
     )
-    return Dispatch(plan.outflow_m3s, flows)
+    return UnitFlows(plan.outflow_m3s, flows)
 
 
-def from_tables(week: Week, modes: list[Modes], outflow_m3s: Floats, commitment: Ints) -> Dispatch:
+def flows_from_tables(week: Week, modes: list[Modes], outflow_m3s: Floats, commitment: Ints) -> UnitFlows:
     """The tables' best split for a commitment [plant, period], moved onto the exact physics."""
     gross = gross_heads_m(week, outflow_m3s)
     usable = outflow_m3s - [hard_range(week, plant, "spill")[0].clip(0) for plant in range(len(modes))]
     splits = (_best_split(*at) for at in zip(modes, commitment, gross, usable, strict=True))
-    return fitted(week, Dispatch(outflow_m3s, tuple(splits)))
+    return fit_to_zones(week, UnitFlows(outflow_m3s, tuple(splits)))
 
 
-def fitted(week: Week, wish: Dispatch) -> Dispatch:
+def fit_to_zones(week: Week, wish: UnitFlows) -> UnitFlows:
     """The nearest flows that the units may have. What one cannot take goes to the others, or to spill."""
     gross = gross_heads_m(week, wish.outflow_m3s)
     flows = (
-        fitted_units_m3s(week, plant, gross[plant], wish.outflow_m3s[plant], flow)
+        fit_plant_to_zones(week, plant, gross[plant], wish.outflow_m3s[plant], flow)
         for plant, flow in enumerate(wish.flow_m3s)
     )
-    return Dispatch(wish.outflow_m3s, tuple(flows))
+    return UnitFlows(wish.outflow_m3s, tuple(flows))
 
 
 def _best_split(modes: Modes, commitment: Ints, gross_m: Floats, outflow_m3s: Floats) -> Floats:
@@ -103,10 +103,10 @@ def _best_split(modes: Modes, commitment: Ints, gross_m: Floats, outflow_m3s: Fl
     return flows
 
 
-def fitted_units_m3s(
+def fit_plant_to_zones(
     week: Week, plant: int, gross_m: Floats, outflow_m3s: Floats, wish_m3s: Floats
 ) -> Floats:
-    """[unit, period]: `fitted`, for one plant."""
+    """[unit, period]: `fit_to_zones`, for one plant."""
     target = np.minimum(wish_m3s.sum(axis=0), outflow_m3s)
     zone = np.zeros((*wish_m3s.shape, 2))
     for index, unit, periods in week.duties(plant):

@@ -18,14 +18,13 @@ from hydrouc.schedule.balance import (
     spill_limits_m3s,
     volume_limits_hm3,
 )
-from hydrouc.schedule.dispatch import ROUNDING_HM3
-from hydrouc.schedule.modes import Modes
-from hydrouc.schedule.paths import best_path
+from hydrouc.schedule.modes import Modes, best_path
 from hydrouc.schedule.search.lattice import Gains, gains_at
+from hydrouc.schedule.unit_flows import ROUNDING_HM3
 
 
 @dataclass(frozen=True, eq=False)
-class Operation:
+class ValuedOutflows:
     outflow_m3s: Floats  # [plant, period]
     volume_hm3: Floats  # [plant, period + 1]
     head_volume_hm3: Floats  # [plant, period]
@@ -38,7 +37,7 @@ class Operation:
         return float(self.values.sum())
 
 
-class Valuer:
+class TableEvaluator:
     def __init__(self, week: Week, modes: list[Modes]) -> None:
         self.week, self.modes = week, modes
         self.limits_hm3, self.outflow_limits_m3s = volume_limits_hm3(week), outflow_limits_m3s(week)
@@ -83,9 +82,9 @@ class Valuer:
                 gain -= limit.price[moment - 1] * excess.clip(0)
         return np.asarray(gain)
 
-    def operation(
-        self, outflow_m3s: Floats, before: Operation | None = None, changed: Iterable[int] = ()
-    ) -> Operation:
+    def evaluate(
+        self, outflow_m3s: Floats, before: ValuedOutflows | None = None, changed: Iterable[int] = ()
+    ) -> ValuedOutflows:
         """With `before`, only the `changed` plants are valued anew."""
         volume = volumes_hm3(self.week, outflow_m3s)
         setting = at_head_time(self.week, volume)
@@ -108,4 +107,4 @@ class Valuer:
             beyond_hm3 = np.maximum(low - volume[plant], volume[plant] - high).max()
             if beyond_hm3 > 10 * ROUNDING_HM3 or np.maximum(least - outflow, outflow - most).max() > 2e-4:
                 values[plant] = -np.inf
-        return Operation(outflow_m3s, volume, setting, backwater, commitment, values)
+        return ValuedOutflows(outflow_m3s, volume, setting, backwater, commitment, values)

@@ -70,6 +70,7 @@ def check(
 def _check_dispatch(
     system_file: Path, folder: Path, rules: "SecurityCriteria", show_all: bool, as_json: bool
 ) -> None:
+    """Print the audit of a system's dispatch, and exit with 1 if it fails."""
     from hydrouc.report.dispatch_headline import lowest_text, rocof_text, rules_text
     from hydrouc.runs.check_dispatch import check_dispatch
 
@@ -94,6 +95,7 @@ def _check_dispatch(
 
 
 def _list_violations(violations: Sequence[object], show_all: bool) -> None:
+    """Print the violations, or the first of them, and their number."""
     shown = violations if show_all else violations[:_SHOWN]
     terminal.answer("\n".join(map(str, shown)))
     rest = f"; --all lists the other {len(violations) - len(shown):,}" if len(shown) < len(violations) else ""
@@ -101,6 +103,7 @@ def _list_violations(violations: Sequence[object], show_all: bool) -> None:
 
 
 def _check_schedule(week_file: Path, folder: Path, show_all: bool, as_json: bool) -> None:
+    """Print the audit of a week's schedule, and exit with 1 if it fails."""
     from hydrouc import __version__
     from hydrouc.formats.base.inputs import input_records, recording
     from hydrouc.formats.results.reader import USED_WEEK, read_schedule, replan_record, split_past
@@ -145,6 +148,7 @@ def _check_schedule(week_file: Path, folder: Path, show_all: bool, as_json: bool
 
 
 def _record(violation: "Violation") -> dict[str, object]:
+    """Return a violation as a JSON object."""
     return asdict(violation) | {
         "rule": str(violation.rule),
         "time": violation.time and violation.time.isoformat(),

@@ -2,14 +2,13 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Literal, cast
 
 import typer
 
 from hydrouc.cli import terminal
 from hydrouc.cli.options import AsJson, OutFolder, Quiet, Tables, gap_option, time_limit_option
-from hydrouc.clock import Clock, check_limits
-from hydrouc.errors import InputError
+from hydrouc.clock import Clock
 
 Nadir = Annotated[
     float | None, typer.Option(metavar="HZ", help="The lowest frequency allowed after the loss of any unit.")
@@ -23,13 +22,9 @@ PrimaryReserve = Annotated[
 ]
 
 
-if TYPE_CHECKING:
-    from hydrouc.formats.system.results import Security
-    from hydrouc.frequency.result import Method
-    from hydrouc.system.dispatch import Outcome
-
-
 class SecurityMethod(StrEnum):
+    """The values of --security."""
+
     CUTS = "cuts"
     BENDERS = "benders"
 
@@ -82,72 +77,18 @@ def dispatch(
     """
     command = Clock(time_limit)
     terminal.choose(as_json, quiet)
-    check_limits(time_limit, gap)
-    if method is not None and nadir is None:
-        raise InputError(f"--security {method} chooses how a nadir is kept. Add --nadir, or leave it out.")
-    if solver is not None and (nadir is not None or rocof is not None or primary_reserve):
-        raise InputError(
-            "--solver cannot be used with --nadir, --rocof or --primary-reserve, whose search works inside "
-            "HiGHS. Leave --solver out."
-        )
     with terminal.progress() as say:
-        from hydrouc.formats.base.inputs import recording
-        from hydrouc.formats.system.reader import read_system
-        from hydrouc.formats.system.results import summary
-        from hydrouc.frequency.rules import SecurityCriteria, check_criteria
-        from hydrouc.interrupts import gentle_interrupt
-        from hydrouc.runs import dispatch as steps
-        from hydrouc.runs.security import simulation_seconds
+        from hydrouc.formats.system.results import notes_of, summary
+        from hydrouc.frequency.rules import SecurityCriteria
+        from hydrouc.report.dispatch_headline import area_lines, terminal_rows
+        from hydrouc.runs.dispatch import DispatchOptions, run_dispatch
 
-        with recording() as inputs:
-            system = read_system(system_file)
-        if rules := SecurityCriteria(nadir, rocof, primary_reserve):
-            check_criteria(system, rules)
-        steps.check_targets(system, inputs, out, mps)
-        save = steps.mps_writer(mps, inputs)
-        simulating = simulation_seconds(system, rules, command.remaining_seconds)
-        clock = Clock(command.remaining_seconds - steps.writing_seconds(system) - (simulating or 0.0), say)
-        with gentle_interrupt(clock):
-            if rules:
-                name: Method = "benders" if method is SecurityMethod.BENDERS else "cuts"
-                secured = steps.secure_system(
-                    system, rules, clock, method=name, gap=gap, tables=tables, mps=save
-                )
-                outcome = secured.outcome
-            else:
-                secured = None
-                outcome = steps.solve_system(system, clock, gap=gap, tables=tables, solver=solver, mps=save)
-            outcome, security = steps.with_outages(outcome, secured, simulating is not None)
-            steps.write_outcome(outcome, out, inputs, security)
+        criteria = SecurityCriteria(nadir, rocof, primary_reserve)
+        name = cast(Literal["cuts", "benders"] | None, method and method.value)
+        options = DispatchOptions(time_limit, gap, criteria, name, tables, solver, mps)
+        outcome, security, inputs = run_dispatch(system_file, out, options, command, say)
     terminal.document(summary(outcome, inputs, security))
-    _show(outcome, security, out, command.elapsed_seconds)
-
-
-def _show(outcome: "Outcome", security: "Security | None", out: Path, seconds: float) -> None:
-    from hydrouc.formats.system.results import RIVERS, UPLIFTED, file_names, notes_of
-    from hydrouc.report.dispatch_headline import (
-        area_lines,
-        cost_rows,
-        headline,
-        lowest_text,
-        rules_text,
-        security_headline,
-        status_text,
-    )
-
-    notes = notes_of(outcome, security)
-    if notes:
-        terminal.out(terminal.listed("Notes", notes, 20))
-    if areas := area_lines(outcome):
-        terminal.out(terminal.listed("Areas", areas, 20))
-    rows = list(headline(outcome, security).items())
-    rows[1:1] = [(f"  {kind}", cost) for kind, cost in cost_rows(outcome)]
-    if security is not None:
-        rows += [("Rules", rules_text(security.secured.rules))] if security.secured else []
-        lowest = {"Lowest nadir": lowest_text(outcome.system, security.outages)}
-        rows += (security_headline(outcome, security) | lowest).items()
-    rows.append(("Status", f"{status_text(outcome)} ({seconds:.1f} s)"))
-    rows.append(("Files", f"{', '.join(file_names(outcome.system, security is not None)[:-1])} in {out}"))
-    rows += [("First pass", str(out / UPLIFTED))] if outcome.uplifted else []
-    rows += [("River", str(out / RIVERS / river.name)) for river in outcome.system.rivers]
-    terminal.out(terminal.columns([*rows, ("Report", str(out / "report.html"))]))
+    for title, lines in (("Notes", notes_of(outcome, security)), ("Areas", area_lines(outcome))):
+        if lines:
+            terminal.out(terminal.listed(title, lines, 20))
+    terminal.out(terminal.columns(terminal_rows(outcome, security, out, command.elapsed_seconds)))

@@ -1,4 +1,4 @@
-"""A dispatch's charts. The x axis counts periods; page.js labels it with times."""
+"""A dispatch's charts of power and commitment. The x axis counts periods; page.js labels it with times."""
 
 import itertools
 import re
@@ -38,12 +38,14 @@ _NOTHING_MW = 1e-3
 _THERMAL = ("#4f2f10", "#8a5414", "#c47f17", "#eeb04a", "#f9dfa6")
 _GREY, _PALE, _NAVY = "#8793a0", "#c3cad2", "#2b4a8b"
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, INK)
+_HATCH = {"bgcolor": "#fff", "size": 6, "solidity": 0.35}
 _DASHES = ("solid", "dash", "dot")
 MOST_LINES = 9  # in a panel; more become rows of shades
 MOST_AREAS = 20  # that are drawn
 
 
 def full_load_cost_per_mwh(unit: Thermal) -> float:
+    """Return a thermal unit's average cost at its greatest power."""
     period = int(unit.max_mw.argmax())
     mw = float(unit.max_mw[period])
     cost = unit.fixed_cost_per_hour[period] + mw * (
@@ -55,17 +57,18 @@ def full_load_cost_per_mwh(unit: Thermal) -> float:
 
 
 def merit_order(outcome: Outcome) -> list[int]:
-    """The units that run at all, the cheapest first."""
+    """Return the indices of the thermal units that run at all, the cheapest first."""
     used = np.flatnonzero(outcome.dispatch.running.any(axis=1)).tolist()
     return sorted(used, key=lambda index: full_load_cost_per_mwh(outcome.system.thermals[index]))
 
 
 def _cost_range(rising: list[float]) -> str:
+    """Format the first and last of some rising costs, as "10 to 30/MWh"."""
     return " to ".join(dict.fromkeys(f"{rising[end]:z,.0f}" for end in (0, -1))) + "/MWh"
 
 
 def groups(outcome: Outcome) -> list[tuple[str, list[int]]]:
-    """By name, then by name without its number, and else in bands of cost that give about equal energy."""
+    """Group the running units for a chart's legend: by name, by family, or else in bands of cost."""
     units, order = outcome.system.thermals, merit_order(outcome)
     families = defaultdict(list)
     for index in order:
@@ -91,13 +94,13 @@ def _cluster_cost_per_mwh(cluster: Cluster) -> float:
 
 
 def cluster_order(outcome: Outcome) -> list[int]:
-    """The cheapest at full load first."""
+    """Return the clusters' indices, the cheapest at full load first."""
     clusters = outcome.system.clusters
     return sorted(range(len(clusters)), key=lambda index: _cluster_cost_per_mwh(clusters[index]))
 
 
 def thermal_layers(outcome: Outcome, area: int | None) -> list[tuple[str, Floats]]:
-    """Groups of units and of clusters, the cheapest first, with their power in one area or in all."""
+    """Return the name and power of each group of units or clusters, the cheapest first."""
     system, dispatch = outcome.system, outcome.dispatch
     layers = []
     for name, some in groups(outcome):
@@ -113,16 +116,18 @@ def thermal_layers(outcome: Outcome, area: int | None) -> list[tuple[str, Floats
 
 
 def styles() -> Iterator[tuple[str, str]]:
+    """Return an endless cycle of (colour, dash) for a chart's lines."""
     return zip(itertools.cycle(_COLOURS), itertools.cycle(_DASHES))
 
 
 def shortened(name: str, letters: int) -> str:
-    """The middle goes, because names in a fleet differ at their ends."""
+    """Shorten a name by cutting out its middle, because names in a fleet differ at their ends."""
     tail = letters // 2
     return name if len(name) <= letters else f"{name[: letters - tail - 1]}…{name[-tail:]}"
 
 
 def figure(panels: list[Panel]) -> Json:
+    """Stack panels into one Plotly figure, with the margins of the dispatch's report."""
     drawn = stack(panels, _LEFT_PX)
     drawn["layout"]["margin"]["r"] = _RIGHT_PX
     drawn["layout"]["hoverlabel"] = {"namelength": -1}
@@ -130,12 +135,13 @@ def figure(panels: list[Panel]) -> Json:
 
 
 def line(name: str, unit: str, style: Json) -> Json:
-    """`name` may be a user's."""
+    """Return a Plotly line trace without its points. `name` is escaped, so it may be a user's."""
     named = {"name": label(shortened(name, _LEGEND_LETTERS)), "hovertemplate": f"%{{y:,}} {unit}"}
     return {"type": "scatter", "mode": "lines", "line": {"width": 1.5} | style} | named
 
 
 def steps(name: str, values: Floats, unit: str, style: Json, decimals: int = 2) -> Json:
+    """Return a Plotly trace that draws one value for each period as a step line."""
     # The ends repeat outside the axis, so that the first and last steps are whole.
     points = {"x0": -0.5, "dx": 1, "y": numbers(np.r_[values[0], values, values[-1]], decimals)}
     return line(name, unit, style | {"shape": "hvh"}) | points
@@ -144,7 +150,7 @@ def steps(name: str, values: Floats, unit: str, style: Json, decimals: int = 2) 
 def shades(
     title: str, names: list[str], values: Floats, meaning: str, colours: list[str], low: int = 0
 ) -> Panel:
-    """Per cent, as a row of shades for each name. NaN stays white."""
+    """Return a heat map of percentages, with a row for each name. NaN stays white."""
     every = -(-len(names) // _NAMED_ROWS)
     cells = [[None if cell is None else int(cell) for cell in row] for row in numbers(values, 0)]
     height_px = min(max(20 * len(names), 70), 15 * _NAMED_ROWS)
@@ -176,22 +182,17 @@ def shades(
 
 
 def _area(name: str, values_mw: Floats, colour: str, hatch: str = "") -> list[Json]:
+    """Return a filled layer of the power stack, or nothing if it is 0 throughout."""
     if not (np.abs(values_mw) > _NOTHING_MW).any():
         return []
     fill: Json = {"stackgroup": "drawn" if values_mw.sum() < 0 else "given", "fillcolor": colour}
     if hatch:
-        fill["fillpattern"] = {
-            "shape": hatch,
-            "fgcolor": colour,
-            "bgcolor": "#fff",
-            "size": 6,
-            "solidity": 0.35,
-        }
+        fill["fillpattern"] = {"shape": hatch, "fgcolor": colour} | _HATCH
     return [steps(name, values_mw, "MW", {"width": 0, "color": colour}, 1) | fill]
 
 
 def _thermal_layers(outcome: Outcome, area: int | None) -> list[Json]:
-    """A layer has the same shade in every area."""
+    """Return the thermal layers of the power stack. Each has the same shade in every area."""
     fleet, traces = thermal_layers(outcome, area), []
     for (name, power_mw), shade in zip(fleet, np.linspace(0, len(_THERMAL) - 1, len(fleet)), strict=True):
         traces += _area(name, power_mw, _THERMAL[round(shade)])
@@ -199,7 +200,7 @@ def _thermal_layers(outcome: Outcome, area: int | None) -> list[Json]:
 
 
 def stack_panel(outcome: Outcome, totals: dict[str, Floats], area: int | None = None) -> Panel:
-    """`totals` are those of the area, or of the whole system."""
+    """Return the panel that stacks power by kind against the demand, of one area or of all."""
     system, traces, nothing = outcome.system, _thermal_layers(outcome, area), np.zeros(outcome.system.periods)
     here = [index for index, river in enumerate(system.rivers) if area in (None, river.area)]
     rivers_mw, imported_mw = outcome.account.river_mw[here], totals.get("import", nothing)
@@ -229,6 +230,7 @@ def stack_panel(outcome: Outcome, totals: dict[str, Floats], area: int | None = 
 
 
 def power_figure(outcome: Outcome) -> Json:
+    """Return the figure of the power stack, the marginal prices and the spinning reserve."""
     totals, has_reserve = totals_mw(outcome), outcome.system.reserve_mw.any()
     panels = [stack_panel(outcome, totals)]
     if outcome.price_per_mwh is not None:
@@ -243,9 +245,8 @@ def power_figure(outcome: Outcome) -> Json:
             style = {"color": ORANGE, "dash": "dot"}
             prices.append(steps("Reserve", outcome.reserve_price_per_mwh, "per MW and hour", style))
         some = f"; the first {MOST_AREAS} areas" if names[MOST_AREAS:] else ""
-        panels.append(
-            Panel(f"Marginal price (per MWh), with the commitment fixed{some}", 140, prices, FROM_ZERO)
-        )
+        title = f"Marginal price (per MWh), with the commitment fixed{some}"
+        panels.append(Panel(title, 140, prices, FROM_ZERO))
     if has_reserve:
         held = steps("Held", totals["reserve"], "MW", {"color": BLUE}, 1)
         asked = steps("Required", totals["required_reserve"], "MW", {"color": VERMILION, "dash": "dot"}, 1)
@@ -254,19 +255,19 @@ def power_figure(outcome: Outcome) -> Json:
 
 
 def cluster_figure(outcome: Outcome) -> Json | None:
+    """Return the heat map of each cluster's running units; None without clusters."""
     if not (clusters := outcome.system.clusters):
         return None
     running, order = outcome.dispatch.cluster_running, cluster_order(outcome)
     most = np.array([[each.units_for(each.available_mw).max() or 1.0] for each in clusters])
     shares = np.where(running > 0, 100 * running / most, np.nan)[order]
-    names, title = (
-        [clusters[index].name for index in order],
-        "Running units (% of the most available); white is none",
-    )
+    names = [clusters[index].name for index in order]
+    title = "Running units (% of the most available); white is none"
     return figure([shades(title, names, shares, "of its units", list(_THERMAL[::-1]))])
 
 
 def commitment_figure(outcome: Outcome) -> Json | None:
+    """Return the heat map of each thermal unit's output; None if none runs."""
     if not (order := merit_order(outcome)):
         return None
     units, dispatch = [outcome.system.thermals[index] for index in order], outcome.dispatch

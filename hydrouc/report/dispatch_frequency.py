@@ -14,16 +14,18 @@ _POINTS = 601
 
 
 def _limit_hz(security: Security) -> float | None:
+    """Return the nadir limit that was asked for, if any."""
     return security.secured.rules.nadir_hz if security.secured else None
 
 
 def _floor_hz(system: System, security: Security) -> float:
-    """Where the axes end, so that a collapse does not flatten all the rest."""
+    """Return the lowest frequency that an axis shows, so that a collapse does not flatten the rest."""
     nominal, limit = system.grid.nominal_hz, _limit_hz(security)
     return min(0.9 * nominal, nominal - 1.5 * (nominal - (limit or nominal)))
 
 
 def _hz_axis(system: System, security: Security, lowest_hz: float, highest_hz: float) -> Json:
+    """Return a frequency axis that spans these values and the nadir limit."""
     low = max(min(lowest_hz, _limit_hz(security) or lowest_hz), _floor_hz(system, security))
     margin = 0.06 * (highest_hz - low) or 0.1
     return {"range": [low - margin, highest_hz + margin]}
@@ -33,10 +35,8 @@ def _nadir_panel(system: System, security: Security) -> Panel:
     series = [("Secured" if security.secured else "Nadir", security.outages.nadir_hz.min(axis=0), _NEW)]
     if security.secured:
         series.insert(0, ("Without security", security.secured.plain_outages.nadir_hz.min(axis=0), OLD))
-    traces, floor = (
-        [steps(name, row, "Hz", style, 3) for name, row, style in series],
-        _floor_hz(system, security),
-    )
+    traces = [steps(name, row, "Hz", style, 3) for name, row, style in series]
+    floor = _floor_hz(system, security)
     if (limit := _limit_hz(security)) is not None:
         traces.append(steps("Threshold", np.full(system.periods, limit), "Hz", _LIMIT, 3))
     for _, row, style in series:
@@ -75,20 +75,21 @@ def _reserve_panels(security: Security) -> list[Panel]:
 
 
 def period_figure(system: System, security: Security) -> Json:
+    """Return the figure of each period's nadir, RoCoF and primary reserve."""
     return figure(
         [_nadir_panel(system, security), _rocof_panel(system, security), *_reserve_panels(security)]
     )
 
 
 def _against(title: str, panel: Panel, **x_axis: object) -> Json:
-    """A chart whose x axis is not the periods."""
+    """Return a figure whose x axis is not the periods, but has this title."""
     drawn = figure([panel])
     drawn["layout"]["xaxis"] |= {"title": {"text": title}, "fixedrange": True, **x_axis}
     return drawn
 
 
 def trajectory_figure(system: System, security: Security) -> tuple[list[str], Json]:
-    """With a sentence for each line."""
+    """Return a sentence on each of the worst outages, and the figure of the frequency after them."""
     outages, secured = security.outages, security.secured
     cases = [("Secured" if secured else "Worst outage", outages, *lowest_outage(outages), _NEW)]
     if secured:
@@ -118,7 +119,7 @@ def trajectory_figure(system: System, security: Security) -> tuple[list[str], Js
 
 
 def convergence_figure(security: Security) -> Json | None:
-    """None if the search had nothing to show."""
+    """Return the figure of cost and bound by iteration; None if there is nothing to show."""
     if (secured := security.secured) is None:
         return None
     costs, bounds = ([getattr(each, key) for each in secured.iterations] for key in ("cost", "bound"))

@@ -1,8 +1,9 @@
 """A dispatch's main figures in words, the same in the terminal and in the report."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hydrouc.formats.system.results import Security, area_figures, lowest_outage
+from hydrouc.formats.system.results import RIVERS, UPLIFTED, Security, area_figures, file_names, lowest_outage
 from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.report.week_text import gap_text
 from hydrouc.system.dispatch import Outcome
@@ -12,7 +13,7 @@ from hydrouc.words import counted
 if TYPE_CHECKING:
     from hydrouc.frequency.outages import ContingencyAnalysis
 
-_STATUS = {
+STATUS_TEXT = {
     "complete": "complete",
     "time limit": "stopped at the time limit, with the best dispatch so far",
     "interrupted": "interrupted, with the best dispatch so far",
@@ -32,6 +33,7 @@ _COSTS = {
 
 
 def contents(system: System) -> str:
+    """Describe a system by its periods and the number of each kind of part."""
     counts = {
         "area": len(system.areas) if system.areas[1:] else 0,
         "link": len(system.links),
@@ -50,10 +52,12 @@ def contents(system: System) -> str:
 
 
 def _money(outcome: Outcome, amount: float) -> str:
+    """Format an amount, with decimals only if the dispatch's cost is small."""
     return f"{amount:z,.{2 if abs(outcome.account.cost) < 1e4 else 0}f}"
 
 
 def headline(outcome: Outcome, security: Security | None = None) -> dict[str, str]:
+    """Return the cost, bound, gap, demand, unserved energy and starts as labelled texts."""
     assumed = " (assumed)" if security and security.assumption else ""
     proven = security.secured.proven_bound if assumed and security and security.secured else None
     return {
@@ -68,15 +72,18 @@ def headline(outcome: Outcome, security: Security | None = None) -> dict[str, st
 
 
 def nadir_text(nadir_hz: float) -> str:
+    """Format a nadir in Hz, or as "collapse"."""
     return f"{nadir_hz:.3f} Hz" if nadir_hz > 0 else "collapse"
 
 
 def rocof_text(outages: "ContingencyAnalysis") -> str:
+    """Format the highest rate of change of frequency of any outage."""
     rate = outages.rocof_hz_per_s.max()
     return f"{rate:.3f} Hz/s" if rate < float("inf") else "no inertia left"
 
 
 def lowest_text(system: System, outages: "ContingencyAnalysis") -> str:
+    """Describe the lowest nadir, with the outage and the period that cause it."""
     row, period = lowest_outage(outages)
     if not outages.happens[row, period]:
         return f"{nadir_text(outages.lowest_hz)}, since nothing that can be lost gives power"
@@ -85,6 +92,7 @@ def lowest_text(system: System, outages: "ContingencyAnalysis") -> str:
 
 
 def rules_text(rules: SecurityCriteria) -> str:
+    """Describe the security criteria in words."""
     asked = [
         rules.nadir_hz and f"a nadir of at least {rules.nadir_hz:g} Hz",
         rules.rocof_hz_per_s and f"a RoCoF of at most {rules.rocof_hz_per_s:g} Hz/s",
@@ -94,6 +102,7 @@ def rules_text(rules: SecurityCriteria) -> str:
 
 
 def security_headline(outcome: Outcome, security: Security | None) -> dict[str, str]:
+    """Return the lowest nadir, the highest RoCoF and the cost of security as labelled texts."""
     if security is None:
         return {}
     rows = {
@@ -108,14 +117,14 @@ def security_headline(outcome: Outcome, security: Security | None) -> dict[str, 
 
 
 def cost_rows(outcome: Outcome) -> list[tuple[str, str]]:
-    """Of the kinds that cost anything."""
+    """Return a label and an amount for each kind of cost that is not 0."""
     shown = {kind: _money(outcome, cost) for kind, cost in outcome.account.costs.items()}
     nothing = _money(outcome, 0.0)
     return [(_COSTS.get(kind, kind.capitalize()), text) for kind, text in shown.items() if text != nothing]
 
 
 def area_rows(outcome: Outcome) -> list[list[str]]:
-    """The name; demand, net import, unserved and surplus energy; and the mean price. None for one area."""
+    """Return a table row for each area: name, demand, net import, unserved, surplus and mean price."""
     return [
         [name]
         + [
@@ -127,11 +136,25 @@ def area_rows(outcome: Outcome) -> list[list[str]]:
 
 
 def area_lines(outcome: Outcome) -> list[str]:
+    """Return a line of the terminal's summary for each area."""
     return [
         f"{name}: demand {demand} MWh, net import {imported}, unserved {unserved}; mean price {price}"
         for name, demand, imported, unserved, _, price in area_rows(outcome)
     ]
 
 
-def status_text(outcome: Outcome) -> str:
-    return _STATUS[outcome.status]
+def terminal_rows(
+    outcome: Outcome, security: Security | None, out: Path, seconds: float
+) -> list[tuple[str, str]]:
+    """Return the labelled lines that `hydrouc dispatch` prints at its end."""
+    rows = list(headline(outcome, security).items())
+    rows[1:1] = [(f"  {kind}", cost) for kind, cost in cost_rows(outcome)]
+    if security is not None:
+        rows += [("Rules", rules_text(security.secured.rules))] if security.secured else []
+        lowest = {"Lowest nadir": lowest_text(outcome.system, security.outages)}
+        rows += (security_headline(outcome, security) | lowest).items()
+    rows.append(("Status", f"{STATUS_TEXT[outcome.status]} ({seconds:.1f} s)"))
+    rows.append(("Files", f"{', '.join(file_names(outcome.system, security is not None)[:-1])} in {out}"))
+    rows += [("First pass", str(out / UPLIFTED))] if outcome.uplifted else []
+    rows += [("River", str(out / RIVERS / river.name)) for river in outcome.system.rivers]
+    return [*rows, ("Report", str(out / "report.html"))]

@@ -1,4 +1,4 @@
-"""A dispatch's report."""
+"""A dispatch's HTML report, with its sections on areas, links and stores."""
 
 from collections.abc import Sequence
 from datetime import timedelta
@@ -23,20 +23,20 @@ from hydrouc.report.dispatch_figures import (
 )
 from hydrouc.report.dispatch_frequency import convergence_figure, period_figure, trajectory_figure
 from hydrouc.report.dispatch_headline import (
+    STATUS_TEXT,
     area_rows,
     contents,
     cost_rows,
     headline,
     rules_text,
     security_headline,
-    status_text,
 )
 from hydrouc.report.dispatch_water import TANK_HEIGHT, TANK_WIDTH, cascade_figure, cascades, graph, pretty
 from hydrouc.report.page import render
 from hydrouc.report.plotting import BLUE, INK, VERMILION, Json, Panel, label, numbers
 from hydrouc.report.time_axis import written
 from hydrouc.system.dispatch import Outcome
-from hydrouc.system.model import System, Water
+from hydrouc.system.model import System
 from hydrouc.system.totals import area_totals_mw, totals_mw
 
 Section = tuple[str, str, Json]  # a title, a remark and a figure
@@ -58,24 +58,24 @@ _ENERGIES = {
 
 
 def _near(limit: Floats, values: Floats) -> Floats:
+    """Return a limit with NaN where it is so far beyond the values that it would flatten their chart."""
     return np.where(np.abs(limit) <= _FAR * max(np.abs(values).max(), 1.0), limit, np.nan)
 
 
 def _areas(outcome: Outcome) -> Section:
+    """Return the report's section with each area's power stack."""
     totals, count = area_totals_mw(outcome), len(outcome.system.areas)
     panels = [
         stack_panel(outcome, {kind: rows[area] for kind, rows in totals.items()}, area)
         for area in range(min(count, MOST_AREAS))
     ]
     more = f" The charts show the first {MOST_AREAS} areas; areas.csv has all." if count > MOST_AREAS else ""
-    return (
-        "Areas",
-        f"Power against each area's demand. What it exports or draws is below zero.{more}",
-        figure(panels),
-    )
+    remark = f"Power against each area's demand. What it exports or draws is below zero.{more}"
+    return "Areas", remark, figure(panels)
 
 
 def _links(outcome: Outcome) -> Section:
+    """Return the report's section with each link's flow."""
     system, flows, panels = outcome.system, outcome.dispatch.link_mw, []
     remark = "A flow is positive in its link's forward direction."
     if len(flows) > MOST_LINES:
@@ -85,11 +85,8 @@ def _links(outcome: Outcome) -> Section:
         capacity = np.where(flows < 0, back, ahead)
         loads = 100 * np.divide(flows, capacity, out=np.zeros(flows.shape), where=capacity > 0)
         names, colours = [link.name for link in system.links], [VERMILION, "#ffffff", BLUE]
-        return (
-            "Links",
-            remark,
-            figure([shades("Flow (% of capacity)", names, loads, "of capacity", colours, -100)]),
-        )
+        panel = shades("Flow (% of capacity)", names, loads, "of capacity", colours, -100)
+        return "Links", remark, figure([panel])
     for link, flow in zip(system.links, flows, strict=True):
         traces = [
             steps("Flow", flow, "MW", {"color": BLUE}, 1),
@@ -102,6 +99,7 @@ def _links(outcome: Outcome) -> Section:
 
 
 def _stores(outcome: Outcome) -> Section:
+    """Return the report's section with each store's level."""
     stores, levels, panels = outcome.system.stores, outcome.dispatch.level_mwh, []
     remark = "Levels at each period's end. stores.csv also has what goes in, comes out and overflows."
     if len(stores) > MOST_LINES:
@@ -118,29 +116,27 @@ def _stores(outcome: Outcome) -> Section:
 
 
 def network_sections(outcome: Outcome) -> list[Section]:
+    """Return the sections on areas, links and stores, for those that the system has."""
     system = outcome.system
     kinds = ((system.areas[1:], _areas), (system.links, _links), (system.stores, _stores))
     return [section(outcome) for parts, section in kinds if parts]
 
 
 def _times(system: System) -> list[str]:
-    """[period + 1], or none without a calendar."""
+    """Return the labels of the periods' edges; none without a calendar."""
     if system.times is None:
         return []
     return list(map(written, (*system.times, system.times[-1] + timedelta(hours=system.step_hours))))
 
 
 def _energy_rows(outcome: Outcome) -> list[tuple[str, str]]:
+    """Return a label and the MWh for each kind of energy that is not 0."""
     mwh = {kind: row.sum() * outcome.system.step_hours for kind, row in totals_mw(outcome).items()}
     return [(name, f"{mwh[kind]:z,.0f}") for kind, name in _ENERGIES.items() if abs(mwh.get(kind, 0)) >= 0.5]
 
 
-def _volume_suffix(water: Water) -> str:
-    """A file's own unit has no name worth the room beside a tank."""
-    return " hm³" if water.volume_unit == "hm3" else ""
-
-
 def _frequency(system: System, security: Security) -> dict[str, object]:
+    """Return the texts and figures of the report's section on frequency."""
     remarks, trajectories = trajectory_figure(system, security)
     secured = security.secured
     return {
@@ -155,6 +151,7 @@ def _frequency(system: System, security: Security) -> dict[str, object]:
 def dispatch_page(
     outcome: Outcome, inputs: Sequence[InputFile] = (), security: Security | None = None
 ) -> str:
+    """Render a dispatch's report as one HTML page."""
     system, water = outcome.system, outcome.system.water
     parts = cascades(water)
     return render(
@@ -167,7 +164,7 @@ def dispatch_page(
         assumption=security and security.assumption,
         secured=bool(security and security.secured),
         frequency=security and _frequency(system, security),
-        status=status_text(outcome),
+        status=STATUS_TEXT[outcome.status],
         notes=notes_of(outcome),
         tables={("Cost by kind", ""): cost_rows(outcome), ("Energy by kind", "MWh"): _energy_rows(outcome)},
         times=_times(system),
@@ -185,7 +182,7 @@ def dispatch_page(
             "tank": {"width": TANK_WIDTH, "height": TANK_HEIGHT},
             "peak": int(system.demand_mw.argmax()),
             "times": _times(system),
-            "volume_unit": _volume_suffix(water),
+            "volume_unit": " hm³" if water.volume_unit == "hm3" else "",
             "flow_unit": pretty(water.flow_unit),
         },
     )

@@ -1,4 +1,4 @@
-"""A system's cascades, each with its charts of volume and flow."""
+"""A system's cascades: charts of volume and flow, and a drawing of tanks and pipes that graph.js fills."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ Place = tuple[int, int]  # of a tank's upper left corner
 
 @dataclass(frozen=True)
 class Cascade:
-    """Reservoirs that arcs connect. Labels leave out what the title says."""
+    """Reservoirs that arcs connect, with labels that leave out what the title says."""
 
     title: str
     reservoirs: dict[int, str]
@@ -28,7 +28,7 @@ class Cascade:
 
 
 def _rows(water: Water, cascade: Cascade) -> dict[int, int]:
-    """Each reservoir lies below all that feed it, and a source just above the first that it feeds."""
+    """Assign each reservoir a row of the drawing, below all that feed it."""
     links = [
         (arc.source, arc.target) for index in cascade.arcs if (arc := water.arcs[index]).target is not None
     ]
@@ -46,7 +46,7 @@ def _rows(water: Water, cascade: Cascade) -> dict[int, int]:
 
 
 def _places(water: Water, cascade: Cascade) -> dict[int, Place]:
-    """From the bottom up, each as nearly as possible above where its water goes."""
+    """Place each reservoir's tank, as nearly as possible above where its water goes."""
     rows, columns = _rows(water, cascade), dict[int | None, int]()
     outlets = {water.arcs[index].source: water.arcs[index].target for index in reversed(cascade.arcs)}
     for row in sorted(set(rows.values()), reverse=True):
@@ -59,7 +59,7 @@ def _places(water: Water, cascade: Cascade) -> dict[int, Place]:
 
 
 def _path(arc: Arc, places: dict[int, Place], leaves: float, enters: float) -> str:
-    """In the water's direction. `leaves` and `enters` are shares of the two tanks' widths."""
+    """Return an arc's pipe as an SVG path. `leaves` and `enters` are shares of the two tanks' widths."""
     left, top = places[arc.source]
     x0, y0 = left + TANK_WIDTH * leaves, top + TANK_HEIGHT + 3
     x1, y1 = x0, y0 + _OUTLET
@@ -77,6 +77,7 @@ def _path(arc: Arc, places: dict[int, Place], leaves: float, enters: float) -> s
 
 
 def _pipes(outcome: Outcome, cascade: Cascade, places: dict[int, Place]) -> list[Json]:
+    """Return each arc's name, kind, SVG path and flows, for the drawing."""
     water, dispatch = outcome.system.water, outcome.dispatch
     arcs = {index: water.arcs[index] for index in cascade.arcs}
     order = sorted(arcs, key=lambda index: places[arcs[index].source][0])
@@ -99,6 +100,7 @@ def _pipes(outcome: Outcome, cascade: Cascade, places: dict[int, Place]) -> list
 
 
 def graph(outcome: Outcome, cascade: Cascade) -> Json:
+    """Return the data from which graph.js draws a cascade as tanks and pipes."""
     water, dispatch = outcome.system.water, outcome.dispatch
     places, own_arcs = _places(water, cascade), defaultdict(list)
     for index in cascade.arcs:
@@ -126,6 +128,7 @@ def graph(outcome: Outcome, cascade: Cascade) -> Json:
 
 
 def _cascade(water: Water, members: list[int], arcs: list[int]) -> Cascade:
+    """Return the cascade of these reservoirs and arcs, with its title and labels."""
     names = [water.reservoirs[index].name for index in members] + [water.arcs[index].name for index in arcs]
     first, *_ = names[0].split(" ")
     if len(names) > 1 and all(name.startswith(f"{first} ") for name in names):
@@ -137,6 +140,7 @@ def _cascade(water: Water, members: list[int], arcs: list[int]) -> Cascade:
 
 
 def cascades(water: Water) -> list[Cascade]:
+    """Split reservoirs and arcs into their connected cascades."""
     firsts = np.arange(len(water.reservoirs))  # of the cascade that each is in
     for arc in water.arcs:
         if arc.target is not None:
@@ -150,13 +154,13 @@ def cascades(water: Water) -> list[Cascade]:
 
 
 def volumes(outcome: Outcome, index: int) -> Floats:
-    """[period + 1]"""
+    """Return a reservoir's volume at each edge of the periods."""
     initial, ends = outcome.system.water.reservoirs[index].initial_volume, outcome.dispatch.volume[index]
     return np.asarray(np.r_[ends[-1] if initial is None else initial, ends])
 
 
 def filling_percent(outcome: Outcome, index: int) -> Floats:
-    """[period + 1]: 0 at the least of its limits, and 100 at the greatest."""
+    """Return how full a reservoir is at each edge of the periods, from 0 to 100."""
     reservoir, held = outcome.system.water.reservoirs[index], volumes(outcome, index)
     known = np.r_[held, reservoir.min_volume, reservoir.max_volume]
     known = known[np.isfinite(known)]
@@ -164,12 +168,13 @@ def filling_percent(outcome: Outcome, index: int) -> Floats:
 
 
 def decimals_for(values: Floats) -> int:
-    """Four digits of the largest."""
+    """Return the number of decimals that shows four digits of the largest value."""
     largest = float(np.abs(values).max(initial=0.0))
     return int(np.clip(3 - np.floor(np.log10(largest or 1.0)), 0, 9))
 
 
 def pretty(unit: str) -> str:
+    """Write a unit's m3 as m³."""
     return unit.replace("m3", "m³")
 
 
@@ -204,4 +209,5 @@ def _flow_panels(outcome: Outcome, cascade: Cascade) -> list[Panel]:
 
 
 def cascade_figure(outcome: Outcome, cascade: Cascade) -> Json:
+    """Return the figure of a cascade's volumes and flows."""
     return figure([_volume_panel(outcome, cascade), *_flow_panels(outcome, cascade)])

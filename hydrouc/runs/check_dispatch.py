@@ -39,6 +39,8 @@ _UNFIT_TO_SIMULATE = (
 
 @dataclass(frozen=True, eq=False)
 class DispatchVerdict:
+    """What `hydrouc check` found in a dispatch: its faults, or else its costs."""
+
     system: System
     faults: list[Fault | SecurityFault]
     account: Account | None  # None if there are faults, since the figures may then be anything
@@ -49,6 +51,7 @@ class DispatchVerdict:
     unsimulated: str | None  # why there are no outages, if some were to be expected
 
     def document(self) -> dict[str, object]:
+        """Return the verdict as the JSON document of --json."""
         return {
             "passed": not self.faults,
             "objective": self.account and self.account.cost,
@@ -64,12 +67,13 @@ class DispatchVerdict:
 
 
 def _record(fault: Fault | SecurityFault) -> dict[str, object]:
+    """Return a fault as a JSON object."""
     amount = fault.amount if math.isfinite(fault.amount) else None
     return asdict(fault) | {"rule": str(fault.rule), "amount": amount, "text": str(fault)}
 
 
 def _misreported(system: System, reported: ReportedDispatch) -> Iterator[Fault]:
-    """What the rivers' files say of power and volume, which the system's audit derives for itself."""
+    """Yield a fault wherever a river's files misstate its power or its volume."""
     for river, plan, claims in zip(system.rivers, reported.dispatch.plans, reported.rivers, strict=True):
         known = set(map(str, river_audit.audit(river.week, plan)))
         for found in river_audit.audit(river.week, plan, claims):
@@ -82,13 +86,13 @@ def _misreported(system: System, reported: ReportedDispatch) -> Iterator[Fault]:
 
 
 def _faults(system: System, reported: ReportedDispatch) -> list[Fault]:
-    """The summary is judged only once the dispatch has passed."""
+    """Return the dispatch's faults; if it has none, the false claims of its summary."""
     faults = [*audit(system, reported.dispatch), *_misreported(system, reported)]
     return faults or false_claims(account(system, reported.dispatch), reported.figures, system.step_hours)
 
 
 def _rules(system: System, summary: Path, asked: SecurityCriteria) -> tuple[SecurityCriteria, float | None]:
-    """The summary's, but for those that are `asked`; and the lowest nadir that it claims."""
+    """Return the summary's criteria, overridden by those `asked`, and the lowest nadir that it claims."""
     kept, claimed_hz = read_security(summary)
     if asked:
         check_criteria(system, asked)
@@ -106,6 +110,7 @@ def _rules(system: System, summary: Path, asked: SecurityCriteria) -> tuple[Secu
 
 
 def check_dispatch(system_file: Path, folder: Path, asked: SecurityCriteria) -> DispatchVerdict:
+    """Audit the dispatch in a folder against its system, and simulate its outages."""
     with recording() as inputs:
         system = read_system(system_file)
         reported = read_dispatch(system, folder)

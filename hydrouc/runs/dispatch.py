@@ -1,14 +1,16 @@
 """The steps of a system's dispatch. What only rivers need is imported only for them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hydrouc.clock import Clock
+from hydrouc.clock import Clock, check_limits
 from hydrouc.errors import HydroucError, InputError
 from hydrouc.formats.base.atomic import check_folder, write_files
-from hydrouc.formats.base.inputs import InputFile
+from hydrouc.formats.base.inputs import InputFile, recording
+from hydrouc.formats.system.reader import read_system
 from hydrouc.formats.system.results import (
     RIVERS,
     UPLIFTED,
@@ -18,13 +20,13 @@ from hydrouc.formats.system.results import (
     file_names,
     summary,
 )
-from hydrouc.frequency.rules import SecurityCriteria, obstacle
+from hydrouc.frequency.rules import SecurityCriteria, check_criteria, obstacle
+from hydrouc.interrupts import gentle_interrupt
 from hydrouc.river.solution import Solution
-from hydrouc.runs.security import insecurities, simulate, unsimulated
+from hydrouc.runs.security import insecurities, simulate, simulation_seconds, unsimulated
 from hydrouc.system.audit import account, audit, false_claims
 from hydrouc.system.dispatch import Outcome
 from hydrouc.system.model import System
-from hydrouc.system.overflow import without_needless_overflow
 from hydrouc.system.uplift import committed, has_uplift, solve_with_uplift
 
 if TYPE_CHECKING:
@@ -37,6 +39,7 @@ _NO_TIME = "No outage is simulated, since the time limit is too short for that. 
 
 
 def _file_names(system: System, simulated: bool = False) -> list[str]:
+    """Return the names of all files that a dispatch writes, its rivers' included."""
     names = file_names(system, simulated)
     if has_uplift(system):
         names += [f"{UPLIFTED}/{name}" for name in _file_names(system.uplifted()) if name != "report.html"]
@@ -49,8 +52,8 @@ def _file_names(system: System, simulated: bool = False) -> list[str]:
     return [*names, *(f"{RIVERS}/{river.name}/{name}" for river in system.rivers for name in own)]
 
 
-def check_targets(system: System, inputs: Sequence[InputFile], folder: Path, mps: Path | None) -> None:
-    """Raises InputError if a file could not or should not be written, so that no run is wasted."""
+def _check_targets(system: System, inputs: Sequence[InputFile], folder: Path, mps: Path | None) -> None:
+    """Raise InputError if a result could not or should not be written, so that no run is wasted."""
     names = _file_names(system, obstacle(system) is None)
     check_folder(folder, names, inputs=inputs)
     if mps is not None:
@@ -59,8 +62,8 @@ def check_targets(system: System, inputs: Sequence[InputFile], folder: Path, mps
             raise InputError(f"--mps {mps} is the place of the results. Choose another name.")
 
 
-def writing_seconds(system: System) -> float:
-    """What a time limit keeps back: Python's start and exit, the last audit, and writing."""
+def _writing_seconds(system: System) -> float:
+    """Estimate the seconds for Python's start and exit, the last audit, and writing."""
     water = system.water
     parts = sum(map(len, (system.thermals, system.renewables, water.arcs, water.reservoirs)))
     parts += sum(map(len, (system.links, system.clusters, system.stores))) + 4 * len(system.areas[1:])
@@ -69,7 +72,57 @@ def writing_seconds(system: System) -> float:
     return 0.8 + each_pass * (1 + has_uplift(system))
 
 
-def _store(system: System, tables: Path | None) -> "TableStore | None":
+@dataclass(frozen=True)
+class DispatchOptions:
+    """The options of `hydrouc dispatch`."""
+
+    time_limit_seconds: float | None
+    gap: float | None
+    criteria: SecurityCriteria
+    method: "Method | None"
+    tables: Path | None
+    solver: str | None
+    mps: Path | None
+
+    def check(self) -> None:
+        """Raise InputError if an option is out of range, or two exclude each other."""
+        check_limits(self.time_limit_seconds, self.gap)
+        if self.method is not None and self.criteria.nadir_hz is None:
+            raise InputError(
+                f"--security {self.method} chooses how a nadir is kept. Add --nadir, or leave it out."
+            )
+        if self.solver is not None and self.criteria:
+            raise InputError(
+                "--solver cannot be used with --nadir, --rocof or --primary-reserve, whose search works "
+                "inside HiGHS. Leave --solver out."
+            )
+
+
+def run_dispatch(
+    system_file: Path, out: Path, options: DispatchOptions, command: Clock, say: Callable[[str], None] | None
+) -> tuple[Outcome, Security | None, list[InputFile]]:
+    """Read a system, dispatch it, simulate its outages and write the results, within the `command`'s time."""
+    options.check()
+    with recording() as inputs:
+        system = read_system(system_file)
+    if options.criteria:
+        check_criteria(system, options.criteria)
+    _check_targets(system, inputs, out, options.mps)
+    mps = None if options.mps is None else partial(_write_mps, options.mps, inputs)
+    simulating = simulation_seconds(system, options.criteria, command.remaining_seconds)
+    clock = Clock(command.remaining_seconds - _writing_seconds(system) - (simulating or 0.0), say)
+    with gentle_interrupt(clock):
+        secured = secure_system(system, clock, options=options, mps=mps) if options.criteria else None
+        outcome = secured.outcome if secured else solve_system(system, clock, options=options, mps=mps)
+        security = None if simulating is None else Security(simulate(system, outcome.dispatch), secured)
+        if security is None and (note := _NO_TIME if obstacle(system) is None else unsimulated(system)):
+            outcome = replace(outcome, notes=(*outcome.notes, note))
+        write_outcome(outcome, out, inputs, security)
+    return outcome, security, inputs
+
+
+def _table_store(system: System, tables: Path | None) -> "TableStore | None":
+    """Open the database of plant tables, if the system has rivers."""
     if not system.rivers:
         return None
     from hydrouc.tables.store import TableStore
@@ -77,71 +130,47 @@ def _store(system: System, tables: Path | None) -> "TableStore | None":
     return TableStore(tables)
 
 
-def mps_writer(path: Path | None, inputs: Sequence[InputFile]) -> MpsWriter | None:
-    if path is None:
-        return None
-    return lambda content: write_files(path.parent, {path.name: content}, inputs=inputs)
+def _write_mps(path: Path, inputs: Sequence[InputFile], content: bytes) -> None:
+    write_files(path.parent, {path.name: content}, inputs=inputs)
 
 
-def solve_system(
-    system: System,
-    clock: Clock,
-    *,
-    gap: float | None,
-    tables: Path | None,
-    solver: str | None,
-    mps: MpsWriter | None,
-) -> Outcome:
-    from hydrouc.system.run import solve
+def solve_system(system: System, clock: Clock, *, options: DispatchOptions, mps: MpsWriter | None) -> Outcome:
+    """Dispatch a system without frequency security; in two passes if it has an uplift."""
+    from hydrouc.system.run import solve, without_needless_overflow
 
-    store = _store(system, tables)
+    store = _table_store(system, options.tables)
 
     def one_pass(case: System, share: Clock) -> Outcome:
-        return without_needless_overflow(
-            solve(case, clock=share, gap=gap, store=store, solver=solver, mps=mps)
-        )
+        found = solve(case, clock=share, gap=options.gap, store=store, solver=options.solver, mps=mps)
+        return without_needless_overflow(found)
 
     return solve_with_uplift(system, clock, one_pass)
 
 
 def secure_system(
-    system: System,
-    rules: SecurityCriteria,
-    clock: Clock,
-    *,
-    method: "Method",
-    gap: float | None,
-    tables: Path | None,
-    mps: MpsWriter | None,
+    system: System, clock: Clock, *, options: DispatchOptions, mps: MpsWriter | None
 ) -> "SecureOutcome":
-    """With an uplift the rules hold in the second pass, since only that one is ever run."""
+    """Dispatch a system under the security criteria. With an uplift they hold only in the second pass."""
     from hydrouc.frequency.run import secure
-    from hydrouc.system.run import solve
+    from hydrouc.system.run import solve, without_needless_overflow
 
-    store, found = _store(system, tables), list["SecureOutcome"]()
+    store = _table_store(system, options.tables)
+    gap, method, found = options.gap, options.method or "cuts", list["SecureOutcome"]()
 
     def one_pass(case: System, share: Clock) -> Outcome:
         if has_uplift(system) and not has_uplift(case):
             return without_needless_overflow(solve(case, clock=share, gap=gap, store=store))
-        found.append(secure(case, rules, clock=share, method=method, gap=gap, store=store, mps=mps))
+        found.append(
+            secure(case, options.criteria, clock=share, method=method, gap=gap, store=store, mps=mps)
+        )
         return without_needless_overflow(found[0].outcome)
 
     outcome = solve_with_uplift(system, clock, one_pass)
     return replace(found[0], outcome=outcome)
 
 
-def with_outages(
-    outcome: Outcome, secured: "SecureOutcome | None", wanted: bool
-) -> tuple[Outcome, Security | None]:
-    """Simulates them anew, or notes why not."""
-    system = outcome.system
-    if wanted:
-        return outcome, Security(simulate(system, outcome.dispatch), secured)
-    note = _NO_TIME if obstacle(system) is None else unsimulated(system)
-    return replace(outcome, notes=(*outcome.notes, note)) if note else outcome, None
-
-
 def _refuse_faults(faults: Sequence[object]) -> None:
+    """Raise an internal error if the last audit found any fault."""
     if faults:
         raise HydroucError(
             f"A fault in hydrouc: the dispatch failed its audit, so nothing was written. {faults[0]}"
@@ -149,6 +178,7 @@ def _refuse_faults(faults: Sequence[object]) -> None:
 
 
 def _river_files(solution: Solution, inputs: Sequence[InputFile]) -> dict[str, str | bytes]:
+    """Audit a river's schedule, and return its result files by name."""
     from hydrouc.formats.results.folder import result_files
     from hydrouc.formats.week.writer import week_files
     from hydrouc.report.week_page import week_page
@@ -162,6 +192,7 @@ def _river_files(solution: Solution, inputs: Sequence[InputFile]) -> dict[str, s
 def _audited_files(
     outcome: Outcome, inputs: Sequence[InputFile], report: bool, security: Security | None = None
 ) -> dict[str, str | bytes]:
+    """Audit an outcome, and return all its result files by name."""
     from hydrouc.report.dispatch_page import dispatch_page
 
     system, dispatch, first = outcome.system, outcome.dispatch, outcome.uplifted
@@ -183,7 +214,7 @@ def _audited_files(
 def write_outcome(
     outcome: Outcome, folder: Path, inputs: Sequence[InputFile] = (), security: Security | None = None
 ) -> None:
-    """Audit it once more, then replace all the files or none. An earlier run's other tables go with them."""
+    """Audit an outcome once more, then replace all its files or none, and delete stale ones."""
     files = _audited_files(outcome, inputs, True, security)
     stale = [name for name in earlier_files(folder) if name not in files]
     write_files(folder, files, stale, inputs=inputs)

@@ -22,21 +22,19 @@ _COMPILING_SECONDS = 20.0
 _MOST_SHARE = 1 / 3  # of a time limit
 
 
-def _units(system: System) -> Iterator[tuple[str, float, Dynamics | None]]:
-    """Each with its greatest power; 0 if it states none."""
+def _rated_machines(system: System) -> Iterator[tuple[str, float, Dynamics | None]]:
+    """Yield each unit's name, greatest power (0 if it states none) and dynamics."""
     for thermal in system.thermals:
         yield thermal.name, float(thermal.max_mw.max()), thermal.dynamics
     for river in system.rivers:
         units = [(plant, unit) for plant in river.week.river.plants for unit in plant.units]
         for (plant, unit), dynamics in zip(units, river.dynamics, strict=False):
-            yield (
-                f"{river.name} / {plant.name} / {unit.name}",
-                unit.power_mw[1] if unit.power_mw else 0.0,
-                dynamics,
-            )
+            name = f"{river.name} / {plant.name} / {unit.name}"
+            yield name, unit.power_mw[1] if unit.power_mw else 0.0, dynamics
 
 
-def _doubts(most_mw: float, machine: Dynamics) -> Iterator[str]:
+def _machine_warnings(most_mw: float, machine: Dynamics) -> Iterator[str]:
+    """Yield a warning for each figure of a machine that is allowed but looks like a slip."""
     rating = machine.rating_mva
     if most_mw > rating * (1 + 1e-9):
         yield f"its greatest power of {most_mw:g} MW is above rating_mva, {rating:g}. Check both."
@@ -54,21 +52,21 @@ def _doubts(most_mw: float, machine: Dynamics) -> Iterator[str]:
 
 
 def dynamics_warnings(system: System) -> list[str]:
-    """Units with the same doubt share a line."""
+    """Return plausibility warnings on the units' dynamics. Units with the same one share a line."""
     names = defaultdict(list)
-    for name, most_mw, machine in _units(system):
-        for doubt in _doubts(most_mw, machine) if machine else ():
-            names[doubt].append(name)
+    for name, most_mw, machine in _rated_machines(system):
+        for warning in _machine_warnings(most_mw, machine) if machine else ():
+            names[warning].append(name)
     lines = [
         f"unit {some[0]!r}{f' and {len(some) - 1} more' if some[1:] else ''}: {doubt}"
-        for doubt, some in names.items()
+        for warning, some in names.items()
     ]
     return [*lines, *filter(None, [unsimulated(system)])]
 
 
 @dataclass(frozen=True)
 class SecurityFault:
-    """With the fields of the audit's `Fault`."""
+    """A broken security criterion or a false nadir, with the fields of the audit's `Fault`."""
 
     rule: str
     name: str | None
@@ -84,17 +82,18 @@ class SecurityFault:
 
 
 def has_dynamics(system: System) -> bool:
-    """For any unit."""
+    """Return whether any unit or turbine has dynamics."""
     return any(unit.dynamics for unit in system.thermals) or any(any(each.dynamics) for each in system.rivers)
 
 
 def unsimulated(system: System) -> str | None:
-    """Why not, if the system's dynamics suggest that its outages were meant to be simulated."""
+    """Return a note on why no outage is simulated, if the system's dynamics suggest that some should be."""
     cause = obstacle(system) if has_dynamics(system) else None
     return cause and f"No outage is simulated: {cause}"
 
 
 def simulate(system: System, dispatch: Dispatch) -> "ContingencyAnalysis":
+    """Simulate every outage of a dispatch."""
     from hydrouc.frequency.outages import ContingencyAnalysis
 
     return ContingencyAnalysis(system, dispatch, account(system, dispatch))
@@ -103,6 +102,7 @@ def simulate(system: System, dispatch: Dispatch) -> "ContingencyAnalysis":
 def insecurities(
     outages: "ContingencyAnalysis", rules: SecurityCriteria, claimed_hz: float | None = None
 ) -> Iterator[SecurityFault]:
+    """Yield a fault for each broken criterion, and one if the claimed lowest nadir is off."""
     kinds = {
         "nadir_hz": ("the nadir is below its limit", "Hz"),
         "rocof_hz_per_s": ("the frequency falls too fast", "Hz/s"),
@@ -119,7 +119,7 @@ def insecurities(
 
 
 def _is_compiled() -> bool:
-    """Whether numba's cache holds the simulator."""
+    """Return whether numba's cache holds the simulator."""
     from hydrouc.frequency import swing
 
     indexes = Path(swing.simulate.stats.cache_path).glob("swing.simulate-*.nbi")  # type: ignore[attr-defined]
@@ -127,17 +127,15 @@ def _is_compiled() -> bool:
 
 
 def _timed_seconds(system: System) -> float:
-    """For all outages at the most, from one with every machine running. It loads the kernels first."""
+    """Estimate the seconds that simulating all outages takes, by timing one with every machine on."""
     from hydrouc.frequency.machines import machines_of, sources_of
     from hydrouc.frequency.simulator import Contingencies, Simulator
 
     machines = machines_of(system)[1]
     rating = np.array([each.rating_mva for each in machines])
     states = np.array([[np.ones(len(rating)), rating / 4, rating / 4]])
-    case, simulator = (
-        Contingencies(states, states[:, 1].sum(axis=1), rating[:1] / 1e3),
-        Simulator(machines, system.grid),
-    )
+    case = Contingencies(states, states[:, 1].sum(axis=1), rating[:1] / 1e3)
+    simulator = Simulator(machines, system.grid)
     simulator.trajectory_hz(case, 0, np.zeros(1))
     simulator.respond(case)
     began = time.process_time()
@@ -147,7 +145,7 @@ def _timed_seconds(system: System) -> float:
 
 
 def simulation_seconds(system: System, rules: SecurityCriteria, limit_seconds: float) -> float | None:
-    """What a time limit keeps back for the last simulation; None if there is to be none.
+    """Return the seconds to keep back for the last simulation; None if there is to be none.
 
     Without a rule the simulation is an extra, and gives way if it would take much of the time.
     """

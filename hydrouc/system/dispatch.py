@@ -16,6 +16,8 @@ def _no_rows() -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
+    """The decisions for a system: what runs, and every power, flow and level."""
+
     running: Bools  # [thermal, period]
     thermal_mw: Floats  # [thermal, period]
     renewable_mw: Floats  # [renewable, period]
@@ -34,7 +36,7 @@ class Dispatch:
 
 @dataclass(frozen=True, eq=False)
 class Account:
-    """What the audit derives from a dispatch."""
+    """The costs, reserves and balance that the audit derives from a dispatch."""
 
     costs: dict[str, float]  # by kind
     reserve_mw: Floats  # [thermal, period]: how much more each could give
@@ -54,6 +56,8 @@ class Account:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """An audited dispatch, with its costs, bound, prices and notes."""
+
     system: System
     dispatch: Dispatch
     account: Account
@@ -76,5 +80,5 @@ class Outcome:
 
 
 def gap_of(cost: float, bound: float) -> float:
-    """The divisor is at least 1, so that a cost of 0 has a gap too."""
+    """Return the relative gap between a cost and a bound. The divisor is at least 1."""
     return (cost - bound) / max(abs(cost), 1.0)

@@ -15,7 +15,7 @@ from hydrouc.system.model import System, Thermal
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """One unit's limits in periods and MW. Each array is [period]."""
+    """Identical thermal units that the model counts as one, with a unit's limits [period]."""
 
     unit: Thermal
     members: tuple[int, ...]
@@ -35,31 +35,34 @@ class Group:
 
     @property
     def held_steps(self) -> int:
-        """For how long it must stay as the horizon finds it."""
+        """The number of periods for which a minimum time holds the initial state."""
         unit = self.unit
         return self.steps((unit.min_up_hours if unit.running else unit.min_down_hours) - unit.hours_in_state)
 
     def steps(self, hours: float) -> int:
+        """Return the number of periods that cover these hours."""
         return math.ceil(max(hours, 0.0) / self.step_hours - 1e-9)
 
     @cached_property
     def rise_mw(self) -> Floats:
-        """Infinite wherever the ramp cannot bind."""
+        """The most that power may rise into each period; infinite where the ramp cannot bind."""
         rise = self.unit.ramp_up_mw_per_hour * self.step_hours
         return np.where(rise < self.unit.max_mw - self._before(self.unit.min_mw, np.inf), rise, np.inf)
 
     @cached_property
     def fall_mw(self) -> Floats:
+        """The most that power may fall into each period; infinite where the ramp cannot bind."""
         fall = self.unit.ramp_down_mw_per_hour * self.step_hours
         return np.where(fall < self._before(self.unit.max_mw, -np.inf) - self.unit.min_mw, fall, np.inf)
 
     @cached_property
     def last_limit_mw(self) -> Floats:
-        """On power and reserve, if the unit is off in the next period."""
+        """The limit on power and reserve together, if the unit is off in the next period."""
         return np.asarray(np.r_[self.unit.stop_limit_mw[1:], np.inf])
 
     @cached_property
     def last_power_mw(self) -> Floats:
+        """The limit on power, if the unit is off in the next period."""
         return np.asarray(np.minimum(self.last_limit_mw, np.r_[self.unit.stop_power_mw[1:], np.inf]))
 
     @property
@@ -71,20 +74,23 @@ class Group:
         )
 
     def cooling_cost(self, hours_off: float) -> float:
+        """Return what a start costs extra after so many hours off."""
         tiers = self.unit.cooling_costs or ((0.0, 0.0),)
         return next((cost for hours, cost in reversed(tiers) if hours <= hours_off + 1e-9), tiers[0][1])
 
     def _before(self, limit_mw: Floats, unknown: float) -> Floats:
+        """Return a limit shifted to the next period, led by the initial power or by `unknown`."""
         unit = self.unit
         first = unit.initial_mw if unit.running and unit.initial_mw is not None else unknown
         return np.asarray(np.r_[first, limit_mw[:-1]])
 
 
-def groups_of(system: System, merge: bool = True) -> list[Group]:
+def groups_of(system: System) -> list[Group]:
+    """Merge a system's identical thermal units into groups, where a count stands for them exactly."""
     groups: dict[object, list[int]] = {}
     named = {term.index for each in system.constraints for term in each.terms if term.quantity == "thermal"}
     for index, unit in enumerate(system.thermals):
-        alike = merge and index not in named and _countable(Group(unit, (index,), system.step_hours))
+        alike = index not in named and _countable(Group(unit, (index,), system.step_hours))
         values = (getattr(unit, field.name) for field in fields(unit) if field.name != "name")
         key = tuple(value.tobytes() if isinstance(value, np.ndarray) else value for value in values)
         groups.setdefault(key if alike else index, []).append(index)
@@ -92,6 +98,7 @@ def groups_of(system: System, merge: bool = True) -> list[Group]:
 
 
 def _countable(one: Group) -> bool:
+    """Return whether a count of such units would obey all their limits exactly."""
     unit = one.unit
     caps_mw = np.minimum(unit.start_limit_mw, one.last_power_mw)
     capped = (caps_mw < unit.max_mw).any()
@@ -104,7 +111,7 @@ def _countable(one: Group) -> bool:
 
 
 def unit_commitment(group: Group, on: Ints, started: Ints) -> Bools:
-    """[member, period], from the numbers running and started."""
+    """Turn a group's numbers running and started into each member's state, [member, period]."""
     if group.count == 1:
         return np.asarray(on[None] > 0)
     unit, periods = group.unit, len(on)
@@ -128,17 +135,17 @@ def unit_commitment(group: Group, on: Ints, started: Ints) -> Bools:
 
 
 def _cheapest_restarts(group: Group, rests: list[int], starts: list[int]) -> list[int]:
-    """For each start, the rest that it ends. A rest is named by its first period; -1 began earlier."""
+    """Match each start to the rest that it ends, at the least cooling cost.
+
+    A rest is named by its first period; -1 began earlier.
+    """
     from scipy.optimize import linear_sum_assignment
 
     def cost(start: int, rest: int) -> float:
         if rest < 0:
             return group.cooling_cost(group.unit.hours_in_state + start * group.step_hours)
-        return (
-            group.cooling_cost((start - rest) * group.step_hours)
-            if start - rest >= group.down_steps
-            else np.inf
-        )
+        steps = start - rest
+        return group.cooling_cost(steps * group.step_hours) if steps >= group.down_steps else np.inf
 
     if not starts:
         return []
@@ -146,7 +153,7 @@ def _cheapest_restarts(group: Group, rests: list[int], starts: list[int]) -> lis
 
 
 def unit_powers_mw(group: Group, running: Bools, above_min_mw: Floats) -> Floats:
-    """[member, period]: as equal as the limits on starting and stopping units allow, which costs least."""
+    """Share a group's power among its running members, as equally as their limits allow."""
     unit = group.unit
     if group.count == 1:
         return np.asarray(running * (unit.min_mw + above_min_mw))

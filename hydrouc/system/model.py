@@ -29,6 +29,8 @@ class WaterColumn:
 
 @dataclass(frozen=True)
 class Dynamics:
+    """A machine's inertia and governor. Per-unit figures are on its rating."""
+
     rating_mva: float
     inertia_s: float
     droop: float | None = None  # None if it has no governor
@@ -40,6 +42,8 @@ class Dynamics:
 
 @dataclass(frozen=True)
 class Grid:
+    """The grid's nominal frequency, and how its load responds to a change of it."""
+
     nominal_hz: float = 50.0
     load_damping: float = 0.0  # the load's relative change for a relative change of frequency
     load_inertia_s: float = 0.0  # on the load in MW
@@ -54,7 +58,7 @@ Quantity = Literal["link", "cluster", "thermal", "output", "input", "overflow"] 
 
 @dataclass(frozen=True, eq=False)
 class SurplusLimit:
-    """An area may waste at most its thermal power, and what these add."""
+    """A cap on an area's wasted power: its thermal power, plus what these fields add."""
 
     allowance_mw: Floats
     reservoirs: bool = True  # the output of its stores of that kind
@@ -63,7 +67,7 @@ class SurplusLimit:
 
 @dataclass(frozen=True, eq=False)
 class Area:
-    """Without its cost, a deficit or a surplus is forbidden."""
+    """A node with a demand. A deficit or a surplus is forbidden unless it has a cost."""
 
     name: str
     demand_mw: Floats
@@ -76,7 +80,7 @@ class Area:
 
 @dataclass(frozen=True, eq=False)
 class Hurdles:
-    """They are paid on the flow less the loop flow."""
+    """The costs of using a link in each direction, paid on the flow less the loop flow."""
 
     forward_cost_per_mwh: Floats
     backward_cost_per_mwh: Floats
@@ -85,7 +89,7 @@ class Hurdles:
 
 @dataclass(frozen=True, eq=False)
 class Link:
-    """A positive flow goes from `source` to `target`."""
+    """A transmission line between two areas. A positive flow goes from `source` to `target`."""
 
     name: str
     source: int
@@ -115,7 +119,7 @@ class Cluster:
     running_before: int | None = None  # None is as many as in the first period. Cyclic time ignores it
 
     def units_for(self, power_mw: Floats) -> Floats:
-        """The fewest units that can give this power."""
+        """Return the fewest units that can give this power."""
         return np.ceil(power_mw / self.unit_max_mw - 1e-9).clip(0) if self.unit_max_mw > 0 else 0 * power_mw
 
 
@@ -153,6 +157,8 @@ class Store:
 
 @dataclass(frozen=True)
 class Term:
+    """One weighted power in a `Constraint`'s sum."""
+
     quantity: Quantity
     index: int  # among the links, clusters, thermal units or stores
     weight: float
@@ -161,7 +167,7 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """A weighted sum of powers in each period; or, with a span, of energies in each span from the start."""
+    """Limits on a weighted sum of powers in each period, or of energies in each span of periods."""
 
     name: str
     terms: tuple[Term, ...]
@@ -172,7 +178,7 @@ class Constraint:
 
 @dataclass(frozen=True, eq=False)
 class Thermal:
-    """One unit. Limits that do not apply are infinite."""
+    """A thermal unit's limits, costs and initial state. Limits that do not apply are infinite."""
 
     name: str
     min_mw: Floats
@@ -203,6 +209,8 @@ class Thermal:
 
 @dataclass(frozen=True, eq=False)
 class Renewable:
+    """A source of free power between two limits, such as wind, which may be curtailed."""
+
     name: str
     min_mw: Floats
     max_mw: Floats
@@ -213,7 +221,7 @@ class Renewable:
 
 @dataclass(frozen=True, eq=False)
 class Reservoir:
-    """Volumes and flows are in the units of `Water`."""
+    """A reservoir of a system's cascade. Volumes and flows are in the units of `Water`."""
 
     name: str
     min_volume: Floats  # at each period's end
@@ -224,7 +232,7 @@ class Reservoir:
 
 @dataclass(frozen=True, eq=False)
 class Arc:
-    """It points downhill. A pump's flow and power are negative."""
+    """A turbine, pump or spillway from a reservoir, pointing downhill. A pump's flow and power are negative."""
 
     name: str
     source: int
@@ -250,7 +258,7 @@ class Arc:
 
 @dataclass(frozen=True, eq=False)
 class EndCost:
-    """The greatest of `constants + slopes @ final volumes`. Negative slopes give water a value."""
+    """A convex cost on final volumes: the greatest of `constants + slopes @ volumes`."""
 
     reservoirs: tuple[int, ...]
     slopes: Floats  # [plane, reservoir]
@@ -259,6 +267,8 @@ class EndCost:
 
 @dataclass(frozen=True, eq=False)
 class Water:
+    """A system's cascades: its reservoirs, arcs and end costs, and their units of measure."""
+
     reservoirs: tuple[Reservoir, ...] = ()
     arcs: tuple[Arc, ...] = ()
     end_costs: tuple[EndCost, ...] = ()
@@ -270,6 +280,8 @@ class Water:
 
 @dataclass(frozen=True, eq=False)
 class CoupledRiver:
+    """A river that is scheduled unit by unit as part of a system."""
+
     name: str
     week: Week  # its objective is revenue, at prices of 0
     area: int = 0
@@ -278,7 +290,10 @@ class CoupledRiver:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """Spinning reserve is held for all areas together. Without its cost, a lack of it is forbidden."""
+    """A power system to dispatch: its areas, units, water and reserve.
+
+    Spinning reserve is held for all areas together. Without its cost, a lack of it is forbidden.
+    """
 
     name: str
     step_hours: float
@@ -306,11 +321,11 @@ class System:
 
     @cached_property
     def demand_mw(self) -> Floats:
-        """Of all areas together."""
+        """The demand of all areas together."""
         return np.asarray(np.sum([area.demand_mw for area in self.areas], axis=0))
 
     def uplifted(self) -> "System":
-        """With each area's uplift as part of its demand."""
+        """Return the system with each area's uplift as part of its demand."""
 
         def raised(area: Area) -> Area:
             if (uplift := area.uplift_mw) is None:
@@ -324,4 +339,5 @@ class System:
         return replace(self, water=water)
 
     def when(self, period: int) -> str:
+        """Name a period by its time, or by its number if there is no calendar."""
         return f"step {period}" if self.times is None else self.times[period].isoformat()

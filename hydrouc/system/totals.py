@@ -10,12 +10,12 @@ from hydrouc.system.model import System
 
 
 def available_mw(system: System) -> Floats:
-    """[renewable, period]"""
+    """Return the power that each renewable could give, [renewable, period]."""
     return np.array([each.max_mw for each in system.renewables], float).reshape(-1, system.periods)
 
 
 def totals_mw(outcome: Outcome) -> dict[str, Floats]:
-    """[period], of the kinds that every system has, and of the stores if it has any.
+    """Return the whole system's power by kind, each [period].
 
     What is given (thermal, renewable, turbine, river, store_output and deficit) equals what is taken (demand,
     pump, store_input, idle and surplus).
@@ -40,7 +40,7 @@ def totals_mw(outcome: Outcome) -> dict[str, Floats]:
 
 
 def area_totals_mw(outcome: Outcome) -> dict[str, Floats]:
-    """[area, period]. The same balance holds in each area, with its net import among what is given."""
+    """Return each area's power by kind, each [area, period]. Net import is among what is given."""
     system, dispatch, books = outcome.system, outcome.dispatch, outcome.account
     units, sources, arcs, stores, links = (
         PartArrays(system, members)
@@ -65,6 +65,6 @@ def area_totals_mw(outcome: Outcome) -> dict[str, Floats]:
 
 
 def costs_of(system: System, books: Account) -> dict[str, float]:
-    """The kinds of links and stores are named only if the system has any."""
+    """Return the costs by kind, without those of links and stores if the system has none."""
     named = system.links or system.stores
     return {kind: cost for kind, cost in books.costs.items() if named or kind not in NETWORK_COST_KINDS}

@@ -16,11 +16,12 @@ _BOUND_NOTE = (
 
 
 def has_uplift(system: System) -> bool:
+    """Return whether any area commits units for more than its demand."""
     return any(area.uplift_mw is not None and area.uplift_mw.any() for area in system.areas)
 
 
 def committed(system: System, first: Dispatch) -> System:
-    """With at least the units running that `first` runs."""
+    """Return the system with every unit forced to run that runs in the `first` pass."""
     units = zip(system.thermals, first.running, strict=True)
     clusters = zip(system.clusters, first.cluster_running, strict=True)
     return replace(
@@ -31,7 +32,10 @@ def committed(system: System, first: Dispatch) -> System:
 
 
 def solve_with_uplift(system: System, clock: Clock, solve: Callable[[System, Clock], Outcome]) -> Outcome:
-    """`solve` is `run.solve` with its settings. Without an uplift it runs once. Raises NoScheduleError."""
+    """Call `solve` to commit for the demand with its uplift, and again to dispatch without it.
+
+    Without an uplift it runs once. Raises NoScheduleError.
+    """
     if not has_uplift(system):
         return solve(system, clock)
     part = Clock(_FIRST_SHARE * clock.remaining_seconds, lambda text: clock.say(f"Uplift: {text}"), clock)

@@ -9,8 +9,7 @@ from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
 from hydrouc.system.audit import account
 from hydrouc.system.model import CoupledRiver
-from hydrouc.system.overflow import without_needless_overflow
-from hydrouc.system.run import solve
+from hydrouc.system.run import solve, without_needless_overflow
 from hydrouc.system.uplift import solve_with_uplift
 from tests.builders import MW_PER_M3S, plant, week
 from tests.system.builders import (

@@ -16,8 +16,8 @@ from hydrouc.river.figures import plant_power_mw
 from hydrouc.system.coupling.run import Coupling
 from hydrouc.system.coupling.turbines import RiverSubproblem
 from hydrouc.system.coupling.views import river_view
+from hydrouc.system.formulation.river import LinearisedRiver
 from hydrouc.system.job import DispatchJob
-from hydrouc.system.river_view import LinearisedRiver
 from hydrouc.system.run import DEFAULT_GAP_WITH_RIVERS, outcome
 from hydrouc.tables.store import TableStore
 

@@ -30,8 +30,8 @@ from hydrouc.system.coupling.bands import first_bands_mw, narrowed_mw
 from hydrouc.system.coupling.run import MISSED_MW, Coupling
 from hydrouc.system.coupling.turbines import RiverShare
 from hydrouc.system.dispatch import gap_of
+from hydrouc.system.formulation.river import LinearisedRiver
 from hydrouc.system.programme import DispatchModel
-from hydrouc.system.river_view import LinearisedRiver
 
 # Of the commitment around the known schedules: times the gap, and of the time that is left.
 _FIRST_GAPS, _FIRST_SHARE = 1.5, 0.5

@@ -9,7 +9,7 @@ from hydrouc.frequency.job import SecureJob
 from hydrouc.frequency.outages import ContingencyAnalysis, SecurityViolation
 from hydrouc.frequency.programme import SecureProgramme
 from hydrouc.solvers.compiled import Point
-from hydrouc.system.river_view import LinearisedRiver
+from hydrouc.system.formulation.river import LinearisedRiver
 from hydrouc.words import counted
 
 _ROUNDS, _NODES = 4, 20

@@ -23,10 +23,10 @@ from hydrouc.frequency.turbine_curves import TurbineView
 from hydrouc.solvers.compiled import Point
 from hydrouc.system.audit import account
 from hydrouc.system.dispatch import Dispatch, Outcome
+from hydrouc.system.formulation.river import LinearisedRiver
 from hydrouc.system.job import DispatchJob
 from hydrouc.system.model import System
 from hydrouc.system.programme import DispatchModel
-from hydrouc.system.river_view import LinearisedRiver
 from hydrouc.system.search import CommitmentSearch
 
 

@@ -11,8 +11,8 @@ from hydrouc.river.physics import loss_m, unit_inlets_m, unit_power_mw
 from hydrouc.river.week import Week
 from hydrouc.river.zones import greatest_power_mw
 from hydrouc.schedule.milp.model import generating_pieces
+from hydrouc.system.formulation.river import LinearisedRiver
 from hydrouc.system.model import Dynamics
-from hydrouc.system.river_view import LinearisedRiver
 
 _LOADS = np.array([0.0, 0.35, 0.55, 0.7, 0.85, 1.0])  # between a piece's least flow and its greatest
 

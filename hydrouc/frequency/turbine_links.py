@@ -11,9 +11,9 @@ from hydrouc.frequency.powerhouse import Powerhouse
 from hydrouc.frequency.swing import COUNT, POWER
 from hydrouc.frequency.turbine_curves import TurbineView
 from hydrouc.solvers.linear_series import Linear
+from hydrouc.system.formulation.cascade import arc_sizes, origins, reservoir_sizes
 from hydrouc.system.formulation.terms import Expression, total, variables
 from hydrouc.system.model import System
-from hydrouc.system.scales import arc_sizes, origins, reservoir_sizes
 
 _LINK_MW = 1e-3
 

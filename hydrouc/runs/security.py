@@ -58,7 +58,7 @@ def dynamics_warnings(system: System) -> list[str]:
         for warning in _machine_warnings(most_mw, machine) if machine else ():
             names[warning].append(name)
     lines = [
-        f"unit {some[0]!r}{f' and {len(some) - 1} more' if some[1:] else ''}: {doubt}"
+        f"unit {some[0]!r}{f' and {len(some) - 1} more' if some[1:] else ''}: {warning}"
         for warning, some in names.items()
     ]
     return [*lines, *filter(None, [unsimulated(system)])]

@@ -308,5 +308,5 @@ def _curve_problems(checks: PartChecks, unit: Thermal) -> Iterator[str]:
     for t in np.flatnonzero(outside & (unit.max_mw > 0))[:1].tolist():
         yield checks.say(
             f"cost_curve runs from {first_mw:g} to {last_mw:g} MW, but min_mw is {unit.min_mw[t]:g} and "
-            f"max_mw is {unit.max_mw[t]:g} at {figures.system.when(t)}. Extend the curve over that range."
+            f"max_mw is {unit.max_mw[t]:g} at {checks.system.when(t)}. Extend the curve over that range."
         )

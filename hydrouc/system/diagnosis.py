@@ -9,19 +9,21 @@ from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.solvers.compiled import Point
 from hydrouc.system.formulation import build
+from hydrouc.system.formulation.cascade import arc_sizes, reservoir_sizes
+from hydrouc.system.formulation.river import LinearisedRiver
 from hydrouc.system.groups import Group
 from hydrouc.system.model import System
 from hydrouc.system.programme import DispatchModel
-from hydrouc.system.river_view import LinearisedRiver
-from hydrouc.system.scales import arc_sizes, reservoir_sizes
 
-_NOTICED = 1e-6
-_MOST_NODES = 200
+_NOTICED = 1e-6  # a smaller slack is the solver's rounding
+_MOST_NODES = 200  # any point that shows the cause will do
 _SHOWN = 6
 
 
 @dataclass(frozen=True, eq=False)
-class _Strain:
+class _Slack:
+    """How far one limit is passed in each period of the elastic model, with its wording and remedy."""
+
     passed: Floats  # [period], in the model's units
     size: float
     unit: str
@@ -32,7 +34,7 @@ class _Strain:
 def explanation(
     system: System, groups: Sequence[Group], views: Sequence[LinearisedRiver], clock: Clock
 ) -> str:
-    """For a system whose model is infeasible. Every limit may be passed, and as little is as can be."""
+    """Explain why a system is infeasible, from the least slack with which its limits can be met."""
     with clock.step("Looking for the cause"):
         programme = DispatchModel(system, groups, build(system, groups, views, 0.0, elastic=True))
         handed = programme.handed
@@ -41,87 +43,82 @@ def explanation(
             point, _ = handed.search(handed.limits, clock, 0.01, most_nodes=_MOST_NODES)
         elif point is not None:
             point = handed.search(handed.limits, clock, 0.05, most_nodes=1)[0] or point
-    strains = (
-        []
-        if point is None
-        else [each for each in _strains(programme, views, point) if each.passed.max() > _NOTICED]
-    )
-    strains.sort(key=lambda each: int((each.passed > _NOTICED).argmax()))
+    every = () if point is None else _slacks(programme, views, point)
+    slacks = [each for each in every if each.passed.max() > _NOTICED]
+    slacks.sort(key=lambda each: int((each.passed > _NOTICED).argmax()))
     title = (
         "No dispatch was found, with the rivers' power as the system model sees it."
         if views
         else "No dispatch meets every limit."
     )
     if point is None and (system.clusters or system.stores) and not clock.expired:
-        # No strain eases these rules.
+        # No slack eases these rules.
         return (
             f"{title} A cluster's least_mw, availability and minimum times may be at odds, or "
             "a store's daily_modulation and its limits on output. Ease them in turn."
         )
-    if not strains:
+    if not slacks:
         return (
             f"{title} No single cause stands out; the limits may conflict by no more than a rounding error."
         )
-    more = [f"and {len(strains) - _SHOWN} more"] if strains[_SHOWN:] else []
-    return "\n  ".join(
-        [
-            f"{title} The nearest that was found has:",
-            *(_line(system, each) for each in strains[:_SHOWN]),
-            *more,
-        ]
-    )
+    more = [f"and {len(slacks) - _SHOWN} more"] if slacks[_SHOWN:] else []
+    lines = [_line(system, each) for each in slacks[:_SHOWN]]
+    return "\n  ".join([f"{title} The nearest that was found has:", *lines, *more])
 
 
-def _line(system: System, strain: _Strain) -> str:
-    periods, amounts = np.flatnonzero(strain.passed > _NOTICED), strain.passed * strain.size
-    line = f"{strain.what} by {amounts[periods[0]]:.6g} {strain.unit} at {system.when(int(periods[0]))}"
+def _line(system: System, slack: _Slack) -> str:
+    """Describe one slack: by how much, when, and the remedy."""
+    periods, amounts = np.flatnonzero(slack.passed > _NOTICED), slack.passed * slack.size
+    line = f"{slack.what} by {amounts[periods[0]]:.6g} {slack.unit} at {system.when(int(periods[0]))}"
     if len(periods) > 1:
-        line += f"; in {len(periods)} periods in all, by at most {amounts.max():.6g} {strain.unit}"
-    return f"{line}. {strain.remedy}"
+        line += f"; in {len(periods)} periods in all, by at most {amounts.max():.6g} {slack.unit}"
+    return f"{line}. {slack.remedy}"
 
 
-def _strains(programme: DispatchModel, views: Sequence[LinearisedRiver], point: Point) -> Iterator[_Strain]:
+def _slacks(programme: DispatchModel, views: Sequence[LinearisedRiver], point: Point) -> Iterator[_Slack]:
+    """Yield the slack of every limit at a point of the elastic model."""
     system = programme.system
     for name, what, first_aid in (
         ("deficit", "power short of the demand", "Add capacity or water"),
         ("surplus", "power above the demand", "Let units stop or run lower"),
     ):
         key, links = f"{name}_cost_per_mwh", ", widen its links" if system.links else ""
-        for area, passed in zip(system.areas, point.values[programme.grid(f"{name}_strain")], strict=True):
+        for area, passed in zip(system.areas, point.values[programme.grid(f"{name}_slack")], strict=True):
             remedy = f"{first_aid}{links}, or give {key}."
             if getattr(area, key) is not None:
                 remedy = (
                     f"Its {name} is at its limit. {first_aid}{links}, or ease what forces power on or off it."
                 )
-            yield _Strain(passed, 1.0, "MW", f"area {area.name} with {what}" if area.name else what, remedy)
-    yield from _network_strains(programme, point)
+            yield _Slack(passed, 1.0, "MW", f"area {area.name} with {what}" if area.name else what, remedy)
+    yield from _network_slacks(programme, point)
     aside = " Clusters and stores hold none; uplift_mw commits spare units." if system.clusters else ""
-    for passed in point.values[programme.grid("reserve_strain", optional=True)]:
+    for passed in point.values[programme.grid("reserve_slack", optional=True)]:
         remedy = f"Ask for less, or give reserve_cost_per_mwh.{aside}"
-        yield _Strain(passed, 1.0, "MW", "reserve short", remedy)
+        yield _Slack(passed, 1.0, "MW", "reserve short", remedy)
     for name, what, remedy in (
         (
-            "limit_strain",
+            "limit_slack",
             "above its limit for a start or a stop",
             "Raise that limit, or free the unit sooner.",
         ),
-        ("ramp_strain", "beyond its ramp", "Widen the ramp, or smooth its limits and its initial power."),
+        ("ramp_slack", "beyond its ramp", "Widen the ramp, or smooth its limits and its initial power."),
     ):
         for group, passed in zip(programme.groups, point.values[programme.thermal(name)], strict=True):
-            yield _Strain(passed, 1.0, "MW", f"unit {group.unit.name} {what}", remedy)
-    yield from _water_strains(programme, point, "water", system)
+            yield _Slack(passed, 1.0, "MW", f"unit {group.unit.name} {what}", remedy)
+    yield from _water_slacks(programme, point, "water", system)
     for index, view in enumerate(views):
-        yield from _water_strains(programme, point, f"river[{index}]", system.with_water(view.water))
+        yield from _water_slacks(programme, point, f"river[{index}]", system.with_water(view.water))
 
 
-def _network_strains(programme: DispatchModel, point: Point) -> Iterator[_Strain]:
+def _network_slacks(programme: DispatchModel, point: Point) -> Iterator[_Slack]:
+    """Yield the slacks of the stores and of the binding constraints."""
     system = programme.system
     for name, what, remedy in (
         ("lacking", "short of energy", "Lower its least or final level, or its least output."),
         ("overflowing", "overfull", "Raise its greatest or final level, or let more leave it."),
     ):
         for store, passed in zip(system.stores, point.values[programme.grid(f"store_{name}")], strict=True):
-            yield _Strain(passed, 1.0, "MWh", f"{store.kind} {store.name} {what}", remedy)
+            yield _Slack(passed, 1.0, "MWh", f"{store.kind} {store.name} {what}", remedy)
     for name, what, remedy in (
         ("under", "below its minimum", "Lower that, or free what it sums."),
         ("over", "above its maximum", "Raise that, or free what it sums."),
@@ -129,10 +126,11 @@ def _network_strains(programme: DispatchModel, point: Point) -> Iterator[_Strain
         rows = point.values[programme.grid(f"constraint_{name}")]
         for rule, passed in zip(system.constraints, rows, strict=True):
             unit = "MW" if rule.span_steps is None else "MWh"
-            yield _Strain(passed, 1.0, unit, f"constraint {rule.name} {what}", remedy)
+            yield _Slack(passed, 1.0, unit, f"constraint {rule.name} {what}", remedy)
 
 
-def _water_strains(programme: DispatchModel, point: Point, block: str, system: System) -> Iterator[_Strain]:
+def _water_slacks(programme: DispatchModel, point: Point, block: str, system: System) -> Iterator[_Slack]:
+    """Yield the slacks of the reservoirs and arcs in one block of the model."""
     water = system.water
     for name, what, remedy in (
         ("lacking", "short of water", "Lower its least volume or the least flows from it."),
@@ -140,16 +138,10 @@ def _water_strains(programme: DispatchModel, point: Point, block: str, system: S
     ):
         passed = point.values[programme.grid(f"{block}.{name}")]
         for reservoir, row, size in zip(water.reservoirs, passed, reservoir_sizes(system), strict=True):
-            yield _Strain(row, size, water.volume_unit, f"reservoir {reservoir.name} {what}", remedy)
-    curves, ramps = (point.values[programme.grid(f"{block}.{name}_strain")] for name in ("curve", "ramp"))
+            yield _Slack(row, size, water.volume_unit, f"reservoir {reservoir.name} {what}", remedy)
+    curves, ramps = (point.values[programme.grid(f"{block}.{name}_slack")] for name in ("curve", "ramp"))
     for arc, curve, ramp, size in zip(water.arcs, curves, ramps, arc_sizes(system), strict=True):
-        yield _Strain(
-            curve, 1.0, "MW", f"arc {arc.name} short of its least power", "Lower that, or allow more flow."
-        )
-        yield _Strain(
-            ramp,
-            size,
-            water.flow_unit,
-            f"arc {arc.name} beyond its ramp",
-            "Widen the ramp, or smooth its limits.",
-        )
+        name = f"arc {arc.name}"
+        yield _Slack(curve, 1.0, "MW", f"{name} short of its least power", "Lower that, or allow more flow.")
+        remedy = "Widen the ramp, or smooth its limits."
+        yield _Slack(ramp, size, water.flow_unit, f"{name} beyond its ramp", remedy)

@@ -14,10 +14,10 @@ from hydrouc.system.audit import account, audit
 from hydrouc.system.diagnosis import explanation
 from hydrouc.system.dispatch import Account, Dispatch
 from hydrouc.system.formulation import build
+from hydrouc.system.formulation.river import LinearisedRiver
 from hydrouc.system.groups import groups_of
 from hydrouc.system.model import System
 from hydrouc.system.programme import DispatchModel
-from hydrouc.system.river_view import LinearisedRiver
 from hydrouc.system.search import CommitmentSearch
 
 

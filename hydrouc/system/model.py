@@ -232,7 +232,7 @@ class Reservoir:
 
 @dataclass(frozen=True, eq=False)
 class Arc:
-    """A turbine, pump or spillway from a reservoir, pointing downhill. A pump's flow and power are negative."""
+    """A turbine, pump or spillway from a reservoir, pointing downhill. A pump's flow and MW are negative."""
 
     name: str
     source: int

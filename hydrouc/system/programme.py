@@ -13,9 +13,9 @@ from hydrouc.solvers.compiled import Point, SolverError
 from hydrouc.solvers.pyomo_models import compile_model
 from hydrouc.system.dispatch import Dispatch
 from hydrouc.system.formulation import columns_of
+from hydrouc.system.formulation.cascade import arc_sizes, origins, reservoir_sizes
 from hydrouc.system.groups import Group, unit_commitment, unit_powers_mw
 from hydrouc.system.model import System
-from hydrouc.system.scales import arc_sizes, origins, reservoir_sizes
 
 _MOST_SHARPENINGS = 12
 

@@ -16,10 +16,10 @@ from hydrouc.solvers.compiled import Point
 from hydrouc.system.coupling.bands import first_bands_mw, narrowed_mw
 from hydrouc.system.coupling.rest import ThermalSubproblem
 from hydrouc.system.coupling.turbines import RiverShare, RiverSubproblem
+from hydrouc.system.formulation.cascade import arc_sizes
+from hydrouc.system.formulation.river import LinearisedRiver
 from hydrouc.system.job import DispatchJob
 from hydrouc.system.programme import DispatchModel
-from hydrouc.system.river_view import LinearisedRiver
-from hydrouc.system.scales import arc_sizes
 from hydrouc.tables.store import TableStore
 
 _STRAYS = (1.0, 0.25, 0.08)  # shares of each reservoir's range, as the heads settle

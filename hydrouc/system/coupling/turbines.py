@@ -20,8 +20,8 @@ from hydrouc.schedule.modes import best_path, plant_modes
 from hydrouc.schedule.run import solve
 from hydrouc.schedule.unit_flows import UnitFlows, flows_from_tables
 from hydrouc.system.coupling.views import river_view
+from hydrouc.system.formulation.river import LinearisedRiver
 from hydrouc.system.model import CoupledRiver
-from hydrouc.system.river_view import LinearisedRiver
 from hydrouc.tables.combinations import PlantTables
 from hydrouc.tables.store import TableStore
 

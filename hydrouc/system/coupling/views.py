@@ -13,8 +13,8 @@ from hydrouc.river.routing import at_head_time, end_share, given_supply_m3s, vol
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import end_gain_table, spill_limits_m3s, volume_limits_hm3
 from hydrouc.schedule.modes import Modes
+from hydrouc.system.formulation.river import LinearisedRiver, PlantView
 from hydrouc.system.model import Arc, EndCost, Reservoir, Water
-from hydrouc.system.river_view import LinearisedRiver, PlantView
 from hydrouc.tables.outflow import NEVER_M3S
 
 _LOADS = np.array([0.0, 0.4, 0.55, 0.68, 0.8, 0.9, 1.0])  # between the units' least flow and their greatest

@@ -5,22 +5,11 @@ from collections.abc import Hashable, Sequence
 from pyomo import core as pyo
 
 from hydrouc.clock import Clock
-from hydrouc.system.formulation import (
-    balance,
-    cascade,
-    clusters,
-    commitment,
-    constraints,
-    costs,
-    links,
-    output,
-    river,
-    stores,
-)
+from hydrouc.system.formulation import balance, cascade, clusters, constraints, links, river, stores, thermal
+from hydrouc.system.formulation.river import LinearisedRiver
 from hydrouc.system.formulation.terms import Columns, Terms
 from hydrouc.system.groups import Group
 from hydrouc.system.model import System
-from hydrouc.system.river_view import LinearisedRiver
 
 
 def build(
@@ -32,29 +21,20 @@ def build(
     clock: Clock | None = None,
     blank: bool = False,
 ) -> pyo.ConcreteModel:
-    """`gap` sets how finely quadratic costs are drawn at first.
+    """Build the Pyomo model of a system. `gap` sets how finely quadratic costs are drawn at first.
 
     An `elastic` model has no costs, and instead minimises how far limits are passed. A `blank` one
     lacks the numbers of `columns_of`, which are far quicker to set as arrays afterwards.
     """
-    model, terms = pyo.ConcreteModel(name="dispatch"), Terms(system, elastic, blank)
+    model = pyo.ConcreteModel(name="dispatch")
+    terms = Terms(system, elastic, blank)
     model.thermal = pyo.Block(range(len(groups)))
     for block, group in zip(model.thermal.values(), groups, strict=True):
         if clock is not None:
             clock.check()
-        counts = commitment.counts_of(block, group)
-        commitment.add_switching(block, counts)
-        commitment.add_minimum_times(block, counts)
-        output.add_power(block, group, terms)
-        output.add_generation_limits(block, group, terms)
-        output.add_ramps(block, group, terms)
-        if not elastic:
-            costs.add_running_costs(block, group, terms, gap)
-            costs.add_switching_costs(block, group, terms)
+        thermal.add_group(block, group, terms, gap)
     model.water = pyo.Block()
-    cascade.add_arcs(model.water, terms)
-    cascade.add_water_balance(model.water, terms)
-    cascade.add_end_costs(model.water, terms)
+    cascade.add_cascade(model.water, terms)
     model.river = pyo.Block(range(len(views)))
     for block, view in zip(model.river.values(), views, strict=True):
         river.add_river(block, view, terms)
@@ -65,12 +45,12 @@ def build(
     balance.add_renewables(model, terms)
     balance.add_power_balance(model, terms)
     balance.add_reserve(model, terms)
-    model.cost = pyo.Objective(expr=pyo.quicksum(terms.strains if elastic else terms.costs))
+    model.cost = pyo.Objective(expr=pyo.quicksum(terms.slacks if elastic else terms.costs))
     return model
 
 
 def columns_of(system: System, earlier: System | None = None) -> dict[str, Columns]:
-    """By name, all the numbers in which two systems of one `layout_of` differ.
+    """Return by name the limits and costs in which two systems of one `layout_of` differ.
 
     Parts that are the very same objects as in an `earlier` one are left out.
     """
@@ -85,7 +65,7 @@ def columns_of(system: System, earlier: System | None = None) -> dict[str, Colum
 
 
 def layout_of(system: System) -> Hashable:
-    """Equal for two systems if one's model becomes the other's by `columns_of` alone."""
+    """Return a key that two systems share if one's model becomes the other's by `columns_of` alone."""
     if system.thermals or system.water.reservoirs or system.rivers or system.reserve_mw.any():
         return object()  # their numbers stand in the rows
     families = (clusters, stores, links, constraints, balance)

@@ -11,11 +11,13 @@ from hydrouc.system.model import System
 
 
 def layout_of(system: System) -> Hashable:
+    """Return what fixes the rows and columns of the areas and renewables, as a key for reusing a model."""
     limits = tuple(area.surplus_limit and area.surplus_limit.reservoirs for area in system.areas)
     return limits, tuple(each.area for each in system.renewables)
 
 
 def columns_of(system: System) -> dict[str, Columns]:
+    """Return the limits and costs of the variables of the areas and renewables, by name."""
     return _area_columns(system) | (_renewable_columns(system) if system.renewables else {})
 
 
@@ -58,21 +60,24 @@ def _area_columns(system: System) -> dict[str, Columns]:
 
 
 def add_renewables(model: pyo.ConcreteModel, terms: Terms) -> None:
+    """Add each renewable's power, and the cost of curtailing it."""
     system = terms.system
-    for each, powers in zip(
-        system.renewables, terms.declare(model, _renewable_columns(system))[0], strict=True
-    ):
+    powers_mw, _ = terms.declare(model, _renewable_columns(system))
+    for each, powers in zip(system.renewables, powers_mw, strict=True):
         terms.supply(each.area, powers)
         for t in range(system.periods):
             terms.capacity_mw[t].append(float(each.max_mw[t]))
 
 
 def add_power_balance(model: pyo.ConcreteModel, terms: Terms) -> None:
-    """(18), as an equality. A surplus that costs 0 makes it the paper's inequality."""
+    """Add each area's balance: supply + deficit - surplus = demand.
+
+    This is (18) of Wawrzyniak and Sawaya. A surplus that costs 0 makes it their inequality.
+    """
     system = terms.system
     demand, deficit, surplus, allowances = terms.declare(model, _area_columns(system))
     short, over = (
-        terms.strain(model, f"{name}_strain", 1.0, (len(system.areas),)) for name in ("deficit", "surplus")
+        terms.slack(model, f"{name}_slack", 1.0, (len(system.areas),)) for name in ("deficit", "surplus")
     )
     model.balance, model.wasted = pyo.ConstraintList(), pyo.ConstraintList()
     for index, area in enumerate(system.areas):
@@ -88,17 +93,17 @@ def add_power_balance(model: pyo.ConcreteModel, terms: Terms) -> None:
 
 
 def add_reserve(model: pyo.ConcreteModel, terms: Terms) -> None:
+    """Add the spinning reserve's rows: the units' reserve + its lack >= the requirement."""
     system, cost = terms.system, terms.system.reserve_cost_per_mwh
     if not system.thermals and not system.reserve_mw.any():
         return
     lack = variables(model, "reserve_lack", 0, np.full(system.periods, 0 if cost is None else np.inf))
     terms.costs.append(total(((cost or 0.0) * system.step_hours, each) for each in lack))
-    strain = terms.strain(model, "reserve_strain", 0.5)
+    slack = terms.slack(model, "reserve_slack", 0.5)
     model.reserve, model.capacity = pyo.ConstraintList(), pyo.ConstraintList()
-    for t, (demand, reserve) in enumerate(
-        zip(system.demand_mw.tolist(), system.reserve_mw.tolist(), strict=True)
-    ):
-        model.reserve.add(pyo.quicksum(terms.reserve_mw[t]) + lack[t] + strain[t] >= reserve)
+    needs = zip(system.demand_mw.tolist(), system.reserve_mw.tolist(), strict=True)
+    for t, (demand, reserve) in enumerate(needs):
+        model.reserve.add(pyo.quicksum(terms.reserve_mw[t]) + lack[t] + slack[t] >= reserve)
         if not (terms.elastic or system.clusters or system.stores):
             # Implied by the other rows. Stated, it is a knapsack from which the solver draws its best cuts.
             model.capacity.add(pyo.quicksum(terms.capacity_mw[t]) + lack[t] >= demand + reserve)

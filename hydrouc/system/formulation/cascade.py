@@ -1,6 +1,6 @@
 """Reservoirs and arcs: (9) to (17) of Wawrzyniak and Sawaya, with the last period's water, and delays.
 
-Flows and volumes are counted in the sizes of `scales`.
+Flows and volumes are scaled, since files mix flows of 0.01 and volumes of 1e9.
 """
 
 import math
@@ -9,25 +9,66 @@ from collections import defaultdict
 import numpy as np
 from pyomo import core as pyo
 
-from hydrouc.system.formulation.terms import Expression, Terms, total, variables
-from hydrouc.system.model import Arc
-from hydrouc.system.scales import arc_sizes, origins, reservoir_sizes
+from hydrouc.arrays import Floats
+from hydrouc.system.formulation.terms import Expression, Terms, stacked, total, variables
+from hydrouc.system.model import Arc, System
 
 # Water is dearer to pass than power, so that a lack of it shows as a deficit where that can explain it.
-_STRAIN = 1e5
+_SLACK_WEIGHT = 1e5
+
+
+def arc_sizes(system: System) -> Floats:
+    """Return each arc's scale: its flow at full power, or for a spillway the largest beside it."""
+    water, sizes = system.water, []
+    for arc in water.arcs:
+        limits = np.abs(np.r_[arc.min_flow, arc.max_flow])
+        steepest = max((slope for slope, _ in arc.pieces), default=0.0)
+        power = max(arc.max_mw.max(), -arc.min_mw.min())
+        sizes.append(
+            min(limits.max(), 10 * power / steepest if steepest > 0 else np.inf) if power > 0 else 0.0
+        )
+    beside = _beside(system, np.nan_to_num(sizes, posinf=0.0))
+    arcs = zip(sizes, water.arcs, strict=True)
+    return np.array([size if 0 < size < np.inf else beside[arc.source] for size, arc in arcs])
+
+
+def reservoir_sizes(system: System) -> Floats:
+    """Return each reservoir's scale: the volume that its largest flow moves in a period."""
+    return _beside(system, arc_sizes(system)) * system.water.volume_per_flow_hour * system.step_hours
+
+
+def origins(system: System) -> Floats:
+    """Return the volume from which the model counts each reservoir's."""
+    every = system.water.reservoirs
+    return np.array([it.min_volume[-1] if it.initial_volume is None else it.initial_volume for it in every])
+
+
+def _beside(system: System, sizes: Floats) -> Floats:
+    """Return the largest inflow or arc size at each reservoir."""
+    largest = np.array([np.abs(reservoir.inflow).max() for reservoir in system.water.reservoirs])
+    for arc, size in zip(system.water.arcs, sizes, strict=True):
+        for end in {arc.source, arc.target} - {None}:
+            largest[end] = max(largest[end], size)
+    return np.where(largest > 0, largest, largest.max(initial=0.0) or 1.0)
+
+
+def add_cascade(block: pyo.Block, terms: Terms) -> None:
+    """Add the arcs, reservoirs and end costs of the system's water."""
+    add_arcs(block, terms)
+    add_water_balance(block, terms)
+    add_end_costs(block, terms)
 
 
 def add_arcs(block: pyo.Block, terms: Terms) -> None:
+    """Add each arc's flow and power, and the rows that tie them and limit its ramps."""
     system, arcs = terms.system, terms.system.water.arcs
-    sizes, shape = arc_sizes(system), (len(arcs), system.periods)
-    lows, highs, least, most = (
-        np.reshape([getattr(arc, key) for arc in arcs], shape)
-        for key in ("min_flow", "max_flow", "min_mw", "max_mw")
-    )
+    sizes, shape = arc_sizes(system), (len(arcs),)
+    keys = ("min_flow", "max_flow", "min_mw", "max_mw")
+    lows, highs, least, most = (stacked(arcs, key, system.periods) for key in keys)
     flows = variables(block, "flow", lows / sizes[:, None], highs / sizes[:, None])
     powers = variables(block, "power", least, most)
-    curve_strain, ramp_strain = (
-        terms.strain(block, f"{name}_strain", 10 * _STRAIN, shape[:1]) for name in ("curve", "ramp")
+    curve_slack, ramp_slack = (
+        terms.slack(block, f"{name}_slack", 10 * _SLACK_WEIGHT, shape) for name in ("curve", "ramp")
     )
     block.curves, block.ramping = pyo.ConstraintList(), pyo.ConstraintList()
     for index, (arc, size, flow, power) in enumerate(zip(arcs, sizes.tolist(), flows, powers, strict=True)):
@@ -38,15 +79,16 @@ def add_arcs(block: pyo.Block, terms: Terms) -> None:
                 if arc.pumps:
                     block.curves.add(power[t] == slope * size * flow[t])
                 elif power[t].ub > 0:
-                    block.curves.add(power[t] <= slope * size * flow[t] + constant + curve_strain[index][t])
-        _add_flow_ramps(block, arc, size, flow, ramp_strain[index], system.step_hours)
+                    block.curves.add(power[t] <= slope * size * flow[t] + constant + curve_slack[index][t])
+        _add_flow_ramps(block, arc, size, flow, ramp_slack[index], system.step_hours)
     if system.water.one_way:
         _add_one_way(block, arcs, flows, powers)
 
 
 def _add_flow_ramps(
-    block: pyo.Block, arc: Arc, size: float, flow: Expression, strain: Expression, hours: float
+    block: pyo.Block, arc: Arc, size: float, flow: Expression, slack: Expression, hours: float
 ) -> None:
+    """Limit the change of an arc's flow, in the periods where its ramp can bind."""
     first = np.nan if arc.initial_flow is None else arc.initial_flow
     before = [first / size, *flow]
     for sign, ramp, widest in (
@@ -54,11 +96,11 @@ def _add_flow_ramps(
         (-1, arc.ramp_down_per_hour * hours, np.r_[first, arc.max_flow[:-1]] - arc.min_flow),
     ):
         for t in np.flatnonzero(ramp < widest).tolist():
-            block.ramping.add(sign * (flow[t] - before[t]) <= float(ramp[t]) / size + strain[t])
+            block.ramping.add(sign * (flow[t] - before[t]) <= float(ramp[t]) / size + slack[t])
 
 
 def _add_one_way(block: pyo.Block, arcs: tuple[Arc, ...], flows: Expression, powers: Expression) -> None:
-    """Or a surplus could be burnt by pumping the water that is being turbined."""
+    """Bar pumps and turbines between the same reservoirs from running together to burn a surplus."""
     by_ends = defaultdict(list)
     for index, arc in enumerate(arcs):
         by_ends[arc.source, arc.target].append(index)
@@ -77,16 +119,15 @@ def _add_one_way(block: pyo.Block, arcs: tuple[Arc, ...], flows: Expression, pow
 
 
 def add_water_balance(block: pyo.Block, terms: Terms) -> None:
+    """Add each reservoir's volume, and its balance with the inflow and the delayed arcs."""
     system, water = terms.system, terms.system.water
-    sizes, shape = reservoir_sizes(system)[:, None], (len(water.reservoirs), system.periods)
-    low, high, inflow = (
-        np.reshape([getattr(each, key) for each in water.reservoirs], shape)
-        for key in ("min_volume", "max_volume", "inflow")
-    )
+    sizes, shape = reservoir_sizes(system)[:, None], (len(water.reservoirs),)
+    keys = ("min_volume", "max_volume", "inflow")
+    low, high, inflow = (stacked(water.reservoirs, key, system.periods) for key in keys)
     origin, per_flow = origins(system)[:, None], water.volume_per_flow_hour * system.step_hours
     volumes = variables(block, "volume", (low - origin) / sizes, (high - origin) / sizes)
     lacking, overflowing = (
-        terms.strain(block, name, _STRAIN, shape[:1]) for name in ("lacking", "overflowing")
+        terms.slack(block, name, _SLACK_WEIGHT, shape) for name in ("lacking", "overflowing")
     )
     moves: list[list[list[Expression]]] = [
         [[gain] for gain in row] for row in (per_flow * inflow / sizes).tolist()
@@ -107,17 +148,18 @@ def add_water_balance(block: pyo.Block, terms: Terms) -> None:
 
 
 def _delayed(flow: list[Expression], steps: float, earlier: float) -> list[Expression]:
-    """A fraction of a period is split between two."""
-    whole = math.floor(steps + 1e-9)
-    share = max(steps - whole, 0.0) if steps - whole > 1e-9 else 0.0
+    """Return a flow delayed by so many periods. A fraction of a period is split between two."""
+    lag = math.floor(steps + 1e-9)
+    share = max(steps - lag, 0.0) if steps - lag > 1e-9 else 0.0
 
     def at(t: int) -> Expression:
         return earlier if t < 0 else flow[t] if t < len(flow) else 0.0
 
-    return [total([(1 - share, at(t - whole)), (share, at(t - whole - 1))]) for t in range(len(flow))]
+    return [total([(1 - share, at(t - lag)), (share, at(t - lag - 1))]) for t in range(len(flow))]
 
 
 def add_end_costs(block: pyo.Block, terms: Terms) -> None:
+    """Add the cost of the final volumes, as a variable above each of its planes."""
     system, ends = terms.system, terms.system.water.end_costs
     sizes, origin = reservoir_sizes(system), origins(system)
     costs = variables(block, "end_cost", -np.inf, np.full(len(ends), np.inf))

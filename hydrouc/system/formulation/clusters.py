@@ -8,7 +8,7 @@ import numpy as np
 from pyomo import core as pyo
 
 from hydrouc.arrays import Floats
-from hydrouc.system.formulation.commitment import Counts, add_minimum_times, add_switching
+from hydrouc.system.formulation.commitment import CommitmentCounts, add_minimum_times, add_switching
 from hydrouc.system.formulation.terms import Columns, Expression, Terms, listed, stacked, variables
 from hydrouc.system.model import System
 
@@ -16,15 +16,15 @@ _LONG_STEPS = 24
 
 
 @dataclass(frozen=True, eq=False)
-class _Tallied(Counts):
-    """A long minimum time would fill its rows with a week's events. Here it reads two running totals."""
+class _CumulativeCounts(CommitmentCounts):
+    """Counts that sum a long minimum time from two running totals, which keeps rows short."""
 
     block: pyo.Block = None
     totals: dict[int, list[Expression]] = field(default_factory=dict)
 
-    def lately(self, events: list[Expression], t: int, steps: int) -> Expression:
+    def recent_sum(self, events: list[Expression], t: int, steps: int) -> Expression:
         if steps <= _LONG_STEPS:
-            return super().lately(events, t, steps)
+            return super().recent_sum(events, t, steps)
         if id(events) not in self.totals:
             name, rows = f"total_{len(self.totals)}", pyo.ConstraintList()
             self.block.add_component(f"{name}_rows", rows)
@@ -38,16 +38,19 @@ class _Tallied(Counts):
 
 
 def _steps(system: System, hours: float) -> int:
+    """Return the number of periods that cover these hours, from 1 to the horizon."""
     return min(max(math.ceil(hours / system.step_hours - 1e-9), 1), system.periods)
 
 
 def layout_of(system: System) -> Hashable:
+    """Return what fixes the rows and columns of the clusters, as a key for reusing a model."""
     keys = ("unit_min_mw", "unit_max_mw", "min_up_hours", "min_down_hours", "running_before")
     keys_used = ("area", *(() if system.counting == "none" else keys))
     return system.counting, tuple(tuple(getattr(each, key) for key in keys_used) for each in system.clusters)
 
 
 def columns_of(system: System) -> dict[str, Columns]:
+    """Return the limits and costs of the variables of the clusters, by name."""
     clusters, periods, hours = system.clusters, system.periods, system.step_hours
     least, available, cost = (
         stacked(clusters, key, periods) for key in ("least_mw", "available_mw", "cost_per_mwh")
@@ -58,11 +61,9 @@ def columns_of(system: System) -> dict[str, Columns]:
     fewest, most = np.zeros((2, *least.shape))
     for row, each in enumerate(clusters):
         asked = 0.0 if each.least_running is None else each.least_running
-        fewest[row], most[row] = (
-            np.maximum(each.units_for(each.least_mw), asked),
-            each.units_for(each.available_mw),
-        )
-    lost, rested = _outages(system, most)
+        fewest[row] = np.maximum(each.units_for(each.least_mw), asked)
+        most[row] = each.units_for(each.available_mw)
+    lost, rested = _availability_changes(system, most)
     return power | {
         "cluster_running": Columns(
             fewest, most, hours * listed(clusters, "fixed_cost_per_hour"), system.counting == "whole"
@@ -74,8 +75,8 @@ def columns_of(system: System) -> dict[str, Columns]:
     }
 
 
-def _outages(system: System, most: Floats) -> tuple[Floats, Floats]:
-    """[cluster, period]: the units just lost; and those available at some time within the minimum rest."""
+def _availability_changes(system: System, most: Floats) -> tuple[Floats, Floats]:
+    """Return the units just lost, and those available at some time within the minimum rest."""
     periods, rows = system.periods, np.arange(len(most))[:, None]
     first = np.maximum(most[:, :1], np.array([each.running_before or 0 for each in system.clusters])[:, None])
     twice = np.hstack([most if system.cyclic else np.broadcast_to(first, most.shape), most])
@@ -87,6 +88,7 @@ def _outages(system: System, most: Floats) -> tuple[Floats, Floats]:
 
 
 def add_clusters(model: pyo.ConcreteModel, terms: Terms) -> None:
+    """Add each cluster's power and, if its units are counted, its commitment."""
     system = terms.system
     powers, *counted = terms.declare(model, columns_of(system))
     model.cluster = pyo.Block(range(len(system.clusters)))
@@ -100,7 +102,9 @@ def add_clusters(model: pyo.ConcreteModel, terms: Terms) -> None:
             on[-1] if system.cyclic else on[0] if cluster.running_before is None else cluster.running_before
         )
         up, down = _steps(system, cluster.min_up_hours), _steps(system, cluster.min_down_hours)
-        counts = _Tallied(on, started, stopped, before, rested, up, down, failed, system.cyclic, block)
+        counts = _CumulativeCounts(
+            on, started, stopped, before, rested, up, down, failed, system.cyclic, block
+        )
         add_switching(block, counts)
         if up > 1 or down > 1:  # rows for one period would bind nothing
             add_minimum_times(block, counts)

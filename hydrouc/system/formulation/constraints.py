@@ -8,15 +8,16 @@ from pyomo import core as pyo
 from hydrouc.system.formulation.terms import Columns, Terms, total
 from hydrouc.system.model import System
 
-_STRAIN = 3.0
+_SLACK_WEIGHT = 3.0
 
 
 def layout_of(system: System) -> Hashable:
+    """Return what fixes the rows and columns of the binding constraints, as a key for reusing a model."""
     return tuple((each.terms, each.span_steps) for each in system.constraints)
 
 
 def columns_of(system: System) -> dict[str, Columns]:
-    """Each sum is a variable, so that its limits are updated like all others."""
+    """Return the limits of the constrained sums. Each is a variable, so that it can be updated."""
     low, high = (
         np.concatenate([np.zeros(0), *(getattr(each, key) for each in system.constraints)])
         for key in ("low", "high")
@@ -25,11 +26,12 @@ def columns_of(system: System) -> dict[str, Columns]:
 
 
 def add_constraints(model: pyo.ConcreteModel, terms: Terms) -> None:
+    """Add a row for each binding constraint and period or span."""
     system, periods = terms.system, terms.system.periods
     sums = iter(*terms.declare(model, columns_of(system)))
-    # A span's strain stands at its first period.
+    # A span's slack stands at its first period.
     under, over = (
-        terms.strain(model, f"constraint_{name}", _STRAIN, (len(system.constraints),))
+        terms.slack(model, f"constraint_{name}", _SLACK_WEIGHT, (len(system.constraints),))
         for name in ("under", "over")
     )
     model.binding = pyo.ConstraintList()

@@ -10,10 +10,12 @@ from hydrouc.system.model import System
 
 
 def layout_of(system: System) -> Hashable:
+    """Return what fixes the rows and columns of the links, as a key for reusing a model."""
     return tuple((each.source, each.target, each.hurdles is None, each.impedance) for each in system.links)
 
 
 def columns_of(system: System) -> dict[str, Columns]:
+    """Return the limits and costs of the variables of the links, by name."""
     periods, hours = system.periods, system.step_hours
     forward, backward = (stacked(system.links, key, periods) for key in ("forward_mw", "backward_mw"))
     tolled = [index for index, link in enumerate(system.links) if link.hurdles is not None]
@@ -22,16 +24,17 @@ def columns_of(system: System) -> dict[str, Columns]:
         for key in ("forward_cost_per_mwh", "backward_cost_per_mwh", "loop_flow_mw")
     )
     # Only where a round trip earns do its two legs need limits. Elsewhere a capacity's price is the flow's.
-    slack = np.where(there + back < 0, 0.0, np.inf)
+    unlimited = np.where(there + back < 0, 0.0, np.inf)
     return {
         "link_flow": Columns(-backward, forward),
-        "link_forward": Columns(0.0, (forward[tolled] - loop).clip(0) + slack, hours * there),
-        "link_backward": Columns(0.0, (backward[tolled] + loop).clip(0) + slack, hours * back),
+        "link_forward": Columns(0.0, (forward[tolled] - loop).clip(0) + unlimited, hours * there),
+        "link_backward": Columns(0.0, (backward[tolled] + loop).clip(0) + unlimited, hours * back),
         "link_loop": Columns(loop, loop),
     }
 
 
 def add_links(model: pyo.ConcreteModel, terms: Terms) -> None:
+    """Add each link's flow to its two areas' balances, with its hurdle costs and Kirchhoff's law."""
     flows, *legs = terms.declare(model, columns_of(terms.system))
     tolled = zip(*legs, strict=True)
     model.hurdles = pyo.ConstraintList()
@@ -46,7 +49,7 @@ def add_links(model: pyo.ConcreteModel, terms: Terms) -> None:
 
 
 def _add_kirchhoff(model: pyo.ConcreteModel, system: System, flows: list[list[Expression]]) -> None:
-    """Flow times impedance is a difference of angles, and so sums to 0 around every loop."""
+    """Add Kirchhoff's second law: flow times impedance is a difference of angles."""
     lines = [
         (link, flow) for link, flow in zip(system.links, flows, strict=True) if link.impedance is not None
     ]

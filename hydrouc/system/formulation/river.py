@@ -1,20 +1,48 @@
-"""A unit-level river: a cascade whose power comes from its surfaces, with a count of running units."""
+"""A unit-level river as the system model sees it: a cascade whose power is a mix of operating points."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from pyomo import core as pyo
 
-from hydrouc.system.formulation import cascade
+from hydrouc.arrays import Floats
+from hydrouc.system.formulation.cascade import add_cascade, arc_sizes, origins, reservoir_sizes
 from hydrouc.system.formulation.terms import Expression, Terms, total, variables
-from hydrouc.system.river_view import LinearisedRiver, PlantView
-from hydrouc.system.scales import arc_sizes, origins, reservoir_sizes
+from hydrouc.system.model import Water
 
 
-def add_river(block: pyo.Block, view: LinearisedRiver, whole: Terms) -> None:
-    terms = whole.with_water(view.water)
+@dataclass(frozen=True, eq=False)
+class PlantView:
+    """A plant's operating points in each period, of which the model takes any mix; arrays are [period]."""
+
+    units: Floats  # [period, point], the number running; NaN where there is no such point
+    flow_m3s: Floats  # [period, point]
+    power_mw: Floats  # [period, point], at the volume and the spill below
+    volume_hm3: Floats  # at which the head is taken
+    spill_m3s: Floats
+    mw_per_hm3: Floats  # how the power follows each of the two
+    mw_per_spill_m3s: Floats
+    outflow_m3s: Floats  # [(low, high), period]
+    outflow_change_m3s: Floats  # [(low, high), period], from the period before; in the first, from 0
+    running_before: int
+    start_cost: float
+    stop_cost: float
+
+
+@dataclass(frozen=True, eq=False)
+class LinearisedRiver:
+    """A river's reservoirs, arcs and operating points, linearised around one operation."""
+
+    water: Water  # a reservoir for each plant; and two arcs, its powerhouse and then its spillway
+    plants: tuple[PlantView, ...]
+    end_share: float  # how far through a period its head is taken
+
+
+def add_river(block: pyo.Block, view: LinearisedRiver, system_terms: Terms) -> None:
+    """Add a linearised river: its cascade, and each plant's points, starts and outflow limits."""
+    terms = system_terms.with_water(view.water)
     system, periods = terms.system, terms.system.periods
-    cascade.add_arcs(block, terms)
-    cascade.add_water_balance(block, terms)
-    cascade.add_end_costs(block, terms)
+    add_cascade(block, terms)
     most = np.array([np.nanmax(plant.units, axis=1) for plant in view.plants])
     running = variables(block, "running", 0, most, whole=True)
     block.plant = pyo.Block(range(len(view.plants)))
@@ -39,6 +67,7 @@ def add_river(block: pyo.Block, view: LinearisedRiver, whole: Terms) -> None:
 
 
 def _add_surfaces(block: pyo.Block, plant: PlantView, *series: list[Expression]) -> None:
+    """Make a plant's count, flow and power one convex mix of its operating points."""
     exists = np.isfinite(plant.units)
     weights = variables(block, "weight", 0, exists)
     points = np.where(exists, [plant.units, plant.flow_m3s, plant.power_mw], 0.0).transpose(1, 0, 2).tolist()
@@ -58,6 +87,7 @@ def _add_surfaces(block: pyo.Block, plant: PlantView, *series: list[Expression])
 
 
 def _add_starts(block: pyo.Block, plant: PlantView, running: list[Expression], terms: Terms) -> None:
+    """Charge each rise and fall in a plant's number of running units."""
     block.switching = pyo.ConstraintList()
     for name, sign, cost in (("started", 1, plant.start_cost), ("stopped", -1, plant.stop_cost)):
         if cost:

@@ -8,10 +8,11 @@ from pyomo import core as pyo
 from hydrouc.system.formulation.terms import Columns, Expression, Terms, listed, stacked, total, variables
 from hydrouc.system.model import Store, System
 
-_STRAIN = 10.0  # so that a lack of energy shows as a deficit where that can explain it
+_SLACK_WEIGHT = 10.0  # so that a lack of energy shows as a deficit where that can explain it
 
 
 def layout_of(system: System) -> Hashable:
+    """Return what fixes the rows and columns of the stores, as a key for reusing a model."""
     return tuple(
         (
             *(each.area, each.kind, each.input_efficiency, each.output_factor, each.daily_modulation),
@@ -24,6 +25,7 @@ def layout_of(system: System) -> Hashable:
 
 
 def columns_of(system: System) -> dict[str, Columns]:
+    """Return the limits and costs of the variables of the stores, by name."""
     stores, periods, hours = system.stores, system.periods, system.step_hours
 
     def series(key: str) -> np.ndarray:
@@ -58,13 +60,15 @@ def columns_of(system: System) -> dict[str, Columns]:
 
 
 def add_stores(model: pyo.ConcreteModel, terms: Terms) -> None:
+    """Add each store's level balance, its end value and the rules on its output."""
     system, stores, hours = terms.system, terms.system.stores, terms.system.step_hours
     outputs, inputs, overflows, levels, gains, *others = terms.declare(model, columns_of(system))
     changes, extremes, bottoms, _, layers = map(iter, others)
     switched = [each.one_way and bool(each.max_input_mw.any()) for each in stores]
     modes = iter(variables(model, "store_filling", 0, np.ones((sum(switched), system.periods)), whole=True))
     lacking, overflowing = (
-        terms.strain(model, f"store_{name}", _STRAIN, (len(stores),)) for name in ("lacking", "overflowing")
+        terms.slack(model, f"store_{name}", _SLACK_WEIGHT, (len(stores),))
+        for name in ("lacking", "overflowing")
     )
     model.store = pyo.Block(range(len(stores)))
     for index, (block, store) in enumerate(zip(model.store.values(), stores, strict=True)):
@@ -97,13 +101,14 @@ def add_stores(model: pyo.ConcreteModel, terms: Terms) -> None:
 
 
 def _add_one_way(block: pyo.Block, store: Store, *series: list[Expression]) -> None:
-    """Or a surplus could be burnt in its losses."""
+    """Bar a store from filling and emptying in one period, which could burn a surplus in its losses."""
     for t, (output, taken, filling) in enumerate(zip(*series, strict=True)):
         block.rules.add(taken <= float(store.max_input_mw[t]) * filling)
         block.rules.add(output <= float(store.max_output_mw[t]) * (1 - filling))
 
 
 def _add_modulation(block: pyo.Block, ratio: float, output: list[Expression], day_steps: int) -> None:
+    """Limit a store's output to `ratio` times its mean over the day."""
     days = [output[first : first + day_steps] for first in range(0, len(output), day_steps)]
     for day, mean in zip(days, variables(block, "daily_mean", np.zeros(len(days)), np.inf), strict=True):
         block.rules.add(pyo.quicksum(day) == len(day) * mean)
@@ -112,12 +117,14 @@ def _add_modulation(block: pyo.Block, ratio: float, output: list[Expression], da
 
 
 def _add_changes(block: pyo.Block, output: list[Expression], changes: list[Expression], cyclic: bool) -> None:
+    """Make `changes` at least the size of each change of a store's output."""
     for t in range(0 if cyclic else 1, len(output)):
         for sign in (1, -1):
             block.rules.add(sign * (output[t] - output[t - 1]) <= changes[t])
 
 
 def _add_range(block: pyo.Block, output: list[Expression], least: Expression, most: Expression) -> None:
+    """Keep a store's output between the variables `least` and `most`."""
     for power in output:
         block.rules.add(least <= power)
         block.rules.add(power <= most)

@@ -18,7 +18,7 @@ Expression = Any  # of Pyomo, or a number
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """Some variables' limits and costs, in one shape. These are all that a model can be updated in."""
+    """The limits and costs of some variables, which are all that can be updated in a built model."""
 
     low: Floats | float
     high: Floats | float
@@ -30,39 +30,42 @@ class Columns:
 
 
 def stacked(parts: Iterable[object], key: str, periods: int) -> Floats:
-    """[part, period], from each one's series."""
+    """Return the series `key` of each part as one array, [part, period]."""
     return np.array([getattr(part, key) for part in parts], float).reshape(-1, periods)
 
 
 def listed(parts: Iterable[object], key: str) -> Floats:
-    """[part, 1], from each one's number."""
+    """Return the number `key` of each part as a column, [part, 1]."""
     return np.array([getattr(part, key) for part in parts], float)[:, None]
 
 
 class Terms:
-    """The lists of lists are [period][part], unless stated."""
+    """Collects each family's terms of the power balance, the reserve and the cost while a model is built."""
 
     def __init__(self, system: System, elastic: bool, blank: bool) -> None:
-        self.system, self.elastic, self._blank = system, elastic, blank
+        self.system = system
+        self.elastic = elastic
+        self._blank = blank
         # [area][period][part]: all that enters the area, and of it what may be wasted.
         self.power_mw, self.wastable_mw = (
             [[list[Expression]() for _ in range(system.periods)] for _ in system.areas] for _ in range(2)
         )
         self.quantities: dict[tuple[Quantity, int], list[Expression]] = {}  # [period], for constraints
+        # [period][part], as is the next.
         self.reserve_mw: list[list[Expression]] = [[] for _ in range(system.periods)]
         # The most of power and reserve together, in whole variables and numbers only.
         self.capacity_mw: list[list[Expression]] = [[] for _ in range(system.periods)]
         self.costs: list[Expression] = []
-        self.strains: list[Expression] = []
+        self.slacks: list[Expression] = []
 
     def with_water(self, water: Water) -> "Terms":
-        """For other reservoirs and arcs, whose parts go to the same balance and cost."""
+        """Return a collector for other reservoirs and arcs, which feeds the same balance and cost."""
         other = copy(self)
         other.system = self.system.with_water(water)
         return other
 
     def declare(self, model: pyo.ConcreteModel, columns: dict[str, Columns]) -> list[Expression]:
-        """The variables under each name, with their costs entered."""
+        """Add the variables under each name, enter their costs, and return them."""
         made = []
         for name, each in columns.items():
             low, high, cost = each.arrays()
@@ -74,13 +77,14 @@ class Terms:
         return made
 
     def supply(self, area: int, power_mw: Iterable[Expression], wastable: bool = False) -> None:
+        """Enter a power [period] in an area's balance."""
         for t, power in enumerate(power_mw):
             self.power_mw[area][t].append(power)
             if wastable:
                 self.wastable_mw[area][t].append(power)
 
-    def strain(self, block: pyo.Block, name: str, weight: float, shape: tuple[int, ...] = ()) -> Expression:
-        """[..., period]: how far a limit is passed. It is 0 unless the model is elastic."""
+    def slack(self, block: pyo.Block, name: str, weight: float, shape: tuple[int, ...] = ()) -> Expression:
+        """Return variables [..., period] by which a limit may be passed; zeros unless it is elastic."""
         shape = (*shape, self.system.periods)
         if not self.elastic:
             return np.zeros(shape, int).tolist()
@@ -88,14 +92,14 @@ class Terms:
         # Later faults are a little cheaper, so that one shows where it can no longer be put off.
         late = 1 - 0.1 * np.arange(shape[-1]) / shape[-1]
         weights = np.broadcast_to(weight * late, shape).ravel().tolist()
-        self.strains.append(total(zip(weights, block.component(name).values(), strict=True)))
+        self.slacks.append(total(zip(weights, block.component(name).values(), strict=True)))
         return passed
 
 
 def variables(
     block: pyo.Block, name: str, low: ArrayLike, high: ArrayLike, whole: bool = False
 ) -> Expression:
-    """Nested lists of new variables, in the shape of their limits."""
+    """Add variables with these limits to a block, and return them as nested lists of that shape."""
     lows, highs = np.broadcast_arrays(np.asarray(low, float), np.asarray(high, float))
     made = _unbounded(block, name, lows.shape, whole)
     limits = zip(block.component(name).values(), lows.ravel().tolist(), highs.ravel().tolist(), strict=True)
@@ -105,6 +109,7 @@ def variables(
 
 
 def _unbounded(block: pyo.Block, name: str, shape: tuple[int, ...], whole: bool) -> Expression:
+    """Add variables without limits to a block, and return them as nested lists."""
     block.add_component(
         name, pyo.Var(range(size := math.prod(shape)), domain=pyo.Integers if whole else pyo.Reals)
     )
@@ -112,5 +117,5 @@ def _unbounded(block: pyo.Block, name: str, shape: tuple[int, ...], whole: bool)
 
 
 def total(parts: Iterable[tuple[float, Expression]]) -> Expression:
-    """A weighted sum, without the parts that weigh nothing."""
+    """Return the weighted sum of (weight, expression) pairs, without those that weigh nothing."""
     return pyo.quicksum(weight * part for weight, part in parts if weight)

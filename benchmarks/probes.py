@@ -17,6 +17,7 @@ from hydrouc.arrays import Singles
 from hydrouc.clock import Clock
 from hydrouc.formats.river.reader import read_river
 from hydrouc.river.solution import Method
+from hydrouc.runs.schedule import WeekScheduler
 from hydrouc.tables.build import build_plant
 from hydrouc.tables.combinations import PlantTables
 from hydrouc.tables.programme import add_unit, unit_lattice_mw
@@ -121,9 +122,7 @@ def stages(week: str, tables: str, method: Method) -> list[tuple[str, float, flo
                 yield
             peaks[name] = peak_mb()
 
-    solution = api.solve_week(
-        api.read_week(week), Watch(), method=method, tables=tables, gap=None, warm_start=None
-    )
+    solution = WeekScheduler(method, tables, None).solve(api.read_week(week), None, Watch())
     return sorted(
         ((name, seconds, peaks[name]) for name, seconds in solution.step_seconds.items()),
         key=lambda row: row[2],

@@ -1,16 +1,16 @@
-"""The Python interface that `hydrouc` exports, and the steps that it shares with the command line."""
+"""The Python interface that `hydrouc` exports."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING
 
-from hydrouc.clock import Clock, check_limits
-from hydrouc.errors import HydroucError, InputError
-from hydrouc.formats.base.inputs import InputFile, inputs_of, reading_earlier_result, recording, with_inputs
+from hydrouc.clock import Clock
+from hydrouc.errors import InputError
+from hydrouc.formats.base.inputs import InputFile, inputs_of, recording, with_inputs
 from hydrouc.formats.results import folder as results
-from hydrouc.formats.results.reader import read_old_plan, read_schedule, split_past
+from hydrouc.formats.results.reader import read_old_plan, read_schedule, read_warm_start, split_past
 from hydrouc.formats.week import reader as week_reader
 from hydrouc.interrupts import gentle_interrupt
 from hydrouc.river.audit import Violation, audit, claims_of
@@ -18,6 +18,7 @@ from hydrouc.river.revision import OldPlan, ReplanUpdate
 from hydrouc.river.schedule import Plan
 from hydrouc.river.solution import Method, Solution, Status
 from hydrouc.river.week import Week
+from hydrouc.runs.schedule import WeekScheduler, write_solution
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -106,13 +107,10 @@ def schedule_week(
     so far and the second raises KeyboardInterrupt.
     """
     _require_week(week)
-    check_options(method, time_limit_seconds, gap)
+    scheduler = WeekScheduler(method, tables, gap)
+    scheduler.check(time_limit_seconds)
     clock = Clock(time_limit_seconds, progress)
-    with gentle_interrupt(clock), recording(inputs_of(week)) as inputs:
-        solution = solve_week(week, clock, method=method, tables=tables, gap=gap, warm_start=warm_start)
-    for note in solution.notes:
-        clock.say(note)
-    return Result(solution, inputs)
+    return _run(week, clock, lambda: scheduler.solve(week, _warm_plan(week, warm_start), clock))
 
 
 def replan_week(
@@ -140,16 +138,12 @@ def replan_week(
     ends = until.values() if isinstance(until, Mapping) else [until]
     if not isinstance(at, datetime) or not all(isinstance(end, datetime | None) for end in ends):
         raise TypeError("Expected a datetime for `at` and `until`. Read text with datetime.fromisoformat.")
-    check_options(method, time_limit_seconds, gap)
-    news = ReplanUpdate(
-        at, volumes_hm3 or {}, levels_m or {}, tuple((plant, unit) for plant, unit in outages), until
-    )
+    scheduler = WeekScheduler(method, tables, gap)
+    scheduler.check(time_limit_seconds)
+    units = tuple((plant, unit) for plant, unit in outages)
+    update = ReplanUpdate(at, volumes_hm3 or {}, levels_m or {}, units, until)
     clock = Clock(time_limit_seconds, progress)
-    with gentle_interrupt(clock), recording(inputs_of(week)) as inputs:
-        solution = solve_rest(week, folder, news, clock, method=method, tables=tables, gap=gap)
-    for note in solution.notes:
-        clock.say(note)
-    return Result(solution, inputs)
+    return _run(week, clock, lambda: scheduler.replan(week, _old_plan(week, folder), update, clock))
 
 
 def check_schedule(week: Week, folder: StrPath | Result) -> list[Violation]:
@@ -166,67 +160,13 @@ def check_schedule(week: Week, folder: StrPath | Result) -> list[Violation]:
     return split_past(audit(week, *read_schedule(week, Path(folder))), Path(folder))[0]
 
 
-def check_options(method: str, time_limit_seconds: float | None, gap: float | None) -> None:
-    if method not in get_args(Method):
-        raise InputError(f"There is no method {method!r}. Choose {' or '.join(get_args(Method))}.")
-    check_limits(time_limit_seconds, gap)
-
-
-def solve_week(
-    week: Week,
-    clock: Clock,
-    *,
-    method: Method,
-    tables: StrPath | None,
-    gap: float | None,
-    warm_start: StrPath | Result | None,
-) -> Solution:
-    plan = None if warm_start is None else _warm_plan(week, warm_start)
-    return _solver(clock, method, tables, gap)(week, plan)
-
-
-def solve_rest(
-    week: Week,
-    old: StrPath | Result,
-    news: ReplanUpdate,
-    clock: Clock,
-    *,
-    method: Method,
-    tables: StrPath | None,
-    gap: float | None,
-) -> Solution:
-    from hydrouc.schedule.replan.run import replan
-
-    return replan(week, _old_plan(week, old), news, _solver(clock, method, tables, gap), clock)
-
-
-def _solver(
-    clock: Clock, method: Method, tables: StrPath | None, gap: float | None
-) -> Callable[[Week, Plan | None], Solution]:
-    # Imported here so that reading and checking load no solver.
-    from hydrouc.schedule.run import solve
-    from hydrouc.tables.store import TableStore
-
-    store = TableStore(None if tables is None else Path(tables))
-    return lambda week, plan: solve(week, method=method, store=store, clock=clock, gap=gap, warm_start=plan)
-
-
-def write_solution(solution: Solution, folder: Path, inputs: Sequence[InputFile] = ()) -> None:
-    from hydrouc.report.week_page import week_page
-
-    violations = audit(solution.week, solution.schedule.plan, claims_of(solution.schedule, solution.bound))
-    past = solution.revision.past_violations if solution.revision else ()
-    if violations := [found for found in violations if found not in past]:
-        raise HydroucError(
-            f"A fault in hydrouc: the schedule failed its audit, so nothing was written. {violations[0]}"
-        )
-    results.write_results(solution, folder, week_page(solution, inputs), inputs)
-
-
-def writing_seconds(week: Week) -> float:
-    """What a time limit keeps back: Python's start and exit, the solver's last step, auditing and writing."""
-    rows = week.periods * sum(len(plant.units) + 1 for plant in week.river.plants)
-    return 0.8 + 7e-5 * rows  # schedule.xlsx takes more than half of each row's time
+def _run(week: Week, clock: Clock, solve: Callable[[], Solution]) -> Result:
+    """Call `solve` with Ctrl-C handled and the files that it reads recorded, then report its notes."""
+    with gentle_interrupt(clock), recording(inputs_of(week)) as inputs:
+        solution = solve()
+    for note in solution.notes:
+        clock.say(note)
+    return Result(solution, inputs)
 
 
 def _require_week(week: object) -> None:
@@ -234,17 +174,16 @@ def _require_week(week: object) -> None:
         raise TypeError(f"Expected a Week, not {type(week).__name__}. Read the file with hydrouc.read_week.")
 
 
-def _warm_plan(week: Week, source: StrPath | Result) -> Plan:
-    if not isinstance(source, Result):
-        with reading_earlier_result():
-            return read_schedule(week, Path(source))[0]
-    return _solution_for(week, source, "The warm start").schedule.plan
+def _warm_plan(week: Week, source: StrPath | Result | None) -> Plan | None:
+    """Return the warm start's plan, from a Result or a folder."""
+    if isinstance(source, Result):
+        return _solution_for(week, source, "The warm start").schedule.plan
+    return None if source is None else read_warm_start(week, Path(source))
 
 
 def _old_plan(week: Week, source: StrPath | Result) -> OldPlan:
     if not isinstance(source, Result):
-        with reading_earlier_result():
-            return read_old_plan(week, Path(source))
+        return read_old_plan(week, Path(source))
     old = _solution_for(week, source, "The old plan")
     amended = None if old.revision is None else (old.week, old.revision.amendments)
     return OldPlan(old.schedule.plan, old.schedule.volume_hm3[:, 1:], amended)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from hydrouc.cli import terminal
-from hydrouc.cli.options import AsJson, Quiet
+from hydrouc.cli.options import AsJson, ColumnsFile, Quiet
 from hydrouc.errors import InputError
 from hydrouc.words import counted
 
@@ -15,7 +15,7 @@ _SHOWN = 40
 
 
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.", show_default=False)],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.")],
     as_json: AsJson = False,
     quiet: Quiet = False,
 ) -> None:
@@ -47,17 +47,13 @@ def init(
 
 def validate(
     files: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE...", help="Weeks, rivers, systems or studies.", show_default=False),
+        list[Path], typer.Argument(metavar="FILE...", help="Weeks, rivers, systems or studies.")
     ],
     history: Annotated[
         Path | None,
         typer.Option("--history", metavar="HISTORY.csv", help="A record of the river, to check too."),
     ] = None,
-    columns: Annotated[
-        Path | None,
-        typer.Option("--columns", metavar="MAP.toml", help="Maps the record's own headers and units."),
-    ] = None,
+    columns: ColumnsFile = None,
     show_all: Annotated[
         bool, typer.Option("--all", help=f"List every error and warning, not the first {_SHOWN} of each.")
     ] = False,

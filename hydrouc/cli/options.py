@@ -2,19 +2,14 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from hydrouc.errors import InputError
 
-if TYPE_CHECKING:
-    from hydrouc.river.model import River
-
-WeekFile = Annotated[Path, typer.Argument(metavar="WEEK.toml", help="The week file.", show_default=False)]
-OutFolder = Annotated[
-    Path, typer.Option("--out", metavar="DIR", help="The folder for the results.", show_default=False)
-]
+RiverFile = Annotated[Path, typer.Argument(metavar="RIVER.toml", help="The river file.")]
+OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
 Tables = Annotated[
     Path | None,
     typer.Option(
@@ -22,6 +17,10 @@ Tables = Annotated[
         metavar="DIR",
         help="The table database. Default: dp_tables/ if the working folder has one, else your cache folder.",
     ),
+]
+ColumnsFile = Annotated[
+    Path | None,
+    typer.Option("--columns", metavar="MAP.toml", help="Maps the record's own headers and units."),
 ]
 Unavailable = Annotated[
     list[str] | None,
@@ -58,28 +57,3 @@ def listed_numbers(flag: str, text: str | None) -> set[int] | None:
             )
         numbers.update(range(int(found[1]), int(found[2] or found[1]) + 1))
     return numbers
-
-
-def named_units(river: "River", flag: str, labels: list[str] | None) -> list[tuple[str, str]]:
-    """(plant, unit) for each label. A label is matched whole, because names may hold colons."""
-    known = [(plant.name, unit.name) for plant in river.plants for unit in plant.units]
-    chosen = []
-    for label in labels or []:
-        matches = [pair for pair in known if ":".join(pair) == label]
-        if not matches:
-            same_plant = [pair for pair in known if label.startswith(f"{pair[0]}:")]
-            choices = ", ".join(":".join(pair) for pair in same_plant or known)
-            raise InputError(f"{flag} {label}: the river has no such unit. Choose from {choices}.")
-        if len(matches) > 1:
-            meanings = " or ".join(f"unit {unit!r} of {plant!r}" for plant, unit in matches)
-            raise InputError(f"{flag} {label}: this could be {meanings}. Rename one of them.")
-        chosen += matches
-    return chosen
-
-
-def unavailable_units(river: "River", labels: list[str] | None) -> dict[str, frozenset[str]]:
-    """Unit names by plant name."""
-    chosen = named_units(river, "--unavailable", labels)
-    return {
-        plant.name: frozenset(unit for owner, unit in chosen if owner == plant.name) for plant in river.plants
-    }

@@ -8,17 +8,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hydrouc import __version__
 from hydrouc.cli import terminal
 from hydrouc.cli.options import (
     AsJson,
+    ColumnsFile,
     OutFolder,
     Quiet,
+    RiverFile,
     Tables,
     gap_option,
     listed_numbers,
     time_limit_option,
 )
-from hydrouc.clock import Clock
+from hydrouc.clock import Clock, check_limits
 from hydrouc.errors import InputError
 from hydrouc.words import counted
 
@@ -27,12 +30,11 @@ if TYPE_CHECKING:
     from hydrouc.history.outcome import Comparison
     from hydrouc.history.record import History
 
-_WRITING_SECONDS = 1.0
 _FINDINGS = {"frozen": "frozen spell", "impossible": "impossible reading"}
 
 
 def compare(
-    river_file: Annotated[Path, typer.Argument(metavar="RIVER.toml", help="The river file.")],
+    river_file: RiverFile,
     history_file: Annotated[Path, typer.Argument(metavar="HISTORY.csv", help="Its record, as CSV or xlsx.")],
     out: OutFolder,
     columns: Annotated[
@@ -72,31 +74,22 @@ def compare(
       hydrouc compare examples/saguenay/river.toml examples/saguenay/history.csv --out past
       hydrouc compare river.toml export.csv --columns map.toml --hold-spill --weeks 1-4 --out past
     """
-    command = Clock(time_limit)
+    command = Clock(time_limit, terminal.remark)
     terminal.choose(as_json, quiet)
-    from hydrouc import api
-    from hydrouc.formats.base.inputs import recording
+    check_limits(time_limit, gap)
     from hydrouc.formats.comparison_files import summary
-    from hydrouc.formats.history_file import read_history
-    from hydrouc.formats.river.reader import read_river
-    from hydrouc.history.screening import screened
     from hydrouc.history.terms import Terms
-    from hydrouc.interrupts import gentle_interrupt
-    from hydrouc.runs import compare as run
+    from hydrouc.runs.compare import CompareOptions, run_comparison
 
-    api.check_options("refined", time_limit, gap)
-    begin, chosen = _time(start), listed_numbers("--weeks", weeks)
-    options = run.Options(Terms(hold_spill, hold_levels), begin, chosen, workers, gap, tables)
-    with recording() as inputs:
-        history = screened(read_history(history_file, read_river(river_file), columns))
-    clock = Clock(command.remaining_seconds - _WRITING_SECONDS, terminal.remark)
-    with terminal.progress_bar("Weeks") as count, gentle_interrupt(clock):
-        comparison = run.compare(history, out, options, clock, count, inputs)
+    begin, chosen = _start_time(start), listed_numbers("--weeks", weeks)
+    options = CompareOptions(Terms(hold_spill, hold_levels), begin, chosen, workers, gap, tables)
+    with terminal.progress_bar("Weeks") as count:
+        comparison, inputs = run_comparison(river_file, history_file, columns, out, options, command, count)
     terminal.document(summary(comparison, inputs))
-    _show(comparison, out)
+    _show_comparison(comparison, out)
 
 
-def _time(text: str | None) -> datetime | None:
+def _start_time(text: str | None) -> datetime | None:
     try:
         return None if text is None else datetime.fromisoformat(text)
     except ValueError:
@@ -105,20 +98,18 @@ def _time(text: str | None) -> datetime | None:
         ) from None
 
 
-def _show(comparison: "Comparison", out: Path) -> None:
+def _show_comparison(comparison: "Comparison", out: Path) -> None:
     from hydrouc.report import comparison_page as tables
 
     terminal.out(terminal.columns(tables.week_table(comparison), right=True))
     terminal.out(f"{tables.LEGEND}\n")
-    for title, lines in (
-        ("Faults in the record (findings.csv has all)", tables.finding_lines(comparison)),
-        ("Weeks skipped", tables.skipped_lines(comparison)),
-        (
-            "Limits of the model that the record breaks (notes.csv has all)",
-            tables.breach_lines(comparison.weeks),
-        ),
-        ("Assumed (notes.csv has all)", tables.assumption_lines(comparison.weeks)),
-    ):
+    sections = {
+        "Faults in the record (findings.csv has all)": tables.finding_lines(comparison),
+        "Weeks skipped": tables.skipped_lines(comparison),
+        "Limits of the model that the record breaks (notes.csv has all)": tables.breach_lines(comparison),
+        "Assumed (notes.csv has all)": tables.assumption_lines(comparison),
+    }
+    for title, lines in sections.items():
         if lines:
             terminal.out(terminal.listed(title, lines))
     terminal.out(terminal.listed("Notes", comparison.notes, None) + "\n")
@@ -130,20 +121,11 @@ def _show(comparison: "Comparison", out: Path) -> None:
 
 def calibrate(
     river_file: Annotated[
-        Path,
-        typer.Argument(metavar="RIVER.toml", help="The river file: the first guess.", show_default=False),
+        Path, typer.Argument(metavar="RIVER.toml", help="The river file: the first guess.")
     ],
-    history_file: Annotated[
-        Path, typer.Argument(metavar="HISTORY.csv", help="The river's record.", show_default=False)
-    ],
-    out: Annotated[
-        Path,
-        typer.Option("--out", metavar="FITTED.toml", help="The river file to write.", show_default=False),
-    ],
-    columns: Annotated[
-        Path | None,
-        typer.Option("--columns", metavar="MAP.toml", help="Maps the record's own headers and units."),
-    ] = None,
+    history_file: Annotated[Path, typer.Argument(metavar="HISTORY.csv", help="The river's record.")],
+    out: Annotated[Path, typer.Option("--out", metavar="FITTED.toml", help="The river file to write.")],
+    columns: ColumnsFile = None,
     as_json: AsJson = False,
     quiet: Quiet = False,
 ) -> None:
@@ -158,24 +140,12 @@ def calibrate(
       hydrouc calibrate river.toml export.csv --columns columns.toml --out fitted.toml
     """
     terminal.choose(as_json, quiet)
-    from hydrouc import __version__
-    from hydrouc.formats.base.inputs import input_records, recording
-    from hydrouc.formats.history_file import read_history
-    from hydrouc.formats.river.fitted import check_target, write_fitted_river
-    from hydrouc.formats.river.reader import read_river
-    from hydrouc.history.calibration import run
-    from hydrouc.history.screening import screened
+    from hydrouc.formats.base.inputs import input_records
+    from hydrouc.runs.calibrate import run_calibration
 
-    with recording() as inputs:
-        river = read_river(river_file)
-        history = screened(read_history(history_file, river, columns))
-    check_target(out, inputs)
     with terminal.progress() as say:
-        try:
-            calibration = run.calibrate(history, Clock(progress=say))
-        except InputError as error:
-            raise InputError(f"{history_file}: {error}") from None
-    write_fitted_river(river_file, out, calibration, history, history_file.name, inputs)
+        clock = Clock(progress=say)
+        calibration, history, inputs = run_calibration(river_file, history_file, columns, out, clock)
     terminal.document(
         {
             "out": str(out),

@@ -33,10 +33,7 @@ class Mode(StrEnum):
 
 def study(
     study_file: Annotated[
-        Path,
-        typer.Argument(
-            metavar="STUDY", help="A study: TOML, or an Antares folder or zip.", show_default=False
-        ),
+        Path, typer.Argument(metavar="STUDY", help="A study: TOML, or an Antares folder or zip.")
     ],
     out: OutFolder,
     years: Annotated[
@@ -73,22 +70,17 @@ def study(
     if workers is not None and scheduler is not None:
         raise InputError("--workers starts processes here, and --scheduler uses a cluster's. Leave one out.")
     chosen = listed_numbers("--years", years)
-    from hydrouc.formats.base.inputs import recording
-    from hydrouc.formats.study.reader import read_study
     from hydrouc.formats.study.results import summary
-    from hydrouc.interrupts import gentle_interrupt
-    from hydrouc.runs.study import StudyOptions, run_study
+    from hydrouc.runs.study import StudyOptions, read_and_run_study
 
     options = StudyOptions(chosen, None if mode is None else mode.value, gap, workers, scheduler)
-    with recording() as inputs:
-        read = read_study(study_file)
-    with terminal.progress_bar("Years") as count, gentle_interrupt(clock):
-        outcome = run_study(read, out, options, clock, count, inputs)
+    with terminal.progress_bar("Years") as count:
+        outcome, inputs = read_and_run_study(study_file, out, options, clock, count)
     terminal.document(summary(outcome, inputs))
-    _show(outcome, out, clock.elapsed_seconds)
+    _show_study(outcome, out, clock.elapsed_seconds)
 
 
-def _show(outcome: "StudyOutcome", out: Path, seconds: float) -> None:
+def _show_study(outcome: "StudyOutcome", out: Path, seconds: float) -> None:
     from hydrouc.report import study_page as tables
 
     if outcome.notes:
@@ -107,9 +99,7 @@ def expand(
     study: Annotated[
         Path,
         typer.Argument(
-            metavar="STUDY",
-            help="A study with candidates: TOML, or an Antares-Xpansion folder or zip.",
-            show_default=False,
+            metavar="STUDY", help="A study with candidates: TOML, or an Antares-Xpansion folder or zip."
         ),
     ],
     out: OutFolder,
@@ -135,21 +125,11 @@ def expand(
     terminal.choose(as_json, quiet)
     check_limits(time_limit, gap)
     with terminal.progress() as say:
-        from hydrouc.formats.base.inputs import recording
         from hydrouc.formats.study.expansion_files import FILES, summary
-        from hydrouc.interrupts import gentle_interrupt
         from hydrouc.report.expansion_page import candidate_rows, headline, status_text
-        from hydrouc.runs import expand as steps
-        from hydrouc.study.expansion import run
+        from hydrouc.runs.expand import run_expansion
 
-        say("Reading the study")
-        with recording() as inputs:
-            expansion = steps.read_expansion(study, gap)
-        steps.check_targets(inputs, out)
-        clock = Clock(command.remaining_seconds - steps.WRITING_SECONDS, say)
-        with gentle_interrupt(clock):
-            result = run.expand(expansion, clock)
-            steps.write_result(result, out, inputs)
+        result, inputs = run_expansion(study, out, gap, command, say)
     terminal.document(summary(result, inputs))
     if result.notes:
         terminal.out(terminal.listed("Notes", result.notes, 20))
@@ -167,18 +147,14 @@ def water_values(
     path: Annotated[
         Path,
         typer.Argument(
-            metavar="STUDY",
-            help="A study: TOML, or an Antares folder or zip. Or a river's file.",
-            show_default=False,
+            metavar="STUDY", help="A study: TOML, or an Antares folder or zip. Or a river's file."
         ),
     ],
     out: OutFolder,
     scenarios: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[SCENARIOS.csv]",
-            help="For a river: its inflows and prices over many weeks.",
-            show_default=False,
+            metavar="[SCENARIOS.csv]", help="For a river: its inflows and prices over many weeks."
         ),
     ] = None,
     levels: Annotated[
@@ -219,24 +195,12 @@ def water_values(
             "--gap ends the weeks' repeats, and with --end-values there are none. Leave one out."
         )
     with terminal.progress() as say:
-        from hydrouc.formats.base.inputs import recording
         from hydrouc.formats.study.water_value_results import summary
-        from hydrouc.interrupts import gentle_interrupt
         from hydrouc.report.water_value_page import reservoir_rows
-        from hydrouc.runs import water_values as steps
-        from hydrouc.study.water_values.run import Settings
+        from hydrouc.runs.water_values import ValuationOptions, run_valuation
 
-        say("Reading the files")
-        with recording() as inputs:
-            source = steps.read_source(path, scenarios)
-            ends = None if end is None else steps.read_ends(end, source)
-        steps.check_targets(inputs, out, names := steps.file_names(source, path), end)
-        clock = Clock(command.remaining_seconds - steps.WRITING_SECONDS, say)
-        with gentle_interrupt(clock):
-            result = steps.value(
-                source, Settings(levels, Settings.gap if gap is None else gap, ends), tables, clock
-            )
-            steps.write_result(result, path, out, inputs, end)
+        options = ValuationOptions(scenarios, end, levels, gap, tables)
+        result, names, inputs = run_valuation(path, out, options, command, say)
     terminal.document(summary(result, inputs))
     if result.notes:
         terminal.out(terminal.listed("Notes", result.notes, 20))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hydrouc.cli import terminal
-from hydrouc.cli.options import AsJson, Quiet, Tables, Unavailable, unavailable_units
+from hydrouc.cli.options import AsJson, Quiet, RiverFile, Tables, Unavailable
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
 
@@ -16,9 +16,7 @@ if TYPE_CHECKING:
 
 
 def build(
-    river_file: Annotated[
-        Path, typer.Argument(metavar="RIVER.toml", help="The river file.", show_default=False)
-    ],
+    river_file: RiverFile,
     unavailable: Unavailable = None,
     tables: Tables = None,
     as_json: AsJson = False,
@@ -34,30 +32,22 @@ def build(
       hydrouc tables build river.toml --unavailable Chute-Savane:1 --unavailable Chute-Savane:5
     """
     terminal.choose(as_json, quiet)
-    from hydrouc.formats.river.reader import read_river
-
-    river = read_river(river_file)
-    absent = unavailable_units(river, unavailable)
     with terminal.progress() as say:
-        from hydrouc.tables.build import build_plant
+        from hydrouc.runs.tables import build_tables
         from hydrouc.tables.store import TableStore
 
         store, clock = TableStore(tables), Clock(progress=say)
-        reports = {
-            plant.name: build_plant(plant, store, clock, absent[plant.name])
-            for plant in river.plants
-            if plant.capacity_m3s
-        }
-    counts = {name: {"built": len(each.built), "reused": each.reused} for name, each in reports.items()}
+        reports = build_tables(river_file, unavailable or (), store, clock)
+    counts = {name: {"built": len(it.built), "reused": it.reused} for name, it in reports.items() if it}
     terminal.document({"database": str(store.folder), "plants": counts})
-    for plant in river.plants:
-        terminal.out(str(reports.get(plant.name, f"{plant.name}: has no turbine, and needs no tables.")))
+    for name, report in reports.items():
+        terminal.out(str(report or f"{name}: has no turbine, and needs no tables."))
     terminal.out(f"Database: {store.folder} ({clock.elapsed_seconds:.1f} s)")
 
 
 def show(
     river_file: Annotated[
-        Path | None, typer.Argument(metavar="[RIVER.toml]", help="A river to plot.", show_default=False)
+        Path | None, typer.Argument(metavar="[RIVER.toml]", help="A river to plot.")
     ] = None,
     unavailable: Unavailable = None,
     tables: Tables = None,
@@ -84,17 +74,22 @@ def show(
     if river_file is None:
         if out is not None or unavailable:
             raise InputError("--out and --unavailable need a river: hydrouc tables show RIVER.toml")
-        _list(store, None)
+        _show_database(store, None)
         return
     page = out or Path(f"{river_file.stem}-surfaces.html")
     if page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {page}: name a file that ends in .html.")
-    _plot(river_file, unavailable, store, page)
-    _list(store, page)
+    with terminal.progress() as say:
+        from hydrouc.runs.tables import plot_surfaces
+
+        reports = plot_surfaces(river_file, unavailable or (), store, page, say)
+    for report in reports:
+        terminal.out(str(report))
+    _show_database(store, page)
     terminal.out(f"Plots: {page}")
 
 
-def _list(store: "TableStore", page: Path | None) -> None:
+def _show_database(store: "TableStore", page: Path | None) -> None:
     entries = store.entries()
     sizes_bytes = defaultdict(list)
     for entry in entries:
@@ -122,31 +117,3 @@ def _list(store: "TableStore", page: Path | None) -> None:
     for entry in entries:
         if entry.damaged:
             terminal.answer(f"Damaged, and rebuilt when next needed: {entry.path.name}")
-
-
-def _plot(river_file: Path, unavailable: list[str] | None, store: "TableStore", page: Path) -> None:
-    from hydrouc.formats.base.atomic import check_folder, write_files
-    from hydrouc.formats.base.inputs import recording
-    from hydrouc.formats.river.reader import read_river
-    from hydrouc.report.surfaces_page import surfaces_page
-    from hydrouc.tables.build import build_plant
-    from hydrouc.tables.surfaces import stored_surfaces
-
-    with recording() as inputs:
-        river = read_river(river_file)
-    absent = unavailable_units(river, unavailable)
-    check_folder(page.parent, [page.name], inputs=inputs)
-    surfaces = {}
-    for plant in river.plants:
-        if not plant.capacity_m3s:
-            continue
-        found = stored_surfaces(plant, store, absent[plant.name])
-        if found is None:
-            with terminal.progress() as say:
-                report = build_plant(plant, store, Clock(progress=say), absent[plant.name])
-            terminal.out(str(report))
-            found = stored_surfaces(plant, store, absent[plant.name])
-        if found is None:
-            raise InputError(f"{store.folder}: the tables vanished as they were built. Name another folder.")
-        surfaces[plant.name] = found
-    write_files(page.parent, {page.name: surfaces_page(river, surfaces, absent, inputs)}, inputs=inputs)

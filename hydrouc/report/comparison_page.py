@@ -1,7 +1,7 @@
 """Show a comparison: the tables that the terminal shares, and report.html with its figures."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from itertools import groupby
 
@@ -85,18 +85,18 @@ def verdict(comparison: Comparison) -> str:
     return f"The mean gain is larger than the model's error, {count}."
 
 
-def assumption_lines(weeks: Iterable[WeekOutcome]) -> list[str]:
+def assumption_lines(comparison: Comparison) -> list[str]:
     """Each sentence once, with its weeks."""
     numbers = defaultdict(list)
-    for week in weeks:
+    for week in comparison.weeks:
         for text in week.assumptions:
             numbers[text].append(week.number)
     ranked = sorted(numbers.items(), key=lambda pair: -len(pair[1]))
     return [f"week{'s' * (len(at) > 1)} {ranges(at)}: {text}" for text, at in ranked]
 
 
-def breach_lines(weeks: Iterable[WeekOutcome]) -> list[str]:
-    return [f"week {week.number}: {text}" for week in weeks for text in week.breaches]
+def breach_lines(comparison: Comparison) -> list[str]:
+    return [f"week {week.number}: {text}" for week in comparison.weeks for text in week.breaches]
 
 
 def skipped_lines(comparison: Comparison) -> list[str]:
@@ -129,8 +129,8 @@ def comparison_page(comparison: Comparison, inputs: Sequence[InputFile] = ()) ->
         table=week_table(comparison),
         legend=LEGEND,
         skipped=skipped_lines(comparison),
-        assumptions=assumption_lines(comparison.weeks),
-        breaches=breach_lines(comparison.weeks),
+        assumptions=assumption_lines(comparison),
+        breaches=breach_lines(comparison),
         findings=findings[:_MOST_FINDINGS],
         histogram=_histogram(comparison),
         weeks=[(week, _week_figure(week)) for week in comparison.weeks],

@@ -13,12 +13,16 @@ from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.formats import comparison_files as files
 from hydrouc.formats.base.atomic import check_folder, write_files
-from hydrouc.formats.base.inputs import InputFile
+from hydrouc.formats.base.inputs import InputFile, recording
+from hydrouc.formats.history_file import read_history
+from hydrouc.formats.river.reader import read_river
 from hydrouc.formats.week.writer import week_files
 from hydrouc.history.outcome import Comparison, Skipped, WeekOutcome
 from hydrouc.history.record import History
 from hydrouc.history.recorded_week import RecordedWeek, UnusableWeekError, cut_into_weeks, recorded_week
+from hydrouc.history.screening import screened
 from hydrouc.history.terms import Terms
+from hydrouc.interrupts import gentle_interrupt
 from hydrouc.report.comparison_page import comparison_page
 from hydrouc.river.solution import Status
 from hydrouc.runs.workers import answers, usable_cores
@@ -26,11 +30,12 @@ from hydrouc.words import counted
 
 _MOST_JOBS = 8  # unless asked for: each takes some hundred MB
 _LEAST_SECONDS = 2.0  # for a week; with less, it is better to do fewer weeks
-_HANDING_BACK_SECONDS = 0.7
+_HANDING_BACK_SECONDS = 0.7  # for a worker to send its week to the parent
+_WRITING_SECONDS = 1.0  # kept back from a time limit, for the report
 
 
 @dataclass(frozen=True)
-class Options:
+class CompareOptions:
     terms: Terms = Terms()  # noqa: RUF009 (frozen)
     start: datetime | None = None
     numbers: Collection[int] | None = None
@@ -43,7 +48,7 @@ class Options:
 class _Task:
     recorded: RecordedWeek
     fingerprint: str
-    options: Options
+    options: CompareOptions
     seconds: float  # its share of the time limit
     deadline: float  # on time.time(), which processes share
 
@@ -54,24 +59,45 @@ class _Done:
     texts: dict[str, str]
 
 
-def compare(
+def run_comparison(
+    river_file: Path,
+    history_file: Path,
+    columns: Path | None,
+    out: Path,
+    options: CompareOptions,
+    command: Clock,
+    count: Callable[[int, int], None],
+) -> tuple[Comparison, Sequence[InputFile]]:
+    """Read and screen a record, compare its weeks, and write the results. Also returns the files read.
+
+    `count` receives the weeks done and their total. Raises NoScheduleError if none could be compared.
+    """
+    with recording() as inputs:
+        history = screened(read_history(history_file, read_river(river_file), columns))
+    clock = Clock(command.remaining_seconds - _WRITING_SECONDS, command.say)
+    with gentle_interrupt(clock):
+        comparison = _compare_weeks(history, out, options, clock, count, inputs)
+        page = comparison_page(comparison, inputs)
+        write_files(out, files.comparison_files(comparison, page, inputs), inputs=inputs)
+    return comparison, inputs
+
+
+def _compare_weeks(
     history: History,
     out: Path,
-    options: Options,
+    options: CompareOptions,
     clock: Clock,
     count: Callable[[int, int], None],
-    inputs: Sequence[InputFile] = (),
+    inputs: Sequence[InputFile],
 ) -> Comparison:
-    """`count` receives the weeks done and their total. Raises NoScheduleError if none could be compared."""
+    """Compare the weeks that no earlier run has finished, and save each as it ends."""
     usable, skipped = _weeks(history, options)
     check_folder(out, files.file_names(week.number for week in usable), inputs=inputs)
     prints = {week.number: _fingerprint(week, options) for week in usable}
     stored = (files.stored_outcome(out, number, fingerprint) for number, fingerprint in prints.items())
     outcomes = {outcome.number: outcome for outcome in stored if outcome is not None}
-    left, notes = (
-        [week for week in usable if week.number not in outcomes],
-        [*history.notes, *_terms(options.terms), *_free_starts(history)],
-    )
+    left = [week for week in usable if week.number not in outcomes]
+    notes = [*history.notes, *_terms(options.terms), *_free_starts(history)]
     if outcomes:
         clock.say(f"Kept from an earlier run: {len(outcomes)} of {counted(len(usable), 'week')}.")
     count(len(outcomes), len(usable))
@@ -99,14 +125,10 @@ def compare(
         raise NoScheduleError(_nothing(title, skipped))
     weeks = tuple(outcomes[number] for number in sorted(outcomes))
     findings = tuple(files.finding_rows(history))
-    comparison = Comparison(history.river.name, weeks, tuple(skipped), status, tuple(notes), findings)
-    write_files(
-        out, files.comparison_files(comparison, comparison_page(comparison, inputs), inputs), inputs=inputs
-    )
-    return comparison
+    return Comparison(history.river.name, weeks, tuple(skipped), status, tuple(notes), findings)
 
 
-def _weeks(history: History, options: Options) -> tuple[list[RecordedWeek], list[Skipped]]:
+def _weeks(history: History, options: CompareOptions) -> tuple[list[RecordedWeek], list[Skipped]]:
     cuts, usable, skipped = cut_into_weeks(history, options.start), [], []
     if options.numbers is not None:
         if beyond := sorted(set(options.numbers) - {cut.number for cut in cuts}):
@@ -160,23 +182,18 @@ def _free_starts(history: History) -> list[str]:
     ]
 
 
-def _fingerprint(recorded: RecordedWeek, options: Options) -> str:
+def _fingerprint(recorded: RecordedWeek, options: CompareOptions) -> str:
     texts = (__version__, options.terms, options.gap, recorded.assumptions, week_files(recorded.week))
     found = hashlib.sha256(repr(texts).encode())
     flows = [units.flow_m3s for units in recorded.units if units is not None]
-    for array in (
-        recorded.step_edges_seconds,
-        recorded.turbined_m3s,
-        recorded.spill_m3s,
-        recorded.metered_mw,
-        *flows,
-    ):
+    arrays = (recorded.step_edges_seconds, recorded.turbined_m3s, recorded.spill_m3s, recorded.metered_mw)
+    for array in (*arrays, *flows):
         found.update(array.tobytes())
     return found.hexdigest()
 
 
 def _answers(
-    weeks: list[RecordedWeek], prints: dict[int, str], options: Options, clock: Clock
+    weeks: list[RecordedWeek], prints: dict[int, str], options: CompareOptions, clock: Clock
 ) -> Iterator[_Done | Skipped | None]:
     jobs = min(options.jobs or min(usable_cores(), _MOST_JOBS), len(weeks))
 
@@ -201,15 +218,11 @@ def _work(task: _Task, whole: Clock | None = None) -> _Done | Skipped | None:
     clock, options = Clock(min(task.seconds, task.deadline - time.time()), parent=whole), task.options
     try:
         clock.check()
-        found = compare_week(
-            task.recorded, options.terms, TableStore(options.tables), clock, options.gap, task.fingerprint
-        )
+        store = TableStore(options.tables)
+        found = compare_week(task.recorded, options.terms, store, clock, options.gap, task.fingerprint)
     except OutOfTimeError:
         return None
     except NoScheduleError as error:
-        return (
-            None
-            if clock.expired
-            else _skip(task.recorded, f"it has no schedule within the model's limits. {error}")
-        )
+        reason = f"it has no schedule within the model's limits. {error}"
+        return None if clock.expired else _skip(task.recorded, reason)
     return _Done(found.outcome, files.outcome_files(found.outcome, found.solution))

@@ -9,9 +9,11 @@ from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import HydroucError, InputError, NoScheduleError
 from hydrouc.formats.base.atomic import check_folder, write_files
 from hydrouc.formats.base.file_kinds import ANTARES_MARKER
-from hydrouc.formats.base.inputs import InputFile
+from hydrouc.formats.base.inputs import InputFile, recording
+from hydrouc.formats.study.reader import read_study
 from hydrouc.formats.study.results import FILES, StudyOutcome, study_files
 from hydrouc.formats.study.saved import DamagedError, Origin, SavedYears
+from hydrouc.interrupts import gentle_interrupt
 from hydrouc.report.study_page import study_page
 from hydrouc.runs.study_workers import StudyJob, YearRunner
 from hydrouc.runs.workers import usable_cores
@@ -47,6 +49,16 @@ class _Budget(Clock):
     def remaining_seconds(self) -> float:
         reading = len(self._finished) * (_FILE_SECONDS + _READING_SECONDS * self._numbers)
         return max(super().remaining_seconds - _FIXED_SECONDS - _WRITING_SECONDS * self._numbers - reading, 0)
+
+
+def read_and_run_study(
+    path: Path, out: Path, options: StudyOptions, clock: Clock, count: Callable[[int, int], None]
+) -> tuple[StudyOutcome, Sequence[InputFile]]:
+    """Read a study and run it, with Ctrl-C handled. Also returns the files that were read."""
+    with recording() as inputs:
+        study = read_study(path)
+    with gentle_interrupt(clock):
+        return run_study(study, out, options, clock, count, inputs), inputs
 
 
 def run_study(

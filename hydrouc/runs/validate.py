@@ -103,7 +103,7 @@ def _is_week(path: Path) -> bool:
 def _examine_system(path: Path, verdict: Verdict) -> None:
     system = read_system(path)
     verdict.notes += [*system.taken, f"{path}: {contents(system)}."]
-    verdict.warnings += [f"{path}: {note.removeprefix('Warning: ')}" for note in system.notes]
+    verdict.warnings += [f"{path}: {text}" for text in (*system.notes, *system.warnings)]
     verdict.warnings += [f"{path}: {doubt}" for doubt in dynamics_warnings(system)]
     for river in system.rivers:
         doubts = [*river_doubts(river.week.river), *week_doubts(river.week)]

@@ -1,6 +1,7 @@
 """The steps of `water-values`, from a study's or a river's files to the results."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from hydrouc.arrays import Floats
@@ -8,7 +9,7 @@ from hydrouc.clock import Clock
 from hydrouc.errors import InputError
 from hydrouc.formats.base.atomic import check_folder, write_files
 from hydrouc.formats.base.file_kinds import is_antares, is_river_or_week, is_study
-from hydrouc.formats.base.inputs import InputFile, Location
+from hydrouc.formats.base.inputs import InputFile, Location, recording
 from hydrouc.formats.river.reader import read_river
 from hydrouc.formats.study.reader import read_study
 from hydrouc.formats.study.river_scenarios import read_river_scenarios
@@ -20,13 +21,14 @@ from hydrouc.formats.study.water_value_results import (
     holds_own_values,
     water_value_files,
 )
+from hydrouc.interrupts import gentle_interrupt
 from hydrouc.report.water_value_page import water_value_page
 from hydrouc.study.model import Study
 from hydrouc.study.water_values.river_stages import RiverScenarios, stores_water
 from hydrouc.study.water_values.run import Settings, WaterValueResult, value_river, value_study
 from hydrouc.tables.store import TableStore
 
-WRITING_SECONDS = 0.9  # what a time limit keeps back: Python's start and exit, and the files
+_WRITING_SECONDS = 0.9  # what a time limit keeps back: Python's start and exit, and the files
 Source = Study | RiverScenarios
 
 
@@ -69,10 +71,6 @@ def read_ends(path: Path, source: Source) -> dict[str, Floats]:
     }
 
 
-def file_names(source: Source, path: Path) -> list[str]:
-    return [*FILES, *(antares_names(source) if isinstance(source, Study) and is_antares(path) else ())]
-
-
 def _protected_inputs(inputs: Sequence[InputFile], folder: Path, end: Path | None) -> list[InputFile]:
     """All but hydrouc's own values, which a study may renew in place unless they are the `end`."""
     values = Location.of(folder / FILES[0])
@@ -81,23 +79,34 @@ def _protected_inputs(inputs: Sequence[InputFile], folder: Path, end: Path | Non
     return [each for each in inputs if not each.includes(values)]
 
 
-def check_targets(inputs: Sequence[InputFile], folder: Path, names: Sequence[str], end: Path | None) -> None:
-    """Raises InputError if a file could not or should not be written, so that no run is wasted."""
-    check_folder(folder, names, inputs=_protected_inputs(inputs, folder, end))
+@dataclass(frozen=True)
+class ValuationOptions:
+    """The options of `water-values`."""
+
+    scenarios: Path | None  # of a river
+    end_values: Path | None
+    levels: int
+    gap: float | None
+    tables: Path | None
 
 
-def value(source: Source, settings: Settings, tables: Path | None, clock: Clock) -> WaterValueResult:
-    if isinstance(source, Study):
-        return value_study(source, settings, clock)
-    return value_river(source, TableStore(tables), settings, clock)
-
-
-def write_result(
-    result: WaterValueResult,
-    path: Path,
-    folder: Path,
-    inputs: Sequence[InputFile] = (),
-    end: Path | None = None,
-) -> None:
-    files = water_value_files(result, water_value_page(result, inputs), is_antares(path), inputs)
-    write_files(folder, files, inputs=_protected_inputs(inputs, folder, end))
+def run_valuation(
+    path: Path, out: Path, options: ValuationOptions, command: Clock, say: Callable[[str], None]
+) -> tuple[WaterValueResult, list[str], Sequence[InputFile]]:
+    """Value a study's or a river's water and write the results. Also returns the files written and read."""
+    say("Reading the files")
+    with recording() as inputs:
+        source = read_source(path, options.scenarios)
+        ends = None if options.end_values is None else read_ends(options.end_values, source)
+    names = [*FILES, *(antares_names(source) if isinstance(source, Study) and is_antares(path) else ())]
+    check_folder(out, names, inputs=_protected_inputs(inputs, out, options.end_values))
+    settings = Settings(options.levels, Settings.gap if options.gap is None else options.gap, ends)
+    clock = Clock(command.remaining_seconds - _WRITING_SECONDS, say)
+    with gentle_interrupt(clock):
+        if isinstance(source, Study):
+            result = value_study(source, settings, clock)
+        else:
+            result = value_river(source, TableStore(options.tables), settings, clock)
+        files = water_value_files(result, water_value_page(result, inputs), is_antares(path), inputs)
+        write_files(out, files, inputs=_protected_inputs(inputs, out, options.end_values))
+    return result, names, inputs

@@ -38,7 +38,7 @@ class DispatchJob:
         self.bound = -math.inf
         self.prices: tuple[Floats, Floats] | None = None  # of demand and of reserve
         self.last_faults: Sequence[object] = ()
-        self.notes = list(system.notes)
+        self.notes = list(system.notes_and_warnings)
         self.cut_short = False
         self.known_plans: tuple[Plan, ...] = ()  # of the rivers, around which to commit first
         self.most_nodes: int | None = None  # of a tree search, once there is a dispatch

@@ -313,6 +313,7 @@ class System:
     reserve_cost_per_mwh: float | None = None
     times: tuple[datetime, ...] | None = None  # the start of each period, if the file has a calendar
     notes: tuple[str, ...] = ()  # what the reader has to tell
+    warnings: tuple[str, ...] = ()  # what it found implausible
     taken: tuple[str, ...] = ()  # what was read from each column of its files
 
     @property
@@ -341,3 +342,8 @@ class System:
     def when(self, period: int) -> str:
         """Name a period by its time, or by its number if there is no calendar."""
         return f"step {period}" if self.times is None else self.times[period].isoformat()
+
+    @property
+    def notes_and_warnings(self) -> tuple[str, ...]:
+        """The reader's notes, then its warnings, as a run's notes show them."""
+        return (*self.notes, *(f"Warning: {warning}" for warning in self.warnings))

@@ -1,8 +1,8 @@
 import pytest
 
 from hydrouc import InputError
-from hydrouc.cli.options import unavailable_units
 from hydrouc.formats.river.reader import read_river
+from hydrouc.runs.tables import unavailable_units
 from tests.cli.cases import write_week
 
 

@@ -129,7 +129,7 @@ def test_a_cascade_after_another_unit():
 def test_a_pumps_negative_slope_is_reversed_with_a_warning():
     case = read(CASCADE | {"LinearTerm": [2, 1, -3, 1]})
     assert case.water.arcs[1].pieces == ((3, 0),)
-    assert "arc 1 has a negative LinearTerm" in case.notes[0]
+    assert "arc 1 has a negative LinearTerm" in case.warnings[0]
 
 
 def test_a_polyhedral_function_spans_its_own_reservoirs():

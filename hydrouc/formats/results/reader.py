@@ -12,6 +12,7 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.errors import InputError
+from hydrouc.formats.base.inputs import reading_earlier_result
 from hydrouc.formats.base.table import Table, match_names, read_table
 from hydrouc.formats.base.text import read_text
 from hydrouc.formats.base.version import check_format
@@ -174,7 +175,15 @@ def split_past(violations: list[Violation], folder: Path) -> tuple[list[Violatio
     )
 
 
+def read_warm_start(week: Week, folder: Path) -> Plan:
+    """Read the plan in a results folder, which the run may then replace."""
+    with reading_earlier_result():
+        return read_schedule(week, folder)[0]
+
+
+@reading_earlier_result()
 def read_old_plan(week: Week, folder: Path) -> OldPlan:
+    """Read the plan that a re-plan starts from, with what earlier re-plans amended."""
     plan, claims = read_schedule(week, folder)
     if (record := replan_record(folder)) is None:
         return OldPlan(plan, claims.volume_end_hm3)

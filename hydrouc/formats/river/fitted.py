@@ -49,10 +49,10 @@ def write_fitted_river(
     text = _heading(calibration, history, record_name, inputs) + _rewritten(body, calibration, moved)
     if named:
         path.parent.mkdir(parents=True, exist_ok=True)  # the paths of its curves start there
-    problems = Problems()
-    document = problems.attempt(parse_toml, text, path)
-    draft = document and draft_of(document, path, problems)
-    fault = " ".join(problems.lines[:3]).replace(str(path), "the draft")
+    problems, label = Problems(), Path("the draft")
+    document = problems.attempt(parse_toml, text, label)
+    draft = document and draft_of(document, label, path.parent, problems)
+    fault = " ".join(problems.lines[:3])
     if not fault and not (draft and draft.river == calibration.river):
         fault = "it reads back as another river."
     if fault:

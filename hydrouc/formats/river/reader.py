@@ -93,8 +93,11 @@ def _outline(document: dict[str, Any], path: Path, faults: list[Fault]) -> Draft
     return Draft(path, River.model_construct(plants=tuple(plants)), unsound, is_whole=False)
 
 
-def draft_of(document: dict[str, Any], path: Path, problems: Problems) -> Draft | None:
-    """Whole unless it adds to `problems`. Changes the document."""
+def draft_of(document: dict[str, Any], path: Path, folder: Path, problems: Problems) -> Draft | None:
+    """Build as much of a river as a parsed file gives: all of it, unless this adds to `problems`.
+
+    Messages name `path`, and curve files are sought in `folder`. Changes the document.
+    """
     if "river" in document and "series" in document:
         problems.add(
             InputError(f"{path}: this is a week file. Give a river file, with its [[plant]] tables.")
@@ -104,7 +107,7 @@ def draft_of(document: dict[str, Any], path: Path, problems: Problems) -> Draft 
         problems.add(refusal(path, document, faults))
         return None
     faults = list(unknown_keys(River, document))
-    curve_faults, readings = load_curves(document, path.parent)
+    curve_faults, readings = load_curves(document, folder)
     faults += curve_faults
     faults += length_faults(document)  # again, with the curves from files
     faults += list(_level_faults(document, faults))
@@ -119,7 +122,7 @@ def draft_of(document: dict[str, Any], path: Path, problems: Problems) -> Draft 
 
 def read_draft(path: Path, problems: Problems) -> Draft | None:
     document = problems.attempt(read_toml, path)
-    return None if document is None else draft_of(document, path, problems)
+    return None if document is None else draft_of(document, path, path.parent, problems)
 
 
 def read_river(path: str | PathLike[str]) -> River:

@@ -260,7 +260,7 @@ def _network_tables(outcome: Outcome) -> Iterator[str]:
 
 def notes_of(outcome: Outcome, security: Security | None = None) -> list[str]:
     first = [security.assumption] if security and security.assumption else []
-    return list(dict.fromkeys((*first, *outcome.system.notes, *outcome.notes)))
+    return list(dict.fromkeys((*first, *outcome.system.notes_and_warnings, *outcome.notes)))
 
 
 def area_figures(outcome: Outcome) -> dict[str, dict[str, float | None]]:

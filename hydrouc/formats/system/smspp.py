@@ -155,15 +155,15 @@ class HydroBlocks:
         parts = tuple(self._reservoirs), tuple(self._arcs), tuple(self._end_costs)
         return Water(*parts, 1.0, volume_unit="volume units", flow_unit="volume units a step", one_way=False)
 
-    def add_system(self, system: NetcdfGroup, notes: list[str]) -> None:
+    def add_system(self, system: NetcdfGroup, warnings: list[str]) -> None:
         first = len(self._reservoirs)
         for number in range(system.size("NumberHydroUnits")):
-            self.add_unit(system.child(f"HydroUnitBlock_{number}"), notes)
+            self.add_unit(system.child(f"HydroUnitBlock_{number}"), warnings)
         if "PolyhedralFunctionBlock" in system:
             self._add_end_cost(system.child("PolyhedralFunctionBlock"), range(first, len(self._reservoirs)))
         system.refuse_the_rest()
 
-    def add_unit(self, unit: NetcdfGroup, notes: list[str]) -> None:
+    def add_unit(self, unit: NetcdfGroup, warnings: list[str]) -> None:
         count, arcs, first = (
             unit.size("NumberReservoirs", 1),
             unit.size("NumberArcs", 1),
@@ -195,7 +195,7 @@ class HydroBlocks:
             unit.whole("UphillFlow", arcs, 0),
             unit.whole("DownhillFlow", arcs, 0),
         )
-        for index, pieces in enumerate(_pieces(unit, notes, *limits)):
+        for index, pieces in enumerate(_pieces(unit, warnings, *limits)):
             least, most, least_mw, most_mw, rise, fall = (values[index] for values in (*limits, *ramps))
             self._arcs.append(
                 Arc(
@@ -260,7 +260,7 @@ def _ends(unit: NetcdfGroup, reservoirs: int, arcs: int) -> tuple[Ints, Ints]:
 
 
 def _pieces(
-    unit: NetcdfGroup, notes: list[str], low: Floats, high: Floats, low_mw: Floats, high_mw: Floats
+    unit: NetcdfGroup, warnings: list[str], low: Floats, high: Floats, low_mw: Floats, high_mw: Floats
 ) -> list[Points]:
     pumps = (low < 0).any(axis=1)
     if len(mixed := np.flatnonzero(pumps & (high > 0).any(axis=1))):
@@ -288,8 +288,8 @@ def _pieces(
         named = f"the pump on arc {', '.join(map(str, reversed_))} has a negative LinearTerm"
         if (high_mw[reversed_] > 0).any() or (low_mw[reversed_] >= 0).all(axis=1).any():
             raise unit.fault(f"{named}, so it would generate while pumping. Make it positive.")
-        notes.append(
-            f"Warning: {unit.name}: {named}. Its power limits show that it consumes, so the sign is reversed."
+        warnings.append(
+            f"{unit.name}: {named}. Its power limits show that it consumes, so the sign is reversed."
         )
         slopes[firsts[reversed_]] *= -1
     pairs = list(zip(slopes.tolist(), constants.tolist(), strict=True))
@@ -334,15 +334,16 @@ def _system(block: NetcdfGroup) -> System:
         raise block.fault(f"TimeHorizon is {block.periods:,}. Give from 1 to {PERIODS:,}.")
     refuse_oversize(block.path, block.size("NumberUnits"), block.periods)
     _refuse_network(block)
-    demand, thermals, hydro, notes = _demand_mw(block), [], HydroBlocks(), list[str]()
+    demand, thermals, hydro = _demand_mw(block), [], HydroBlocks()
+    notes, warnings = list[str](), list[str]()
     for number in range(block.size("NumberUnits")):
         unit = block.child(f"UnitBlock_{number}")
         if unit.kind == "ThermalUnitBlock":
             thermals.append(_thermal(unit, notes))
         elif unit.kind == "HydroUnitBlock":
-            hydro.add_unit(unit, notes)
+            hydro.add_unit(unit, warnings)
         elif unit.kind == "HydroSystemUnitBlock":
-            hydro.add_system(unit, notes)
+            hydro.add_system(unit, warnings)
         else:
             raise unit.fault(f"it is a {unit.kind or 'block without a type'}, which hydrouc does not model.")
     block.refuse_the_rest(idle_at_zero=("GeneratorNode",), idle=("NodeName", "NetworkBlockClassname"))
@@ -354,6 +355,7 @@ def _system(block: NetcdfGroup) -> System:
         tuple(thermals),
         water=hydro.water(),
         notes=tuple(notes),
+        warnings=tuple(warnings),
     )
 
 

@@ -289,7 +289,6 @@ def read_toml_system(path: Path, document: dict[str, Any]) -> System:
     notes = [f"River {keys.name}: {note}" for keys, week in rivers for note in week_notes(week)]
     if unused := horizon.reading.unused_columns:
         notes.append(f"The series has columns that no key names: {', '.join(unused[:20])}.")
-    notes += [f"Warning: {warning}" for warning in horizon.reading.warnings]
     system = System(
         name=file.name or path.stem,
         step_hours=horizon.step_hours,
@@ -320,6 +319,7 @@ def read_toml_system(path: Path, document: dict[str, Any]) -> System:
         reserve_cost_per_mwh=file.reserve_cost_per_mwh,
         times=horizon.times,
         notes=tuple(notes),
+        warnings=horizon.reading.warnings,
         taken=(*horizon.reading.taken, *(line for week in weeks for line in week.reading.taken)),
     )
     return with_grid(system, file, horizon)

@@ -1,23 +1,40 @@
-"""Read times and numbers from the command line by the rules of the week's tables."""
+"""Read the units, times and numbers that are typed on the command line, by the rules of a week's tables."""
 
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
+
+import numpy as np
 
 from hydrouc.errors import InputError
 from hydrouc.formats.base.table.dates import ORDERS
 from hydrouc.formats.base.table.reader import Table
 from hydrouc.formats.base.table.settings import DateOrder, TableSettings, TimedTableSettings, setting_remedy
-from hydrouc.formats.base.table.sheets import Sheet
 from hydrouc.formats.base.table.zones import in_zone
 from hydrouc.formats.base.toml_file import read_toml
 from hydrouc.river.handover import instants
+from hydrouc.river.model import River
+from hydrouc.river.revision import ReplanUpdate
 from hydrouc.river.week import Week
+from hydrouc.words import counted
 
 _HOME = "the week file"
 _COLUMN = "value"
 # A reading with the year and the day swapped lies further off than any outage lasts.
 _LONGEST_OUTAGE = timedelta(days=366)
+
+
+class _TypedCell(Table):
+    """A table of one cell, whose errors name an option where a file's would name a line."""
+
+    def fault(self, row: int, cause: str, column: str | None = None) -> InputError:
+        return InputError(f"{self.source}: {cause}")
+
+
+def _one_cell(label: str, text: str, settings: TableSettings) -> Table:
+    return _TypedCell(label, settings, _HOME, np.ones(1, np.int64), {_COLUMN: text}, "\t", False, (_COLUMN,))
 
 
 class TypedValues:
@@ -51,13 +68,12 @@ class TypedValues:
             plain = float(text)
         if plain is not None and self._settings.decimal != ",":
             return plain
-        table = _one_cell(text, self._settings)
         try:
-            value = float(table.numbers(_COLUMN)[0])
-        except InputError as error:
+            value = float(_one_cell(label, text, self._settings).numbers(_COLUMN)[0])
+        except InputError:
             if plain is not None:
                 return plain
-            raise InputError(f"{label}: {_without_place(table, error)}") from None
+            raise
         if plain is not None and plain != value:
             raise InputError(
                 f'{label}: with decimal = "," in {_HOME}, {text!r} may mean {plain:g} or {value:g}. '
@@ -87,7 +103,7 @@ class TypedValues:
         stated = self._settings.date_order
         readings: dict[DateOrder, datetime] = {}
         for order in (stated,) if stated else ORDERS:
-            table = _one_cell(text, TableSettings(date_order=order))
+            table = _one_cell(label, text, TableSettings(date_order=order))
             with suppress(InputError):
                 readings[order] = table.times(_COLUMN).datetimes()[0]
         if readings:
@@ -103,10 +119,70 @@ def _wall_clock(time: datetime) -> datetime:
     return time.replace(tzinfo=None)
 
 
-def _one_cell(text: str, settings: TableSettings) -> Table:
-    return Sheet(Path(), None, "\t", []).table([1], {_COLUMN: [text]}, settings, _HOME)
+def named_units(river: River, flag: str, labels: Sequence[str]) -> list[tuple[str, str]]:
+    """Return (plant, unit) for each label. A label is matched whole, because names may hold colons."""
+    known = [(plant.name, unit.name) for plant in river.plants for unit in plant.units]
+    chosen = []
+    for label in labels:
+        matches = [pair for pair in known if ":".join(pair) == label]
+        if not matches:
+            same_plant = [pair for pair in known if label.startswith(f"{pair[0]}:")]
+            choices = ", ".join(":".join(pair) for pair in same_plant or known)
+            raise InputError(f"{flag} {label}: the river has no such unit. Choose from {choices}.")
+        if len(matches) > 1:
+            meanings = " or ".join(f"unit {unit!r} of {plant!r}" for plant, unit in matches)
+            raise InputError(f"{flag} {label}: this could be {meanings}. Rename one of them.")
+        chosen += matches
+    return chosen
 
 
-def _without_place(table: Table, error: InputError) -> str:
-    """The cause and the remedy alone, since a typed value has no file and no line."""
-    return str(error).removeprefix(str(table.fault(0, "", _COLUMN)))
+def _paired_ends(
+    units: list[tuple[str, str]], ends: list[datetime]
+) -> datetime | dict[tuple[str, str], datetime] | None:
+    """Return one end for all outages, or each unit's own, paired in the order given."""
+    if len(ends) <= 1:
+        return ends[0] if ends else None
+    if len(ends) != len(units):
+        raise InputError(
+            f"--until is given {len(ends)} times, and --outage {counted(len(units), 'time')}. "
+            "Give one --until for all outages, or one for each, in the same order."
+        )
+    paired: dict[tuple[str, str], datetime] = {}
+    for unit, end in zip(units, ends, strict=True):
+        if paired.setdefault(unit, end) != end:
+            raise InputError(f"--outage {':'.join(unit)} is given twice, with different ends. Keep one.")
+    return paired
+
+
+def _numbers_by_plant(values: TypedValues, flag: str, texts: Sequence[str]) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for text in texts:
+        plant, _, number = text.rpartition("=")  # a name may hold "="
+        if not plant or not number.strip():
+            raise InputError(f"{flag} {text}: write PLANT=NUMBER.")
+        if plant in found:
+            raise InputError(f"{flag} names {plant!r} twice. Give one reading for each plant.")
+        found[plant] = values.number(f"{flag} {text}", number)
+    return found
+
+
+@dataclass(frozen=True)
+class TypedReplan:
+    """The options of a re-plan, as they were typed."""
+
+    old_folder: Path
+    at: str
+    volumes: Sequence[str]
+    levels: Sequence[str]
+    outages: Sequence[str]
+    until: Sequence[str]
+
+    def parse(self, week: Week, week_file: Path) -> ReplanUpdate:
+        """Return the time, the readings and the outages that the options state."""
+        values = TypedValues(week, week_file)
+        time = values.time(f"--at {self.at}", self.at)
+        units = named_units(week.river, "--outage", self.outages)
+        ends = [values.time(f"--until {text}", text, after=time) for text in self.until]
+        volumes_hm3 = _numbers_by_plant(values, "--volume", self.volumes)
+        levels_m = _numbers_by_plant(values, "--level", self.levels)
+        return ReplanUpdate(time, volumes_hm3, levels_m, tuple(units), _paired_ends(units, ends))

@@ -104,7 +104,8 @@ def test_untimed_rows_are_checked_against_their_own_stamps(tmp_path):
         system_of, tmp_path, keys.replace("= 1", "= 0.25"), table("local,load", *rows)
     )
     assert (
-        "jumps ahead" in system_of(tmp_path, keys, table("local,load", *rows, "2026-12-01 00:00,1")).notes[-1]
+        "jumps ahead"
+        in system_of(tmp_path, keys, table("local,load", *rows, "2026-12-01 00:00,1")).warnings[-1]
     )
 
 

@@ -1,4 +1,4 @@
-"""The pages' examples, followed in order as a reader would follow them.
+"""The pages' examples, followed in order as a reader would follow them; and their links and names.
 
 | block | is |
 |---|---|
@@ -9,6 +9,8 @@
 | `python` | code to run, which leaves a `result` |
 """
 
+import ast
+import builtins
 import contextlib
 import io
 import os
@@ -26,6 +28,7 @@ from hydrouc.cli import main
 CHECKOUT = Path(__file__).parents[1]
 DOCS = CHECKOUT / "docs"
 PAGES = sorted({CHECKOUT / "README.md", *CHECKOUT.glob("*/README.md"), *DOCS.rglob("*.md")})
+SOURCES = sorted(CHECKOUT.glob("hydrouc/**/*.py"))
 
 
 @dataclass(frozen=True)
@@ -169,14 +172,19 @@ def test_the_tutorial_names_parts_that_the_report_has(tutorial):
 
 
 @pytest.mark.usefixtures("_after_the_tutorial")
-def test_the_how_tos_go_on_from_the_tutorial():
-    assert {"tables", "schedule", "check", "calibrate", "compare"} <= set(follow("docs/guides/daily-work.md"))
-    assert Path("past/report.html").is_file()
+def test_the_guide_to_daily_work_goes_on_from_the_tutorial():
+    assert {"tables", "schedule", "check"} <= set(follow("docs/guides/daily-work.md"))
     assert "end_state.toml" in run("hydrouc schedule next.toml --out new", 2)
 
 
+def test_the_guide_to_records_needs_no_other_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert follow("docs/guides/records.md") == ["init", "validate", "calibrate", "compare"]
+    assert Path("past/report.html").is_file()
+
+
 @pytest.mark.usefixtures("_after_the_tutorial")
-@pytest.mark.parametrize("name", ["README.md", "docs/reference/commands.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/reference/python.md"])
 def test_the_python_examples_run_on_the_files_of_the_tutorial(name):
     (example,) = [block.text for block in blocks(name) if block.kind == "python"]
     names = {}
@@ -202,9 +210,12 @@ def links(path):
     return re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page(path))
 
 
+def prose(path):
+    return re.sub(r"^```.*?^```$", "", page(path), flags=re.DOTALL | re.MULTILINE)
+
+
 def anchors(path):
-    prose = re.sub(r"^```.*?^```$", "", page(path), flags=re.DOTALL | re.MULTILINE)
-    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", prose(path), re.MULTILINE)
     return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
@@ -216,3 +227,65 @@ def test_links_lead_to_files_and_headings_that_exist():
             if not file.exists() or (anchor and anchors(file).count(anchor) != 1):
                 broken.append(f"{path.relative_to(CHECKOUT)}: {target}#{anchor}")
     assert broken == []
+
+
+def test_the_paths_that_pages_and_source_cite_exist():
+    cited = r"(?<![\w/.])(?:hydrouc|tests|benchmarks|docs)/[\w/-]*(?:\.[a-z]+)?"
+    missing = [
+        f"{path.relative_to(CHECKOUT)}: {target}"
+        for path in [*PAGES, *SOURCES]
+        for target in re.findall(cited, page(path))
+        if not (CHECKOUT / target).exists()
+    ]
+    assert missing == []
+
+
+def defined_names(tree):
+    """Return the names that the code defines, and its strings, which name keys and a model's variables."""
+    names = set()
+    for node in ast.walk(tree):
+        match node:
+            case (
+                ast.ClassDef(name=name)
+                | ast.FunctionDef(name=name)
+                | ast.arg(arg=name)
+                | ast.Name(id=name, ctx=ast.Store())
+                | ast.Attribute(attr=name, ctx=ast.Store())
+                | ast.Constant(value=str(name))
+            ):
+                names.add(name)
+    return names
+
+
+@pytest.fixture(scope="module")
+def source_names():
+    """Every name of the source: alone, and after its module or its class and a dot."""
+    names = {"hydrouc", *dir(builtins)}
+    for path in SOURCES:
+        tree = ast.parse(page(path))
+        module = path.parent.name if path.stem == "__init__" else path.stem
+        classes = [(node.name, node) for node in ast.walk(tree) if isinstance(node, ast.ClassDef)]
+        for owner, node in [(module, tree), *classes]:
+            own = defined_names(node)
+            names |= {owner, *own, *(f"{owner}.{name}" for name in own)}
+    return names
+
+
+@pytest.mark.parametrize(
+    "name", ["explanation/formulation.md", "development/architecture.md", "development/extending.md"]
+)
+def test_the_code_that_a_page_names_exists(name, source_names):
+    """Names and paths in backticks, and the names with an underscore in formulas."""
+    folders = ("hydrouc", "tests", "docs", "benchmarks", "plants", "dp_tables")
+    paths = [*CHECKOUT.iterdir(), *(path for folder in folders for path in (CHECKOUT / folder).rglob("*"))]
+
+    def exists(text):
+        if "/" in text or text.endswith((".py", ".md", ".toml")):
+            return any(path.match(text) for path in paths)
+        if text[0].isupper():
+            return text in source_names
+        return all(part in source_names for part in text.split("."))
+
+    quoted = re.findall(r"`([A-Za-z_][\w./*]*)(?:\([^`]*\))?`", prose(DOCS / name))
+    formulas = "".join(block.text for block in blocks(DOCS / name) if block.kind == "text")
+    assert [text for text in (*quoted, *re.findall(r"\w+_\w+", formulas)) if not exists(text)] == []

@@ -87,7 +87,7 @@ def test_the_files_hold_the_dispatch_and_its_prices(out, system):
 
 
 def test_the_docs_name_every_column_and_key(out):
-    page = (Path(__file__).parents[2] / "docs" / "guides/dispatch.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "reference/system-results.md").read_text("utf-8")
     summary = json.loads((out / "summary.json").read_text())
     headers = [
         name for path in out.glob("*.csv") for name in path.read_text("utf-8").split("\n")[0].split(",")

@@ -102,8 +102,7 @@ def test_the_tables_and_the_summary_agree_with_the_dispatch():
 
 
 def test_the_docs_name_every_column_and_key():
-    docs = Path(__file__).parents[2] / "docs"
-    page = "".join((docs / name).read_text("utf-8") for name in ("guides/dispatch.md", "guides/frequency.md"))
+    page = (Path(__file__).parents[2] / "docs" / "reference/system-results.md").read_text("utf-8")
     names = [*summary(), *(column for name in SECURITY_FILES for column in rows(name)[0])]
     assert [name for name in names if f"`{name}`" not in page] == []
 

@@ -27,6 +27,13 @@ FORMATS, RULES = ((DOCS / name).read_text("utf-8") for name in ("reference/river
 TABLES = (DOCS / "reference/spreadsheets.md").read_text("utf-8")
 SYSTEM = (DOCS / "reference/system.md").read_text("utf-8")
 PAGES = "".join(page.read_text("utf-8") for page in sorted(DOCS.rglob("*.md")))
+
+
+def section(page, heading):
+    """Return the lines from a heading to the next."""
+    return page.split(f"{heading}\n")[1].split("\n#")[0].splitlines()
+
+
 SECTIONS = {
     "River keys": model.River,
     "Plant keys": model.Plant,
@@ -83,9 +90,25 @@ SECTIONS = {
     "Turbine dynamics keys": toml_records.TurbineDynamicsKeys,
     "Water column keys": toml_records.WaterColumnKeys,
 }
+# A row for each operating rule: its keys come first, and its violations last.
+RULE_ROWS = [row.split("|")[1:-1] for row in section(RULES, "## The rules") if row.startswith("| `")]
+RULE_KEYS = {key for row in RULE_ROWS for key in re.findall(r"`(\w+)`", row[0])}
+# The first table of each pair leaves out the rows that it shares with the second.
+SHARED_ROWS = {
+    SECTIONS["Storage keys"]: SECTIONS["Energy reservoir keys"],
+    SECTIONS["Turbine dynamics keys"]: SECTIONS["Dynamics keys"],
+    SECTIONS["Map keys"]: SECTIONS["Source keys"],
+}
 
 
 def key_rows(record):
+    """Return the rows of the record's table, without those that stand in another table."""
+    shared = set(all_key_rows(SHARED_ROWS[record])) if record in SHARED_ROWS else set()
+    rules = RULE_KEYS if record in (SECTIONS["Plant keys"], SECTIONS["Unit keys"]) else set()
+    return [row for row in all_key_rows(record) if row not in shared and row.split("`")[1] not in rules]
+
+
+def all_key_rows(record):
     for name, field in record.model_fields.items():
         default = field.get_default(call_default_factory=True)
         if field.is_required():
@@ -99,8 +122,14 @@ def key_rows(record):
 
 @pytest.mark.parametrize(("heading", "record"), SECTIONS.items())
 def test_key_tables_match_the_model(heading, record):
-    section = PAGES.split(f"### {heading}\n")[1].split("\n#")[0]
-    assert [line for line in section.splitlines() if line.startswith("| `")] == list(key_rows(record))
+    assert [line for line in section(PAGES, f"### {heading}") if line.startswith("| `")] == key_rows(record)
+
+
+def test_the_table_of_rules_names_only_keys_that_exist():
+    owners = ("Plant keys", "Unit keys", "Plant state keys", "Limit keys")
+    keys = {*QUANTITIES, *(key for owner in owners for key in SECTIONS[owner].model_fields)}
+    assert RULE_KEYS - keys == set()
+    assert {row[-2].strip(" `") for row in RULE_ROWS} == {"", *SECTIONS["Soft keys"].model_fields}
 
 
 @pytest.mark.parametrize(
@@ -122,14 +151,14 @@ def test_a_source_has_a_key_for_every_series_column():
 
 
 def test_every_series_column_is_listed():
-    section = FORMATS.split("## Series file\n")[1].split("\n#")[0]
-    assert [name for name in QUANTITIES if f".{name}`" not in section] == []
+    listed = "".join(section(FORMATS, "## Series file"))
+    assert [name for name in QUANTITIES if f".{name}`" not in listed] == []
 
 
 def test_every_audit_rule_is_listed():
-    listed = {
-        name for row in RULES.split("## Audit\n")[1].split("\n| ") for name in row.split(" |")[0].split("; ")
-    }
+    others = [row.split("|")[1] for row in section(RULES, "## Audit") if row.startswith("| ")]
+    cells = [*(row[-1] for row in RULE_ROWS), *others]
+    listed = {words.strip() for cell in cells for words in cell.split(";")}
     assert set(Rule) - listed == set()
 
 

@@ -11,6 +11,7 @@ from hydrouc.frequency.powerhouse import Powerhouse
 from hydrouc.frequency.swing import COUNT, POWER
 from hydrouc.frequency.turbine_curves import TurbineView
 from hydrouc.solvers.linear_series import Linear
+from hydrouc.solvers.pyomo_models import ArrayRows
 from hydrouc.system.formulation.cascade import arc_sizes, origins, reservoir_sizes
 from hydrouc.system.formulation.terms import Expression, total, variables
 from hydrouc.system.model import System
@@ -97,22 +98,15 @@ def _in_place_of_surfaces(
     """States the house's programme in a plant's `block`, with each pair equal. Returns its charges."""
     block.del_component("surfaces")
     block.del_component("weight")
-    program, sides = house.program, list[Expression]()
-    first = program.bounds()[1].shape[1]
+    program = house.program
+    sides: list[Expression] = [0] * program.bounds()[1].shape[1]
     for series, expressions in pairs:
         program.require(series, 0.0, 0.0)
         sides += expressions
     program.gain(house.charges)
-    ((low, high, charges), rows), matrix = program.bounds(), csr_array(program.matrix())
+    (low, high, charges), rows = program.bounds()
     columns = variables(block, "house", low, high)
     for column in house.whole:
         columns[column].domain = pyo.Integers
-    block.rows = pyo.ConstraintList()
-    places, values = matrix.indices.tolist(), matrix.data.tolist()
-    for row, (least, most) in enumerate(rows.T.tolist()):
-        body = total((values[at], columns[places[at]]) for at in range(*matrix.indptr[row : row + 2]))
-        if row >= first:
-            body -= sides[row - first]
-        if not isinstance(body, int):  # a rule that no column has a part in
-            block.rows.add((least, body, most))
+    block.array_rows = ArrayRows(columns, csr_array(program.matrix()), sides, rows)
     return total(zip(charges.tolist(), columns, strict=True)) + program.constant

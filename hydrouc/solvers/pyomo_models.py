@@ -6,13 +6,15 @@ import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pyomo import core as pyo
+from pyomo.repn import generate_standard_repn
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
@@ -34,6 +36,45 @@ _CBC_BOUND = re.compile(r"^Lower bound: +(-?\d+\.\d+) *$", re.MULTILINE)
 _CBC_ROUNDING = 5e-4  # its log gives three decimals
 
 
+@dataclass(frozen=True, eq=False)
+class ArrayRows:
+    """Constraints kept as arrays: `matrix` @ `variables` - `sides` lies within `limits` [(low, high), row].
+
+    Set as a sub-block's `array_rows`, they follow its own constraints, and reach HiGHS without becoming
+    Pyomo expressions. A side is a linear expression or a number.
+    """
+
+    variables: list[Any]
+    matrix: csr_array
+    sides: list[Any]
+    limits: Floats
+
+    def compiled(self, places: dict[int, int]) -> tuple[csr_array, Floats]:
+        """Return the matrix and its rows' limits, given each variable's column by its id."""
+        own, sides = self.matrix.tocoo(), [generate_standard_repn(side) for side in self.sides]
+        rows = np.r_[own.row, np.repeat(np.arange(len(sides)), [len(side.linear_vars) for side in sides])]
+        variables = [*(self.variables[at] for at in own.col), *(v for s in sides for v in s.linear_vars)]
+        values = np.r_[own.data, [-value for side in sides for value in side.linear_coefs]]
+        matrix = csr_array((values, (rows, [places[id(v)] for v in variables])), (len(sides), len(places)))
+        low, high = self.limits + [side.constant for side in sides]
+        # As in Pyomo's standard form: a range is two rows, the upper first, and an empty row is dropped.
+        stated = np.array([high < np.inf, (low > -np.inf) & (low != high)]) & (np.diff(matrix.indptr) > 0)
+        row, is_lower = np.nonzero(stated.T)
+        low, high = low[row], high[row]
+        limits = [np.where(is_lower | (low == high), low, -np.inf), np.where(is_lower, np.inf, high)]
+        return matrix[row], np.array(limits)
+
+    def state_in(self, block: pyo.Block) -> None:
+        """Write the rows as the Pyomo constraints `block.rows`, which a file needs."""
+        block.rows = pyo.ConstraintList()
+        columns, values = self.matrix.indices.tolist(), self.matrix.data.tolist()
+        for row, ((low, high), side) in enumerate(zip(self.limits.T.tolist(), self.sides, strict=True)):
+            entries = range(*self.matrix.indptr[row : row + 2])
+            body = pyo.quicksum(values[at] * self.variables[columns[at]] for at in entries) - side
+            if not isinstance(body, int):
+                block.rows.add((low, body, high))
+
+
 def compile_model(model: pyo.ConcreteModel) -> CompiledModel:
     """Return the model as one matrix, which is several times faster than Pyomo's row-by-row interface.
 
@@ -45,13 +86,24 @@ def compile_model(model: pyo.ConcreteModel) -> CompiledModel:
     places = {id(variable): place for place, variable in enumerate(every)}
     used = np.array([places[id(column)] for column in form.columns], np.int64)
     entries = form.A.tocoo()
+    matrix = csr_array((entries.data, (entries.row, used[entries.col])), (len(form.rows), len(every)))
     sense = np.array([row.bound_type for row in form.rows])  # -1: at least, 0: equal, 1: at most
+    row_limits = np.array([np.where(sense <= 0, form.rhs, -np.inf), np.where(sense >= 0, form.rhs, np.inf)])
+    blocks = list(model.block_data_objects())
+    held = {at: block.array_rows for at, block in enumerate(blocks) if hasattr(block, "array_rows")}
+    if added := {at: rows.compiled(places) for at, rows in held.items()}:
+        ranks = {id(block): at for at, block in enumerate(blocks)}
+        owners = [ranks[id(row.constraint.parent_block())] for row in form.rows]
+        owners += [at for at, (part, _) in added.items() for _ in range(part.shape[0])]
+        order = np.argsort(owners, kind="stable")
+        matrix = csr_array(vstack([matrix, *(part for part, _ in added.values())]))[order]
+        row_limits = np.hstack([row_limits, *(ends for _, ends in added.values())]).take(order, axis=1)
     costs = np.zeros(len(every))
     costs[used] = form.c.toarray()[0]
     limits = np.array([variable.bounds for variable in every], float).T  # None becomes NaN
     compiled = CompiledModel(
-        matrix=csr_array((entries.data, (entries.row, used[entries.col])), (len(sense), len(every))),
-        rows=np.array([np.where(sense <= 0, form.rhs, -np.inf), np.where(sense >= 0, form.rhs, np.inf)]),
+        matrix=matrix,
+        rows=row_limits,
         limits=np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits).copy(order="C"),
         costs=costs,
         integer=np.array([variable.is_integer() for variable in every]),
@@ -86,6 +138,7 @@ def mps_bytes(model: pyo.ConcreteModel) -> bytes:
     """Return the model as an MPS file, with its variables' and constraints' names."""
     import pyomo.environ  # noqa: F401 (registers the writers and the solvers)
 
+    _state_array_rows(model)
     with tempfile.TemporaryDirectory() as folder, _silence():
         path = Path(folder, "model.mps")
         model.write(str(path), "mps", io_options={"symbolic_solver_labels": True}, int_marker=True)
@@ -110,6 +163,7 @@ def solve_with(name: str, model: pyo.ConcreteModel, gap: float, clock: Clock) ->
     The bound is inf if the model is infeasible, and -inf if the solver gives none.
     """
     solver = require_solver(name)
+    _state_array_rows(model)
     gap_key, time_key = next(keys for known, keys in _OPTIONS.items() if known in name)
     options = {gap_key: gap} | (
         {time_key: math.ceil(clock.remaining_seconds)} if clock.remaining_seconds < 1e9 else {}
@@ -129,6 +183,14 @@ def solve_with(name: str, model: pyo.ConcreteModel, gap: float, clock: Clock) ->
         for each in model.component_data_objects(pyo.Var)
     ]
     return np.array(values, float) if found else None, _lower_bound(results, log)
+
+
+def _state_array_rows(model: pyo.ConcreteModel) -> None:
+    """Turn every block's `array_rows` into Pyomo constraints."""
+    for block in model.block_data_objects():
+        if hasattr(block, "array_rows"):
+            block.array_rows.state_in(block)
+            del block.array_rows
 
 
 def _run(name: str, solver: Any, model: pyo.ConcreteModel, options: dict[str, float]) -> tuple[Any, str]:

@@ -1,8 +1,10 @@
+import numpy as np
 import pytest
 from pyomo import core as pyo
+from scipy.sparse import csr_array
 
 from hydrouc.clock import Clock, OutOfTimeError
-from hydrouc.solvers.pyomo_models import compile_model, solve_model
+from hydrouc.solvers.pyomo_models import ArrayRows, compile_model, mps_bytes, solve_model
 
 
 def knapsack():
@@ -54,3 +56,18 @@ def test_an_unknown_name_raises_and_an_empty_variable_has_no_columns():
     for look_up in (compiled.columns, compiled.row_numbers):
         with pytest.raises(KeyError, match="taken"):
             look_up("taken")
+
+
+def test_array_rows_compile_as_the_constraints_that_a_file_gets():
+    model = knapsack()
+    model.first, model.last = pyo.Block(), pyo.Block()
+    model.last.some = pyo.Constraint(expr=model.take[2] >= 0.5)
+    # A range, an empty row, and 3 take[1] = 2 take[2] + 1.
+    matrix, sides = csr_array([[1.0, 2.0], [0.0, 0.0], [0.0, 3.0]]), [0, 0, 2 * model.take[2] + 1]
+    limits = np.array([[1.0, -np.inf, 0.0], [2.0, 5.0, 0.0]])
+    model.first.array_rows = ArrayRows([model.take[0], model.take[1]], matrix, sides, limits)
+    direct = compile_model(model)
+    assert b"first_rows" in mps_bytes(model)
+    for compiled in (direct, compile_model(model)):
+        assert compiled.matrix.toarray().tolist() == [[6, 5, 5], [1, 2, 0], [1, 2, 0], [0, 3, -2], [0, 0, 1]]
+        assert compiled.rows.T.tolist() == [[-np.inf, 10], [-np.inf, 2], [1, np.inf], [1, 1], [0.5, np.inf]]

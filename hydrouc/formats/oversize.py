@@ -13,7 +13,8 @@ from hydrouc.formats.base import size_limits as most
 from hydrouc.formats.base.explain import Fault, Location
 from hydrouc.river.model import Plant, River
 from hydrouc.river.physics import level_m
-from hydrouc.tables.grid import flow_step_m3s, head_grid_m
+from hydrouc.tables.grid import MOST_COMBINATIONS, flow_step_m3s, head_grid_m
+from hydrouc.tables.physics_keys import table_physics
 
 _LENGTHS = {
     "plant": (most.PLANTS, "plants"),
@@ -40,9 +41,6 @@ _SIZES = {
 }
 _DEEPEST = 8  # no key lies deeper, and an unknown one is refused anyway
 _CELL_BYTES = 6  # a power and a unit's share of the flow
-_MOST_COMBINATIONS = 256  # past it, the tables keep to two merit orders
-_NOT_PHYSICS = {"name", "min_up_hours", "min_down_hours", "max_starts_per_day", "pump"}
-_NOT_PHYSICS |= {"start_cost", "stop_cost", "start_penalty_mwh", "stop_penalty_mwh"}
 
 
 def too_many(count: int, limit: int, what: str) -> str:
@@ -107,9 +105,9 @@ def table_bytes(plant: Plant) -> float:
     """An estimate of the combination tables with every unit in service."""
     if not (units := [unit for unit in plant.units if unit.generates]):
         return 0.0
-    kinds = Counter(tuple(value for key, value in unit if key not in _NOT_PHYSICS) for unit in units)
+    kinds = Counter(repr(table_physics(unit)) for unit in units)
     tables = math.prod(count + 1 for count in kinds.values())
-    tables = tables if tables <= _MOST_COMBINATIONS else 2 * len(units)
+    tables = tables if tables <= MOST_COMBINATIONS else 2 * len(units)
     mean_steps = plant.capacity_m3s / max(map(flow_step_m3s, units)) / 2
     return _CELL_BYTES * len(head_grid_m(plant)) * tables * mean_steps
 

@@ -10,13 +10,13 @@ from hydrouc.kernels import kernel
 from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.week import Week
 from hydrouc.tables.combinations import (
-    MOST_COMBINATIONS,
     Combination,
     PlantTables,
     all_combinations,
     classes_of,
     count_combinations,
 )
+from hydrouc.tables.grid import MOST_COMBINATIONS
 from hydrouc.tables.outflow import OutflowTables, outflow_tables
 
 

@@ -12,14 +12,10 @@ from hydrouc.arrays import Floats, Singles
 from hydrouc.clock import Clock
 from hydrouc.river.model import Plant, Unit
 from hydrouc.river.zones import flow_range_m3s
-from hydrouc.tables.grid import flow_step_m3s, head_grid_m
+from hydrouc.tables.grid import MOST_COMBINATIONS, flow_step_m3s, head_grid_m
+from hydrouc.tables.physics_keys import table_physics
 from hydrouc.tables.programme import add_unit, unit_lattice_mw
 from hydrouc.tables.store import Arrays, TableStore, digest
-
-# Eight units that all differ. Past it a plant keeps to merit orders.
-MOST_COMBINATIONS = 256
-_PHYSICS = {"flow_m3s", "power_mw", "forbidden_m3s", "forbidden_mw", "loss_coefficient", "efficiency"}
-_PHYSICS |= {"generator", "flow_by_head", "forbidden_by_head"}
 
 Combination = tuple[int, ...]  # unit indices, in the order in which the programme adds them
 
@@ -40,7 +36,7 @@ class Built:
 
 def unit_key(unit: Unit) -> str:
     """Equal for units that behave alike, whatever their names and start charges."""
-    return digest(unit.model_dump(include=_PHYSICS, exclude_defaults=True))
+    return digest(table_physics(unit))
 
 
 def classes_of(units: Sequence[int], label: Callable[[int], Hashable]) -> list[list[int]]:

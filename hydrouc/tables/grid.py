@@ -12,6 +12,7 @@ from hydrouc.arrays import Floats, Ints
 from hydrouc.river.model import Plant, Unit
 from hydrouc.river.physics import backwater_range_m, level_m
 
+MOST_COMBINATIONS = 256  # eight units that all differ; past it a plant keeps to merit orders
 _HEAD_STEPS = 160  # from 0 to the greatest head, if all were as fine as those in the working range
 _FLOW_STEPS = 128  # at least, up to a unit's greatest flow
 

@@ -21,7 +21,9 @@ _PLANT_OTHERS |= {"outflow_ramp_m3s_per_hour", "turbined_ramp_m3s_per_hour", "le
 
 def table_physics(part: Unit | Plant) -> dict[str, Any]:
     """Return the keys that the part's tables depend on, where they differ from their defaults."""
-    physics, others = (_UNIT_PHYSICS, _UNIT_OTHERS) if isinstance(part, Unit) else (_PLANT_PHYSICS, _PLANT_OTHERS)
+    physics, others = (
+        (_UNIT_PHYSICS, _UNIT_OTHERS) if isinstance(part, Unit) else (_PLANT_PHYSICS, _PLANT_OTHERS)
+    )
     if undeclared := sorted(set(type(part).model_fields) - physics - others):
         raise TypeError(f"Say in {__name__} whether tables depend on {', '.join(undeclared)}.")
     return part.model_dump(include=physics, exclude_defaults=True)

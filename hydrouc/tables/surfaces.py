@@ -11,11 +11,11 @@ from hydrouc.river.model import Plant
 from hydrouc.river.physics import gross_head_m
 from hydrouc.tables.combinations import PlantTables
 from hydrouc.tables.outflow import outflow_tables
+from hydrouc.tables.physics_keys import table_physics
 from hydrouc.tables.store import Arrays, TableStore, digest
 
 _VOLUME_STEPS = 32
 _DISCHARGE_STEPS = 160  # up to the available units' capacity
-_PHYSICS = {"volume_hm3", "forebay", "tailrace", "loss_coefficient"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ def stored_surfaces(plant: Plant, store: TableStore, unavailable: frozenset[str]
 
 
 def _key(tables: PlantTables, available: Sequence[int]) -> str:
-    reservoir = tables.plant.model_dump(include=_PHYSICS, exclude_defaults=True)
+    reservoir = table_physics(tables.plant)
     return digest(reservoir, sorted(tables.key(units) for units in tables.candidates(available) if units))
 
 

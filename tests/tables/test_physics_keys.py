@@ -20,7 +20,7 @@ DAM = {"name": "Dam", "volume_hm3": (0, 1)}
 
 def test_only_the_physics_that_is_given_counts():
     assert table_physics(Unit(name="A", start_cost=5, **TURBINE)) == TURBINE
-    assert table_physics(Plant(**DAM, start_cost=5)) == {"volume_hm3": (0, 1)}
+    assert table_physics(Plant(**DAM, min_outflow_m3s=5)) == {"volume_hm3": (0, 1)}
 
 
 def test_an_undeclared_key_raises_even_at_its_default():

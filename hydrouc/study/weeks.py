@@ -7,7 +7,7 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
-from hydrouc.study.hydro_targets import Heuristic, Targets, daily_limit_mwh
+from hydrouc.study.hydro_heuristic import Heuristic, Targets, daily_limit_mwh
 from hydrouc.study.model import (
     DAY_HOURS,
     WEEK_DAYS,

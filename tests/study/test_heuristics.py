@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from hydrouc.study.commitment import held_in_blocks
 from hydrouc.study.model import series
 from hydrouc.study.run import running_units
+from hydrouc.study.solver import held_in_blocks
 from tests.study.builders import cluster
 
 

@@ -9,9 +9,9 @@ from hydrouc.clock import Clock
 from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.solvers.compiled import SolverError
 from hydrouc.study.expansion import weeks
-from hydrouc.study.expansion.master import Master
 from hydrouc.study.expansion.model import InvestmentLimit
 from hydrouc.study.expansion.run import expand
+from hydrouc.study.expansion.search import Master
 from hydrouc.study.model import StudyHurdles, series
 from tests.study.builders import HOURS, SOLVER, area, cluster, hourly, hydro, reservoir
 from tests.study.expansion.cases import SAVING, candidate, link, pair, true_cost

@@ -38,6 +38,8 @@ _HEADINGS: dict[str, tuple[str, int | None]] = {
 
 
 def headline(result: ExpansionResult) -> dict[str, str]:
+    """Return an expansion's costs, bound and gap as text, by their titles."""
+
     def money(amount: float | None, otherwise: str = "") -> str:
         return otherwise if amount is None else f"{amount:z,.{2 if abs(result.cost) < 1e4 else 0}f}"
 
@@ -53,12 +55,14 @@ def headline(result: ExpansionResult) -> dict[str, str]:
 
 
 def status_text(result: ExpansionResult) -> str:
+    """Return in words how the search ended, and after how many trials."""
     if result.status == "complete":
         return f"complete after {counted(len(result.iterations), 'trial')}"
     return f"{_STOPPED[result.status]}, with the best of {counted(len(result.iterations), 'trial')}"
 
 
 def _rows(columns: Columns, missing: str) -> list[list[str]]:
+    """Format columns as rows of text, the headings first."""
     shown = []
     for key, cells in columns.items():
         heading, decimals = _HEADINGS[key]
@@ -68,11 +72,12 @@ def _rows(columns: Columns, missing: str) -> list[list[str]]:
 
 
 def candidate_rows(result: ExpansionResult) -> list[list[str]]:
-    """The first has the headings."""
+    """Return the candidates' table as rows of text, the headings first."""
     return _rows(candidate_columns(result), "-")
 
 
 def expansion_page(result: ExpansionResult, inputs: Sequence[InputFile] = ()) -> str:
+    """Return the HTML report of an expansion."""
     expansion = result.expansion
     ranked = np.argsort(-result.investment_mw, kind="stable").tolist()
     links = list(dict.fromkeys(expansion.candidates[index].link for index in ranked))
@@ -93,13 +98,14 @@ def expansion_page(result: ExpansionResult, inputs: Sequence[InputFile] = ()) ->
 
 
 def _trace(name: str, values: Floats, colour: str, decimals: int = 1, **line: str) -> Json:
-    """Against weeks or trials, from 1."""
+    """Return a line trace against weeks or trials, counted from 1."""
     trace = {"type": "scatter", "mode": "lines+markers", "name": label(name), "x0": 1, "dx": 1}
     marks = {"line": {"color": colour, "width": 1.5} | line, "marker": {"size": 4}}
     return trace | marks | {"y": numbers(values, decimals), "yhoverformat": ",~f"}
 
 
 def _counted_figure(panels: list[Panel], what: str, count: int) -> Json:
+    """Stack panels into a chart whose axis counts weeks or trials."""
     figure = stack(panels, 110)
     figure["layout"]["xaxis"] |= {
         "title": {"text": what},
@@ -111,6 +117,7 @@ def _counted_figure(panels: list[Panel], what: str, count: int) -> Json:
 
 
 def _weekly(result: ExpansionResult, links: list[int]) -> Json:
+    """Return the chart of these links' weekly flows, capacities and marginal values."""
     use, study, panels = result.best.use, result.expansion.study, []
     for link in links:
         name = label(study.links[link].name)
@@ -129,6 +136,7 @@ def _weekly(result: ExpansionResult, links: list[int]) -> Json:
 
 
 def _convergence(result: ExpansionResult, candidates: list[int]) -> Json:
+    """Return the chart of the cost, the bound, the gap and the investments over the trials."""
     trials = result.iterations
     tried, best, bound = np.array([(each.cost, each.best_cost, each.bound) for each in trials], float).T
     gaps = 100 * (best - bound) / np.abs(best).clip(1)

@@ -49,13 +49,14 @@ def _number(value: object, decimals: int) -> str:
 
 
 def headline(outcome: StudyOutcome) -> dict[str, str]:
-    """Plain means over the years."""
+    """Return the system's main figures as text, as plain means over the years."""
     found = outcome.statistics
     rows = {title: _number(found.mean(key), decimals) for key, (title, decimals) in _SYSTEM.items()}
     return rows | ({"Gap": f"{100 * outcome.gap:.3f} %"} if outcome.origin.gap is not None else {})
 
 
 def extent(outcome: StudyOutcome) -> str:
+    """Return in words how many years and weeks were run, and in which mode."""
     found = outcome.statistics
     count, total = len(found.years), len(found.study.years)
     years = counted(count, "year") if count == total else f"{count:,} of {counted(total, 'year')}"
@@ -63,6 +64,7 @@ def extent(outcome: StudyOutcome) -> str:
 
 
 def partial_warning(outcome: StudyOutcome) -> str | None:
+    """Return the warning that a run was stopped before its last year, or None."""
     if outcome.stop is None:
         return None
     cause = "the time limit came" if outcome.stop == "time limit" else "the run was interrupted"
@@ -74,7 +76,7 @@ def partial_warning(outcome: StudyOutcome) -> str | None:
 
 
 def system_table(found: Statistics) -> list[list[str]]:
-    """With its header, as the next one is."""
+    """Return the rows of the system's annual figures with their spread, the header first."""
     table, weighted = found.table("annual", "system"), found.weighted_means("system")
     kinds = {
         key: (f"\N{EM SPACE}{key.removesuffix('_cost')}", 0)
@@ -90,7 +92,7 @@ def system_table(found: Statistics) -> list[list[str]]:
 
 
 def part_table(found: Statistics, group: str) -> list[list[str]]:
-    """Means over the years."""
+    """Return the rows of each part's mean annual figures, the header first."""
     table, columns = found.table("annual", group), _PARTS[group]
     return [
         [group.removesuffix("s").capitalize(), *(title for title, _ in columns.values())],
@@ -102,7 +104,7 @@ def part_table(found: Statistics, group: str) -> list[list[str]]:
 
 
 def part_ranges(found: Statistics, group: str) -> list[list[str]]:
-    """[part, figure]: the least and greatest year of `part_table`'s figures; empty where they read alike."""
+    """Return the range over the years of each figure of `part_table`; empty where its ends read alike."""
     table = found.table("annual", group)
 
     def cell(key: str, part: int, decimals: int) -> str:
@@ -131,6 +133,8 @@ _DRAWN = {
 
 @dataclass(frozen=True)
 class _Section:
+    """The report's table and chart for the areas, the links or the stores."""
+
     group: str
     table: list[list[str]]
     ranges: list[list[str]]
@@ -139,6 +143,7 @@ class _Section:
 
 
 def study_page(outcome: StudyOutcome, inputs: Sequence[InputFile] = ()) -> str:
+    """Return the HTML report of a study."""
     found = outcome.statistics
     span = "hourly" if found.study.weeks <= _HOURLY_WEEKS else "daily"
     return render(
@@ -159,6 +164,7 @@ def study_page(outcome: StudyOutcome, inputs: Sequence[InputFile] = ()) -> str:
 
 
 def _years(found: Statistics) -> Json:
+    """Return the bar chart of each year's system cost and unsupplied energy."""
     system, years = found.by_year("system"), [year + 1 for year in found.years]
     bars = {"type": "bar", "x": years, "showlegend": False, "hovertemplate": "%{y:,}<extra></extra>"}
     panels = [
@@ -175,7 +181,7 @@ def _years(found: Statistics) -> Json:
 
 
 def _over_days(found: Statistics, panels: list[Panel]) -> Json:
-    """The axis counts the days that have passed since the series' start."""
+    """Stack panels into a chart whose axis counts the days since the series' start."""
     figure, study = stack(panels, _LEFT_PX), found.study
     ends = [hour / DAY_HOURS for hour in (study.played_hours.start, study.played_hours.stop)]
     figure["layout"]["xaxis"] |= {"title": {"text": "Days from the start of the year"}, "range": ends}
@@ -184,7 +190,7 @@ def _over_days(found: Statistics, panels: list[Panel]) -> Json:
 
 
 def _line(found: Statistics, values: Floats, name: str) -> Json:
-    """From [hour] or [day], each drawn at its middle."""
+    """Return a line trace of hourly or daily values, each drawn at its middle."""
     days = 7 * found.study.weeks / len(values)
     return {"type": "scatter", "mode": "lines", "name": name, "y": numbers(values)} | {
         "x0": found.study.first_day + days / 2,
@@ -193,6 +199,7 @@ def _line(found: Statistics, values: Floats, name: str) -> Json:
 
 
 def _generation(found: Statistics) -> Json:
+    """Return the chart of mean daily generation by kind, with demand and unsupplied power."""
     traces, colours = [], cycle(_OTHER_COLOURS)
     for kind, each in found.table("daily", "system").items():
         if (power_mw := each.mean[0] / DAY_HOURS).any():
@@ -213,6 +220,7 @@ def _generation(found: Statistics) -> Json:
 
 
 def _band(found: Statistics, spread: Spread, part: int, legend: bool) -> list[Json]:
+    """Return the traces of one part's mean, within the band of its least and greatest year."""
     mean = _line(found, spread.mean[part], "mean") | {"line": {"color": plot.BLUE, "width": 1.5}}
     edge = {"line": {"width": 0, "color": plot.SKY}, "showlegend": False}
     band = [
@@ -223,6 +231,7 @@ def _band(found: Statistics, spread: Spread, part: int, legend: bool) -> list[Js
 
 
 def _section(found: Statistics, group: str, span: str) -> _Section:
+    """Return a group's table, and the chart of the parts that matter most."""
     (key, title, rank, reason), names = _DRAWN[group], found.names[group]
     first = np.argsort(-np.abs(found.table("annual", group)[rank].mean), kind="stable")[:MOST_DRAWN]
     spread = found.table(span, group)[key]

@@ -17,7 +17,7 @@ _FILLS = {10: VERMILION, 30: ORANGE, 50: GREEN, 70: SKY, 90: BLUE}  # per cent o
 
 
 def reservoir_rows(result: WaterValueResult) -> list[list[str]]:
-    """The first has the headings."""
+    """Return each reservoir's status and median value as rows of text, the headings first."""
     rows = [["Reservoir", "Status", "Passes", "Last change", f"Median value, {value_unit(result)}"]]
     for each in result.reservoirs:
         moved = "-" if each.change is None else f"{100 * each.change:.2f} %"
@@ -26,6 +26,7 @@ def reservoir_rows(result: WaterValueResult) -> list[list[str]]:
 
 
 def _panel(values: ReservoirValues, unit: str) -> Panel:
+    """Return the chart panel of a reservoir's water value by week, at five fillings."""
     slopes = values.slopes[1:]
     lines = {fill: slopes[:, fill * slopes.shape[1] // 100] for fill in _FILLS}
     traces: list[Json] = [
@@ -42,6 +43,7 @@ def _panel(values: ReservoirValues, unit: str) -> Panel:
 
 
 def water_value_page(result: WaterValueResult, inputs: Sequence[InputFile] = ()) -> str:
+    """Return the HTML report of water values."""
     source, first = result.source, result.reservoirs[0]
     chart = stack([_panel(each, value_unit(result)) for each in result.reservoirs], 80)
     chart["layout"]["xaxis"] |= {"title": {"text": "End of week"}, "dtick": 1 + len(first.worth) // 20}

@@ -20,7 +20,7 @@ _WRITING_SECONDS = 0.9  # what a time limit keeps back: Python's start and exit,
 
 
 def read_expansion(path: Path, gap: float | None = None) -> Expansion:
-    """A `gap` replaces both of the study's own."""
+    """Read an expansion from our TOML or from Xpansion's files. A `gap` replaces both of its own."""
     expansion = read_xpansion(path) if is_antares(path) else read_toml_expansion(path)
     return expansion if gap is None else replace(expansion, gap=gap, absolute_gap=0.0)
 

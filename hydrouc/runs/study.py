@@ -29,6 +29,8 @@ _FILE_SECONDS = 0.008
 
 @dataclass(frozen=True)
 class StudyOptions:
+    """The options of `hydrouc study`: which years to run, in which mode, and on which workers."""
+
     years: set[int] | None = None  # counted from 1
     mode: Commitment | None = None
     gap: float | None = None
@@ -37,7 +39,7 @@ class StudyOptions:
 
 
 class _Budget(Clock):
-    """It expires early enough to write the results of the years that are `finished` by then."""
+    """A clock that expires early enough to write the results of the years that are `finished` by then."""
 
     def __init__(self, whole: Clock, study: Study, finished: set[int]) -> None:
         super().__init__(whole.remaining_seconds, whole.say, whole)
@@ -69,7 +71,7 @@ def run_study(
     count: Callable[[int, int], None] = lambda done, total: None,
     inputs: Sequence[InputFile] = (),
 ) -> StudyOutcome:
-    """`clock` is that of the whole command. `count` hears how many years are finished, and of how many."""
+    """Run a study's unsaved years and write its results. `count` hears how many are done, of how many."""
     job, notes = _job(study, options)
     asked, saved, finished = _years(study, options.years), SavedYears(out, job.origin), set[int]()
     _check_targets(out, saved, inputs)
@@ -80,7 +82,7 @@ def run_study(
     count(resumed, len(asked))
     waiting = [year for year in asked if year not in finished]
     try:
-        with suppress(OutOfTimeError), closing(_played(job, waiting, options, budget, notes)) as years:
+        with suppress(OutOfTimeError), closing(_run_years(job, waiting, options, budget, notes)) as years:
             for year, content in years:
                 saved.save(year, content)
                 finished.add(year)
@@ -107,7 +109,7 @@ def run_study(
 
 
 def _job(study: Study, options: StudyOptions) -> tuple[StudyJob, list[str]]:
-    """With the notes on the study and its settings."""
+    """Return the job for the workers, with the options applied, and notes on the study and the options."""
     if not study.fingerprint:
         raise ValueError("without a fingerprint, a study's saved years could be taken for another's")
     mode, gap, notes = options.mode or study.commitment, options.gap, list(study.notes)
@@ -122,6 +124,7 @@ def _job(study: Study, options: StudyOptions) -> tuple[StudyJob, list[str]]:
 
 
 def _years(study: Study, numbers: set[int] | None) -> tuple[int, ...]:
+    """Return the years to run, from 0, and refuse any that the study does not play."""
     played = sorted(set(study.years))
     if numbers is None:
         return tuple(played)
@@ -134,7 +137,7 @@ def _years(study: Study, numbers: set[int] | None) -> tuple[int, ...]:
 
 
 def _check_targets(out: Path, saved: SavedYears, inputs: Sequence[InputFile]) -> None:
-    """Raises InputError if a file could not or should not be written, so that no run is wasted."""
+    """Refuse results that could not or should not be written, before any run is wasted."""
     check_folder(out, [*FILES, str(saved.path(0).relative_to(out))], inputs=inputs)
     for each in inputs:
         read = Path(each.file).resolve()
@@ -144,7 +147,7 @@ def _check_targets(out: Path, saved: SavedYears, inputs: Sequence[InputFile]) ->
 
 
 def _find_saved(saved: SavedYears, asked: Sequence[int], finished: set[int], clock: Clock) -> list[str]:
-    """Adds the sound ones to `finished`, and returns notes on the rest."""
+    """Add the soundly saved years to `finished`, and return notes on the rest."""
     notes = []
     for year in filter(saved.has, asked):
         if clock.expired and finished:
@@ -162,10 +165,10 @@ def _find_saved(saved: SavedYears, asked: Sequence[int], finished: set[int], clo
     return notes
 
 
-def _played(
+def _run_years(
     job: StudyJob, years: Sequence[int], options: StudyOptions, clock: Clock, notes: list[str]
 ) -> Generator[tuple[int, bytes]]:
-    """Each year as it ends. Raises `OutOfTimeError` once the clock has expired."""
+    """Run years here or on workers, and yield each as it ends. Raises `OutOfTimeError`."""
     if not years:
         return
     clock.check()
@@ -182,11 +185,12 @@ def _played(
 
             yield from on_local_workers(job, years, local, clock)
     else:
-        player = YearRunner(job, clock)
-        yield from ((year, player.play(year)) for year in years)
+        runner = YearRunner(job, clock)
+        yield from ((year, runner.run(year)) for year in years)
 
 
 def _statistics(study: Study, saved: SavedYears, years: set[int]) -> Statistics:
+    """Load the saved years, and return the statistics over them."""
     statistics = Statistics(study)
     for year in sorted(years):
         try:

@@ -14,16 +14,8 @@ from contextlib import ExitStack, suppress
 from typing import Any, TypeVar
 
 import dask.config
-from distributed import (
-    Client,
-    KilledWorker,
-    LocalCluster,
-    Reschedule,
-    Scheduler,
-    Worker,
-    WorkerPlugin,
-    get_worker,
-)
+import distributed
+from distributed import Client
 
 from hydrouc import __version__
 from hydrouc.clock import Clock, OutOfTimeError
@@ -41,34 +33,35 @@ _PREFIX = "hydrouc-study-"
 _LOGGERS = ("distributed", "tornado", "asyncio")
 
 
-class _Shipment(WorkerPlugin):
-    """The job. The scheduler gives it once to each worker, also to one that joins later."""
+class _JobPlugin(distributed.WorkerPlugin):
+    """A Dask plugin that brings the job once to each worker, also to one that joins later."""
 
     def __init__(self, job: StudyJob) -> None:
         # Unpacked only by a year, so that another version of hydrouc gets as far as saying so.
         self.version, self.content = __version__, pickle.dumps(job, pickle.HIGHEST_PROTOCOL)
 
-    def setup(self, worker: Worker) -> None:
+    def setup(self, worker: distributed.Worker) -> None:
         self._clock, self._lock = Clock(), threading.Lock()
-        self._player: YearRunner | None = None
+        self._runner: YearRunner | None = None
 
-    def teardown(self, worker: Worker) -> None:
+    def teardown(self, worker: distributed.Worker) -> None:
         self._clock.interrupt()  # Dask cannot stop a task that has begun
 
-    def player(self) -> YearRunner:
-        _check_version(f"The worker at {get_worker().address}", __version__, self.version)
+    def runner(self) -> YearRunner:
+        _check_version(f"The worker at {distributed.get_worker().address}", __version__, self.version)
         with self._lock:
-            if self._player is None:
-                self._player, self.content = YearRunner(pickle.loads(self.content), self._clock), b""
-            return self._player
+            if self._runner is None:
+                self._runner, self.content = YearRunner(pickle.loads(self.content), self._clock), b""
+            return self._runner
 
 
-def _play(name: str, year: int) -> bytes:
-    if isinstance(shipment := get_worker().plugins.get(name), _Shipment):
+def _run_year(name: str, year: int) -> bytes:
+    """Run one year on a Dask worker, and return it packed."""
+    if isinstance(shipment := distributed.get_worker().plugins.get(name), _JobPlugin):
         with suppress(OutOfTimeError):
-            return shipment.player().play(year)
+            return shipment.runner().run(year)
     # The worker is closing, or the run is over. In the first case another worker takes the year.
-    raise Reschedule
+    raise distributed.Reschedule
 
 
 def _check_version(who: str, theirs: str | None, ours: str) -> None:
@@ -77,8 +70,8 @@ def _check_version(who: str, theirs: str | None, ours: str) -> None:
         raise InputError(f"{who} has {has}, and this is hydrouc {ours}. Install the same version on all.")
 
 
-def _within(clock: Clock, call: Callable[[], Answer]) -> Answer:
-    """A call over the network, which the time limit and Ctrl-C need not wait for."""
+def _call_interruptibly(clock: Clock, call: Callable[[], Answer]) -> Answer:
+    """Make a network call in a thread, so that the time limit and Ctrl-C need not wait for it."""
     answer = Future[Answer]()
 
     def work() -> None:
@@ -94,13 +87,13 @@ def _within(clock: Clock, call: Callable[[], Answer]) -> Answer:
 
 
 def _try_to(call: Callable[[], object]) -> None:
-    """Tidying up must not hide a result or an error, nor wait for a scheduler that is gone."""
+    """Make a tidying call, ignoring its errors, and without waiting long for a scheduler that is gone."""
     with suppress(Exception):
-        _within(Clock(_CLOSE_SECONDS), call)
+        _call_interruptibly(Clock(_CLOSE_SECONDS), call)
 
 
-def _hush() -> None:
-    """Dask logs tracebacks for what it then mends. What it cannot mend becomes a message of ours.
+def _silence_dask() -> None:
+    """Silence Dask's logs, with their tracebacks for what it then mends. We report what it cannot.
 
     This is never undone, since Dask's threads may go on closing until the process ends.
     """
@@ -112,7 +105,9 @@ def _hush() -> None:
 
 
 def _connect(address: str, clock: Clock, stack: ExitStack) -> Client:
-    client = _within(clock, lambda: Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
+    client = _call_interruptibly(
+        clock, lambda: Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    )
     stack.callback(_try_to, client.close)
     return client
 
@@ -120,10 +115,11 @@ def _connect(address: str, clock: Clock, stack: ExitStack) -> Client:
 def on_local_workers(
     job: StudyJob, years: Sequence[int], workers: LocalWorkers, clock: Clock
 ) -> Iterator[tuple[int, bytes]]:
+    """Run years on this machine's workers under a scheduler of our own; yield each as it ends."""
     clock.say(f"Starting {counted(len(workers.processes), 'worker')}.")
-    _hush()
+    _silence_dask()
     with dask.config.set(SETTINGS), ExitStack() as stack:
-        cluster = LocalCluster(
+        cluster = distributed.LocalCluster(
             n_workers=0,
             host=LOOPBACK,
             dashboard_address=f"{LOOPBACK}:0",
@@ -136,19 +132,20 @@ def on_local_workers(
         stack.callback(workers.close)  # first, so that nothing waits for them
 
         def threads() -> int:
-            workers.tend()
+            workers.restart_ended()
             return len(client.nthreads())
 
-        _ship(client, job, clock)
-        yield from _years(client, years, threads, clock)
+        _send_job(client, job, clock)
+        yield from _run_years(client, years, threads, clock)
 
 
 def on_scheduler(
     job: StudyJob, years: Sequence[int], address: str, clock: Clock, notes: list[str]
 ) -> Iterator[tuple[int, bytes]]:
+    """Run years on the user's Dask scheduler, and yield each as it ends."""
     if not re.fullmatch(r"((tcp|tls)://)?[\w.:\[\]-]+:\d{1,5}", address):
         raise InputError(f"--scheduler {address}: this is not an address. Write it like tcp://HOST:8786.")
-    _hush()
+    _silence_dask()
     with ExitStack() as stack:
         try:
             client = _connect(address, clock, stack)
@@ -163,7 +160,7 @@ def on_scheduler(
 
         def threads() -> int:
             nonlocal alone
-            if count := sum(_within(clock, client.nthreads).values()):
+            if count := sum(_call_interruptibly(clock, client.nthreads).values()):
                 alone = Clock(ALONE_SECONDS)
             elif alone.expired:
                 raise HydroucError(
@@ -175,10 +172,10 @@ def on_scheduler(
             while not threads():
                 clock.check()
                 time.sleep(4 * _POLL_SECONDS)
-            notes += _within(clock, lambda: _inspect(client, address))
-            stack.callback(_try_to, lambda: client.unregister_worker_plugin(_name(client)))
-            _ship(client, job, clock)
-            yield from _years(client, years, threads, clock)
+            notes += _call_interruptibly(clock, lambda: _inspect(client, address))
+            stack.callback(_try_to, lambda: client.unregister_worker_plugin(_plugin_name(client)))
+            _send_job(client, job, clock)
+            yield from _run_years(client, years, threads, clock)
         except (OSError, CancelledError) as error:
             raise HydroucError(
                 f"The scheduler at {address} was lost. Run the command again once it is back."
@@ -186,7 +183,7 @@ def on_scheduler(
 
 
 def _inspect(client: Client, address: str) -> list[str]:
-    """Refuses another version, and clears away what killed runs have left. Returns notes."""
+    """Refuse a cluster with another hydrouc, clear what killed runs have left, and return notes."""
 
     # Being local, these two are sent whole, and so run where there is no hydrouc.
     def versions() -> tuple[str | None, str | None]:
@@ -197,7 +194,7 @@ def _inspect(client: Client, address: str) -> list[str]:
         except ImportError:
             return None, None
 
-    def orphans(dask_scheduler: Scheduler, prefix: str) -> list[str]:
+    def orphans(dask_scheduler: distributed.Scheduler, prefix: str) -> list[str]:
         ours = [name for name in dask_scheduler.worker_plugins if name.startswith(prefix)]
         return [name for name in ours if name.removeprefix(prefix) not in dask_scheduler.clients]
 
@@ -216,17 +213,17 @@ def _inspect(client: Client, address: str) -> list[str]:
     return []
 
 
-def _name(client: Client) -> str:
+def _plugin_name(client: Client) -> str:
     return f"{_PREFIX}{client.id}"
 
 
-def _ship(client: Client, job: StudyJob, clock: Clock) -> None:
-    _within(clock, lambda: client.register_plugin(_Shipment(job), name=_name(client)))
+def _send_job(client: Client, job: StudyJob, clock: Clock) -> None:
+    _call_interruptibly(clock, lambda: client.register_plugin(_JobPlugin(job), name=_plugin_name(client)))
 
 
 def _submit(client: Client, year: int) -> Future[bytes]:
-    """Dask's own executor never answers if a year is lost or cancelled while it is being fetched."""
-    task = client.submit(_play, _name(client), year, pure=False)
+    """Submit a year, and return its future. Dask's own executor hangs on one lost while being fetched."""
+    task = client.submit(_run_year, _plugin_name(client), year, pure=False)
 
     async def fetch() -> bytes:
         content: bytes = await client.gather(task, asynchronous=True)
@@ -236,10 +233,10 @@ def _submit(client: Client, year: int) -> Future[bytes]:
     return asyncio.run_coroutine_threadsafe(fetch(), loop.asyncio_loop)
 
 
-def _years(
+def _run_years(
     client: Client, years: Sequence[int], threads: Callable[[], int], clock: Clock
 ) -> Iterator[tuple[int, bytes]]:
-    """In the order in which they end. The scheduler itself gives a lost worker's year to another."""
+    """Keep the workers fed with years, and yield each as it ends. Dask reassigns a lost worker's year."""
     waiting = deque(years)
     running: dict[Future[bytes], int] = {}
     census, slots = Clock(0.0), 0
@@ -258,7 +255,7 @@ def _years(
             year = running.pop(future)
             try:
                 yield year, future.result()
-            except KilledWorker:
+            except distributed.KilledWorker:
                 raise HydroucError(
                     f"Year {year + 1}: every worker that took it ended abruptly, perhaps for lack of memory. "
                     "Use fewer workers on each machine."

@@ -23,19 +23,20 @@ from hydrouc.study.statistics import year_figures
 
 @dataclass(frozen=True, eq=False)
 class StudyJob:
-    """All that a worker needs: it opens none of the user's files."""
+    """A study with its settings: all that a worker needs, so that it opens none of the user's files."""
 
     study: Study
     origin: Origin
 
 
 class YearRunner:
-    """Each thread that uses it keeps one solver, and so builds each model once."""
+    """Runs a job's years. Each thread that uses it keeps one solver, and so builds each model once."""
 
     def __init__(self, job: StudyJob, clock: Clock) -> None:
         self.job, self.clock, self._own = job, clock, threading.local()
 
-    def play(self, year: int) -> bytes:
+    def run(self, year: int) -> bytes:
+        """Simulate one year, and return its figures packed for saving."""
         # Not at the top: a process that only hands out years is spared Pyomo and HiGHS.
         from hydrouc.study.run import run_year
         from hydrouc.study.solver import WeekSolver
@@ -62,7 +63,7 @@ _LOST = "A worker process ended abruptly, perhaps for lack of memory. Its year w
 
 
 class LocalWorkers:
-    """They load their libraries at once, and then wait to be told the scheduler's address."""
+    """Dask worker processes on this machine, which load their libraries before they have a scheduler."""
 
     def __init__(self, count: int, notes: list[str]) -> None:
         self._notes, self._restarts, self._address = notes, _RESTARTS_EACH * count, ""
@@ -83,17 +84,19 @@ class LocalWorkers:
         )
 
     def _tell(self, process: "subprocess.Popen[bytes]") -> None:
+        """Send a worker the scheduler's address."""
         assert process.stdin is not None
-        with suppress(OSError):  # it has ended, which `tend` will see
+        with suppress(OSError):  # it has ended, which `restart_ended` will see
             process.stdin.write(f"{self._address}\n".encode())
 
     def join(self, address: str) -> None:
+        """Tell every worker to join the scheduler at this address."""
         self._address = address
         for process in self.processes:
             self._tell(process)
 
-    def tend(self) -> None:
-        """Replace those that have ended."""
+    def restart_ended(self) -> None:
+        """Replace the workers that have ended, and give up if they keep ending."""
         for place, process in enumerate(self.processes):
             if process.poll() is None:
                 continue
@@ -118,7 +121,7 @@ class LocalWorkers:
 
 
 def _end(process: "subprocess.Popen[bytes]") -> None:
-    """A worker holds nothing that is worth a gentler end."""
+    """Kill a worker process, which holds nothing that is worth a gentler end."""
     process.kill()
     process.communicate()
 
@@ -129,6 +132,7 @@ def _end_with_parent() -> None:
 
 
 async def _serve(address: str) -> None:
+    """Run a Dask worker until it is closed."""
     from distributed import Worker
 
     # Without a memory limit Dask never pauses it, which would only stall the run: it has nothing to spill.
@@ -138,6 +142,7 @@ async def _serve(address: str) -> None:
 
 
 def _main() -> None:
+    """Be a worker process: load the libraries, wait for the scheduler's address, and serve it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows has no sessions
     import dask.config
     import distributed  # noqa: F401

@@ -33,13 +33,14 @@ Source = Study | RiverScenarios
 
 
 def _ranges(source: Source) -> dict[str, tuple[float, float]]:
-    """Of each reservoir's level, by its name."""
+    """Return each reservoir's lowest and highest level, by its name."""
     if isinstance(source, Study):
         return {each.name: (0.0, each.reservoir.capacity_mwh) for each in source.hydros if each.reservoir}
     return {plant.name: plant.volume_hm3 for plant in source.river.plants if stores_water(plant)}
 
 
 def read_source(path: Path, scenarios: Path | None) -> Source:
+    """Read what is to be valued: a study, or a river with its scenarios."""
     source: Source
     if scenarios is not None:
         if is_study(path):
@@ -63,7 +64,7 @@ def read_source(path: Path, scenarios: Path | None) -> Source:
 
 
 def read_ends(path: Path, source: Source) -> dict[str, Floats]:
-    """The last week of a file of water values."""
+    """Read each reservoir's end value from the last week of a file of water values."""
     kind: Kind = "energy_reservoir" if isinstance(source, Study) else "plant"
     objective = None if isinstance(source, Study) else source.objective
     return {
@@ -72,7 +73,7 @@ def read_ends(path: Path, source: Source) -> dict[str, Floats]:
 
 
 def _protected_inputs(inputs: Sequence[InputFile], folder: Path, end: Path | None) -> list[InputFile]:
-    """All but hydrouc's own values, which a study may renew in place unless they are the `end`."""
+    """Return the inputs not to be overwritten: all but hydrouc's own values, unless they are the `end`."""
     values = Location.of(folder / FILES[0])
     if not holds_own_values(folder) or (end is not None and values.is_same_file(Location.of(end))):
         return list(inputs)

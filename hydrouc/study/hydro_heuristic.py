@@ -18,7 +18,7 @@ _DAY_UNUSED, _DAY_UNUSED_IF_MAXIMISING = 34.0, 2244.0
 
 
 class _Excess:
-    """How far some columns are above their limits; or below, with a sign of -1."""
+    """Slack columns that measure how far some columns are above their limits; or below, with a sign of -1."""
 
     def __init__(self, lp: LinearProgram, of: Ints, sign: float, cost: Floats | float) -> None:
         zeros = np.zeros(len(of))
@@ -31,6 +31,7 @@ class _Excess:
 
 
 def _charge_greatest(lp: LinearProgram, cost: float, *excesses: _Excess) -> None:
+    """Add a cost on the greatest of these slack columns."""
     columns = np.concatenate([each.columns for each in excesses])
     rows = lp.rows(-np.inf, np.zeros(len(columns)))
     lp.add(rows, columns)
@@ -44,8 +45,10 @@ def _solve_cold(problem: CompiledModel, clock: Clock) -> Floats | None:
     return None if point is None else point.values
 
 
-class Monthly:
-    """The year ends at its initial level, and the turbines' size plays no part.
+class MonthlyAllocation:
+    """The linear programme that shares a reservoir's water among the months of a year.
+
+    The year ends at its initial level, and the turbines' size plays no part.
 
     `ties` adds to the costs of each month's level, energy, excess over the high curve, shortfall under the
     low one, and misses above and below the wish; and then to those of the worst shortfall and the worst miss.
@@ -67,17 +70,10 @@ class Monthly:
         self.problem = lp.compile()
 
     def solve(
-        self,
-        inflow: Floats,
-        least: Floats,
-        wish: Floats,
-        curves: Floats,
-        size: float,
-        initial: float,
-        clock: Clock,
+        self, months: Floats, curves: Floats, size: float, initial: float, clock: Clock
     ) -> Floats | None:
-        """Each month's energy. The curves are [(low, high), month], at its start."""
-        problem = self.problem
+        """Return each month's energy, from its (inflow, least, wish) and its first (low, high) curves."""
+        problem, (inflow, least, wish) = self.problem, months
         problem.limits[1, self.level], problem.limits[0, self.energy] = size, least
         problem.limits[:, self.level[0]], problem.rows[:, self.balance] = initial, inflow
         for excess, limits in zip(
@@ -87,8 +83,8 @@ class Monthly:
         return None if (found := _solve_cold(problem, clock)) is None else found[self.energy].clip(least)
 
 
-class Daily:
-    """Of one month."""
+class DailyAllocation:
+    """The linear programme that shares a month's energy among its days."""
 
     def __init__(self, days: int, maximise_generation: bool) -> None:
         lp, zeros = LinearProgram(), np.zeros(days)
@@ -109,7 +105,7 @@ class Daily:
     def solve(
         self, days: Floats, wish: Floats, total: float, size: float, initial: float, clock: Clock
     ) -> tuple[Floats, Floats] | None:
-        """Each day's energy and final level, from its (inflow, least, most, low curve at its end)."""
+        """Return each day's energy and final level, from its (inflow, least, most, final low curve)."""
         problem, (inflow, least, most, curve) = self.problem, days
         problem.limits[:, self.energy], problem.limits[1, self.level] = (least, most), size
         problem.rows[:, self.balance], problem.rows[1, self.total] = inflow, total
@@ -122,33 +118,38 @@ class Daily:
 
 
 @dataclass(frozen=True, eq=False)
-class Targets:
+class HydroTargets:
+    """The energy that the heuristic gives a hydro on each day of a year, and its first level."""
+
     energy_mwh: Floats  # [day]
     first_level_mwh: float  # at the start of the first week; 0 without a reservoir
 
 
 def daily_limit_mwh(power: PowerLimit, year: int) -> Floats:
+    """Return the most energy that turbines or pumps can pass on each day of a year."""
     all_day = by_day(power.max_mw.of(year))
     return all_day if power.hours is None else all_day * power.hours.of(year) / DAY_HOURS
 
 
-class Heuristic:
-    """Of one year. Arrays are [day], in MWh, unless stated."""
+class HydroHeuristic:
+    """Computes the daily energy targets of each hydro in one year. Arrays are [day], in MWh."""
 
     def __init__(self, study: Study, year: int, net_demand_mwh: Floats, clock: Clock) -> None:
         """The net demand is [area, day]."""
         self.study, self.year, self.net_demand_mwh, self.clock = study, year, net_demand_mwh, clock
         self.months = np.split(np.arange(study.days), np.cumsum(study.month_days)[:-1])
-        self._monthly = Monthly(len(self.months), study.monthly_tie_costs)
-        self._daily = {days: Daily(days, study.maximise_generation) for days in set(study.month_days)}
+        self._monthly = MonthlyAllocation(len(self.months), study.monthly_tie_costs)
+        self._daily = {
+            days: DailyAllocation(days, study.maximise_generation) for days in set(study.month_days)
+        }
 
     @property
     def highs_seconds(self) -> float:
-        return self._monthly.problem.highs_seconds + sum(
-            d.problem.highs_seconds for d in self._daily.values()
-        )
+        daily_seconds = sum(each.problem.highs_seconds for each in self._daily.values())
+        return self._monthly.problem.highs_seconds + daily_seconds
 
-    def targets(self, hydro: Hydro) -> Targets:
+    def targets(self, hydro: Hydro) -> HydroTargets:
+        """Return a hydro's daily targets: its water shared among months, and then among days."""
         study, year, reservoir = self.study, self.year, hydro.reservoir
         inflow, energy = hydro.inflow_mwh.of(year), np.zeros(study.days)
         least = np.zeros(study.days) if hydro.min_mw is None else by_day(hydro.min_mw.of(year))
@@ -157,19 +158,23 @@ class Heuristic:
         follows_daily = hydro.follows is not None and (reservoir is None or reservoir.heuristic)
 
         def wished(month: Ints, total: float) -> Floats:
-            return _shared(demand[month], hydro.daily_exponent, total) if follows_daily else inflow[month]
+            return (
+                _shared_by_demand(demand[month], hydro.daily_exponent, total)
+                if follows_daily
+                else inflow[month]
+            )
 
         if reservoir is None:
             for month in self.months:
                 total = inflow[month].sum()
-                energy[month] = _levelled(wished(month, total), least[month], most[month], total)
-            return Targets(energy, 0.0)
+                energy[month] = water_fill(wished(month, total), least[month], most[month], total)
+            return HydroTargets(energy, 0.0)
 
         months = self.months[reservoir.start_month :] + self.months[: reservoir.start_month]
         size = reservoir.capacity_mwh
         level = in_year(reservoir.initial_share, year) * size
         if not reservoir.heuristic and months[0][0] == study.first_day:
-            return Targets(energy, level)
+            return HydroTargets(energy, level)
         totals = self._totals(hydro, reservoir, months, np.array([inflow, least, demand]))
         days = np.array([inflow, least, most, np.roll(reservoir.low_share.of(year), -1) * size])
         starts, unused = np.zeros(study.days), 0.0
@@ -183,20 +188,23 @@ class Heuristic:
             energy[month], ends = found
             starts[month], level = np.append(level, ends[:-1]), float(ends[-1])
             unused = max(total + unused - energy[month].sum(), 0.0)
-        return Targets(energy, float(starts[study.first_day]))
+        return HydroTargets(energy, float(starts[study.first_day]))
 
     def _totals(self, hydro: Hydro, reservoir: EnergyReservoir, months: list[Ints], days: Floats) -> Floats:
-        """[month], from each day's (inflow, least energy, demand)."""
+        """Return each month's energy, from each day's (inflow, least energy, demand)."""
         inflow, least, demand = np.array([days[:, month].sum(axis=1) for month in months]).T
         size, initial = reservoir.capacity_mwh, in_year(reservoir.initial_share, self.year)
         saved = float(np.nan_to_num(in_year(reservoir.final_share, self.year) - initial)) * size
         inflow[0 if saved < 0 else -1] -= saved
-        wish = inflow if hydro.follows is None else _shared(demand, hydro.monthly_exponent, inflow.sum())
+        wish = (
+            inflow
+            if hydro.follows is None
+            else _shared_by_demand(demand, hydro.monthly_exponent, inflow.sum())
+        )
         shares = np.array([each.of(self.year) for each in (reservoir.low_share, reservoir.high_share)])
         curves = size * shares[:, [month[0] for month in months]]
-        if (
-            found := self._monthly.solve(inflow, least, wish, curves, size, initial * size, self.clock)
-        ) is None:
+        found = self._monthly.solve(np.array([inflow, least, wish]), curves, size, initial * size, self.clock)
+        if found is None:
             raise self._no_water(hydro, "the year")
         return found
 
@@ -207,15 +215,16 @@ class Heuristic:
         )
 
 
-def _shared(demand: Floats, exponent: float, total: float) -> Floats:
+def _shared_by_demand(demand: Floats, exponent: float, total: float) -> Floats:
+    """Share a total in proportion to the demand raised to an exponent."""
     if (lowest := demand.min()) < 0:
         demand = demand - lowest + 1e-4
     weights = (demand / demand.max()) ** exponent if demand.max() > 0 else np.ones(len(demand))
     return np.asarray(total * weights / weights.sum())
 
 
-def _levelled(wish: Floats, least: Floats, most: Floats, total: float) -> Floats:
-    """The wishes within their limits. What that takes from the total goes in equal parts to the others."""
+def water_fill(wish: Floats, least: Floats, most: Floats, total: float) -> Floats:
+    """Return `wish` plus one common shift, clipped to its limits, such that it sums to `total`."""
     shifts = np.sort(np.r_[least - wish, most - wish])
     totals = (wish + shifts[:, None]).clip(least, most).sum(axis=1)
     return np.asarray((wish + np.interp(total, totals, shifts)).clip(least, most))

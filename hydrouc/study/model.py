@@ -1,4 +1,7 @@
-"""A study, as every reader builds it. A series is hourly unless stated, and spans `Study.month_days`."""
+"""A study, as every reader builds it, and its series, which differ from one Monte-Carlo year to the next.
+
+A series is hourly unless stated, and spans `Study.month_days`.
+"""
 
 from dataclasses import dataclass
 from typing import Literal, Protocol
@@ -17,12 +20,15 @@ PerYear = float | Floats  # one number for all years, or [year]
 
 
 def in_year(value: PerYear, year: int) -> float:
+    """Return one year's value of a number that is given once, or for each year."""
     return float(value[year] if isinstance(value, np.ndarray) else value)
 
 
 class Yearly(Protocol):
+    """Anything that gives a row of numbers for each Monte-Carlo year."""
+
     def of(self, year: int) -> Floats:
-        """[row]; it must not be written to."""
+        """Return a year's rows, which must not be written to."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +40,7 @@ class Series:
     choice: Ints | None = None  # [year]: its column; None if there is only one
 
     def of(self, year: int) -> Floats:
-        """[row]; it must not be written to."""
+        """Return a year's rows, which must not be written to."""
         column: Floats = self.values[0 if self.choice is None else self.choice[year]]
         if len(column) == 1:
             return np.broadcast_to(column, self.run_rows)
@@ -42,7 +48,7 @@ class Series:
 
 
 def series(columns: ArrayLike, choice: Ints | None = None) -> Series:
-    """From [row] or [column, row]. It keeps only the chosen columns, and a constant year or day once."""
+    """Pack [row] or [column, row] as a `Series`: only the chosen columns, and a constant year or day once."""
     values = np.atleast_2d(np.asarray(columns, float))
     if len(values) == 1:
         choice = None
@@ -61,22 +67,24 @@ def series(columns: ArrayLike, choice: Ints | None = None) -> Series:
 
 
 def constant(value: float, rows: int) -> Series:
+    """Return a series that has one value in every row of every year."""
     return Series(np.array([[value]], float), rows)
 
 
 def by_day(hourly: Floats) -> Floats:
-    """[..., day]: the sums of [..., hour]."""
+    """Sum hourly values by day, along the last axis."""
     return np.asarray(hourly.reshape(*hourly.shape[:-1], hourly.shape[-1] // DAY_HOURS, DAY_HOURS).sum(-1))
 
 
 Commitment = Literal["fast", "accurate", "milp"]
+Span = Literal["hour", "day", "week"]
 DEFAULT_GAP = 1e-4  # of each week, in milp mode
 MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
 
 @dataclass(frozen=True)
 class SurplusSources:
-    """What an area may spill, beside its thermal power above the clusters' floors."""
+    """Which power an area may spill, beside its thermal power above the clusters' floors."""
 
     must_run: bool = True
     hydro: bool = True
@@ -85,7 +93,10 @@ class SurplusSources:
 
 @dataclass(frozen=True, eq=False)
 class StudyArea:
-    """An offset, here and in a cluster, steers the optimisation and is left out of the system cost."""
+    """An area of a study: its demand, and its costs of deficit and surplus.
+
+    An offset, here and in a cluster, steers the optimisation and is left out of the system cost.
+    """
 
     name: str
     demand_mw: Series
@@ -109,6 +120,8 @@ class Supply:
 
 @dataclass(frozen=True, eq=False)
 class StudyCluster:
+    """A study's cluster of identical thermal units, with its availability and costs as series."""
+
     name: str
     area: int
     units: int
@@ -127,6 +140,8 @@ class StudyCluster:
 
 @dataclass(frozen=True, eq=False)
 class StudyHurdles:
+    """A study link's costs on its flow in each direction, counted from any loop flow."""
+
     forward_cost_per_mwh: Series
     backward_cost_per_mwh: Series
     loop_flow_mw: Series | None = None
@@ -134,6 +149,8 @@ class StudyHurdles:
 
 @dataclass(frozen=True, eq=False)
 class StudyLink:
+    """A study's line between two areas, with its capacities as series."""
+
     name: str
     source: int
     target: int
@@ -145,7 +162,7 @@ class StudyLink:
 
 @dataclass(frozen=True, eq=False)
 class PowerLimit:
-    """Of turbines or pumps. A day's energy is at most its mean power for so many hours."""
+    """The greatest power of turbines or pumps, and the hours a day for which they can hold its mean."""
 
     max_mw: Series
     hours: Series | None = None  # daily; None is 24
@@ -153,7 +170,10 @@ class PowerLimit:
 
 @dataclass(frozen=True, eq=False)
 class EnergyReservoir:
-    """A share is of the capacity. A [level] axis runs in equal steps from empty to full."""
+    """A study hydro's reservoir in MWh, with its rule curves, pumps and rule of operation.
+
+    A share is of the capacity. A [level] axis runs in equal steps from empty to full.
+    """
 
     capacity_mwh: float
     initial_share: PerYear  # at the start of `start_month`
@@ -176,7 +196,7 @@ class EnergyReservoir:
 
 @dataclass(frozen=True, eq=False)
 class Hydro:
-    """Without a reservoir, each month's inflow is used within that month."""
+    """An area's dispatchable hydro. Without a reservoir, each month's inflow is used within that month."""
 
     name: str
     area: int
@@ -215,17 +235,19 @@ class Storage:
 
 @dataclass(frozen=True, eq=False)
 class BindingConstraint:
-    """A term's index counts in `Study.links`, `Study.clusters` or `Study.stores`."""
+    """Limits on a weighted sum, whose terms index `Study.links`, `Study.clusters` or `Study.stores`."""
 
     name: str
     terms: tuple[Term, ...]
-    span: Literal["hour", "day", "week"]
+    span: Span
     low: Series  # hourly in MW; else daily in MWh, and a week's limit is the sum of its days'
     high: Series  # either may be infinite
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """A power system over many weeks and Monte-Carlo years, with the settings by which it is simulated."""
+
     name: str
     areas: tuple[StudyArea, ...]
     weeks: int
@@ -246,8 +268,8 @@ class Study:
     one_way: bool = False  # no store fills and empties in the same hour
     maximise_generation: bool = False  # the daily heuristic would rather pass the low curve than save water
     targets_net_of_thermal: bool = False  # hydro follows the demand that all thermal power cannot meet
-    shaves_peaks: bool = False  # see `peak_shaving`
-    monthly_tie_costs: Floats | None = None  # [6 x month + 2], see `hydro_programmes.Monthly`
+    shaves_peaks: bool = False  # see `run.shaved_output_mw`
+    monthly_tie_costs: Floats | None = None  # [6 x month + 2], see `hydro_heuristic.MonthlyAllocation`
     notes: tuple[str, ...] = ()  # what the reader has to tell
     fingerprint: str = ""  # of all that was read
 
@@ -261,6 +283,6 @@ class Study:
 
     @property
     def played_hours(self) -> slice:
-        """Of the series."""
+        """The hours of the series that the study's weeks cover."""
         first = self.first_day * DAY_HOURS
         return slice(first, first + self.weeks * WEEK_HOURS)

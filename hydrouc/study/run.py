@@ -1,5 +1,6 @@
 """Runs one Monte-Carlo year week after week, then shaves its peaks and prices it as Antares does."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
@@ -10,26 +11,37 @@ from hydrouc.arrays import Bools, Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
 from hydrouc.solvers.compiled import SolverError
+from hydrouc.study.hydro_heuristic import water_fill
 from hydrouc.study.model import WEEK_HOURS, Study, StudyCluster
-from hydrouc.study.solver import Pass, Solved, WeekSolver, audited
+from hydrouc.study.solver import (
+    INTEGER_TOLERANCE,
+    RUNS_MW,
+    PassResult,
+    WeekSolver,
+    audited_excess_mw,
+)
 from hydrouc.study.statistics import YearResult
 from hydrouc.study.weeks import Year
 from hydrouc.system.audit.fault import TOLERANCE_MW
 from hydrouc.system.model import Store, System
 
 COST_KINDS = ("energy", "fixed", "starts", "deficit", "surplus", "hurdles")
-_WHOLE = 1e-7
-_RUNS_MW = 1e-6
 
 
 def running_units(cluster: StudyCluster, power_mw: Floats, available_mw: Floats, held: Floats) -> Floats:
-    """[hour]: at least those needed and those `held`; more through a dip that costs less than a start."""
+    """Estimate a cluster's running units in each hour from its power, as Antares does for its costs.
+
+    They are at least those needed and those `held`; more through a dip that costs less than a start.
+    """
     if cluster.unit_max_mw <= 0:
         return np.zeros(len(power_mw))
-    runs, there = power_mw > _RUNS_MW, np.ceil(available_mw / cluster.unit_max_mw - _WHOLE)
-    fewest = np.maximum(np.ceil(power_mw / cluster.unit_max_mw - _WHOLE), np.minimum(held, there)) * runs
+    runs, there = power_mw > RUNS_MW, np.ceil(available_mw / cluster.unit_max_mw - INTEGER_TOLERANCE)
+    fewest = (
+        np.maximum(np.ceil(power_mw / cluster.unit_max_mw - INTEGER_TOLERANCE), np.minimum(held, there))
+        * runs
+    )
     if cluster.unit_min_mw > 0:
-        there = np.minimum(there, np.floor(power_mw / cluster.unit_min_mw + _WHOLE))
+        there = np.minimum(there, np.floor(power_mw / cluster.unit_min_mw + INTEGER_TOLERANCE))
     most, hours = np.maximum(fewest, there * runs), len(power_mw)
     reach = (
         int(cluster.start_cost / cluster.fixed_cost_per_hour) if cluster.fixed_cost_per_hour > 0 else hours
@@ -46,7 +58,7 @@ def running_units(cluster: StudyCluster, power_mw: Floats, available_mw: Floats,
 
 
 def _bridged(fewest: list[float], most: list[float], hour: int, stop: int) -> tuple[float, int]:
-    """How many units stay on from this hour, in which fewer are needed than before; and until when."""
+    """Return how many units stay on through the dip in need that begins at this hour, and until when."""
     needed = kept = fewest[hour]
     possible, until = min(most[hour], fewest[hour - 1]), hour
     for later in range(hour + 1, stop):
@@ -62,7 +74,7 @@ def _bridged(fewest: list[float], most: list[float], hour: int, stop: int) -> tu
 
 
 def thermal_costs(year: Year, power_mw: Floats, held: Floats) -> Iterator[tuple[str, int, float]]:
-    """(kind, area, cost). Both arrays are [cluster, played hour]; `held` units are known to run."""
+    """Yield the clusters' costs as (kind, area, cost), from their power and the units known to run."""
     study, hours = year.study, year.study.played_hours
     rows = list(zip(study.clusters, power_mw, year.available_mw[:, hours], held, strict=True))
     for cluster in study.must_run:
@@ -71,7 +83,7 @@ def thermal_costs(year: Year, power_mw: Floats, held: Floats) -> Iterator[tuple[
     for cluster, power, available, least in rows:
         yield "energy", cluster.area, float((cluster.cost_per_mwh.of(year.number)[hours] * power).sum())
         if cluster.fixed_cost_per_hour or cluster.start_cost:
-            running = running_units(cluster, power, available, np.floor(least + _WHOLE))
+            running = running_units(cluster, power, available, np.floor(least + INTEGER_TOLERANCE))
             yield "fixed", cluster.area, cluster.fixed_cost_per_hour * running.clip(max=cluster.units).sum()
             yield "starts", cluster.area, cluster.start_cost * np.diff(running).clip(0).sum()
 
@@ -79,7 +91,7 @@ def thermal_costs(year: Year, power_mw: Floats, held: Floats) -> Iterator[tuple[
 def network_costs(
     year: Year, deficit_mw: Floats, surplus_mw: Floats, flow_mw: Floats
 ) -> Iterator[tuple[str, int, float]]:
-    """(kind, area, cost). A link's two ends share its hurdle costs equally."""
+    """Yield (kind, area, cost) for deficits, surpluses and hurdles, which a link's two ends share."""
     study, hours = year.study, year.study.played_hours
     for index, area in enumerate(study.areas):
         yield "deficit", index, (area.deficit_cost_per_mwh or 0.0) * deficit_mw[index].sum()
@@ -98,9 +110,11 @@ _ZERO_MW = 1e-6
 def shaved_output_mw(
     store: Store, output_mw: Floats, level_mwh: Floats, load_mw: Floats, deficit_mw: Floats, tight: Bools
 ) -> Floats:
-    """A store's output after peak shaving, within its limits on power and level.
+    """Return a store's hourly output after Antares' `shave peaks`, within its limits.
 
-    Only `tight` hours take part: those in which the area spills nothing and has no thermal power left.
+    The optimisation is indifferent to when load is shed. So output and unsupplied energy trade hours until
+    the load served is as level as it can be; both totals stay. Only `tight` hours take part: those in which
+    the area spills nothing and has no thermal power left.
     """
     wanted_mw = output_mw + deficit_mw
     least_mw = np.where(tight, np.minimum(store.min_output_mw, output_mw), output_mw)
@@ -117,7 +131,8 @@ def shaved_output_mw(
     while spans:
         first, stop, before_mwh, after_mwh = spans.pop()
         hours = slice(first, stop)
-        shaved_mw[hours] = _filled(other_mw[hours], least_mw[hours], most_mw[hours], after_mwh - before_mwh)
+        span_mwh = after_mwh - before_mwh
+        shaved_mw[hours] = water_fill(-other_mw[hours], least_mw[hours], most_mw[hours], span_mwh)
         reached_mwh = before_mwh + shaved_mw[hours].cumsum()
         allowed_mwh = reached_mwh.clip(least_mwh[hours], most_mwh[hours])
         breach_mwh = np.abs(reached_mwh - allowed_mwh)[:-1]
@@ -128,20 +143,13 @@ def shaved_output_mw(
     return shaved_mw
 
 
-def _filled(other_mw: Floats, least_mw: Floats, most_mw: Floats, total_mwh: float) -> Floats:
-    """Share an energy among hours by water-filling: it tops up `other_mw` to one common level."""
-    corners_mw = np.unique(np.r_[other_mw + least_mw, other_mw + most_mw])
-    totals_mwh = (corners_mw[:, None] - other_mw).clip(least_mw, most_mw).sum(axis=1)
-    return np.asarray((np.interp(total_mwh, totals_mwh, corners_mw) - other_mw).clip(least_mw, most_mw))
-
-
 # Auditing several weeks in a row is quicker, since each solve empties the processor's caches.
 _BATCH_WEEKS = 13
 
 
 @contextmanager
 def in_week(year: int, week: int) -> Iterator[None]:
-    """A failure within it names the year and the week, both counted from 1."""
+    """Prefix any failure within this context with the year and the week, both counted from 1."""
     try:
         yield
     except (NoScheduleError, SolverError) as error:
@@ -149,14 +157,14 @@ def in_week(year: int, week: int) -> Iterator[None]:
 
 
 def run_year(study: Study, number: int, clock: Clock, solver: WeekSolver | None = None) -> YearResult:
-    """It depends on the study and the year's number alone. A `solver` that is kept saves building models.
+    """Simulate one Monte-Carlo year, which depends on no other. A `solver` that is kept saves building.
 
     Raises `OutOfTimeError` once the clock has expired.
     """
     solver = solver or WeekSolver()
     solver.forget()
     year, seconds_before = Year(study, number, clock), solver.highs_seconds
-    record, levels_mwh = _Record(year), year.first_levels_mwh
+    record, levels_mwh = _YearRecord(year), year.first_levels_mwh
     for first in range(0, study.weeks, _BATCH_WEEKS):
         batch = {}
         for week in range(first, min(first + _BATCH_WEEKS, study.weeks)):
@@ -166,12 +174,18 @@ def run_year(study: Study, number: int, clock: Clock, solver: WeekSolver | None 
             levels_mwh = record.add_stores(week, [last for _, last in batch[week]], levels_mwh)
         for week, passes in batch.items():
             with in_week(number, week):
-                record.add(week, [audited(*each) for each in passes])
+                record.add(week, passes)
     return record.result(year.highs_seconds + solver.highs_seconds - seconds_before)
 
 
-class _Record:
-    """Its arrays are [part, played hour]."""
+def week_end_levels_mwh(study: Study, number: int, clock: Clock, solver: WeekSolver) -> Floats:
+    """Run a year, and return the level of each hydro at each week's end, as [week, hydro]."""
+    level_mwh = run_year(study, number, clock, solver).level_mwh
+    return level_mwh[: len(study.hydros), WEEK_HOURS - 1 :: WEEK_HOURS].T.copy()
+
+
+class _YearRecord:
+    """Collects a year's weekly dispatches as [part, played hour] arrays, and makes its result."""
 
     def __init__(self, year: Year) -> None:
         self.year, study = year, year.study
@@ -183,23 +197,20 @@ class _Record:
         self.first, self.last, self.bound = np.zeros((3, study.weeks))
         self.overdrawn_mwh = 0.0
 
-    def add(self, week: int, solved: list[Solved]) -> None:
-        """All but the stores."""
+    def add(self, week: int, passes: list[tuple[PassResult, PassResult]]) -> None:
+        """Audit a week's last passes, and record their costs, prices, powers and flows."""
         start = week * WEEK_HOURS
-        for index, each in enumerate(solved):
-            system, dispatch = each.last.system, each.last.dispatch
+        for index, (first, last) in enumerate(passes):
+            system, dispatch = last.system, last.dispatch
             hours = slice(start + index * system.periods, start + (index + 1) * system.periods)
-            self.first[week] += each.first.cost
-            self.last[week] += each.last.cost
-            self.bound[week] += each.first.bound
-            for whole, part in (
-                (self.price, each.last.price_per_mwh),
-                (self.excess, each.excess_mw),
-                (self.power, dispatch.cluster_mw),
-                (self.held, dispatch.cluster_running),
-                (self.flow, dispatch.link_mw),
-            ):
-                whole[:, hours] = part
+            self.first[week] += first.cost
+            self.last[week] += last.cost
+            self.bound[week] += first.bound
+            self.excess[:, hours] = audited_excess_mw(last)
+            self.price[:, hours] = last.price_per_mwh
+            self.power[:, hours] = dispatch.cluster_mw
+            self.held[:, hours] = dispatch.cluster_running
+            self.flow[:, hours] = dispatch.link_mw
             if self.year.study.shaves_peaks:
                 self._shave_peaks(system, hours)
             if system.counting == "none":
@@ -228,8 +239,8 @@ class _Record:
             if hydro.reservoir is not None:
                 self.level[row, hours] = (level_mwh - added_mw.cumsum()).clip(0, hydro.reservoir.capacity_mwh)
 
-    def add_stores(self, week: int, lasts: list[Pass], levels_mwh: Floats) -> Floats:
-        """Returns the levels [hydro] from which the next week starts."""
+    def add_stores(self, week: int, lasts: list[PassResult], levels_mwh: Floats) -> Floats:
+        """Record a week's stores, and return the levels [hydro] from which the next week starts."""
         hours = slice(week * WEEK_HOURS, (week + 1) * WEEK_HOURS)
         for first, last in zip(range(hours.start, hours.stop, WEEK_HOURS // len(lasts)), lasts, strict=True):
             span, dispatch = slice(first, first + last.system.periods), last.dispatch
@@ -249,15 +260,11 @@ class _Record:
         year, study = self.year, self.year.study
         deficit, surplus = (np.where(mw > TOLERANCE_MW, mw, 0.0) for mw in (-self.excess, self.excess))
         costs = {kind: np.zeros(len(study.areas)) for kind in COST_KINDS}
-        for kind, area, cost in chain(
-            thermal_costs(year, self.power, self.held),
-            network_costs(year, deficit, surplus, self.flow),
-        ):
+        thermal = thermal_costs(year, self.power, self.held)
+        for kind, area, cost in chain(thermal, network_costs(year, deficit, surplus, self.flow)):
             costs[kind][area] += cost
-        generation: dict[str, Floats] = {}
+        generation = defaultdict[str, Floats](lambda: np.zeros(self.price.shape))
         for kind, area, power_mw in self._generation():
-            if kind not in generation:
-                generation[kind] = np.zeros(self.price.shape)
             generation[kind][area] += power_mw
         return YearResult(
             year=year.number,
@@ -269,7 +276,7 @@ class _Record:
             price_per_mwh=self.price,
             deficit_mw=deficit,
             surplus_mw=surplus,
-            generation_mw=generation,
+            generation_mw=dict(generation),
             flow_mw=self.flow,
             level_mwh=self.level,
             both_ways_mwh=float(np.minimum(self.input, self.output).sum()),
@@ -278,7 +285,7 @@ class _Record:
         )
 
     def _generation(self) -> Iterator[tuple[str, int, Floats]]:
-        """(kind, area, power). The kinds are the same in every year."""
+        """Yield each source's (kind, area, power). The kinds are the same in every year."""
         study, number, hours = self.year.study, self.year.number, self.year.study.played_hours
         for cluster, power in zip(study.clusters, self.power, strict=True):
             yield "thermal", cluster.area, power

@@ -1,4 +1,7 @@
-"""Solves one week after another. Each model is built once, and then only updated."""
+"""Solves a study's weeks in two passes, with Antares' commitment heuristics between them.
+
+Each model is built once, and then only updated.
+"""
 
 import gc
 import threading
@@ -14,22 +17,22 @@ from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import NoScheduleError
 from hydrouc.solvers.compiled import Point, SolverError
-from hydrouc.study.model import DEFAULT_GAP as DEFAULT_GAP
-from hydrouc.study.model import Study, StudyCluster
-from hydrouc.system.audit import Ledger, audit
+from hydrouc.study.model import DEFAULT_GAP, Study, StudyCluster
+from hydrouc.system.audit import RELATIVE_TOLERANCE, Ledger, audit
+from hydrouc.system.audit.fault import TOLERANCE_MW
 from hydrouc.system.diagnosis import explanation
 from hydrouc.system.dispatch import Dispatch
 from hydrouc.system.formulation import build, layout_of
 from hydrouc.system.model import Area, System
 from hydrouc.system.programme import DispatchModel
 
-_OFF_MW = 0.01
-_WHOLE = 1e-7  # a count this near above a whole number is that number
+_OFF_MW = 0.01  # under this, Antares' fast heuristic takes a cluster to be off
+INTEGER_TOLERANCE = 1e-7  # a count this near above an integer is that integer
 
 
 @cache
 def _blocks(hours: int, length: int) -> tuple[Ints, Ints, Ints]:
-    """The hours in their order after each shift [shift, place]; and each block's first place and size."""
+    """Cut a cyclic week into blocks: return the hours after each shift, and each block's start and size."""
     wrapped = max(0, min(length, hours - length))
     firsts = np.array([*range(0, hours - wrapped, length), *([hours - wrapped] if wrapped else [])])
     orders = (np.arange(wrapped + 1)[:, None] + np.arange(hours)) % hours
@@ -37,7 +40,7 @@ def _blocks(hours: int, length: int) -> tuple[Ints, Ints, Ints]:
 
 
 def held_in_blocks(units: Floats, length: int) -> Floats:
-    """[cluster, hour]: the most units of each block, with the blocks shifted so that this sums least."""
+    """Raise the units [cluster, hour] to their peak in each block, shifted so that the sum is least."""
     orders, firsts, sizes = _blocks(units.shape[1], length)
     peaks = np.maximum.reduceat(units[:, orders], firsts, axis=2)  # [cluster, shift, block]
     best, rows = (peaks @ sizes).argmin(axis=1), np.arange(len(units))
@@ -49,7 +52,7 @@ def held_in_blocks(units: Floats, length: int) -> Floats:
 def fast_floors(
     clusters: Sequence[StudyCluster], systems: Sequence[System], power_mw: Floats
 ) -> list[System]:
-    """The week's systems with the least power of the units that the first pass [cluster, hour] needs."""
+    """Return the systems with floors on power for the units that the first pass [cluster, hour] needs."""
     by_length = defaultdict[int, list[int]](list)
     for row, each in enumerate(clusters):
         if each.unit_min_mw >= _OFF_MW and each.unit_max_mw > 0:
@@ -59,7 +62,7 @@ def fast_floors(
     raised, periods = [list(system.clusters) for system in systems], systems[0].periods
     for length, rows in by_length.items():
         sizes = np.array([(clusters[row].unit_min_mw, clusters[row].unit_max_mw) for row in rows])
-        units = np.ceil((given := power_mw[rows]) / sizes[:, 1:] - _WHOLE) * (given >= _OFF_MW)
+        units = np.ceil((given := power_mw[rows]) / sizes[:, 1:] - INTEGER_TOLERANCE) * (given >= _OFF_MW)
         floors_mw = sizes[:, :1] * (held_in_blocks(units, length) if length > 1 else units)
         for row, floors in zip(rows, floors_mw.reshape(len(rows), -1, periods), strict=True):
             for parts, floor in zip(raised, floors, strict=True):
@@ -69,10 +72,10 @@ def fast_floors(
 
 
 def accurate_floors(system: System, running: Floats, solve: Callable[[System], Dispatch]) -> System:
-    """With the fewest whole units that cover `running` [cluster, hour] and keep the minimum times."""
+    """Return the system with floors on units: the fewest that cover `running` and keep minimum times."""
     if not system.clusters:
         return system
-    least, zeros = np.ceil(running - _WHOLE), np.zeros(system.periods)
+    least, zeros = np.ceil(running - INTEGER_TOLERANCE), np.zeros(system.periods)
     timed = [
         row for row, each in enumerate(system.clusters) if max(each.min_up_hours, each.min_down_hours) > 1
     ]
@@ -94,7 +97,7 @@ def accurate_floors(system: System, running: Floats, solve: Callable[[System], D
         alone = System(
             system.name, 1.0, (Area("", zeros),), zeros, clusters=counted, counting="relaxed", cyclic=True
         )
-        least[timed] = np.ceil(solve(alone).cluster_running - _WHOLE)
+        least[timed] = np.ceil(solve(alone).cluster_running - INTEGER_TOLERANCE)
     clusters = tuple(
         replace(
             each,
@@ -106,18 +109,18 @@ def accurate_floors(system: System, running: Floats, solve: Callable[[System], D
     return replace(system, clusters=clusters)
 
 
-_KEPT_MODELS = 4
-_RUNS_MW = 1e-6
+_KEPT_MODELS = 4  # the layouts of a week's passes, without the memory growing over many studies
+RUNS_MW = 1e-6  # less is the solver's noise
 _BUILDING = threading.Lock()  # Pyomo has global state, and a cluster's worker may have several threads
 
 
 @dataclass(frozen=True, eq=False)
-class Pass:
-    """The optimum of one system. Prices and reduced costs are with any whole numbers fixed."""
+class PassResult:
+    """The optimum of one pass over one week or day. Prices and reduced costs are with integers fixed."""
 
     system: System
     dispatch: Dispatch
-    bound: float  # no dispatch costs less; it is the cost unless there are whole numbers
+    raw_bound: float  # as the solver proved it; the cost itself unless there are integers
     point: Point
     programme: DispatchModel  # only to find columns and rows: it has moved on to other weeks
 
@@ -126,12 +129,23 @@ class Pass:
         return self.point.cost
 
     @property
+    def cost_tolerance(self) -> float:
+        """The error in cost that the audit allows: a share of it, and its MW at the highest price."""
+        dearest = float(np.abs(self.price_per_mwh).max())
+        return RELATIVE_TOLERANCE * max(abs(self.cost), 1.0) + TOLERANCE_MW * dearest
+
+    @property
+    def bound(self) -> float:
+        """The proven bound, lowered to the cost if it passes that, which is by `cost_tolerance` at most."""
+        return min(self.raw_bound, self.cost)
+
+    @property
     def price_per_mwh(self) -> Floats:
-        """[area, hour]"""
+        """The marginal price of energy, as [area, hour]."""
         return self.programme.prices_per_mwh(self.point)[0]
 
     def reduced_costs(self, name: str) -> Floats:
-        """[part, hour]: the cost of one more unit on the limit that holds each variable of this name.
+        """Return the reduced costs [part, hour] of the variables of this name.
 
         Of `link_flow`, the negative ones belong to the forward capacity and the positive ones to the
         backward. That of `store_gain` in the first hour is the cost of one more MWh of initial level.
@@ -140,61 +154,49 @@ class Pass:
         return self.point.reduced_costs[self.programme.grid(name)]
 
 
-@dataclass(frozen=True, eq=False)
-class Solved:
-    """Of a week; or of a day, if each is optimised alone."""
-
-    first: Pass
-    last: Pass  # it has passed the audit
-    excess_mw: Floats  # [area, hour], as the audit finds it: a surplus, or less than 0 for a deficit
-
-
 class WeekSolver:
-    """It may serve any studies. `week_seconds` ends each search for whole numbers short of the `gap`."""
+    """Solves the weeks of any studies, and keeps their models for the next week of the same layout."""
 
-    def __init__(
-        self, gap: float = DEFAULT_GAP, week_seconds: float | None = None, explains: bool = True
-    ) -> None:
+    def __init__(self, gap: float = DEFAULT_GAP, explains: bool = True) -> None:
+        self.gap = gap  # of each search for integers
         self.explains = explains  # which limits conflict in a week without a dispatch; that takes a new model
-        self.gap, self.week_seconds = gap, week_seconds
         self.highs_seconds = 0.0
         self._programmes: dict[Hashable, DispatchModel] = {}
 
     def forget(self) -> None:
-        """Keep the models but not their bases, so that what follows does not depend on what came before."""
+        """Drop the models' bases, so that what follows does not depend on what came before."""
         for programme in self._programmes.values():
             programme.handed.unload()
 
-    def first_pass(self, system: System, clock: Clock) -> Pass:
-        """With the uplift, and with reduced costs. It is not audited."""
+    def first_pass(self, system: System, clock: Clock) -> PassResult:
+        """Solve a system with its uplift, and with reduced costs. The result is not audited."""
         return self._optimum(system.uplifted(), clock, reduced=True)
 
-    def week(self, study: Study, systems: list[System], clock: Clock) -> list[Solved]:
-        """Both passes of `Year.systems`."""
-        return [audited(*each) for each in self.passes(study, systems, clock)]
-
-    def passes(self, study: Study, systems: list[System], clock: Clock) -> list[tuple[Pass, Pass]]:
-        """The first and the last of each system. They do not count until they are `audited`."""
+    def passes(
+        self, study: Study, systems: list[System], clock: Clock
+    ) -> list[tuple[PassResult, PassResult]]:
+        """Return the first and the last pass of each system. They count only once they are audited."""
         if study.one_way and study.commitment == "milp":
             systems = [_one_way(system) for system in systems]
         firsts = [self._optimum(system.uplifted(), clock) for system in systems]
         lasts = firsts
         if study.second_pass and study.commitment != "milp":
+            floored = self._floored(study, systems, firsts, clock)
             lasts = [
-                first if floored is system and not _has_uplift(system) else self._optimum(floored, clock)
-                for first, system, floored in zip(
-                    firsts, systems, self._floored(study, systems, firsts, clock), strict=True
-                )
+                first if second is system and not _has_uplift(system) else self._optimum(second, clock)
+                for first, system, second in zip(firsts, systems, floored, strict=True)
             ]
         if study.one_way:
             lasts = [self._turned_one_way(last, clock) for last in lasts]
         return list(zip(firsts, lasts, strict=True))
 
-    def _floored(self, study: Study, systems: list[System], firsts: list[Pass], clock: Clock) -> list[System]:
+    def _floored(
+        self, study: Study, systems: list[System], firsts: list[PassResult], clock: Clock
+    ) -> list[System]:
+        """Return the second pass's systems, with the floors that the commitment heuristic gives."""
         if study.commitment == "fast":
-            return fast_floors(
-                study.clusters, systems, np.hstack([each.dispatch.cluster_mw for each in firsts])
-            )
+            power_mw = np.hstack([each.dispatch.cluster_mw for each in firsts])
+            return fast_floors(study.clusters, systems, power_mw)
         return [
             accurate_floors(
                 system, first.dispatch.cluster_running, lambda s: self._optimum(s, clock).dispatch
@@ -202,27 +204,23 @@ class WeekSolver:
             for system, first in zip(systems, firsts, strict=True)
         ]
 
-    def _turned_one_way(self, found: Pass, clock: Clock) -> Pass:
-        """Where a store runs both ways, bar the one that moves its level less. Each round bars some."""
-        while (both := np.minimum(found.dispatch.input_mw, found.dispatch.output_mw) > _RUNS_MW).any():
+    def _turned_one_way(self, found: PassResult, clock: Clock) -> PassResult:
+        """Solve again until no store runs both ways, barring the way that moves its level less."""
+        while (both := np.minimum(found.dispatch.input_mw, found.dispatch.output_mw) > RUNS_MW).any():
             stores = []
             for store, hours, taken, given in zip(
                 found.system.stores, both, found.dispatch.input_mw, found.dispatch.output_mw, strict=True
             ):
-                fills = (store.input_efficiency * taken > store.output_factor * given) & (
-                    store.min_output_mw <= 0
-                )
-                stores.append(
-                    replace(
-                        store,
-                        max_output_mw=np.where(hours & fills, 0.0, store.max_output_mw),
-                        max_input_mw=np.where(hours & ~fills, 0.0, store.max_input_mw),
-                    )
-                )
+                gains = store.input_efficiency * taken > store.output_factor * given
+                fills = gains & (store.min_output_mw <= 0)
+                output_mw = np.where(hours & fills, 0.0, store.max_output_mw)
+                input_mw = np.where(hours & ~fills, 0.0, store.max_input_mw)
+                stores.append(replace(store, max_output_mw=output_mw, max_input_mw=input_mw))
             found = self._optimum(replace(found.system, stores=tuple(stores)), clock)
         return replace(found, system=_one_way(found.system))
 
     def _programme(self, system: System, clock: Clock) -> DispatchModel:
+        """Return the model of this system's layout, built if need be, and loaded with its numbers."""
         layout = layout_of(system)
         known = self._programmes.pop(layout, None)
         if (programme := known) is None:
@@ -235,13 +233,13 @@ class WeekSolver:
         programme.update(system, whole=known is None)
         return programme
 
-    def _optimum(self, system: System, clock: Clock, reduced: bool = False) -> Pass:
+    def _optimum(self, system: System, clock: Clock, reduced: bool = False) -> PassResult:
+        """Solve one system. Raises NoScheduleError, or SolverError if its bound is false."""
         programme = self._programme(system, clock)
         handed = programme.handed
         before, limits, bound, point = handed.highs_seconds, handed.limits, None, None
         if handed.integer.any():
-            seconds = min(clock.remaining_seconds, self.week_seconds or np.inf)
-            point, bound = handed.search(limits, Clock(seconds, parent=clock), self.gap)
+            point, bound = handed.search(limits, clock, self.gap)
             if point is None and bound < np.inf:
                 raise OutOfTimeError
             if point is not None:
@@ -252,13 +250,16 @@ class WeekSolver:
         if point is None:
             with _BUILDING:
                 raise NoScheduleError(explanation(system, [], (), clock) if self.explains else "no dispatch")
-        bound = point.cost if bound is None else min(bound, point.cost)
-        return Pass(system, programme.dispatch(point), bound, point, programme)
+        bound = point.cost if bound is None else bound
+        found = PassResult(system, programme.dispatch(point), bound, point, programme)
+        if bound > found.cost and bound - found.cost > found.cost_tolerance:
+            raise SolverError(f"the bound {bound:.10g} lies above a cost of {found.cost:.10g}")
+        return found
 
 
 @contextmanager
 def _uncollected() -> Iterator[None]:
-    """Building makes many objects and little garbage; looking for that would take a third of its time."""
+    """Pause the garbage collector, which would take a third of the time of building a model."""
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -273,11 +274,16 @@ def _has_uplift(system: System) -> bool:
 
 
 def _one_way(system: System) -> System:
+    """Return the system with every store barred from filling and emptying in one hour."""
     return replace(system, stores=tuple(replace(store, one_way=True) for store in system.stores))
 
 
-def audited(first: Pass, last: Pass) -> Solved:
-    ledger = Ledger(last.system, last.dispatch)
-    if faults := audit(last.system, last.dispatch, ledger):
-        raise SolverError(f"the solver's dispatch fails the audit: {faults[0]}")
-    return Solved(first, last, ledger.excess_mw)
+def audited_excess_mw(found: PassResult, what: str = "the solver's dispatch") -> Floats:
+    """Audit a pass, and return each area's surplus [area, hour], which is negative for a deficit.
+
+    Raises SolverError, naming the pass as `what`, if it breaks a rule.
+    """
+    ledger = Ledger(found.system, found.dispatch)
+    if faults := audit(found.system, found.dispatch, ledger):
+        raise SolverError(f"{what} fails the audit: {faults[0]}")
+    return ledger.excess_mw

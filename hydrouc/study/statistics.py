@@ -11,7 +11,7 @@ from hydrouc.study.model import DAY_HOURS, Study, by_day, in_year
 
 @dataclass(frozen=True, eq=False)
 class YearResult:
-    """Hours count from the first week's start. Stores are the study's hydros, and then its storages."""
+    """One simulated year's costs and hourly dispatch. Stores are the hydros, and then the storages."""
 
     year: int
     first_pass_costs: Floats  # [week]: the optimisation's own objective, at bids and with the uplift
@@ -43,7 +43,7 @@ class YearResult:
 
 
 def notes_on(both_ways_mwh: Sequence[float], overdrawn_mwh: Sequence[float]) -> list[str]:
-    """What there is to tell about these two figures of every year."""
+    """Return notes on stores that ran both ways, and on reservoirs drawn below empty, in any year."""
     notes = []
     if max(both_ways_mwh, default=0.0) > 0.5:
         notes.append(
@@ -64,7 +64,7 @@ _AT_CAPACITY_MW = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class YearFigures:
-    """Its keys are `span.group.figure`.
+    """The figures that are kept of a finished year, as arrays under the keys `span.group.figure`.
 
     | span | axes | groups |
     | annual | [part] | all; the system is one part |
@@ -77,25 +77,26 @@ class YearFigures:
     arrays: dict[str, Floats]
 
 
-def _levelled(study: Study) -> list[int]:
-    """The stores that have a level."""
+def _stores_with_level(study: Study) -> list[int]:
+    """Return the indices of the stores that have a level: all but hydro without a reservoir."""
     without = {row for row, hydro in enumerate(study.hydros) if hydro.reservoir is None}
     return [row for row in range(len(study.stores)) if row not in without]
 
 
 def part_names(study: Study) -> dict[str, list[str]]:
-    """By group."""
+    """Return the names of the parts in each of `GROUPS`."""
     return {
         "system": [study.name],
         "areas": [area.name for area in study.areas],
         "links": [link.name for link in study.links],
-        "stores": [study.stores[row].name for row in _levelled(study)],
+        "stores": [study.stores[row].name for row in _stores_with_level(study)],
     }
 
 
 def year_figures(study: Study, result: YearResult) -> YearFigures:
-    level, short = result.level_mwh[_levelled(study)], result.deficit_mw > 0
-    areas, (links, congested) = _areas(study, result), _links(study, result)
+    """Reduce a year's result to the annual, daily and hourly figures that are kept."""
+    level, short = result.level_mwh[_stores_with_level(study)], result.deficit_mw > 0
+    areas, (links, congested) = _area_figures(study, result), _link_figures(study, result)
     system = {
         "first_pass_cost": result.first_pass_cost,
         "first_pass_bound": result.first_pass_bound,
@@ -129,17 +130,16 @@ def year_figures(study: Study, result: YearResult) -> YearFigures:
             kind: by_day(power.sum(axis=0, keepdims=True)) for kind, power in result.generation_mw.items()
         },
     }
-    return YearFigures(
-        result.year,
-        {
-            f"{table}.{figure}": np.ascontiguousarray(values, float)
-            for table, figures in tables.items()
-            for figure, values in figures.items()
-        },
-    )
+    arrays = {
+        f"{table}.{figure}": np.ascontiguousarray(values, float)
+        for table, figures in tables.items()
+        for figure, values in figures.items()
+    }
+    return YearFigures(result.year, arrays)
 
 
-def _areas(study: Study, result: YearResult) -> dict[str, Floats]:
+def _area_figures(study: Study, result: YearResult) -> dict[str, Floats]:
+    """Return each area's annual costs, energies and mean price."""
     exported = np.zeros(len(study.areas))
     for link, energy in zip(study.links, result.flow_mw.sum(axis=1), strict=True):
         exported[link.source] += energy
@@ -158,8 +158,8 @@ def _areas(study: Study, result: YearResult) -> dict[str, Floats]:
     }
 
 
-def _links(study: Study, result: YearResult) -> tuple[dict[str, Floats], Floats]:
-    """Their annual figures, and whether each is congested [link, hour]."""
+def _link_figures(study: Study, result: YearResult) -> tuple[dict[str, Floats], Floats]:
+    """Return each link's annual figures, and whether it is congested in each hour."""
     flow, price = result.flow_mw, result.price_per_mwh
     full, rent = np.zeros((2, *flow.shape)), np.zeros(len(flow))
     for row, link in enumerate(study.links):
@@ -178,7 +178,7 @@ def _links(study: Study, result: YearResult) -> tuple[dict[str, Floats], Floats]
 
 
 class Spread:
-    """By Welford's recurrence, which stays exact for years that are alike."""
+    """The running mean, deviation and range of an array over the years, by Welford's recurrence."""
 
     def __init__(self, first: Floats) -> None:
         self.count, self._squares = 1, np.zeros(first.shape)
@@ -193,7 +193,7 @@ class Spread:
         np.maximum(self.greatest, values, out=self.greatest)
 
     def measures(self, part: int) -> dict[str, Floats]:
-        """The standard deviation is that of these years themselves: it divides by their number."""
+        """Return one part's mean, range and standard deviation, which divides by the number of years."""
         return {
             "mean": self.mean[part],
             "std": np.sqrt(self._squares[part] / self.count),
@@ -203,7 +203,7 @@ class Spread:
 
 
 class Statistics:
-    """Rounding depends on the order of the years, so they must come in rising order."""
+    """The spread of every figure over the years. They come in rising order, since rounding depends on it."""
 
     def __init__(self, study: Study) -> None:
         self.study, self.names = study, part_names(study)
@@ -231,22 +231,22 @@ class Statistics:
             self._spreads[key] = Spread(values)
 
     def table(self, span: str, group: str) -> dict[str, Spread]:
-        """By figure; see `YearFigures`. The `daily` span also has each day's mean of the hourly figures."""
+        """Return each figure's spread for a span and a group; `daily` also has the hourly figures' means."""
         start = f"{span}.{group}."
         return {key.removeprefix(start): each for key, each in self._spreads.items() if key.startswith(start)}
 
     def by_year(self, group: str) -> dict[str, Floats]:
-        """By annual figure, [year, part]."""
+        """Return each annual figure of a group as [year, part]."""
         stacked = np.array(self._annual[group]).swapaxes(0, 1)
         return dict(zip(self.table("annual", group), stacked, strict=True))
 
     @property
     def weights(self) -> Floats:
-        """[year]"""
+        """The weight of each year that was added."""
         return np.array([in_year(self.study.weights, year) for year in self.years])
 
     def weighted_means(self, group: str) -> dict[str, Floats]:
-        """By annual figure, [part]. There are none if the study has no weights, or these years weigh 0."""
+        """Return each annual figure's weighted mean [part]; nothing if no weights apply."""
         weights = self.weights[:, None]
         if not self.weighted or not weights.any():
             return {}
@@ -255,11 +255,11 @@ class Statistics:
         }
 
     def mean(self, figure: str) -> float:
-        """Of the whole system."""
+        """Return the mean over the years of an annual figure of the whole system."""
         return float(self._spreads[f"annual.system.{figure}"].mean[0])
 
     def standard_error(self, figure: str) -> float | None:
-        """Of that mean, if the years are independent draws."""
+        """Return the standard error of that figure's mean, if the years are independent draws."""
         std = float(self._spreads[f"annual.system.{figure}"].measures(0)["std"])
         return std / (len(self.years) - 1) ** 0.5 if len(self.years) > 1 else None
 

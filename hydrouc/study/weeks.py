@@ -7,7 +7,7 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
-from hydrouc.study.hydro_heuristic import Heuristic, Targets, daily_limit_mwh
+from hydrouc.study.hydro_heuristic import HydroHeuristic, HydroTargets, daily_limit_mwh
 from hydrouc.study.model import (
     DAY_HOURS,
     WEEK_DAYS,
@@ -39,7 +39,7 @@ from hydrouc.system.model import (
 
 @dataclass(frozen=True, eq=False)
 class _Energies:
-    """Each is [day of the week], in MWh; None where that rule does not apply."""
+    """A hydro's limits on energy for each day of a week, in MWh; None where a rule does not apply."""
 
     net: Floats | None  # output and overflow, less what is pumped back
     least: Floats | None
@@ -48,26 +48,28 @@ class _Energies:
 
 
 def _at_share(values: Floats, share: float) -> float:
-    """From [level]."""
+    """Interpolate values [level], given in equal steps from empty to full, at a share of the capacity."""
     place = min(max(share, 0.0), 1.0) * (len(values) - 1)
     below = min(int(place), len(values) - 2)
     return float(values[below] + (place - below) * (values[below + 1] - values[below]))
 
 
 def _scaled_within(parts: Floats, total: float) -> Floats:
+    """Scale parts down in proportion, if need be, so that their sum is at most `total`."""
     whole = float(parts.sum())
     return parts * max(total, 0.0) / whole if whole > max(total, 0.0) else parts
 
 
 def _hourly_curve(daily: Floats) -> Floats:
+    """Interpolate a daily rule curve to hours."""
     rises = np.roll(daily, -1) - daily
     return np.ravel(daily[:, None] + rises[:, None] * np.arange(DAY_HOURS) / DAY_HOURS)
 
 
 class HydroYear:
-    """Its arrays are [hour] or [day] of the whole year."""
+    """One hydro in one year, which gives its store and its energy limits for any week and level."""
 
-    def __init__(self, study: Study, index: int, year: int, targets: Targets) -> None:
+    def __init__(self, study: Study, index: int, year: int, targets: HydroTargets) -> None:
         self.hydro: Hydro = study.hydros[index]
         self.study, self.index, self.year, self.targets = study, index, year, targets
         hydro, reservoir, hours = self.hydro, self.hydro.reservoir, study.days * DAY_HOURS
@@ -109,7 +111,7 @@ class HydroYear:
     def week(
         self, day: int, level_mwh: float, surplus_cost: float
     ) -> Iterator[tuple[Store, list[Constraint]]]:
-        """For each span that is optimised alone, in the week that begins on this day at this level."""
+        """Yield its store and energy limits for each span optimised alone, from this day and level."""
         hydro, reservoir = self.hydro, self.hydro.reservoir
         share = level_mwh / self.size_mwh if reservoir else 0.0
         credit = pump_credit = 1.0
@@ -156,12 +158,12 @@ class HydroYear:
             yield store, list(self._limits(energies, days))
 
     def levels_mwh(self, hours: slice, initial_mwh: float, output_mw: Floats, input_mw: Floats) -> Floats:
-        """[hour], at its end, if only a full reservoir overflows. Untracked levels can be negative."""
+        """Return each hour's final level if only a full reservoir overflows; it can be negative."""
         levels = initial_mwh + (self.inflow_mw[hours] + self.efficiency * input_mw - output_mw).cumsum()
         return np.asarray(levels - np.maximum(np.maximum.accumulate(levels - self.size_mwh), 0.0))
 
     def _worth(self, day: int, share: float) -> tuple[float, Points]:
-        """Of a MWh that is taken out; and of the final level. One of them is nothing."""
+        """Return the value of a MWh taken out, and that of the final level. One of them is nothing."""
         reservoir = self.hydro.reservoir
         if reservoir and reservoir.end_values:
             points = reservoir.end_values[(day - self.study.first_day) // WEEK_DAYS]
@@ -175,11 +177,11 @@ class HydroYear:
         # Nothing makes the layers fill from the bottom: the dearest come first.
         layers = -np.sort(-(edges[1:] + edges[:-1]) / 2)
         worths = np.r_[0.0, layers.cumsum()] * self.size_mwh / len(layers)
-        return 0.0, tuple(
-            zip(np.linspace(0, self.size_mwh, len(edges)).tolist(), worths.tolist(), strict=True)
-        )
+        levels = np.linspace(0, self.size_mwh, len(edges))
+        return 0.0, tuple(zip(levels.tolist(), worths.tolist(), strict=True))
 
     def _energies(self, day: int, level_mwh: float, credit: float, pump_credit: float) -> _Energies:
+        """Return the week's daily limits on energy, from the targets, the leeway and the water there is."""
         reservoir, days = self.hydro.reservoir, slice(day, day + WEEK_DAYS)
         target = self.targets.energy_mwh[days]
         if reservoir is None:
@@ -205,6 +207,7 @@ class HydroYear:
         return _Energies(net, least, most, pumped)
 
     def _limits(self, energies: _Energies, days: slice) -> Iterator[Constraint]:
+        """Yield the constraints on the net, the generated and the pumped energy over these days."""
         (net, output, pumped), span = self.terms, (days.stop - days.start) * DAY_HOURS
         for what, terms, low, high in (
             ("net energy", net, energies.net, energies.net),
@@ -221,12 +224,13 @@ _DEFICIT_SLACK_MW = 1e-5  # so that an area which gets nothing is not at its lim
 
 
 def _is_steady(link: StudyLink) -> bool:
+    """Return whether a link's capacities and hurdle costs are the same in every hour."""
     several = (link.forward_mw, link.backward_mw, *(vars(link.hurdles).values() if link.hurdles else ()))
     return all(each is None or each.values.shape[1] == 1 for each in several)
 
 
 class Year:
-    """Its arrays are [part, hour], over the whole span of the series."""
+    """One Monte-Carlo year's series as [part, hour], from which each week's `System` is built."""
 
     def __init__(self, study: Study, number: int, clock: Clock) -> None:
         self.study, self.number = study, number
@@ -245,14 +249,13 @@ class Year:
         self.available_mw = self.stacked(each.available_mw for each in clusters)
         self._least_mw = np.minimum(self.stacked(each.least_mw for each in clusters), self.available_mw)
         self._bid_per_mwh = self.stacked(each.bid_per_mwh or each.cost_per_mwh for each in clusters)
-        self._bid_per_mwh += np.array([in_year(each.bid_offset_per_mwh, number) for each in clusters])[
-            :, None
-        ]
+        offsets = np.array([in_year(each.bid_offset_per_mwh, number) for each in clusters])
+        self._bid_per_mwh += offsets[:, None]
         followed_mwh = by_day(self._net_demand_mw)
         if study.targets_net_of_thermal:
             for cluster, available_mwh in zip(clusters, by_day(self.available_mw), strict=True):
                 followed_mwh[cluster.area] -= available_mwh
-        heuristic = Heuristic(study, number, followed_mwh, clock)
+        heuristic = HydroHeuristic(study, number, followed_mwh, clock)
         self.hydros = [
             HydroYear(study, index, number, heuristic.targets(hydro))
             for index, hydro in enumerate(study.hydros)
@@ -264,11 +267,11 @@ class Year:
 
     @property
     def first_levels_mwh(self) -> Floats:
-        """[hydro], at the start of the first week; 0 where there is no reservoir."""
+        """Each hydro's level at the start of the first week; 0 where there is no reservoir."""
         return np.array([each.targets.first_level_mwh for each in self.hydros])
 
     def of(self, series: Series | None) -> Floats:
-        """This year's rows; None is 0 in every hour."""
+        """Return this year's rows of a series; None is 0 in every hour."""
         if series is None:
             return self._zeros
         if series not in self._drawn:
@@ -276,16 +279,17 @@ class Year:
         return self._drawn[series]
 
     def stacked(self, several: Iterable[Series | None]) -> Floats:
+        """Return this year's rows of several series as [series, hour]."""
         rows = [self._zeros if each is None else each.of(self.number) for each in several]
         return np.array(rows, float).reshape(-1, len(self._zeros))
 
     def hours(self, week: int) -> slice:
-        """Of the series."""
+        """Return the hours of the series that a week covers."""
         first = self.study.played_hours.start + week * WEEK_HOURS
         return slice(first, first + WEEK_HOURS)
 
     def systems(self, week: int, levels_mwh: Floats) -> list[System]:
-        """The week from these levels [hydro], with its uplift not yet added: one system, or one a day.
+        """Return a week's system from these levels [hydro], or one for each day. The uplift is not yet added.
 
         Links, clusters and stores keep the study's order. Demand is net of the must-run power.
         """

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.antares import overall_costs
 from hydrouc.formats.study.expansion_files import FILES
-from hydrouc.study.expansion.weeks import Weeks
+from hydrouc.study.expansion.weeks import Subproblems
 from tests.formats.antares.test_xpansion import CABLE, CANDIDATES, LINE
 from tests.formats.antares.tiny import write_zip
 
@@ -45,14 +45,14 @@ def test_an_xpansion_study_from_its_zip_to_the_files(hydrouc, study, tmp_path):
 
 
 def test_ctrl_c_writes_the_best_so_far(hydrouc, study, tmp_path, monkeypatch):
-    operate = Weeks.operate
+    operate = Subproblems.operate
 
     def pressed_after(*arguments):
         found = operate(*arguments)
         signal.raise_signal(signal.SIGINT)
         return found
 
-    monkeypatch.setattr(Weeks, "operate", pressed_after)
+    monkeypatch.setattr(Subproblems, "operate", pressed_after)
     run = hydrouc("expand", study, "--out", tmp_path / "out")
     summary = json.loads((tmp_path / "out" / "summary.json").read_text("utf-8"))
     assert (run.status, summary["status"], summary["investment_cost"]) == (0, "interrupted", 0)

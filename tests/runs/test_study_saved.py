@@ -21,8 +21,8 @@ def whole(tmp_path_factory):
 
 @pytest.fixture
 def played(monkeypatch):
-    years, honest = [], YearRunner.play
-    monkeypatch.setattr(YearRunner, "play", lambda self, year: years.append(year) or honest(self, year))
+    years, honest = [], YearRunner.run
+    monkeypatch.setattr(YearRunner, "run", lambda self, year: years.append(year) or honest(self, year))
     return years
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import NoScheduleError
-from hydrouc.solvers.compiled import SolverError
+from hydrouc.solvers.compiled import CompiledModel, SolverError
 from hydrouc.study import solver as solver_module
 from hydrouc.study.model import (
     BindingConstraint,
@@ -100,6 +100,31 @@ def test_a_peak_unit_keeps_its_minimum_time(commitment):
     assert result.first_pass_cost == approx(plain + relaxed)
     assert result.system_cost == approx(plain + 500 + held)
     assert result.first_pass_cost * (1 - 1e-4) <= result.first_pass_bound <= result.first_pass_cost
+
+
+def peak_week():
+    """A week whose optimum needs integers, and its cost by hand."""
+    demand = np.full(168, 100.0)
+    demand[50] = 190
+    peak = cluster(30, unit_min_mw=60.0, min_up_hours=4, start_cost=500.0)
+    made = study(demand, cluster(10), peak, commitment="milp")
+    (system,) = Year(made, 0, Clock()).systems(0, np.zeros(0))
+    return system, 168 * 1000 + 90 * 30 + 500 + 3 * 60 * (30 - 10)
+
+
+def test_the_solver_s_own_bound_is_not_above_the_optimum():
+    system, optimum = peak_week()
+    assert optimum * (1 - 1e-4) <= SOLVER.first_pass(system, Clock()).raw_bound <= optimum + 1e-6
+
+
+def test_a_bound_is_lowered_to_the_cost_only_within_the_audit_s_tolerances(monkeypatch):
+    (system, optimum), honest = peak_week(), CompiledModel.search
+    monkeypatch.setattr(CompiledModel, "search", lambda *given: (honest(*given)[0], optimum + 0.1))
+    found = SOLVER.first_pass(system, Clock())
+    assert found.bound == found.cost < found.raw_bound
+    monkeypatch.setattr(CompiledModel, "search", lambda *given: (honest(*given)[0], optimum + 1))
+    with pytest.raises(SolverError, match="lies above a cost"):
+        SOLVER.first_pass(system, Clock())
 
 
 def test_storage_ends_each_week_at_its_initial_level():

@@ -20,7 +20,7 @@ _MONTHLY_SEED = 0x79686D64
 
 
 class RandomStream:
-    """The Mersenne Twister with its classic seeding, which numpy's legacy generator keeps for good."""
+    """Antares' random numbers: the Mersenne Twister, with the seeding that numpy's legacy one keeps."""
 
     def __init__(self, seed: int) -> None:
         self._state = np.random.RandomState(seed)
@@ -29,6 +29,7 @@ class RandomStream:
         self._state.randint(0, 2**32, count, np.uint32)
 
     def take(self, *shape: int) -> Floats:
+        """Return the next draws from 0 to 1, in this shape."""
         return self._state.randint(0, 2**32, shape, np.uint32) / (2**32 - 1)
 
     def __iter__(self) -> Iterator[float]:
@@ -37,6 +38,7 @@ class RandomStream:
 
 
 def cost_noise(draws: Floats, spread: float, thermal: bool = False) -> Floats:
+    """Return Antares' small random offsets on a cost, which break ties, from uniform draws."""
     if spread == 0:
         return 1e-4 * np.where(draws < 0.5, 5 + 2 * draws, -4 - 2 * draws)
     noise = (draws - 0.5) * spread
@@ -45,11 +47,13 @@ def cost_noise(draws: Floats, spread: float, thermal: bool = False) -> Floats:
 
 
 def monthly_tie_costs() -> Floats:
+    """Return Antares' fixed random costs that break ties in the monthly hydro heuristic."""
     return 1e-3 * RandomStream(_MONTHLY_SEED).take(6 * 12 + 2)
 
 
 @lru_cache(maxsize=1)
 def _hydro_draws(seed: int, areas: int, year: int) -> Floats:
+    """Return a year's uniform draws for the noise on hydro costs, as [area, hour]."""
     stream = RandomStream(seed)
     for _ in range(year):
         stream.skip(areas * _LEAP_HOURS)
@@ -58,7 +62,7 @@ def _hydro_draws(seed: int, areas: int, year: int) -> Floats:
 
 @dataclass(frozen=True)
 class HydroNoise:
-    """Drawn when a year asks for it, since it is a number for every hour of every year."""
+    """Antares' hourly noise on one area's hydro cost, drawn only when a year asks for it."""
 
     seed: int
     area: int
@@ -72,7 +76,7 @@ class HydroNoise:
 
 
 def _gamma(shape: float, draws: Iterator[float]) -> float:
-    """Best's rejection method, for a shape above 1."""
+    """Draw from a gamma distribution with a shape above 1, by Best's rejection method."""
     while True:
         u, v = next(draws), next(draws)
         if (w := u * (1 - u)) <= 0:
@@ -85,7 +89,7 @@ def _gamma(shape: float, draws: Iterator[float]) -> float:
 
 
 def drawn_level(low: float, mean: float, high: float, draws: Iterator[float]) -> float:
-    """From a beta distribution between the rule curves."""
+    """Draw a reservoir's initial level from a beta distribution between its rule curves."""
     if min(mean - low, high - mean) < 1e-9:
         return mean
     e = (mean - low) / (high - low)
@@ -111,7 +115,7 @@ _LEVELS = ("hl", "hfl")
 
 
 def _rules(files: Files, settings: GeneralData) -> dict[Key, dict[int, float]]:
-    """By year: a column from 1, or a level."""
+    """Read the scenario builder's rules: by series and year, a column from 1 or a level."""
     rules = defaultdict[Key, dict[int, float]](dict)
     if settings.ruleset is None:
         return rules
@@ -140,6 +144,8 @@ def _rules(files: Files, settings: GeneralData) -> dict[Key, dict[int, float]]:
 
 
 class ColumnChooser:
+    """Chooses each year's column of each series: by Antares' draws, unless the scenario builder says."""
+
     def __init__(self, files: Files, settings: GeneralData, drawn: Iterable[tuple[Key, bool]]) -> None:
         """`drawn` has what takes a draw each year, in Antares' order, and whether it is enabled."""
         self.files, self.settings, self._rules = files, settings, _rules(files, settings)
@@ -154,7 +160,7 @@ class ColumnChooser:
         self._leading: dict[str, Ints] = {}  # by area: the columns of its first inter-modal kind
 
     def choice(self, key: Key, width: int) -> Ints:
-        """[year]. Ask for an area's kinds in the order load, solar, wind, hydro, thermal, renewables."""
+        """Return each year's column. Ask in the order load, solar, wind, hydro, thermal, renewables."""
         draws = self._draws.get(key, self._draws.get(key[:1], np.zeros(self.settings.year_count)))
         choice: Ints = (draws * width).astype(np.int64)
         if key[0] in self.settings.inter_modal and key[0] != "ntc":
@@ -170,21 +176,22 @@ class ColumnChooser:
         return choice
 
     def series(self, key: Key, values: Floats) -> Series:
-        """From [column, row]."""
+        """Return a matrix [column, row] as a series, with each year's column chosen."""
         return self.chosen(values, self.choice(key, self.width(key[0], len(values))))
 
     def width(self, kind: str, stored: int) -> int:
-        """The number of columns to draw from. A generator makes all of its own, even if they are alike."""
+        """Return the number of columns to draw from. A generator makes all its own, even if alike."""
         generated = kind in AREA_KINDS and kind in self.settings.generated
         return self.settings.generated_columns[kind] if generated else stored
 
     def chosen(self, values: Floats, choice: Ints) -> Series:
+        """Return a matrix as a series with this choice of columns, or their mean if it is derated."""
         if self.settings.derated and len(values) > 1:
             return series(rounded(values.mean(axis=0)))
         return series(values, choice.clip(max=len(values) - 1))
 
     def levels(self, key: Key, otherwise: Floats) -> Floats:
-        """[year]"""
+        """Return each year's level from the scenario builder, or from `otherwise` where it sets none."""
         levels = otherwise.copy()
         for year, level in self._rules.get(key, {}).items():
             levels[year] = level
@@ -192,5 +199,5 @@ class ColumnChooser:
 
 
 def rounded(values: Floats) -> Floats:
-    """Halves go away from 0, as in C."""
+    """Round to integers as C does, with halves away from 0."""
     return np.asarray(np.trunc(values + np.copysign(0.5, values)))

@@ -27,7 +27,10 @@ _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, No
 
 
 class Files:
-    """Names are relative to the study, with forward slashes, in any case. It gathers problems and notes."""
+    """The files of an Antares study in a folder or a zip, with the problems and notes met in reading them.
+
+    Names are relative to the study, with forward slashes, in any case.
+    """
 
     def __init__(self, path: Path, archive: zipfile.ZipFile | None) -> None:
         self.path, self._archive = path, archive
@@ -47,9 +50,11 @@ class Files:
         return name.lower() in self._names
 
     def under(self, folder: str) -> list[str]:
+        """Return the names of all files within a folder."""
         return sorted(name for name in self._names if name.startswith(f"{folder.lower()}/"))
 
     def place(self, name: str) -> str:
+        """Return a file's full path, for a message."""
         return f"{self.path}/{self._names.get(name.lower(), name)}"
 
     def refuse(self, name: str, where: str, cause: str) -> None:
@@ -63,7 +68,7 @@ class Files:
             self.notes.append(text)
 
     def size(self, name: str) -> int:
-        """The declared size in bytes; 0 if the file is absent."""
+        """Return a file's declared size in bytes; 0 if it is absent."""
         if (real := self._names.get(name.lower())) is None:
             return 0
         if self._archive is not None:
@@ -71,7 +76,7 @@ class Files:
         return self._file(real).stat().st_size
 
     def head(self, name: str) -> bytes:
-        """The first megabyte of a file that is there."""
+        """Return the first megabyte of a file that is there."""
         real = self._names[name.lower()]
         if self._archive is not None:
             data = self._unpack(self._archive, real, _HEAD_BYTES)
@@ -85,7 +90,7 @@ class Files:
         return data
 
     def text(self, name: str, required: bool = False, table: bool = False) -> str:
-        """A file's text; empty if it is absent or unreadable. The latter is kept as a problem.
+        """Return a file's text; empty if it is absent, or unreadable, which is kept as a problem.
 
         Only a `table` of numbers may be very large, or pack very well.
         """
@@ -104,7 +109,7 @@ class Files:
         return text or ""
 
     def manifest(self) -> bytes:
-        """What was read so far. It is the same for a folder and for its zip."""
+        """Return the digests of the files read so far, which are the same for a folder and for its zip."""
         return repr(sorted(self._digests.items())).encode()
 
     @property
@@ -112,6 +117,7 @@ class Files:
         return hashlib.sha256(self.manifest()).hexdigest()
 
     def _file(self, real: str) -> Path:
+        """Return a file's path, and refuse a link that leads out of the study."""
         file = self.path / real
         if file.is_symlink() and not file.resolve().is_relative_to(self.path.resolve()):
             raise _linked(file)
@@ -159,14 +165,18 @@ class Files:
 
 
 def _linked(path: Path) -> InputError:
+    """Return the error for a symbolic link in a study."""
     return InputError(f"{path}: this is a link to another place. Put a copy in the study instead.")
 
 
 def _unreadable(error: OSError) -> InputError:
+    """Return the error for a file or a folder that cannot be read."""
     return InputError(f"{error.filename}: cannot be read: {error.strerror}. Check its rights.")
 
 
 def _in_folder(root: Path) -> Iterator[tuple[str, str]]:
+    """Yield the name and the real name of each file in a study's folder."""
+
     def unreadable(error: OSError) -> None:
         raise _unreadable(error)
 
@@ -182,6 +192,7 @@ def _in_folder(root: Path) -> Iterator[tuple[str, str]]:
 
 
 def _in_archive(path: Path, archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
+    """Yield the name and the entry of each file of the one study in a zip; refuse unsafe names."""
     if len(entries := archive.namelist()) > ZIP_ENTRIES:
         raise InputError(f"{path}: the zip has more than {ZIP_ENTRIES:,} entries. {_UNZIP}")
     names = [(real.replace("\\", "/"), real) for real in entries]
@@ -204,7 +215,7 @@ def _in_archive(path: Path, archive: zipfile.ZipFile) -> Iterator[tuple[str, str
 
 @contextmanager
 def open_study(path: Path) -> Iterator[Files]:
-    """From its folder, its `study.antares` or a zip. It is one input, whose digest is `fingerprint`."""
+    """Open an Antares study's folder, `study.antares` or zip, and record all that is read as one input."""
     with ExitStack() as stack:
         archive = None
         try:

@@ -31,11 +31,12 @@ _PARAMETERS = (
 
 
 def month_days(first_month: int) -> tuple[int, ...]:
+    """Return the length of each month of a year that begins with `first_month`."""
     return MONTH_DAYS[first_month:] + MONTH_DAYS[:first_month]
 
 
 class HydroReader:
-    """`hydro.ini` has a section for each parameter, and in it a key for each area."""
+    """Reads each area's hydro. `hydro.ini` has a section for each parameter, with a key for each area."""
 
     def __init__(self, columns: ColumnChooser, areas: list[str]) -> None:
         self.columns, self.files, self.settings, self.areas = columns, columns.files, columns.settings, areas
@@ -45,7 +46,7 @@ class HydroReader:
         self.ini.refuse_other_sections(_PARAMETERS)
         self._curves = [matrix(self.files, f"{_CAPACITY}/reservoir_{area}.txt", DAYS, 3) for area in areas]
         self._start_months = [
-            (self.ini["initialize reservoir date"].whole(area, 0, 0, 11) - self.settings.first_month) % 12
+            (self.ini["initialize reservoir date"].integer(area, 0, 0, 11) - self.settings.first_month) % 12
             for area in areas
         ]
         self._initial_shares = self._drawn_levels()
@@ -54,7 +55,7 @@ class HydroReader:
         )
 
     def _drawn_levels(self) -> Floats:
-        """[year, area]. Areas without a reservoir take their draws too."""
+        """Draw the initial levels [year, area]. Areas without a reservoir take their draws too."""
         firsts = np.cumsum([0, *month_days(self.settings.first_month)])[self._start_months]
         ends = [curves[:, day].tolist() for curves, day in zip(self._curves, firsts, strict=True)]
         draws = iter(RandomStream(self.settings.seeds["initial-reservoir-levels"]))
@@ -62,6 +63,7 @@ class HydroReader:
         return np.array([[drawn_level(low, mean, high, draws) for low, mean, high in ends] for _ in years])
 
     def read(self, index: int) -> Iterator[Hydro | Supply]:
+        """Yield an area's run of river, and its dispatchable hydro if it has any."""
         area, files, ini = self.areas[index], self.files, self.ini
         names = [f"input/hydro/series/{area}/{name}.txt" for name in ("ror", "mod", "mingen")]
         river, inflow = matrix(files, names[0], HOURS), matrix(files, names[1], DAYS)
@@ -110,6 +112,7 @@ class HydroReader:
             yield replace(hydro, offset_per_mwh=noise)
 
     def _check_months(self, name: str, inflow_mwh: Series, min_mw: Series) -> None:
+        """Refuse a month whose least output is above its inflow, where there is no reservoir."""
         firsts = np.cumsum([0, *month_days(self.settings.first_month)[:-1]])
         for year in self.settings.years:
             lacking = np.add.reduceat(by_day(min_mw.of(year)) - inflow_mwh.of(year), firsts) > 1e-6
@@ -119,7 +122,7 @@ class HydroReader:
                 return
 
     def _powers(self, area: str, choice: Ints) -> list[PowerLimit]:
-        """Of the turbines, and of the pumps."""
+        """Read the power limits of an area's turbines and of its pumps."""
         files, daily = self.files, f"{_CAPACITY}/maxpower_{area}.txt"
         hourly = f"input/hydro/series/{area}/maxHourly{{}}Power.txt"
         if not self.settings.hourly_hydro_power and (daily in files or hourly.format("Gen") not in files):
@@ -137,6 +140,7 @@ class HydroReader:
         return powers
 
     def _followed(self, index: int) -> tuple[tuple[int, float], ...]:
+        """Read the areas, with their weights, whose net demand an area's hydro follows."""
         if (name := f"input/hydro/allocation/{self.areas[index]}.ini") not in self.files:
             return ((index, 1.0),)
         section, weights = Ini(self.files, name)["allocation"], {}
@@ -195,6 +199,7 @@ class HydroReader:
 
 
 def _works(power: PowerLimit) -> bool:
+    """Return whether turbines or pumps can run on any day."""
     assert power.hours is not None
     daily = by_day(power.max_mw.values.repeat(power.max_mw.run_rows, axis=1))
     return bool((daily * power.hours.of(0) > 0).any())

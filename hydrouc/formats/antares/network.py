@@ -5,7 +5,6 @@ Links and constraints are read before any column is drawn, since those with seve
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -25,6 +24,7 @@ from hydrouc.formats.antares.parsing import (
 from hydrouc.formats.antares.settings import DEFAULT_SEEDS, GeneralData
 from hydrouc.study.model import (
     BindingConstraint,
+    Span,
     StudyArea,
     StudyHurdles,
     StudyLink,
@@ -39,7 +39,7 @@ _WASTABLE = ("non-dispatchable-power", "dispatchable-hydro-power", "other-dispat
 
 
 def list_areas(files: Files) -> list[str]:
-    """Their ids, in the order in which Antares takes them."""
+    """Return the ids of the study's areas, in Antares' order."""
     areas: list[str] = []
     problems_before = len(files.problems.lines)
     for number, line in enumerate(files.text(_AREA_LIST, required=True).split("\n"), 1):
@@ -58,7 +58,7 @@ def list_areas(files: Files) -> list[str]:
 
 
 def list_renewables(files: Files, settings: GeneralData, area: str) -> dict[str, Section]:
-    """The enabled clusters."""
+    """Return the INI sections of an area's enabled renewable clusters, by id."""
     if not settings.renewable_clusters:
         return {}
     listed = Ini(files, f"input/renewables/clusters/{area}/list.ini").by_id()
@@ -66,6 +66,7 @@ def list_renewables(files: Files, settings: GeneralData, area: str) -> dict[str,
 
 
 def read_areas(columns: ColumnChooser, areas: list[str]) -> Iterator[StudyArea]:
+    """Yield each area with its demand, its uplift and its costs of deficit and surplus."""
     files, settings = columns.files, columns.settings
     costs, seeds = Ini(files, "input/thermal/areas.ini"), settings.seeds
     shared = seeds["spilled-energy-costs"] == DEFAULT_SEEDS["spilled-energy-costs"]
@@ -104,6 +105,7 @@ def read_areas(columns: ColumnChooser, areas: list[str]) -> Iterator[StudyArea]:
 
 
 def read_supplies(columns: ColumnChooser, index: int, area: str) -> Iterator[Supply]:
+    """Yield an area's solar, wind and other power that cannot be dispatched."""
     files = columns.files
     for kind in () if columns.settings.renewable_clusters else ("solar", "wind"):
         power_mw = matrix(files, f"input/{kind}/series/{kind}_{area}.txt", HOURS)
@@ -113,8 +115,9 @@ def read_supplies(columns: ColumnChooser, index: int, area: str) -> Iterator[Sup
 
 
 def read_renewable(columns: ColumnChooser, index: int, area: str, key: str, section: Section) -> Supply:
+    """Return a renewable cluster's power as a supply."""
     values = matrix(columns.files, f"input/renewables/series/{area}/{key}/series.txt", HOURS, required=True)
-    size_mw = section.whole("unitcount", 0, 0, 1e9) * section.number("nominalcapacity", 0, 0)
+    size_mw = section.integer("unitcount", 0, 0, 1e9) * section.number("nominalcapacity", 0, 0)
     meanings = {"power-generation": 1.0, "production-factor": size_mw}
     power_mw = rounded(values * section.choice("ts-interpretation", meanings, "power-generation"))
     group = section.text("group").lower()
@@ -136,6 +139,8 @@ _HARMLESS_LINK_KEYS = (
 
 @dataclass(frozen=True, eq=False)
 class StoredLink:
+    """A link as its files hold it, before each year's column of capacities is chosen."""
+
     key: Key
     source: int
     target: int
@@ -150,6 +155,7 @@ class StoredLink:
 
 
 def read_links(files: Files, settings: GeneralData, areas: list[str]) -> list[StoredLink]:
+    """Read every link, in Antares' order."""
     links: dict[frozenset[str], StoredLink] = {}
     for area in areas:
         sections = Ini(files, f"input/links/{area}/properties.ini").sections
@@ -166,6 +172,7 @@ def read_links(files: Files, settings: GeneralData, areas: list[str]) -> list[St
 
 
 def _link(section: Section, settings: GeneralData, areas: list[str], source: str, target: str) -> StoredLink:
+    """Read one link's capacities and hurdle costs."""
     files, folder = section.files, f"input/links/{source}"
     if settings.version < 820:
         name = table_name = f"{folder}/{target}.txt"
@@ -203,20 +210,21 @@ def _link(section: Section, settings: GeneralData, areas: list[str], source: str
     return StoredLink(("ntc", source, target), *ends, forward, backward, hurdles, drawn)
 
 
-_Span = Literal["hour", "day", "week"]
 _BINDING_FOLDER = "input/bindingconstraints"
 _BINDING_LIST = f"{_BINDING_FOLDER}/bindingconstraints.ini"
-_SPANS: dict[str, _Span] = {"hourly": "hour", "daily": "day", "weekly": "week"}
+_SPANS: dict[str, Span] = {"hourly": "hour", "daily": "day", "weekly": "week"}
 _SIDES = {"less": (None, "lt"), "greater": ("gt", None), "equal": ("eq", "eq"), "both": ("gt", "lt")}
 _HARMLESS_BINDING_KEYS = ("comments", "filter-synthesis", "filter-year-by-year")
 
 
 @dataclass(frozen=True, eq=False)
 class StoredBinding:
+    """A binding constraint as its files hold it, before each year's column of limits is chosen."""
+
     name: str
     key: Key
     terms: tuple[Term, ...]
-    span: _Span
+    span: Span
     low: Floats  # both are [column, row]
     high: Floats
 
@@ -233,7 +241,10 @@ class StoredBinding:
 def read_bindings(
     files: Files, settings: GeneralData, places: Mapping[Key, int | None]
 ) -> list[StoredBinding]:
-    """`places` has each link's and cluster's index; None for a cluster that is not dispatched."""
+    """Read the enabled binding constraints.
+
+    `places` has each link's and cluster's index; None for a cluster that is not dispatched.
+    """
     if "constraints" not in settings.included:
         return []
     bindings, widths = [], dict[Key, int]()
@@ -246,7 +257,7 @@ def read_bindings(
 
 
 def drawn_groups(files: Files, settings: GeneralData) -> list[Key]:
-    """The groups that take a draw, in the order of their constraints' names. Disabled constraints count."""
+    """Return the groups of constraints that take a draw, in their names' order. Disabled ones count."""
     if "constraints" not in settings.included or settings.version < 870:
         return []
     members = []
@@ -266,14 +277,17 @@ def _name(section: Section) -> str:
 
 
 def _stem(section: Section) -> str:
+    """Return the path of a binding constraint's limits, without its ending."""
     return f"{_BINDING_FOLDER}/{section.text('id') or id_of(_name(section))}"
 
 
 def _group(section: Section) -> Key:
+    """Return the key of a binding constraint's scenario group."""
     return "bc", id_of(section.text("group") or "default")
 
 
 def _terms(section: Section, places: Mapping[Key, int | None]) -> Iterator[Term]:
+    """Yield a binding constraint's weighted terms on links and clusters."""
     for entry in section.entries:
         mark = "%" if "%" in entry.key else "."
         if mark not in entry.key:
@@ -297,6 +311,7 @@ def _terms(section: Section, places: Mapping[Key, int | None]) -> Iterator[Term]
 
 
 def _binding(section: Section, settings: GeneralData, terms: tuple[Term, ...]) -> StoredBinding:
+    """Read one binding constraint's span and limits."""
     files, name, stem = section.files, _name(section), _stem(section)
     span = section.choice("type", _SPANS, "hourly")
     for key in ("type", "operator"):

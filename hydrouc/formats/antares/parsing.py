@@ -25,17 +25,19 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 def id_of(name: str) -> str:
-    """The name by which files and other entries refer to an area or a cluster."""
+    """Return Antares' id for a name: that by which files and entries refer to an area or a cluster."""
     return re.sub(r"[^a-zA-Z0-9_\-(),& ]+", " ", name).strip().lower()
 
 
 def number_in(text: str) -> float:
-    """NaN unless it is a plain number."""
+    """Return the plain number that a text holds, or NaN."""
     return float(text) if _NUMBER.fullmatch(text.strip()) else math.nan
 
 
 @dataclass(frozen=True)
 class IniEntry:
+    """One `key = value` line of an INI file."""
+
     key: str  # in lower case
     value: str
     line: int
@@ -43,7 +45,7 @@ class IniEntry:
 
 @dataclass(eq=False)
 class Section:
-    """Of a key that repeats, the last counts."""
+    """One section of an INI file, with typed readers of its keys. Of a key that repeats, the last counts."""
 
     files: Files
     file: str
@@ -58,7 +60,7 @@ class Section:
         self._last[entry.key] = entry
 
     def refuse(self, at: IniEntry | str | None, cause: str) -> None:
-        """At an entry, at a key, or at the section as a whole."""
+        """Keep a problem at an entry, at a key, or at the section as a whole."""
         entry = self._last.get(at) if isinstance(at, str) else at
         if entry is not None:
             self.files.refuse(self.file, f"line {entry.line}", f"{entry.key} = {entry.value}: {cause}")
@@ -71,7 +73,7 @@ class Section:
         return self._last[key].value if key in self._last else default
 
     def number(self, key: str, default: float | None, low: float = -LARGEST, high: float = LARGEST) -> float:
-        """With no default, the key is required."""
+        """Return a key's number within `low` to `high`. With no default, the key is required."""
         if not (text := self.text(key)):
             if default is None:
                 self.refuse(key, "this number is missing. Add it.")
@@ -79,6 +81,7 @@ class Section:
         return self.checked(key, text, low, high)
 
     def checked(self, at: IniEntry | str, text: str, low: float = -LARGEST, high: float = LARGEST) -> float:
+        """Return the number in a text. One that is bad or out of range is kept as a problem."""
         if low <= (value := number_in(text)) <= high:
             return value
         if math.isnan(value):
@@ -87,7 +90,7 @@ class Section:
             self.refuse(at, f"this is out of range. Give a number from {low:g} to {high:g}.")
         return min(max(1.0, low), high)
 
-    def whole(self, key: str, default: int, low: float, high: float) -> int:
+    def integer(self, key: str, default: int, low: float, high: float) -> int:
         if (value := self.number(key, default, low, high)) % 1:
             self.refuse(key, "this is not a whole number. Round it.")
         return int(value)
@@ -102,6 +105,7 @@ class Section:
         return self.choice(key, _FLAGS, str(default).lower())
 
     def choice(self, key: str, meanings: Mapping[str, T], default: str) -> T:
+        """Return the meaning of a key's word, which must be one of `meanings`."""
         if (word := self.text(key).lower() or default) in meanings:
             return meanings[word]
         known = "true, false" if meanings is _FLAGS else ", ".join(meanings)
@@ -112,6 +116,7 @@ class Section:
         return self.choice(key, {word: word for word in words}, default)
 
     def words(self, key: str, known: Collection[str]) -> frozenset[str]:
+        """Return the words that a key lists, which must all be `known`."""
         given = frozenset(re.findall(r"[^\s,;]+", self.text(key).lower()))
         if unknown := sorted(given.difference(known)):
             self.refuse(key, f"hydrouc does not know {unknown[0]!r}. Use any of: {', '.join(known)}.")
@@ -138,6 +143,8 @@ class Section:
 
 
 class Ini:
+    """An Antares INI file as its sections. Its keys may repeat, and hold any character."""
+
     def __init__(self, files: Files, name: str, required: bool = False) -> None:
         self.files, self.name, self.sections = files, name, list[Section]()
         if name not in files and not required:
@@ -162,7 +169,7 @@ class Ini:
             files.unreadable.add(name)
 
     def __getitem__(self, name: str) -> Section:
-        """All of that name as one; empty if there is none."""
+        """Return all sections of a name merged into one; empty if there is none."""
         merged = Section(self.files, self.name, name)
         for section in self.sections:
             if section.name.lower() == name.lower():
@@ -178,7 +185,7 @@ class Ini:
                 section.refuse(None, f"hydrouc does not know or does not model this section. {hint}")
 
     def by_id(self) -> dict[str, Section]:
-        """For a list of clusters or storages, in the order in which Antares takes them."""
+        """Return the sections of a list of clusters or storages by id, in Antares' order."""
         found: dict[str, Section] = {}
         for section in self.sections:
             if not (key := id_of(section.text("name") or section.name)) or key in found:
@@ -205,7 +212,7 @@ def matrix(
     empty: float | None = None,
     limits: bool = False,
 ) -> Floats:
-    """[column, row], of any width unless one is given. A bad file is kept as a problem, and reads as empty.
+    """Read a matrix as [column, row]. A bad file is kept as a problem, and reads as empty.
 
     An empty file is zeros. A file that may as well be absent states what it is then, in `empty`.
     A file of `limits` may hold infinities, and there a huge number is one too.
@@ -224,7 +231,7 @@ def matrix(
 
 
 def column_count(files: Files, name: str) -> int:
-    """The width of a matrix, from its first rows alone; 1 if it is absent or empty."""
+    """Return the width of a matrix from its first rows alone; 1 if it is absent or empty."""
     if name not in files:
         return 1
     lines = files.head(name).replace(b"\0", b"").splitlines()  # UTF-16 has a zero beside each character
@@ -232,12 +239,13 @@ def column_count(files: Files, name: str) -> int:
 
 
 def refuse_where(files: Files, name: str, wrong: Bools, cause: str) -> None:
-    """At the first row that is wrong in [row] or [column, row]."""
+    """Keep a problem at the first row that is `wrong`, which is [row] or [column, row]."""
     if wrong.any():
         files.refuse(name, f"line {np.atleast_2d(wrong).any(axis=0).argmax() + 1}", cause)
 
 
 def within(files: Files, name: str, values: Floats, low: float = 0.0, high: float = math.inf) -> Floats:
+    """Return the values clipped to a range, and keep a problem at the first row outside it."""
     wanted = f"of {low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
     refuse_where(
         files, name, (values < low) | (values > high), f"a value is out of range. Give one {wanted}."
@@ -246,7 +254,7 @@ def within(files: Files, name: str, values: Floats, low: float = 0.0, high: floa
 
 
 def _lines(files: Files, name: str, rows: int, required: bool) -> list[str]:
-    """The lines of a matrix. One that is too large for its shape is refused before it is read."""
+    """Return the lines of a matrix. One that is too large for its shape is refused before it is read."""
     if (size := files.size(name)) > _SPARE_BYTES:
         width = column_count(files, name)
         if width * rows > size_limits.TABLE_CELLS:
@@ -273,6 +281,7 @@ def _refuse_too_many_values(files: Files, name: str) -> None:
 def _parsed(
     files: Files, name: str, lines: list[str], rows: int, first_line: int, limits: bool
 ) -> Floats | None:
+    """Return a matrix's lines as [column, row], or None once its fault is kept as a problem."""
     # Blank lines stand for no row if the others make a whole year; else a row may have been lost.
     if not all(lines) and sum(map(bool, lines)) in (rows, rows + rows // DAYS):
         filled = [line for line in lines if line]
@@ -306,6 +315,7 @@ def _parsed(
 
 
 def _first_fault(lines: list[str], width: int, largest: float, blanks: bool) -> tuple[int, str]:
+    """Return the first bad line of a matrix, and what is wrong with it."""
     for number, line in enumerate(lines):
         if not line and blanks:
             continue

@@ -7,19 +7,10 @@ cost, so that costs keep a meaning. What would then give another loss of load is
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from hydrouc.formats.antares import network
 from hydrouc.formats.antares.draws import ColumnChooser, Key, monthly_tie_costs
 from hydrouc.formats.antares.files import Files, open_study
 from hydrouc.formats.antares.hydro import HydroReader, month_days
-from hydrouc.formats.antares.network import (
-    drawn_groups,
-    list_areas,
-    list_renewables,
-    read_areas,
-    read_bindings,
-    read_links,
-    read_renewable,
-    read_supplies,
-)
 from hydrouc.formats.antares.parsing import DAYS, HOURS, Ini, column_count, matrix, refuse_where
 from hydrouc.formats.antares.settings import (
     AREA_KINDS,
@@ -45,6 +36,7 @@ def check_generated(files: Files, settings: GeneralData, areas: list[str]) -> No
 
 
 def _check_kind(files: Files, settings: GeneralData, kind: str, areas: list[str]) -> None:
+    """Refuse one kind of generated series where it is not stored, or cannot be the generator's output."""
     stored = [area for area in areas if any(_holds_rows(files, name) for name in _series(kind, area))]
     remedy = (
         f"Run Antares once with {kind} in 'import' under [input], which stores the series; or take {kind} "
@@ -79,6 +71,7 @@ def _check_kind(files: Files, settings: GeneralData, kind: str, areas: list[str]
 
 
 def _series(kind: str, area: str) -> list[str]:
+    """Return the files that hold an area's series of this kind."""
     if kind == "hydro":
         return [f"input/hydro/series/{area}/{name}.txt" for name in ("mod", "ror")]
     return [f"input/{kind}/series/{kind}_{area}.txt"]
@@ -89,7 +82,7 @@ def _holds_rows(files: Files, name: str) -> bool:
 
 
 def _is_active(files: Files, kind: str, area: str) -> bool | None:
-    """Whether the area's generator can give anything but 0; None if the study lacks its settings."""
+    """Return whether an area's generator can give anything but 0; None if its settings are absent."""
     folder = f"input/{kind}/prepro/{area}"
     if kind == "hydro":
         if (name := f"{folder}/energy.txt") not in files:
@@ -106,7 +99,7 @@ def _is_active(files: Files, kind: str, area: str) -> bool | None:
 
 
 def _mismatch(files: Files, settings: GeneralData, kind: str, area: str, active: bool | None) -> str:
-    """Why the stored series cannot be the generator's output; empty if they can."""
+    """Return why the stored series cannot be the generator's output; empty if they can."""
     names = _series(kind, area)
     if active is False:
         rows = (DAYS, HOURS) if kind == "hydro" else (HOURS,)
@@ -125,7 +118,7 @@ _ADEQUACY_NOTE = (
 
 
 def _read_primary_reserves(files: Files, settings: GeneralData, areas: list[str]) -> Iterator[Supply]:
-    """Each area's primary reserve, as a negative supply. A strategic reserve is refused."""
+    """Yield each area's primary reserve as a negative supply, and refuse a strategic reserve."""
     for index, area in enumerate(areas):
         if (name := f"input/reserves/{area}.txt") not in files:
             continue
@@ -157,25 +150,25 @@ _GEMS = ("input/system.yml", "input/model-libraries")
 
 
 def read_antares(path: Path) -> Study:
-    """From a folder or a zip."""
+    """Read an Antares study from a folder or a zip. Raises InputError."""
     with open_study(path) as files:
         return study_in(files)
 
 
 def study_in(files: Files, expansion: XpansionMode | None = None) -> Study:
-    """Areas and links are named by Antares' ids: `north`, and `north - south`."""
+    """Build the study from its open files. Parts are named by Antares' ids: `north`, `north - south`."""
     settings = read_settings(files, expansion)
     _refuse_newer_parts(files)
-    ids = list_areas(files)
+    ids = network.list_areas(files)
     check_generated(files, settings, ids)
-    listed, links = list_clusters(files, settings, ids), read_links(files, settings, ids)
-    renewables = [list_renewables(files, settings, area) for area in ids]
+    listed, links = list_clusters(files, settings, ids), network.read_links(files, settings, ids)
+    renewables = [network.list_renewables(files, settings, area) for area in ids]
     dispatched = [each for each in listed if each.enabled and not each.must_run]
     places: dict[Key, int | None] = {each.key: None for each in listed}
     if not settings.adequacy:
         places |= {each.key: index for index, each in enumerate(dispatched)}
     places |= {each.key: index for index, each in enumerate(links)}
-    bindings = read_bindings(files, settings, places)
+    bindings = network.read_bindings(files, settings, places)
     stored = list_storages(files, settings, ids)
 
     def drawn() -> Iterator[tuple[Key, bool]]:
@@ -184,17 +177,17 @@ def study_in(files: Files, expansion: XpansionMode | None = None) -> Study:
             yield from ((each.key, each.enabled) for each in listed if each.area == index)
             yield from ((("renewables", area, key), True) for key in renewables[index])
             yield from ((each.key, True) for each in links if each.source == index and each.drawn)
-        yield from ((key, True) for key in drawn_groups(files, settings))
+        yield from ((key, True) for key in network.drawn_groups(files, settings))
         yield from ((key, True) for each in stored for key in each.drawn)
 
     columns = ColumnChooser(files, settings, drawn())
-    areas, hydro = tuple(read_areas(columns, ids)), HydroReader(columns, ids)
+    areas, hydro = tuple(network.read_areas(columns, ids)), HydroReader(columns, ids)
     parts: list[Hydro | Supply] = []
     for index, area in enumerate(ids):
-        parts += [*read_supplies(columns, index, area), *hydro.read(index)]
+        parts += [*network.read_supplies(columns, index, area), *hydro.read(index)]
     clusters = read_clusters(columns, listed)
     for index, area in enumerate(ids):
-        parts += [read_renewable(columns, index, area, *each) for each in renewables[index].items()]
+        parts += [network.read_renewable(columns, index, area, *each) for each in renewables[index].items()]
     if settings.adequacy:
         parts += _read_primary_reserves(files, settings, ids)
         _refuse_dear_clusters(files, areas, (clusters[each] for each in dispatched))
@@ -233,6 +226,7 @@ def study_in(files: Files, expansion: XpansionMode | None = None) -> Study:
 
 
 def _refuse_newer_parts(files: Files) -> None:
+    """Refuse explicit reserves and GEMS components, which hydrouc does not model."""
     reserves = [name for name in files.under("input") if name.endswith(("/reserves.ini", "/reserves.yml"))]
     components = [name for each in _GEMS for name in (each, *files.under(each)) if name in files]
     for names, what in ((reserves, "explicit reserves"), (components, "GEMS components")):

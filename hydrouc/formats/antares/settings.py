@@ -36,16 +36,8 @@ _CAPACITIES: dict[str, tuple[float | None, bool]] = {
     "infinite-for-physical-links": (np.inf, False),
 }
 _COMMITMENTS: dict[str, Commitment] = {"fast": "fast", "accurate": "accurate", "milp": "milp"}
-_INCLUDED = (
-    "constraints",
-    "hurdlecosts",
-    "tc-minstablepower",
-    "tc-min-ud-time",
-    "dayahead",
-    "spinningreserve",
-    "primaryreserve",
-    "strategicreserve",
-)
+_RESERVES = ("dayahead", "spinningreserve", "primaryreserve", "strategicreserve")
+_INCLUDED = ("constraints", "hurdlecosts", "tc-minstablepower", "tc-min-ud-time", *_RESERVES)
 AREA_KINDS = ("load", "solar", "wind", "hydro")  # in the order in which an area draws them
 _GENERATORS = (*AREA_KINDS, "thermal")
 # By section, the keys that only steer Antares' outputs, calendar labels, solver or interface.
@@ -70,6 +62,8 @@ _OTHER_SECTIONS = ("playlist", "adequacy patch", "input", "output", "variables s
 
 @dataclass(frozen=True, eq=False)
 class GeneralData:
+    """An Antares study's version, and the settings of its `generaldata.ini`."""
+
     version: int  # 9.2 is 920
     caption: str
     year_count: int
@@ -104,6 +98,7 @@ class GeneralData:
 
 
 def _version(header: Section) -> int:
+    """Return the study's version as an integer such as 920, and refuse one that is not supported."""
     value = number_in(header.text("version"))
     version = round(value * 100 if value < 100 else value) if abs(value) < 1e6 else 0
     if not 700 <= version < 940 or header.text("version") == "9.10":  # which is not 9.1
@@ -112,6 +107,7 @@ def _version(header: Section) -> int:
 
 
 def _playlist(section: Section, count: int) -> tuple[tuple[int, ...], Floats]:
+    """Return the years that the playlist plays, and the weight of every year."""
     played, weights = np.full(count, section.flag("playlist_reset", True)), np.ones(count)
     for entry in section.entries:
         key, (text, _, weight) = entry.key.replace(" ", ""), entry.value.partition(",")
@@ -132,7 +128,7 @@ def _playlist(section: Section, count: int) -> tuple[tuple[int, ...], Floats]:
 
 
 def _ruleset(general: Section, derated: bool) -> str | None:
-    """The scenario builder's active rule set; None if the builder is off."""
+    """Return the scenario builder's active rule set; None if the builder is off."""
     custom = general.flag("custom-scenario", general.flag("custom-ts-numbers", False))
     name = general.text("active-rules-scenario")
     if not custom or derated:
@@ -143,13 +139,15 @@ def _ruleset(general: Section, derated: bool) -> str | None:
 
 
 def _refresh_years(general: Section, count: int) -> dict[str, int]:
+    """Return, for each kind of series, how many years share one batch of generated columns."""
     refreshed = general.words("refreshtimeseries", KINDS)
-    intervals = {kind: general.whole(f"refreshinterval{kind}", 100, 0, 2**32) for kind in _GENERATORS}
+    intervals = {kind: general.integer(f"refreshinterval{kind}", 100, 0, 2**32) for kind in _GENERATORS}
     # Antares takes an interval of 0 as 1.
     return {kind: max(years, 1) if kind in refreshed else count for kind, years in intervals.items()}
 
 
 def read_settings(files: Files, expansion: XpansionMode | None) -> GeneralData:
+    """Read `study.antares` and `generaldata.ini`. Xpansion's mode, if given, overrides the study's."""
     header = Ini(files, ANTARES_MARKER)["antares"]
     version = _version(header)
     ini = Ini(files, GENERAL, required=True)
@@ -158,12 +156,15 @@ def read_settings(files: Files, expansion: XpansionMode | None) -> GeneralData:
     files.problems.refuse_any()  # nothing else can be read without these
     general, optimisation, other = ini["general"], ini["optimization"], ini["other preferences"]
     derated = general.flag("derated", False)
-    count = general.whole("nbyears", 1, 1, MOST_YEARS)
+    count = general.integer("nbyears", 1, 1, MOST_YEARS)
     if derated:
         count = 1
     listed = general.flag("user-playlist", False) and not derated
     years, weights = _playlist(ini["playlist" if listed else ""], count)
-    first, last = general.whole("simulation.start", 1, 1, DAYS), general.whole("simulation.end", DAYS, 1, 366)
+    first, last = (
+        general.integer("simulation.start", 1, 1, DAYS),
+        general.integer("simulation.end", DAYS, 1, 366),
+    )
     if (weeks := (min(last, DAYS) - first + 1) // 7) < 1:
         general.refuse("simulation.end", f"from day {first}, that is less than a week. Give at least 7 days.")
     mode = general.word("mode", ("economy", "economic", "adequacy", "expansion"), "economy")
@@ -207,7 +208,7 @@ def read_settings(files: Files, expansion: XpansionMode | None) -> GeneralData:
         # A single kind ties nothing, not even an area's clusters to each other.
         inter_modal=inter_modal - unused if len(inter_modal) > 1 else frozenset(),
         generated_columns={
-            kind: max(general.whole(f"nbtimeseries{kind}", 1, 0, 10_000), 1) for kind in _GENERATORS
+            kind: max(general.integer(f"nbtimeseries{kind}", 1, 0, 10_000), 1) for kind in _GENERATORS
         },
         refresh_years=_refresh_years(general, count),
         included=frozenset(included),
@@ -226,7 +227,9 @@ def read_settings(files: Files, expansion: XpansionMode | None) -> GeneralData:
         storage_shaves_peaks=policy == "accurate shave peaks" and with_storage,
         renewable_clusters=renewable_clusters,
         hourly_hydro_power=version == 910 or (version > 910 and hourly),
-        seeds={name: seeds.whole(f"seed-{name}", seed, 0, 2**32 - 1) for name, seed in DEFAULT_SEEDS.items()},
+        seeds={
+            name: seeds.integer(f"seed-{name}", seed, 0, 2**32 - 1) for name, seed in DEFAULT_SEEDS.items()
+        },
     )
     if settings.by_days and settings.layered:
         optimisation.refuse(

@@ -22,7 +22,7 @@ _GROUPS = re.compile(rf"{_GROUP}(?:,{_GROUP})*", re.ASCII)
 
 @dataclass(frozen=True, eq=False)
 class StorageConstraint:
-    """In each group of hours, the variable's sum is compared with the sum of `limit_mw`."""
+    """A storage's additional constraint: over groups of hours, a sum against that of `limit_mw`."""
 
     key: Key
     variable: str
@@ -31,7 +31,7 @@ class StorageConstraint:
     limit_mw: Floats  # [column, hour]
 
     def bindings(self, columns: ColumnChooser, storage: Storage, store: int) -> Iterator[BindingConstraint]:
-        """Hourly constraints that bind in a group's first hour, and reach its other hours by offsets.
+        """Yield it as hourly constraints, which bind in a group's first hour and reach the rest by offsets.
 
         Groups of the same shape, such as the seven days, share one.
         """
@@ -64,7 +64,7 @@ class StorageConstraint:
 
 
 def read_constraints(files: Files, settings: GeneralData, area: str, storage: str) -> list[StorageConstraint]:
-    """The enabled constraints of one storage."""
+    """Read the enabled additional constraints of one storage."""
     folder = f"{_CONSTRAINTS_FOLDER}/{area}/{storage}"
     name = f"{folder}/additional-constraints.ini"
     constraints = []
@@ -91,6 +91,7 @@ def read_constraints(files: Files, settings: GeneralData, area: str, storage: st
 
 
 def _groups(section: Section) -> list[list[int]]:
+    """Return a constraint's groups of hours of the week, counted from 0."""
     text = re.sub(r"\s*([][,])\s*", r"\1", section.text("hours"))
     if _GROUPS.fullmatch(text):
         groups = [sorted({int(hour) - 1 for hour in each.split(",")}) for each in text[1:-1].split("],[")]
@@ -105,6 +106,8 @@ _FOLDER = "input/st-storage"
 
 @dataclass(frozen=True, eq=False)
 class StoredStorage:
+    """A short-term storage as its files hold it, before each year's columns are chosen."""
+
     key: Key
     without_inflow: Storage
     inflow_mw: Floats  # [column, hour]
@@ -112,7 +115,7 @@ class StoredStorage:
 
     @property
     def drawn(self) -> list[Key]:
-        """Its series that have several columns."""
+        """The keys of its series that have several columns, and so take a draw."""
         tables = {self.key: self.inflow_mw} | {each.key: each.limit_mw for each in self.constraints}
         return [key for key, table in tables.items() if len(table) > 1]
 
@@ -120,13 +123,13 @@ class StoredStorage:
         return replace(self.without_inflow, inflow_mw=columns.series(self.key, self.inflow_mw))
 
     def bindings(self, columns: ColumnChooser, store: int) -> Iterator[BindingConstraint]:
-        """Its additional constraints. `store` is its index in `Study.stores`."""
+        """Yield its additional constraints. `store` is its index in `Study.stores`."""
         for constraint in self.constraints:
             yield from constraint.bindings(columns, self.without_inflow, store)
 
 
 def list_storages(files: Files, settings: GeneralData, areas: list[str]) -> list[StoredStorage]:
-    """The enabled ones."""
+    """Read the enabled short-term storages of all areas."""
     for name in files.under(_CONSTRAINTS_FOLDER):
         by_area = name.endswith(".ini") and name.removeprefix(_CONSTRAINTS_FOLDER).count("/") < 3
         for section in Ini(files, name).sections if by_area else ():
@@ -154,6 +157,7 @@ def list_storages(files: Files, settings: GeneralData, areas: list[str]) -> list
 
 
 def _storage(section: Section, index: int, area: str, key: str) -> Storage:
+    """Read one short-term storage, without its inflow."""
     files, pattern = section.files, f"{_FOLDER}/series/{area}/{key}/{{}}.txt"
 
     def hourly(name: str, empty: float = 0.0) -> Floats:
@@ -165,10 +169,8 @@ def _storage(section: Section, index: int, area: str, key: str) -> Storage:
     for way in ("injection", "withdrawal"):
         section.refuse_flag(f"penalize-variation-{way}", "penalties on a storage's variations")
     section.refuse_flag("allow-overflow", "a short-term storage's overflow")
-    size_mwh, initial = (
-        section.number("reservoircapacity", None, 0),
-        section.number("initiallevel", 0.5, 0, 1),
-    )
+    size_mwh = section.number("reservoircapacity", None, 0)
+    initial = section.number("initiallevel", 0.5, 0, 1)
     low, high = shares("lower-rule-curve", 0), shares("upper-rule-curve", 1)
     refuse_where(
         files, pattern.format("lower-rule-curve"), low > high, "it is above the upper curve. Lower it."

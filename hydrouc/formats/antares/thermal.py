@@ -21,6 +21,8 @@ _WARM_UP_YEARS = 2
 
 @dataclass(frozen=True)
 class DurationLaw:
+    """The distribution from which the duration of an outage is drawn."""
+
     geometric: bool = False  # or uniform
     volatility: float = 0.0
 
@@ -38,7 +40,7 @@ class DurationLaw:
 
 @dataclass(frozen=True, eq=False)
 class OutageModel:
-    """Each pair is (forced, planned)."""
+    """A cluster's daily rates and durations of outages. Each pair is (forced, planned)."""
 
     units: int
     days: Ints  # [pair, day]: the mean duration, at least 1
@@ -47,7 +49,7 @@ class OutageModel:
     laws: tuple[DurationLaw, DurationLaw]
 
     def chances(self) -> tuple[Floats, Floats]:
-        """[day]: that an available unit goes out."""
+        """Return each day's probability that an available unit has a forced, and a planned, outage."""
         forced, planned = self.rates / (self.rates + self.days * (1 - self.rates))
         with np.errstate(divide="ignore", invalid="ignore"):
             forced = np.where(forced < planned, forced * (1 - planned) / (1 - forced), forced)
@@ -56,6 +58,7 @@ class OutageModel:
 
 
 def _binomial(count: int, chance: float, draws: Iterator[float]) -> int:
+    """Draw from a binomial distribution by inversion, as Antares does."""
     draw, found = next(draws), 0
     term = total = (1 - chance) ** count
     while draw > total and found < count:
@@ -66,11 +69,12 @@ def _binomial(count: int, chance: float, draws: Iterator[float]) -> int:
 
 
 def _struck(trials: int, available: int, chance: float, draws: Iterator[float]) -> int:
+    """Draw how many units go out of service on a day."""
     return available if chance > _CERTAIN else _binomial(trials, chance, draws) if chance > 0 else 0
 
 
 def available_units(outages: OutageModel, years: int, draws: Iterator[float]) -> Ints:
-    """[year, day], for consecutive years."""
+    """Simulate a cluster's outages, and return its available units [year, day] in consecutive years."""
     if not outages.rates.any() and not outages.planned_units[0].any():
         return np.full((years, outages.days.shape[1]), outages.units)
     columns = (*outages.chances(), *outages.days, *outages.planned_units)
@@ -117,7 +121,7 @@ _HARMLESS = (
 
 @dataclass(frozen=True, eq=False)
 class ListedCluster:
-    """A cluster as its area's list has it. Disabled ones take their draws too."""
+    """A thermal cluster as its area's list has it. Disabled ones take their draws too."""
 
     area: int
     area_id: str
@@ -138,18 +142,20 @@ class ListedCluster:
 
 
 def list_clusters(files: Files, settings: GeneralData, areas: list[str]) -> list[ListedCluster]:
+    """Return the thermal clusters of all areas, disabled ones too, in Antares' order."""
     listed = []
     for area, area_id in enumerate(areas):
         for key, section in Ini(files, f"input/thermal/clusters/{area_id}/list.ini").by_id().items():
             forced = section.choice("gen-ts", _GENERATION, "use global")
             generated = "thermal" in settings.generated if forced is None else forced
             flags = section.flag("enabled", True), section.flag("must-run", False), generated
-            size = section.whole("unitcount", 0, 0, 1e9), section.number("nominalcapacity", 0, 0)
+            size = section.integer("unitcount", 0, 0, 1e9), section.number("nominalcapacity", 0, 0)
             listed.append(ListedCluster(area, area_id, key, section, *flags, *size))
     return listed
 
 
 def _outages(files: Files, cluster: ListedCluster) -> OutageModel:
+    """Read a cluster's rates, durations and laws of outages."""
     data = matrix(files, name := cluster.file("prepro", "data"), DAYS, 6, required=True)
     days, rates, planned = data[:2], within(files, name, data[2:4], 0, 1), within(files, name, data[4:])
     short = ((days < 1) & ((rates > 0) | [[False], [planned[0].any()]])) | (days > DAYS)
@@ -169,7 +175,7 @@ def _outages(files: Files, cluster: ListedCluster) -> OutageModel:
 
 
 def _generated(columns: ColumnChooser, listed: list[ListedCluster]) -> dict[ListedCluster, tuple[Ints, Ints]]:
-    """For each such cluster: the units [column, day], and each year's column. All share one stream."""
+    """Draw each generated cluster's units [column, day] and each year's column, from one shared stream."""
     settings, width = columns.settings, columns.settings.generated_columns["thermal"]
     clusters = [each for each in listed if each.generated and each.units and each.nominal_mw]
     outages = [_outages(columns.files, each) for each in clusters]
@@ -190,7 +196,7 @@ def _generated(columns: ColumnChooser, listed: list[ListedCluster]) -> dict[List
 def _costs(
     columns: ColumnChooser, cluster: ListedCluster, modulation: Floats, choice: Ints
 ) -> tuple[Series, Series]:
-    """The marginal cost, and the bid."""
+    """Read a cluster's hourly marginal cost and its bid."""
     files, section = columns.files, cluster.section
     if not section.choice("costgeneration", {"setmanually": False, "usecosttimeseries": True}, "setmanually"):
         cost, bid = section.number("marginal-cost", 0), section.number("market-bid-cost", 0)
@@ -209,15 +215,14 @@ def _costs(
 def _cluster(
     columns: ColumnChooser, cluster: ListedCluster, made: tuple[Ints, Ints] | None, draws: Floats
 ) -> StudyCluster:
+    """Read one thermal cluster. `made` is its generated availability, if it has one."""
     files, settings, section = columns.files, columns.settings, cluster.section
     modulation = matrix(files, name := cluster.file("prepro", "modulation"), HOURS, 4, required=True)
     within(files, name, modulation[2:])
     if made is not None:
         stored = rounded((made[0] * cluster.nominal_mw).repeat(DAY_HOURS, axis=1) * modulation[2])
-        available, choice = (
-            columns.chosen(stored, made[1]),
-            columns.choice(cluster.key, settings.generated_columns["thermal"]),
-        )
+        available = columns.chosen(stored, made[1])
+        choice = columns.choice(cluster.key, settings.generated_columns["thermal"])
     else:
         name = cluster.file("series", "series")
         stored = np.zeros((1, HOURS)) if cluster.generated else matrix(files, name, HOURS, required=True)
@@ -234,7 +239,7 @@ def _cluster(
             )
         values = np.maximum(values, raised)
     longest = WEEK_HOURS if "tc-min-ud-time" in settings.included else 1
-    up, down = (min(max(section.whole(f"min-{way}-time", 1, 0, 1e9), 1), longest) for way in ("up", "down"))
+    up, down = (min(max(section.integer(f"min-{way}-time", 1, 0, 1e9), 1), longest) for way in ("up", "down"))
     if np.ptp(modulation[1]) > 0:
         files.note("Bids are modulated hour by hour. Some Antares solvers from 8.7 on read one row instead.")
     cost, bid = _costs(columns, cluster, modulation, choice)
@@ -259,7 +264,7 @@ def _cluster(
 
 
 def read_clusters(columns: ColumnChooser, listed: list[ListedCluster]) -> dict[ListedCluster, StudyCluster]:
-    """The enabled ones."""
+    """Read the enabled thermal clusters, with their availability stored or generated."""
     made, settings = _generated(columns, listed), columns.settings
     draws = RandomStream(settings.seeds["thermal-costs"]).take(settings.year_count, len(listed))
     # In each area, the enabled clusters take the first draws.

@@ -20,7 +20,7 @@ from hydrouc.words import counted
 
 
 def settings_in(files: Files, name: str) -> Section:
-    """Its keys stand in no section."""
+    """Read Xpansion's settings.ini, whose keys stand in no section, as one section."""
     section = Section(files, name, "settings")
     for number, raw in enumerate(files.text(name).split("\n"), 1):
         key, equals, value = (part.strip() for part in raw.partition("="))
@@ -34,6 +34,7 @@ def settings_in(files: Files, name: str) -> Section:
 
 
 def refuse_other_keys(section: Section, known: Collection[str], what: str = "keys") -> None:
+    """Refuse each unknown or repeated key, which Xpansion, unlike Antares, takes for an error."""
     seen = set()
     for entry in section.entries:
         if entry.key not in known:
@@ -45,7 +46,7 @@ def refuse_other_keys(section: Section, known: Collection[str], what: str = "key
 
 
 def named_file(section: Section, key: str, folder: str) -> str | None:
-    """The file that a key names, if it names one."""
+    """Return the file in `folder` that a key names, or None if it names none."""
     if not (given := section.text(key)):
         return None
     if (name := f"{folder}/{given}".replace("\\", "/")) in section.files:
@@ -69,9 +70,9 @@ _KEYS = (
 
 
 def read_candidates(
-    files: Files, study: Study, whole: bool
+    files: Files, study: Study, in_units: bool
 ) -> tuple[tuple[Candidate, ...], dict[int, tuple[Series, Series]]]:
-    """With them, by link, the capacities that replace the study's own."""
+    """Read the candidates and, by link, the installed capacities that replace the study's own."""
     candidates: dict[str, Candidate] = {}
     installed: dict[int, Floats] = {}
     if not (sections := Ini(files, CANDIDATES).sections):
@@ -95,13 +96,13 @@ def read_candidates(
         forward, backward = map(series, _profile(section, ""))
         cost = section.number("annual-cost-per-mw", None, 0)
         candidates[name.lower()] = Candidate(
-            name, link or 0, cost, max_mw, forward, backward, unit_mw if whole else None
+            name, link or 0, cost, max_mw, forward, backward, unit_mw if in_units else None
         )
     return (*candidates.values(),), {link: (series(mw[0]), series(mw[1])) for link, mw in installed.items()}
 
 
 def _refuse_old_switches(section: Section) -> None:
-    """Xpansion's versions disagree on these, so only the values that change nothing are taken."""
+    """Refuse the old switches on which Xpansion's versions disagree, unless they change nothing."""
     if not section.flag("enable", True):
         section.refuse("enable", "hydrouc does not model this old switch. Remove the candidate instead.")
     if section.flag("relaxed", False):
@@ -111,6 +112,7 @@ def _refuse_old_switches(section: Section) -> None:
 
 
 def _link(section: Section, study: Study) -> int | None:
+    """Return the index of the link that a candidate names; None once that is refused."""
     names, ends = [link.name for link in study.links], [*map(id_of, section.text("link").split(" - "))]
     if (name := " - ".join(ends)) in names:
         return names.index(name)
@@ -122,16 +124,16 @@ def _link(section: Section, study: Study) -> int | None:
 
 
 def _size(section: Section) -> tuple[float, float | None]:
-    """The most MW, and those of a unit."""
+    """Return a candidate's greatest investment in MW, and its unit's size if it has one."""
     most_mw, unit_mw = (section.number(key, 0.0, 0, _MOST_MW) for key in ("max-investment", "unit-size"))
-    units = section.whole("max-units", 0, 0, _MOST_UNITS)
+    units = section.integer("max-units", 0, 0, _MOST_UNITS)
     if (unit_mw or units) if most_mw else not (unit_mw and units):
         section.refuse(None, "give either max-investment, or both unit-size and max-units, above 0.")
     return most_mw or unit_mw * units, unit_mw or None
 
 
 def _profile(section: Section, prefix: str) -> Floats:
-    """[(forward, backward), hour]"""
+    """Read the capacity that one MW of a candidate gives, as [(forward, backward), hour]."""
     both, *each = (prefix + key for key in _PROFILES)
     if section.text(both):
         if any(map(section.text, each)):
@@ -143,7 +145,7 @@ def _profile(section: Section, prefix: str) -> Floats:
 
 
 def _columns(section: Section, key: str, most: int) -> Floats:
-    """[column, hour]"""
+    """Read the profile that a key names as [column, hour], with `most` columns at most."""
     files = section.files
     if (name := named_file(section, key, f"{FOLDER}/capa")) is None:
         return np.ones((1, HOURS))
@@ -166,16 +168,16 @@ _SIGNS = {"less_or_equal": (False, True), "equal": (True, True), "greater_or_equ
 
 
 def read_xpansion(path: Path) -> Expansion:
-    """From a folder or a zip."""
+    """Read an Antares study with its Xpansion candidates from a folder or a zip."""
     with open_study(path) as files:
         if CANDIDATES not in files:
             raise InputError(f"{files.place(CANDIDATES)}: there is no such file. List the candidates there.")
         settings = settings_in(files, f"{FOLDER}/settings.ini")
         refuse_other_keys(settings, (*_READ, *_OF_ITS_SOLVER))
-        whole = settings.choice("master", {"integer": True, "relaxed": False}, "integer")
+        in_units = settings.choice("master", {"integer": True, "relaxed": False}, "integer")
         gaps = settings.number("relative_gap", DEFAULT_GAP, 0), settings.number("optimality_gap", 1.0, 0)
         study = study_in(files, settings.choice("uc_type", _MODES, "expansion_fast"))
-        candidates, installed_mw = read_candidates(files, study, whole)
+        candidates, installed_mw = read_candidates(files, study, in_units)
         limits = _limits(settings, [each.name.lower() for each in candidates])
         weights = _weights(settings, study)
         files.problems.refuse_any()
@@ -186,6 +188,7 @@ def read_xpansion(path: Path) -> Expansion:
 
 
 def _limits(settings: Section, names: list[str]) -> tuple[InvestmentLimit, ...]:
+    """Read Xpansion's additional constraints as limits on weighted sums of the investments."""
     file = named_file(settings, "additional-constraints", f"{FOLDER}/constraints")
     limits = []
     for section in Ini(settings.files, file).sections if file else ():
@@ -206,11 +209,12 @@ def _limits(settings: Section, names: list[str]) -> tuple[InvestmentLimit, ...]:
 
 
 def _keys(section: Section) -> set[str]:
+    """Return the candidates that an additional constraint names."""
     return {entry.key for entry in section.entries} - {"name", "sign", "rhs"}
 
 
 def _weights(settings: Section, study: Study) -> Floats:
-    """[year]. The file has a line for each year of the study, or for each that is played."""
+    """Read each year's weight, from a file with a line for each year or for each played one."""
     files, played, own = settings.files, list(study.years), np.asarray(study.weights)
     weights = np.ones(len(own))
     if (file := named_file(settings, "yearly-weights", f"{FOLDER}/weights")) is None:
@@ -232,6 +236,7 @@ def _weights(settings: Section, study: Study) -> Floats:
 
 
 def _note_the_rest(files: Files, settings: Section, study: Study) -> None:
+    """Add notes on Xpansion's settings and jobs that have no effect here."""
     if ignored := [key for key in _OF_ITS_SOLVER if settings.text(key)]:
         files.note(
             f"{settings.file}: what steers Xpansion's own solver has no effect here ({', '.join(ignored)}). "

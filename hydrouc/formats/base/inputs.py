@@ -1,13 +1,16 @@
 """Which files a result was made from: their names, their digests, and where they lie on the disk."""
 
 import hashlib
+import json
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
+from hydrouc import __version__
+from hydrouc.river.fields import FORMAT
 from hydrouc.river.week import Week
 
 
@@ -111,3 +114,13 @@ def with_inputs(week: Week, inputs: Iterable[InputFile]) -> Week:
 
 def inputs_of(week: Week) -> tuple[InputFile, ...]:
     return week.inputs if isinstance(week, _ReadWeek) else ()
+
+
+def provenance(inputs: Sequence[InputFile]) -> dict[str, object]:
+    """Return the keys that end every summary.json: its format, hydrouc's version and the files read."""
+    return {"format": FORMAT, "hydrouc_version": __version__, "inputs": input_records(inputs)}
+
+
+def summary_text(summary: Mapping[str, object]) -> str:
+    """Return a summary as the text of summary.json."""
+    return json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"

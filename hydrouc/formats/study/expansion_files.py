@@ -1,16 +1,13 @@
 """The folder that `expand` writes."""
 
-import json
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from hydrouc import __version__
 from hydrouc.arrays import Floats
 from hydrouc.formats.base.csv_text import Columns, csv_text
-from hydrouc.formats.base.inputs import InputFile, input_records
-from hydrouc.river.fields import FORMAT
+from hydrouc.formats.base.inputs import InputFile, provenance, summary_text
 from hydrouc.study.expansion.run import ExpansionResult
 from hydrouc.study.model import WEEK_HOURS
 
@@ -18,10 +15,12 @@ FILES = ("candidates.csv", "link_use.csv", "iterations.csv", "summary.json", "re
 
 
 def _cells(values: Floats) -> list[float | None]:
+    """Return numbers as CSV cells, with None for those that are not finite."""
     return [float(value) + 0.0 if np.isfinite(value) else None for value in values]
 
 
 def candidate_columns(result: ExpansionResult) -> Columns:
+    """Return candidates.csv: each candidate's investment, cost and marginal value."""
     candidates, built = result.expansion.candidates, result.investment_mw.tolist()
     return {
         "candidate": [each.name for each in candidates],
@@ -38,7 +37,7 @@ def candidate_columns(result: ExpansionResult) -> Columns:
 
 
 def link_columns(result: ExpansionResult) -> Columns:
-    """Means over the years, and for powers over the played hours. An infinite capacity is None."""
+    """Return link_use.csv: each link's mean capacity, flow and value. An infinite capacity is None."""
     use, study = result.best.use, result.expansion.study
     means = {
         "forward_capacity_mw": use.forward_room_mwh,
@@ -55,6 +54,7 @@ def link_columns(result: ExpansionResult) -> Columns:
 
 
 def _iteration_columns(result: ExpansionResult) -> Columns:
+    """Return iterations.csv: each trial's investment, cost and bound."""
     trials = result.iterations
     return {
         "iteration": list(range(1, len(trials) + 1)),
@@ -72,6 +72,7 @@ def _iteration_columns(result: ExpansionResult) -> Columns:
 
 
 def summary(result: ExpansionResult, inputs: Sequence[InputFile] = ()) -> dict[str, Any]:
+    """Return the content of an expansion's summary.json."""
     expansion, names = result.expansion, [each.name for each in result.expansion.candidates]
     return {
         "objective": result.cost,
@@ -88,15 +89,13 @@ def summary(result: ExpansionResult, inputs: Sequence[InputFile] = ()) -> dict[s
         "iterations": len(result.iterations),
         "status": result.status,
         "notes": list(result.notes),
-        "format": FORMAT,
-        "hydrouc_version": __version__,
-        "inputs": input_records(inputs),
+        **provenance(inputs),
     }
 
 
 def expansion_files(
     result: ExpansionResult, report_html: str, inputs: Sequence[InputFile] = ()
 ) -> dict[str, str]:
+    """Return the content of every file of an expansion's results, by its name."""
     tables = (csv_text(make(result)) for make in (candidate_columns, link_columns, _iteration_columns))
-    figures = json.dumps(summary(result, inputs), indent=2, ensure_ascii=False, allow_nan=False)
-    return dict(zip(FILES, (*tables, figures + "\n", report_html), strict=True))
+    return dict(zip(FILES, (*tables, summary_text(summary(result, inputs)), report_html), strict=True))

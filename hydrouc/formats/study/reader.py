@@ -8,7 +8,7 @@ from hydrouc.study.model import Study
 
 
 def read_study(path: str | PathLike[str]) -> Study:
-    """Raises InputError. Within `inputs.recording`, each file that it reads is recorded."""
+    """Read a study from our TOML, or from an Antares folder or zip. Raises InputError."""
     if is_antares(path := Path(path)):
         from hydrouc.formats.antares.reader import read_antares
 

@@ -1,17 +1,14 @@
 """The tables and the summary that `study` writes. Years and hours count from 1 in them."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from hydrouc import __version__
 from hydrouc.formats.base.csv_text import Columns, csv_text
-from hydrouc.formats.base.inputs import InputFile, input_records
+from hydrouc.formats.base.inputs import InputFile, provenance, summary_text
 from hydrouc.formats.study.saved import Origin
-from hydrouc.river.fields import FORMAT
 from hydrouc.study.model import DAY_HOURS
 from hydrouc.study.statistics import GROUPS, Statistics
 
@@ -29,6 +26,8 @@ _HOURLY_DECIMALS = 4
 
 @dataclass(frozen=True, eq=False)
 class StudyOutcome:
+    """What a run of a study came to: its statistics, and which years it ran or resumed."""
+
     statistics: Statistics
     origin: Origin
     asked: tuple[int, ...]  # the years that were to run
@@ -38,12 +37,13 @@ class StudyOutcome:
 
     @property
     def gap(self) -> float:
-        """Between the first pass's mean cost and its bound."""
+        """The relative gap between the first pass's mean cost and its bound."""
         cost, bound = map(self.statistics.mean, ("first_pass_cost", "first_pass_bound"))
         return (cost - bound) / max(abs(cost), 1.0)
 
 
 def summary(outcome: StudyOutcome, inputs: Sequence[InputFile] = ()) -> dict[str, Any]:
+    """Return the content of a study's summary.json."""
     found = outcome.statistics
     system, weighted = found.table("annual", "system"), found.weighted_means("system")
     return {
@@ -66,30 +66,29 @@ def summary(outcome: StudyOutcome, inputs: Sequence[InputFile] = ()) -> dict[str
         },
         "notes": list(outcome.notes),
         "fingerprint": outcome.origin.fingerprint,
-        "format": FORMAT,
-        "hydrouc_version": __version__,
-        "inputs": input_records(inputs),
+        **provenance(inputs),
     }
 
 
 def study_files(
     outcome: StudyOutcome, report_html: str, inputs: Sequence[InputFile] = ()
 ) -> dict[str, str | bytes]:
-    """All of `FILES`, so that none is left from another study."""
+    """Return the content of all of `FILES`, even empty ones, so that none is left from another study."""
     found, files = outcome.statistics, dict[str, str | bytes]()
     for group in GROUPS:
         files[f"{group}.csv"] = csv_text(_spread_columns(found, group))
         files[f"{group}_by_year.csv"] = _by_year(found, group)
     files |= {f"{group}_hourly.csv": _hourly(found, group) for group in _PART}
-    text = json.dumps(summary(outcome, inputs), indent=2, ensure_ascii=False, allow_nan=False)
-    return files | {"summary.json": text + "\n", "report.html": report_html}
+    return files | {"summary.json": summary_text(summary(outcome, inputs)), "report.html": report_html}
 
 
 def _named(group: str, names: list[str]) -> Columns:
+    """Return the column of the parts' names; the whole system has none."""
     return {_PART[group]: names} if group in _PART else {}
 
 
 def _spread_columns(found: Statistics, group: str) -> Columns:
+    """Return the table of each annual figure's mean, deviation and range over the years."""
     table, weighted, names = found.table("annual", group), found.weighted_means(group), found.names[group]
     rows = [(part, figure) for part in range(len(names)) for figure in table]
     measures = [table[figure].measures(part) for part, figure in rows]
@@ -103,6 +102,7 @@ def _spread_columns(found: Statistics, group: str) -> Columns:
 
 
 def _by_year(found: Statistics, group: str) -> bytes:
+    """Return the CSV table of each part's annual figures in each year."""
     table, names = found.by_year(group), found.names[group]
     header = csv_text({key: [] for key in ("year", *_named(group, []), "weight", *table)})
     chunks = [header.encode()]
@@ -114,7 +114,7 @@ def _by_year(found: Statistics, group: str) -> bytes:
 
 
 def _hourly(found: Statistics, group: str) -> bytes:
-    """It can have millions of numbers, so each part's are formatted in one step."""
+    """Return the CSV table of hourly spreads. It can have millions of numbers, so it is formatted in bulk."""
     hourly, shares, study = found.table("hourly", group), found.table("share", group), found.study
     keys = [f"{figure}.{key}" for figure in hourly for key in ("mean", "std", "least", "greatest")]
     keys += [f"{figure}_share" for figure in shares]

@@ -25,15 +25,16 @@ from hydrouc.words import counted
 
 
 def _read(path: Path, names: list[str]) -> tuple[Table, dict[str, list[str]]]:
+    """Read the table, and return it with the scenario columns that it holds for each series."""
     units = {column: unit_in_name(name) for name in names for column in first_columns([name])}
     header = read_table(path, ["time"], list(units), units=units)
     held = {name: columns for name in names if (columns := scenario_columns(header, name))}
     if missing := [name for name in names if name not in held and name != "price"]:
         others = dict.fromkeys(column.partition("#")[0] for column in header.unused)
-        stray = [column for column in others if column not in held]
+        unmatched = [column for column in others if column not in held]
         raise InputError(
             f"{header.source}: the header has no column {missing[0]!r} or '{missing[0]}#1'. Give every plant "
-            f"its local inflow, even if that is 0. {suggest(missing[0], stray, 'other columns')}"
+            f"its local inflow, even if that is 0. {suggest(missing[0], unmatched, 'other columns')}"
         )
     units = {column: unit_in_name(name) for name, columns in held.items() for column in columns}
     return read_table(path, ["time", *units], units=units), held
@@ -49,6 +50,7 @@ def _in_order(table: Table) -> tuple[Ints, tuple[datetime, ...], float]:
 
 
 def _numbers(table: Table, column: str, greatest: float) -> Floats:
+    """Return a column's numbers, and refuse any beyond `greatest`."""
     values = table.numbers(column)
     rows = np.flatnonzero(np.abs(values) > greatest).tolist()
     faults = (table.fault(row, too_large(values[row], greatest), column) for row in rows)
@@ -57,6 +59,7 @@ def _numbers(table: Table, column: str, greatest: float) -> Floats:
 
 
 def read_river_scenarios(path: Path, river: River) -> RiverScenarios:
+    """Read a table of a river's inflow and price scenarios over many weeks."""
     inflows = [f"{plant.name}.inflow_m3s" for plant in river.plants]
     (table, held), problems = _read(path, [*inflows, "price"]), Problems()
     order = problems.attempt(_in_order, table)

@@ -23,7 +23,7 @@ _FAULTS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, KeyErr
 
 @dataclass(frozen=True)
 class Origin:
-    """All that a year's result depends on, beside its number."""
+    """All that a saved year depends on beside its number: the study, the settings and the version."""
 
     study: str  # its fingerprint
     commitment: str
@@ -41,7 +41,7 @@ class DamagedError(Exception):
 
 
 def packed(tally: YearFigures, origin: Origin) -> bytes:
-    """The same year always gives the same bytes."""
+    """Return a year's figures as the bytes of an .npz file, which are the same for the same year."""
     header = asdict(origin) | {"year": tally.year + 1, "arrays": list(tally.arrays)}
     content = io.BytesIO()
     # Opened by name, a member has a fixed date. Harder packing would gain little, and take much longer.
@@ -55,6 +55,8 @@ def packed(tally: YearFigures, origin: Origin) -> bytes:
 
 
 class SavedYears:
+    """The folder of a study's finished years, from which a later run resumes."""
+
     def __init__(self, out: Path, origin: Origin) -> None:
         self.origin, self.folder = origin, out / FOLDER / origin.fingerprint[:16]
 
@@ -69,7 +71,7 @@ class SavedYears:
         write_files(self.folder, {self.path(year).name: content}, inputs=())
 
     def load(self, year: int) -> YearFigures:
-        """Every member is read to its end, where the zip's checksum is compared."""
+        """Read a saved year to its end, where the zip's checksums are compared. Raises DamagedError."""
         try:
             with zipfile.ZipFile(self.path(year)) as archive:
                 header = json.loads(archive.read(_HEADER))
@@ -85,5 +87,5 @@ class SavedYears:
             raise DamagedError("is damaged") from None
 
     def others(self) -> list[Path]:
-        """The folders beside it that hold years."""
+        """Return the folders beside this one that hold years of another study or other settings."""
         return sorted({path.parent for path in self.folder.parent.glob("*/*.npz")} - {self.folder})

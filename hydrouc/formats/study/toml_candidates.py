@@ -14,6 +14,7 @@ from hydrouc.words import counted
 
 
 def read_toml_expansion(path: Path) -> Expansion:
+    """Read a study file with its candidates and investment limits as an `Expansion`."""
     read = read_toml_study(path)
     file, study, links = read.file, read.study, [link.name for link in read.study.links]
     if not file.candidate:
@@ -49,6 +50,7 @@ def read_toml_expansion(path: Path) -> Expansion:
 
 
 def _notes(study: Study) -> Iterator[str]:
+    """Yield notes on how an expansion simplifies the study's operation."""
     if study.weeks != YEAR_WEEKS:
         yield (
             f"The study has {counted(study.weeks, 'week')}, so {study.weeks}/{YEAR_WEEKS} of each annual "

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from hydrouc.formats.base.explain import Fault
 from hydrouc.formats.system.toml_network import ClusterKeys, EnergyReservoirKeys
 from hydrouc.formats.system.toml_records import SystemFile
-from hydrouc.formats.system.toml_values import Figure, Size, Sizes
+from hydrouc.formats.system.toml_values import Figure, Size, Sizes, optional
 from hydrouc.river.fields import Count, Name, Record, Text, repeated, suggest
 from hydrouc.study.model import Commitment
 
@@ -16,15 +16,17 @@ _SIZES_MW = (1e-3, 1e9)
 
 
 class CandidateKeys(Record):
+    """The keys of a `[[candidate]]`: capacity that may be added to a link."""
+
     name: Name = Field(description="Its name.")
     link: Text = Field(description="The link whose capacity it adds to.")
     annual_cost_per_mw: Size = Field(description="The annuity and the fixed costs of one MW.")
-    max_mw: Size | None = Field(default=None, description="Any size up to this may be built.")
-    unit_mw: Size | None = Field(default=None, description="Or whole units of this size.")
-    max_units: Count | None = Field(default=None, description="The most of those units.")
-    forward_share: Sizes = Field(default=1.0, description="The forward capacity from one MW. May vary.")
-    backward_share: Sizes | None = Field(
-        default=None, description="The backward capacity from one MW; else the same. May vary."
+    max_mw: Size | None = optional(None, "Any size up to this may be built.")
+    unit_mw: Size | None = optional(None, "Or whole units of this size.")
+    max_units: Count | None = optional(None, "The most of those units.")
+    forward_share: Sizes = optional(1.0, "The forward capacity from one MW. May vary.")
+    backward_share: Sizes | None = optional(
+        None, "The backward capacity from one MW; else the same. May vary."
     )
 
     @property
@@ -33,10 +35,8 @@ class CandidateKeys(Record):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.model_fields_set & {"max_mw", "unit_mw", "max_units"} not in (
-            {"max_mw"},
-            {"unit_mw", "max_units"},
-        ):
+        given = self.model_fields_set & {"max_mw", "unit_mw", "max_units"}
+        if given not in ({"max_mw"}, {"unit_mw", "max_units"}):
             raise ValueError("its size is unclear. Give either max_mw, or both unit_mw and max_units.")
         least, most = _SIZES_MW
         if self.unit_mw is not None and self.unit_mw < least:
@@ -47,10 +47,12 @@ class CandidateKeys(Record):
 
 
 class InvestmentLimitKeys(Record):
+    """The keys of an `[[investment_limit]]`: limits on a weighted sum of the investments."""
+
     name: Name = Field(description="Its name.")
     weights: dict[Text, Figure] = Field(description="By candidate: what its MW are multiplied by.")
-    min_sum: Figure | None = Field(default=None, description="The least sum of those products.")
-    max_sum: Figure | None = Field(default=None, description="The greatest.")
+    min_sum: Figure | None = optional(None, "The least sum of those products.")
+    max_sum: Figure | None = optional(None, "The greatest.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -66,7 +68,7 @@ class InvestmentLimitKeys(Record):
 def candidate_faults(
     candidates: Sequence[CandidateKeys], limits: Sequence[InvestmentLimitKeys], links: Sequence[str]
 ) -> Iterator[Fault]:
-    """Those between tables."""
+    """Yield the faults of candidates and limits whose names repeat, or refer to nothing."""
     names = [keys.name for keys in candidates]
     for kind, own in (("candidate", names), ("investment_limit", [keys.name for keys in limits])):
         if (name := repeated(own)) is not None:
@@ -86,16 +88,16 @@ MOST_WEEKS, MOST_YEARS = 520, 10_000
 
 
 class StudyKeys(Record):
+    """The keys of `[study]`: its weeks, years, commitment mode and tables."""
+
     weeks: Count = Field(description="How many weeks a year has.")
-    years: Count = Field(default=1, description="How many Monte-Carlo years there are.")
-    mode: Commitment = Field(default="fast", description="The commitment: `fast`, `accurate` or `milp`.")
-    seed: Count = Field(default=0, description="Chooses the draws of forced outages.")
-    weights: tuple[Size, ...] | None = Field(
-        default=None, description="One for each year; else all are equal."
-    )
-    hourly_series: Text | None = Field(default=None, description="A table by `hour`, relative to this file.")
-    daily_series: Text | None = Field(default=None, description="One by `day`.")
-    weekly_series: Text | None = Field(default=None, description="One by `week`.")
+    years: Count = optional(1, "How many Monte-Carlo years there are.")
+    mode: Commitment = optional("fast", "The commitment: `fast`, `accurate` or `milp`.")
+    seed: Count = optional(0, "Chooses the draws of forced outages.")
+    weights: tuple[Size, ...] | None = optional(None, "One for each year; else all are equal.")
+    hourly_series: Text | None = optional(None, "A table by `hour`, relative to this file.")
+    daily_series: Text | None = optional(None, "One by `day`.")
+    weekly_series: Text | None = optional(None, "One by `week`.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -112,8 +114,10 @@ class StudyKeys(Record):
 
 
 class ForcedOutageKeys(Record):
-    outage_rate: Size = Field(default=0.0, description="The fraction of days on which a unit is out.")
-    outage_days: Size = Field(default=1.0, description="The mean length of an outage.")
+    """The keys of a cluster's random forced outages."""
+
+    outage_rate: Size = optional(0.0, "The fraction of days on which a unit is out.")
+    outage_days: Size = optional(1.0, "The mean length of an outage.")
 
     @model_validator(mode="after")
     def _check_outages(self) -> Self:
@@ -130,20 +134,28 @@ class ForcedOutageKeys(Record):
 
 
 class ReservoirRuleKeys(Record):
-    water_values: Text | None = Field(
-        default=None, description="A file of water values, relative to this one; else the heuristic decides."
+    """The key that runs a study's reservoir on water values instead of the heuristic."""
+
+    water_values: Text | None = optional(
+        None, "A file of water values, relative to this one; else the heuristic decides."
     )
 
 
 class StudyClusterKeys(ForcedOutageKeys, ClusterKeys):
+    """The keys of a study's `[[cluster]]`: a system's, and its forced outages."""
+
     pass
 
 
 class StudyReservoirKeys(ReservoirRuleKeys, EnergyReservoirKeys):
+    """The keys of a study's `[[energy_reservoir]]`: a system's, and its water values."""
+
     pass
 
 
 class StudyFile(SystemFile):
+    """All the keys and tables of a study file."""
+
     study: StudyKeys
     cluster: tuple[StudyClusterKeys, ...] = ()
     energy_reservoir: tuple[StudyReservoirKeys, ...] = ()
@@ -179,7 +191,7 @@ _PARTS_REMEDIES = {
 
 
 def foreign_keys(document: dict[str, Any]) -> Iterator[Fault]:
-    """Those of a system file that a study cannot take."""
+    """Yield a fault for each key of a system file that a study cannot take."""
     for key in document:
         if key in SystemFile.model_fields and key not in _TAKEN:
             yield (key,), f"a study cannot take this. {_REMEDIES.get(key, 'Remove it')}."

@@ -31,12 +31,12 @@ _NUMBERED = re.compile(r"(.*?)\s*#\s*(\d{1,9})\s*([(\[].*[)\]])?", re.DOTALL)
 
 
 def first_columns(names: Iterable[str]) -> list[str]:
-    """What to ask the table reader for, to see the header."""
+    """Return each series' plain and first numbered header, to ask the table reader for."""
     return [column for name in names for column in (name, f"{name}#1")]
 
 
 def scenario_columns(table: Table, name: str) -> list[str]:
-    """In the order of their numbers; none if the table lacks the series. It was asked for `first_columns`."""
+    """Return a series' columns in order: `wind`, or `wind#1`, `wind#2` and so on, or none."""
     found = (_NUMBERED.fullmatch(column) for column in table.columns)
     numbers = sorted(int(each[2]) for each in found if each and fold(each[1]) == fold(name))
     if not numbers or name in table:
@@ -65,22 +65,26 @@ _MOST_VALUES = 100_000_000  # of one key, over all its scenarios
 
 
 def _names(given: Given) -> list[str]:
+    """Return the series' names among the factors of a key's value."""
     return [each for each in _factors(given) if not _NUMBER.fullmatch(each)]
 
 
 def _factors(given: Given) -> list[str]:
+    """Split a key's value such as "0.5 * wind" into its factors."""
     return [each.strip() for each in given.split("*")] if isinstance(given, str) else []
 
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
+    """A study's tables, which give each key's value in every hour of every Monte-Carlo year."""
+
     hours: int
     years: int
     columns: dict[str, tuple[Floats, int]] = field(default_factory=dict)  # [scenario, row], and a row's hours
     notes: list[str] = field(default_factory=list)
 
     def cycle(self, uses: Iterable[Use]) -> int:
-        """After so many years, these keys repeat themselves."""
+        """Return the number of years after which these keys' values repeat."""
         counts = (len(self.columns[name][0]) for _, given, _ in uses for name in _names(given))
         return min(math.lcm(*counts), self.years)
 
@@ -88,15 +92,16 @@ class Scenarios:
         return _Year(self.hours, 1.0, scenarios=self, year=year)
 
     def across(self, keys: Record, rows: Callable[[Horizon], Floats]) -> Series:
-        """Rows that depend on these keys alone."""
+        """Return the series of the `rows` of each year, which depend on these keys alone."""
         return self.by_year(self.cycle(varying_keys(keys)), lambda year: rows(self.horizon(year)))
 
     def of(self, given: Given) -> Series:
+        """Return a key's value as a series over all years."""
         counts = (len(self.columns[name][0]) for name in _names(given))
         return self.by_year(min(math.lcm(*counts), self.years), lambda year: self.horizon(year).of(given))
 
     def by_year(self, cycle: int, rows: Callable[[int], Floats]) -> Series:
-        """Each year is packed as it is made, so that daily rows never take the room of hourly ones."""
+        """Return the series of a cycle of years, each packed as it is made so as to save memory."""
         packed = [series(rows(year)) for year in range(cycle)]
         run = min(each.run_rows for each in packed)
         if cycle * (count := packed[0].values.size * packed[0].run_rows // run) > _MOST_VALUES:
@@ -107,6 +112,8 @@ class Scenarios:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Year(Horizon):
+    """One Monte-Carlo year of the scenarios, as a system file's horizon."""
+
     scenarios: Scenarios
     year: int
 
@@ -129,6 +136,7 @@ class _Year(Horizon):
 
 
 def _check_rows(table: Table, step: str, row_hours: int, found: Scenarios) -> None:
+    """Refuse a table whose rows are not numbered from 1, or are too few for the study."""
     numbers, needed = table.numbers(step), found.hours // row_hours
     for row in np.flatnonzero(numbers != np.arange(1, len(table) + 1))[:1].tolist():
         raise table.fault(
@@ -156,8 +164,8 @@ def _values(table: Table, column: str, wanted: Wanted, unit: str | None, row_hou
             "is wrong."
         )
     values = table.numbers(column)
-    doubtful = np.flatnonzero((np.abs(values) > wanted.greatest) | (values < 0) | (wanted.kind == "flag"))
-    causes = ((row, value_fault(wanted, values[row])) for row in doubtful.tolist())
+    suspect = np.flatnonzero((np.abs(values) > wanted.greatest) | (values < 0) | (wanted.kind == "flag"))
+    causes = ((row, value_fault(wanted, values[row])) for row in suspect.tolist())
     refuse_alike(
         (table.fault(row, cause, column) for row, cause in causes if cause),
         f"{table.source}, column {column!r}",
@@ -166,7 +174,7 @@ def _values(table: Table, column: str, wanted: Wanted, unit: str | None, row_hou
 
 
 def _read_table(path: Path, file: StudyFile, key: str, uses: list[Use], found: Scenarios) -> list[str]:
-    """Adds its series to those found. Returns its other columns."""
+    """Read one of the study's tables, add its series to `found`, and return its unused columns."""
     step, row_hours = _STEPS[key]
     target = named_file(path, f"study.{key}", getattr(file.study, key), "the study file")
     names = dict.fromkeys(name for _, given, _ in uses for name in _names(given))
@@ -205,6 +213,7 @@ def _read_table(path: Path, file: StudyFile, key: str, uses: list[Use], found: S
 
 
 def _use_faults(uses: list[Use], found: Scenarios, others: list[str]) -> Iterator[Fault]:
+    """Yield a fault for each key with a list of a wrong length, an unknown series or too large a product."""
     weeks, days = found.hours // WEEK_HOURS, found.hours // DAY_HOURS
     for at, given, _ in uses:
         if isinstance(given, tuple) and len(given) not in (weeks, days, found.hours):
@@ -223,6 +232,7 @@ def _use_faults(uses: list[Use], found: Scenarios, others: list[str]) -> Iterato
 
 
 def read_scenarios(path: Path, document: dict[str, Any], file: StudyFile) -> Scenarios:
+    """Read the tables that a study file names, and check each key that uses them."""
     found, problems = Scenarios(file.study.weeks * WEEK_HOURS, file.study.years), Problems()
     uses, tables = list(varying_keys(file)), [key for key in _STEPS if getattr(file.study, key) is not None]
     named = [use for use in uses if all(_factors(use[1]))]

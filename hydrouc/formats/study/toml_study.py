@@ -28,15 +28,8 @@ from hydrouc.formats.study.toml_records import (
 )
 from hydrouc.formats.study.toml_series import Scenarios, read_scenarios
 from hydrouc.formats.study.water_value_file import read_end_values
-from hydrouc.formats.system.toml_network import (
-    LinkKeys,
-    StorageKeys,
-    cluster_of,
-    constraint_of,
-    link_of,
-    weekly_energy,
-)
-from hydrouc.formats.system.toml_series import varying_keys
+from hydrouc.formats.system import toml_network as network
+from hydrouc.formats.system.toml_series import NETWORK_PARTS, varying_keys
 from hydrouc.formats.system.toml_system import areas_of, grid_faults, name_faults, targets_of
 from hydrouc.formats.system.toml_values import Horizon
 from hydrouc.study import model
@@ -48,6 +41,7 @@ _LEAST_OVERFLOW_COST_PER_MWH = 1e-3
 
 
 def _areas(file: StudyFile, found: Scenarios) -> Iterator[model.StudyArea]:
+    """Yield the study's area for each `[[area]]`."""
     for keys, area in zip(file.area, areas_of(file, found.horizon(0)), strict=True):
         yield model.StudyArea(
             keys.name,
@@ -58,21 +52,22 @@ def _areas(file: StudyFile, found: Scenarios) -> Iterator[model.StudyArea]:
         )
 
 
-def _link(keys: LinkKeys, file: StudyFile, found: Scenarios) -> model.StudyLink:
+def _link(keys: network.LinkKeys, file: StudyFile, found: Scenarios) -> model.StudyLink:
+    """Return the study's link for a `[[link]]`."""
     tolls = found.of(keys.forward_cost_per_mwh), found.of(keys.backward_cost_per_mwh)
     return model.StudyLink(
         keys.name,
         file.places[keys.origin],
         file.places[keys.to],
         found.of(keys.forward_mw),
-        found.across(keys, lambda year: link_of(keys, year, file.places).backward_mw),
+        found.across(keys, lambda year: network.link_of(keys, year, file.places).backward_mw),
         model.StudyHurdles(*tolls) if any(each.values.any() for each in tolls) else None,
         keys.impedance,
     )
 
 
 def _working_share(keys: StudyClusterKeys, seed: int, year: int, days: int) -> Floats:
-    """[day]. Each unit fails and is mended by chance, day by day, from a state that is itself drawn."""
+    """Draw the share of a cluster's units that work on each day; each fails and is mended by chance."""
     # RandomState gives the same draws in every version of numpy. No other cluster or year shares them.
     digest = hashlib.sha256(repr((seed, keys.name, year)).encode()).digest()
     chance = np.random.RandomState(np.frombuffer(digest, "<u4"))
@@ -85,7 +80,8 @@ def _working_share(keys: StudyClusterKeys, seed: int, year: int, days: int) -> F
 
 
 def _cluster(keys: StudyClusterKeys, file: StudyFile, found: Scenarios) -> model.StudyCluster:
-    planned = available = found.across(keys, lambda year: cluster_of(keys, year, 0).available_mw)
+    """Return the study's cluster for a `[[cluster]]`, with its forced outages drawn."""
+    planned = available = found.across(keys, lambda year: network.cluster_of(keys, year, 0).available_mw)
     if keys.outage_rate:
 
         def drawn(year: int) -> Floats:
@@ -110,7 +106,7 @@ def _cluster(keys: StudyClusterKeys, file: StudyFile, found: Scenarios) -> model
 
 
 def _hydro(keys: StudyReservoirKeys, area: int, found: Scenarios, values: tuple[Points, ...]) -> model.Hydro:
-    """Without `values`, it follows the heuristic."""
+    """Return the study's hydro for an `[[energy_reservoir]]`. Without `values` it follows the heuristic."""
     size, pump_mw = keys.capacity_mwh, found.of(keys.max_input_mw)
     low = found.across(keys, lambda year: year.of(keys.min_level_mwh)[::DAY_HOURS] / size)
     high = found.across(keys, lambda year: year.of(keys.max_level_mwh, size)[::DAY_HOURS] / size)
@@ -144,7 +140,7 @@ def _hydro(keys: StudyReservoirKeys, area: int, found: Scenarios, values: tuple[
 
 
 def _following(hydros: list[model.Hydro], file: StudyFile) -> tuple[model.Hydro, ...]:
-    """Each follows the net demand of all the areas that links join to its own."""
+    """Return the hydros, each set to follow the net demand of all areas that links join to its own."""
     grids = [{index} for index in range(len(file.area))]
     for keys in file.link:
         for index in (joined := grids[file.places[keys.origin]] | grids[file.places[keys.to]]):
@@ -154,7 +150,8 @@ def _following(hydros: list[model.Hydro], file: StudyFile) -> tuple[model.Hydro,
     )
 
 
-def _storage(keys: StorageKeys, area: int, found: Scenarios) -> model.Storage:
+def _storage(keys: network.StorageKeys, area: int, found: Scenarios) -> model.Storage:
+    """Return the study's storage for a `[[storage]]`."""
     return model.Storage(
         name=keys.name,
         area=area,
@@ -172,7 +169,7 @@ def _storage(keys: StorageKeys, area: int, found: Scenarios) -> model.Storage:
 
 
 def _binding(rules: list[Constraint], found: Scenarios) -> model.BindingConstraint:
-    """From the constraint in each year of its cycle."""
+    """Return one binding constraint, from its system constraint in each year of its cycle."""
     first = rules[0]
     days = 1 if first.span_steps in (None, DAY_HOURS) else WEEK_DAYS
 
@@ -180,31 +177,31 @@ def _binding(rules: list[Constraint], found: Scenarios) -> model.BindingConstrai
         columns = [getattr(rule, key).repeat(days) / days for rule in rules]
         return series(columns, np.arange(found.years) % len(rules))
 
-    return model.BindingConstraint(
-        first.name,
-        first.terms,
-        "hour" if first.span_steps is None else "day" if days == 1 else "week",
-        limits("low"),
-        limits("high"),
-    )
+    span: model.Span = "hour" if first.span_steps is None else "day" if days == 1 else "week"
+    return model.BindingConstraint(first.name, first.terms, span, limits("low"), limits("high"))
 
 
 def _bindings(file: StudyFile, found: Scenarios) -> Iterator[model.BindingConstraint]:
+    """Yield the study's binding constraints: each `[[constraint]]`, and the weekly energy limits."""
     targets = targets_of(file)
     for keys in file.constraint:
         years = range(found.cycle(varying_keys(keys)))
-        yield _binding([constraint_of(keys, found.horizon(year), targets) for year in years], found)
+        yield _binding([network.constraint_of(keys, found.horizon(year), targets) for year in years], found)
     for index, reservoir in enumerate(file.energy_reservoir):
-        yield from (_binding([rule], found) for rule in weekly_energy(reservoir, found.horizon(0), index))
+        yield from (
+            _binding([rule], found) for rule in network.weekly_energy(reservoir, found.horizon(0), index)
+        )
 
 
 _MONTH_DAYS = 4 * WEEK_DAYS
 _DAILY_KEYS = ("inflow_mw", "min_level_mwh", "max_level_mwh")
-_KINDS = ("area", "link", "cluster", "renewable", "energy_reservoir", "storage", "constraint")
+_KINDS = ("renewable", *NETWORK_PARTS)
 
 
 @dataclass(frozen=True, eq=False)
 class TomlStudy:
+    """A study read from TOML, with the keys and the tables that it came from."""
+
     study: Study
     document: dict[str, Any]
     file: StudyFile
@@ -212,6 +209,7 @@ class TomlStudy:
 
 
 def _study_file(path: Path) -> tuple[dict[str, Any], StudyFile]:
+    """Read and validate a study file's keys, and refuse a file of another kind."""
     if os.path.isdir(path):  # noqa: PTH112 (it never raises)
         raise InputError(
             f"{path}: there is no study.antares in this folder. Give the folder that holds it, or a study's "
@@ -234,6 +232,7 @@ def _study_file(path: Path) -> tuple[dict[str, Any], StudyFile]:
 
 
 def _key_faults(file: StudyFile) -> Iterator[Fault]:
+    """Yield the faults of keys that a system allows and a study, in cyclic weeks, does not."""
     if not file.area:
         yield ("area",), "missing. Add at least one [[area]]."
     if (count := sum(len(getattr(file, kind)) for kind in _KINDS)) > size_limits.SYSTEM_PARTS:
@@ -262,6 +261,7 @@ def _key_faults(file: StudyFile) -> Iterator[Fault]:
 
 
 def _year_faults(file: StudyFile, year: Horizon) -> Iterator[Fault]:
+    """Yield the faults of the parts under one year's series."""
     yield from grid_faults(file, year, ends=False)
     for index, keys in enumerate(file.energy_reservoir):
         for key in _DAILY_KEYS:
@@ -279,7 +279,7 @@ def _year_faults(file: StudyFile, year: Horizon) -> Iterator[Fault]:
 
 
 def _values(path: Path, keys: StudyReservoirKeys, weeks: int, notes: list[str] | None) -> tuple[Points, ...]:
-    """With `notes`, a file that is not there yet is noted and not refused."""
+    """Read a reservoir's water values. With `notes`, a missing file is noted and not refused."""
     if keys.water_values is None:
         return ()
     if notes is not None and not os.path.lexists(path.parent / keys.water_values):
@@ -290,11 +290,12 @@ def _values(path: Path, keys: StudyReservoirKeys, weeks: int, notes: list[str] |
 
 
 def _fingerprint(inputs: list[InputFile]) -> str:
-    """Of the contents alone, so that a study may be moved."""
+    """Return a hash of the inputs' contents alone, so that a study may be moved."""
     return hashlib.sha256(" ".join(each.sha256 for each in inputs).encode()).hexdigest()
 
 
 def read_toml_study(path: Path, values_required: bool = True) -> TomlStudy:
+    """Read a study file with its tables and water values. Raises InputError."""
     with recording() as inputs:
         document, file = _study_file(path)
         found, problems, keys = read_scenarios(path, document, file), Problems(), file.study

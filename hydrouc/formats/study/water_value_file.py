@@ -31,11 +31,15 @@ class _Plant(Record):
 
 
 class _Week(Record):
+    """The end values of one week, by reservoir or plant."""
+
     energy_reservoir: dict[str, _Reservoir] = Field(default_factory=dict)
     plant: dict[str, _Plant] = Field(default_factory=dict)
 
 
 class _File(Record):
+    """The keys of a file of water values."""
+
     format: Version = 1
     objective: Literal["energy", "revenue"] | None = None  # of a river's values, whose unit it sets
     week: tuple[_Week, ...]
@@ -44,7 +48,7 @@ class _File(Record):
 def read_curves(
     path: Path, kind: Kind, name: str, ends: tuple[float, float], objective: str | None = None
 ) -> list[Floats]:
-    """For each week, [(level, worth), point]. The levels cover both `ends`."""
+    """Read a reservoir's end value in each week, as [(level, worth), point]; each must cover `ends`."""
     file, curves = build(_File, read_toml(path), path), []
     if objective and file.objective not in (None, objective):
         raise InputError(
@@ -68,6 +72,7 @@ def read_curves(
 
 
 def read_end_values(path: Path, name: str, capacity_mwh: float, weeks: int) -> tuple[Points, ...]:
+    """Read an energy reservoir's end value for each of a study's weeks, on shared levels if few."""
     curves = read_curves(path, "energy_reservoir", name, (0.0, capacity_mwh))
     if len(curves) != weeks:
         raise InputError(
@@ -82,4 +87,5 @@ def read_end_values(path: Path, name: str, capacity_mwh: float, weeks: int) -> t
 
 
 def _within(levels: Floats, curve: Floats) -> slice:
+    """Return the slice of `levels` that a curve covers."""
     return slice(np.searchsorted(levels, curve[0, 0]), np.searchsorted(levels, curve[0, -1], "right"))

@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from hydrouc import __version__
 from hydrouc.errors import InputError
 from hydrouc.formats.antares.parsing import DAYS
 from hydrouc.formats.base.csv_text import Columns, csv_text
-from hydrouc.formats.base.inputs import InputFile, input_records
+from hydrouc.formats.base.inputs import InputFile, provenance, summary_text
 from hydrouc.formats.base.text import read_text
 from hydrouc.formats.study.water_value_file import AXES, Kind
 from hydrouc.river.fields import FORMAT
 from hydrouc.study.model import WEEK_DAYS, Study
 from hydrouc.study.water_values.recursion import ReservoirValues, corners
 from hydrouc.study.water_values.run import WaterValueResult
-from hydrouc.study.water_values.study_stages import reservoirs
+from hydrouc.study.water_values.study_stages import reservoir_indices
 
 FILES = ("water_values.toml", "water_values.csv", "summary.json", "report.html")
 _HEADING = "# What the water left at each week's end is worth."
@@ -27,7 +26,7 @@ _PER_CENTS = np.arange(101)
 
 
 def holds_own_values(folder: Path) -> bool:
-    """Whether hydrouc wrote the folder's water_values.toml, which a user may also write by hand."""
+    """Return whether hydrouc, and not the user, wrote the folder's water_values.toml."""
     try:
         return read_text(folder / FILES[0]).startswith(_HEADING)
     except InputError:
@@ -35,21 +34,24 @@ def holds_own_values(folder: Path) -> bool:
 
 
 def kind_of(result: WaterValueResult) -> Kind:
+    """Return the name of the TOML tables that hold these water values."""
     return "energy_reservoir" if isinstance(result.source, Study) else "plant"
 
 
 def value_unit(result: WaterValueResult) -> str:
+    """Return the unit of these water values, in words."""
     if isinstance(result.source, Study):
         return "money per MWh"
     return "MWh per hm3" if result.source.prices is None else "money per hm3"
 
 
 def _short(values: list[float]) -> list[float]:
+    """Round numbers to the significant digits that are written."""
     return [float(f"{value:.{_DIGITS}g}") + 0.0 for value in values]
 
 
 def _end_value(values: ReservoirValues, moment: int) -> tuple[list[float], list[float]]:
-    """From 0 at the lowest level. Only true corners are kept, so that rounding cannot spoil its concavity."""
+    """Return a moment's curve from a worth of 0, by true corners only, so that rounding keeps it concave."""
     levels = np.array([values.levels[0], *_short(values.levels[1:-1].tolist()), values.levels[-1]])
     if (np.diff(levels) <= 0).any():
         levels = values.levels
@@ -59,6 +61,7 @@ def _end_value(values: ReservoirValues, moment: int) -> tuple[list[float], list[
 
 
 def _toml(result: WaterValueResult) -> str:
+    """Return the text of water_values.toml."""
     source, kind = result.source, kind_of(result)
     lines = [f"{_HEADING} The slopes are in {value_unit(result)}."]
     if not all(each.complete for each in result.reservoirs):
@@ -79,6 +82,7 @@ def _toml(result: WaterValueResult) -> str:
 
 
 def _columns(result: WaterValueResult) -> Columns:
+    """Return water_values.csv: the value of each layer of each reservoir in each week."""
     axis = AXES[kind_of(result)]
     keys = ("reservoir", "week", f"from_{axis}", f"to_{axis}", f"value_per_{axis.rpartition('_')[2]}")
     rows = [
@@ -91,7 +95,7 @@ def _columns(result: WaterValueResult) -> Columns:
 
 
 def antares_matrix(values: ReservoirValues, study: Study) -> str:
-    """A row for each day's start, and a column for each per cent: the mean slope around it."""
+    """Return water values as Antares' matrix: a row for each day, a column for each per cent of level."""
     lows, highs = (values.levels[-1] * (_PER_CENTS + side).clip(0, 100) / 100 for side in (-0.5, 0.5))
     rises = [
         np.interp(highs, values.levels, each) - np.interp(lows, values.levels, each) for each in values.worth
@@ -102,10 +106,14 @@ def antares_matrix(values: ReservoirValues, study: Study) -> str:
 
 
 def antares_names(study: Study) -> list[str]:
-    return [f"waterValues_{study.areas[study.hydros[index].area].name}.txt" for index in reservoirs(study)]
+    """Return the name of each reservoir's Antares matrix of water values."""
+    return [
+        f"waterValues_{study.areas[study.hydros[index].area].name}.txt" for index in reservoir_indices(study)
+    ]
 
 
 def summary(result: WaterValueResult, inputs: Sequence[InputFile] = ()) -> dict[str, Any]:
+    """Return the content of the water values' summary.json."""
     return {
         "status": "complete" if all(each.complete for each in result.reservoirs) else "partial",
         "weeks": len(result.reservoirs[0].worth) - 1,
@@ -123,16 +131,15 @@ def summary(result: WaterValueResult, inputs: Sequence[InputFile] = ()) -> dict[
             for values in result.reservoirs
         },
         "notes": list(result.notes),
-        "format": FORMAT,
-        "hydrouc_version": __version__,
-        "inputs": input_records(inputs),
+        **provenance(inputs),
     }
 
 
 def water_value_files(
     result: WaterValueResult, report_html: str, for_antares: bool, inputs: Sequence[InputFile] = ()
 ) -> dict[str, str]:
-    figures = json.dumps(summary(result, inputs), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    """Return the content of every file of the water values' results, by its name."""
+    figures = summary_text(summary(result, inputs))
     files = dict(zip(FILES, (_toml(result), csv_text(_columns(result)), figures, report_html), strict=True))
     if for_antares and isinstance(study := result.source, Study):
         files |= zip(

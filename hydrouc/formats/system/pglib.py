@@ -18,16 +18,22 @@ from hydrouc.system.model import Area, Renewable, System, Thermal
 
 
 class _Start(Record):
+    """A pglib-uc unit's cost of a start after `lag` hours off."""
+
     lag: Amount
     cost: Number
 
 
 class _Point(Record):
+    """A point of a pglib-uc unit's cost curve."""
+
     mw: Amount
     cost: Number
 
 
 class _Thermal(Record):
+    """The keys of a thermal generator in pglib-uc."""
+
     name: Text = ""
     must_run: Literal[0, 1]
     power_output_minimum: Amount
@@ -47,12 +53,16 @@ class _Thermal(Record):
 
 
 class _Renewable(Record):
+    """The keys of a renewable generator in pglib-uc."""
+
     name: Text = ""
     power_output_minimum: tuple[Number, ...]
     power_output_maximum: tuple[Number, ...]
 
 
 class _Case(Record):
+    """The keys of a whole pglib-uc file."""
+
     time_periods: Annotated[Count, Field(gt=0)]
     demand: tuple[Number, ...]
     reserves: tuple[Amount, ...] | None = None
@@ -61,6 +71,8 @@ class _Case(Record):
 
 
 def read_pglib(path: Path) -> System:
+    """Read a pglib-uc JSON file as a system."""
+
     def unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
         """JSON would keep only the last of two units with one name."""
         if len(entries := dict(pairs)) < len(pairs):
@@ -106,7 +118,7 @@ def read_pglib(path: Path) -> System:
 
 
 def _thermal(name: str, keys: _Thermal, periods: int) -> Thermal:
-    """Its ramps are on the power above minimum, and so also hold across a start and a stop."""
+    """Return the model's unit. Ramps are on the power above minimum, and so hold at starts and stops."""
     each, least = np.ones(periods), keys.power_output_minimum
     return Thermal(
         name=name,

@@ -14,7 +14,7 @@ from hydrouc.system.model import System
 
 
 def _read(path: Path) -> System:
-    """Each reader is imported when it is needed: h5py alone takes a tenth of a second."""
+    """Read a system with the reader for its kind. Each is imported late: h5py takes a tenth of a second."""
     if is_antares(path):
         raise InputError(
             f"{path}: this is taken for an Antares study, not a system. Run hydrouc study on it."
@@ -41,7 +41,7 @@ def _read(path: Path) -> System:
 
 
 def read_system(path: str | PathLike[str]) -> System:
-    """Raises InputError. Within `inputs.recording`, each file that it reads is recorded."""
+    """Read and check a system in TOML, pglib-uc JSON or SMS++ netCDF4. Raises InputError."""
     system = _read(Path(path))
     if found := problems(system):
         raise ProblemsError([f"{path}: {problem}" for problem in found])

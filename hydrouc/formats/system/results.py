@@ -14,24 +14,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hydrouc import __version__
 from hydrouc.arrays import Floats, Ints
 from hydrouc.errors import InputError
 from hydrouc.formats.base.csv_text import Columns, csv_text
-from hydrouc.formats.base.inputs import InputFile, input_records
+from hydrouc.formats.base.inputs import InputFile, provenance, summary_text
 from hydrouc.formats.base.table import Table, match_names, read_table
 from hydrouc.formats.base.text import read_text
 from hydrouc.formats.results.reader import read_figures, read_schedule, require_folder
 from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.river.audit import Claims
-from hydrouc.river.fields import FORMAT, suggest
+from hydrouc.river.fields import suggest
 from hydrouc.system.dispatch import Dispatch, Outcome
 from hydrouc.system.model import System, Water
 from hydrouc.system.totals import area_totals_mw, available_mw, costs_of, totals_mw
 from hydrouc.words import counted
 
 if TYPE_CHECKING:
-    from hydrouc.arrays import Floats, Ints
     from hydrouc.frequency.outages import ContingencyAnalysis
     from hydrouc.frequency.result import SecureOutcome
 
@@ -40,12 +38,14 @@ SECURITY_FILES = ("nadirs.csv", "primary_reserve.csv", "outages.csv")
 
 @dataclass(frozen=True, eq=False)
 class Security:
+    """A dispatch's simulated outages, with the search that secured it if there was one."""
+
     outages: "ContingencyAnalysis"  # of the dispatch that is written
     secured: "SecureOutcome | None" = None  # None if no rule was asked for
 
     @property
     def assumption(self) -> str | None:
-        """In words; None if the bound is proven."""
+        """The note on what the bound assumes; None if it is proven."""
         if self.secured is None or self.secured.test is None or self.secured.bound_is_proven:
             return None
         return (
@@ -55,14 +55,16 @@ class Security:
 
 
 def finite(value: float | None) -> float | None:
+    """Return a number as a plain float for JSON or CSV, or None if it is not finite."""
     return float(value) + 0.0 if value is not None and math.isfinite(value) else None
 
 
-def _cells(values: "Floats") -> list[float | None]:
+def _cells(values: Floats) -> list[float | None]:
     return list(map(finite, values.tolist()))
 
 
-def _when(outcome: Outcome, periods: "Ints") -> Columns:
+def _when(outcome: Outcome, periods: Ints) -> Columns:
+    """Return a table's period column, with its time column if the system has times."""
     columns: Columns = {"period": periods.tolist()}
     if outcome.system.times is not None:
         texts = [time.isoformat() for time in outcome.system.times]
@@ -70,9 +72,8 @@ def _when(outcome: Outcome, periods: "Ints") -> Columns:
     return columns
 
 
-def _outage_columns(
-    outcome: Outcome, outages: "ContingencyAnalysis", rows: "Ints", periods: "Ints"
-) -> Columns:
+def _outage_columns(outcome: Outcome, outages: "ContingencyAnalysis", rows: Ints, periods: Ints) -> Columns:
+    """Return the table of these outages in these periods: each one's loss and frequencies."""
     happens = outages.happens[rows, periods].tolist()
     names = [outages.names[row] if real else None for row, real in zip(rows.tolist(), happens, strict=True)]
     keys = ("loss_mw", "nadir_hz", "nadir_s", "settled_hz", "rocof_hz_per_s")
@@ -81,6 +82,7 @@ def _outage_columns(
 
 
 def _nadir_columns(outcome: Outcome, security: Security) -> Columns:
+    """Return nadirs.csv: each period's worst outage, with the inertia and the reserve that remain."""
     from hydrouc.frequency.machines import machines_of
 
     system, outages, run = outcome.system, security.outages, security.outages.operation
@@ -96,7 +98,7 @@ def _nadir_columns(outcome: Outcome, security: Security) -> Columns:
 
 
 def security_tables(outcome: Outcome, security: Security) -> list[str]:
-    """As `SECURITY_FILES`."""
+    """Return the CSV text of each of `SECURITY_FILES`."""
     outages, count = security.outages, outcome.system.periods
     reserves: Columns = _when(outcome, np.repeat(np.arange(count), len(outages.machines))) | {
         "unit": outages.machines * count,
@@ -108,12 +110,13 @@ def security_tables(outcome: Outcome, security: Security) -> list[str]:
 
 
 def lowest_outage(outages: "ContingencyAnalysis") -> tuple[int, int]:
-    """The outage and the period of the lowest nadir."""
+    """Return the outage and the period of the lowest frequency nadir."""
     period = int(outages.nadir_hz.min(axis=0).argmin())
     return int(outages.worst[period]), period
 
 
 def outage_figures(outages: "ContingencyAnalysis") -> dict[str, Any]:
+    """Return the summary's keys on the worst outage: the lowest nadir and the highest RoCoF."""
     row, period = lowest_outage(outages)
     worst = {"name": outages.names[row], "period": period, "loss_mw": float(outages.loss_mw[row, period])}
     return {
@@ -124,6 +127,7 @@ def outage_figures(outages: "ContingencyAnalysis") -> dict[str, Any]:
 
 
 def security_figures(security: Security) -> dict[str, Any]:
+    """Return the summary's keys on frequency: the worst outage, and what securing it cost."""
     figures, secured = outage_figures(security.outages), security.secured
     if secured is None:
         return figures
@@ -144,7 +148,7 @@ def security_figures(security: Security) -> dict[str, Any]:
 
 
 def read_security(path: Path) -> tuple[SecurityCriteria, float | None]:
-    """The rules that a summary says were kept, and the lowest nadir that it claims."""
+    """Read from a summary the security criteria that it says were kept, and its lowest nadir."""
     claimed_hz = read_figures(path, ("lowest_nadir_hz",)).get("lowest_nadir_hz")
     given = json.loads(read_text(path)).get("rules") if path.exists() else None
     if given is None:
@@ -166,29 +170,22 @@ def read_security(path: Path) -> tuple[SecurityCriteria, float | None]:
     return SecurityCriteria(**values), claimed_hz
 
 
-FILES = (
-    "thermal.csv",
-    "renewables.csv",
-    "arcs.csv",
-    "reservoirs.csv",
-    "system.csv",
-    "summary.json",
-    "report.html",
-)
+_PART_FILES = ("thermal.csv", "renewables.csv", "arcs.csv", "reservoirs.csv", "system.csv")
+FILES = (*_PART_FILES, "summary.json", "report.html")
 RIVERS, UPLIFTED = "rivers", "uplifted"
 _NETWORK_FILES = ("areas.csv", "links.csv", "clusters.csv", "stores.csv")
 STORE_COLUMNS = ("output_mw", "input_mw", "overflow_mw", "level_end_mwh")
 
 
 def file_names(system: System, simulated: bool = False) -> list[str]:
-    """The report comes last."""
+    """Return the names of the files that a dispatch of this system writes, the report last."""
     parts = system.areas[1:], system.links, system.clusters, system.stores
     network = [name for name, members in zip(_NETWORK_FILES, parts, strict=True) if members]
-    return [*FILES[:-2], *network, *SECURITY_FILES * simulated, *FILES[-2:]]
+    return [*_PART_FILES, *network, *SECURITY_FILES * simulated, *FILES[-2:]]
 
 
 def earlier_files(folder: Path) -> list[str]:
-    """What an earlier dispatch wrote there, by its summaries. A user's file of such a name is not listed."""
+    """Return the files that an earlier dispatch lists in its summaries, and so are not the user's."""
     found = []
     for part in ("", f"{UPLIFTED}/"):
         with suppress(OSError, ValueError, RecursionError, LookupError, TypeError):
@@ -198,18 +195,19 @@ def earlier_files(folder: Path) -> list[str]:
 
 
 def flow_column(water: Water) -> str:
-    """A name carries its unit, unless the file does not tell it."""
+    """Return the header of the arcs' flows, with its unit if the system file tells it."""
     return "flow_m3s" if water.flow_unit == "m3/s" else "flow"
 
 
 def volume_column(water: Water) -> str:
+    """Return the header of the reservoirs' volumes, with its unit if the system file tells it."""
     return "volume_end_hm3" if water.volume_unit == "hm3" else "volume_end"
 
 
 def _table(
     system: System, owners: Mapping[str, Sequence[Any]], values: Mapping[str, NDArray[Any] | None]
 ) -> str:
-    """`values` are [owner, period], or [period] if there are no owners. Rows go period by period."""
+    """Return a CSV table with a row for each period and owner, from `values` of [owner, period]."""
     count = math.prod(map(len, owners.values()))
     columns: dict[str, list[Any]] = {"period": np.repeat(np.arange(system.periods), count).tolist()}
     if system.times is not None:
@@ -222,27 +220,25 @@ def _table(
 
 
 def _tables(outcome: Outcome) -> list[str]:
+    """Return the CSV text of the five tables that every dispatch has."""
     system, water, dispatch, books = outcome.system, outcome.system.water, outcome.dispatch, outcome.account
     thermal = {"running": dispatch.running, "power_mw": dispatch.thermal_mw, "reserve_mw": books.reserve_mw}
     curtailed_mw = (available_mw(system) - dispatch.renewable_mw).clip(0)
     prices = {"price_per_mwh": outcome.price_per_mwh} if len(system.areas) == 1 else {}
     prices["reserve_price_per_mwh"] = outcome.reserve_price_per_mwh
+    renewable = {"power_mw": dispatch.renewable_mw, "curtailed_mw": curtailed_mw}
+    arcs = {flow_column(water): dispatch.arc_flow, "power_mw": dispatch.arc_mw}
     return [
         _table(system, {"unit": system.thermals}, thermal),
-        _table(
-            system,
-            {"renewable": system.renewables},
-            {"power_mw": dispatch.renewable_mw, "curtailed_mw": curtailed_mw},
-        ),
-        _table(
-            system, {"arc": water.arcs}, {flow_column(water): dispatch.arc_flow, "power_mw": dispatch.arc_mw}
-        ),
+        _table(system, {"renewable": system.renewables}, renewable),
+        _table(system, {"arc": water.arcs}, arcs),
         _table(system, {"reservoir": water.reservoirs}, {volume_column(water): dispatch.volume}),
         _table(system, {}, {f"{kind}_mw": row for kind, row in totals_mw(outcome).items()} | prices),
     ]
 
 
 def _network_tables(outcome: Outcome) -> Iterator[str]:
+    """Yield the CSV text for the areas, links, clusters and stores, where the system has them."""
     system, dispatch = outcome.system, outcome.dispatch
     if system.areas[1:]:
         powers = {f"{kind}_mw": rows for kind, rows in area_totals_mw(outcome).items()}
@@ -259,12 +255,13 @@ def _network_tables(outcome: Outcome) -> Iterator[str]:
 
 
 def notes_of(outcome: Outcome, security: Security | None = None) -> list[str]:
+    """Return the notes of the system, the run and the security search, each once."""
     first = [security.assumption] if security and security.assumption else []
     return list(dict.fromkeys((*first, *outcome.system.notes_and_warnings, *outcome.notes)))
 
 
 def area_figures(outcome: Outcome) -> dict[str, dict[str, float | None]]:
-    """By area, if there are several."""
+    """Return each area's energies and mean price for the summary; nothing if there is one area."""
     system, prices = outcome.system, outcome.price_per_mwh
     if not system.areas[1:]:
         return {}
@@ -282,6 +279,7 @@ def area_figures(outcome: Outcome) -> dict[str, dict[str, float | None]]:
 def summary(
     outcome: Outcome, inputs: Sequence[InputFile] = (), security: Security | None = None
 ) -> dict[str, Any]:
+    """Return the content of a dispatch's summary.json."""
     system, books = outcome.system, outcome.account
     powers = {kind: row for kind, row in totals_mw(outcome).items() if "reserve" not in kind}
     return {
@@ -301,18 +299,15 @@ def summary(
         "status": outcome.status,
         "step_seconds": {step: round(float(seconds), 3) for step, seconds in outcome.step_seconds.items()},
         "notes": notes_of(outcome, security),
-        "format": FORMAT,
-        "hydrouc_version": __version__,
-        "inputs": input_records(inputs),
+        **provenance(inputs),
     }
 
 
 def dispatch_files(
     outcome: Outcome, report_html: str | None, inputs: Sequence[InputFile], security: Security | None = None
 ) -> dict[str, str | bytes]:
-    text = (
-        json.dumps(summary(outcome, inputs, security), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
-    )
+    """Return the content of every file of a dispatch's results, by its name."""
+    text = summary_text(summary(outcome, inputs, security))
     outages = security_tables(outcome, security) if security else []
     contents = (*_tables(outcome), *_network_tables(outcome), *outages, text, report_html)
     files = zip(file_names(outcome.system, security is not None), contents, strict=True)
@@ -324,13 +319,15 @@ _FIGURES = ("objective", "bound", "gap", "unserved_mwh")
 
 @dataclass(frozen=True, eq=False)
 class ReportedDispatch:
+    """A dispatch as read from a results folder, with the figures that the folder claims."""
+
     dispatch: Dispatch
     figures: dict[str, float | None]  # of summary.json
     rivers: tuple[Claims, ...]  # their powers and volumes
 
 
 def _periods(table: Table, system: System) -> Ints:
-    """[row]"""
+    """Return each row's period, and refuse one that the system lacks or whose time differs."""
     numbers = table.numbers("period")
     for row in np.flatnonzero(~np.isin(numbers, np.arange(system.periods))).tolist():
         cause = f"the system has no period {numbers[row]:g}. Its periods go from 0 to {system.periods - 1}."
@@ -345,7 +342,7 @@ def _periods(table: Table, system: System) -> Ints:
 
 
 def _positions(table: Table, kind: str, names: list[str]) -> list[int]:
-    """[row]: which of the names."""
+    """Return the index among `names` of the part that each row names."""
     written, places = table.texts(kind), {name: place for place, name in enumerate(names)}
     proper = match_names(written, names)
     for row, name in enumerate(written):
@@ -357,7 +354,7 @@ def _positions(table: Table, kind: str, names: list[str]) -> list[int]:
 
 
 def _grid(path: Path, system: System, kind: str, parts: Sequence[Any], *columns: str) -> Floats:
-    """[column, part, period], from exactly one row for each part and period."""
+    """Read a results table as [column, part, period], from exactly one row for each part and period."""
     names = [part.name for part in parts]
     grid = np.zeros((len(columns), len(names), system.periods))
     if not names:
@@ -385,6 +382,7 @@ def _grid(path: Path, system: System, kind: str, parts: Sequence[Any], *columns:
 
 
 def read_dispatch(system: System, folder: Path) -> ReportedDispatch:
+    """Read a dispatch of this system back from a results folder."""
     require_folder(folder, "the dispatch's CSV files")
     water = system.water
     running, thermal_mw = _grid(

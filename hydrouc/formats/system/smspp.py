@@ -17,7 +17,15 @@ from hydrouc.system.model import Arc, Area, EndCost, Points, Reservoir, System, 
 MOST_VALUES = TABLE_CELLS // 20
 
 
+def _attribute(item: h5py.HLObject, key: str) -> str:
+    """Return an HDF5 attribute as text; empty if it is absent."""
+    value = item.attrs.get(key, "")
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
 class NetcdfGroup:
+    """One group of an SMS++ netCDF4 file, which keeps count of what was read so that nothing is ignored."""
+
     def __init__(self, path: Path, group: h5py.Group, periods: int = 0) -> None:
         self.path, self.periods, self._group = path, periods, group
         self.name: str = group.name.removeprefix("/").removeprefix("Block_0/")
@@ -25,8 +33,7 @@ class NetcdfGroup:
 
     @property
     def kind(self) -> str:
-        kind = self._group.attrs.get("type", "")
-        return kind.decode(errors="replace") if isinstance(kind, bytes) else str(kind)
+        return _attribute(self._group, "type")
 
     def __contains__(self, key: str) -> bool:
         return key in self._group
@@ -41,19 +48,19 @@ class NetcdfGroup:
         return NetcdfGroup(self.path, self._group[key], self.periods)
 
     def size(self, key: str, default: int | None = None) -> int:
-        """A dimension."""
+        """Return the size of a dimension."""
         item = self._item(key)
         if not isinstance(item, h5py.Dataset):
             if default is None:
                 raise self.fault(f"the dimension {key} is missing. Add it.")
             return default
         self._unread.discard(key)
-        if (size := int(item.shape[0] if item.shape else self.whole(key, 1)[0])) < 0:
+        if (size := int(item.shape[0] if item.shape else self.integers(key, 1)[0])) < 0:
             raise self.fault(f"{key} is {size}. Give 0 or more.")
         return size
 
     def values(self, key: str, default: float | None = None) -> Floats:
-        """A variable. One that declares too many values is refused before it is read."""
+        """Return a variable's values. One that declares too many is refused before it is read."""
         if not isinstance(item := self._item(key), h5py.Dataset):
             if default is None:
                 raise self.fault(f"the variable {key} is missing. Add it.")
@@ -74,22 +81,21 @@ class NetcdfGroup:
         return values
 
     def each(self, key: str, count: int, default: float | None = None) -> Floats:
-        """[count]"""
+        """Return a variable as `count` values, from one or from that many."""
         if (values := self.values(key, default)).size not in (1, count):
             raise self.fault(f"{key} has {values.size} values. Give 1 or {count}.")
         return np.asarray(np.broadcast_to(values.ravel(), count))
 
-    def whole(self, key: str, count: int, default: int | None = None) -> Ints:
-        if ((values := self.each(key, count, default)) != values.round()).any() or np.abs(values).max(
-            initial=0
-        ) > 2**31:
+    def integers(self, key: str, count: int, default: int | None = None) -> Ints:
+        values = self.each(key, count, default)
+        if (values != values.round()).any() or np.abs(values).max(initial=0) > 2**31:
             raise self.fault(f"{key} must hold whole numbers of a usable size. Correct it.")
         return values.astype(np.int64)
 
     def series(
         self, key: str, default: float | None = None, count: int = 1, time_first: bool = False
     ) -> Floats:
-        """[count, period], from a scalar, a constant, a whole series or a compressed one."""
+        """Return a variable as [count, period], from a scalar, a whole series or a compressed one."""
         values = self.values(key, default)
         if values.ndim == 2:
             values = values.T if time_first else values
@@ -105,7 +111,7 @@ class NetcdfGroup:
         return np.array(np.broadcast_to(values, (count, self.periods)))
 
     def refuse_the_rest(self, idle_at_zero: tuple[str, ...] = (), idle: tuple[str, ...] = ()) -> None:
-        """The `idle` variables cannot change a dispatch; those `idle_at_zero` cannot if they are 0."""
+        """Refuse each unread variable, but those that are `idle`, or `idle_at_zero` and 0."""
         for key in sorted(self._unread - {*idle, "ChangeIntervals"}):
             if key not in idle_at_zero or self.values(key).any():
                 raise self.fault(
@@ -113,7 +119,7 @@ class NetcdfGroup:
                 )
 
     def _intervals(self, key: str, length: int) -> Ints:
-        """ChangeIntervals lists the last step of each interval; its own last entry is ignored."""
+        """Return each period's interval. ChangeIntervals lists their last steps, but for the very last."""
         if "ChangeIntervals" not in self or length > self.periods:
             raise self.fault(
                 f"{key} has {length} values in time. Give 1 or {self.periods}, or ChangeIntervals."
@@ -131,21 +137,20 @@ class NetcdfGroup:
         return np.searchsorted(lasts[: length - 1], np.arange(self.periods))
 
     def _item(self, key: str) -> object:
-        """Links are not followed: they could lead to other files."""
+        """Return a member, or None if it is absent or a link, which could lead to another file."""
         return self._group[key] if isinstance(self._group.get(key, getlink=True), h5py.HardLink) else None
 
     def _is_dimension(self, key: str) -> bool:
         item = self._item(key)
-        name = item.attrs.get("NAME", b"") if isinstance(item, h5py.Dataset) else b""
-        return "netCDF dimension but not" in (
-            name.decode(errors="replace") if isinstance(name, bytes) else str(name)
-        )
+        return isinstance(item, h5py.Dataset) and "netCDF dimension but not" in _attribute(item, "NAME")
 
 
 _MOST_PART_PERIODS = 2_000_000  # each takes up to six series, so about 100 MB
 
 
 class HydroBlocks:
+    """Gathers SMS++'s hydro blocks into one graph. Flows are volumes a step, in the file's own unit."""
+
     def __init__(self) -> None:
         self._reservoirs: list[Reservoir] = []
         self._arcs: list[Arc] = []
@@ -156,6 +161,7 @@ class HydroBlocks:
         return Water(*parts, 1.0, volume_unit="volume units", flow_unit="volume units a step", one_way=False)
 
     def add_system(self, system: NetcdfGroup, warnings: list[str]) -> None:
+        """Add a HydroSystemUnitBlock: its hydro units, and its cost on the final volumes."""
         first = len(self._reservoirs)
         for number in range(system.size("NumberHydroUnits")):
             self.add_unit(system.child(f"HydroUnitBlock_{number}"), warnings)
@@ -164,11 +170,9 @@ class HydroBlocks:
         system.refuse_the_rest()
 
     def add_unit(self, unit: NetcdfGroup, warnings: list[str]) -> None:
-        count, arcs, first = (
-            unit.size("NumberReservoirs", 1),
-            unit.size("NumberArcs", 1),
-            len(self._reservoirs),
-        )
+        """Add the reservoirs and arcs of a HydroUnitBlock."""
+        count, arcs = unit.size("NumberReservoirs", 1), unit.size("NumberArcs", 1)
+        first = len(self._reservoirs)
         if not count or not arcs or max(count, arcs) * unit.periods > TABLE_CELLS // 100:
             raise unit.fault(
                 f"it has {count:,} reservoirs and {arcs:,} arcs. Give at least one, and no absurd number."
@@ -190,11 +194,8 @@ class HydroBlocks:
             for key in ("MinFlow", "MaxFlow", "MinPower", "MaxPower")
         ]
         ramps = [unit.series(key, np.inf, arcs, time_first=True) for key in ("DeltaRampUp", "DeltaRampDown")]
-        before, uphill, downhill = (
-            unit.each("InitialFlowRate", arcs, 0.0),
-            unit.whole("UphillFlow", arcs, 0),
-            unit.whole("DownhillFlow", arcs, 0),
-        )
+        before = unit.each("InitialFlowRate", arcs, 0.0)
+        uphill, downhill = unit.integers("UphillFlow", arcs, 0), unit.integers("DownhillFlow", arcs, 0)
         for index, pieces in enumerate(_pieces(unit, warnings, *limits)):
             least, most, least_mw, most_mw, rise, fall = (values[index] for values in (*limits, *ramps))
             self._arcs.append(
@@ -217,7 +218,7 @@ class HydroBlocks:
         unit.refuse_the_rest(("ActivePowerCost",), ("PrimaryRho", "SecondaryRho", "InertiaPower"))
 
     def _refuse_oversize(self, unit: NetcdfGroup, added: int) -> None:
-        """Blocks are not among the file's units, so their arcs and reservoirs are counted here."""
+        """Refuse too many arcs and reservoirs, which the file's count of units does not show."""
         parts = len(self._reservoirs) + len(self._arcs) + added
         if parts > SYSTEM_PARTS or parts * unit.periods > _MOST_PART_PERIODS:
             raise unit.fault(
@@ -245,9 +246,10 @@ class HydroBlocks:
 
 
 def _ends(unit: NetcdfGroup, reservoirs: int, arcs: int) -> tuple[Ints, Ints]:
+    """Return the reservoir at which each arc of a hydro block starts, and that at which it ends."""
     if reservoirs == 1 and "StartArc" not in unit and "EndArc" not in unit:
         return np.zeros(arcs, np.int64), np.ones(arcs, np.int64)
-    sources, targets = unit.whole("StartArc", arcs), unit.whole("EndArc", arcs)
+    sources, targets = unit.integers("StartArc", arcs), unit.integers("EndArc", arcs)
     for key, ends, last in (("StartArc", sources, reservoirs - 1), ("EndArc", targets, reservoirs)):
         if len(wrong := np.flatnonzero((ends < 0) | (ends > last))):
             raise unit.fault(
@@ -262,13 +264,14 @@ def _ends(unit: NetcdfGroup, reservoirs: int, arcs: int) -> tuple[Ints, Ints]:
 def _pieces(
     unit: NetcdfGroup, warnings: list[str], low: Floats, high: Floats, low_mw: Floats, high_mw: Floats
 ) -> list[Points]:
+    """Return each arc's linear pieces of power against flow, as (slope, intercept)."""
     pumps = (low < 0).any(axis=1)
     if len(mixed := np.flatnonzero(pumps & (high > 0).any(axis=1))):
         raise unit.fault(
             f"arc {mixed[0]} has flow bounds of mixed sign (MinFlow {low[mixed[0]].min():g}, MaxFlow "
             f"{high[mixed[0]].max():g}), so it is neither a turbine nor a pump. Split it into one of each."
         )
-    counts = unit.whole("NumberPieces", len(low), 1)
+    counts = unit.integers("NumberPieces", len(low), 1)
     if (
         (counts < 1).any()
         or (counts[pumps] > 1).any()
@@ -279,9 +282,8 @@ def _pieces(
         )
     if counts.sum() > 100 * CURVE_POINTS:
         raise unit.fault(f"NumberPieces add up to {counts.sum():,}. Give at most {100 * CURVE_POINTS:,}.")
-    slopes = unit.each(
-        "LinearTerm", int(counts.sum()), None if (high_mw > 0).any() or pumps.any() else 0.0
-    ).copy()
+    has_power = (high_mw > 0).any() or pumps.any()
+    slopes = unit.each("LinearTerm", int(counts.sum()), None if has_power else 0.0).copy()
     constants, firsts = unit.each("ConstantTerm", len(slopes), 0.0).copy(), np.cumsum(counts) - counts
     constants[firsts[pumps]] = 0.0
     if len(reversed_ := np.flatnonzero(pumps & (slopes[firsts] < 0))):
@@ -296,13 +298,8 @@ def _pieces(
     return [tuple(pairs[first : first + count]) for first, count in zip(firsts, counts, strict=True)]
 
 
-_SERVICES = (
-    "NumberPrimaryZones",
-    "NumberSecondaryZones",
-    "NumberInertiaZones",
-    "NumberPollutants",
-    "NumberLines",
-)
+_ZONES = ("NumberPrimaryZones", "NumberSecondaryZones", "NumberInertiaZones")
+_SERVICES = (*_ZONES, "NumberPollutants", "NumberLines")
 # They only matter in a file that asks for reserve or inertia, and such a file is refused.
 _OFFERS = ("PrimaryRho", "SecondaryRho", "InertiaCommitment")
 _IDLE_AT_ZERO = (
@@ -312,6 +309,7 @@ _IDLE_AT_ZERO = (
 
 
 def read_smspp(path: Path, content: bytes) -> System:
+    """Read the content of an SMS++ netCDF4 file as a system."""
     try:
         # What overflows is refused by name afterwards.
         with h5py.File(io.BytesIO(content), "r") as file, np.errstate(over="ignore", invalid="ignore"):
@@ -327,6 +325,7 @@ def read_smspp(path: Path, content: bytes) -> System:
 
 
 def _system(block: NetcdfGroup) -> System:
+    """Return the system that a UCBlock describes."""
     if block.kind != "UCBlock":
         raise block.fault(f"its type is {block.kind!r}. hydrouc reads a UCBlock.")
     block.periods = block.size("TimeHorizon")
@@ -373,6 +372,7 @@ def _refuse_network(block: NetcdfGroup) -> None:
 
 
 def _demand_mw(block: NetcdfGroup) -> Floats:
+    """Return each period's demand, from the UCBlock or from that period's NetworkBlock."""
     own = {t: block.child(f"NetworkBlock_{t}") for t in range(block.periods) if f"NetworkBlock_{t}" in block}
     given = [t for t, network in own.items() if "ActiveDemand" in network]
     demand = block.series("ActivePowerDemand", 0.0 if len(given) == block.periods else None)[0]
@@ -384,6 +384,7 @@ def _demand_mw(block: NetcdfGroup) -> Floats:
 
 
 def _thermal(unit: NetcdfGroup, notes: list[str]) -> Thermal:
+    """Return the model's thermal unit for a ThermalUnitBlock."""
     scale = float(unit.each("Scale", 1, 1.0)[0])  # copies that are committed together: one larger unit
     if not 0 < scale < np.inf:
         raise unit.fault(f"Scale is {scale:g}. Give a number above 0.")
@@ -395,9 +396,9 @@ def _thermal(unit: NetcdfGroup, notes: list[str]) -> Thermal:
         raise unit.fault("Availability must lie from 0 to 1. Correct it.")
     least, most = series("MinPower") * (share > 0), series("MaxPower", None) * share
     start, stop = (series(key) if key in unit else least for key in ("StartUpLimit", "ShutDownLimit"))
-    up, down = (max(int(unit.whole(key, 1, 1)[0]), 1) for key in ("MinUpTime", "MinDownTime"))
+    up, down = (max(int(unit.integers(key, 1, 1)[0]), 1) for key in ("MinUpTime", "MinDownTime"))
     power = float(unit.each("InitialPower", 1, 0.0)[0])
-    served = int(unit.whole("InitUpDownTime", 1, up if power else -down)[0])
+    served = int(unit.integers("InitUpDownTime", 1, up if power else -down)[0])
     if served > 0 and power < least[0]:
         notes.append(
             f"{unit.name}: InitialPower {power:g} is raised to MinPower {least[0]:g}, as SMS++ does."

@@ -23,11 +23,14 @@ from hydrouc.formats.system.toml_values import (
     Size,
     Sizes,
     disorder,
+    final_range,
+    optional,
     span_faults,
     span_limits,
     span_steps,
     span_sums,
     whole_steps,
+    within,
 )
 from hydrouc.river.curve_checks import check_concave
 from hydrouc.river.fields import Axis, Count, Name, Number, Record, Target, Text, check_lengths, suggest
@@ -37,31 +40,31 @@ _IMPEDANCES = (1e-9, 1e9)
 
 
 class AreaKeys(Record):
+    """The keys of an `[[area]]`: a zone with its own demand."""
+
     name: Name = Field(description="Its name.")
     demand_mw: Figures = Field(description="Its load. May vary.")
-    uplift_mw: Sizes | None = Field(
-        default=None, description="Further load, for which units are committed but not dispatched. May vary."
+    uplift_mw: Sizes | None = optional(
+        None, "Further load, for which units are committed but not dispatched. May vary."
     )
-    deficit_cost_per_mwh: Size | None = Field(
-        default=None, description="The cost of demand not served here; else the system's."
+    deficit_cost_per_mwh: Size | None = optional(
+        None, "The cost of demand not served here; else the system's."
     )
-    surplus_cost_per_mwh: Size | None = Field(
-        default=None, description="The cost of power wasted here; else the system's."
-    )
+    surplus_cost_per_mwh: Size | None = optional(None, "The cost of power wasted here; else the system's.")
 
 
 class LinkKeys(Record):
+    """The keys of a `[[link]]`: a line between two areas."""
+
     name: Name = Field(description="Its name.")
     origin: Text = Field(alias="from", description="The area that a positive flow leaves.")
     to: Text = Field(description="The area that it reaches.")
     forward_mw: Sizes = Field(description="The capacity in that direction. May vary.")
-    backward_mw: Sizes | None = Field(
-        default=None, description="The capacity in the other; else the same. May vary."
-    )
-    forward_cost_per_mwh: Figures = Field(default=0.0, description="The hurdle cost forward. May vary.")
-    backward_cost_per_mwh: Figures = Field(default=0.0, description="The hurdle cost backward. May vary.")
-    impedance: Figure | None = Field(
-        default=None, description="Its reactance, in any one unit; else its flow is chosen freely."
+    backward_mw: Sizes | None = optional(None, "The capacity in the other; else the same. May vary.")
+    forward_cost_per_mwh: Figures = optional(0.0, "The hurdle cost forward. May vary.")
+    backward_cost_per_mwh: Figures = optional(0.0, "The hurdle cost backward. May vary.")
+    impedance: Figure | None = optional(
+        None, "Its reactance, in any one unit; else its flow is chosen freely."
     )
 
     @model_validator(mode="after")
@@ -75,25 +78,25 @@ class LinkKeys(Record):
 
 
 class ClusterKeys(Record):
+    """The keys of a `[[cluster]]`: identical thermal units that are only counted."""
+
     name: Name = Field(description="Its name.")
     area: AreaName = None
-    count: Count = Field(default=1, description="How many identical units it has.")
-    unit_min_mw: Size = Field(default=0.0, description="The least output of a running unit.")
+    count: Count = optional(1, "How many identical units it has.")
+    unit_min_mw: Size = optional(0.0, "The least output of a running unit.")
     unit_max_mw: Size = Field(description="The greatest output of a unit.")
-    available_mw: Sizes | None = Field(
-        default=None, description="The greatest output of the cluster; else all units give theirs. May vary."
+    available_mw: Sizes | None = optional(
+        None, "The greatest output of the cluster; else all units give theirs. May vary."
     )
-    available_units: Sizes | None = Field(
-        default=None, description="Instead, how many units are not in outage. May vary."
-    )
-    least_mw: Sizes = Field(default=0.0, description="The output that the cluster has to give. May vary.")
-    cost_per_mwh: Figures = Field(default=0.0, description="The cost of its output. May vary.")
-    fixed_cost_per_hour: Size = Field(default=0.0, description="The cost of each running unit.")
-    start_cost: Size = Field(default=0.0, description="The cost of starting a unit.")
-    min_up_hours: Hours = Field(default=0.0, description="A unit's shortest run, unless an outage ends it.")
-    min_down_hours: Hours = Field(default=0.0, description="A unit's shortest rest.")
-    running_before: Count | None = Field(
-        default=None, description="How many ran before the first period; else as many as run in it."
+    available_units: Sizes | None = optional(None, "Instead, how many units are not in outage. May vary.")
+    least_mw: Sizes = optional(0.0, "The output that the cluster has to give. May vary.")
+    cost_per_mwh: Figures = optional(0.0, "The cost of its output. May vary.")
+    fixed_cost_per_hour: Size = optional(0.0, "The cost of each running unit.")
+    start_cost: Size = optional(0.0, "The cost of starting a unit.")
+    min_up_hours: Hours = optional(0.0, "A unit's shortest run, unless an outage ends it.")
+    min_down_hours: Hours = optional(0.0, "A unit's shortest rest.")
+    running_before: Count | None = optional(
+        None, "How many ran before the first period; else as many as run in it."
     )
 
     @model_validator(mode="after")
@@ -116,18 +119,18 @@ class ClusterKeys(Record):
 
 
 class TermKeys(Record):
-    link: Text | None = Field(default=None, description="The flow of this link, positive forward.")
-    cluster: Text | None = Field(default=None, description="Or the output of this cluster.")
-    thermal: Text | None = Field(
-        default=None, description="Or that of this thermal unit, or of all the units of this `[[thermal]]`."
+    """The keys of one term in a constraint's weighted sum."""
+
+    link: Text | None = optional(None, "The flow of this link, positive forward.")
+    cluster: Text | None = optional(None, "Or the output of this cluster.")
+    thermal: Text | None = optional(
+        None, "Or that of this thermal unit, or of all the units of this `[[thermal]]`."
     )
-    output: Text | None = Field(
-        default=None, description="Or the output of this energy reservoir or storage."
-    )
-    input: Text | None = Field(default=None, description="Or the power that it draws.")
-    overflow: Text | None = Field(default=None, description="Or its overflow.")
-    weight: Figure = Field(default=1.0, description="What that is multiplied by.")
-    offset_hours: Figure = Field(default=0.0, description="How much later it is read; earlier if negative.")
+    output: Text | None = optional(None, "Or the output of this energy reservoir or storage.")
+    input: Text | None = optional(None, "Or the power that it draws.")
+    overflow: Text | None = optional(None, "Or its overflow.")
+    weight: Figure = optional(1.0, "What that is multiplied by.")
+    offset_hours: Figure = optional(0.0, "How much later it is read; earlier if negative.")
 
     @property
     def quantities(self) -> list[Quantity]:
@@ -144,17 +147,19 @@ class TermKeys(Record):
 
 
 class ConstraintKeys(Record):
+    """The keys of a `[[constraint]]`: limits on a weighted sum of flows and outputs."""
+
     name: Name = Field(description="Its name.")
-    kind: Literal["hourly", "daily", "weekly"] = Field(
-        default="hourly", description="`hourly` limits power in each period; `daily` and `weekly`, energy."
+    kind: Literal["hourly", "daily", "weekly"] = optional(
+        "hourly", "`hourly` limits power in each period; `daily` and `weekly`, energy."
     )
     term: tuple[TermKeys, ...] = Field(description="What is summed: a list of tables.")
-    min_mw: Figures | None = Field(default=None, description="The least sum, if hourly. May vary.")
-    max_mw: Figures | None = Field(default=None, description="The greatest. May vary.")
-    min_mwh: BySpan | None = Field(
-        default=None, description="The least sum over a day or a week; or a list, with one for each."
+    min_mw: Figures | None = optional(None, "The least sum, if hourly. May vary.")
+    max_mw: Figures | None = optional(None, "The greatest. May vary.")
+    min_mwh: BySpan | None = optional(
+        None, "The least sum over a day or a week; or a list, with one for each."
     )
-    max_mwh: BySpan | None = Field(default=None, description="The greatest, likewise.")
+    max_mwh: BySpan | None = optional(None, "The greatest, likewise.")
 
     @property
     def limit_keys(self) -> tuple[str, str]:
@@ -180,6 +185,7 @@ _SPANS = {"daily": "day", "weekly": "week"}
 
 
 def place_faults(key: str, name: str | None, places: Places) -> Iterator[Fault]:
+    """Yield a fault if a key names an unknown area, or names none where there are several."""
     if name is None and len(places) > 1:
         yield (key,), "missing. With several areas, each part names its own."
     elif name is not None and name not in places:
@@ -190,7 +196,7 @@ def place_faults(key: str, name: str | None, places: Places) -> Iterator[Fault]:
 
 
 def area_of(keys: AreaKeys, horizon: Horizon, costs: tuple[float | None, float | None], alone: bool) -> Area:
-    """`costs` are the system's, of a deficit and a surplus."""
+    """Return the model's area for an `[[area]]`. `costs` are the system's, of a deficit and a surplus."""
     demand_mw = horizon.of(keys.demand_mw)
     return Area(
         keys.name,
@@ -204,6 +210,7 @@ def area_of(keys: AreaKeys, horizon: Horizon, costs: tuple[float | None, float |
 
 
 def link_faults(keys: LinkKeys, horizon: Horizon, places: Places) -> Iterator[Fault]:
+    """Yield a link's faults: an unknown area, or hurdle costs that would pay for a round trip."""
     yield from place_faults("from", keys.origin, places)
     yield from place_faults("to", keys.to, places)
     there, back = horizon.of(keys.forward_cost_per_mwh), horizon.of(keys.backward_cost_per_mwh)
@@ -213,6 +220,7 @@ def link_faults(keys: LinkKeys, horizon: Horizon, places: Places) -> Iterator[Fa
 
 
 def link_of(keys: LinkKeys, horizon: Horizon, places: Places) -> Link:
+    """Return the model's link for a `[[link]]`."""
     there, back = horizon.of(keys.forward_cost_per_mwh), horizon.of(keys.backward_cost_per_mwh)
     return Link(
         keys.name,
@@ -226,6 +234,7 @@ def link_of(keys: LinkKeys, horizon: Horizon, places: Places) -> Link:
 
 
 def cluster_of(keys: ClusterKeys, horizon: Horizon, area: int) -> Cluster:
+    """Return the model's cluster for a `[[cluster]]`."""
     by_units_mw = keys.unit_max_mw * horizon.of(keys.available_units, keys.count)
     return Cluster(
         name=keys.name,
@@ -244,6 +253,7 @@ def cluster_of(keys: ClusterKeys, horizon: Horizon, area: int) -> Cluster:
 
 
 def cluster_faults(keys: ClusterKeys, horizon: Horizon) -> Iterator[Fault]:
+    """Yield the faults of a cluster whose count, availability and least output contradict each other."""
     units, cluster = horizon.of(keys.available_units, keys.count), cluster_of(keys, horizon, 0)
     for period in np.flatnonzero(units % 1)[:1].tolist():
         cause = f"{units[period]:g} at {horizon.when(period)} is not whole."
@@ -254,38 +264,31 @@ def cluster_faults(keys: ClusterKeys, horizon: Horizon) -> Iterator[Fault]:
     if keys.available_mw is not None:
         available = "available_mw", cluster.available_mw
         yield from disorder(horizon, available, all_units)
-    floors = (
-        "unit_min_mw of the units that least_mw takes,",
-        keys.unit_min_mw * cluster.units_for(cluster.least_mw),
-    )
-    yield from [*disorder(horizon, ("least_mw", cluster.least_mw), available)] or disorder(
-        horizon, floors, available
-    )
+    running_mw = keys.unit_min_mw * cluster.units_for(cluster.least_mw)
+    floors = "unit_min_mw of the units that least_mw takes,", running_mw
+    too_high = list(disorder(horizon, ("least_mw", cluster.least_mw), available))
+    yield from too_high or disorder(horizon, floors, available)
 
 
 def _limits(keys: ConstraintKeys, horizon: Horizon) -> tuple[Floats, Floats]:
+    """Return a constraint's lower and upper limits, for each period or each span."""
     if (span := _SPANS.get(keys.kind)) is None:
         return horizon.of(keys.min_mw, -np.inf), horizon.of(keys.max_mw)
     return span_limits(horizon, span, keys.min_mwh, -np.inf), span_limits(horizon, span, keys.max_mwh, np.inf)
 
 
 def constraint_faults(keys: ConstraintKeys, horizon: Horizon, targets: Targets) -> Iterator[Fault]:
+    """Yield a constraint's faults: unknown parts, offsets that do not fit, or limits that cross."""
     for index, term in enumerate(keys.term):
         (quantity,), steps = term.quantities, whole_steps(horizon, term.offset_hours)
         if (name := getattr(term, quantity)) not in (known := targets[quantity]):
             kind = quantity if quantity in ("link", "cluster", "thermal") else "store"
-            yield (
-                ("term", index, quantity),
-                f"there is no {kind} {name!r}. {suggest(name, known, f'{kind}s')}",
-            )
+            remedy = suggest(name, known, f"{kind}s")
+            yield ("term", index, quantity), f"there is no {kind} {name!r}. {remedy}"
         if steps is None or abs(steps) >= horizon.periods:
-            cause = (
-                f"{term.offset_hours:g} does not fit {horizon.periods:,} periods of {horizon.step_hours:g} h."
-            )
-            yield (
-                ("term", index, "offset_hours"),
-                f"{cause} Give a multiple of step_hours, below the horizon.",
-            )
+            periods = f"{horizon.periods:,} periods of {horizon.step_hours:g} h"
+            remedy = "Give a multiple of step_hours, below the horizon."
+            yield ("term", index, "offset_hours"), f"{term.offset_hours:g} does not fit {periods}. {remedy}"
     span, given = _SPANS.get(keys.kind), {"min_mwh": keys.min_mwh, "max_mwh": keys.max_mwh}
     if span is not None and (faults := list(span_faults(horizon, span, given))):
         yield from faults
@@ -295,6 +298,7 @@ def constraint_faults(keys: ConstraintKeys, horizon: Horizon, targets: Targets) 
 
 
 def constraint_of(keys: ConstraintKeys, horizon: Horizon, targets: Targets) -> Constraint:
+    """Return the model's constraint for a `[[constraint]]`."""
     terms = (
         Term(quantity, index, term.weight, round(term.offset_hours / horizon.step_hours))
         for term in keys.term
@@ -305,22 +309,18 @@ def constraint_of(keys: ConstraintKeys, horizon: Horizon, targets: Targets) -> C
     return Constraint(keys.name, tuple(terms), *_limits(keys, horizon), steps)
 
 
-def _efficiency(value: float) -> float:
-    if not 0.01 <= value <= 1:
-        raise ValueError(f"{value:g} is out of range. Give from 0.01 to 1, as a fraction.")
-    return value
-
-
 def _modulation(value: float) -> float:
     if value < 1:
         raise ValueError(f"{value:g} would put a day's peak below its mean. Give 1 or more.")
     return value
 
 
-Efficiency = Annotated[Number, AfterValidator(_efficiency)]
+Efficiency = Annotated[Number, within(0.01, 1, ", as a fraction")]
 
 
 class LevelValue(Record):
+    """A concave curve of what stored energy is worth against its level."""
+
     level_mwh: Axis = Field(
         description="Levels, increasing, over the initial one and every final one allowed."
     )
@@ -329,34 +329,25 @@ class LevelValue(Record):
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_lengths(self, "level_mwh", "value")
-        try:
-            check_concave(self.level_mwh, self.value)
-        except ValueError as error:
-            raise ValueError(str(error).replace("hm3", "MWh")) from None
+        check_concave(self.level_mwh, self.value, "MWh")
         return self
 
 
 class StoreKeys(Record):
-    """What both kinds have."""
+    """The keys that an `[[energy_reservoir]]` and a `[[storage]]` share."""
 
     name: Name = Field(description="Its name.")
     area: AreaName = None
     capacity_mwh: Size = Field(description="The energy that it holds when full.")
-    min_level_mwh: Sizes = Field(
-        default=0.0, description="The lower rule curve, at a period's end. May vary."
-    )
-    max_level_mwh: Sizes | None = Field(
-        default=None, description="The upper one; else the capacity. May vary."
-    )
-    inflow_mw: Figures = Field(default=0.0, description="The energy that arrives in an hour. May vary.")
-    min_output_mw: Sizes = Field(default=0.0, description="The least output, in every period. May vary.")
+    min_level_mwh: Sizes = optional(0.0, "The lower rule curve, at a period's end. May vary.")
+    max_level_mwh: Sizes | None = optional(None, "The upper one; else the capacity. May vary.")
+    inflow_mw: Figures = optional(0.0, "The energy that arrives in an hour. May vary.")
+    min_output_mw: Sizes = optional(0.0, "The least output, in every period. May vary.")
     max_output_mw: Sizes = Field(description="The greatest output. May vary.")
-    max_input_mw: Sizes = Field(
-        default=0.0, description="The most that it draws to pump or charge. May vary."
-    )
-    input_efficiency: Efficiency = Field(default=1.0, description="The fraction of that which is stored.")
-    output_cost_per_mwh: Figures = Field(default=0.0, description="The cost of its output. May vary.")
-    input_cost_per_mwh: Figures = Field(default=0.0, description="The cost of what it draws. May vary.")
+    max_input_mw: Sizes = optional(0.0, "The most that it draws to pump or charge. May vary.")
+    input_efficiency: Efficiency = optional(1.0, "The fraction of that which is stored.")
+    output_cost_per_mwh: Figures = optional(0.0, "The cost of its output. May vary.")
+    input_cost_per_mwh: Figures = optional(0.0, "The cost of what it draws. May vary.")
 
     @model_validator(mode="after")
     def _check_input(self) -> Self:
@@ -367,34 +358,32 @@ class StoreKeys(Record):
 
 
 class EnergyReservoirKeys(StoreKeys):
+    """The keys of an `[[energy_reservoir]]`: hydro whose water is counted in MWh."""
+
     initial_mwh: Size = Field(description="The level when the first period begins.")
-    final_mwh: Target | None = Field(default=None, description="The level to reach at the end, or a range.")
-    end_value: LevelValue | None = Field(default=None, description="What the final level is worth.")
-    min_weekly_mwh: BySpan | None = Field(
-        default=None, description="The least output in a week; or a list, with one for each."
+    final_mwh: Target | None = optional(None, "The level to reach at the end, or a range.")
+    end_value: LevelValue | None = optional(None, "What the final level is worth.")
+    min_weekly_mwh: BySpan | None = optional(
+        None, "The least output in a week; or a list, with one for each."
     )
-    max_weekly_mwh: BySpan | None = Field(default=None, description="The greatest, likewise.")
-    max_overflow_mw: Sizes | None = Field(
-        default=None, description="The most that may overflow; else the inflow. May vary."
+    max_weekly_mwh: BySpan | None = optional(None, "The greatest, likewise.")
+    max_overflow_mw: Sizes | None = optional(None, "The most that may overflow; else the inflow. May vary.")
+    overflow_cost_per_mwh: Size = optional(0.0, "The cost of overflow.")
+    daily_modulation: Annotated[Figure, AfterValidator(_modulation)] | None = optional(
+        None, "The greatest output, as a multiple of its mean over that day."
     )
-    overflow_cost_per_mwh: Size = Field(default=0.0, description="The cost of overflow.")
-    daily_modulation: Annotated[Figure, AfterValidator(_modulation)] | None = Field(
-        default=None, description="The greatest output, as a multiple of its mean over that day."
-    )
-    change_cost_per_mw: Size | None = Field(
-        default=None, description="The cost of each change of output, up or down."
-    )
-    range_cost_per_mw: Size | None = Field(
-        default=None, description="The cost of the horizon's greatest output less its least."
+    change_cost_per_mw: Size | None = optional(None, "The cost of each change of output, up or down.")
+    range_cost_per_mw: Size | None = optional(
+        None, "The cost of the horizon's greatest output less its least."
     )
 
 
 class StorageKeys(StoreKeys):
-    output_efficiency: Efficiency = Field(
-        default=1.0, description="The fraction of the energy taken out that becomes output."
-    )
-    initial_mwh: Size | None = Field(
-        default=None, description="The level at which it begins and ends; else the solver chooses one."
+    """The keys of a `[[storage]]`: a short-term store that ends at its initial level."""
+
+    output_efficiency: Efficiency = optional(1.0, "The fraction of the energy taken out that becomes output.")
+    initial_mwh: Size | None = optional(
+        None, "The level at which it begins and ends; else the solver chooses one."
     )
 
 
@@ -402,12 +391,12 @@ AnyStoreKeys = EnergyReservoirKeys | StorageKeys
 
 
 def _final_mwh(keys: AnyStoreKeys) -> tuple[float, float]:
-    final = keys.final_mwh if isinstance(keys, EnergyReservoirKeys) else keys.initial_mwh
-    return (-np.inf, np.inf) if final is None else final if isinstance(final, tuple) else (final, final)
+    """Return the least and the most level at which a store may end."""
+    return final_range(keys.final_mwh if isinstance(keys, EnergyReservoirKeys) else keys.initial_mwh)
 
 
 def _end_value(keys: EnergyReservoirKeys) -> Points:
-    """Counted from the initial level, so that the cost is what the water has lost in worth."""
+    """Return the end value counted from the initial level, so that the cost is the water's lost worth."""
     if (curve := keys.end_value) is None:
         return ()
     before = float(np.interp(keys.initial_mwh, curve.level_mwh, curve.value))
@@ -415,6 +404,7 @@ def _end_value(keys: EnergyReservoirKeys) -> Points:
 
 
 def store_of(keys: AnyStoreKeys, horizon: Horizon, area: int) -> Store:
+    """Return the model's store for an `[[energy_reservoir]]` or a `[[storage]]`."""
     low, high = horizon.of(keys.min_level_mwh), horizon.of(keys.max_level_mwh, keys.capacity_mwh)
     least, most = _final_mwh(keys)
     low[-1], high[-1] = max(low[-1], least), min(high[-1], most)
@@ -452,7 +442,7 @@ def store_of(keys: AnyStoreKeys, horizon: Horizon, area: int) -> Store:
 
 
 def weekly_energy(keys: EnergyReservoirKeys, horizon: Horizon, index: int) -> Iterator[Constraint]:
-    """One or none. `index` is the reservoir's among the stores."""
+    """Yield the constraint on a reservoir's weekly output, if any. `index` is its place among the stores."""
     if keys.min_weekly_mwh is not None or keys.max_weekly_mwh is not None:
         low = span_limits(horizon, "week", keys.min_weekly_mwh, -np.inf)
         high = span_limits(horizon, "week", keys.max_weekly_mwh, np.inf)
@@ -461,6 +451,7 @@ def weekly_energy(keys: EnergyReservoirKeys, horizon: Horizon, index: int) -> It
 
 
 def _weekly_faults(keys: EnergyReservoirKeys, horizon: Horizon) -> Iterator[Fault]:
+    """Yield the faults of weekly energy limits that cross each other or the limits on output."""
     given = {"min_weekly_mwh": keys.min_weekly_mwh, "max_weekly_mwh": keys.max_weekly_mwh}
     if faults := list(span_faults(horizon, "week", given)):
         yield from faults
@@ -476,6 +467,7 @@ def _weekly_faults(keys: EnergyReservoirKeys, horizon: Horizon) -> Iterator[Faul
 
 
 def _end_faults(keys: AnyStoreKeys, horizon: Horizon, low: float, high: float) -> Iterator[Fault]:
+    """Yield a fault if the final level is out of the last limits, or the end value does not cover it."""
     (least, most), last = _final_mwh(keys), horizon.when(horizon.periods - 1)
     if least > high or most < low:
         key = "final_mwh" if isinstance(keys, EnergyReservoirKeys) else "initial_mwh"
@@ -488,7 +480,7 @@ def _end_faults(keys: AnyStoreKeys, horizon: Horizon, low: float, high: float) -
 
 
 def store_faults(keys: AnyStoreKeys, horizon: Horizon) -> Iterator[Fault]:
-    """Their locations are within the store's table."""
+    """Yield the faults of a store whose limits, levels and end value contradict each other."""
 
     def named(key: str) -> Named:
         return key, horizon.of(getattr(keys, key))

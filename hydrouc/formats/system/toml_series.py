@@ -26,23 +26,13 @@ from hydrouc.river.fields import Record, suggest
 from hydrouc.river.week import Reading
 
 _OWN_KEYS = ("demand_mw", "uplift_mw", "reserve_mw")  # of the system itself
-_PARTS = (
-    "thermal",
-    "renewable",
-    "reservoir",
-    "arc",
-    "area",
-    "link",
-    "cluster",
-    "energy_reservoir",
-    "storage",
-    "constraint",
-)
+NETWORK_PARTS = ("area", "link", "cluster", "energy_reservoir", "storage", "constraint")
+_PARTS = ("thermal", "renewable", "reservoir", "arc", *NETWORK_PARTS)
 
 
 @dataclass(eq=False)
 class NamedColumns:
-    """Each described column, under a name that the system's keys then use like a header."""
+    """The columns that a system file describes by keys of their own, each under a name like a header."""
 
     plain: dict[str, Any]  # the document, with those names in place of the descriptions
     mapped: list[dict[str, ColumnKeys]] = field(default_factory=list)  # [source]
@@ -54,11 +44,11 @@ class NamedColumns:
         """Return the key under which a source gives the column `name`, which the key `at` uses."""
         if name in self.keys or len(at) not in (1, 3):
             return self.keys.get(name, (name,))
-        return (
-            (str(at[0]),) if len(at) == 1 else (str(at[0]), self.plain[str(at[0])][at[1]]["name"], str(at[2]))
-        )
+        kind = str(at[0])
+        return (kind,) if len(at) == 1 else (kind, self.plain[kind][at[1]]["name"], str(at[2]))
 
     def faults(self, wanted: Mapping[str, Wanted]) -> Iterator[Fault]:
+        """Yield a fault for each described column that no key uses, or whose unit does not suit its key."""
         for name, at in self.places.items():
             if name not in wanted:
                 remedy = suggest(name, [*wanted, *_OWN_KEYS, *SourceKeys.model_fields], "keys here")
@@ -68,6 +58,7 @@ class NamedColumns:
 
 
 def _column_keys(value: object, at: Location, faults: list[Fault]) -> ColumnKeys | None:
+    """Validate a column's description, and add what is wrong with it to `faults`."""
     own = list(unknown_keys(ColumnKeys, value))
     keys = checked(ColumnKeys, value, own)
     faults += [((*at, *location), cause) for location, cause in own]
@@ -88,19 +79,15 @@ def _given(source: dict[str, Any]) -> Iterator[tuple[tuple[str, ...], object]]:
     """Take the series out of a source's table, and yield each with its dotted key."""
     for key in [key for key in source if key not in SourceKeys.model_fields]:
         value = source.pop(key)
-        if (
-            key in _PARTS
-            and isinstance(value, dict)
-            and all(isinstance(keys, dict) for keys in value.values())
-        ):
-            yield from (
-                ((key, part, own), column) for part, keys in value.items() for own, column in keys.items()
-            )
+        if key in _PARTS and isinstance(value, dict) and all(isinstance(it, dict) for it in value.values()):
+            for part, keys in value.items():
+                yield from (((key, part, own), column) for own, column in keys.items())
         else:
             yield (key,), value
 
 
 def _name_mapped(named: NamedColumns, index: int, source: dict[str, Any], faults: list[Fault]) -> None:
+    """Give a name to each column that a `[[source]]` describes, and put it into the key that it serves."""
     owners = {owner: table for _, owner, table in _parts(named.plain)}
     named.mapped.append({})
     for key, value in _given(source):
@@ -140,13 +127,14 @@ Use = tuple[Location, Given, Varies]
 
 
 def _mark(annotation: object) -> Varies | None:
+    """Return the `Varies` mark within a type annotation, if there is one."""
     if isinstance(annotation, Varies):
         return annotation
     return next(filter(None, map(_mark, get_args(annotation))), None)
 
 
 def varying_keys(record: Record, at: Location = ()) -> Iterator[Use]:
-    """Each key that is given and may vary."""
+    """Yield each given key of a record that may vary with time: its location, value and mark."""
     for key, declared in type(record).model_fields.items():
         if key not in record.model_fields_set:
             continue
@@ -159,6 +147,7 @@ def varying_keys(record: Record, at: Location = ()) -> Iterator[Use]:
 
 
 def unit_of(key: str) -> str | None:
+    """Return the unit that a key's name tells, or None if it is a rate or has none."""
     return PRICE if key.endswith("_per_mwh") else None if "_per_" in key else unit_in_name(key)
 
 
@@ -201,8 +190,7 @@ def _refuse_rules(file: SystemFile, table: Table, columns: Sequence[str], _: boo
     faults = (
         InputError(
             f"{table.source}: column {column!r} looks like a rule, but no key names it, so the dispatch "
-            "would "
-            "not keep it. Name it in the key that it is for, or list it under ignore."
+            "would not keep it. Name it in the key that it is for, or list it under ignore."
         )
         for column in columns
         if "." in column and without_owner(column, owners) and looks_like_a_rule(column, owners)
@@ -213,6 +201,7 @@ def _refuse_rules(file: SystemFile, table: Table, columns: Sequence[str], _: boo
 def _gathered(
     path: Path, document: dict[str, Any], file: SystemFile, uses: list[Use], named: NamedColumns
 ) -> Horizon:
+    """Read the columns that the keys name from the series and the sources, and return their horizon."""
     wanted = _wanted(uses, named)
     if faults := list(named.faults(wanted)):
         raise refusal(path, document, faults)
@@ -221,21 +210,19 @@ def _gathered(
     )
     found = gather(path, document, file, list(zip(file.source, named.mapped, strict=True)), needs)
     periods, reading = found.periods, Reading(tuple(found.taken), tuple(found.unused), tuple(found.warnings))
-    step_hours = (
-        periods.step_hours if periods.times and len(periods) > 1 else file.step_hours or periods.step_hours
-    )
+    is_timed = periods.times and len(periods) > 1
+    step_hours = periods.step_hours if is_timed else file.step_hours or periods.step_hours
     return Horizon(len(periods), step_hours, periods.times, found.values, reading)
 
 
 def _faults_without_files(document: dict[str, Any], file: SystemFile, uses: list[Use]) -> Iterator[Fault]:
+    """Yield the faults of a system without a series: keys that need one, or no valid step_hours."""
     for at, given, _ in uses:
         if isinstance(given, str):
             yield at, f"{given!r} names a column, but there is no series. Add series, or write a bare number."
     for key in document.keys() & {"table", "start", "end", "ignore"}:
-        yield (
-            (key,),
-            f"there is no series to read. Add series, or remove {'[table]' if key == 'table' else 'it'}.",
-        )
+        what = "[table]" if key == "table" else "it"
+        yield (key,), f"there is no series to read. Add series, or remove {what}."
     if file.step_hours is None:
         yield ("step_hours",), "missing: no times tell the period's length. Add it, like step_hours = 1."
     elif not SECOND_HOURS <= file.step_hours <= YEAR_HOURS:
@@ -243,14 +230,13 @@ def _faults_without_files(document: dict[str, Any], file: SystemFile, uses: list
 
 
 def _length_faults(file: SystemFile, uses: list[Use], periods: int | None) -> Iterator[Fault]:
+    """Yield the faults of size: no periods, lists of another length, or too many periods or parts."""
     if not periods:
         yield ("periods",), "there are none. Give a series, a list for demand_mw, or their number."
         return
     if file.periods not in (None, periods):
-        yield (
-            ("periods",),
-            f"{file.series or 'the horizon'} has {periods:,} rows. Correct the key or remove it.",
-        )
+        owner = file.series or "the horizon"
+        yield ("periods",), f"{owner} has {periods:,} rows. Correct the key or remove it."
     for at, given, _ in uses:
         if isinstance(given, tuple) and len(given) != periods:
             yield at, f"it has {len(given):,} values, for {periods:,} periods. Give one each, or one number."

@@ -1,7 +1,7 @@
 """Reads our own system file, with the series and the weeks that it names, as a `System`."""
 
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -14,24 +14,16 @@ from hydrouc.formats.base.explain import Fault, refusal
 from hydrouc.formats.base.problems import Problems
 from hydrouc.formats.base.toml_file import build, named_file
 from hydrouc.formats.sources.source import SECOND_HOURS
-from hydrouc.formats.system.toml_network import (
-    AnyStoreKeys,
-    Targets,
-    area_of,
-    cluster_faults,
-    cluster_of,
-    constraint_faults,
-    constraint_of,
-    link_faults,
-    link_of,
-    place_faults,
-    store_faults,
-    store_of,
-    weekly_energy,
+from hydrouc.formats.system import toml_network as network
+from hydrouc.formats.system.toml_records import (
+    RenewableKeys,
+    SystemFile,
+    ThermalKeys,
+    turbine_dynamics,
+    turbine_faults,
 )
-from hydrouc.formats.system.toml_records import SystemFile, ThermalKeys, turbine_dynamics, turbine_faults
 from hydrouc.formats.system.toml_series import name_columns, read_horizon
-from hydrouc.formats.system.toml_values import Horizon
+from hydrouc.formats.system.toml_values import Horizon, located
 from hydrouc.formats.system.toml_water import water_faults, water_of
 from hydrouc.formats.week.reader import read_week
 from hydrouc.river.week import Week
@@ -46,11 +38,13 @@ _NOT_CYCLIC = {
 _ENDINGS = {"final_mwh", "end_value", "max_weekly_mwh", "output_cost_per_mwh"}
 
 
-def _stores(file: SystemFile) -> list[AnyStoreKeys]:
+def _stores(file: SystemFile) -> list[network.AnyStoreKeys]:
+    """Return the energy reservoirs and then the storages, in the order of the model's stores."""
     return [*file.energy_reservoir, *file.storage]
 
 
-def targets_of(file: SystemFile) -> Targets:
+def targets_of(file: SystemFile) -> network.Targets:
+    """Return the indices of the parts that each name in a constraint's term stands for."""
     links, clusters, stores = (
         {keys.name: [index] for index, keys in enumerate(tables)}
         for tables in (file.link, file.cluster, _stores(file))
@@ -59,15 +53,12 @@ def targets_of(file: SystemFile) -> Targets:
     tables = [(keys.name, {name: next(numbers) for name in keys.names}) for keys in file.thermal]
     thermals = {table: list(units.values()) for table, units in tables}
     thermals |= {name: [number] for _, units in tables for name, number in units.items()}
-    of_stores: Targets = {"output": stores, "input": stores, "overflow": stores}
+    of_stores: network.Targets = {"output": stores, "input": stores, "overflow": stores}
     return {"link": links, "cluster": clusters, "thermal": thermals, **of_stores}
 
 
-def _within(kind: str, index: int, faults: Iterable[Fault]) -> Iterator[Fault]:
-    return (((kind, index, *at), cause) for at, cause in faults)
-
-
 def _cyclic_faults(file: SystemFile, horizon: Horizon) -> Iterator[Fault]:
+    """Yield a fault for each part or key that cannot be in cyclic time."""
     for kind, remedy in _NOT_CYCLIC.items():
         if getattr(file, kind):
             yield ("cyclic",), f"a [[{kind}]] cannot be in cyclic time. {remedy}; or remove this key."
@@ -83,6 +74,7 @@ def _cyclic_faults(file: SystemFile, horizon: Horizon) -> Iterator[Fault]:
 
 
 def _demand_faults(file: SystemFile) -> Iterator[Fault]:
+    """Yield the faults of a demand or an uplift that is missing, misplaced or of no use."""
     if not file.area and file.demand_mw is None:
         yield ("demand_mw",), "missing. Add it."
     for key in ("demand_mw", "uplift_mw"):
@@ -98,59 +90,49 @@ def _demand_faults(file: SystemFile) -> Iterator[Fault]:
 
 
 def grid_faults(file: SystemFile, horizon: Horizon, ends: bool = True) -> Iterator[Fault]:
-    """`ends` is whether each reservoir has to say what it leaves at the end."""
+    """Yield the faults of the areas, links, clusters, stores and constraints.
+
+    With `ends`, each energy reservoir has to say what it leaves at the end.
+    """
     places, targets = file.places, targets_of(file)
     yield from _demand_faults(file)
     for kind in _PLACED:
         for index, keys in enumerate(getattr(file, kind)):
             if kind != "arc" or keys.kind != "spillway":
-                yield from _within(kind, index, place_faults("area", keys.area, places))
+                yield from located((kind, index), network.place_faults("area", keys.area, places))
     for index, link in enumerate(file.link):
-        yield from _within("link", index, link_faults(link, horizon, places))
+        yield from located(("link", index), network.link_faults(link, horizon, places))
     for index, cluster in enumerate(file.cluster):
-        yield from _within("cluster", index, cluster_faults(cluster, horizon))
+        yield from located(("cluster", index), network.cluster_faults(cluster, horizon))
     for kind in ("energy_reservoir", "storage"):
         for index, store in enumerate(getattr(file, kind)):
-            yield from _within(kind, index, store_faults(store, horizon))
+            yield from located((kind, index), network.store_faults(store, horizon))
     for index, reservoir in enumerate(file.energy_reservoir):
         if ends and not reservoir.model_fields_set & _ENDINGS:
             cause = f"nothing says what to leave at the end. Give one of {', '.join(sorted(_ENDINGS))}."
             yield ("energy_reservoir", index), cause
     for index, constraint in enumerate(file.constraint):
-        yield from _within("constraint", index, constraint_faults(constraint, horizon, targets))
+        yield from located(("constraint", index), network.constraint_faults(constraint, horizon, targets))
     if file.cyclic:
         yield from _cyclic_faults(file, horizon)
 
 
 def areas_of(file: SystemFile, horizon: Horizon) -> tuple[Area, ...]:
+    """Return the model's areas; a file without `[[area]]` has one, with no name."""
     costs = file.deficit_cost_per_mwh, file.surplus_cost_per_mwh
     if file.area:
-        return tuple(area_of(keys, horizon, costs, len(file.area) == 1) for keys in file.area)
+        return tuple(network.area_of(keys, horizon, costs, len(file.area) == 1) for keys in file.area)
     uplift_mw = None if file.uplift_mw is None else horizon.of(file.uplift_mw)
     return (Area("", horizon.of(file.demand_mw), *costs, uplift_mw),)
 
 
-def with_grid(system: System, file: SystemFile, horizon: Horizon) -> System:
-    """For a file without `grid_faults`."""
-    targets = targets_of(file)
-    rules = [constraint_of(keys, horizon, targets) for keys in file.constraint]
-    for index, reservoir in enumerate(file.energy_reservoir):
-        rules += weekly_energy(reservoir, horizon, index)
-    return replace(
-        system,
-        links=tuple(link_of(keys, horizon, file.places) for keys in file.link),
-        clusters=tuple(cluster_of(keys, horizon, file.place(keys.area)) for keys in file.cluster),
-        stores=tuple(store_of(keys, horizon, file.place(keys.area)) for keys in _stores(file)),
-        constraints=tuple(rules),
-        cyclic=file.cyclic,
-    )
-
-
-def coupled(week: Week) -> Week:
+def _unpriced(week: Week) -> Week:
+    """Return a week with prices of 0, since in a system its power is worth what it saves."""
     return replace(week, objective="revenue", price=np.zeros(week.periods))
 
 
-def week_faults(week: Week, horizon: Horizon) -> Iterator[str]:
+def _week_faults(week: Week, horizon: Horizon) -> Iterator[str]:
+    """Yield each reason why a week cannot join this system: its objective or its periods."""
     if week.objective == "demand":
         yield 'its objective is demand, and the system has its own. Set objective = "revenue" or "energy".'
     if week.objective == "energy":
@@ -175,13 +157,14 @@ def week_faults(week: Week, horizon: Horizon) -> Iterator[str]:
         )
 
 
-def week_notes(week: Week) -> Iterator[str]:
+def _week_notes(week: Week) -> Iterator[str]:
+    """Yield notes on what a week loses within a system, such as its prices."""
     if week.price is not None and week.price.any():
         yield "its price column is set aside; its power is worth what it saves the system."
     if week.reading.unused_columns:
         yield f"its series has columns that play no part: {', '.join(week.reading.unused_columns[:20])}."
     yield from week.reading.warnings
-    energy, money = replace(week, objective="energy"), coupled(week)
+    energy, money = replace(week, objective="energy"), _unpriced(week)
     for event, charges in (("start", Week.start_charges), ("stop", Week.stop_charges)):
         free = [
             plant.name
@@ -199,6 +182,7 @@ _STORES = ("energy_reservoir", "storage")  # they share a table of results, and 
 
 
 def name_faults(file: SystemFile) -> Iterator[Fault]:
+    """Yield a fault for each part that has the name of an earlier one of its kind."""
     names = {"thermal": [keys.names for keys in file.thermal]}
     kinds = ("renewable", "reservoir", "arc", "area", "link", "cluster", "constraint", *_STORES)
     names |= {kind: [[keys.name] for keys in getattr(file, kind)] for kind in kinds}
@@ -216,6 +200,7 @@ def name_faults(file: SystemFile) -> Iterator[Fault]:
 
 
 def _thermals(keys: ThermalKeys, horizon: Horizon, area: int) -> Iterator[Thermal]:
+    """Yield the model's thermal units for one `[[thermal]]`, one for each of its count."""
     curve, cooling = keys.cost_curve, keys.cooling
     resting = Thermal(
         name=keys.name,
@@ -247,11 +232,19 @@ def _thermals(keys: ThermalKeys, horizon: Horizon, area: int) -> Iterator[Therma
         yield replace(running if index < keys.running else resting, name=name)
 
 
+def _renewable(keys: RenewableKeys, horizon: Horizon, area: int) -> Renewable:
+    """Return the model's renewable source for a `[[renewable]]` table."""
+    limits_mw = horizon.of(keys.min_mw), horizon.of(keys.max_mw)
+    return Renewable(keys.name, *limits_mw, keys.curtailment_cost_per_mwh, area, trip_share=keys.trip_share)
+
+
 def _week(path: Path, name: str) -> Week:
+    """Read the week file that a `[[river]]` names."""
     return read_week(named_file(path, "river.week", name, "the system file"))
 
 
 def read_toml_system(path: Path, document: dict[str, Any]) -> System:
+    """Build a system from its TOML document, reading its series and weeks. Raises InputError."""
     if "study" in document:
         raise InputError(
             f"{path}: this is a study, not a system: it has a [study] table. Run hydrouc study, expand or "
@@ -277,44 +270,36 @@ def read_toml_system(path: Path, document: dict[str, Any]) -> System:
         *grid_faults(file, horizon),
     ]
     for index, week in enumerate(weeks):
-        faults += [(("river", index, "week"), cause) for cause in week_faults(week, horizon)]
-        faults += [
-            (("river", index, "dynamics", *at), cause)
-            for at, cause in turbine_faults(file.river[index].dynamics, week)
-        ]
+        faults += [(("river", index, "week"), cause) for cause in _week_faults(week, horizon)]
+        faults += located(("river", index, "dynamics"), turbine_faults(file.river[index].dynamics, week))
     if faults:
         raise refusal(path, document, faults)
 
     rivers = list(zip(file.river, weeks, strict=True))
-    notes = [f"River {keys.name}: {note}" for keys, week in rivers for note in week_notes(week)]
+    notes = [f"River {keys.name}: {note}" for keys, week in rivers for note in _week_notes(week)]
     if unused := horizon.reading.unused_columns:
         notes.append(f"The series has columns that no key names: {', '.join(unused[:20])}.")
-    system = System(
+    targets, place = targets_of(file), file.place
+    constraints = [network.constraint_of(keys, horizon, targets) for keys in file.constraint]
+    for index, reservoir in enumerate(file.energy_reservoir):
+        constraints += network.weekly_energy(reservoir, horizon, index)
+    return System(
         name=file.name or path.stem,
         step_hours=horizon.step_hours,
         areas=areas_of(file, horizon),
         reserve_mw=horizon.of(file.reserve_mw),
-        thermals=tuple(
-            unit for keys in file.thermal for unit in _thermals(keys, horizon, file.place(keys.area))
-        ),
-        renewables=tuple(
-            Renewable(
-                keys.name,
-                horizon.of(keys.min_mw),
-                horizon.of(keys.max_mw),
-                keys.curtailment_cost_per_mwh,
-                file.place(keys.area),
-                trip_share=keys.trip_share,
-            )
-            for keys in file.renewable
-        ),
-        water=water_of(file.reservoir, file.arc, horizon, file.place),
+        thermals=tuple(unit for keys in file.thermal for unit in _thermals(keys, horizon, place(keys.area))),
+        renewables=tuple(_renewable(keys, horizon, place(keys.area)) for keys in file.renewable),
+        water=water_of(file.reservoir, file.arc, horizon, place),
         rivers=tuple(
-            CoupledRiver(
-                keys.name, coupled(week), file.place(keys.area), turbine_dynamics(keys.dynamics, week)
-            )
+            CoupledRiver(keys.name, _unpriced(week), place(keys.area), turbine_dynamics(keys.dynamics, week))
             for keys, week in rivers
         ),
+        links=tuple(network.link_of(keys, horizon, file.places) for keys in file.link),
+        clusters=tuple(network.cluster_of(keys, horizon, place(keys.area)) for keys in file.cluster),
+        stores=tuple(network.store_of(keys, horizon, place(keys.area)) for keys in _stores(file)),
+        constraints=tuple(constraints),
+        cyclic=file.cyclic,
         grid=Grid(**file.frequency.model_dump()),
         reserve_cost_per_mwh=file.reserve_cost_per_mwh,
         times=horizon.times,
@@ -322,4 +307,3 @@ def read_toml_system(path: Path, document: dict[str, Any]) -> System:
         warnings=horizon.reading.warnings,
         taken=(*horizon.reading.taken, *(line for week in weeks for line in week.reading.taken)),
     )
-    return with_grid(system, file, horizon)

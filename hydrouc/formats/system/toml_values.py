@@ -1,6 +1,6 @@
 """The kinds of value in a system file, and the `Horizon` that gives each of them in every period."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Annotated, Any
@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Discriminator, Field, Strict, Tag
 
 from hydrouc.arrays import Floats
 from hydrouc.formats.base import size_limits
-from hydrouc.formats.base.explain import Fault
+from hydrouc.formats.base.explain import Fault, Location
 from hydrouc.formats.oversize import too_large
 from hydrouc.river.fields import Amount, Count, Number, Text
 from hydrouc.river.week import Reading
@@ -25,28 +25,33 @@ class Varies:
         self.signed, self.flag = signed, flag
 
 
-def _shape(value: object) -> str:
-    return "column" if isinstance(value, str) else "list" if isinstance(value, list | tuple) else "one"
+def optional(default: object, description: str) -> Any:
+    """Declare a key that may be left out, with its default and its line in the manual."""
+    return Field(default=default, description=description)
 
 
 def _one_or_list(value: object) -> str:
     return "list" if isinstance(value, list | tuple) else "one"
 
 
+def _shape(value: object) -> str:
+    """Return how a varying value is written: as a column's name, a list or one value."""
+    return "column" if isinstance(value, str) else _one_or_list(value)
+
+
+def _size_at_most(limit: float) -> Any:
+    """Return a validator that refuses a number beyond `limit`, of either sign."""
+
+    def check(value: float) -> float:
+        if abs(value) > limit:
+            raise ValueError(too_large(value, limit))
+        return value
+
+    return AfterValidator(check)
+
+
 def _flag_or_count(value: object) -> str:
     return "count" if type(value) is int else "flag"
-
-
-def _plausible(value: float) -> float:
-    if abs(value) > size_limits.MONEY:
-        raise ValueError(too_large(value, size_limits.MONEY))
-    return value
-
-
-def _plausible_hours(value: float) -> float:
-    if value > size_limits.HOURS:
-        raise ValueError(too_large(value, size_limits.HOURS))
-    return value
 
 
 def _column_name(name: str) -> str:
@@ -56,6 +61,8 @@ def _column_name(name: str) -> str:
 
 
 def within(low: float, high: float, hint: str = "", zero: bool = False) -> Any:
+    """Return a validator that refuses a number outside `low` to `high`; with `zero`, 0 passes too."""
+
     def check(value: float) -> float:
         if not (low <= value <= high or (zero and value == 0)):
             raise ValueError(
@@ -67,9 +74,9 @@ def within(low: float, high: float, hint: str = "", zero: bool = False) -> Any:
 
 
 Share = Annotated[Number, within(0, 1, ", as a fraction")]
-Figure = Annotated[Number, AfterValidator(_plausible)]
-Size = Annotated[Amount, AfterValidator(_plausible)]
-Hours = Annotated[Amount, AfterValidator(_plausible_hours)]
+Figure = Annotated[Number, _size_at_most(size_limits.MONEY)]
+Size = Annotated[Amount, _size_at_most(size_limits.MONEY)]
+Hours = Annotated[Amount, _size_at_most(size_limits.HOURS)]
 Flag = Annotated[bool, Strict()]
 _Column = Annotated[Text, AfterValidator(_column_name), Tag("column")]
 
@@ -105,6 +112,8 @@ Named = tuple[str, Floats]
 
 @dataclass(frozen=True, eq=False)
 class Horizon:
+    """A system's periods, with the columns that were read for them."""
+
     periods: int
     step_hours: float
     times: tuple[datetime, ...] | None = None
@@ -112,35 +121,36 @@ class Horizon:
     reading: Reading = field(default_factory=Reading)
 
     def of(self, given: Given | None, otherwise: float = np.inf) -> Floats:
-        """[period], as a new array."""
+        """Return a key's value in each period as a new array, from a number, a list or a column's name."""
         values = self.columns[given] if isinstance(given, str) else otherwise if given is None else given
         return np.full(self.periods, values, dtype=float)
 
     def when(self, period: int) -> str:
+        """Return a period's name for a message: its time, or its number."""
         return f"step {period}" if self.times is None else self.times[period].isoformat()
 
 
 def whole_steps(horizon: Horizon, hours: float) -> int | None:
-    """None if it is no whole number of periods."""
+    """Return a duration as a number of periods, or None if that is not an integer."""
     steps = hours / horizon.step_hours
     return round(steps) if abs(steps - round(steps)) <= 1e-6 * abs(steps) else None
 
 
 def span_steps(horizon: Horizon, span: str) -> int | None:
-    """A horizon that ends within its first span may have any step."""
+    """Return the periods in a day or a week, or all of a shorter horizon; None if they do not fit."""
     if horizon.periods * horizon.step_hours <= SPAN_HOURS[span]:
         return horizon.periods
     return whole_steps(horizon, SPAN_HOURS[span])
 
 
 def span_sums(horizon: Horizon, span: str, power_mw: Floats) -> Floats:
-    """[span], in MWh. For a horizon without `span_faults`."""
+    """Return the energy in MWh of each day or week, for a horizon without `span_faults`."""
     firsts = np.arange(0, horizon.periods, span_steps(horizon, span))
     return horizon.step_hours * np.add.reduceat(power_mw, firsts)
 
 
 def span_limits(horizon: Horizon, span: str, given: SpanValues, otherwise: float) -> Floats:
-    """[span]. One number is for a whole span, so a short one gets its share."""
+    """Return the limit of each day or week. One number is for a whole span; a short one gets its share."""
     if isinstance(given, tuple):
         return np.array(given, float)
     shares = span_sums(horizon, span, horizon.of(1.0)) / SPAN_HOURS[span]
@@ -148,6 +158,7 @@ def span_limits(horizon: Horizon, span: str, given: SpanValues, otherwise: float
 
 
 def span_faults(horizon: Horizon, span: str, given: dict[str, SpanValues]) -> Iterator[Fault]:
+    """Yield the faults of keys given by day or week: a list's wrong length, or periods that do not fit."""
     steps = span_steps(horizon, span)
     for key, value in given.items():
         if value is not None and steps is None:
@@ -159,10 +170,20 @@ def span_faults(horizon: Horizon, span: str, given: dict[str, SpanValues]) -> It
 
 
 def disorder(horizon: Horizon, lower: Named, upper: Named, span: str | None = None) -> Iterator[Fault]:
-    """The first period, or span, in which the lower is above the upper."""
+    """Yield a fault for the first period, or span, in which a lower limit is above its upper one."""
     (low_name, lows), (high_name, highs) = lower, upper
     for at in np.flatnonzero(lows > highs + 1e-12 * np.abs(highs))[:1].tolist():
         when = horizon.when(at * (1 if span is None else span_steps(horizon, span) or 1))
         where = f"at {when}" if span is None else f"in the {span} from {when}"
         cause = f"{low_name} {lows[at]:.10g} is above {high_name} {highs[at]:.10g} {where}."
         yield (), f"{cause} Lower the first or raise the second."
+
+
+def located(table: Location, faults: Iterable[Fault]) -> Iterator[Fault]:
+    """Put a table's location before that of each fault within it."""
+    return (((*table, *at), cause) for at, cause in faults)
+
+
+def final_range(final: float | tuple[float, float] | None) -> tuple[float, float]:
+    """Return the least and the most that a final level or volume allows."""
+    return (-np.inf, np.inf) if final is None else final if isinstance(final, tuple) else (final, final)

@@ -7,27 +7,37 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hydrouc.formats.base.explain import Fault
-from hydrouc.formats.system.toml_values import AreaName, Figures, Flag, Horizon, Hours, Share, Size, Sizes
+from hydrouc.formats.system.toml_values import (
+    AreaName,
+    Figures,
+    Flag,
+    Horizon,
+    Hours,
+    Share,
+    Size,
+    Sizes,
+    final_range,
+    located,
+    optional,
+)
 from hydrouc.river.fields import Axis, Name, Numbers, Record, Target, Text, check_lengths, suggest
 from hydrouc.river.week_keys import EndValue
 from hydrouc.system.model import Arc, EndCost, Points, Reservoir, Water
 
 
 class ReservoirKeys(Record):
+    """The keys of a `[[reservoir]]`: one whose water is counted in hm3."""
+
     name: Name = Field(description="Its name.")
-    min_volume_hm3: Sizes = Field(default=0.0, description="The least volume at a period's end. May vary.")
+    min_volume_hm3: Sizes = optional(0.0, "The least volume at a period's end. May vary.")
     max_volume_hm3: Sizes = Field(description="The greatest. May vary.")
-    inflow_m3s: Figures = Field(default=0.0, description="Local inflow, without what arcs bring. May vary.")
-    initial_volume_hm3: Size | None = Field(
-        default=None, description="The volume when the first period begins."
+    inflow_m3s: Figures = optional(0.0, "Local inflow, without what arcs bring. May vary.")
+    initial_volume_hm3: Size | None = optional(None, "The volume when the first period begins.")
+    final_volume_hm3: Target | None = optional(
+        None, "The volume to reach at the end of the last period, or a range."
     )
-    final_volume_hm3: Target | None = Field(
-        default=None, description="The volume to reach at the end of the last period, or a range."
-    )
-    end_value: EndValue | None = Field(default=None, description="What the final volume is worth.")
-    cyclic: Flag = Field(
-        default=False, description="It ends as it began, at a volume that the solver chooses."
-    )
+    end_value: EndValue | None = optional(None, "What the final volume is worth.")
+    cyclic: Flag = optional(False, "It ends as it began, at a volume that the solver chooses.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -50,6 +60,8 @@ class ReservoirKeys(Record):
 
 
 class PowerCurve(Record):
+    """A turbine's concave curve of power against flow."""
+
     flow_m3s: Axis = Field(description="Flows, increasing. The point (0, 0) may be left out.")
     power_mw: Numbers = Field(description="The power at each. Concave.")
 
@@ -60,6 +72,7 @@ class PowerCurve(Record):
 
     @property
     def pieces(self) -> Points:
+        """The slope and the intercept of each straight piece."""
         flows, powers = np.array(self.points).T
         slopes = np.diff(powers) / np.diff(flows)
         return tuple(zip(slopes.tolist(), (powers[:-1] - slopes * flows[:-1]).tolist(), strict=True))
@@ -90,30 +103,28 @@ _FOREIGN = {
 
 
 class ArcKeys(Record):
+    """The keys of an `[[arc]]`: a turbine, a pump or a spillway."""
+
     name: Name = Field(description="Its name.")
     area: AreaName = None
-    kind: Literal["turbine", "pump", "spillway"] = Field(
-        default="turbine", description="`turbine`, `pump` or `spillway`."
-    )
+    kind: Literal["turbine", "pump", "spillway"] = optional("turbine", "`turbine`, `pump` or `spillway`.")
     origin: Text | None = Field(
         default=None, alias="from", description="The reservoir that the water leaves."
     )
-    to: Text | None = Field(default=None, description="The reservoir that it reaches.")
-    min_flow_m3s: Sizes = Field(default=0.0, description="The least flow, in every period. May vary.")
-    max_flow_m3s: Sizes | None = Field(default=None, description="The greatest flow. May vary.")
-    mw_per_m3s: Size | None = Field(default=None, description="The power given or drawn for each m3/s.")
-    curve: PowerCurve | None = Field(default=None, description="Instead, a turbine's power against its flow.")
-    min_mw: Sizes = Field(default=0.0, description="The least power, in every period. May vary.")
-    max_mw: Sizes | None = Field(default=None, description="The greatest power. May vary.")
-    ramp_up_m3s_per_hour: Sizes | None = Field(default=None, description="The flow's fastest rise. May vary.")
-    ramp_down_m3s_per_hour: Sizes | None = Field(default=None, description="Its fastest fall. May vary.")
-    travel_hours: Hours = Field(default=0.0, description="How long the water takes to reach `to`.")
-    previous_flow_m3s: Size | None = Field(
-        default=None, description="The flow before the first period, for its ramp and the water in transit."
+    to: Text | None = optional(None, "The reservoir that it reaches.")
+    min_flow_m3s: Sizes = optional(0.0, "The least flow, in every period. May vary.")
+    max_flow_m3s: Sizes | None = optional(None, "The greatest flow. May vary.")
+    mw_per_m3s: Size | None = optional(None, "The power given or drawn for each m3/s.")
+    curve: PowerCurve | None = optional(None, "Instead, a turbine's power against its flow.")
+    min_mw: Sizes = optional(0.0, "The least power, in every period. May vary.")
+    max_mw: Sizes | None = optional(None, "The greatest power. May vary.")
+    ramp_up_m3s_per_hour: Sizes | None = optional(None, "The flow's fastest rise. May vary.")
+    ramp_down_m3s_per_hour: Sizes | None = optional(None, "Its fastest fall. May vary.")
+    travel_hours: Hours = optional(0.0, "How long the water takes to reach `to`.")
+    previous_flow_m3s: Size | None = optional(
+        None, "The flow before the first period, for its ramp and the water in transit."
     )
-    trip_share: Share = Field(
-        default=1.0, description="The fraction of a turbine's power that one fault can take."
-    )
+    trip_share: Share = optional(1.0, "The fraction of a turbine's power that one fault can take.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -138,33 +149,28 @@ class ArcKeys(Record):
         return self
 
 
-def _final_hm3(keys: ReservoirKeys) -> tuple[float, float]:
-    final = keys.final_volume_hm3
-    return (-np.inf, np.inf) if final is None else final if isinstance(final, tuple) else (final, final)
-
-
-def _reservoir_faults(keys: ReservoirKeys, horizon: Horizon) -> Iterator[tuple[str, str]]:
+def _reservoir_faults(keys: ReservoirKeys, horizon: Horizon) -> Iterator[Fault]:
     low, high = horizon.of(keys.min_volume_hm3), horizon.of(keys.max_volume_hm3)
     if (initial := keys.initial_volume_hm3) is not None and initial > high.max():
-        yield "initial_volume_hm3", f"{initial:g} is above max_volume_hm3, {high.max():g}. Correct one."
-    least, most = _final_hm3(keys)
+        yield ("initial_volume_hm3",), f"{initial:g} is above max_volume_hm3, {high.max():g}. Correct one."
+    least, most = final_range(keys.final_volume_hm3)
     if low[-1] <= high[-1] and (least > high[-1] or most < low[-1]):
-        yield "final_volume_hm3", f"it lies outside the limits, {low[-1]:g} to {high[-1]:g}. Correct one."
+        yield ("final_volume_hm3",), f"it lies outside the limits, {low[-1]:g} to {high[-1]:g}. Correct one."
     elif keys.end_value is not None and initial is not None:
         first, last = min(initial, max(least, low[-1])), max(initial, min(most, high[-1]))
         if keys.end_value.volume_hm3[0] > first or keys.end_value.volume_hm3[-1] < last:
-            yield "end_value", f"its volumes do not cover {first:g} to {last:g}. Add points."
+            yield ("end_value",), f"its volumes do not cover {first:g} to {last:g}. Add points."
 
 
-def _arc_faults(keys: ArcKeys, horizon: Horizon, reservoirs: dict[str, int]) -> Iterator[tuple[str, str]]:
+def _arc_faults(keys: ArcKeys, horizon: Horizon, reservoirs: dict[str, int]) -> Iterator[Fault]:
     for key, name in (("from", keys.origin), ("to", keys.to)):
         if name is not None and name not in reservoirs:
-            yield key, f"there is no reservoir {name!r}. {suggest(name, reservoirs, 'reservoirs')}"
+            yield (key,), f"there is no reservoir {name!r}. {suggest(name, reservoirs, 'reservoirs')}"
     if keys.curve and keys.max_flow_m3s is not None:
         most, last = horizon.of(keys.max_flow_m3s).max(), keys.curve.flow_m3s[-1]
         if most > last:
             yield (
-                "max_flow_m3s",
+                ("max_flow_m3s",),
                 f"{most:g} is past the curve's last flow, {last:g}. Add a point, or lower it.",
             )
 
@@ -172,35 +178,34 @@ def _arc_faults(keys: ArcKeys, horizon: Horizon, reservoirs: dict[str, int]) -> 
 def water_faults(
     reservoirs: Sequence[ReservoirKeys], arcs: Sequence[ArcKeys], horizon: Horizon
 ) -> Iterator[Fault]:
+    """Yield the faults of reservoirs and arcs: unknown names, and limits that contradict each other."""
     places = {keys.name: index for index, keys in enumerate(reservoirs)}
     for index, reservoir in enumerate(reservoirs):
-        yield from (
-            (("reservoir", index, key), cause) for key, cause in _reservoir_faults(reservoir, horizon)
-        )
+        yield from located(("reservoir", index), _reservoir_faults(reservoir, horizon))
     for index, arc in enumerate(arcs):
-        yield from ((("arc", index, key), cause) for key, cause in _arc_faults(arc, horizon, places))
+        yield from located(("arc", index), _arc_faults(arc, horizon, places))
 
 
 def _reservoir(keys: ReservoirKeys, horizon: Horizon) -> Reservoir:
+    """Return the model's reservoir, with the final volume as its last period's limits."""
     low, high = horizon.of(keys.min_volume_hm3), horizon.of(keys.max_volume_hm3)
-    least, most = _final_hm3(keys)
+    least, most = final_range(keys.final_volume_hm3)
     low[-1], high[-1] = max(low[-1], least), min(high[-1], most)
     return Reservoir(keys.name, low, high, horizon.of(keys.inflow_m3s), keys.initial_volume_hm3)
 
 
 def _end_costs(reservoirs: Sequence[ReservoirKeys]) -> Iterator[EndCost]:
-    """Each is what the stored water has lost in worth."""
+    """Yield each end value as a convex cost: what the stored water has lost in worth."""
     for index, keys in enumerate(reservoirs):
         if keys.end_value and keys.initial_volume_hm3 is not None and len(keys.end_value.value) > 1:
             volumes, values = np.array(keys.end_value.volume_hm3), np.array(keys.end_value.value)
-            slopes, before = (
-                np.diff(values) / np.diff(volumes),
-                np.interp(keys.initial_volume_hm3, volumes, values),
-            )
+            slopes = np.diff(values) / np.diff(volumes)
+            before = np.interp(keys.initial_volume_hm3, volumes, values)
             yield EndCost((index,), -slopes[:, None], before - values[:-1] + slopes * volumes[:-1])
 
 
 def _arc(keys: ArcKeys, horizon: Horizon, places: dict[str, int], area: int) -> Arc:
+    """Return the model's arc. A pump becomes a downhill arc with a negative flow."""
     least, most = horizon.of(keys.min_flow_m3s), horizon.of(keys.max_flow_m3s)
     least_mw, most_mw = horizon.of(keys.min_mw), horizon.of(keys.max_mw)
     pieces: Points = ()
@@ -243,7 +248,7 @@ def water_of(
     horizon: Horizon,
     area_index: Callable[[str | None], int],
 ) -> Water:
-    """For a file without `water_faults`."""
+    """Return the model's graph of reservoirs and arcs, for keys without `water_faults`."""
     places = {keys.name: index for index, keys in enumerate(reservoirs)}
     return Water(
         tuple(_reservoir(keys, horizon) for keys in reservoirs),

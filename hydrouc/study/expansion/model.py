@@ -16,6 +16,8 @@ _TOLERANCE_MW = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """Capacity that may be built on a link, with its cost and its greatest size."""
+
     name: str
     link: int
     annual_cost_per_mw: float
@@ -27,7 +29,7 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class InvestmentLimit:
-    """On a weighted sum of the investments."""
+    """Limits on a weighted sum of the investments."""
 
     name: str
     weights: Floats  # [candidate]
@@ -37,6 +39,8 @@ class InvestmentLimit:
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
+    """An investment problem: a study, its candidates, the limits on them, and the gaps to reach."""
+
     study: Study  # with one pass, and no whole numbers in it
     candidates: tuple[Candidate, ...]
     limits: tuple[InvestmentLimit, ...] = ()
@@ -56,7 +60,8 @@ class Expansion:
         return np.array([each.max_mw for each in self.candidates], float)
 
     @property
-    def whole(self) -> Bools:
+    def integer(self) -> Bools:
+        """Whether each candidate is built in whole units."""
         return np.array([each.unit_mw is not None for each in self.candidates])
 
     @property
@@ -65,7 +70,7 @@ class Expansion:
 
     @property
     def year_shares(self) -> dict[int, float]:
-        """Of the years that have a weight. They sum to 1."""
+        """The share of each year that has a weight. They sum to 1."""
         weights = {year: in_year(self.study.weights, year) for year in self.study.years}
         total = sum(weights.values())
         return {year: weight / total for year, weight in weights.items() if weight > 0}
@@ -78,11 +83,12 @@ class Expansion:
         return True
 
     def allows(self, investment_mw: Floats) -> bool:
-        units = (investment_mw / self.step_mw)[self.whole]
+        """Return whether an investment may be built: in whole units, and within the limits."""
+        units = (investment_mw / self.step_mw)[self.integer]
         return bool((np.abs(units - units.round()) < 1e-9).all()) and self.within_limits(investment_mw)
 
     def invested(self, investment_mw: Floats, year: int) -> Study:
-        """The study with these capacities. It holds for this year only, whose profiles it has."""
+        """Return the study with this investment in its links, for this year only, whose profiles it has."""
         links = list(self.study.links)
         for index, (forward, backward) in self.installed_mw.items():
             links[index] = replace(links[index], forward_mw=forward, backward_mw=backward)

@@ -13,17 +13,17 @@ from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.river.solution import Status
 from hydrouc.study.expansion.model import DEFAULT_GAP, Expansion
 from hydrouc.study.expansion.search import BendersSearch, BendersTrial
-from hydrouc.study.expansion.weeks import Operated, Weeks
+from hydrouc.study.expansion.weeks import OperatingCosts, Subproblems
 from hydrouc.system.dispatch import gap_of
 from hydrouc.words import counted
 
 
 @dataclass(frozen=True, eq=False)
 class ExpansionResult:
-    """Costs are over the study's weeks, as means over its years."""
+    """The chosen investment with its costs and bound, over the study's weeks as means over its years."""
 
     expansion: Expansion
-    best: Operated  # its weeks have passed the audit
+    best: OperatingCosts  # its weeks have passed the audit
     bound: float | None
     cost_without: float | None  # None if a week then has no dispatch
     chained_cost: float | None  # `cost`, with weeks that hand their levels on. None without reservoirs
@@ -37,7 +37,7 @@ class ExpansionResult:
 
     @property
     def investment_costs(self) -> Floats:
-        """[candidate]"""
+        """The cost of each candidate's investment."""
         return self.expansion.cost_per_mw * self.investment_mw
 
     @property
@@ -54,7 +54,7 @@ class ExpansionResult:
 
     @property
     def annual_value_per_mw(self) -> Floats:
-        """[candidate]: the saving from one more MW, on the same footing as its annual cost."""
+        """Each candidate's saving from one more MW, on the footing of its annual cost."""
         return np.asarray(0.0 - self.best.slopes.sum(axis=0) / self.expansion.cost_years)
 
 
@@ -65,9 +65,12 @@ _TRIALS_FIRST = 3  # time is kept for the chained run only if it leaves room for
 
 
 def expand(expansion: Expansion, clock: Clock) -> ExpansionResult:
-    """Raises NoScheduleError if no investment works, or if the clock allows none to be tried."""
-    _refuse_bent_costs(expansion)
-    weeks, notes = Weeks(expansion), [*expansion.study.notes, *expansion.notes, *_impedance_notes(expansion)]
+    """Find the cheapest investment. Raises NoScheduleError if none works, or none is tried in time."""
+    _refuse_nonconvex_hurdles(expansion)
+    weeks, notes = (
+        Subproblems(expansion),
+        [*expansion.study.notes, *expansion.notes, *_impedance_notes(expansion)],
+    )
     search, kept_seconds = BendersSearch(expansion, weeks), 0.0
     status: Status = "complete"
     try:
@@ -105,16 +108,16 @@ def expand(expansion: Expansion, clock: Clock) -> ExpansionResult:
                 chained_cost = search.cost_of(best) - best.cost + operating
         except NoScheduleError as error:
             missing = f"With its weeks chained, this investment fails. {error}"
-        notes += [missing] if chained_cost is None else _doubts(search, chained_cost)
-    best = _valued(best, weeks, clock, notes)
+        notes += [missing] if chained_cost is None else _chaining_warnings(search, chained_cost)
+    best = _with_marginal_values(best, weeks, clock, notes)
     bound = search.bound if math.isfinite(search.bound) else None
     return ExpansionResult(
         expansion, best, bound, search.cost_without, chained_cost, tuple(search.iterations), status, (*notes,)
     )
 
 
-def _doubts(search: BendersSearch, chained_cost: float) -> list[str]:
-    """With fixed levels, water that a new line lets out is back in the reservoir a week later."""
+def _chaining_warnings(search: BendersSearch, chained_cost: float) -> list[str]:
+    """Warn if chaining the weeks changes the cost much: fixed levels give back water that a line let out."""
     assert search.best is not None
     cost, without = search.cost_of(search.best), search.cost_without
     at_stake = cost - search.best.cost if without is None else abs(without - cost)
@@ -128,11 +131,13 @@ def _doubts(search: BendersSearch, chained_cost: float) -> list[str]:
     ]
 
 
-def _valued(best: Operated, weeks: Weeks, clock: Clock, notes: list[str]) -> Operated:
-    """With the values of the next MW. An optimum often lies on a bend, where prices may be the last MW's."""
+def _with_marginal_values(
+    best: OperatingCosts, weeks: Subproblems, clock: Clock, notes: list[str]
+) -> OperatingCosts:
+    """Return the best trial with the value of the next MW; on a bend, its own may be the last MW's."""
     clock.say("Valuing one more MW")
     with suppress(OutOfTimeError):
-        if isinstance(beyond := weeks.operate(best.investment_mw + _NUDGE_MW, clock), Operated):
+        if isinstance(beyond := weeks.operate(best.investment_mw + _NUDGE_MW, clock), OperatingCosts):
             use = replace(best.use, value_per_mw=beyond.use.value_per_mw)
             return replace(best, slopes=beyond.slopes, use=use)
     notes.append("The values of one more MW are upper limits, since the run ended before it measured them.")
@@ -140,6 +145,7 @@ def _valued(best: Operated, weeks: Weeks, clock: Clock, notes: list[str]) -> Ope
 
 
 def _levels_note(helped: list[int]) -> str:
+    """Return the note that explains the reservoirs' fixed levels."""
     other = f" (with every candidate built, in {counted(len(helped), 'year')} that cannot run so)"
     return (
         "Reservoirs chain the weeks. Here each week starts from the levels of one run of the study as it "
@@ -149,6 +155,7 @@ def _levels_note(helped: list[int]) -> str:
 
 
 def _impedance_notes(expansion: Expansion) -> Iterator[str]:
+    """Yield a note if a candidate's link has an impedance, which investment leaves as it is."""
     links = (expansion.study.links[index] for index in sorted({each.link for each in expansion.candidates}))
     if names := [link.name for link in links if link.impedance is not None]:
         yield (
@@ -157,8 +164,8 @@ def _impedance_notes(expansion: Expansion) -> Iterator[str]:
         )
 
 
-def _refuse_bent_costs(expansion: Expansion) -> None:
-    """A leg's limit is the capacity less the loop flow, or 0. Where it binds, that bend is not convex."""
+def _refuse_nonconvex_hurdles(expansion: Expansion) -> None:
+    """Refuse hurdle costs that pay for a round trip beyond a loop flow, where no bound holds."""
     tolled = {each.link for each in expansion.candidates if expansion.study.links[each.link].hurdles}
     for year in expansion.year_shares if tolled else ():
         study = expansion.invested(0 * expansion.max_mw, year)

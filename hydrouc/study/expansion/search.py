@@ -1,4 +1,4 @@
-"""Benders' search: first in fractions of units with in-out steps, and then as the candidates are built."""
+"""Benders' search for an investment: its master problem, in-out steps on its relaxation, then integers."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,7 +12,8 @@ from hydrouc.errors import NoScheduleError
 from hydrouc.solvers.compiled import SolverError
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.study.expansion.model import Expansion
-from hydrouc.study.expansion.weeks import HAIR_MW, Operated, Unworkable, Weeks
+from hydrouc.study.expansion.weeks import CAPACITY_SLACK_MW, FeasibilityCut, OperatingCosts, Subproblems
+from hydrouc.system.audit import RELATIVE_TOLERANCE
 from hydrouc.system.dispatch import gap_of
 
 _GROUP_SIZE = 1e4  # a group's cost in the solver's units, which sets its tolerances at about 1e-10 of that
@@ -21,12 +22,16 @@ _WIDEST_RANGE = 1e6  # between the dearest trial's operation and the cost that s
 
 
 @dataclass(frozen=True, eq=False)
-class Proposal:
+class MasterSolution:
+    """The investment that the master problem proposes, with its lower bound on the total cost."""
+
     investment_mw: Floats
     bound: float  # no investment of the kind that was asked for costs less
 
 
-class Master:
+class MasterProblem:
+    """Benders' master problem: the cheapest investment, if the weeks cost what their cuts say."""
+
     def __init__(self, expansion: Expansion) -> None:
         self.expansion, count = expansion, len(expansion.candidates)
         self._groups: Ints = np.zeros(0, np.int64)  # these three are [cut]
@@ -38,23 +43,24 @@ class Master:
 
     @property
     def _money(self) -> float:
-        """From the low side: in the units of a lavish trial, cheap candidates would seem to be free."""
+        """The solver's unit of money, from the low side: in a lavish trial's, cheap candidates seem free."""
         if not self._sizes:
             return 1.0
         size = max(min(self._sizes), self._bound, max(self._sizes) / _WIDEST_RANGE)
         return max(size / len(self._origins) / _GROUP_SIZE, 1e-3)
 
     @property
-    def priced(self) -> bool:
-        """Until it is, a proposal only minds the rules and the candidates' own costs, and bounds nothing."""
+    def has_cuts(self) -> bool:
+        """Whether it has optimality cuts; until then its solutions bound nothing."""
         return bool(len(self._groups))
 
-    def learn(self, found: Operated | Unworkable) -> None:
+    def add_cuts(self, found: OperatingCosts | FeasibilityCut) -> None:
+        """Add a trial's feasibility cut, or those of its optimality cuts that are new."""
         mw = found.investment_mw
-        if isinstance(found, Unworkable):
+        if isinstance(found, FeasibilityCut):
             size = float(np.abs(found.slopes).max()) or 1.0
             # A cut that moved the investment less would be lost in the solver's tolerance.
-            weights, step = found.slopes / size, max(found.strain / size, HAIR_MW)
+            weights, step = found.slopes / size, max(found.slack / size, CAPACITY_SLACK_MW)
             self._rules.append((weights, -np.inf, float((weights * mw).sum()) - step))
             return
         known = np.full(len(found.costs), -np.inf)
@@ -66,11 +72,11 @@ class Master:
         self._origins = found.costs
         self._sizes.append(float(np.abs(found.costs).sum()))
 
-    def propose(self, whole: bool, clock: Clock, gap: float = 0.0) -> Proposal | None:
-        """None if no investment keeps the rules. `gap` is in money, and is already taken off the bound."""
+    def propose(self, integer: bool, clock: Clock, gap: float = 0.0) -> MasterSolution | None:
+        """Solve it; None if no investment is feasible. `gap` is in money, and is off the bound already."""
         expansion, step, money = self.expansion, self.expansion.step_mw, self._money
         program = LinearProgram()
-        most = np.where(expansion.whole, (expansion.max_mw / step).round(), expansion.max_mw)
+        most = np.where(expansion.integer, (expansion.max_mw / step).round(), expansion.max_mw)
         units = program.columns(0.0, most, -expansion.cost_per_mw * step / money)
         costs = program.columns(np.full(len(self._origins), -np.inf), np.inf, -1.0)
         cuts = program.rows((self._intercepts - self._origins[self._groups]) / money, np.inf)
@@ -79,23 +85,22 @@ class Master:
         for weights, low, high in self._rules:
             size = float(np.abs(weights).max()) or 1.0
             program.add(program.rows([low / size], [high / size]), units, weights * step / size)
-        counted = units[expansion.whole & whole]
+        counted = units[expansion.integer & integer]
         model = program.compile(integer=counted)
         found, least = model.solve(model.limits, clock, gap / money)
         if found is None:
             return None
         chosen = found.values[units]
-        chosen = np.where(expansion.whole & whole, chosen.round(), chosen.round(9))
-        bound = float(self._origins.sum()) + money * least if self.priced else -np.inf
+        chosen = np.where(expansion.integer & integer, chosen.round(), chosen.round(9))
+        bound = float(self._origins.sum()) + money * least if self.has_cuts else -np.inf
         self._bound = max(self._bound, bound)
-        return Proposal((chosen * step).clip(0, expansion.max_mw) + 0.0, bound)
+        return MasterSolution((chosen * step).clip(0, expansion.max_mw) + 0.0, bound)
 
 
 _LEAST_GAP = 1e-9  # about what the solver's tolerances leave
 _RELAXED_GAP = 1e-4  # enough for cuts that only guide the search for whole units
-_WHOLE_EVERY = 4  # trials in fractions at most, so that a run that is stopped early has a fair investment
+_INTEGER_EVERY = 4  # trials in fractions at most, so that a run that is stopped early has a fair investment
 _FIRST_REACH, _LEAST_REACH = 0.5, 0.1
-_FALSE_BOUND = 1e-6  # of the sum of all costs, whatever their signs
 MASTER_SECONDS = 0.3  # that a master may take past the deadline, to turn the last trial into a bound
 
 
@@ -105,6 +110,8 @@ TrialKind = Literal["none", "all", "relaxed", "exact"]
 
 @dataclass(frozen=True, eq=False)
 class BendersTrial:
+    """The log of one iteration: the investment tried, its cost, and the best cost and bound so far."""
+
     step: TrialKind
     investment_mw: Floats
     cost: float | None  # None if a week has no dispatch
@@ -115,75 +122,77 @@ class BendersTrial:
 
 
 class BendersSearch:
-    """Whenever `run` ends, by `OutOfTimeError` too, `best` and `bound` hold."""
+    """Benders decomposition of an expansion. However `run` ends, `best` and `bound` hold."""
 
-    def __init__(self, expansion: Expansion, weeks: Weeks) -> None:
-        self.expansion, self._weeks, self._master = expansion, weeks, Master(expansion)
-        self.best: Operated | None = None
+    def __init__(self, expansion: Expansion, weeks: Subproblems) -> None:
+        self.expansion, self._weeks, self._master = expansion, weeks, MasterProblem(expansion)
+        self.best: OperatingCosts | None = None
         self.bound = -math.inf
         self.cost_without: float | None = None
         self.iterations: list[BendersTrial] = []
-        self._centre: Operated | None = None  # the best trial within the limits, in fractions or not
+        self._centre: OperatingCosts | None = None  # the best trial within the limits, in fractions or not
         self._cause = ""  # why the last week without a dispatch has none
 
     def run(self, clock: Clock) -> None:
         self._propose(True, clock)  # limits that conflict need no week to show it
-        if isinstance(bare := self._try(0 * self.expansion.max_mw, "none", clock), Operated):
-            self.cost_without = bare.cost
+        if isinstance(unbuilt := self._try(0 * self.expansion.max_mw, "none", clock), OperatingCosts):
+            self.cost_without = unbuilt.cost
             self._propose(False, clock)
         # More capacity never costs more to operate, so this gives every week its floor.
-        if isinstance(full := self._try(self.expansion.max_mw, "all", clock), Unworkable):
+        if isinstance(full := self._try(self.expansion.max_mw, "all", clock), FeasibilityCut):
             raise NoScheduleError(f"Even with every candidate built in full: {full.cause}")
-        self._in_fractions(clock)
-        self._exactly(clock)
+        self._search_relaxed(clock)
+        self._search_integer(clock)
         clock.check()  # a master that was cut short may have had nothing new to offer
 
-    def cost_of(self, found: Operated | None) -> float:
+    def cost_of(self, found: OperatingCosts | None) -> float:
+        """Return a trial's cost of investment and operation; infinite for None."""
         if found is None:
             return math.inf
         return found.cost + float((self.expansion.cost_per_mw * found.investment_mw).sum())
 
-    def _slack(self, cost: float, gap: float = 0.0) -> float:
+    def _allowed_gap(self, cost: float, gap: float = 0.0) -> float:
         share = max(self.expansion.gap, gap, _LEAST_GAP)
         return max(share * max(abs(cost), 1.0), self.expansion.absolute_gap) if math.isfinite(cost) else 0.0
 
-    def _near(self, found: Operated | None, bound: float, gap: float = 0.0) -> bool:
+    def _within_gap(self, found: OperatingCosts | None, bound: float, gap: float = 0.0) -> bool:
         cost = self.cost_of(found)
-        return cost - bound <= self._slack(cost, gap)
+        return cost - bound <= self._allowed_gap(cost, gap)
 
     @property
     def closed(self) -> bool:
-        return self._near(self.best, self.bound)
+        """Whether the best cost is within the asked gap of the bound."""
+        return self._within_gap(self.best, self.bound)
 
-    def _in_fractions(self, clock: Clock) -> None:
-        """Each trial lies between the best so far and the master's, which alone would jump about."""
-        whole, reach, last_bound = self.expansion.whole.any(), _FIRST_REACH, -math.inf
+    def _search_relaxed(self, clock: Clock) -> None:
+        """Try fractional investments between the best so far and the master's, which jumps about."""
+        integer, reach, last_bound = self.expansion.integer.any(), _FIRST_REACH, -math.inf
         while True:
             proposal, centre = self._propose(False, clock), self._centre
-            if self.closed or self._near(centre, proposal.bound, _RELAXED_GAP * whole):
+            if self.closed or self._within_gap(centre, proposal.bound, _RELAXED_GAP * integer):
                 return
             target = proposal.investment_mw
             if self._tried(target):
                 return
             # A bound that stands still means that the last cuts missed the master's choice.
-            if centre is not None and proposal.bound > last_bound + 0.01 * self._slack(proposal.bound):
+            if centre is not None and proposal.bound > last_bound + 0.01 * self._allowed_gap(proposal.bound):
                 target = self._rounded(reach * target + (1 - reach) * centre.investment_mw)
             self._try(target, "relaxed", clock)
             reach = min(1.0, 1.2 * reach) if self._centre is not centre else max(_LEAST_REACH, 0.8 * reach)
             last_bound = proposal.bound
-            if whole and not any(each.allowed for each in self.iterations[-_WHOLE_EVERY:]):
+            if integer and not any(each.allowed for each in self.iterations[-_INTEGER_EVERY:]):
                 target = self._propose(True, clock).investment_mw
                 if not self._tried(target):
                     self._try(target, "exact", clock)
 
     def _rounded(self, investment_mw: Floats) -> Floats:
-        """To whole units, if that is new and allowed: its cuts are as good, and it may be the answer."""
+        """Round to whole units if that is new and allowed: its cuts are as good, and it may be the answer."""
         step = self.expansion.step_mw
-        near = np.where(self.expansion.whole, (investment_mw / step).round() * step, investment_mw)
+        near = np.where(self.expansion.integer, (investment_mw / step).round() * step, investment_mw)
         return near if self.expansion.allows(near) and not self._tried(near) else investment_mw
 
-    def _exactly(self, clock: Clock) -> None:
-        """One trial even if the gap is closed, since in-out steps leave slivers of useless candidates."""
+    def _search_integer(self, clock: Clock) -> None:
+        """Try the master's integer solutions; at least one, since in-out steps leave slivers."""
         first = len(self.iterations)
         while not self._tried(target := self._propose(True, clock).investment_mw):
             if self.closed and len(self.iterations) > first:
@@ -193,26 +202,27 @@ class BendersSearch:
     def _tried(self, investment_mw: Floats) -> bool:
         return any(np.allclose(each.investment_mw, investment_mw, 0, 1e-8) for each in self.iterations)
 
-    def _propose(self, whole: bool, clock: Clock) -> Proposal:
+    def _propose(self, integer: bool, clock: Clock) -> MasterSolution:
+        """Solve the master problem, and raise the bound by it."""
         own = Clock(max(clock.remaining_seconds, MASTER_SECONDS), parent=None if clock.expired else clock)
-        proposal = self._master.propose(whole, own, 0.1 * self._slack(self.cost_of(self.best)))
+        proposal = self._master.propose(integer, own, 0.1 * self._allowed_gap(self.cost_of(self.best)))
         if proposal is None:
-            raise self._impossible()
+            raise self._infeasible_error()
         self._set_bound(max(self.bound, proposal.bound))
         if self.iterations and math.isfinite(self.bound):
             self.iterations[-1] = replace(self.iterations[-1], bound=self.bound)
         return proposal
 
     def _set_bound(self, bound: float) -> None:
-        """Only a rounding error may lift it above the best cost, and be taken off."""
+        """Set the bound. It may pass the best cost only by the audit's share of all costs' sizes."""
         cost = self.cost_of(self.best)
         if self.best is not None:
             size = cost - self.best.cost + float(np.abs(self.best.costs).sum())
-            if bound - cost > _FALSE_BOUND * max(size, 1.0):
+            if bound - cost > RELATIVE_TOLERANCE * max(size, 1.0):
                 raise SolverError(f"the bound {bound:.10g} lies above a cost of {cost:.10g}")
         self.bound = min(bound, cost)
 
-    def _impossible(self) -> Exception:
+    def _infeasible_error(self) -> Exception:
         if self.best is not None:
             return SolverError("the master problem lost an investment that is known to work")
         names = ", ".join(each.name for each in self.expansion.limits)
@@ -223,14 +233,15 @@ class BendersSearch:
         within = f" within the limits ({names})" if names else ""
         return NoScheduleError(f"No investment{within} lets every week run. In the last trial: {self._cause}")
 
-    def _try(self, investment_mw: Floats, step: TrialKind, clock: Clock) -> Operated | Unworkable:
+    def _try(self, investment_mw: Floats, step: TrialKind, clock: Clock) -> OperatingCosts | FeasibilityCut:
+        """Run all weeks at an investment, add their cuts, and keep it if it is the best."""
         gap = f", gap {gap_of(self.cost_of(self.best), self.bound):.3%}"
         known = self.best is not None and math.isfinite(self.bound)
         clock.say(f"Trial {len(self.iterations) + 1}{gap if known else ''}")
         found, allowed = self._weeks.operate(investment_mw, clock), self.expansion.allows(investment_mw)
-        self._master.learn(found)
+        self._master.add_cuts(found)
         cost = None
-        if isinstance(found, Unworkable):
+        if isinstance(found, FeasibilityCut):
             self._cause = found.cause
         else:
             cost = self.cost_of(found)

@@ -10,7 +10,7 @@ from hydrouc.clock import Clock, OutOfTimeError
 
 
 def corners(x: Floats, y: Floats, tolerance: float = 0.0) -> Ints:
-    """Of the least concave curve above all the points. At each, the slope falls by over `tolerance`."""
+    """Return the indices of the upper concave hull's corners, where the slope falls by over `tolerance`."""
     xs, ys, kept = x.tolist(), y.tolist(), [0]
     for new in range(1, len(xs)):
         while len(kept) > 1:
@@ -24,7 +24,7 @@ def corners(x: Floats, y: Floats, tolerance: float = 0.0) -> Ints:
 
 
 def envelope(x: Floats, y: Floats) -> Floats:
-    """That curve, at each `x`."""
+    """Return the least concave curve above all the points, at each `x`."""
     kept = corners(x, y)
     return np.asarray(np.interp(x, x[kept], y[kept]))
 
@@ -46,11 +46,13 @@ class Stages(Protocol):
     penalty: float  # for each unit of water that a week lacks, or cannot get rid of
 
     def worths(self, week: int, future: Floats, clock: Clock) -> Floats:
-        """[scenario, level at the start]: the best sum of the week's gain and its final level's `future`."""
+        """Return the best sum of a week's gain and its final level's `future`, as [scenario, first level]."""
 
 
 @dataclass(frozen=True, eq=False)
 class ReservoirValues:
+    """One reservoir's worth of water at each week's end and level, and how the recursion ended."""
+
     name: str
     levels: Floats
     worth: Floats  # [moment, level], concave. Moment 0 is the first week's start, and n the end of week n
@@ -62,17 +64,17 @@ class ReservoirValues:
 
     @property
     def slopes(self) -> Floats:
-        """[moment, layer between two levels]: the water values."""
+        """The water values, as [moment, layer between two levels]."""
         return np.asarray(np.diff(self.worth) / np.diff(self.levels))
 
     @property
     def penalised(self) -> Bools:
-        """[week, layer], at the weeks' ends."""
+        """Whether each value at a week's end is a penalty and no price, as [week, layer]."""
         return np.asarray(np.abs(self.slopes[1:]) > _PENAL_SHARE * self.penalty)
 
     @property
     def median(self) -> float:
-        """Of the values at the weeks' ends, without the penalties unless there is nothing else."""
+        """The median water value at the weeks' ends, without penalties unless there is nothing else."""
         prices = self.slopes[1:][~self.penalised]
         return float(np.median(prices if len(prices) else self.slopes[1:])) + 0.0
 
@@ -82,7 +84,7 @@ class ReservoirValues:
 
 
 def change(new: Floats, old: Floats, stages: Stages) -> float:
-    """The most that a layer's value moved, as a share of it; or of the median layer's, if that is more."""
+    """Return the greatest relative change of a layer's water value; a small value counts as the median."""
     rises, earlier = np.diff(new), np.diff(old)
     sizes = np.maximum(np.abs(rises), np.abs(earlier))
     # Narrow rule curves leave most layers at the penalty, beside which no move of a price would show.
@@ -93,7 +95,7 @@ def change(new: Floats, old: Floats, stages: Stages) -> float:
 
 
 class Recursion:
-    """Of one reservoir. Making it runs the first pass; from then on, every week has values."""
+    """The backward recursion of one reservoir's water values. Making it runs the first pass."""
 
     def __init__(self, stages: Stages, end: Floats | None, clock: Clock) -> None:
         """`end` is [level], concave. Without one, the first week follows the last."""
@@ -103,7 +105,7 @@ class Recursion:
         self._sweep(self.worth[-1] if end is None else end, None, clock)
 
     def settle(self, gap: float, clock: Clock, stages: Stages | None = None) -> None:
-        """Further passes, in cyclic time. `stages` replace those of the first. A stop keeps every week."""
+        """Run passes in cyclic time until the values settle or time runs out. New `stages` may be given."""
         near = gap
         try:
             if stages is not None:
@@ -124,7 +126,7 @@ class Recursion:
             self._status = "interrupted" if clock.interrupted else "time limit"
 
     def _sweep(self, end: Floats, near: float | None, clock: Clock) -> None:
-        """It stops where it comes so `near` the last pass, which it would only repeat."""
+        """Run one backward pass. It stops where it comes so `near` the last pass that it would repeat it."""
         stages, worth, moved = self._stages, self.worth, np.inf
         self._put(stages.weeks, end)
         for week in reversed(range(stages.weeks)):
@@ -143,7 +145,7 @@ class Recursion:
         self._passes, self._moved = self._passes + 1, moved
 
     def _put(self, moment: int, curve: Floats) -> None:
-        """The earlier moments keep their slopes, and move up or down with it."""
+        """Store a moment's curve; the earlier moments keep their slopes, and move up or down with it."""
         self.worth[:moment] += (curve - self.worth[moment]).mean()
         self.worth[moment] = curve
 

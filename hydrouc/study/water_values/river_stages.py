@@ -23,6 +23,8 @@ HM3_PER_M3S_WEEK = HM3_PER_M3S_HOUR * WEEK_HOURS
 
 @dataclass(frozen=True, eq=False)
 class PlantPower:
+    """A plant's concave curves of power against outflow, at several volumes."""
+
     plant: Plant
     volumes_hm3: Floats  # [head], in equal steps over the reservoir's range
     # [head] of [(outflow, power), point]: concave and rising, as if units shared the time; level past the end
@@ -35,6 +37,7 @@ class PlantPower:
 
 
 def plant_power(plant: Plant, store: TableStore, clock: Clock) -> PlantPower:
+    """Compute a plant's curves of power against outflow from its tables."""
     volumes = np.linspace(*plant.volume_hm3, HEADS)
     if not plant.capacity_m3s:
         return PlantPower(plant, volumes, [np.zeros((2, 1))] * HEADS)
@@ -48,7 +51,7 @@ def plant_power(plant: Plant, store: TableStore, clock: Clock) -> PlantPower:
 
 
 def price_blocks(prices: Floats) -> Floats:
-    """[(hours, mean price), block], from a week's periods. At a negative price, water is spilled."""
+    """Sort a week's prices into blocks, as [(hours, mean price), block]. Negative ones count as 0."""
     ranked = np.sort(prices.clip(0))
     firsts = np.linspace(0, len(ranked), min(len(ranked), _PRICE_BLOCKS), endpoint=False).astype(int)
     counts = np.diff(np.r_[firsts, len(ranked)])
@@ -56,7 +59,7 @@ def price_blocks(prices: Floats) -> Floats:
 
 
 def earnings(members: Sequence[tuple[Floats, float, float]], blocks: Floats) -> Floats:
-    """[(release in hm3, gain), point], concave, from the least release allowed; level past the end.
+    """Return a week's concave gain against its release in hm3, from the least allowed; level past the end.
 
     A member is a plant's curve, the flow that joins the release above it, and its least outflow.
     """
@@ -82,6 +85,8 @@ _PONDAGE_HOURS = 6.0  # of its turbines' flow: with less room, a plant follows t
 
 @dataclass(frozen=True, eq=False)
 class RiverScenarios:
+    """A river with its scenarios of weekly inflow and of price."""
+
     river: River
     ends: tuple[datetime, ...]  # [week]
     inflow_m3s: Floats  # [plant, scenario, week]: the mean local inflow
@@ -94,10 +99,13 @@ class RiverScenarios:
 
 
 def stores_water(plant: Plant) -> bool:
+    """Return whether a plant's reservoir has a range of volume."""
     return plant.volume_hm3[1] > plant.volume_hm3[0]
 
 
 class RiverStages:
+    """The weekly stages of one reservoir of a river, with the plants that its water passes below."""
+
     def __init__(
         self,
         given: RiverScenarios,
@@ -136,7 +144,7 @@ class RiverStages:
         return np.array([self._best(row, week, self.levels, future, clock)[0] for row in rows])
 
     def outflow_m3s(self, worth: Floats, cyclic: bool, clock: Clock) -> Floats:
-        """[scenario, week], run on these values from half full; in cyclic time, after a year of doing so."""
+        """Simulate its outflow [scenario, week] on these values from half full; twice over if cyclic."""
         released = np.zeros(self._inflow_hm3.shape)
         for row in range(len(self.shares)):
             volume = self.levels.mean(keepdims=True)
@@ -156,7 +164,7 @@ class RiverStages:
     def _best(
         self, row: int, week: int, starts: Floats, future: Floats, clock: Clock
     ) -> tuple[Floats, Floats]:
-        """The worth and the final volume, for each initial one."""
+        """Return the best worth and its final volume for each initial one, in one scenario and week."""
         clock.check()
         blocks = price_blocks(np.ones(1) if self._prices is None else self._prices[row, week])
         own = [self._earnings(self._groups[0], head, row, week, blocks) for head in range(HEADS)]

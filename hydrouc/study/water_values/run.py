@@ -15,7 +15,12 @@ from hydrouc.study.solver import WeekSolver
 from hydrouc.study.water_values import recursion
 from hydrouc.study.water_values.recursion import Recursion, ReservoirValues, Stages
 from hydrouc.study.water_values.river_stages import RiverScenarios, RiverStages, plant_power, stores_water
-from hydrouc.study.water_values.study_stages import StudyStages, linear, own_rule_levels, reservoirs
+from hydrouc.study.water_values.study_stages import (
+    StudyStages,
+    linear_study,
+    own_rule_levels,
+    reservoir_indices,
+)
 from hydrouc.tables.store import TableStore
 from hydrouc.words import counted
 
@@ -24,6 +29,8 @@ _NOTED_LIFT = 1e-3
 
 @dataclass(frozen=True)
 class Settings:
+    """The options of a water-value run: its levels, its gap and any given end values."""
+
     levels: int = recursion.DEFAULT_LEVELS
     gap: float = recursion.DEFAULT_GAP
     # By a reservoir's name, [(level, worth), point] at the last week's end. Without any, time is cyclic.
@@ -32,25 +39,28 @@ class Settings:
 
 @dataclass(frozen=True, eq=False)
 class WaterValueResult:
+    """The water values of every reservoir of a study or a river, with the run's notes."""
+
     source: Study | RiverScenarios
     scenarios: int
     reservoirs: tuple[ReservoirValues, ...]
     notes: tuple[str, ...]
 
 
-def _begun(stages: Stages, settings: Settings, clock: Clock) -> Recursion:
+def _first_pass(stages: Stages, settings: Settings, clock: Clock) -> Recursion:
+    """Start a reservoir's recursion, from its given end value if it has one."""
     end = None if settings.ends is None else np.interp(stages.levels, *settings.ends[stages.name])
     return Recursion(stages, end, clock)
 
 
-def _share(clock: Clock, left: int) -> Clock:
-    """Of the time, for one of the reservoirs that are `left`."""
+def _time_share(clock: Clock, left: int) -> Clock:
+    """Return a clock with an equal share of the remaining time, for one of the reservoirs `left`."""
     return Clock(clock.remaining_seconds / left, clock.say, clock)
 
 
 @contextmanager
 def _first_passes(clock: Clock) -> Iterator[None]:
-    """They all come before any second pass, so that a later stop leaves every reservoir its values."""
+    """Turn a stop within the first passes, when some week has no value yet, into NoScheduleError."""
     try:
         yield
     except OutOfTimeError:
@@ -61,6 +71,7 @@ def _first_passes(clock: Clock) -> Iterator[None]:
 
 
 def _notes(found: Sequence[ReservoirValues]) -> Iterator[str]:
+    """Yield notes on values that have not settled, were made concave, or are penalties."""
     weeks = len(found[0].worth) - 1
     if (
         found[0].status != "given end"
@@ -91,21 +102,22 @@ def _notes(found: Sequence[ReservoirValues]) -> Iterator[str]:
 
 
 def value_study(given: Study, settings: Settings, clock: Clock) -> WaterValueResult:
-    study, notes, solver = linear(given), list(given.notes), WeekSolver(explains=False)
+    """Compute the water values of each reservoir of a study, with the others on their own rules."""
+    study, notes, solver = linear_study(given), list(given.notes), WeekSolver(explains=False)
     if given.commitment == "milp":
         notes.append("Units are counted in fractions here, as in the first pass of the accurate mode.")
     if given.by_days:
         notes.append("The study optimises each day alone. These values are of whole weeks.")
-    if len(places := reservoirs(study)) > 1:
+    if len(places := reservoir_indices(study)) > 1:
         notes.append("Each reservoir is valued alone, with the others on the rule that the study gives them.")
     with _first_passes(clock):
         others_mwh = own_rule_levels(study, clock) if len(places) > 1 else None
         begun = [
-            _begun(StudyStages(study, index, settings.levels, others_mwh, solver), settings, clock)
+            _first_pass(StudyStages(study, index, settings.levels, others_mwh, solver), settings, clock)
             for index in places
         ]
     for done, each in enumerate(begun):
-        each.settle(settings.gap, _share(clock, len(begun) - done))
+        each.settle(settings.gap, _time_share(clock, len(begun) - done))
     found = tuple(each.values for each in begun)
     return WaterValueResult(given, len(study.years), found, (*notes, *_notes(found)))
 
@@ -121,7 +133,7 @@ def _river_notes(given: RiverScenarios) -> Iterator[str]:
 def value_river(
     given: RiverScenarios, store: TableStore, settings: Settings, clock: Clock
 ) -> WaterValueResult:
-    """From upstream down. What a plant releases on its values is the inflow of the next."""
+    """Compute the water values of a river's reservoirs from upstream down, each on the releases above."""
     river, begun, cyclic = given.river, dict[int, Recursion](), settings.ends is None
     places = [index for index in river.upstream_first() if stores_water(river.plants[index])]
 
@@ -141,10 +153,12 @@ def value_river(
     with _first_passes(clock):
         powers = [plant_power(plant, store, clock) for plant in river.plants]
         for index, stages in downwards(not cyclic):
-            begun[index] = _begun(stages, settings, clock)
+            begun[index] = _first_pass(stages, settings, clock)
     try:
         for done, (index, stages) in enumerate(downwards(True) if cyclic else ()):
-            begun[index].settle(settings.gap, _share(clock, len(places) - done), stages if done else None)
+            begun[index].settle(
+                settings.gap, _time_share(clock, len(places) - done), stages if done else None
+            )
     except OutOfTimeError:
         for later in places[done + 1 :]:
             begun[later].stop(clock)

@@ -8,12 +8,10 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
-from hydrouc.solvers.compiled import SolverError
-from hydrouc.study.model import WEEK_HOURS, Study, in_year
-from hydrouc.study.run import in_week, run_year
-from hydrouc.study.solver import Pass, WeekSolver
+from hydrouc.study.model import Study, in_year
+from hydrouc.study.run import in_week, week_end_levels_mwh
+from hydrouc.study.solver import PassResult, WeekSolver, audited_excess_mw
 from hydrouc.study.weeks import Year
-from hydrouc.system.audit import audit
 from hydrouc.system.model import Points, Store, System
 
 _PENALTY_FACTOR = 2.0
@@ -21,13 +19,13 @@ _MARGIN_SHARE = 1e-9
 _SLIVER = 1e-3  # of a layer: over less, a slope would be lost in rounding
 
 
-def reservoirs(study: Study) -> list[int]:
-    """Among `Study.hydros`."""
+def reservoir_indices(study: Study) -> list[int]:
+    """Return the indices in `Study.hydros` of those that have a reservoir."""
     return [index for index, hydro in enumerate(study.hydros) if hydro.reservoir is not None]
 
 
-def linear(study: Study) -> Study:
-    """In whole weeks without whole numbers, and only the years that count."""
+def linear_study(study: Study) -> Study:
+    """Return the study in whole weeks without integers, and with only the years that have a weight."""
     return replace(
         study,
         commitment="fast" if study.commitment == "fast" else "accurate",
@@ -38,25 +36,24 @@ def linear(study: Study) -> Study:
 
 
 def own_rule_levels(study: Study, clock: Clock) -> Floats:
-    """[year, week, hydro], at each week's start."""
+    """Run the study as it stands, and return each week's first levels as [year, week, hydro]."""
     solver, levels = WeekSolver(), []
     for place, year in enumerate(study.years, 1):
         clock.say(f"Running the reservoirs on their own rules: year {place} of {len(study.years)}")
-        ends = run_year(study, year, clock, solver).level_mwh[
-            : len(study.hydros), WEEK_HOURS - 1 :: WEEK_HOURS
-        ]
-        levels.append([Year(study, year, clock).first_levels_mwh, *ends.T[:-1]])
+        ends = week_end_levels_mwh(study, year, clock, solver)
+        levels.append([Year(study, year, clock).first_levels_mwh, *ends[:-1]])
     return np.array(levels)
 
 
 def _dearest_per_mwh(study: Study) -> float:
+    """Return the highest of the study's bids and costs of deficit and surplus."""
     costs = [each for area in study.areas for each in (area.deficit_cost_per_mwh, area.surplus_cost_per_mwh)]
     costs += [float(np.abs((each.bid_per_mwh or each.cost_per_mwh).values).max()) for each in study.clusters]
     return max([1.0, *filter(None, costs)])
 
 
 def _workable_mwh(store: Store) -> tuple[float, float]:
-    """Outside these initial levels, the store's own limits rule the week out."""
+    """Return the range of initial levels from which a store can keep its own limits through the week."""
     fastest_rise = store.inflow_mw + store.input_efficiency * store.max_input_mw - store.min_output_mw
     fastest_fall = store.inflow_mw - store.max_overflow_mw - store.max_output_mw
     least = (store.min_level_mwh - fastest_rise.cumsum()).max()
@@ -64,7 +61,7 @@ def _workable_mwh(store: Store) -> tuple[float, float]:
 
 
 def _knots(levels: Floats, low: float, high: float) -> tuple[slice, Floats]:
-    """The levels that enclose this range; and those again, with the outer two moved onto its ends."""
+    """Return the slice of levels that encloses a range, and those levels with the outer two on its ends."""
     sliver = _SLIVER * (levels[1] - levels[0])
     first = min(int(np.searchsorted(levels, low + sliver, "right")) - 1, len(levels) - 2)
     span = slice(first, max(int(np.searchsorted(levels, high - sliver)), first + 1) + 1)
@@ -75,12 +72,12 @@ def _knots(levels: Floats, low: float, high: float) -> tuple[slice, Floats]:
 
 
 class StudyStages:
-    """It holds one year's series at a time, and draws each again for every week."""
+    """The weekly stages of one reservoir of a study. It holds only one year's series at a time."""
 
     def __init__(
         self, study: Study, index: int, levels: int, others_mwh: Floats | None, solver: WeekSolver
     ) -> None:
-        """For a `linear` study. `others_mwh` is `own_rule_levels`, if there are other reservoirs."""
+        """For a `linear_study` study. `others_mwh` is `own_rule_levels`, if there are other reservoirs."""
         hydro = study.hydros[index]
         reservoir = hydro.reservoir
         assert reservoir is not None
@@ -108,7 +105,7 @@ class StudyStages:
         return np.array(found)
 
     def _scenario(self, year: Year, row: int, week: int, future: Points, clock: Clock) -> Floats:
-        """No week starts beyond the rule curves, and their penalty must not leak into the layers they cut."""
+        """Return one year's worth of a week from each level, without the rule curves' penalty leaking in."""
         low, high = year.hydros[self.index].level_limits_mwh
         hours = [year.hours((week - 1) % self.weeks).stop - 1, year.hours(week).start]
         span, knots = _knots(self.levels, low[hours].min(), high[hours].max())
@@ -131,21 +128,21 @@ class StudyStages:
             raise NoScheduleError(
                 f"none of the levels tried for {self.name} has a dispatch. Use more --levels."
             )
-        worths = self._beyond(knots, *np.array(found).T)
+        worths = self._extrapolated(knots, *np.array(found).T)
         outer = [0, -1]
         worths[outer] += (np.diff(worths) / np.diff(knots))[outer] * (self.levels[span] - knots)[outer]
-        return self._beyond(self.levels, self.levels[span], worths)
+        return self._extrapolated(self.levels, self.levels[span], worths)
 
-    def _beyond(self, wanted: Floats, levels: Floats, worths: Floats) -> Floats:
-        """Past the `levels`, the nearest one's worth less the penalty."""
+    def _extrapolated(self, wanted: Floats, levels: Floats, worths: Floats) -> Floats:
+        """Interpolate the worths; past the `levels`, take the nearest one's less the penalty."""
         distances = np.abs(wanted - wanted.clip(levels[0], levels[-1]))
         return np.asarray(np.interp(wanted, levels, worths) - self.penalty * distances)
 
     def _solved(
         self, system: Callable[[float], System], levels: list[float], clock: Clock
     ) -> Iterator[tuple[float, float]]:
-        """(level, worth) of those that have a dispatch. The first of them passes the audit."""
-        first: Pass | None = None
+        """Yield (level, worth) for each first level that has a dispatch. The first is audited."""
+        first: PassResult | None = None
         for level in levels:
             if first is not None and not self._by_level:
                 if (worth := self._from_level(first, level, clock)) is not None:
@@ -155,12 +152,13 @@ class StudyStages:
                 found = self._solver.first_pass(system(level), clock)
             except NoScheduleError:
                 continue
-            if first is None and (faults := audit((first := found).system, found.dispatch)):
-                raise SolverError(f"the dispatch from a level of {self.name} fails the audit: {faults[0]}")
+            if first is None:
+                first = found
+                audited_excess_mw(first, f"the dispatch from a level of {self.name}")
             yield level, -found.cost
 
-    def _from_level(self, last: Pass, level_mwh: float, clock: Clock) -> float | None:
-        """The week that the solver has just had. Only one variable, its first hour's gain, differs."""
+    def _from_level(self, last: PassResult, level_mwh: float, clock: Clock) -> float | None:
+        """Solve the last week again from another level, which changes only its first hour's gain."""
         handed, start_mwh = last.programme.handed, last.system.stores[self.index].initial_mwh or 0.0
         limits = handed.limits.copy()
         limits[:, last.programme.grid("store_gain")[self.index, 0]] += level_mwh - start_mwh

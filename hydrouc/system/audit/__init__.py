@@ -9,25 +9,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from hydrouc.arrays import Floats
+from hydrouc.system.audit import network, thermal
 from hydrouc.system.audit.fault import TOLERANCE_MW, Fault, PartArrays, PartCheck, SystemRule
-from hydrouc.system.audit.network import (
-    area_faults,
-    constraint_faults,
-    excess_mw,
-    hurdle_cost,
-    link_faults,
-    store_costs,
-    store_faults,
-)
-from hydrouc.system.audit.thermal import (
-    cluster_costs,
-    cluster_faults,
-    cluster_starts,
-    reserve_mw,
-    steps_of,
-    thermal_costs,
-    thermal_faults,
-)
 from hydrouc.system.audit.water import end_cost, river_cost, river_faults, river_mw, water_faults
 from hydrouc.system.dispatch import Account, Dispatch
 from hydrouc.system.model import System
@@ -41,32 +24,39 @@ COST_KINDS = (
 
 
 def _reported(values_mw: Floats) -> Floats:
+    """Return powers with those within the audit's tolerance set to 0."""
     return np.where(values_mw <= TOLERANCE_MW, 0.0, values_mw)
 
 
 class Ledger:
-    """What both the faults and the costs follow from. Each array is [part, period]."""
+    """A dispatch's reserves and balance of power [part, period], from which its faults and costs follow."""
 
     def __init__(self, system: System, dispatch: Dispatch) -> None:
         self.system, self.dispatch = system, dispatch
         rows = zip(system.thermals, dispatch.running.tolist(), dispatch.thermal_mw.tolist(), strict=True)
-        self.units = [(unit, steps_of(system, unit, running, power_mw)) for unit, running, power_mw in rows]
+        self.units = [
+            (unit, thermal.steps_of(system, unit, running, power_mw)) for unit, running, power_mw in rows
+        ]
         self.rivers = list(zip(system.rivers, dispatch.plans, strict=True))
         self.river_mw = self._grid([river_mw(river, plan) for river, plan in self.rivers])
         self.reserve_mw = self._grid(
-            [[reserve_mw(unit, step, system.step_hours) for step in steps] for unit, steps in self.units]
+            [
+                [thermal.reserve_mw(unit, step, system.step_hours) for step in steps]
+                for unit, steps in self.units
+            ]
         )
         self.idle_mw = np.where(dispatch.running, 0.0, PartArrays(system, system.thermals).series("idle_mw"))
-        self.excess_mw = excess_mw(system, dispatch, self.river_mw, self.idle_mw)
+        self.excess_mw = network.excess_mw(system, dispatch, self.river_mw, self.idle_mw)
 
     def _grid(self, rows: list[list[float]]) -> Floats:
         return np.array(rows, float).reshape(-1, self.system.periods)
 
     def _costs(self, starts: Floats, deficit_mw: Floats, surplus_mw: Floats) -> dict[str, float]:
+        """Return the dispatch's true cost of each of `COST_KINDS`."""
         system, dispatch, hours = self.system, self.dispatch, self.system.step_hours
-        costs = dict.fromkeys(COST_KINDS, 0.0) | cluster_costs(system, dispatch, starts)
+        costs = dict.fromkeys(COST_KINDS, 0.0) | thermal.cluster_costs(system, dispatch, starts)
         for unit, steps in self.units:
-            for kind, cost in thermal_costs(unit, steps, hours).items():
+            for kind, cost in thermal.thermal_costs(unit, steps, hours).items():
                 costs[kind] += cost
         areas, sources = PartArrays(system, system.areas), PartArrays(system, system.renewables)
         curtailed_mw = sources.series("max_mw") - dispatch.renewable_mw
@@ -81,11 +71,12 @@ class Ledger:
             costs[kind] = hours * float((price * np.maximum(missed_mw, 0)).sum())
         costs["water"] = end_cost(system, dispatch)
         costs["rivers"] = sum((river_cost(river, plan) for river, plan in self.rivers), 0.0)
-        costs["hurdles"] = hurdle_cost(system, dispatch)
-        return costs | store_costs(system, dispatch)
+        costs["hurdles"] = network.hurdle_cost(system, dispatch)
+        return costs | network.store_costs(system, dispatch)
 
     def account(self) -> Account:
-        starts = cluster_starts(self.system, self.dispatch)
+        """Return the dispatch's costs, reserves, deficits and starts."""
+        starts = thermal.cluster_starts(self.system, self.dispatch)
         deficit_mw, surplus_mw = _reported(-self.excess_mw), _reported(self.excess_mw)
         return Account(
             costs=self._costs(starts, -self.excess_mw, self.excess_mw),
@@ -107,7 +98,7 @@ GAP_TOLERANCE = 1e-5
 
 
 def _number(claims: Mapping[str, object], key: str) -> float | None:
-    """What is no number becomes NaN, which passes no test."""
+    """Return a claimed figure; None if it is absent, and NaN, which passes no test, if it is no number."""
     if (value := claims.get(key)) is None:
         return None
     try:
@@ -117,7 +108,7 @@ def _number(claims: Mapping[str, object], key: str) -> float | None:
 
 
 def false_claims(account: Account, claims: Mapping[str, object], step_hours: float) -> list[Fault]:
-    """Of `objective`, `bound`, `gap` and `unserved_mwh`. One that is missing or None is not checked."""
+    """Return a fault for each untrue `objective`, `bound`, `gap` or `unserved_mwh` that a summary has."""
     objective, bound, gap, unserved = (
         _number(claims, key) for key in ("objective", "bound", "gap", "unserved_mwh")
     )
@@ -143,7 +134,7 @@ __all__ = ["COST_KINDS", "NETWORK_COST_KINDS", "Fault", "SystemRule", "account",
 
 
 def audit(system: System, dispatch: Dispatch, ledger: Ledger | None = None) -> list[Fault]:
-    """Every broken rule, in time order. `ledger` is that of the same two, if the caller has it."""
+    """Return every rule that a dispatch breaks, in time order. A caller may pass their `ledger`."""
     faults = list(_unusable_numbers(system, dispatch))
     for river, plan in zip(system.rivers, dispatch.plans, strict=True):
         faults += river_faults(system, river, plan)
@@ -152,13 +143,15 @@ def audit(system: System, dispatch: Dispatch, ledger: Ledger | None = None) -> l
         return unusable
     ledger, sources = ledger or Ledger(system, dispatch), PartArrays(system, system.renewables)
     for unit, steps in ledger.units:
-        faults += thermal_faults(system, unit, steps)
+        faults += thermal.thermal_faults(system, unit, steps)
     if system.renewables:
         faults += sources.above(SystemRule.POWER_LOW, sources.series("min_mw"), dispatch.renewable_mw)
         faults += sources.above(SystemRule.POWER_HIGH, dispatch.renewable_mw, sources.series("max_mw"))
-    for family in (water_faults, cluster_faults, store_faults, link_faults, constraint_faults):
+    faults += water_faults(system, dispatch)
+    faults += thermal.cluster_faults(system, dispatch)
+    for family in (network.store_faults, network.link_faults, network.constraint_faults):
         faults += family(system, dispatch)
-    faults += area_faults(system, dispatch, ledger.excess_mw)
+    faults += network.area_faults(system, dispatch, ledger.excess_mw)
     if system.reserve_cost_per_mwh is None and system.reserve_mw.any():
         held_mw = ledger.reserve_mw.sum(axis=0)
         faults += PartCheck(system, None).above(
@@ -168,11 +161,12 @@ def audit(system: System, dispatch: Dispatch, ledger: Ledger | None = None) -> l
 
 
 def account(system: System, dispatch: Dispatch) -> Account:
-    """The true costs, reserves and balance, whether or not the dispatch is feasible."""
+    """Return a dispatch's true costs, reserves and balance, whether or not it is feasible."""
     return Ledger(system, dispatch).account()
 
 
 def _unusable_numbers(system: System, dispatch: Dispatch) -> Iterator[Fault]:
+    """Yield a fault for each figure of a dispatch that is not a finite number."""
     water = system.water
     for owners, rows, unit in (
         (system.thermals, dispatch.thermal_mw, "MW"),

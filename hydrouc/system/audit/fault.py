@@ -15,6 +15,8 @@ TOLERANCE_HOURS = 1e-6
 
 
 class SystemRule(StrEnum):
+    """The rules that a dispatch can break; each value is the wording of its breach."""
+
     NOT_FINITE = "a figure is not a finite number"
     DEFICIT = "power is short of the demand"
     SURPLUS = "power is above the demand"
@@ -77,6 +79,8 @@ _STATE_THE_VALUE = (
 
 @dataclass(frozen=True)
 class Fault:
+    """One breach of a rule by a dispatch: where, when and by how much."""
+
     rule: SystemRule
     name: str | None  # of the part or the area; None for the whole system
     period: int | None
@@ -101,7 +105,7 @@ class Fault:
 
 @dataclass(frozen=True)
 class PartCheck:
-    """Where faults are being looked for."""
+    """Makes the faults of one named part of a system, period by period."""
 
     system: System
     name: str | None
@@ -117,6 +121,7 @@ class PartCheck:
         unit: str = "MW",
         tolerance: float = TOLERANCE_MW,
     ) -> Iterator[Fault]:
+        """Yield a fault for each period whose value is above its ceiling by more than the tolerance."""
         for period, (value, ceiling) in enumerate(zip(values, ceilings, strict=True)):
             # Written so that NaN passes no limit.
             if not value <= ceiling + tolerance:
@@ -128,12 +133,13 @@ ROUNDING = 1e-8  # of a figure's size, on top of the tolerance
 
 @dataclass(frozen=True)
 class PartArrays:
-    """Of one kind."""
+    """The figures of all parts of one kind as [part, period] arrays, to audit them at once."""
 
     system: System
     members: Sequence[Any]
 
     def series(self, key: str, otherwise: float = 0.0) -> Floats:
+        """Return each part's series of this name as [part, period], with `otherwise` for None."""
         grid = np.full((len(self.members), self.system.periods), otherwise)
         for row, part in enumerate(self.members):
             if (given := getattr(part, key)) is not None:
@@ -141,18 +147,19 @@ class PartArrays:
         return grid
 
     def column(self, key: str, otherwise: float = 0.0) -> Floats:
-        """[part, 1]"""
+        """Return each part's number of this name as [part, 1], with `otherwise` for None."""
         given = (getattr(part, key) for part in self.members)
         return np.array([otherwise if value is None else value for value in given], float)[:, None]
 
     def by_area(self, values: Floats, key: str = "area") -> Floats:
-        """[area, period]: the sum over the parts that are there."""
+        """Sum the parts' values by their area, as [area, period]."""
         sums = np.zeros((len(self.system.areas), self.system.periods))
         for part, row in zip(self.members, values, strict=True):
             sums[getattr(part, key)] += row
         return sums
 
     def where(self, rule: SystemRule, broken: Any, amounts: Floats, unit: str = "MW") -> Iterator[Fault]:
+        """Yield a fault for each part and period that is `broken`."""
         if broken.any():
             for row, period in np.argwhere(broken).tolist():
                 place = PartCheck(self.system, self.members[row].name or None)
@@ -166,6 +173,7 @@ class PartArrays:
         unit: str = "MW",
         tolerance: Floats | float = TOLERANCE_MW,
     ) -> Iterator[Fault]:
+        """Yield a fault wherever a value is above its ceiling by more than tolerance and rounding."""
         excess = np.subtract(values, ceilings)
         # Written so that NaN passes no limit.
         if not (excess <= tolerance).all():
@@ -174,5 +182,5 @@ class PartArrays:
 
 
 def before(values: Floats, first: Floats) -> Floats:
-    """What each period follows, given what the first one does as [part, 1]."""
+    """Return each period's previous value, with `first` [part, 1] before the first period."""
     return np.concatenate([first, values[:, :-1]], axis=1)

@@ -20,7 +20,7 @@ from hydrouc.system.model import System
 
 
 def excess_mw(system: System, dispatch: Dispatch, river_mw: Floats, idle_mw: Floats) -> Floats:
-    """[area, period]: what is given and imported, less what is taken and exported."""
+    """Return each area's supply and imports less its demand and exports, as [area, period]."""
     total = -PartArrays(system, system.areas).series("demand_mw")
     for members, power_mw, key in (
         (system.thermals, dispatch.thermal_mw - idle_mw, "area"),
@@ -38,7 +38,7 @@ def excess_mw(system: System, dispatch: Dispatch, river_mw: Floats, idle_mw: Flo
 
 
 def _most_surplus_mw(system: System, dispatch: Dispatch) -> Floats:
-    """[area, period]"""
+    """Return the most power that each area may waste, as [area, period]."""
     limits = [area.surplus_limit for area in system.areas]
     most = PartArrays(system, system.thermals).by_area(dispatch.thermal_mw)
     for cluster, power_mw in zip(system.clusters, dispatch.cluster_mw, strict=True):
@@ -53,6 +53,7 @@ def _most_surplus_mw(system: System, dispatch: Dispatch) -> Floats:
 
 
 def area_faults(system: System, dispatch: Dispatch, excess: Floats) -> Iterator[Fault]:
+    """Yield a fault for each deficit or surplus of an area that is forbidden or above its limit."""
     parts = PartArrays(system, system.areas)
     most_deficit, most_surplus = parts.series("most_deficit_mw", np.inf), _most_surplus_mw(system, dispatch)
     for key, missed, most, unpriced_rule, priced_rule in (
@@ -65,6 +66,7 @@ def area_faults(system: System, dispatch: Dispatch, excess: Floats) -> Iterator[
 
 
 def hurdle_cost(system: System, dispatch: Dispatch) -> float:
+    """Return the total hurdle cost of the flows on all links."""
     if not (rows := [row for row, link in enumerate(system.links) if link.hurdles is not None]):
         return 0.0
     parts = PartArrays(system, [system.links[row].hurdles for row in rows])
@@ -74,14 +76,14 @@ def hurdle_cost(system: System, dispatch: Dispatch) -> float:
 
 
 def _natural_mw(parts: PartArrays, flow_mw: Floats) -> Floats:
-    """The flows that leave each area with the same power, and follow from one voltage angle an area."""
+    """Return the flows that give each area the same net export and obey Kirchhoff's voltage law."""
     lines = tuple((link.source, link.target, link.impedance) for link in parts.members)
     return np.asarray(_projection(lines, len(parts.system.areas)) @ flow_mw)
 
 
 @lru_cache(maxsize=8)
 def _projection(lines: tuple[tuple[int, int, float], ...], areas: int) -> Floats:
-    """[line, line]. Every week of a study has the same."""
+    """Return the matrix that turns any flows on lines into those that obey Kirchhoff's voltage law."""
     ends = np.zeros((len(lines), areas))
     for row, (source, target, _) in enumerate(lines):
         ends[row, [source, target]] = 1, -1
@@ -91,6 +93,7 @@ def _projection(lines: tuple[tuple[int, int, float], ...], areas: int) -> Floats
 
 
 def link_faults(system: System, dispatch: Dispatch) -> Iterator[Fault]:
+    """Yield a fault for each flow that is above its capacity, or off what the impedances give."""
     if not system.links:
         return
     parts, flow_mw = PartArrays(system, system.links), dispatch.link_mw
@@ -108,17 +111,20 @@ _SHARE_OF_TURNOVER, _SHARE_OF_LEVEL = 1e-9, 1e-10
 
 
 def _gains_mwh(parts: PartArrays, dispatch: Dispatch) -> Floats:
+    """Return the change of each store's level in each period."""
     stored_mw = parts.series("inflow_mw") + parts.column("input_efficiency") * dispatch.input_mw
     drawn_mw = parts.column("output_factor") * dispatch.output_mw + dispatch.overflow_mw
     return (stored_mw - drawn_mw) * parts.system.step_hours
 
 
 def _levels_mwh(parts: PartArrays, dispatch: Dispatch, gains_mwh: Floats) -> Floats:
+    """Return each store's level at each period's end, replayed from its gains."""
     given = parts.column("initial_mwh", np.nan)
     return np.asarray(np.where(np.isnan(given), dispatch.level_mwh[:, -1:], given) + gains_mwh.cumsum(axis=1))
 
 
 def store_costs(system: System, dispatch: Dispatch) -> dict[str, float]:
+    """Return the stores' costs by kind: operation, fluctuation and the stored energy's lost worth."""
     if not system.stores:
         return {}
     parts, output_mw = PartArrays(system, system.stores), dispatch.output_mw
@@ -147,6 +153,7 @@ def store_costs(system: System, dispatch: Dispatch) -> dict[str, float]:
 
 
 def _level_faults(parts: PartArrays, dispatch: Dispatch) -> Iterator[Fault]:
+    """Yield a fault for each store's level that is out of its limits, or is misreported."""
     gains_mwh = _gains_mwh(parts, dispatch)
     level_mwh = _levels_mwh(parts, dispatch, gains_mwh)
     tolerance = (
@@ -168,7 +175,7 @@ def _level_faults(parts: PartArrays, dispatch: Dispatch) -> Iterator[Fault]:
 
 
 def _modulation_faults(parts: PartArrays, output_mw: Floats) -> Iterator[Fault]:
-    """Days are counted from the start, and the last may be short."""
+    """Yield a fault for each output above its multiple of the day's mean. The last day may be short."""
     multiple = parts.column("daily_modulation", np.nan)
     if (free := np.isnan(multiple)).all():
         return
@@ -181,6 +188,7 @@ def _modulation_faults(parts: PartArrays, output_mw: Floats) -> Iterator[Fault]:
 
 
 def store_faults(system: System, dispatch: Dispatch) -> Iterator[Fault]:
+    """Yield a fault for each limit on output, input, overflow or level that a store breaks."""
     if not system.stores:
         return
     parts, output_mw, input_mw = PartArrays(system, system.stores), dispatch.output_mw, dispatch.input_mw
@@ -197,7 +205,7 @@ def store_faults(system: System, dispatch: Dispatch) -> Iterator[Fault]:
 
 
 def _weighted_mw(system: System, dispatch: Dispatch) -> Floats:
-    """[term, period], constraint after constraint."""
+    """Return the weighted power of every constraint's terms in turn, as [term, period]."""
     powers = {
         "link": dispatch.link_mw,
         "cluster": dispatch.cluster_mw,
@@ -216,7 +224,7 @@ def _weighted_mw(system: System, dispatch: Dispatch) -> Floats:
 
 
 def constraint_faults(system: System, dispatch: Dispatch) -> Iterator[Fault]:
-    """A span's fault is told at its first period."""
+    """Yield a fault for each sum outside its binding constraint's limits, at its span's first period."""
     if not system.constraints:
         return
     weighted_mw, last = _weighted_mw(system, dispatch), 0

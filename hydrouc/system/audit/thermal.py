@@ -29,7 +29,7 @@ _TOLERANCE_UNITS = 1e-5
 
 
 def _running_before(parts: PartArrays, running: Floats) -> Floats:
-    """[cluster, 1]"""
+    """Return each cluster's running units before the first period, as [cluster, 1]."""
     if parts.system.cyclic:
         return running[:, -1:]
     given = parts.column("running_before", np.nan)
@@ -37,7 +37,7 @@ def _running_before(parts: PartArrays, running: Floats) -> Floats:
 
 
 def cluster_starts(system: System, dispatch: Dispatch) -> Floats:
-    """[cluster, period]"""
+    """Return the fewest starts that explain each cluster's running units, as [cluster, period]."""
     if not system.clusters or system.counting == "none":
         return np.zeros((len(system.clusters), system.periods))
     running = dispatch.cluster_running
@@ -47,6 +47,7 @@ def cluster_starts(system: System, dispatch: Dispatch) -> Floats:
 
 
 def cluster_costs(system: System, dispatch: Dispatch, starts: Floats) -> dict[str, float]:
+    """Return the clusters' costs by kind: energy, and fixed and start costs if units are counted."""
     if not system.clusters:
         return {}
     parts, hours = PartArrays(system, system.clusters), system.step_hours
@@ -58,7 +59,7 @@ def cluster_costs(system: System, dispatch: Dispatch, starts: Floats) -> dict[st
 
 
 class _Window:
-    """Each period and those just before it, as many as a minimum time of each cluster takes."""
+    """A moving window over each period and those just before it, as long as each cluster's minimum time."""
 
     def __init__(self, parts: PartArrays, key: str) -> None:
         system = parts.system
@@ -78,6 +79,7 @@ class _Window:
 
 
 def _time_faults(parts: PartArrays, running: Floats, available: Floats) -> Iterator[Fault]:
+    """Yield a fault for each count of running units that breaks a minimum up or down time."""
     ran = before(running, _running_before(parts, running))
     # Units that ran before the start were available then.
     first = available[:, -1:] if parts.system.cyclic else np.maximum(available[:, :1], np.ceil(ran[:, :1]))
@@ -92,6 +94,7 @@ def _time_faults(parts: PartArrays, running: Floats, available: Floats) -> Itera
 
 
 def cluster_faults(system: System, dispatch: Dispatch) -> Iterator[Fault]:
+    """Yield a fault for each limit on power, running units or minimum times that a cluster breaks."""
     if not system.clusters:
         return
     parts, power_mw, running = (
@@ -121,6 +124,8 @@ def cluster_faults(system: System, dispatch: Dispatch) -> Iterator[Fault]:
 
 @dataclass(frozen=True)
 class UnitPeriod:
+    """A thermal unit's state and output in one period, with what came before and comes next."""
+
     period: int
     running: bool
     ran: bool  # in the period before
@@ -139,6 +144,7 @@ class UnitPeriod:
 
 
 def steps_of(system: System, unit: Thermal, running: list[bool], power_mw: list[float]) -> list[UnitPeriod]:
+    """Return a thermal unit's periods, from whether it runs in each and at what power."""
     steps, ran, held_hours, before_mw = [], bool(unit.running), unit.hours_in_state, unit.initial_mw
     for period, (now, mw) in enumerate(zip(map(bool, running), power_mw, strict=True)):
         stops_next = now and period + 1 < len(running) and not running[period + 1]
@@ -149,6 +155,7 @@ def steps_of(system: System, unit: Thermal, running: list[bool], power_mw: list[
 
 
 def _excesses_mw(unit: Thermal, step: UnitPeriod, hours: float) -> Iterator[tuple[SystemRule, float]]:
+    """Yield each limit on a unit's power and ramps in one period, with the MW by which it is passed."""
     t = step.period
     if step.running:
         yield SystemRule.POWER_LOW, unit.min_mw[t] - step.mw
@@ -165,7 +172,7 @@ def _excesses_mw(unit: Thermal, step: UnitPeriod, hours: float) -> Iterator[tupl
 
 
 def thermal_faults(system: System, unit: Thermal, steps: list[UnitPeriod]) -> Iterator[Fault]:
-    """A run or rest is judged when it ends, so one that the horizon cuts short passes."""
+    """Yield each rule that a thermal unit breaks. A run or rest that the horizon cuts short passes."""
     place = PartCheck(system, unit.name)
     for step in steps:
         if not step.running and abs(step.mw) > TOLERANCE_MW:
@@ -182,6 +189,7 @@ def thermal_faults(system: System, unit: Thermal, steps: list[UnitPeriod]) -> It
 
 
 def reserve_mw(unit: Thermal, step: UnitPeriod, hours: float) -> float:
+    """Return the spinning reserve that a thermal unit holds in one period."""
     if not (step.running and unit.gives_reserve):
         return 0.0
     caps = [unit.max_mw[step.period]]
@@ -195,7 +203,7 @@ def reserve_mw(unit: Thermal, step: UnitPeriod, hours: float) -> float:
 
 
 def _on_curve(curve: Points, mw: float) -> float:
-    """It is held constant past its ends."""
+    """Interpolate a cost curve at a power; it is held constant past its ends."""
     for (left_mw, left), (right_mw, right) in pairwise(curve):
         if mw <= right_mw:
             return left + (right - left) * max(mw - left_mw, 0.0) / (right_mw - left_mw)
@@ -203,11 +211,13 @@ def _on_curve(curve: Points, mw: float) -> float:
 
 
 def _cooling_cost(tiers: Points, off_hours: float) -> float:
+    """Return the extra cost of a start after so many hours off."""
     reached = [cost for hours, cost in tiers if off_hours >= hours - TOLERANCE_HOURS]
     return reached[-1] if reached else tiers[0][1] if tiers else 0.0
 
 
 def thermal_costs(unit: Thermal, steps: list[UnitPeriod], hours: float) -> dict[str, float]:
+    """Return a thermal unit's costs by kind: fixed, energy, starts and stops."""
     runs = [(step.period, step.mw) for step in steps if step.running]
     hourly = (
         (unit.cost_per_mwh[t] + unit.cost_per_mw2h[t] * mw) * mw + _on_curve(unit.cost_curve, mw)

@@ -14,16 +14,19 @@ from hydrouc.system.model import Arc, CoupledRiver, System
 
 
 def river_mw(river: CoupledRiver, plan: Plan) -> list[float]:
+    """Return a river's power in each period, as its own audit finds it from the plan."""
     units = (entry for ledger in ledgers_of(river.week, plan) for entry in ledger.units)
     return by_period((entry.power_mw for entry in units), len(river.week.times))
 
 
 def river_cost(river: CoupledRiver, plan: Plan) -> float:
+    """Return a river plan's charges and penalties, less the value of the water that it leaves."""
     totals = river_audit.totals(river.week, plan)
     return totals.charges + totals.penalties - totals.end_value
 
 
 def river_faults(system: System, river: CoupledRiver, plan: Plan) -> Iterator[Fault]:
+    """Yield each violation that a river's own audit finds, as a fault of the system."""
     periods = {time: period for period, time in enumerate(river.week.times)}
     for found in river_audit.audit(river.week, plan):
         rule = SystemRule.NOT_FINITE if found.rule is river_audit.Rule.NOT_FINITE else SystemRule.RIVER
@@ -39,6 +42,7 @@ _LEAST_FLOW = 0.01
 
 
 def _delayed(flows: list[float], steps: float, earlier: float) -> list[float]:
+    """Return flows delayed by a fractional number of periods, with `earlier` before the first."""
     whole = math.floor(steps)
     late_share = steps - whole
 
@@ -49,7 +53,7 @@ def _delayed(flows: list[float], steps: float, earlier: float) -> list[float]:
 
 
 def volumes_of(system: System, dispatch: Dispatch) -> list[list[float]]:
-    """[reservoir][period], at the period's end."""
+    """Return each reservoir's volume at each period's end, replayed from the flows."""
     water, hours = system.water, system.step_hours
     gains = [reservoir.inflow.tolist() for reservoir in water.reservoirs]
     for arc, flows in zip(water.arcs, dispatch.arc_flow.tolist(), strict=True):
@@ -66,6 +70,7 @@ def volumes_of(system: System, dispatch: Dispatch) -> list[list[float]]:
 
 
 def end_cost(system: System, dispatch: Dispatch) -> float:
+    """Return the total cost on the reservoirs' final volumes."""
     volumes, total = volumes_of(system, dispatch), 0.0
     for cost in system.water.end_costs:
         finals = [volumes[index][-1] for index in cost.reservoirs]
@@ -77,7 +82,7 @@ def end_cost(system: System, dispatch: Dispatch) -> float:
 
 
 def _working_flow(arc: Arc, flows: list[float]) -> float:
-    """The most that it carries, or needs for full power. A spillway's limit says nothing of its size."""
+    """Return the most that an arc carries or needs for full power, which sets its tolerance."""
     full_mw = max(map(abs, [*arc.min_mw.tolist(), *arc.max_mw.tolist()]))
     needed = max(((full_mw - mw) / slope for slope, mw in arc.pieces if slope > 0 and full_mw), default=0.0)
     limit = max(map(abs, [*arc.min_flow.tolist(), *arc.max_flow.tolist()]))
@@ -85,7 +90,7 @@ def _working_flow(arc: Arc, flows: list[float]) -> float:
 
 
 def _tolerances(system: System, flows: list[list[float]]) -> tuple[list[float], list[float]]:
-    """Of flow: [arc] and [reservoir]."""
+    """Return the tolerance on flow at each arc and at each reservoir."""
     arcs = system.water.arcs
     at_arc = [_working_flow(arc, flow) for arc, flow in zip(arcs, flows, strict=True)]
     at_reservoir = [max(_LEAST_FLOW, *map(abs, each.inflow.tolist())) for each in system.water.reservoirs]
@@ -100,6 +105,7 @@ def _tolerances(system: System, flows: list[list[float]]) -> tuple[list[float], 
 
 
 def _flow_faults(system: System, arc: Arc, flows: list[float], tolerance: float) -> Iterator[Fault]:
+    """Yield a fault for each limit or ramp on its flow that an arc breaks."""
     place, unit, hours = PartCheck(system, arc.name), system.water.flow_unit, system.step_hours
     yield from place.above(SystemRule.FLOW_LOW, arc.min_flow.tolist(), flows, unit, tolerance)
     yield from place.above(SystemRule.FLOW_HIGH, flows, arc.max_flow.tolist(), unit, tolerance)
@@ -114,6 +120,7 @@ def _flow_faults(system: System, arc: Arc, flows: list[float], tolerance: float)
 
 
 def _power_faults(system: System, arc: Arc, flows: list[float], power_mw: list[float]) -> Iterator[Fault]:
+    """Yield a fault for each power of an arc that is out of its limits, or off what its flow gives."""
     place = PartCheck(system, arc.name)
     yield from place.above(SystemRule.POWER_LOW, arc.min_mw.tolist(), power_mw)
     yield from place.above(SystemRule.POWER_HIGH, power_mw, arc.max_mw.tolist())
@@ -129,6 +136,7 @@ def _power_faults(system: System, arc: Arc, flows: list[float], power_mw: list[f
 
 
 def _both_ways(system: System, flows: list[list[float]], tolerances: list[float]) -> Iterator[Fault]:
+    """Yield a fault for each pump that runs while a turbine between the same reservoirs does."""
     entries = list(zip(system.water.arcs, flows, tolerances, strict=True))
     generating: dict[tuple[int, int | None], set[int]] = defaultdict(set)
     for arc, flow, tolerance in entries:
@@ -144,6 +152,7 @@ def _both_ways(system: System, flows: list[list[float]], tolerances: list[float]
 
 
 def water_faults(system: System, dispatch: Dispatch) -> Iterator[Fault]:
+    """Yield a fault for each rule that an arc or a reservoir breaks."""
     water, flows = system.water, dispatch.arc_flow.tolist()
     at_arc, at_reservoir = _tolerances(system, flows)
     for arc, flow, power_mw, tolerance in zip(

@@ -52,7 +52,7 @@ def test_settings(tmp_path):
     )
     found = read(tmp_path, {SETTINGS: text + "solver = Cbc\nmax_iteration = +Inf\nyearly-weights = None"})
     assert (found.study.commitment, found.gap, found.absolute_gap) == ("accurate", 0.1, 5)
-    assert not found.whole.any()
+    assert not found.integer.any()
     assert "no effect here (solver, max_iteration)" in found.notes[0]
 
 

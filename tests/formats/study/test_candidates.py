@@ -50,7 +50,7 @@ def test_the_backward_share_is_the_forward_one_unless_given(tmp_path, keys, shar
 
 def test_the_example_has_a_candidate_of_each_kind():
     example = read_toml_expansion(Path(__file__).parents[3] / "plants" / "areas" / "study.toml")
-    assert (example.whole.tolist(), example.cost_years) == ([True, False], 1)
+    assert (example.integer.tolist(), example.cost_years) == ([True, False], 1)
 
 
 @pytest.mark.parametrize(

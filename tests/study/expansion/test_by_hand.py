@@ -8,10 +8,11 @@ import pytest
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.solvers.compiled import SolverError
+from hydrouc.study import solver
 from hydrouc.study.expansion import weeks
 from hydrouc.study.expansion.model import InvestmentLimit
 from hydrouc.study.expansion.run import expand
-from hydrouc.study.expansion.search import Master
+from hydrouc.study.expansion.search import MasterProblem
 from hydrouc.study.model import StudyHurdles, series
 from tests.study.builders import HOURS, SOLVER, area, cluster, hourly, hydro, reservoir
 from tests.study.expansion.cases import SAVING, candidate, link, pair, true_cost
@@ -138,13 +139,13 @@ def test_levels_that_an_investment_leaves_alone_raise_no_doubt():
 
 
 def test_a_bound_that_a_later_trial_disproves_is_never_reported(monkeypatch):
-    real = Master.propose
+    real = MasterProblem.propose
 
     def inflated(*arguments):
         proposal = real(*arguments)
         return replace(proposal, bound=proposal.bound + 1e5 * (proposal.bound > 0))
 
-    monkeypatch.setattr(Master, "propose", inflated)
+    monkeypatch.setattr(MasterProblem, "propose", inflated)
     with pytest.raises(SolverError, match="lies above a cost"):
         solved(pair(80, candidate(1000, 80)))
 
@@ -160,8 +161,8 @@ def test_a_cost_that_is_not_convex_is_refused():
 
 
 def test_a_dispatch_that_fails_the_audit_is_never_chosen(monkeypatch):
-    real = weeks.audit
-    monkeypatch.setattr(weeks, "audit", lambda s, d: real(s, replace(d, link_mw=1.1 * d.link_mw)))
+    real = solver.audit
+    monkeypatch.setattr(solver, "audit", lambda s, d, _: real(s, replace(d, link_mw=1.1 * d.link_mw)))
     with pytest.raises(SolverError, match="fails the audit"):
         solved(pair(30, candidate(1)))
 

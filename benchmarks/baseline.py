@@ -12,10 +12,10 @@ from hydrouc.errors import InputError
 from hydrouc.formats.results.folder import check_output_folder, write_results
 from hydrouc.formats.week.reader import read_week
 from hydrouc.river.audit import audit
+from hydrouc.river.rule_set import rules_beyond_paper
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.solution import Method, Solution
 from hydrouc.river.week import Week
-from hydrouc.schedule.features import Needs, names_with
 
 # Kept back from the time limit for Python's start and for writing.
 _OVERHEAD_SECONDS = 1.0
@@ -63,7 +63,7 @@ def command(name: str, description: str | None, solve: Callable[[Week, Clock], B
     clock = Clock(options.time_limit - _OVERHEAD_SECONDS, lambda text: print(text, file=sys.stderr))
     try:
         week = read_week(options.week)
-        if beyond := names_with(week, Needs.REFINED):
+        if beyond := rules_beyond_paper(week):
             raise InputError(f"The baselines do not model {', '.join(beyond)}.")
         check_output_folder(options.out)
         best = solve(week, clock)

@@ -17,8 +17,8 @@ def invented_week(river: River, objective: Objective) -> Week:
     """Each plant gets 60 % of its capacity, or what comes from above if more. One unit is out for a day."""
     rng, means = np.random.default_rng(1), np.zeros(len(river.plants))
     inflow = np.zeros((len(means), len(_HOURS)))
-    for index in river.upstream_first():
-        arriving, capacity = means[river.above(index)].sum(), river.plants[index].capacity_m3s
+    for index in river.network.upstream_first():
+        arriving, capacity = means[river.network.above(index)].sum(), river.plants[index].capacity_m3s
         means[index] = max(0.6 * capacity, 1.02 * arriving)
         inflow[index] = (means[index] - arriving) * (1 + 0.15 * np.sin(_HOURS / 17 + rng.uniform(0, 6)))
     states = []

@@ -53,7 +53,7 @@ def solve(week: Week, clock: Clock) -> Best:
 def _steady(week: Week) -> Schedule:
     """Each plant releases evenly through all its units. It only gives the first heads."""
     outflow = np.zeros(week.inflow_m3s.shape)
-    for index in week.river.upstream_first():
+    for index in week.river.network.upstream_first():
         state = week.states[index]
         drawn_m3s = (state.initial_volume_hm3 - state.final_volume_hm3) / hm3_per_m3s(week) / week.periods
         outflow[index] = max(supply_m3s(week, outflow)[index].mean() + drawn_m3s, 0.0)

@@ -107,7 +107,7 @@ def _limits(week: Week) -> _Limits:
     plants, step_hm3 = week.river.plants, hm3_per_m3s(week)
     least = np.array([np.full(week.periods, plant.min_outflow_m3s) for plant in plants])
     most, volume = np.zeros(least.shape), np.zeros((2, len(plants), week.periods + 1))
-    for index in week.river.upstream_first():
+    for index in week.river.network.upstream_first():
         plant, state = plants[index], week.states[index]
         supply = supply_m3s(week, most)[index]
         mean = supply.mean() + (state.initial_volume_hm3 - state.final_volume_hm3) / step_hm3 / week.periods
@@ -159,8 +159,9 @@ def _add_plant(
         release, turbined = outflow[index][period], scaled(model, 0, released[-1])
         arrivals = quicksum(
             share * outflow[above][left]
-            for above in week.river.above(index)
-            for left, arrives, share in zip(*routes(week, above), strict=True)
+            for above in week.river.network.above(index)
+            for route in [routes(week)[above]]
+            for left, arrives, share in zip(route.released, route.arrives, route.water, strict=True)
             if arrives == period
         )
         stored_m3s = (volume[period + 1] - volume[period]) / hm3_per_m3s(week)

@@ -41,8 +41,9 @@ def add_water(program: LinearProgram, week: Week, around: Schedule, reach: float
         program.add(balance[index], outflow)
         if plant.min_outflow_m3s > 0:
             program.add(program.rows(np.full(week.periods, plant.min_outflow_m3s), np.inf), outflow)
-        if (below := week.river.below(index)) is not None:
-            released, arrives, share = routes(week, index)
+        if (below := week.river.network.below(index)) is not None:
+            route = routes(week)[index]
+            released, arrives, share = route.released, route.arrives, route.water
             program.add(balance[below, arrives], outflow[:, released], -share)
     return Water(turbined, spill, volume)
 

@@ -21,9 +21,9 @@ from hydrouc.frequency.resharing import UNDER, reshared
 from hydrouc.frequency.swing import POWER
 from hydrouc.frequency.turbine_curves import turbine_view
 from hydrouc.river.figures import plant_power_mw
+from hydrouc.river.rule_set import rules_without_bound
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.week import Order, Week
-from hydrouc.schedule.features import Needs, names_with
 from hydrouc.schedule.unit_flows import UnitFlows, fit_to_zones, unit_flows_of
 from hydrouc.solvers.compiled import Point
 from hydrouc.system.coupling.bands import first_bands_mw, narrowed_mw
@@ -48,7 +48,7 @@ class SecureCoupling(Coupling):
         if job.known_plans:
             self._commit_around(job.known_plans)
         views, prices = self.settled_heads()
-        provable = not any(names_with(river.week, Needs.NO_BOUND) for river in self.rivers)
+        provable = not any(rules_without_bound(river.week) for river in self.rivers)
         if job.best is not None and provable and not fits(self.system, TINY_CELLS):
             self.prove(prices, tree=small)
             if gap_of(job.best[1].cost, job.bound) <= job.gap:

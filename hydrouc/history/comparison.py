@@ -15,11 +15,12 @@ from hydrouc.river.audit import Rule, Violation, audit
 from hydrouc.river.figures import carried_hm3, plant_power_mw, stopped
 from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.physics import HM3_PER_M3S_HOUR, unit_inlets_m, unit_power_mw
+from hydrouc.river.rule_set import solver_for
+from hydrouc.river.rules.base import Solver
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Week
 from hydrouc.river.zones import may_run
-from hydrouc.schedule.features import Needs, names_with
 from hydrouc.schedule.fixed_flows import best_unit_flows_m3s, split_m3s
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.milp.search import repair
@@ -182,7 +183,7 @@ def compare_week(
     reloading = Incumbent(at_fixed_flows(week, turbined, spill), clock)
     if not _offer_loading(reloading, guess):
         _offer_loading(reloading, _loaded(recorded, gross, modes, wary=True))
-    if reloading.schedule is None and names_with(week, Needs.MILP) and not names_with(week, Needs.AFRESH):
+    if reloading.schedule is None and solver_for(week) is Solver.MILP_REPAIR:
         repair(unit_flows_of(guess), reloading, clock, cold_start=False)
     past = replayed(recorded, reloading.schedule or replay(week, guess))
     reloading.offer(past.hourly)

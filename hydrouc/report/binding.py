@@ -9,7 +9,11 @@ from hydrouc.arrays import Bools
 from hydrouc.formats.results.orders import Moments
 from hydrouc.report.time_axis import spans
 from hydrouc.river.handover import instants
-from hydrouc.river.limits import Kind, Limit, limits
+from hydrouc.river.limits import limits
+from hydrouc.river.rules.base import Limit
+from hydrouc.river.rules.power import RESERVE
+from hydrouc.river.rules.releases import OUTFLOW, SPILL, SPILLWAY
+from hydrouc.river.rules.volume import FINAL_VOLUME
 from hydrouc.river.schedule import Schedule
 from hydrouc.river.solution import Solution
 from hydrouc.river.zones import greatest_power_mw
@@ -17,17 +21,6 @@ from hydrouc.river.zones import greatest_power_mw
 _NEAR_M3S_OR_MW = 0.01
 _NEAR_M = 1e-4
 _MOST_SPANS = 3
-_NAMES: dict[Kind, tuple[str, str]] = {
-    "volume": ("Week's least volume or level", "Week's greatest volume or level"),
-    "final volume": ("Least final volume", "Greatest final volume"),
-    "outflow": ("Least outflow", "Greatest outflow"),
-    "spill": ("Least spill", "Greatest spill"),
-    "spillway": ("", "Spillway's capacity"),
-    "outflow ramp": ("Fastest fall of outflow", "Fastest rise of outflow"),
-    "turbined ramp": ("Fastest fall of turbined flow", "Fastest rise of turbined flow"),
-    "level ramp": ("Fastest fall of level", "Fastest rise of level"),
-    "reserve": ("Spinning reserve", ""),
-}
 
 
 @dataclass(frozen=True)
@@ -44,7 +37,7 @@ def binding_limits(solution: Solution) -> list[Binding]:
     week, found = solution.week, []
     decided = np.arange(week.periods) >= (solution.revision.first_period if solution.revision else 0)
     moments, edges = Moments(week), instants(week)
-    for plant in (*week.river.upstream_first(), None):
+    for plant in (*week.river.network.upstream_first(), None):
         for name, reached, at_end in _reached(solution.schedule, plant):
             if not (periods := reached & decided).any():
                 continue
@@ -81,10 +74,9 @@ def _reached(schedule: Schedule, plant: int | None) -> Iterator[tuple[str, Bools
         for name, reached in _plant_limits(schedule, plant):
             yield name, reached, False
     for limit in limits(schedule.week):
-        # A demand is met exactly, so it would be listed in every period.
-        if limit.plant == plant and limit.kind in _NAMES:
+        if limit.plant == plant and any(limit.rule.titles):
             for name, reached in _week_limit(schedule, limit):
-                yield name, reached, limit.kind == "final volume"
+                yield name, reached, limit.rule is FINAL_VOLUME
 
 
 def _near_hm3(schedule: Schedule, plant: int) -> float:
@@ -93,16 +85,16 @@ def _near_hm3(schedule: Schedule, plant: int) -> float:
 
 
 def _week_limit(schedule: Schedule, limit: Limit) -> Iterator[tuple[str, Bools]]:
-    near = _NEAR_M if limit.kind == "level ramp" else _NEAR_M3S_OR_MW
-    if limit.plant is not None and limit.kind in ("volume", "final volume"):
+    near = _NEAR_M if limit.rule.unit == "m" else _NEAR_M3S_OR_MW
+    if limit.plant is not None and limit.rule.unit == "hm3":
         near = _near_hm3(schedule, limit.plant)
-    values, names = schedule.measure(limit), _NAMES[limit.kind]
+    values, names = schedule.measure(limit), limit.rule.titles
     low, high = values - limit.low, limit.high - values
-    if limit.kind == "final volume" and limit.low[-1] == limit.high[-1]:
+    if limit.rule is FINAL_VOLUME and limit.low[-1] == limit.high[-1]:
         names, low, high = ("End target", ""), np.minimum(low, high), np.full(len(values), np.inf)
-    elif limit.kind in ("outflow", "spill", "reserve"):
+    elif limit.rule in (OUTFLOW, SPILL, RESERVE):
         low = np.where(limit.low > 0, low, np.inf)  # a floor of nothing holds nothing back
-    elif limit.kind == "spillway" and limit.plant is not None:
+    elif limit.rule is SPILLWAY and limit.plant is not None:
         high = np.where(schedule.plan.spill_m3s[limit.plant] > near, high, np.inf)
     for name, room in zip(names, (low, high), strict=True):
         yield name, np.abs(room) <= near

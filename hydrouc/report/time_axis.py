@@ -6,7 +6,7 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats
 from hydrouc.report.plotting import INK, VERMILION, Json, numbers
-from hydrouc.river.limits import Limit
+from hydrouc.river.rules.base import Limit
 from hydrouc.river.week import Week
 
 _DECIMALS = 4

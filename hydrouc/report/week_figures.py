@@ -22,10 +22,14 @@ from hydrouc.report.plotting import (
 )
 from hydrouc.report.time_axis import bars, crosses, curve, edges, fitted, limit_steps, middles, spans, steps
 from hydrouc.river.figures import generating_m3s, levels_m, plant_power_mw, pumped_m3s
-from hydrouc.river.limits import Kind, Limit, limits
+from hydrouc.river.limits import limits
 from hydrouc.river.model import River
 from hydrouc.river.physics import level_m, spill_capacity_m3s
 from hydrouc.river.routing import at_head_time, supply_m3s
+from hydrouc.river.rules.base import Limit, LimitRule
+from hydrouc.river.rules.power import DEMAND, RESERVE
+from hydrouc.river.rules.releases import OUTFLOW, SPILL, SPILLWAY
+from hydrouc.river.rules.volume import VOLUME
 from hydrouc.river.schedule import Schedule
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Order, Week
@@ -150,8 +154,8 @@ def _starts(week: Week, started: Bools, size_px: int) -> Json:
     }
 
 
-def limit_of(week: Week, plant: int | None, kind: Kind) -> Limit | None:
-    return next((limit for limit in limits(week) if (limit.plant, limit.kind) == (plant, kind)), None)
+def limit_of(week: Week, plant: int | None, rule: LimitRule) -> Limit | None:
+    return next((limit for limit in limits(week) if (limit.plant, limit.rule) == (plant, rule)), None)
 
 
 def flow_panel(schedule: Schedule, plant: int) -> Panel:
@@ -169,9 +173,9 @@ def flow_panel(schedule: Schedule, plant: int) -> Panel:
         traces += steps(
             week, "Pumped", -pumped, _FLOW, {"color": PURPLE}, fill="tozeroy", fillcolor="#efd5e4"
         )
-    name = "Inflow and arrivals" if week.river.above(plant) else "Inflow"
+    name = "Inflow and arrivals" if week.river.network.above(plant) else "Inflow"
     traces += steps(week, name, supply_m3s(week, plan.outflow_m3s)[plant], _FLOW, {"color": INK, "width": 1})
-    if limit := limit_of(week, plant, "outflow"):
+    if limit := limit_of(week, plant, OUTFLOW):
         traces += limit_steps(week, limit, ("Least outflow", "Greatest outflow"), _FLOW)
         traces += crosses(middles(week), turbined + spill, limit.excess(turbined + spill))
     return Panel(f"Flows ({_FLOW})", 120, traces, FROM_ZERO)
@@ -180,11 +184,11 @@ def flow_panel(schedule: Schedule, plant: int) -> Panel:
 def spill_panels(schedule: Schedule, plant: int) -> list[Panel]:
     """Only where a limit on spill matters."""
     week, spill = schedule.week, schedule.plan.spill_m3s[plant]
-    limit, traces = limit_of(week, plant, "spill"), []
+    limit, traces = limit_of(week, plant, SPILL), []
     if limit:
         traces += limit_steps(week, limit, ("Least spill", "Greatest spill"), _FLOW)
         traces += crosses(middles(week), spill, limit.excess(spill))
-    if limit_of(week, plant, "spillway") and np.round(spill, 2).any():
+    if limit_of(week, plant, SPILLWAY) and np.round(spill, 2).any():
         room = spill_capacity_m3s(week.river.plants[plant], at_head_time(week, schedule.volume_hm3[plant]))
         traces += steps(week, "Spillway's capacity", room, _FLOW, {"color": INK, "width": 1, "dash": "dash"})
     if not traces:
@@ -203,7 +207,7 @@ def volume_panel(solution: Solution, plant: int) -> Panel:
         shown.append(solution.revision.old.volume_hm3[plant])
         traces.insert(0, curve(week, "Old plan", shown[-1], "hm³", OLD))
     traces += _range_lines(week, least, greatest)
-    if limit := limit_of(week, plant, "volume"):
+    if limit := limit_of(week, plant, VOLUME):
         traces += limit_steps(week, limit, ("Week's least", "Week's greatest"), "hm³")
         traces += crosses(edges(week)[1:], volume[1:], limit.excess(volume[1:]))
         shown += [limit.low, limit.high]
@@ -226,12 +230,12 @@ def level_panels(schedule: Schedule, plant: int) -> list[Panel]:
     traces = [curve(week, "Level", level, "m", {"color": BLUE}, 3)]
     ends_m = level_m(owner.forebay, owner.volume_hm3)
     traces += _range_lines(week, *ends_m.round(2).tolist())
-    if limit := limit_of(week, plant, "volume"):
+    if limit := limit_of(week, plant, VOLUME):
         low, high = (
             np.where(np.isfinite(ends), level_m(owner.forebay, ends.clip(*owner.volume_hm3)), np.nan)
             for ends in (limit.low, limit.high)
         )
-        in_metres = Limit(limit.kind, plant, low, high, None)
+        in_metres = Limit(limit.rule, plant, low, high, None)
         traces += limit_steps(week, in_metres, ("Least level", "Greatest level"), "m")
         level = np.r_[level, low, high]
     else:
@@ -308,14 +312,14 @@ def _power_panels(solution: Solution, plant: int | None, title: str, height_px: 
     if solution.revision is not None:
         traces += steps(week, "Old plan", _power_mw(solution.revision.old, plant), "MW", OLD)
     panels = [Panel(title, height_px, traces, FROM_ZERO)]
-    if demand := limit_of(week, plant, "demand"):
+    if demand := limit_of(week, plant, DEMAND):
         traces += steps(week, "Demand", demand.low, "MW", {"color": INK, "dash": "dot"})
         if (demand.excess(power_mw) > 1e-3).any():
             short, over = (demand.low - power_mw).clip(0), (power_mw - demand.high).clip(0)
             missed = steps(week, "Shortfall", short, "MW", {"color": VERMILION}, fill="tozeroy")
             missed += steps(week, "Surplus", -over, "MW", {"color": PURPLE, "dash": "dot"}, fill="tozeroy")
             panels.append(Panel("Demand missed (MW): shortfall above zero, surplus below", 80, missed))
-    if reserve := limit_of(week, plant, "reserve"):
+    if reserve := limit_of(week, plant, RESERVE):
         held = solution.schedule.measure(reserve)
         lines = steps(week, "Reserve", held, "MW", {"color": GREEN})
         lines += limit_steps(week, reserve, ("Required", ""), "MW")

@@ -47,7 +47,7 @@ def order_list(solution: Solution) -> Json:
 def _running_before(solution: Solution, period: int) -> list[tuple[str, list[str]]]:
     """The state from which the orders begin: (plant, its units that run)."""
     found = []
-    for index in solution.week.river.upstream_first():
+    for index in solution.week.river.network.upstream_first():
         plant, states = solution.week.river.plants[index], directions_with_start(solution.schedule, index)
         names = [
             unit.name if state > 0 else f"{unit.name} (pumping)"
@@ -61,7 +61,7 @@ def _running_before(solution: Solution, period: int) -> list[tuple[str, list[str
 
 def week_page(solution: Solution, inputs: Sequence[InputFile] = ()) -> str:
     week = solution.week
-    times, order = [written(instant) for instant in instants(week)], week.river.upstream_first()
+    times, order = [written(instant) for instant in instants(week)], week.river.network.upstream_first()
     return render(
         "week.html",
         inputs,

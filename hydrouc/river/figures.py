@@ -7,6 +7,7 @@ import numpy as np
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.river.limits import limits
 from hydrouc.river.physics import HM3_PER_M3S_HOUR, level_m
+from hydrouc.river.rules.power import DEMAND
 from hydrouc.river.schedule import Schedule, water_cost_per_m3s
 from hydrouc.river.week import Week
 
@@ -69,7 +70,7 @@ def demand_totals(schedule: Schedule) -> DemandTotals:
     """Summed over the river's demand and the plants' own."""
     week, short_mwh, over_mwh = schedule.week, 0.0, 0.0
     for limit in limits(week):
-        if limit.kind == "demand":
+        if limit.rule is DEMAND:
             power_mw = schedule.measure(limit)
             short_mwh += float(week.hours @ (limit.low - power_mw).clip(0))
             over_mwh += float(week.hours @ (power_mw - limit.high).clip(0))

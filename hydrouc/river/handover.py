@@ -11,7 +11,9 @@ from hydrouc.river.audit.violation import TOLERANCES
 from hydrouc.river.figures import directions_with_start
 from hydrouc.river.gauge import is_credible
 from hydrouc.river.model import Plant
-from hydrouc.river.schedule import Plan, Schedule
+from hydrouc.river.rules import LIMIT_RULES
+from hydrouc.river.rules.base import LimitRule
+from hydrouc.river.schedule import Plan, PlantQuantities, Schedule
 from hydrouc.river.week import Week
 from hydrouc.river.week_keys import Order, PlantState, Releases, Span
 
@@ -78,10 +80,16 @@ def state_keys(schedule: Schedule, plant: int, period: int) -> dict[str, Any]:
             "pumping": tuple(name for name, direction in zip(names, last, strict=True) if direction < 0),
             "hours_in_state": _hours_in_state(schedule, plant, period),
             "starts_today": _starts_today(schedule, plant, period),
-            "previous_turbined_m3s": float(schedule.plan.flow_m3s[plant][:, period - 1].clip(0).sum()),
         }
+        | carried_keys(schedule, plant, period, LIMIT_RULES)
         | _releases(schedule, plant, period)
     )
+
+
+def carried_keys(schedule: Schedule, plant: int, period: int, rules: Iterable[LimitRule]) -> dict[str, float]:
+    """Return the state keys by which these rules carry a plant's last values into this period."""
+    carried = (rule.carried for rule in rules if rule.carried is not None)
+    return {key: float(series(PlantQuantities(schedule, plant))[period - 1]) for key, series in carried}
 
 
 def volume_keys(plant: Plant, volume_hm3: float) -> dict[str, Any]:

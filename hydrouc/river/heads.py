@@ -16,8 +16,9 @@ def backwater_m(week: Week, plant: int, volume_hm3: Floats) -> Floats:
     if table.source == "series":
         level = week.series[plant, "tailwater_m"]
     else:
-        below = week.river.below(plant)
-        assert below is not None
+        powerhouse = week.river.network.powerhouse_of(plant)
+        assert powerhouse is not None and powerhouse.tail_reservoir is not None
+        below = powerhouse.tail_reservoir
         level = level_m(week.river.plants[below].forebay, volume_hm3[below])
     return np.asarray(np.interp(level, table.level_m, table.rise_m))
 

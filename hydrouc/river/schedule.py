@@ -7,7 +7,7 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.river.heads import plant_gross_m
-from hydrouc.river.limits import Limit, limits, rest_head_m
+from hydrouc.river.limits import limits, rest_head_m
 from hydrouc.river.physics import (
     MW_PER_M3S_M,
     STOPPED_M3S,
@@ -18,35 +18,40 @@ from hydrouc.river.physics import (
     unit_power_mw,
 )
 from hydrouc.river.routing import at_head_time, volumes_hm3
+from hydrouc.river.rules.base import Limit
 from hydrouc.river.week import Week
 from hydrouc.river.zones import greatest_power_mw
 
-__all__ = ["STOPPED_M3S", "Plan", "Schedule", "replay"]
+__all__ = ["STOPPED_M3S", "Plan", "PlantQuantities", "Schedule", "replay"]
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """The decisions of a week: each unit's flow and each plant's spill."""
+
     flow_m3s: tuple[Floats, ...]  # [plant][unit, period], negative when pumping
     spill_m3s: Floats  # [plant, period]
 
     @property
     def turbined_m3s(self) -> Floats:
-        """[plant, period], less what is pumped."""
+        """The flow [plant, period] through each plant's units, less what is pumped."""
         return np.array([flow.sum(axis=0) for flow in self.flow_m3s])
 
     @property
     def outflow_m3s(self) -> Floats:
-        """[plant, period], less what is pumped."""
+        """The turbined flow plus the spill [plant, period], less what is pumped."""
         return self.turbined_m3s + self.spill_m3s
 
     def directions(self, plant: int) -> Ints:
-        """[unit, period]: 1 generating, -1 pumping, 0 stopped."""
+        """Return what each unit does [unit, period]: 1 generating, -1 pumping, 0 stopped."""
         flow = self.flow_m3s[plant]
         return (flow > STOPPED_M3S).astype(np.int64) - (flow < -STOPPED_M3S)
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
+    """A plan with its volumes, heads, powers, starts and objective."""
+
     week: Week
     plan: Plan
     power_mw: tuple[Floats, ...]  # [plant][unit, period]
@@ -80,7 +85,7 @@ class Schedule:
 
     @cached_property
     def penalties(self) -> float:
-        """For passing soft limits, and for missing the demand."""
+        """What passing soft limits and missing the demand take off the objective."""
         return float(
             sum(it.price @ it.excess(self.measure(it)) for it in limits(self.week) if it.price is not None)
         )
@@ -92,50 +97,66 @@ class Schedule:
         water = float((water_cost_per_m3s(week) * self.plan.outflow_m3s).sum())
         return earned - water + self.end_value - self.charges - self.penalties
 
-    def reserve_mw(self, plant: int) -> Floats:
-        """[period]: how much more the generating units could give."""
-        reserve, generating = np.zeros(self.week.periods), self.plan.directions(plant) > 0
-        for index, unit, periods in self.week.duties(plant):
-            room = (
-                greatest_power_mw(unit, self.unit_inlet_m[plant][index, periods])
-                - self.power_mw[plant][index, periods]
-            )
-            reserve[periods] += generating[index, periods] * room.clip(0)
+    def measure(self, limit: Limit) -> Floats:
+        """Return the quantity [period] that a limit is on."""
+        return np.asarray(
+            limit.quantity([PlantQuantities(self, plant) for plant in range(len(self.power_mw))])
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class PlantQuantities:
+    """One plant's series in a schedule, each [period], in the form that the rules read."""
+
+    schedule: Schedule
+    plant: int
+
+    @property
+    def generating_m3s(self) -> Floats:
+        return np.asarray(self.schedule.plan.flow_m3s[self.plant].clip(0).sum(axis=0))
+
+    @property
+    def spill_m3s(self) -> Floats:
+        return np.asarray(self.schedule.plan.spill_m3s[self.plant])
+
+    @property
+    def spill_capacity_m3s(self) -> Floats:
+        week = self.schedule.week
+        return spill_capacity_m3s(
+            week.river.plants[self.plant], at_head_time(week, self.schedule.volume_hm3[self.plant])
+        )
+
+    @property
+    def power_mw(self) -> Floats:
+        return np.asarray(self.schedule.power_mw[self.plant].sum(axis=0))
+
+    @property
+    def reserve_mw(self) -> Floats:
+        """How much more the generating units could give."""
+        schedule, plant = self.schedule, self.plant
+        reserve, generating = np.zeros(schedule.week.periods), schedule.plan.directions(plant) > 0
+        for index, unit, periods in schedule.week.duties(plant):
+            greatest_mw = greatest_power_mw(unit, schedule.unit_inlet_m[plant][index, periods])
+            room_mw = greatest_mw - schedule.power_mw[plant][index, periods]
+            reserve[periods] += generating[index, periods] * room_mw.clip(0)
         return reserve
 
-    def measure(self, limit: Limit) -> Floats:
-        """[period]: the quantity that the limit is on."""
-        plants = range(len(self.power_mw)) if limit.plant is None else [limit.plant]
-        if limit.kind == "reserve":
-            return np.asarray(sum(self.reserve_mw(plant) for plant in plants))
-        if limit.kind == "demand":
-            return np.asarray(sum(self.power_mw[plant].sum(axis=0) for plant in plants))
-        index = plants[0]
-        plant, volume, spill = (
-            self.week.river.plants[index],
-            self.volume_hm3[index],
-            self.plan.spill_m3s[index],
-        )
-        generating = self.plan.flow_m3s[index].clip(0).sum(axis=0)
-        match limit.kind:
-            case "volume" | "final volume":
-                return np.asarray(volume[1:])
-            case "outflow":
-                return np.asarray(generating + spill)
-            case "spill":
-                return np.asarray(spill)
-            case "spillway":
-                return np.asarray(spill - spill_capacity_m3s(plant, at_head_time(self.week, volume)))
-            case "outflow ramp":
-                return np.asarray(np.diff(generating + spill, prepend=0.0))
-            case "turbined ramp":
-                return np.asarray(np.diff(generating, prepend=0.0))
-            case "level ramp":
-                return np.diff(level_m(plant.forebay, volume))
+    @property
+    def volume_hm3(self) -> Floats:
+        return np.asarray(self.schedule.volume_hm3[self.plant, 1:])
+
+    @property
+    def level_gain_m(self) -> Floats:
+        forebay = self.schedule.week.river.plants[self.plant].forebay
+        return np.diff(level_m(forebay, self.schedule.volume_hm3[self.plant]))
+
+    def change(self, series: Floats) -> Floats:
+        """Return each period's value less the one before; in the first period, its own."""
+        return np.asarray(np.diff(series, prepend=0.0))
 
 
 def water_cost_per_m3s(week: Week) -> Floats:
-    """[plant, period]. The demand objective charges for water by the energy that its fall could give."""
+    """Return what the demand objective charges for outflow [plant, period]: the energy of its fall."""
     if week.objective != "demand":
         return np.zeros(week.inflow_m3s.shape)
     return MW_PER_M3S_M * np.outer(
@@ -144,6 +165,7 @@ def water_cost_per_m3s(week: Week) -> Floats:
 
 
 def replay(week: Week, plan: Plan) -> Schedule:
+    """Run a plan through the physics."""
     outflow = plan.outflow_m3s
     volume = volumes_hm3(week, outflow)
     setting = at_head_time(week, volume)

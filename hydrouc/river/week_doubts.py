@@ -28,7 +28,9 @@ def _inflow(week: Week, index: int) -> Iterator[str]:
             f"{turbines}. Is it a code for a missing reading, or a lost decimal mark?"
         )
     elif (
-        0 < inflow.max() < 0.002 * capacity and not plant.pumping_capacity_m3s and not week.river.above(index)
+        0 < inflow.max() < 0.002 * capacity
+        and not plant.pumping_capacity_m3s
+        and not week.river.network.above(index)
     ):
         yield f"the inflow is at most {inflow.max():.3g} m3/s, but {turbines}. Is it in hm3 for each period?"
 

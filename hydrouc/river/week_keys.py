@@ -1,12 +1,13 @@
 """The records of a week file. Each key's default and meaning is declared here."""
 
 from datetime import datetime
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, Strict, model_validator
 
-from hydrouc.river.curve_checks import check_concave
+from hydrouc.river.curves import check_concave
 from hydrouc.river.fields import Amount, Axis, Count, Number, Numbers, Record, Target, Text, check_lengths
+from hydrouc.river.rules import rule_keys_record
 
 Objective = Literal["energy", "revenue", "demand"]
 # What a week can give period by period, for a plant; reserve and demand also for the river.
@@ -46,8 +47,14 @@ class Releases(Record):
         return self
 
 
-class Past(Record):
-    """What went before the week, apart from the volume that it left."""
+if TYPE_CHECKING:
+    _StateRuleKeys = Record
+else:
+    _StateRuleKeys = rule_keys_record("state")
+
+
+class Past(_StateRuleKeys):
+    """What went before the week, apart from the volume that it left. The rules add their own keys."""
 
     running: tuple[Text, ...] = Field(
         default=(), description="The units that generated just before the week."
@@ -62,9 +69,6 @@ class Past(Record):
     )
     previous_outflow_m3s: Amount | None = Field(
         default=None, description="The outflow before the week, and before any `releases`."
-    )
-    previous_turbined_m3s: Amount | None = Field(
-        default=None, description="The generating flow just before the week, for its ramp."
     )
     releases: Releases | None = Field(
         default=None, description="The outflows of the last hours before the week."

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from hydrouc.arrays import Floats, Ints
 from hydrouc.river.limits import hard_range, limits, reservoir_range_hm3
 from hydrouc.river.routing import end_share, given_supply_m3s, hm3_per_m3s, lengths, routes
+from hydrouc.river.rules.releases import OUTFLOW, SPILL
+from hydrouc.river.rules.volume import FINAL_VOLUME, VOLUME
 from hydrouc.river.week import Week
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.linear_series import Linear
@@ -68,7 +70,7 @@ def volume_limits_hm3(week: Week) -> Floats:
     ends = np.empty((2, len(week.states), week.periods + 1))
     for index, state in enumerate(week.states):
         ends[:, index, 0] = state.initial_volume_hm3
-        ends[:, index, 1:] = hard_range(week, index, "volume", "final volume").clip(
+        ends[:, index, 1:] = hard_range(week, index, VOLUME, FINAL_VOLUME).clip(
             *reservoir_range_hm3(week, index)
         )
     return ends
@@ -81,7 +83,7 @@ def end_gain_table(week: Week, plant: int) -> tuple[Floats, Floats]:
     whole = min(least, lowest), max(greatest, highest)
     table = state.end_value
     soft = [
-        it for it in limits(week) if (it.kind, it.plant) == ("final volume", plant) and it.price is not None
+        it for it in limits(week) if (it.rule, it.plant) == (FINAL_VOLUME, plant) and it.price is not None
     ]
     corners = [
         *whole,
@@ -102,7 +104,7 @@ def end_gain_table(week: Week, plant: int) -> tuple[Floats, Floats]:
 def spill_limits_m3s(week: Week, plant: int) -> Floats:
     """[(low, high), period]: the hard ones, with the spillway at its best."""
     owner = week.river.plants[plant]
-    low, high = hard_range(week, plant, "spill")
+    low, high = hard_range(week, plant, SPILL)
     if owner.spillway is not None:
         high = np.minimum(high, max(owner.spillway.capacity_m3s))
     if owner.max_spill_m3s is not None:
@@ -115,7 +117,7 @@ def outflow_limits_m3s(week: Week) -> Floats:
     ends = np.empty((2, *week.inflow_m3s.shape))
     for index, plant in enumerate(week.river.plants):
         (low, high), (least_spill, most_spill) = (
-            hard_range(week, index, "outflow"),
+            hard_range(week, index, OUTFLOW),
             spill_limits_m3s(week, index),
         )
         turbines = np.array([unit.flow_m3s[1] for unit in plant.units]) @ week.available(index)
@@ -133,7 +135,7 @@ def flow_scales_m3s(week: Week) -> Floats:
     otherwise = max(*own, float(np.abs(week.inflow_m3s).max()), 1e-2)
     return np.array(
         [
-            next((own[at] for at in river.path_to_mouth(plant) if own[at]), otherwise)
+            next((own[at] for at in river.network.path_to_mouth(plant) if own[at]), otherwise)
             for plant in range(len(own))
         ]
     )
@@ -154,8 +156,7 @@ def add_balance(
     program.add(rows, outflow, lengths(week))
     program.add(rows, storage[:, 1:])
     program.add(rows, storage[:, :-1], -1.0)
-    for plant in range(len(week.river.plants)):
-        if (below := week.river.below(plant)) is not None:
-            released, arrives, water = routes(week, plant)
-            program.add(rows[below, arrives], outflow[plant, released], -water)
+    for route, columns in zip(routes(week), outflow, strict=True):
+        if route.reach.target is not None:
+            program.add(rows[route.reach.target, route.arrives], columns[route.released], -route.water)
     return Balance(week, outflow, storage, rows)

@@ -8,6 +8,7 @@ from hydrouc.river.audit.outage_overrides import outage_overrides
 from hydrouc.river.audit.violation import TOLERANCES
 from hydrouc.river.figures import directions_with_start
 from hydrouc.river.gauge import excess_words
+from hydrouc.river.rules.ramps import TURBINED_RAMP
 from hydrouc.river.schedule import Schedule
 from hydrouc.river.week import Week
 from hydrouc.words import counted
@@ -43,11 +44,8 @@ def _outside_range(week: Week, schedule: Schedule) -> Iterator[str]:
 
 def _overridden_ramps(week: Week) -> Iterator[str]:
     for plant, overrides in zip(week.river.plants, outage_overrides(week), strict=True):
-        for key, extra_m3s in (
-            ("turbined_ramp_m3s_per_hour", overrides.turbined_ramp_m3s),
-            ("outflow_ramp_m3s_per_hour", overrides.outflow_ramp_m3s),
-        ):
-            for period, side in np.argwhere(extra_m3s.T).tolist():
+        for key, allowance in overrides.ramps.items():
+            for period, side in np.argwhere(allowance.T).tolist():
                 yield (
                     f"{plant.name}: an outage overrides the {('fall', 'rise')[side]} in {key} at "
                     f"{week.times[period].isoformat()}."
@@ -88,12 +86,12 @@ def _pumping_to_spill(week: Week, schedule: Schedule) -> Iterator[str]:
 def _barred_starts(week: Week) -> Iterator[str]:
     for plant in week.river.plants:
         turbines = [unit for unit in plant.units if unit.flow_m3s[1] > 0]
-        if plant.turbined_ramp_m3s_per_hour is None or week.soft.flow_ramp_per_m3s is not None:
+        if (rates := getattr(plant, TURBINED_RAMP.name)) is None or week.soft.flow_ramp_per_m3s is not None:
             continue
-        step = min(plant.turbined_ramp_m3s_per_hour) * float(week.hours.max())
+        step = min(rates) * float(week.hours.max())
         if step < min((unit.flow_m3s[0] for unit in turbines), default=0.0):
             yield (
-                f"Caution: the turbined_ramp_m3s_per_hour of {plant.name} allows {step:g} m3/s in one "
+                f"Caution: the {TURBINED_RAMP.name} of {plant.name} allows {step:g} m3/s in one "
                 "period, less than any unit's least flow. That bars starting the first unit, or stopping "
                 "the last. If it is not meant to, ease the ramp or make it soft."
             )
@@ -105,7 +103,9 @@ def _spill_bursts(week: Week, schedule: Schedule) -> list[str]:
     for index, plant in enumerate(river.plants):
         if plant.spillway is not None or plant.max_spill_m3s is not None or not plant.units:
             continue
-        catchment = [other for other in range(len(river.plants)) if index in river.path_to_mouth(other)]
+        catchment = [
+            other for other in range(len(river.plants)) if index in river.network.path_to_mouth(other)
+        ]
         capacity = plant.capacity_m3s
         natural = max(float(week.inflow_m3s[catchment].sum(axis=0).max()), capacity)
         spill, outflow = schedule.plan.spill_m3s[index], schedule.plan.outflow_m3s[index]

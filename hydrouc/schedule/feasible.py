@@ -62,11 +62,11 @@ def _steady(week: Week, wanted_m3s: Floats, clock: Clock) -> Floats | None:
     # Among equally even outflows, prefer a full reservoir.
     balance = add_balance(program, week, ends, storage_gain=1e-3 / week.periods)
     volumes, mean = volume_limits_hm3(week), np.zeros((len(week.states), 1))
-    for plant in week.river.upstream_first():
+    for plant in week.river.network.upstream_first():
         initial = volumes[0, plant, 0]
         drawn = (initial - np.clip(initial, *volumes[:, plant, -1])) / hm3_per_m3s(week) / lengths(week).sum()
         inflow = np.average(week.inflow_m3s[plant], weights=week.hours)
-        mean[plant] = inflow + drawn + mean[week.river.above(plant)].sum()
+        mean[plant] = inflow + drawn + mean[week.river.network.above(plant)].sum()
     # Each row pays for the outflow up to its level, so their sum is concave. Past the mean it never pays.
     program.gain(Linear.of(balance.outflow.ravel()), -2.5 * np.tile(lengths(week), len(mean)))
     for level, gain in (

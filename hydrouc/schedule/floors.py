@@ -12,7 +12,7 @@ from hydrouc.arrays import Bools
 from hydrouc.clock import Clock
 from hydrouc.river.audit.violation import TOLERANCES
 from hydrouc.river.audit.volume_range import volume_ranges
-from hydrouc.river.limits import can_be_refilled, rest_head_m
+from hydrouc.river.limits import rest_head_m
 from hydrouc.river.physics import MW_PER_M3S_M
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import add_balance, flow_scales_m3s, outflow_limits_m3s
@@ -31,7 +31,8 @@ def closable_periods(week: Week) -> Bools:
     """[plant, period]: where there is a choice between closing the plant and holding its floor."""
     return np.array(
         [
-            (own.lowest_hm3 < plant.volume_hm3[0] - TOLERANCES["hm3"]) & can_be_refilled(week, index)
+            (own.lowest_hm3 < plant.volume_hm3[0] - TOLERANCES["hm3"])
+            & week.river.network.can_be_refilled(index)
             for index, (plant, own) in enumerate(zip(week.river.plants, volume_ranges(week), strict=True))
         ]
     )

@@ -9,9 +9,11 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.river.heads import plant_gross_m
-from hydrouc.river.limits import Limit, limits
+from hydrouc.river.limits import limits
 from hydrouc.river.physics import level_m, unit_power_mw
 from hydrouc.river.routing import at_head_time
+from hydrouc.river.rules.power import DEMAND
+from hydrouc.river.rules.volume import FINAL_VOLUME, VOLUME
 from hydrouc.river.schedule import Schedule, water_cost_per_m3s
 from hydrouc.schedule.balance import add_balance, outflow_limits_m3s
 from hydrouc.schedule.merit import ObjectiveScale
@@ -53,7 +55,7 @@ class LinearisedWeek:
         """How the gross head follows the plant's own reservoir, and the one that backs up its tailrace."""
         backwater, felt = self.week.river.plants[plant].tailrace.backwater, [plant]
         if backwater is not None and backwater.source == "downstream":
-            felt = self.week.river.path_to_mouth(plant)[:2]
+            felt = self.week.river.network.path_to_mouth(plant)[:2]
         parts = []
         for reservoir in felt:
             nudge = _NUDGE_HM3 * (np.arange(len(self.outflow_m3s)) == reservoir)[:, None]
@@ -83,9 +85,6 @@ class LinearisedWeek:
         ]
         return np.reshape(slopes, flows.shape)
 
-    def needs(self, *kinds: str) -> bool:
-        return any(limit.kind in kinds for limit in limits(self.week))
-
     def close(self, plants: list[PlantTerms]) -> None:
         """Add the objective and the limits. Any limit but a hard one on volume may be passed, at a price."""
         program, worth = self.program, self.worth
@@ -94,38 +93,41 @@ class LinearisedWeek:
             program.gain(plant.spill_m3s, -worth.tie_break_per_m3s)
             program.gain(Linear.of(self.balance.outflow[index]), -cost / worth.scale)
             self.balance.add_end_gain(program, index, worth.scale)
+        quantities = [_LinearQuantities(self, index, **vars(terms)) for index, terms in enumerate(plants)]
         for limit in limits(self.week):
-            if limit.kind != "final volume" and (limit.kind != "volume" or limit.price is not None):
-                under, over = program.require(
-                    self._measure(limit, plants), limit.low, limit.high, worth.price(limit)
-                )
-                if limit.price is None or limit.kind == "demand":
-                    self.faults.append((limit.plant, under + over))
+            # The balance's columns already hold the hard limits on volume, and its end gain the final one.
+            if limit.rule is FINAL_VOLUME or (limit.rule is VOLUME and limit.price is None):
+                continue
+            under, over = program.require(
+                limit.quantity(quantities), limit.low, limit.high, worth.price(limit)
+            )
+            if limit.price is None or limit.rule is DEMAND:
+                self.faults.append((limit.plant, under + over))
 
-    def _measure(self, limit: Limit, plants: list[PlantTerms]) -> Linear:
-        """`Schedule.measure`, in the programme's columns."""
-        if limit.kind in ("reserve", "demand"):
-            chosen = plants if limit.plant is None else [plants[limit.plant]]
-            parts = (plant.reserve_mw if limit.kind == "reserve" else plant.power_mw for plant in chosen)
-            return Linear.total(self.week.periods, parts)
-        assert limit.plant is not None
-        plant, volume = plants[limit.plant], self.balance.volume_hm3(limit.plant)
-        match limit.kind:
-            case "outflow":
-                return plant.generating_m3s + plant.spill_m3s
-            case "spill":
-                return plant.spill_m3s
-            case "spillway":
-                return plant.spill_m3s - plant.spill_capacity_m3s
-            case "outflow ramp":
-                return (plant.generating_m3s + plant.spill_m3s).change()
-            case "turbined ramp":
-                return plant.generating_m3s.change()
-            case "level ramp":
-                forebay, now = self.week.river.plants[limit.plant].forebay, self.at.volume_hm3[limit.plant]
-                slope = (level_m(forebay, now + _NUDGE_HM3) - level_m(forebay, now - _NUDGE_HM3)) / (
-                    2 * _NUDGE_HM3
-                )
-                gained: Floats = level_m(forebay, now) - level_m(forebay, now[0])
-                return ((volume - Linear.known(now[1:])) * slope[1:] + gained[1:]).change()
-        return volume
+
+@dataclass(frozen=True, eq=False)
+class _LinearQuantities:
+    """One plant's quantities in the model's columns, in the form that the rules read."""
+
+    model: LinearisedWeek
+    plant: int
+    generating_m3s: Linear
+    spill_m3s: Linear
+    spill_capacity_m3s: Linear
+    power_mw: Linear
+    reserve_mw: Linear
+
+    @property
+    def volume_hm3(self) -> Linear:
+        return self.model.balance.volume_hm3(self.plant)
+
+    @property
+    def level_gain_m(self) -> Linear:
+        """The forebay's rise in each period, along its tangent at the schedule's volume."""
+        forebay, now = self.model.week.river.plants[self.plant].forebay, self.model.at.volume_hm3[self.plant]
+        slope = (level_m(forebay, now + _NUDGE_HM3) - level_m(forebay, now - _NUDGE_HM3)) / (2 * _NUDGE_HM3)
+        gained: Floats = level_m(forebay, now) - level_m(forebay, now[0])
+        return ((self.volume_hm3 - Linear.known(now[1:])) * slope[1:] + gained[1:]).change()
+
+    def change(self, series: Linear) -> Linear:
+        return series.change()

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.river.limits import Limit, limits
+from hydrouc.river.limits import limits
 from hydrouc.river.physics import level_m, unit_power_mw
 from hydrouc.river.routing import hm3_per_m3s
+from hydrouc.river.rules.base import Limit
 from hydrouc.river.schedule import Schedule
 from hydrouc.river.week import Week
 from hydrouc.river.zones import (
@@ -22,8 +23,7 @@ from hydrouc.schedule.modes import worth_per_mw
 from hydrouc.schedule.unit_flows import ROUNDING_HM3, negligible_m3s
 
 # A hard limit may be passed by a tenth of what the audit allows.
-_SLACK = {"level ramp": 1e-5, "volume": np.inf, "final volume": np.inf}  # volumes are judged apart
-_USUAL_SLACK = 1e-4
+_SLACK = {"m3/s": 1e-4, "MW": 1e-4, "m": 1e-5, "hm3": np.inf}  # volumes are judged apart
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class ObjectiveScale:
         # Against spill that gains nothing.
         self.tie_break_per_m3s = 3e-6 * dearest_mw * mw_per_m3s
         for limit in limits(week):
-            if limit.price is not None and limit.kind in ("demand", "reserve"):
+            if limit.price is not None and limit.rule.unit == "MW":
                 dearest_mw = max(dearest_mw, float(limit.price.max()) / self.scale)
             elif limit.price is not None:
                 dearest_m3s = max(
@@ -65,7 +65,7 @@ class ObjectiveScale:
             return limit.price / self.scale
         return (
             self.fault_per_mw / 30
-            if limit.kind == "reserve"
+            if limit.rule.unit == "MW"
             else self.fault_per_m3s * self._m3s_per_unit(limit)
         )
 
@@ -82,7 +82,7 @@ class ObjectiveScale:
         faults += sum(self._unit_faults(schedule, plant) for plant in range(len(spare)))
         for limit in limits(week):
             if limit.price is None:
-                excess = limit.excess(schedule.measure(limit)) - _SLACK.get(limit.kind, _USUAL_SLACK)
+                excess = limit.excess(schedule.measure(limit)) - _SLACK[limit.rule.unit]
                 faults += (self.price(limit) * excess.clip(0)).sum()
         power = np.vstack(schedule.power_mw)
         token = self.per_mw - week.hours * week.value_per_mwh() / self.scale
@@ -110,9 +110,9 @@ class ObjectiveScale:
 
     def _m3s_per_unit(self, limit: Limit) -> float:
         """The flow, for one period, that moves a limit's quantity by one of its units."""
-        if limit.kind in ("volume", "final volume"):
+        if limit.rule.unit == "hm3":
             return 1 / hm3_per_m3s(self.week)
-        if limit.kind == "level ramp" and limit.plant is not None:
+        if limit.rule.unit == "m" and limit.plant is not None:
             plant = self.week.river.plants[limit.plant]
             rise_m = float(np.ptp(level_m(plant.forebay, plant.volume_hm3)))
             return max(float(np.ptp(plant.volume_hm3)) / max(rise_m, 1e-3) / hm3_per_m3s(self.week), 1.0)

@@ -8,6 +8,7 @@ from hydrouc.arrays import Floats, Ints
 from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.limits import hard_range
 from hydrouc.river.physics import HM3_PER_M3S_HOUR, unit_inlets_m
+from hydrouc.river.rules.releases import SPILL
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.week import Week
 from hydrouc.river.zones import (
@@ -60,7 +61,7 @@ def unit_flows_of(plan: Plan) -> UnitFlows:
 def flows_from_tables(week: Week, modes: list[Modes], outflow_m3s: Floats, commitment: Ints) -> UnitFlows:
     """The tables' best split for a commitment [plant, period], moved onto the exact physics."""
     gross = gross_heads_m(week, outflow_m3s)
-    usable = outflow_m3s - [hard_range(week, plant, "spill")[0].clip(0) for plant in range(len(modes))]
+    usable = outflow_m3s - [hard_range(week, plant, SPILL)[0].clip(0) for plant in range(len(modes))]
     splits = (_best_split(*at) for at in zip(modes, commitment, gross, usable, strict=True))
     return fit_to_zones(week, UnitFlows(outflow_m3s, tuple(splits)))
 

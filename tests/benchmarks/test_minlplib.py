@@ -31,7 +31,7 @@ def test_the_published_best_values_are_reached(shared, number):
     instance = json.loads((shared / "data" / "minlplib" / f"hydroenergy{number}.json").read_text("utf-8"))
     found = solved(as_week(instance), "refined")
     assert 0.9995 * instance["best_known"] <= found.schedule.objective <= instance["dual_bound"]
-    assert found.bound >= instance["best_known"]
+    assert found.raw_bound >= instance["best_known"]
 
 
 @pytest.mark.external

@@ -143,7 +143,7 @@ def test_a_second_ctrl_c_aborts_and_leaves_earlier_outputs(hydrouc, week, result
 
 
 def test_a_false_claim_is_never_written(hydrouc, week, results, after_solving):
-    after_solving(lambda solution: replace(solution, bound=solution.schedule.objective - 1))
+    after_solving(lambda solution: replace(solution, schedule=replace(solution.schedule, charges=-1.0)))
     before = contents(results)
     run = hydrouc("schedule", week, "--out", results, "--method", "paper")
     assert run.status == 3

@@ -82,7 +82,7 @@ def test_the_summary(out, solution):
 
 @pytest.mark.parametrize("bound", [None, float("inf")])
 def test_no_bound_is_null(out, solution, bound):
-    write_results(replace(solution, bound=bound), out, "")
+    write_results(replace(solution, raw_bound=bound), out, "")
     figures = json.loads((out / "summary.json").read_text("utf-8"))
     assert (figures["bound"], figures["gap"]) == (None, None)
 

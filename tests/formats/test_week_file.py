@@ -153,7 +153,7 @@ def test_plants_follow_the_river_files_order(tmp_path):
     week = read_week(write_case(tmp_path, river="[[plant]]".join([top, lower, upper])))
     assert [state.initial_volume_hm3 for state in week.states] == [5, 30]
     assert week.inflow_m3s[:, 0].tolist() == [1.5, 60]
-    assert week.river.upstream_first() == [1, 0]
+    assert week.river.network.upstream_first() == [1, 0]
 
 
 @pytest.mark.parametrize("name", ["St. Jean", 'A, "B"; C', "三峡", "inflow", "time"])

@@ -56,7 +56,7 @@ def test_page_gives_the_headline_the_status_and_the_notes():
 
 
 def test_page_without_a_bound_or_water_values():
-    page = Page(week_page(replace(solution(hours(1)), bound=None, water_value_per_hm3=None)))
+    page = Page(week_page(replace(solution(hours(1)), raw_bound=None, water_value_per_hm3=None)))
     assert "proved no bound" in page.text
     assert "Water value" not in json.dumps(page.blocks)
 

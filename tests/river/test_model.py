@@ -66,9 +66,9 @@ def test_names_that_a_spreadsheet_would_not_keep_are_refused(build, name, cause)
 def test_a_tree_of_plants_in_any_order():
     plants = [plant("C"), plant("A", downstream="B"), plant("B", downstream="C"), plant("D", downstream="C")]
     river = River(plant=plants)
-    assert (river.below(0), river.below(1), river.above(0)) == (None, 2, [2, 3])
-    assert river.path_to_mouth(1) == [1, 2, 0]
-    assert river.upstream_first() == [1, 2, 3, 0]
+    assert (river.network.below(0), river.network.below(1), river.network.above(0)) == (None, 2, [2, 3])
+    assert river.network.path_to_mouth(1) == [1, 2, 0]
+    assert river.network.upstream_first() == [1, 2, 3, 0]
 
 
 def test_outages_lower_the_fewest_units():

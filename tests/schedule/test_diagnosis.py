@@ -9,7 +9,7 @@ import pytest
 
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
-from hydrouc.schedule import refined
+from hydrouc.schedule import pipeline
 from hydrouc.schedule.diagnosis import diagnosis
 from tests.builders import MW_PER_M3S, PUMP, at, order, outage, plant, solved, unit, week, with_series
 from tests.ruled import ruled_week
@@ -288,9 +288,11 @@ def test_water_below_the_crest_cannot_be_spilled():
 
 
 def test_a_week_is_not_called_infeasible_because_the_search_gave_up(monkeypatch):
-    monkeypatch.setattr(
-        refined.Refinement, "run", lambda self, start, gap: self.best.offer(start.plan(self.week))
-    )
+    def offer_start(run):
+        run.best.offer(run.start.plan(run.week))
+
+    steps = (pipeline.load_tables, pipeline.find_steady_flows, offer_start, pipeline.require_schedule)
+    monkeypatch.setitem(pipeline.METHODS, "refined", steps)
     with pytest.raises(NoScheduleError, match="none was proven impossible"):
         solved(case(turbined_ramp_m3s_per_hour=[20, 20], previous_turbined_m3s=0), "refined")
 

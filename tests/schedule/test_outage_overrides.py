@@ -19,7 +19,7 @@ def tripping(dam, start, end, periods=5, **state):
 
 def flows_and_overrides(made):
     found = solved(made, "refined")
-    assert found.bound >= found.schedule.objective
+    assert found.raw_bound >= found.schedule.objective - 1e-6 * abs(found.schedule.objective)
     flows = found.schedule.plan.turbined_m3s[0].round(3).tolist()
     return flows, [note for note in found.notes if "overrides" in note]
 

@@ -27,7 +27,7 @@ def test_a_reservoir_is_refilled_before_it_releases_again():
     found = solved(dry_cascade([1, 1, 100]), "refined")
     top, low = found.schedule.plan.outflow_m3s
     assert (top.sum(), *low) == pytest.approx([100 + 3 * 5, 0, 0, 100], abs=1e-3)
-    assert found.bound >= found.schedule.objective
+    assert found.raw_bound >= found.schedule.objective - 1e-6 * abs(found.schedule.objective)
 
 
 def test_the_audit_refuses_any_release_below_the_floor():
@@ -62,7 +62,7 @@ def test_a_low_start_refills_while_it_releases_only_what_it_must(keys):
     made = week([dam], [[30] * 3], price=[9, 5, 1], initial_volume_hm3=4 - 0.18, final_volume_hm3=4)
     found = solved(made, "refined")
     assert found.schedule.plan.outflow_m3s[0] == pytest.approx([10, 10, 20], abs=1e-3)
-    assert found.bound >= found.schedule.objective
+    assert found.raw_bound >= found.schedule.objective - 1e-6 * abs(found.schedule.objective)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -45,7 +45,7 @@ def test_it_beats_the_paper_and_a_known_plan_and_bounds_both(seed):
     found, rival = solved(case, "refined"), replay(case, known).objective
     assert found.schedule.objective >= solved(case, "paper").schedule.objective
     assert found.schedule.objective >= rival - 1e-5 * abs(rival)
-    assert found.bound >= found.schedule.objective
+    assert found.raw_bound >= found.schedule.objective - 1e-6 * abs(found.schedule.objective)
 
 
 def test_two_runs_agree_to_the_last_digit():

@@ -30,7 +30,7 @@ from hydrouc.river.fields import FORMAT
 from hydrouc.river.handover import instants, state_keys
 from hydrouc.river.revision import Revision, plant_changes, unit_changes, value_from
 from hydrouc.river.routing import in_transit_hm3
-from hydrouc.river.schedule import Schedule
+from hydrouc.river.schedule import PlantQuantities, Schedule
 from hydrouc.river.solution import Solution
 
 _HEADING = '# To begin the next week here, name this file in its week file: initial = "DIR/end_state.toml"\n'
@@ -114,7 +114,9 @@ def plant_columns(solution: Solution) -> Columns:
         "water_value_per_hm3": [None] * (len(names) * week.periods) if values is None else _by_period(values),
         "level_end_m": _by_period(figures.levels_m(schedule)[:, 1:]),
         "pumped_m3s": _by_period(figures.pumped_m3s(schedule)),
-        "reserve_mw": _by_period(np.array([schedule.reserve_mw(plant) for plant in range(len(names))])),
+        "reserve_mw": _by_period(
+            np.array([PlantQuantities(schedule, plant).reserve_mw for plant in range(len(names))])
+        ),
     }
 
 

@@ -230,7 +230,7 @@ def schedule_workbook(solution: Solution, inputs: Sequence[InputFile] = ()) -> b
     written += [[(f"{each.file}: SHA-256 {each.sha256}", QUIET)] for each in inputs]
     _put_rows(book, summary, [*_headline(solution), [], *_plant_totals(solution), *written])
     _add_orders(book, solution)
-    for plant in solution.week.river.upstream_first():
+    for plant in solution.week.river.network.upstream_first():
         add_plant_sheet(book, solution, plant)
     return book.finish()
 
@@ -276,7 +276,7 @@ def _plant_totals(solution: Solution) -> list[_Row]:
     rows: list[_Row] = [
         [("Plant", HEADING | _LEFT), *((key, HEADING | {"align": "right"}) for key in columns)]
     ]
-    for plant in week.river.upstream_first():
+    for plant in week.river.network.upstream_first():
         totals = ((values[plant], decimals(places)) for values, places in columns.values())
         rows.append([(week.river.plants[plant].name, {}), *totals])
     return rows

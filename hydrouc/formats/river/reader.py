@@ -15,10 +15,9 @@ from hydrouc.formats.base.problems import Problems
 from hydrouc.formats.base.toml_file import checked, read_toml
 from hydrouc.formats.oversize import length_faults, number_faults, river_faults
 from hydrouc.formats.river.curve_files import curve_warnings, load_curves
-from hydrouc.river.checks import check_river
 from hydrouc.river.fields import Record, SignedRange, repeated
 from hydrouc.river.levels import volume_range_hm3
-from hydrouc.river.model import Forebay, Plant, River, Unit
+from hydrouc.river.model import Forebay, Plant, River, Unit, check_river
 
 
 @dataclass(frozen=True)

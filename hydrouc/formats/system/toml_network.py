@@ -32,7 +32,7 @@ from hydrouc.formats.system.toml_values import (
     whole_steps,
     within,
 )
-from hydrouc.river.curve_checks import check_concave
+from hydrouc.river.curves import check_concave
 from hydrouc.river.fields import Axis, Count, Name, Number, Record, Target, Text, check_lengths, suggest
 from hydrouc.system.model import Area, Cluster, Constraint, Hurdles, Link, Points, Quantity, Store, Term
 

@@ -15,9 +15,8 @@ from hydrouc.formats.series_file import WeekSeries
 from hydrouc.formats.week.states import range_fault
 from hydrouc.formats.week_records import LimitKeys, WeekFile
 from hydrouc.river.audit.outage_overrides import outage_overrides
-from hydrouc.river.checks import has_flow_up_to, has_power_up_to
 from hydrouc.river.levels import volume_at_hm3
-from hydrouc.river.model import Unit
+from hydrouc.river.model import Unit, has_flow_up_to, has_power_up_to
 from hydrouc.river.week import Order, Week
 from hydrouc.river.week_keys import Quantity
 

@@ -202,8 +202,9 @@ def _joint_faults(keys: StateKeys, objective: str) -> Iterator[Fault]:
     outflow_key, outflow = "previous_outflow_m3s", keys.previous_outflow_m3s
     if keys.releases is not None:
         outflow_key, outflow = "the last of releases.outflow_m3s", keys.releases.outflow_m3s[-1]
-    if outflow is not None and (keys.previous_turbined_m3s or 0.0) > outflow + 1e-3:
-        cause = f"{keys.previous_turbined_m3s} is above {outflow_key}, {outflow}, of which it is a part."
+    turbined = dict(keys)["previous_turbined_m3s"]
+    if outflow is not None and (turbined or 0.0) > outflow + 1e-3:
+        cause = f"{turbined} is above {outflow_key}, {outflow}, of which it is a part."
         yield ("previous_turbined_m3s",), f"{cause} Correct one of them."
 
 

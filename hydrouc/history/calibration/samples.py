@@ -105,7 +105,7 @@ def plant_samples(history: History, index: int) -> Samples:
     turbines = np.array([unit.generates for unit in plant.units])
     total_mw = np.where(turbines[:, None], powers, np.nan_to_num(powers)).sum(axis=0)
     plant_mw = means(record.power_mw)
-    rise_m, below = _backwater_m(history, index, edges), history.river.below(index)
+    rise_m, below = _backwater_m(history, index, edges), history.river.network.below(index)
     out = None if record.unit_out is None else record.unit_out.astype(float)
     samples = Samples(
         start_seconds=edges[:-1],
@@ -166,7 +166,7 @@ def _forebay_m(history: History, index: int, edges_seconds: Ints) -> Floats:
 
 
 def _backwater_m(history: History, index: int, edges_seconds: Ints) -> Floats:
-    table, below = history.river.plants[index].tailrace.backwater, history.river.below(index)
+    table, below = history.river.plants[index].tailrace.backwater, history.river.network.below(index)
     if table is None:
         return np.zeros(len(edges_seconds) - 1)
     if table.source == "downstream" and below is not None:

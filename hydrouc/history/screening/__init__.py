@@ -117,7 +117,7 @@ def screened(history: History) -> History:
         detection.reject_frozen_levels,
         detection.reject_level_spikes,
     ):
-        for index in history.river.upstream_first():
+        for index in history.river.network.upstream_first():
             test(sites[index], sites)
     findings = [jump for site in sites for jump in detection.jumps(site, sites)]
     for site in sites:

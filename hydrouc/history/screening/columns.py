@@ -148,8 +148,8 @@ class Site:
     def net_flow_m3s(self, sites: list["Site"]) -> Floats:
         """What the record says enters the reservoir less what leaves; without local inflow if it has none."""
         net = (self.inflow.values if self.inflow.given else 0.0) - self.outflow_m3s
-        for above in (sites[index] for index in self.history.river.above(self.index)):
-            lag = round(3600 * above.plant.travel_hours)
+        for above in (sites[index] for index in self.history.river.network.above(self.index)):
+            lag = round(3600 * self.history.river.network.reaches[above.index].travel_hours)
             released = above.outflow_m3s
             net = net + (self.history.means(released, self.history.edges_seconds - lag) if lag else released)
         return np.asarray(net)

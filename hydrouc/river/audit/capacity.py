@@ -14,7 +14,7 @@ from hydrouc.river.audit.violation import TOLERANCES
 
 if TYPE_CHECKING:
     from hydrouc.arrays import Bools, Floats
-    from hydrouc.river.model import Unit
+    from hydrouc.river.model import Plant, Unit
     from hydrouc.river.week import Order, Week
     from hydrouc.river.week_keys import Quantity
 
@@ -110,6 +110,27 @@ def _flow_range_m3s(unit: Unit, order: Order | None, head_m: float) -> tuple[flo
     flows = np.linspace(low, high, _FLOW_SAMPLES)
     power = np.array([power_mw(unit, flow, head_m) for flow in flows.tolist()])
     return float(flows[power >= least_mw].min(initial=high)), float(flows[power <= most_mw].max(initial=low))
+
+
+def full_load_mw_per_m3s(plant: Plant) -> tuple[Floats, Floats]:
+    """Return each unit's MW for one m3/s at full flow, under the plant's least and greatest head."""
+    full_m3s = sum(unit.flow_m3s[1] for unit in plant.units)
+    least_m = (
+        forebay_m(plant, plant.volume_hm3[0])
+        - tailrace_m(plant, full_m3s)
+        - plant.loss_coefficient * full_m3s**2
+    )
+    greatest_m = forebay_m(plant, plant.volume_hm3[1]) - tailrace_m(plant, 0.0)
+    low, high = (
+        np.array(
+            [
+                power_mw(unit, flow, head_m) / flow if (flow := unit.flow_m3s[1]) else 0.0
+                for unit in plant.units
+            ]
+        )
+        for head_m in (max(least_m, 0.0), greatest_m)
+    )
+    return low, high
 
 
 def hard_limit(week: Week, index: int, quantity: Quantity, price: float | None, otherwise: float) -> Floats:

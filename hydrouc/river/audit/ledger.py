@@ -43,6 +43,25 @@ class PlantLedger:
     level_m: list[float]  # at the moment that sets the period's head
     units: list[UnitLedger]
 
+    @property
+    def turbined_m3s(self) -> list[float]:
+        """The generating flow. Pumping is not taken off: limits on releases guard the river below."""
+        return by_period(
+            ([q if q > 0 else 0.0 for q in entry.flow_m3s] for entry in self.units), len(self.hours)
+        )
+
+    @property
+    def outflow_m3s(self) -> list[float]:
+        return by_period([self.turbined_m3s, self.spill_m3s], len(self.hours))
+
+    @property
+    def power_mw(self) -> list[float]:
+        return by_period((entry.power_mw for entry in self.units), len(self.hours))
+
+    @property
+    def level_end_m(self) -> list[float]:
+        return [forebay_m(self.plant, volume) for volume in self.volume_end_hm3]
+
 
 def by_period(rows: Iterable[list[float]], count: int) -> list[float]:
     """The sum of some rows, or of none."""

@@ -11,12 +11,14 @@ import numpy as np
 
 from hydrouc.river.audit.capacity import (
     UnitFlows,
+    full_load_mw_per_m3s,
     greatest_spill_m3s,
     required_outflow_m3s,
     unit_flows,
 )
+from hydrouc.river.audit.curves import forebay_m
 from hydrouc.river.audit.timeline import lengths_hours
-from hydrouc.river.audit.violation import TOLERANCES
+from hydrouc.river.audit.violation import RAMPS, TOLERANCES, RampCheck
 
 if TYPE_CHECKING:
     from hydrouc.arrays import Bools, Floats
@@ -25,82 +27,102 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Overrides:
-    turbined_ramp_m3s: Floats  # [(fall, rise), period], allowed on top of the ramp
-    outflow_ramp_m3s: Floats  # the same
+    """How far a plant's outages ease its rules."""
+
+    ramps: dict[str, Floats]  # by the ramp's key: [(fall, rise), period], allowed on top of its rates
     rests: Bools  # [unit, period]: the unit may start before `min_down_hours` have passed
 
 
 @dataclass(frozen=True, eq=False)
-class _Flow:
-    """What is known of a flow that has a ramp. Each array is [period]."""
+class _Range:
+    """What the units leave of a ramped quantity. Each array is [period], unless marked."""
 
-    before_m3s: float | None
-    required_m3s: Floats
-    smallest_m3s: Floats  # above 0
-    capacity_m3s: Floats
+    required: Floats
+    smallest: Floats  # above 0
+    capacity: Floats
+    sizes: Floats  # [unit]: the most that each adds to it
+
+
+def value_before(week: Week, index: int, ramp: RampCheck) -> float | None:
+    """Return a ramp's quantity just before the week, if it is known."""
+    state = week.states[index]
+    if ramp.quantity == "level_end_m":
+        return forebay_m(week.river.plants[index], state.initial_volume_hm3)
+    if ramp.quantity == "outflow_m3s" and state.releases:
+        return state.releases.outflow_m3s[-1]
+    return None if ramp.before is None else getattr(state, ramp.before)
+
+
+def ramp_price(week: Week, ramp: RampCheck) -> float | None:
+    """Return the price at which a ramp may be passed; None if it is hard."""
+    return None if ramp.soft is None else getattr(week.soft, ramp.soft)
 
 
 @lru_cache(maxsize=8)
 def outage_overrides(week: Week) -> list[Overrides]:
-    """[plant]"""
+    """Return, for each plant, how far its outages ease its ramps and rests."""
     return [_overrides(week, index) for index in range(len(week.states))]
 
 
 def _overrides(week: Week, index: int) -> Overrides:
-    plant, state = week.river.plants[index], week.states[index]
+    plant = week.river.plants[index]
+    ramps = {ramp.key: np.zeros((2, len(week.times))) for ramp in RAMPS}
     if not any(outage.plant == plant.name for outage in week.outages):
-        none = np.zeros((2, len(week.times)))
-        return Overrides(none, none, np.zeros((len(plant.units), len(week.times)), bool))
+        return Overrides(ramps, np.zeros((len(plant.units), len(week.times)), bool))
     units = unit_flows(week, index)
-    smallest = np.where(units.most_m3s > 0, units.least_m3s, np.inf)
-    turbined = _Flow(
-        state.previous_turbined_m3s,
-        units.required_m3s,
-        np.nan_to_num(smallest.min(axis=0), posinf=0.0),
-        units.most_m3s.sum(axis=0),
-    )
-    spill_m3s = greatest_spill_m3s(week, index, state.initial_volume_hm3)
-    outflow = _Flow(
-        state.releases.outflow_m3s[-1] if state.releases else state.previous_outflow_m3s,
-        required_outflow_m3s(week, index),
-        np.where(spill_m3s > 0, 0.0, turbined.smallest_m3s),
-        turbined.capacity_m3s + spill_m3s,
-    )
-    return Overrides(
-        _ramp_overrides_m3s(week, index, units, plant.turbined_ramp_m3s_per_hour, turbined),
-        _ramp_overrides_m3s(week, index, units, plant.outflow_ramp_m3s_per_hour, outflow),
-        _waived_rests(week, index, units),
-    )
+    for ramp in RAMPS:
+        is_hard = getattr(plant, ramp.key) is not None and ramp_price(week, ramp) is None
+        if is_hard and ramp.quantity != "level_end_m":  # a level does not jump when a unit trips
+            ramps[ramp.key] = _ramp_allowance(week, index, ramp, units)
+    return Overrides(ramps, _waived_rests(week, index, units))
 
 
-def _ramp_overrides_m3s(
-    week: Week, index: int, units: UnitFlows, ramp: tuple[float, float] | None, flow: _Flow
-) -> Floats:
-    """Follow the least and the greatest flow that the ramp can reach, and see which outages they miss."""
-    extra = np.zeros((2, len(week.times)))
-    if ramp is None or week.soft.flow_ramp_per_m3s is not None:
-        return extra
-    sizes_m3s = np.array([unit.flow_m3s[1] for unit in week.river.plants[index].units])
+def _range(week: Week, index: int, ramp: RampCheck, units: UnitFlows) -> _Range:
+    plant = week.river.plants[index]
+    sizes = np.array([unit.flow_m3s[1] for unit in plant.units])
+    smallest = np.nan_to_num(np.where(units.most_m3s > 0, units.least_m3s, np.inf).min(axis=0), posinf=0.0)
+    capacity = units.most_m3s.sum(axis=0)
+    match ramp.quantity:
+        case "turbined_m3s":
+            return _Range(units.required_m3s, smallest, capacity, sizes)
+        case "outflow_m3s":
+            spill = greatest_spill_m3s(week, index, week.states[index].initial_volume_hm3)
+            return _Range(
+                required_outflow_m3s(week, index), np.where(spill > 0, 0.0, smallest), capacity + spill, sizes
+            )
+        case "power_mw":
+            # The head is not known beforehand. Each estimate errs towards an override.
+            low, high = full_load_mw_per_m3s(plant)
+            return _Range(
+                high.max() * units.required_m3s, high.max() * smallest, low @ units.most_m3s, high * sizes
+            )
+    raise ValueError(f"no outage overrides a ramp of {ramp.quantity}")
+
+
+def _ramp_allowance(week: Week, index: int, ramp: RampCheck, units: UnitFlows) -> Floats:
+    """Follow the least and the greatest value that a ramp can reach, and allow for the outages they miss."""
+    fall, rise = getattr(week.river.plants[index], ramp.key)
+    possible, before = _range(week, index, ramp, units), value_before(week, index, ramp)
     changes = np.diff(units.out.astype(int), prepend=0)
-    lost_m3s, returned_m3s = sizes_m3s @ (changes > 0), sizes_m3s @ (changes < 0)
-    low, high = (0.0, math.inf) if flow.before_m3s is None else (flow.before_m3s, flow.before_m3s)
-    tolerance = TOLERANCES["m3/s"]
+    lost, returned = possible.sizes @ (changes > 0), possible.sizes @ (changes < 0)
+    low, high = (0.0, math.inf) if before is None else (before, before)
+    extra, tolerance = np.zeros((2, len(week.times))), TOLERANCES[ramp.unit]
     for period, hours in enumerate(lengths_hours(week)):
-        low -= ramp[0] * hours
-        high += ramp[1] * hours
-        if lost_m3s[period] and low > flow.capacity_m3s[period] + tolerance:
-            extra[0, period] = lost_m3s[period]
-            low -= lost_m3s[period]
-        if returned_m3s[period] and high < flow.required_m3s[period] - tolerance:
-            extra[1, period] = returned_m3s[period]
-            high += returned_m3s[period]
-        low = max(low, flow.required_m3s[period], flow.smallest_m3s[period] if low > tolerance else 0.0)
-        high = min(high, flow.capacity_m3s[period])
+        low -= fall * hours
+        high += rise * hours
+        if lost[period] and low > possible.capacity[period] + tolerance:
+            extra[0, period] = lost[period]
+            low -= lost[period]
+        if returned[period] and high < possible.required[period] - tolerance:
+            extra[1, period] = returned[period]
+            high += returned[period]
+        low = max(low, possible.required[period], possible.smallest[period] if low > tolerance else 0.0)
+        high = min(high, possible.capacity[period])
     return extra
 
 
 def _waived_rests(week: Week, index: int, units: UnitFlows) -> Bools:
-    """[unit, period]: where a resting unit has to run, after its own outage or in place of another unit."""
+    """Return where [unit, period] a resting unit has to run: after its own outage, or in place of another."""
     min_units = week.river.plants[index].min_units
     standing_in = units.out.any(axis=0) & (units.obliged.sum(axis=0) <= min_units)
     waived = units.resting & units.obliged

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from hydrouc.river.audit.curves import forebay_m, look_up
+from hydrouc.river.audit.curves import look_up
 from hydrouc.river.audit.ledger import PlantLedger, by_period
-from hydrouc.river.audit.outage_overrides import outage_overrides
+from hydrouc.river.audit.outage_overrides import outage_overrides, ramp_price, value_before
 from hydrouc.river.audit.unit_limits import headroom_mw
-from hydrouc.river.audit.violation import TOLERANCES, Rule, Violation
+from hydrouc.river.audit.violation import RAMPS, TOLERANCES, Rule, Violation
 from hydrouc.river.audit.volume_range import volume_ranges
 
 if TYPE_CHECKING:
@@ -44,16 +44,10 @@ def _prices(price: float | None, weights: Sequence[float]) -> list[float] | None
     return None if price is None else [price * weight for weight in weights]
 
 
-def _turbined_m3s(ledger: PlantLedger) -> list[float]:
-    """Pumping is not taken off: limits on releases guard the river below."""
-    generated = ([q if q > 0 else 0.0 for q in entry.flow_m3s] for entry in ledger.units)
-    return by_period(generated, len(ledger.hours))
-
-
 def _volume_sides(week: Week, index: int, ledger: PlantLedger) -> Iterator[_Side]:
     volume, count = ledger.volume_end_hm3, len(ledger.hours)
     allowed = volume_ranges(week)[index]
-    outflow = by_period([_turbined_m3s(ledger), ledger.spill_m3s], count)
+    outflow = ledger.outflow_m3s
     floors = [
         lowest if released <= required + TOLERANCES["m3/s"] else ledger.plant.volume_hm3[0]
         for lowest, released, required in zip(
@@ -72,34 +66,24 @@ def _volume_sides(week: Week, index: int, ledger: PlantLedger) -> Iterator[_Side
         yield _Side(Rule.FINAL_VOLUME_HIGH, 1, volume, [*earlier, greatest], "hm3", prices)
 
 
-def _ramp_sides(
-    rules: tuple[Rule, Rule],
-    rates: tuple[float, float] | None,
-    before: float | None,
-    values: list[float],
-    hours: list[float],
-    unit: str,
-    price: float | None,
-    extras: list[list[float]] | None = None,
-) -> Iterator[_Side]:
-    """`extras` is [(fall, rise)][period]: what outages allow on top of the rates."""
-    if rates is None:
-        return
-    # With nothing known of the time before, the first period may begin anywhere.
-    changes = [new - old for old, new in pairwise([values[0] if before is None else before, *values])]
-    prices = _prices(price, [1.0] * len(hours))
-    for rule, sign, rate, extra in zip(
-        rules, (-1, 1), rates, extras or [[0.0] * len(hours)] * 2, strict=True
-    ):
-        bounds = [sign * (rate * length + more) for length, more in zip(hours, extra, strict=True)]
-        yield _Side(rule, sign, changes, bounds, unit, prices)
+def _ramp_sides(week: Week, index: int, ledger: PlantLedger) -> Iterator[_Side]:
+    """Yield the fastest fall and the fastest rise of each ramp that the plant has."""
+    for ramp in RAMPS:
+        if (rates := getattr(ledger.plant, ramp.key)) is None:
+            continue
+        values, before = getattr(ledger, ramp.quantity), value_before(week, index, ramp)
+        # With nothing known of the time before, the first period may begin anywhere.
+        changes = [new - old for old, new in pairwise([values[0] if before is None else before, *values])]
+        prices = _prices(ramp_price(week, ramp), [1.0] * len(values))
+        allowances = outage_overrides(week)[index].ramps[ramp.key].tolist()
+        for rule, sign, rate, extra in zip((ramp.fall, ramp.rise), (-1, 1), rates, allowances, strict=True):
+            bounds = [sign * (rate * length + more) for length, more in zip(ledger.hours, extra, strict=True)]
+            yield _Side(rule, sign, changes, bounds, ramp.unit, prices)
 
 
 def _release_sides(week: Week, index: int, ledger: PlantLedger) -> Iterator[_Side]:
-    plant, state, hours, spill = ledger.plant, ledger.state, ledger.hours, ledger.spill_m3s
+    plant, hours, spill, outflow = ledger.plant, ledger.hours, ledger.spill_m3s, ledger.outflow_m3s
     count, hm3 = len(hours), [length * 3600 / 1e6 for length in hours]
-    turbined = _turbined_m3s(ledger)
-    outflow = by_period([turbined, spill], count)
     yield _Side(Rule.NEGATIVE_SPILL, -1, spill, [0.0] * count, "m3/s")
     always = plant.min_outflow_m3s or None
     floors = [
@@ -118,23 +102,6 @@ def _release_sides(week: Week, index: int, ledger: PlantLedger) -> Iterator[_Sid
         yield _Side(Rule.SPILLWAY, 1, spill, room, "m3/s")
     elif most < math.inf:
         yield _Side(Rule.SPILLWAY, 1, spill, [most] * count, "m3/s")
-
-    price = week.soft.flow_ramp_per_m3s
-    overrides = outage_overrides(week)[index]
-    before = state.releases.outflow_m3s[-1] if state.releases else state.previous_outflow_m3s
-    rules, rates = (Rule.OUTFLOW_FALL, Rule.OUTFLOW_RISE), plant.outflow_ramp_m3s_per_hour
-    yield from _ramp_sides(
-        rules, rates, before, outflow, hours, "m3/s", price, overrides.outflow_ramp_m3s.tolist()
-    )
-    rules, rates = (Rule.TURBINED_FALL, Rule.TURBINED_RISE), plant.turbined_ramp_m3s_per_hour
-    before = state.previous_turbined_m3s
-    yield from _ramp_sides(
-        rules, rates, before, turbined, hours, "m3/s", price, overrides.turbined_ramp_m3s.tolist()
-    )
-    if (rates := plant.level_ramp_m_per_hour) is not None:
-        first, *levels = (forebay_m(plant, at) for at in (state.initial_volume_hm3, *ledger.volume_end_hm3))
-        rules = Rule.LEVEL_FALL, Rule.LEVEL_RISE
-        yield from _ramp_sides(rules, rates, first, levels, hours, "m", week.soft.level_ramp_per_m)
 
 
 def _power_sides(week: Week, index: int | None, ledgers: list[PlantLedger]) -> Iterator[_Side]:
@@ -164,10 +131,11 @@ def _passed(week: Week, plant: str | None, side: _Side) -> Iterator[Violation]:
 
 
 def excesses(week: Week, ledgers: list[PlantLedger]) -> Iterator[Violation]:
-    """However small, because a soft limit's price knows no tolerance."""
+    """Yield every excess over a plant's or the river's limits, however small: a price knows no tolerance."""
     for index, ledger in enumerate(ledgers):
         for side in (
             *_release_sides(week, index, ledger),
+            *_ramp_sides(week, index, ledger),
             *_volume_sides(week, index, ledger),
             *_power_sides(week, index, [ledger]),
         ):

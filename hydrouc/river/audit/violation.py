@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
+from typing import Literal
 
 # By the amount's unit. Counts have none.
 TOLERANCES = {"m3/s": 1e-3, "MW": 1e-3, "hm3": 1e-4, "m": 1e-4, "h": 1e-6}
 
 
 class Rule(StrEnum):
+    """Each way in which a schedule can be wrong, in the words that results store."""
+
     NOT_FINITE = "a flow or spill is not a finite number"
     NEGATIVE_FLOW = "flow is below zero"
     NEGATIVE_SPILL = "spill is below zero"
@@ -63,12 +66,56 @@ class Rule(StrEnum):
     BOUND = "reported bound is below the objective"
 
 
+@dataclass(frozen=True)
+class RampCheck:
+    """A ramp as the audit knows it, apart from the rule that the optimisers use."""
+
+    key: str  # of the plant
+    quantity: Literal["outflow_m3s", "turbined_m3s", "power_mw", "level_end_m"]  # of its ledger
+    unit: str
+    before: str | None  # the key of its state that has the value before the week, unless the physics tell
+    soft: str | None  # the key of `[soft]` that may price it
+    fall: Rule
+    rise: Rule
+
+
+RAMPS = (
+    RampCheck(
+        "outflow_ramp_m3s_per_hour",
+        "outflow_m3s",
+        "m3/s",
+        "previous_outflow_m3s",
+        "flow_ramp_per_m3s",
+        Rule.OUTFLOW_FALL,
+        Rule.OUTFLOW_RISE,
+    ),
+    RampCheck(
+        "turbined_ramp_m3s_per_hour",
+        "turbined_m3s",
+        "m3/s",
+        "previous_turbined_m3s",
+        "flow_ramp_per_m3s",
+        Rule.TURBINED_FALL,
+        Rule.TURBINED_RISE,
+    ),
+    RampCheck(
+        "level_ramp_m_per_hour",
+        "level_end_m",
+        "m",
+        None,
+        "level_ramp_per_m",
+        Rule.LEVEL_FALL,
+        Rule.LEVEL_RISE,
+    ),
+)
 # For these the amount is the offending value itself; for all others, the distance from what is right.
 _STATE_THE_VALUE = (Rule.NOT_FINITE, Rule.OUTAGE, Rule.NO_HEAD, Rule.BOTH_WAYS, Rule.MUST_RUN)
 
 
 @dataclass(frozen=True)
 class Violation:
+    """One rule that a schedule breaks: where, when and by how much."""
+
     rule: Rule
     plant: str | None  # None for the whole river
     unit: str | None
@@ -79,6 +126,7 @@ class Violation:
 
     @property
     def negligible(self) -> bool:
+        """Whether the amount is within the audit's tolerance."""
         return abs(self.amount) <= TOLERANCES.get(self.amount_unit, 0.0)
 
     def __str__(self) -> str:

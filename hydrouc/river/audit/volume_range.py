@@ -14,7 +14,9 @@ import numpy as np
 
 from hydrouc.river.audit.capacity import greatest_spill_m3s, hard_limit, required_outflow_m3s, unit_flows
 from hydrouc.river.audit.curves import forebay_m
+from hydrouc.river.audit.outage_overrides import ramp_price, value_before
 from hydrouc.river.audit.timeline import arrivals_m3s, lengths_hours
+from hydrouc.river.audit.violation import RAMPS, RampCheck
 
 if TYPE_CHECKING:
     from hydrouc.arrays import Floats
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 
 _HM3_PER_M3S_HOUR = 3600 / 1e6
 _ROUNDING_HM3 = 1e-9
+_RAMP_OF: dict[str, RampCheck] = {ramp.quantity: ramp for ramp in RAMPS}
 # A gauge may read outside the range by this share of it; in a shallow pond by this depth, up to a share.
 _MARGIN_SHARE, _MARGIN_M, _MOST_MARGIN_SHARE = 0.1, 0.25, 0.5
 # The outlets' capacity is an estimate, so a drawdown over several periods is asked for at this share of it.
@@ -92,16 +95,18 @@ def _highest_hm3(week: Week, index: int, supply_m3s: Floats) -> Floats:
     inflow_m3s = np.maximum(_catchment_inflow_m3s(week, index), supply_m3s[index])
     turbined_m3s = _ramped_turbined_m3s(week, index)
     most_outflow_m3s = hard_limit(week, index, "max_outflow_m3s", week.soft.outflow_per_hm3, math.inf)
-    outflow = state.releases.outflow_m3s[-1] if state.releases else state.previous_outflow_m3s
+    outflow = value_before(week, index, _RAMP_OF["outflow_m3s"])
     for period, hours in enumerate(lengths_hours(week)):
         most = turbined_m3s[period] + greatest_spill_m3s(week, index, (volume + greatest) / 2)[period]
         outflow = min(
-            most, most_outflow_m3s[period], _after_rise(week, plant.outflow_ramp_m3s_per_hour, outflow, hours)
+            most,
+            most_outflow_m3s[period],
+            _after_rise(_hard_rates(week, index, "outflow_m3s"), outflow, hours),
         )
         drop_hm3 = _HM3_PER_M3S_HOUR * hours * (outflow - inflow_m3s[period])
         excess_m = forebay_m(plant, volume) - forebay_m(plant, greatest)
-        if plant.level_ramp_m_per_hour and week.soft.level_ramp_per_m is None and excess_m > 0:
-            drop_hm3 = min(drop_hm3, plant.level_ramp_m_per_hour[0] * hours * (volume - greatest) / excess_m)
+        if (rates := _hard_rates(week, index, "level_end_m")) and excess_m > 0:
+            drop_hm3 = min(drop_hm3, rates[0] * hours * (volume - greatest) / excess_m)
         if volume - drop_hm3 <= greatest + _ROUNDING_HM3:
             break
         volume = min(volume - drop_hm3 + (1 - _DRAWDOWN_SHARE) * abs(drop_hm3), top)
@@ -120,17 +125,22 @@ def _catchment_inflow_m3s(week: Week, index: int) -> Floats:
 
 def _ramped_turbined_m3s(week: Week, index: int) -> list[float]:
     """[period]: the greatest turbined flow, as it ramps up from that before the week."""
-    units, ramp = unit_flows(week, index), week.river.plants[index].turbined_ramp_m3s_per_hour
-    flow, flows = week.states[index].previous_turbined_m3s, []
+    units, ramp = unit_flows(week, index), _hard_rates(week, index, "turbined_m3s")
+    flow, flows = value_before(week, index, _RAMP_OF["turbined_m3s"]), []
     for least, most, hours in zip(units.least_m3s.T, units.most_m3s.T, lengths_hours(week), strict=True):
-        flow = min(float(most.sum()), _after_rise(week, ramp, flow, hours))
+        flow = min(float(most.sum()), _after_rise(ramp, flow, hours))
         if flow < least[most > 0].min(initial=math.inf):
             flow = 0.0
         flows.append(flow)
     return flows
 
 
-def _after_rise(week: Week, ramp: tuple[float, float] | None, before: float | None, hours: float) -> float:
-    if ramp is None or before is None or week.soft.flow_ramp_per_m3s is not None:
-        return math.inf
-    return before + ramp[1] * hours
+def _hard_rates(week: Week, index: int, quantity: str) -> tuple[float, float] | None:
+    """Return the [fall, rise] per hour of a plant's hard ramp on a quantity, if it has one."""
+    ramp = _RAMP_OF[quantity]
+    return getattr(week.river.plants[index], ramp.key) if ramp_price(week, ramp) is None else None
+
+
+def _after_rise(rates: tuple[float, float] | None, before: float | None, hours: float) -> float:
+    """Return the most that a ramp allows after one period."""
+    return math.inf if rates is None or before is None else before + rates[1] * hours

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.river.routing import given_supply_m3s, lengths
+from hydrouc.river.routing import given_supply_m3s, lengths, routes
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import as_storage, outflow_limits_m3s, volume_limits_hm3
 
@@ -36,7 +36,7 @@ def corridor(week: Week, released: Floats | None = None) -> Corridor:
     )
     supplied[:, :, 1:] = np.cumsum(given_supply_m3s(week) * lengths(week), axis=1)[:, None]
     outflow, edges = outflow_limits_m3s(week).transpose(1, 0, 2) + 200 * _OUTWARDS, week.edges_hours
-    for plant in week.river.upstream_first():
+    for plant in week.river.network.upstream_first():
         low, high = _meet(released[plant], supplied[plant] - storage[plant, ::-1])
         # A release grows no slower than the least outflow, and no faster than the greatest.
         rates = outflow[plant].clip(0) * lengths(week)
@@ -52,8 +52,9 @@ def corridor(week: Week, released: Floats | None = None) -> Corridor:
         outflow[plant] = _meet(
             outflow[plant], (released[plant, :, 1:] - released[plant, ::-1, :-1]) / lengths(week)
         )
-        if (below := week.river.below(plant)) is not None:
-            left_at = edges - week.river.plants[plant].travel_hours
+        _, below, travel_hours = routes(week)[plant].reach
+        if below is not None:
+            left_at = edges - travel_hours
             supplied[below] += [np.interp(left_at, edges, side) for side in released[plant]]
     return Corridor(released, supplied, storage, outflow)
 

@@ -27,11 +27,9 @@ class Prices:
 
     def outflow(self, week: Week, plant: int) -> Floats:
         """[period]: what released water is worth here, less what it is worth on arrival below."""
-        price = self.water[plant] * lengths(week)
-        if (below := week.river.below(plant)) is not None:
-            released, arrives, water = routes(week, plant)
-            price -= np.bincount(released, water * self.water[below, arrives], week.periods)
-        return np.asarray(price)
+        return np.asarray(
+            self.water[plant] * lengths(week) - routes(week)[plant].worth_on_arrival(self.water)
+        )
 
     def storage(self, week: Week, plant: int) -> Floats:
         """[period + 1]"""

@@ -5,6 +5,10 @@ from dataclasses import replace
 
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock, OutOfTimeError
+from hydrouc.river.rules.base import LimitRule
+from hydrouc.river.rules.power import RESERVE
+from hydrouc.river.rules.releases import SPILLWAY
+from hydrouc.river.rules.volume import FINAL_VOLUME, VOLUME
 from hydrouc.river.week import Week
 from hydrouc.schedule.diagnosis.findings import finding, head_matters
 from hydrouc.schedule.diagnosis.outer import OuterModel
@@ -46,14 +50,20 @@ def _plainest(
 ) -> tuple[list[ElasticSlack], Floats]:
     """The cheapest excuse for a flow or a ramp may heap on one period what several could share."""
     first = passed[0]
-    if len(passed) > 1 or not first.unit.startswith("m"):
+    if (
+        len(passed) > 1
+        or not isinstance(first.cause, LimitRule)
+        or first.cause in (VOLUME, FINAL_VOLUME, RESERVE)
+    ):
         return passed, values
     # A spillway is as it is: rather blame the operator's limit on volume that asks too much of it.
     ceilings = [
-        it for it in model.excuses if it.plant == first.plant and it.key.endswith("_hm3") and not it.too_low
+        it
+        for it in model.excuses
+        if it.plant == first.plant and it.cause in (VOLUME, FINAL_VOLUME) and not it.is_lower
     ]
     with contextlib.suppress(OutOfTimeError, SolverError):
-        for excuse in (*ceilings, first) if first.key == "spillway" else passed:
+        for excuse in (*ceilings, first) if first.cause is SPILLWAY else passed:
             if (even := model.levelled(excuse, clock)) is not None and model.passed(even):
                 return model.passed(even), even
     return passed, values

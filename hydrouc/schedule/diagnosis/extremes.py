@@ -14,6 +14,8 @@ from hydrouc.river.physics import backwater_range_m, level_m, spill_capacity_m3s
 from hydrouc.river.week import Week
 from hydrouc.river.zones import flow_bands, flow_range_m3s, greatest_power_mw, operating_zones
 
+_BETWEEN_SAMPLES = 0.01  # of the greatest power: more than a chart gains between two samples
+
 
 def head_range_m(week: Week, index: int) -> Range:
     """Holds every inlet head of a generating unit, and is narrower than the tables' heads."""
@@ -60,6 +62,14 @@ def power_range_mw(unit: Unit, heads_m: Range) -> Range:
     free = unit.model_copy(update={"power_mw": None, "forbidden_mw": ()})
     flows, power = _along_flows(free, np.linspace(*heads_m, 65))
     return float(power[flows > 0].min(initial=np.inf)), float(power.max())
+
+
+def possible_power_mw(unit: Unit, heads_m: Range) -> Range:
+    """Return a range that holds every power of a generating unit, at any of these heads."""
+    least, most = power_range_mw(unit, heads_m)
+    low, high = unit.power_mw or (0.0, np.inf)
+    margin = _BETWEEN_SAMPLES * most
+    return max(min(least, most) - margin, low), min(most + margin, high)
 
 
 @lru_cache(maxsize=256)

@@ -6,25 +6,27 @@ import numpy as np
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.river.model import Plant
+from hydrouc.river.rules.releases import SPILL, SPILLWAY
 from hydrouc.schedule.diagnosis import extremes
 from hydrouc.schedule.diagnosis.outer import OuterModel
 from hydrouc.schedule.diagnosis.slacks import NOTHING, ElasticSlack
+from hydrouc.schedule.milp.switching import SwitchingRule
 from hydrouc.words import counted
 
 
 def finding(model: OuterModel, excuse: ElasticSlack, values: Floats) -> str:
-    if not excuse.unit:
+    if excuse.switches_units:
         period, amount = _broken_rule(model, excuse, values)
         first = model.week.times[period].isoformat()
         return f"{excuse.place}: {excuse.key} cannot be kept, first at {first}: {amount}."
     size = f"{enough(float(excuse.amount.at(values).max()))} {excuse.unit}"
-    if excuse.key == "spillway":
+    if excuse.cause is SPILLWAY:
         assert excuse.plant is not None
         what = f"must spill up to {size} more than {_spillway(model.week.river.plants[excuse.plant])}"
-    elif excuse.key == "max_spill_m3s":
+    elif excuse.cause is SPILL and not excuse.is_lower:
         what = f"must spill up to {size} more than the week's max_spill_m3s allows"
     else:
-        what = f"{'falls short of' if excuse.too_low else 'exceeds'} {excuse.key} by up to {size}"
+        what = f"{'falls short of' if excuse.must_be_lowered else 'exceeds'} {excuse.key} by up to {size}"
     first = model.week.times[excuse.periods(values)[0]].isoformat()
     return f"{excuse.place} {what}, first in the period from {first}."
 
@@ -61,17 +63,17 @@ def _broken_rule(model: OuterModel, excuse: ElasticSlack, values: Floats) -> tup
     week, periods = model.week, excuse.periods(values)
     first, hours = int(periods[0]), float(week.hours[periods].sum())
     counts = np.ceil(excuse.amount.at(values) - NOTHING).astype(int)
-    if excuse.key == "max_starts_per_day":
+    if excuse.cause is SwitchingRule.MAX_STARTS:
         extra = _starts_of_day(model, excuse, values, first)[-counts[first] :]
         return int(extra[0]) if len(
             extra
         ) else first, f"that day needs {counted(counts[first], 'more start')}"
-    if excuse.key == "min_units":
+    if excuse.cause is SwitchingRule.MIN_UNITS:
         lacking = counted(counts.max(), "unit")
         return first, f"up to {lacking} too few can run{_obstacles(model, excuse, first)}"
-    if excuse.is_order:
+    if excuse.cause is SwitchingRule.ORDER:
         return first, f"the unit cannot generate for {hours:g} h of it{_obstacles(model, excuse, first)}"
-    state = "stopped" if excuse.key == "min_up_hours" else "running"
+    state = "stopped" if excuse.cause is SwitchingRule.MIN_UP else "running"
     return first, f"the unit must be {state} for {hours:g} h in which the rule forbids it"
 
 

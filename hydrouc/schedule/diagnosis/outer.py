@@ -5,6 +5,7 @@ least that must be.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,14 +13,16 @@ from scipy.sparse import csr_array
 
 from hydrouc.arrays import Bools, Floats
 from hydrouc.clock import Clock
-from hydrouc.river.limits import Limit, limits, reservoir_range_hm3, volume_extent_hm3
+from hydrouc.river.limits import limits, reservoir_range_hm3, volume_extent_hm3
 from hydrouc.river.routing import end_share, hm3_per_m3s
-from hydrouc.river.week import Week
+from hydrouc.river.rules.base import Limit, LimitRule
+from hydrouc.river.rules.releases import OUTFLOW, SPILL, SPILLWAY
+from hydrouc.river.week import Order, Week
 from hydrouc.schedule.balance import add_balance, flow_scales_m3s, initial_hm3
 from hydrouc.schedule.diagnosis import extremes
-from hydrouc.schedule.diagnosis.slacks import KEYS, NOTHING, ElasticSlack, Identity, Keys
+from hydrouc.schedule.diagnosis.slacks import NOTHING, RESERVOIR, Cause, ElasticSlack, Identity
 from hydrouc.schedule.diagnosis.units import Choices, Units, add_units
-from hydrouc.schedule.milp.switching import add_switching
+from hydrouc.schedule.milp.switching import SwitchingRule, add_switching
 from hydrouc.solvers.compiled import CompiledModel, Point
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.linear_series import Linear
@@ -29,11 +32,50 @@ _FEW_BINARIES = 200  # so few are always kept whole
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class _RelaxedQuantities:
+    """One plant's quantities in the outer model, in the form that the rules read."""
+
+    week: Week
+    plant: int
+    program: LinearProgram
+    units: Units
     generating_m3s: Linear
     spill_m3s: Linear
     spill_capacity_m3s: Linear
-    reserve_mw: Linear
+    volume_hm3: Linear
+
+    @property
+    def reserve_mw(self) -> Linear:
+        return self.units.reserve_mw
+
+    @cached_property
+    def power_mw(self) -> Linear:
+        """Any power that the running units could give at any head; with pumps, any at all."""
+        week, plant = self.week, self.week.river.plants[self.plant]
+        power = Linear.of(self.program.columns(np.full(week.periods, -np.inf), np.inf))
+        if not plant.pumping_capacity_m3s:
+            heads_m = extremes.head_range_m(week, self.plant)
+            ranges = np.reshape([extremes.possible_power_mw(unit, heads_m) for unit in plant.units], (-1, 2))
+            low, high = (
+                Linear.total(
+                    week.periods,
+                    (unit.generating * mw for unit, mw in zip(self.units.running, ends, strict=True)),
+                )
+                for ends in ranges.T
+            )
+            self.program.require(power - low, low=0.0)
+            self.program.require(power - high, high=0.0)
+        return power
+
+    @property
+    def level_gain_m(self) -> Linear:
+        """The rise at the forebay's flattest slope, with which no allowed change of volume is barred."""
+        extent_hm3 = volume_extent_hm3(self.week, self.plant)
+        slope = extremes.flattest_m_per_hm3(self.week.river.plants[self.plant], extent_hm3)
+        return self.volume_hm3.change(self.week.states[self.plant].initial_volume_hm3) * slope
+
+    def change(self, series: Linear) -> Linear:
+        return series.change()
 
 
 class OuterModel:
@@ -112,29 +154,32 @@ class OuterModel:
 
     def _require(
         self,
-        plant: int | None,
-        unit: int | None,
-        keys: Keys,
+        cause: Cause,
+        owner: tuple[int | None, int | None],
+        words: tuple[str, str, str],
         series: Linear,
-        low: ArrayLike,
-        high: ArrayLike,
+        ends: tuple[ArrayLike, ArrayLike],
         price: ArrayLike,
     ) -> Linear:
-        """Returns how far the series is under `low`."""
+        """Keep a series between two ends, or pass them at a price. Returns how far it is under the lower.
+
+        `owner` is a plant and a unit, and `words` name the two ends and their unit.
+        """
+        plant, unit = owner
         place = "The river" if plant is None else self.week.river.plants[plant].name
         if plant is not None and unit is not None:
             place += f", unit {self.week.river.plants[plant].units[unit].name}"
-        under, over = self.program.require(series, low, high, price)
-        ramp = keys[2].endswith("per hour")  # both its ends are given as positive rates
-        for key, too_low, amount, end in ((keys[0], not ramp, under, low), (keys[1], False, over, high)):
+        under, over = self.program.require(series, *ends, price)
+        for is_lower, key, amount, end in zip((True, False), words, (under, over), ends, strict=False):
             if len(amount.columns):
-                amount = amount * (1 / self.week.hours) if ramp else amount
+                if isinstance(cause, LimitRule) and cause.is_ramp:
+                    amount = amount * (1 / self.week.hours)
                 self.excuses.append(
-                    ElasticSlack(plant, unit, place, key, keys[2], too_low, amount, np.asarray(end))
+                    ElasticSlack(cause, plant, unit, is_lower, place, key, words[2], amount, np.asarray(end))
                 )
         return under
 
-    def _add_plant(self, index: int) -> Terms:
+    def _add_plant(self, index: int) -> _RelaxedQuantities:
         week, program, plant = self.week, self.program, self.week.river.plants[index]
         units = self._add_units(index)
         generating, pumped = Linear.total(week.periods, units.flows_m3s), units.pumped_m3s
@@ -147,10 +192,14 @@ class OuterModel:
             "hm3",
         )
         lowest, highest = reservoir_range_hm3(week, index)
-        dry_hm3 = self._require(index, None, keys, volume, lowest, np.inf, 1.1 * self._price_per_hm3(index))
+        dry_hm3 = self._require(
+            RESERVOIR, (index, None), keys, volume, (lowest, np.inf), 1.1 * self._price_per_hm3(index)
+        )
         # Dear, so that the blame goes to the rule that holds the water back.
-        self._require(index, None, keys, volume, -np.inf, highest, 10 / hm3_per_m3s(week))
-        return Terms(generating, spill, self._add_spillway(index, dry_hm3), units.reserve_mw)
+        self._require(RESERVOIR, (index, None), keys, volume, (-np.inf, highest), 10 / hm3_per_m3s(week))
+        return _RelaxedQuantities(
+            week, index, program, units, generating, spill, self._add_spillway(index, dry_hm3), volume
+        )
 
     def _add_units(self, index: int) -> Units:
         units = add_units(self._choices, self.week, index)
@@ -159,10 +208,19 @@ class OuterModel:
         price = 50 * flow_scales_m3s(self.week)[index] * self.week.periods
         prices = price * np.linspace(1.05, 1.0, self.week.periods)
 
-        def require(key: str, unit: int | None, series: Linear, low: ArrayLike, high: ArrayLike) -> None:
-            if unit is not None and "fixed_mw" in key:
-                series -= units.off_output[unit]
-            self._require(index, unit, (key, key, ""), series, low, high, prices)
+        def require(
+            rule: SwitchingRule, unit: int | None, series: Linear, low: ArrayLike, high: ArrayLike
+        ) -> None:
+            key = str(rule)
+            if rule is SwitchingRule.ORDER and unit is not None:
+                orders = orders_to_run(self.week, index, unit)
+                fixes_output = any(order.fixed_mw is not None for order in orders)
+                key = " or ".join(
+                    ["must_run"] * any(order.must_run for order in orders) + ["fixed_mw"] * fixes_output
+                )
+                if fixes_output:
+                    series -= units.off_output[unit]
+            self._require(rule, (index, unit), (key, key, ""), series, (low, high), prices)
 
         add_switching(self.program, self.week, index, units.running, require, ramp_is_firm=False)
         return units
@@ -182,40 +240,25 @@ class OuterModel:
 
     def _price_per_hm3(self, plant: int) -> float:
         """Water missing upstream is missing in every plant below, so blame goes as far down as will do."""
-        plants_to_mouth = len(self.week.river.path_to_mouth(plant))
+        plants_to_mouth = len(self.week.river.network.path_to_mouth(plant))
         return (1 + 0.1 * plants_to_mouth) / hm3_per_m3s(self.week) / self.week.periods
 
     def _add_limit(self, limit: Limit) -> None:
-        periods, keys = self.week.periods, KEYS[limit.kind]
+        periods, rule = self.week.periods, limit.rule
         under = over = np.linspace(2.1, 2.0, periods)  # as late as will do
-        if limit.plant is None:
-            series = Linear.total(periods, (plant.reserve_mw for plant in self.terms))
-        else:
-            series = self._measure(limit, limit.plant, self.terms[limit.plant])
-            if limit.kind in ("volume", "final volume"):
-                under = over = np.full(periods, self._price_per_hm3(limit.plant))
-        if limit.kind in ("outflow", "spill", "spillway"):  # or the reservoir would run dry to make room
+        if rule.unit == "hm3" and limit.plant is not None:
+            under = over = np.full(periods, self._price_per_hm3(limit.plant))
+        if rule in (OUTFLOW, SPILL, SPILLWAY):  # or the reservoir would run dry to make room
             over = under / (4 * periods)
-        self._require(limit.plant, None, keys, series, limit.low, np.inf, under)
-        self._require(limit.plant, None, keys, series, -np.inf, limit.high, over)
+        series, words = limit.quantity(self.terms), (*rule.limit_keys, rule.unit + " per hour" * rule.is_ramp)
+        self._require(rule, (limit.plant, None), words, series, (limit.low, np.inf), under)
+        self._require(rule, (limit.plant, None), words, series, (-np.inf, limit.high), over)
 
-    def _measure(self, limit: Limit, index: int, plant: Terms) -> Linear:
-        volume = self.balance.volume_hm3(index)
-        match limit.kind:
-            case "outflow":
-                return plant.generating_m3s + plant.spill_m3s
-            case "spill":
-                return plant.spill_m3s
-            case "spillway":
-                return plant.spill_m3s - plant.spill_capacity_m3s
-            case "outflow ramp":
-                return (plant.generating_m3s + plant.spill_m3s).change()
-            case "turbined ramp":
-                return plant.generating_m3s.change()
-            case "level ramp":  # with the flattest slope, no allowed change of volume is barred
-                extent_hm3 = volume_extent_hm3(self.week, index)
-                slope = extremes.flattest_m_per_hm3(self.week.river.plants[index], extent_hm3)
-                return volume.change(self.week.states[index].initial_volume_hm3) * slope
-            case "reserve":
-                return plant.reserve_mw
-        return volume
+
+def orders_to_run(week: Week, plant: int, unit: int) -> list[Order]:
+    """List the orders that make a unit generate."""
+    owner = week.river.plants[plant]
+    own = [
+        order for order in week.orders if (order.plant, order.unit) == (owner.name, owner.units[unit].name)
+    ]
+    return [order for order in own if order.must_run or order.fixed_mw is not None]

@@ -16,8 +16,9 @@ from hydrouc.clock import Clock
 from hydrouc.river.heads import plant_gross_m
 from hydrouc.river.physics import unit_inlets_m, unit_power_mw
 from hydrouc.river.week import Order, Week
-from hydrouc.schedule.diagnosis.outer import OuterModel
+from hydrouc.schedule.diagnosis.outer import OuterModel, orders_to_run
 from hydrouc.schedule.diagnosis.slacks import NOTHING, ElasticSlack, Identity
+from hydrouc.schedule.milp.switching import SwitchingRule
 from hydrouc.words import counted
 
 _MOST_ORDERS, _MOST_SPANS = 3, 4
@@ -36,11 +37,16 @@ def unit_changes(
     values = model.least_of(excuse.amount * model.week.hours, spared | {excuse.identity}, clock)
     if values is None:
         return
-    if not excuse.is_order:
+    if excuse.cause is not SwitchingRule.ORDER:
         yield from _new_value(model, excuse, spared, clock)
         return
+    assert excuse.plant is not None and excuse.machine is not None
     week, lifted = model.week, excuse.amount.at(values) > NOTHING
-    orders = [order for order in _orders_to_run(week, excuse) if (week.touched(order) & lifted).any()]
+    orders = [
+        order
+        for order in orders_to_run(week, excuse.plant, excuse.machine)
+        if (week.touched(order) & lifted).any()
+    ]
     if len(orders) <= _MOST_ORDERS:
         for order in orders:
             if order.fixed_mw is not None:
@@ -54,7 +60,7 @@ def _new_value(
 ) -> Iterator[Change]:
     assert excuse.plant is not None
     week, plant = model.week, model.week.river.plants[excuse.plant]
-    now = getattr(plant if excuse.machine is None else plant.units[excuse.machine], excuse.key)
+    now = getattr(plant if excuse.machine is None else plant.units[excuse.machine], str(excuse.cause))
     steps = _steps(week, excuse, now)
     first = bisect_left(
         steps, True, key=lambda value: model.of(_with_value(week, excuse, value)).keeps_all_but(spared, clock)
@@ -70,7 +76,7 @@ def _steps(week: Week, excuse: ElasticSlack, now: float) -> list[float]:
     if excuse.machine is None:  # min_units
         return list(range(int(now) - 1, -1, -1))
     state, name = week.states[excuse.plant], week.river.plants[excuse.plant].units[excuse.machine].name
-    if excuse.key == "max_starts_per_day":
+    if excuse.cause is SwitchingRule.MAX_STARTS:
         in_a_day = int(np.unique([time.toordinal() for time in week.times], return_counts=True)[1].max())
         return list(range(int(now) + 1, state.starts_today.get(name, 0) + in_a_day + 1))
     edges = week.edges_hours
@@ -82,20 +88,13 @@ def _steps(week: Week, excuse: ElasticSlack, now: float) -> list[float]:
 def _with_value(week: Week, excuse: ElasticSlack, value: float) -> Week:
     assert excuse.plant is not None
     plants = list(week.river.plants)
-    update: dict[str, object] = {excuse.key: value}
+    update: dict[str, object] = {str(excuse.cause): value}
     if excuse.machine is not None:
         units = list(plants[excuse.plant].units)
         units[excuse.machine] = units[excuse.machine].model_copy(update=update)
         update = {"units": tuple(units)}
     plants[excuse.plant] = plants[excuse.plant].model_copy(update=update)
     return replace(week, river=week.river.model_copy(update={"plants": tuple(plants)}))
-
-
-def _orders_to_run(week: Week, excuse: ElasticSlack) -> list[Order]:
-    assert excuse.plant is not None and excuse.machine is not None
-    plant = week.river.plants[excuse.plant]
-    own = [it for it in week.orders if (it.plant, it.unit) == (plant.name, plant.units[excuse.machine].name)]
-    return [order for order in own if order.must_run or order.fixed_mw is not None]
 
 
 def _new_output(

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hydrouc.arrays import Floats, Ints
-from hydrouc.river.limits import limits
+from hydrouc.river.limits import has_limit
 from hydrouc.river.model import Unit
+from hydrouc.river.rules.power import RESERVE
 from hydrouc.river.week import Week
 from hydrouc.schedule.diagnosis import extremes
 from hydrouc.schedule.milp.switching import Running
@@ -57,7 +58,7 @@ def add_units(choices: Choices, week: Week, index: int) -> Units:
     def generate(number: int, unit: Unit, free: Ints) -> Linear:
         generating, flow = choices.ranges(free, extremes.flow_ranges_m3s(unit, heads_m))
         flows[number] += flow
-        if len(generating.columns) and any(limit.kind == "reserve" for limit in limits(week)):
+        if len(generating.columns) and has_limit(week, RESERVE):
             reserves.append(
                 Linear.spread(periods, free, program.columns(np.full(len(free), -np.inf), np.inf))
             )

@@ -16,7 +16,7 @@ from hydrouc.river.zones import can_generate, greatest_power_mw, operating_zones
 from hydrouc.schedule.balance import volume_limits_hm3
 from hydrouc.schedule.linearised import LinearisedWeek, PlantTerms
 from hydrouc.schedule.merit import ObjectiveScale
-from hydrouc.schedule.milp.switching import Running, add_switching
+from hydrouc.schedule.milp.switching import Running, SwitchingRule, add_switching
 from hydrouc.schedule.unit_flows import UnitFlows
 from hydrouc.solvers.linear_series import Linear
 
@@ -295,7 +295,9 @@ class SwitchingModel(LinearisedWeek):
         owner, periods = self.week.river.plants[plant], self.week.periods
         fault = 10 * self.worth.fault_per_m3s * max(owner.capacity_m3s, owner.pumping_capacity_m3s)
 
-        def require(key: str, unit: int | None, series: Linear, low: ArrayLike, high: ArrayLike) -> None:
+        def require(
+            rule: SwitchingRule, unit: int | None, series: Linear, low: ArrayLike, high: ArrayLike
+        ) -> None:
             under, over = self.program.require(series, low, high, fault)
             self.faults.append((plant, under + over))
 

@@ -199,7 +199,9 @@ def _near_faults(model: SwitchingModel, values: Floats, plants: Ints, number: in
 
 
 def _near(week: Week, plant: int, plants: Ints) -> bool:
-    return not {plant, week.river.below(plant), *week.river.above(plant)}.isdisjoint(plants.tolist())
+    return not {plant, week.river.network.below(plant), *week.river.network.above(plant)}.isdisjoint(
+        plants.tolist()
+    )
 
 
 def _windows(week: Week, choices: BinaryColumns, number: int) -> Iterator[Bools]:
@@ -208,7 +210,7 @@ def _windows(week: Week, choices: BinaryColumns, number: int) -> Iterator[Bools]
         yield np.ones(len(choices.now), bool)
         return
     units = np.array([len(plant.units) for plant in week.river.plants])
-    order = np.array(week.river.upstream_first())
+    order = np.array(week.river.network.upstream_first())
     span = min(max(_WINDOW_PERIODS, _WINDOW_CELLS // int(units.sum())), 2 * _WINDOW_PERIODS, week.periods)
     group = np.zeros(len(units), int)
     if units.sum() * span > _WINDOW_CELLS:

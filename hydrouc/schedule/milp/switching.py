@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,14 +10,27 @@ from numpy.typing import ArrayLike
 from hydrouc.arrays import Floats, Ints
 from hydrouc.river.audit.outage_overrides import outage_overrides
 from hydrouc.river.limits import hard_range
+from hydrouc.river.rules.ramps import TURBINED_RAMP
 from hydrouc.river.week import Week
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.linear_series import Linear
 
 _RAMP_SLACK_M3S = 1e-3
 
-# (the key that asks for it, the unit's index or None, the series, its least, its greatest)
-Require = Callable[[str, int | None, Linear, ArrayLike, ArrayLike], None]
+
+class SwitchingRule(StrEnum):
+    """A rule on when units run. Where a key of the river file gives it, that is its value."""
+
+    MIN_UNITS = "min_units"
+    MIN_UP = "min_up_hours"
+    MIN_DOWN = "min_down_hours"
+    MAX_STARTS = "max_starts_per_day"
+    ORDER = "order"
+    STEEP_SWITCH = "steep switch"
+
+
+# Adds rows that keep a series in a range: (their rule, the unit's index or None, series, least, greatest).
+Require = Callable[[SwitchingRule, int | None, Linear, ArrayLike, ArrayLike], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +56,7 @@ def add_switching(
         _bar_steep_switches(program, week, plant, units, require)
     if owner.min_units:
         require(
-            "min_units",
+            SwitchingRule.MIN_UNITS,
             None,
             Linear.total(periods, (unit.generating for unit in units)),
             week.fewest_units(plant),
@@ -58,7 +72,7 @@ def add_switching(
     for index, (unit, state) in enumerate(zip(owner.units, units, strict=True)):
         if must_run[index].any():
             require(
-                _duty_keys(week, plant, index),
+                SwitchingRule.ORDER,
                 index,
                 state.generating,
                 np.where(must_run[index], 1.0, -np.inf),
@@ -79,19 +93,23 @@ def add_switching(
                         served if was else np.inf,
                         week.in_service(plant)[index],
                     )
-                    require("min_up_hours", index, on - owed, 0.0, np.inf)
+                    require(SwitchingRule.MIN_UP, index, on - owed, 0.0, np.inf)
         started, stopped = Linear.total(periods, starts), Linear.total(periods, stops)
         if unit.min_down_hours:
             rested = np.inf if before[:, index].any() else served
             waived = outage_overrides(week)[plant].rests[index]
             owed = _owed(week, stopped, unit.min_down_hours, rested, ~waived)
-            require("min_down_hours", index, state.generating + state.pumping + owed, -np.inf, 1.0)
+            require(SwitchingRule.MIN_DOWN, index, state.generating + state.pumping + owed, -np.inf, 1.0)
         if unit.max_starts_per_day is not None:
             first = _first_of_day(week)
             most = np.where(first == np.arange(periods), float(unit.max_starts_per_day), np.inf)
             most[0] = max(most[0] - week.states[plant].starts_today.get(unit.name, 0), 0.0)
             require(
-                "max_starts_per_day", index, started.summed(periods, first, np.arange(periods)), -np.inf, most
+                SwitchingRule.MAX_STARTS,
+                index,
+                started.summed(periods, first, np.arange(periods)),
+                -np.inf,
+                most,
             )
         charges.append(started * start_charges[index] + stopped * stop_charges[index])
     return Linear.total(periods, charges)
@@ -106,7 +124,7 @@ def _bar_steep_switches(
     """
     turbines = [unit.flow_m3s[0] for unit in week.river.plants[plant].units if unit.flow_m3s[1] > 0]
     least = min(turbines, default=0.0) - _RAMP_SLACK_M3S
-    low, high = hard_range(week, plant, "turbined ramp")
+    low, high = hard_range(week, plant, TURBINED_RAMP)
     no_start, no_stop = high < least, low > -least
     no_stop[0] = False  # the first period's limits are on the flow itself
     if least <= 0 or not (no_start | no_stop).any():
@@ -116,18 +134,7 @@ def _bar_steep_switches(
     for unit in units:
         program.require(any_on - unit.generating, 0.0)
     ends = np.where(no_stop, 0.0, -np.inf), np.where(no_start, 0.0, np.inf)
-    require("turbined_ramp_m3s_per_hour", None, any_on.change(), *ends)
-
-
-def _duty_keys(week: Week, plant: int, unit: int) -> str:
-    """The keys by which the week's orders make a unit run."""
-    owner = week.river.plants[plant]
-    orders = [it for it in week.orders if (it.plant, it.unit) == (owner.name, owner.units[unit].name)]
-    used = {
-        "must_run": any(order.must_run for order in orders),
-        "fixed_mw": any(order.fixed_mw is not None for order in orders),
-    }
-    return " or ".join(key for key, present in used.items() if present)
+    require(SwitchingRule.STEEP_SWITCH, None, any_on.change(), *ends)
 
 
 def _owed(week: Week, changes: Linear, hours: float, served_hours: float, unbroken: np.ndarray) -> Linear:

@@ -7,8 +7,10 @@ corner of its efficiency table, since that is where an optimum usually lies.
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
+from hydrouc.river.limits import has_limit, limits
 from hydrouc.river.model import Unit
 from hydrouc.river.physics import penstock_members, spill_capacity_m3s, unit_power_mw
+from hydrouc.river.rules.power import RESERVE
 from hydrouc.river.schedule import Schedule
 from hydrouc.river.zones import (
     FAR_M3S,
@@ -53,7 +55,7 @@ class LocalModel(LinearisedWeek):
         self.radius = radius
         self.program.add(self.balance.rows, self.program.columns(extra_inflow_m3s, extra_inflow_m3s), -1.0)
         # Where less power can be wanted, chords could fill out of order; a small toll on moving stops that.
-        self._toll = 3 * worth.tie_break_per_m3s * self.needs("demand", "reserve")
+        self._toll = 3 * worth.tie_break_per_m3s * any(limit.rule.unit == "MW" for limit in limits(self.week))
         self._moves: list[list[Linear]] = []  # [plant][unit]
         self.close([self._add_plant(plant) for plant in range(len(self.week.states))])
 
@@ -101,7 +103,7 @@ class LocalModel(LinearisedWeek):
                 )
                 if len(on := on[flows[number, on] > 0]):
                     self._keep_in_zones(index, number, unit, on, move, rises[number], by_head[number])
-                    if self.needs("reserve"):
+                    if has_limit(self.week, RESERVE):
                         reserves.append(self._reserve(index, number, unit, on, powers[-1], rises[number]))
         self._moves.append(moves)
 

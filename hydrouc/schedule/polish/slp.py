@@ -12,6 +12,8 @@ from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.limits import limits
 from hydrouc.river.routing import hm3_per_m3s
+from hydrouc.river.rules.releases import OUTFLOW
+from hydrouc.river.rules.volume import FINAL_VOLUME, VOLUME
 from hydrouc.river.schedule import Plan, Schedule
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import flow_scales_m3s
@@ -45,7 +47,7 @@ class SlpPolish:
         week, schedule = self.week, start.replayed(self.week)
         worth = ObjectiveScale(week, gross_heads_m(week, start.outflow_m3s))
         now, self._last = _Point(start, schedule, worth.merit(schedule)), None
-        curved = any(limit.kind not in ("volume", "final volume", "outflow") for limit in limits(week))
+        curved = any(limit.rule not in (VOLUME, FINAL_VOLUME, OUTFLOW) for limit in limits(week))
         with contextlib.suppress(OutOfTimeError):
             for step in range(_MOST_STEPS):
                 anchored = now.merit.sound or step < 3  # a stubborn fault may need water from far off

@@ -8,7 +8,9 @@ import numpy as np
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.river.audit import Rule, audit
-from hydrouc.river.handover import joined, plan_part, week_from
+from hydrouc.river.audit.violation import RAMPS
+from hydrouc.river.handover import carried_keys, joined, plan_part, week_from
+from hydrouc.river.limits import limits
 from hydrouc.river.revision import Amendments, OldPlan, ReplanUpdate, Revision, past_value
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.solution import Solution
@@ -22,10 +24,7 @@ Solver = Callable[[Week, Plan | None], Solution]  # from a week and a warm start
 _EASED_BY_THE_START = (
     Rule.VOLUME_LOW,
     Rule.VOLUME_HIGH,
-    Rule.TURBINED_FALL,
-    Rule.TURBINED_RISE,
-    Rule.OUTFLOW_FALL,
-    Rule.OUTFLOW_RISE,
+    *(rule for ramp in RAMPS if ramp.quantity != "level_end_m" for rule in (ramp.fall, ramp.rise)),
     Rule.REST_TOO_SHORT,
 )
 
@@ -48,7 +47,7 @@ def replan(week: Week, old: OldPlan, news: ReplanUpdate, solve: Solver, clock: C
     week, corrections = volumes.settled(week, plan, old, news, first, notes)
 
     try:
-        rest, excused = _solve_rest(replay(week, plan), first, solve, clock)
+        rest, eased = _solve_rest(replay(week, plan), first, solve, clock)
     except NoScheduleError as error:
         raise NoScheduleError(
             "\n".join([f"Re-planning from {start.isoformat()}: {error}", *notes])
@@ -59,23 +58,22 @@ def replan(week: Week, old: OldPlan, news: ReplanUpdate, solve: Solver, clock: C
         for found in audit(week, whole.plan)
         if (found.time is not None and found.time < start) or found.rule in _EASED_BY_THE_START
     ]
-    notes += [
-        f"{name}: an outage overrides the fall in turbined_ramp_m3s_per_hour at {start.isoformat()}."
-        for name in sorted(excused)
-    ]
-    values, bound = rest.water_value_per_hm3, _bound(whole, rest, first)
+    notes += [f"{name}: an outage overrides the fall in {key} at {start.isoformat()}." for name, key in eased]
+    values = rest.water_value_per_hm3
+    # It holds for all schedules that share this past.
+    raw_bound = None if rest.raw_bound is None else past_value(whole, first) + rest.raw_bound
     amendments = Amendments(start, (*earlier.corrections, *corrections), added)
     return replace(
         rest,
         week=week,
         schedule=whole,
-        bound=bound,
+        raw_bound=raw_bound,
         water_value_per_hm3=None
         if values is None
         else np.pad(values, ((0, 0), (first, 0)), constant_values=np.nan),
         notes=(*notes, *rest.notes),
         revision=Revision(expected, first, amendments, tuple(broken)),
-    )
+    ).with_bound_checked()
 
 
 def _resumed(week: Week, old: OldPlan, first: int, notes: list[str]) -> tuple[Week, Amendments]:
@@ -94,34 +92,33 @@ def _resumed(week: Week, old: OldPlan, first: int, notes: list[str]) -> tuple[We
     return week, replace(earlier, outages=standing)
 
 
-def _solve_rest(past: Schedule, first: int, solve: Solver, clock: Clock) -> tuple[Solution, set[str]]:
-    """Also the plants whose ramp had to give way to a trip at the joint."""
+def _solve_rest(
+    past: Schedule, first: int, solve: Solver, clock: Clock
+) -> tuple[Solution, list[tuple[str, str]]]:
+    """Solve the periods from `first` on. Also returns each plant and ramp that had to give way to a trip."""
     rest, old = week_from(past, first), plan_part(past.plan, slice(first, None))
     try:
-        return solve(rest, None if audit(rest, old) else old), set()
+        return solve(rest, None if audit(rest, old) else old), []
     except NoScheduleError:
-        eased = _after_trips(rest, past, first)
-        pairs = zip(rest.river.plants, rest.states, eased.states, strict=True)
-        excused = {plant.name for plant, before, after in pairs if before != after}
-        if not excused or clock.expired:
+        after_trips, eased = _after_trips(rest, past, first)
+        if not eased or clock.expired:
             raise
-    return solve(eased, None), excused
+    return solve(after_trips, None), eased
 
 
-def _after_trips(rest: Week, past: Schedule, first: int) -> Week:
-    """A trip does not wait for a ramp: the turbined flow goes on from what the other units were passing."""
-    states = list(rest.states)
-    for index, plant in enumerate(rest.river.plants):
-        if first and plant.turbined_ramp_m3s_per_hour is not None:
-            flows = past.plan.flow_m3s[index][:, first - 1].clip(0)
-            if flows[out := ~rest.in_service(index)[:, 0]].any():
-                left = {"previous_turbined_m3s": float(flows[~out].sum())}
-                states[index] = states[index].model_copy(update=left)
-    return replace(rest, states=tuple(states))
-
-
-def _bound(whole: Schedule, rest: Solution, first: int) -> float | None:
-    """For all schedules that share this past."""
-    if rest.bound is None:
-        return None
-    return max(past_value(whole, first) + rest.bound, whole.objective)
+def _after_trips(rest: Week, past: Schedule, first: int) -> tuple[Week, list[tuple[str, str]]]:
+    """Let each ramp go on from what the units still in service were giving, since a trip waits for none."""
+    if not first:
+        return rest, []
+    in_service = [rest.in_service(plant)[:, :1] for plant in range(len(rest.states))]
+    flows = tuple(flow * serves for flow, serves in zip(past.plan.flow_m3s, in_service, strict=True))
+    powers = tuple(power * serves for power, serves in zip(past.power_mw, in_service, strict=True))
+    survivors = replace(past, plan=replace(past.plan, flow_m3s=flows), power_mw=powers)
+    states, eased = list(rest.states), []
+    for limit in limits(rest):
+        if limit.rule.is_ramp and (plant := limit.plant) is not None:
+            state = states[plant].model_copy(update=carried_keys(survivors, plant, first, [limit.rule]))
+            if state != states[plant]:
+                states[plant] = state
+                eased.append((rest.river.plants[plant].name, limit.rule.name))
+    return replace(rest, states=tuple(states)), sorted(eased)

@@ -10,6 +10,7 @@ from hydrouc.river.heads import backwater_m
 from hydrouc.river.limits import limits
 from hydrouc.river.physics import MW_PER_M3S_M, gross_head_m
 from hydrouc.river.routing import at_head_time, hm3_per_m3s, volumes_hm3
+from hydrouc.river.rules.volume import VOLUME
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import (
     end_gain_table,
@@ -43,14 +44,14 @@ class TableEvaluator:
         self.limits_hm3, self.outflow_limits_m3s = volume_limits_hm3(week), outflow_limits_m3s(week)
         self.scales_m3s = flow_scales_m3s(week)
         self._end_gains = [end_gain_table(week, plant) for plant in range(len(modes))]
-        self._soft_volumes = [it for it in limits(week) if it.kind == "volume" and it.price is not None]
+        self._soft_volumes = [it for it in limits(week) if it.rule is VOLUME and it.price is not None]
         dearest = float(np.abs(modes[0].worth_per_mw).max())
         kept = max(
             float(np.abs(np.diff(gains) / np.diff(at)).max(initial=0.0)) for at, gains in self._end_gains
         )
         self.gains = []
         for index, plant in enumerate(modes):
-            fall_m = sum(modes[below].tables.heads_m[-1] for below in week.river.path_to_mouth(index))
+            fall_m = sum(modes[below].tables.heads_m[-1] for below in week.river.network.path_to_mouth(index))
             # Above any worth of water.
             lack_price = 3 * max(dearest * MW_PER_M3S_M * float(fall_m), kept * hm3_per_m3s(week))
             at = plant.outflow

@@ -10,7 +10,7 @@ import numpy as np
 from hydrouc.arrays import Bools, Floats, Ints, Singles
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.river.physics import gross_head_m, level_m
-from hydrouc.river.routing import at_head_time, delayed, end_share, hm3_per_m3s, lengths
+from hydrouc.river.routing import at_head_time, end_share, hm3_per_m3s, lengths, routes
 from hydrouc.river.week import Week
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.modes import Modes, best_commitment
@@ -60,7 +60,7 @@ def local_search(
                 for move in _moves(evaluator, fineness):
                     if sweep and move.passing and len(river.plants) > _FEW_PLANTS:
                         continue  # on a long river these take the most time, and gain little twice
-                    if restless.intersection(river.path_to_mouth(move.plant)[: move.passing + 2]):
+                    if restless.intersection(river.network.path_to_mouth(move.plant)[: move.passing + 2]):
                         clock.check()
                         now = apply_move(evaluator, now, move)
                 with np.errstate(invalid="ignore"):
@@ -84,8 +84,8 @@ def _moves(evaluator: TableEvaluator, fineness: MoveResolution) -> list[Move]:
     river, moves = evaluator.week.river, []
     # On a long horizon all the work allowed is used, since the volumes can stray further.
     work = fineness.work * min(1.0, (200 / evaluator.week.periods) ** 0.4)
-    for plant in river.upstream_first():
-        below = len(river.path_to_mouth(plant)) - 1
+    for plant in river.network.upstream_first():
+        below = len(river.network.path_to_mouth(plant)) - 1
         # Through the next plant; and through more, if their reservoirs can hold next to nothing.
         for passing in sorted({min(below, 1), _through_small(evaluator, plant)} - {0}, reverse=True):
             moves.append(Move(plant, passing, fineness.paired_steps, work))
@@ -98,7 +98,7 @@ def _through_small(evaluator: TableEvaluator, plant: int) -> int:
     river = evaluator.week.river
     small = [
         np.ptp(river.plants[at].volume_hm3) < 0.02 * evaluator.scales_m3s[at]
-        for at in river.path_to_mouth(plant)[1:]
+        for at in river.network.path_to_mouth(plant)[1:]
     ]
     return min([*small, False].index(False), _MOST_PASSING)
 
@@ -106,7 +106,7 @@ def _through_small(evaluator: TableEvaluator, plant: int) -> int:
 def apply_move(evaluator: TableEvaluator, now: ValuedOutflows, move: Move) -> ValuedOutflows:
     """The best operation that the move reaches, or `now` if that is no better."""
     week, river = evaluator.week, evaluator.week.river
-    path = river.path_to_mouth(move.plant)[: move.passing + 2]
+    path = river.network.path_to_mouth(move.plant)[: move.passing + 2]
     builder = _Builder(evaluator, now, move, path)
     if (lattice := builder.lattice()) is None:
         return now
@@ -118,9 +118,12 @@ def apply_move(evaluator: TableEvaluator, now: ValuedOutflows, move: Move) -> Va
     outflow, change = now.outflow_m3s.copy(), builder.step_m3s * jumps
     for plant in path[: move.passing + 1]:
         outflow[plant] += change
-        change = delayed(week, plant, change)
+        change = routes(week)[plant].arrivals_m3s(change)
     backed_up = (
-        above for plant in path for above in river.above(plant) if river.plants[above].tailrace.backwater
+        above
+        for plant in path
+        for above in river.network.above(plant)
+        if river.plants[above].tailrace.backwater
     )
     changed = sorted({*path, *backed_up})
     trial = evaluator.evaluate(outflow, now, changed)
@@ -156,7 +159,7 @@ def timings(week: Week, path: list[int]) -> dict[int, Timing]:
     for plant in path:
         middles = (edges[:-1] + edges[1:]) / 2
         found[plant] = Timing(earliest, latest, np.searchsorted(edges, middles + lag) - 1)
-        hop = week.river.plants[plant].travel_hours
+        hop = routes(week)[plant].reach.travel_hours
         earliest = earliest[(np.searchsorted(edges, edges - hop + rounding) - 1).clip(0)]
         latest, lag = latest[np.searchsorted(edges, edges - hop - rounding)], lag + hop
     return found

@@ -116,7 +116,7 @@ class RiverStages:
     ) -> None:
         """`outflow_m3s` is [plant, scenario, week]: of those above it, and of those that join below."""
         river, self._powers, self._prices = given.river, powers, given.prices
-        plant, self._path = river.plants[index], river.path_to_mouth(index)
+        plant, self._path = river.plants[index], river.network.path_to_mouth(index)
         self.name, (count, self.weeks) = plant.name, given.inflow_m3s.shape[1:]
         self.levels: Floats = np.linspace(*plant.volume_hm3, levels)
         self.shares: Floats = np.full(count, 1 / count)
@@ -126,7 +126,8 @@ class RiverStages:
         )
         arriving = np.array(
             [
-                given.inflow_m3s[at] + sum(outflow_m3s[up] for up in river.above(at) if up not in self._path)
+                given.inflow_m3s[at]
+                + sum(outflow_m3s[up] for up in river.network.above(at) if up not in self._path)
                 for at in self._path
             ]
         )

@@ -135,15 +135,15 @@ def value_river(
 ) -> WaterValueResult:
     """Compute the water values of a river's reservoirs from upstream down, each on the releases above."""
     river, begun, cyclic = given.river, dict[int, Recursion](), settings.ends is None
-    places = [index for index in river.upstream_first() if stores_water(river.plants[index])]
+    places = [index for index in river.network.upstream_first() if stores_water(river.plants[index])]
 
     def downwards(last: bool) -> Iterator[tuple[int, RiverStages]]:
         """The `last` time, each must have its values before the next is asked for; else water passes on."""
         outflow_m3s, released = np.zeros(given.inflow_m3s.shape), set[int]()
         for index in places:
-            for at in river.upstream_first():
+            for at in river.network.upstream_first():
                 if at not in released:
-                    arriving = given.inflow_m3s[at] + outflow_m3s[river.above(at)].sum(axis=0)
+                    arriving = given.inflow_m3s[at] + outflow_m3s[river.network.above(at)].sum(axis=0)
                     outflow_m3s[at] = arriving.clip(0)
             yield index, (stages := RiverStages(given, powers, index, settings.levels, outflow_m3s))
             if last and index != places[-1]:

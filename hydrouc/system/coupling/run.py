@@ -9,8 +9,8 @@ from hydrouc.arrays import Floats
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import NoScheduleError
 from hydrouc.river.figures import plant_power_mw
+from hydrouc.river.rule_set import rules_without_bound
 from hydrouc.river.schedule import Plan
-from hydrouc.schedule.features import Needs, names_with
 from hydrouc.schedule.unit_flows import UnitFlows, unit_flows_of
 from hydrouc.solvers.compiled import Point
 from hydrouc.system.coupling.bands import first_bands_mw, narrowed_mw
@@ -190,7 +190,7 @@ class Coupling:
         if (best := self.job.best) is None:
             return
         for river in self.rivers:
-            if unproven := names_with(river.week, Needs.NO_BOUND):
+            if unproven := rules_without_bound(river.week):
                 self.job.notes.append(
                     f"There is no bound: that of {river.name!r} does not cover {', '.join(unproven)}."
                 )

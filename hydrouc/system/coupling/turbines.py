@@ -9,11 +9,12 @@ from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
 from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.physics import MW_PER_M3S_M
+from hydrouc.river.rule_set import rules_without_bound, solver_for
+from hydrouc.river.rules.base import Solver
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.solution import Solution, Status
 from hydrouc.river.week import Week
 from hydrouc.schedule.feasible import steady_outflow_m3s
-from hydrouc.schedule.features import Needs, names_with
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.milp.search import repair
 from hydrouc.schedule.modes import best_path, plant_modes
@@ -89,7 +90,7 @@ class RiverSubproblem:
         settled = best.settler.settle(start, 0.02, tolerance=1e-7)
         best.offer(settled.plan(best.week))
         if best.schedule is None or switch:
-            unguided = best.schedule is None and bool(names_with(self.week, Needs.NO_MOVES))
+            unguided = best.schedule is None and solver_for(self.week) >= Solver.MILP_ALONE
             repair(settled, best, self.clock, cold_start=unguided)
         if best.schedule is None:
             raise NoScheduleError(
@@ -100,7 +101,7 @@ class RiverSubproblem:
 
     def most_profit(self, price_per_mwh: Floats, known: Plan) -> float | None:
         """A proven bound on what the river earns at these prices, after its own costs."""
-        if names_with(self.week, Needs.NO_BOUND):
+        if rules_without_bound(self.week):
             return None
         clock = Clock(self.clock.remaining_seconds, parent=self.clock)
         return solve(

@@ -10,6 +10,8 @@ from hydrouc.river.heads import plant_gross_m
 from hydrouc.river.limits import hard_range
 from hydrouc.river.physics import unit_power_mw
 from hydrouc.river.routing import at_head_time, end_share, given_supply_m3s, volumes_hm3
+from hydrouc.river.rules.ramps import OUTFLOW_RAMP, TURBINED_RAMP
+from hydrouc.river.rules.releases import OUTFLOW
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import end_gain_table, spill_limits_m3s, volume_limits_hm3
 from hydrouc.schedule.modes import Modes
@@ -85,7 +87,7 @@ def _plant(modes: Modes, volume_hm3: Floats, turbined_m3s: Floats, spill_m3s: Fl
         0.1
     )
     units, flow, power = np.moveaxis(np.array(points), 0, -1)
-    outflow = hard_range(week, index, "outflow")
+    outflow = hard_range(week, index, OUTFLOW)
     return PlantView(
         units=units,
         flow_m3s=flow,
@@ -95,9 +97,7 @@ def _plant(modes: Modes, volume_hm3: Floats, turbined_m3s: Floats, spill_m3s: Fl
         mw_per_hm3=mw_per_m * (gross_m(turbined_m3s, _NUDGE) - gross_m(turbined_m3s, -_NUDGE)) / (2 * _NUDGE),
         mw_per_spill_m3s=mw_per_m * (gross_m(turbined_m3s + _NUDGE) - gross) / _NUDGE,
         outflow_m3s=np.array([outflow[0] - plant.pumping_capacity_m3s, outflow[1]]),
-        outflow_change_m3s=hard_range(
-            week, index, *(() if plant.pumping_capacity_m3s else ("outflow ramp",))
-        ),
+        outflow_change_m3s=hard_range(week, index, *(() if plant.pumping_capacity_m3s else (OUTFLOW_RAMP,))),
         running_before=int(week.running_before(index).sum()),
         start_cost=float(week.start_charges(index).sum()) / max(len(plant.units), 1),
         stop_cost=float(week.stop_charges(index).sum()) / max(len(plant.units), 1),
@@ -133,10 +133,11 @@ def _arcs(week: Week, index: int, view: PlantView) -> list[Arc]:
     fall, rise = (
         (np.inf, np.inf)
         if plant.pumping_capacity_m3s
-        else plant.turbined_ramp_m3s_per_hour or (np.inf, np.inf)
+        else getattr(plant, TURBINED_RAMP.name) or (np.inf, np.inf)
     )
-    more_fall, more_rise = outage_overrides(week)[index].turbined_ramp_m3s / week.hours
-    ends = index, week.river.below(index)
+    more_fall, more_rise = outage_overrides(week)[index].ramps[TURBINED_RAMP.name] / week.hours
+    source, target, travel_hours = week.river.network.reaches[index]
+    ends = source, target
     turbines = Arc(
         *(
             plant.name,
@@ -149,12 +150,12 @@ def _arcs(week: Week, index: int, view: PlantView) -> list[Arc]:
             rise + more_rise,
             fall + more_fall,
         ),
-        initial_flow=week.states[index].previous_turbined_m3s,
-        travel_hours=plant.travel_hours,
+        initial_flow=dict(week.states[index])["previous_turbined_m3s"],
+        travel_hours=travel_hours,
     )
     least, most = spill_limits_m3s(week, index)
     spillway = Arc(
-        f"{plant.name} spill", *ends, least, most, none, none, (), free, free, travel_hours=plant.travel_hours
+        f"{plant.name} spill", *ends, least, most, none, none, (), free, free, travel_hours=travel_hours
     )
     return [turbines, spillway]
 

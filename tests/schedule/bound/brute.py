@@ -139,7 +139,7 @@ def _water(week, shares):
     supply = np.tile(week.inflow_m3s, (len(shares), 1, 1))
     outflow, possible = np.zeros_like(supply), np.ones(len(shares), bool)
     volumes = np.zeros((len(shares), len(plants), week.periods + 1))
-    for index in week.river.upstream_first():
+    for index in week.river.network.upstream_first():
         plant, state, final = plants[index], week.states[index], _final_range_hm3(week, index)
         (least_spill, most_spill), volume = _spill_range_m3s(week, index), volumes[:, index]
         least = np.maximum(week.given(index, "min_outflow_m3s", 0), least_spill).clip(plant.min_outflow_m3s)
@@ -161,7 +161,7 @@ def _water(week, shares):
                 np.array(arrivals_m3s(week.hours.tolist(), flows, state, plant.travel_hours))
                 for flows in np.eye(week.periods + 1)[:, 1:].tolist()
             )
-            supply[:, week.river.below(index)] += none + outflow[:, index] @ (each - none)
+            supply[:, week.river.network.below(index)] += none + outflow[:, index] @ (each - none)
     return outflow, volumes, possible
 
 
@@ -170,7 +170,7 @@ def _backwater_m(week, index, volume_hm3, t):
         return 0.0
     if table.source == "series":
         return np.interp(week.series[index, "tailwater_m"][t], table.level_m, table.rise_m)
-    below = week.river.below(index)
+    below = week.river.network.below(index)
     level = level_m(week.river.plants[below].forebay, volume_hm3[:, below, t, None])
     return np.interp(level, table.level_m, table.rise_m)
 

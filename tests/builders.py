@@ -105,6 +105,7 @@ def solved(week, method="paper", **options):
     """The solution, after an audit of the test's own."""
     solution = solve(week, method=method, **{"store": TableStore(), "clock": Clock()} | options)
     assert audit(week, solution.schedule.plan, claims_of(solution.schedule)) == []
+    assert solution.raw_bound is None or solution.bound is not None, "the bound is below an audited schedule"
     return solution
 
 

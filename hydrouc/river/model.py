@@ -45,7 +45,8 @@ _IDEAL = Efficiency(polynomial=(1.0, 0.0, 0.0, 0.0, 0.0, 0.0))  # for a pump, wh
 
 
 if TYPE_CHECKING:
-    _PlantRuleKeys = Record
+
+    class _PlantRuleKeys(Record): ...
 else:
     _PlantRuleKeys = rule_keys_record("plant")
 
@@ -125,8 +126,8 @@ class Unit(Record):
         return self.flow_m3s[1] > 0
 
 
-class Plant(_PlantRuleKeys):
-    """A reservoir, its powerhouse and its spillway. The rules add their own keys."""
+class _PlantKeys(Record):
+    """The keys of a plant that no rule declares."""
 
     name: Name = Field(description="The plant's name, unique in the river.")
     downstream: Text | None = Field(
@@ -164,6 +165,10 @@ class Plant(_PlantRuleKeys):
         alias="unit",
         description="One `[[plant.unit]]` for each machine; none for a reservoir alone.",
     )
+
+
+class Plant(_PlantRuleKeys, _PlantKeys):
+    """A reservoir, its powerhouse and its spillway, with the keys that the rules add."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -8,7 +8,7 @@ import numpy as np
 from hydrouc.river.model import River
 from hydrouc.river.physics import level_m
 from hydrouc.river.routing import at_head_time, supply_m3s
-from hydrouc.river.schedule import Plan, replay
+from hydrouc.river.schedule import Plan, PlantQuantities, replay
 from hydrouc.river.week import Order, PlantState, Week
 from hydrouc.river.week_keys import Soft
 from tests.builders import at, lay_limits, random_levels, random_outages, random_units
@@ -323,7 +323,7 @@ class _Maker:
                 owner = [None, owners[0]][self.rng.integers(2)]
                 chosen = owners if owner is None else [owner]
                 if kind == "reserve":
-                    held = sum(map(schedule.reserve_mw, chosen))
+                    held = sum(PlantQuantities(schedule, plant).reserve_mw for plant in chosen)
                     self.series[owner, "reserve_mw"] = self._sometimes(held * (0.99 - self._spare()))
                 else:
                     self.series[owner, "demand_mw"] = sum(

@@ -17,7 +17,9 @@ from hydrouc.river.week import Week
 Method = Literal["refined", "paper"]
 Status = Literal["complete", "time limit", "interrupted"]
 _WITHHELD = "The bound fell below the schedule's objective, so it is withheld."
-_ROUNDING = 1e-9  # as a share of the objective
+# As shares of the objective: rounding alone, and the most that tolerances are ever believed to be worth.
+_ROUNDING = 1e-9
+_MOST_WORTH = 1e-4
 
 
 def tolerances_worth(schedule: Schedule) -> float:
@@ -31,9 +33,8 @@ def tolerances_worth(schedule: Schedule) -> float:
     for table in filter(None, (state.end_value for state in week.states)):
         per_hm3 += np.abs(np.diff(table.value) / np.diff(table.volume_hm3)).max(initial=0.0)
     water = 2 * TOLERANCES["hm3"] * len(units) * per_hm3
-    return float(
-        units @ per_unit_mw * worth_per_mw.sum() + water + _ROUNDING * max(abs(schedule.objective), 1.0)
-    )
+    flows, size = units @ per_unit_mw * worth_per_mw.sum(), max(abs(schedule.objective), 1.0)
+    return float(min(flows + water + _ROUNDING * size, _MOST_WORTH * size))
 
 
 @dataclass(frozen=True, eq=False)

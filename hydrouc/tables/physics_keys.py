@@ -7,6 +7,7 @@ physical key left out of the hash, the tables of the old physics would be reused
 from typing import Any
 
 from hydrouc.river.model import Plant, Unit
+from hydrouc.river.rules import rule_keys
 
 _CHARGES = {"start_cost", "stop_cost", "start_penalty_mwh", "stop_penalty_mwh"}
 _UNIT_PHYSICS = {"flow_m3s", "power_mw", "forbidden_m3s", "forbidden_mw", "loss_coefficient", "efficiency"}
@@ -16,7 +17,7 @@ _PLANT_PHYSICS = {"volume_hm3", "forebay", "tailrace", "loss_coefficient"}
 # Each unit has a hash of its own, and the tables leave shared penstocks out.
 _PLANT_OTHERS = {"name", "units", "penstocks", "downstream", "travel_hours", "min_units", *_CHARGES}
 _PLANT_OTHERS |= {"min_outflow_m3s", "max_spill_m3s", "spillway"}
-_PLANT_OTHERS |= {"outflow_ramp_m3s_per_hour", "turbined_ramp_m3s_per_hour", "level_ramp_m_per_hour"}
+_PLANT_OTHERS |= {key.name for key in rule_keys("plant")}  # a limit changes no power
 
 
 def table_physics(part: Unit | Plant) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from hydrouc.formats.week.reader import read_week
 from hydrouc.river import curves, model, week_keys
 from hydrouc.river.audit import Rule
 from hydrouc.river.fields import Record
+from hydrouc.river.rules import rule_keys
 from tests.formats.samples import write_case
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -105,6 +106,7 @@ def key_rows(record):
     """Return the rows of the record's table, without those that stand in another table."""
     shared = set(all_key_rows(SHARED_ROWS[record])) if record in SHARED_ROWS else set()
     rules = RULE_KEYS if record in (SECTIONS["Plant keys"], SECTIONS["Unit keys"]) else set()
+    rules = rules | {key.name for key in rule_keys("state")}
     return [row for row in all_key_rows(record) if row not in shared and row.split("`")[1] not in rules]
 
 
@@ -129,6 +131,8 @@ def test_the_table_of_rules_names_only_keys_that_exist():
     owners = ("Plant keys", "Unit keys", "Plant state keys", "Limit keys")
     keys = {*QUANTITIES, *(key for owner in owners for key in SECTIONS[owner].model_fields)}
     assert RULE_KEYS - keys == set()
+    named = set(re.findall(r"`(\w+)`", "".join(cell for row in RULE_ROWS for cell in row)))
+    assert {key.name for owner in ("plant", "state") for key in rule_keys(owner)} <= named
     assert {row[-2].strip(" `") for row in RULE_ROWS} == {"", *SECTIONS["Soft keys"].model_fields}
 
 

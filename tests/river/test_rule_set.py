@@ -63,7 +63,7 @@ def test_a_bound_is_lifted_only_as_far_as_the_audits_tolerances_explain():
     week, plan = ruled_week(1)
     schedule = replay(week, plan)
     objective, worth = schedule.objective, tolerances_worth(schedule)
-    assert 0 < worth < 1e-3 * abs(objective)
+    assert 0 < worth <= 1e-4 * abs(objective)
     near = Solution(week, schedule, "refined", "complete", objective - 0.9 * worth, None, {}, ())
     assert (near.bound, near.with_bound_checked().notes) == (objective, ())
     far = replace(near, raw_bound=objective - 1.1 * worth).with_bound_checked()

@@ -44,7 +44,7 @@ class PlantLedger:
     units: list[UnitLedger]
 
     @property
-    def turbined_m3s(self) -> list[float]:
+    def generating_m3s(self) -> list[float]:
         """The generating flow. Pumping is not taken off: limits on releases guard the river below."""
         return by_period(
             ([q if q > 0 else 0.0 for q in entry.flow_m3s] for entry in self.units), len(self.hours)
@@ -52,7 +52,7 @@ class PlantLedger:
 
     @property
     def outflow_m3s(self) -> list[float]:
-        return by_period([self.turbined_m3s, self.spill_m3s], len(self.hours))
+        return by_period([self.generating_m3s, self.spill_m3s], len(self.hours))
 
     @property
     def power_mw(self) -> list[float]:

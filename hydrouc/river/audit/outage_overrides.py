@@ -83,7 +83,7 @@ def _range(week: Week, index: int, ramp: RampCheck, units: UnitFlows) -> _Range:
     smallest = np.nan_to_num(np.where(units.most_m3s > 0, units.least_m3s, np.inf).min(axis=0), posinf=0.0)
     capacity = units.most_m3s.sum(axis=0)
     match ramp.quantity:
-        case "turbined_m3s":
+        case "generating_m3s":
             return _Range(units.required_m3s, smallest, capacity, sizes)
         case "outflow_m3s":
             spill = greatest_spill_m3s(week, index, week.states[index].initial_volume_hm3)

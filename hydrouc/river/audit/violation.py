@@ -71,7 +71,7 @@ class RampCheck:
     """A ramp as the audit knows it, apart from the rule that the optimisers use."""
 
     key: str  # of the plant
-    quantity: Literal["outflow_m3s", "turbined_m3s", "power_mw", "level_end_m"]  # of its ledger
+    quantity: Literal["outflow_m3s", "generating_m3s", "power_mw", "level_end_m"]  # of its ledger
     unit: str
     before: str | None  # the key of its state that has the value before the week, unless the physics tell
     soft: str | None  # the key of `[soft]` that may price it
@@ -91,7 +91,7 @@ RAMPS = (
     ),
     RampCheck(
         "turbined_ramp_m3s_per_hour",
-        "turbined_m3s",
+        "generating_m3s",
         "m3/s",
         "previous_turbined_m3s",
         "flow_ramp_per_m3s",

@@ -125,8 +125,8 @@ def _catchment_inflow_m3s(week: Week, index: int) -> Floats:
 
 def _ramped_turbined_m3s(week: Week, index: int) -> list[float]:
     """[period]: the greatest turbined flow, as it ramps up from that before the week."""
-    units, ramp = unit_flows(week, index), _hard_rates(week, index, "turbined_m3s")
-    flow, flows = value_before(week, index, _RAMP_OF["turbined_m3s"]), []
+    units, ramp = unit_flows(week, index), _hard_rates(week, index, "generating_m3s")
+    flow, flows = value_before(week, index, _RAMP_OF["generating_m3s"]), []
     for least, most, hours in zip(units.least_m3s.T, units.most_m3s.T, lengths_hours(week), strict=True):
         flow = min(float(most.sum()), _after_rise(ramp, flow, hours))
         if flow < least[most > 0].min(initial=math.inf):

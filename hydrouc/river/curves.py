@@ -216,12 +216,13 @@ def _check_spillway(table: Spillway) -> None:
             )
 
 
-def check_concave(volume_hm3: Sequence[float], value: Sequence[float]) -> None:
+def check_concave(volume_hm3: Sequence[float], value: Sequence[float], unit: str = "hm3") -> None:
+    """Refuse a table of values in which one more unit of storage is worth more than the one before."""
     rises = zip(pairwise(volume_hm3), pairwise(value), strict=True)
     slopes = [(after - before) / (end - start) for (start, end), (before, after) in rises]
     for volume, (before, after) in zip(volume_hm3[1:], pairwise(slopes), strict=False):
         if not after - before <= 1e-9 * max(abs(before), abs(after)):
             raise ValueError(
-                f"value is not concave: one more hm3 is worth {before:g} below {volume:g} hm3 and {after:g} "
-                "above. Make each further hm3 worth no more than the one before."
+                f"value is not concave: one more {unit} is worth {before:g} below {volume:g} {unit} and "
+                f"{after:g} above. Make each further {unit} worth no more than the one before."
             )

@@ -38,12 +38,12 @@ def main() -> None:
     job = DispatchJob(read_system(options.system), Clock(), DEFAULT_GAP_WITH_RIVERS)
     coupling = Coupling(job, TableStore(options.tables))
     views = [_at_fixed_head(river) for river in coupling.rivers]
-    programme, point = coupling.committed(views)
-    price, schedules = programme.prices_per_mwh(point)[0], []
-    for river, share in zip(coupling.rivers, coupling.shares(programme, views, point), strict=True):
+    model, point = coupling.commit(views)
+    price, schedules = model.prices_per_mwh(point)[0], []
+    for river, share in zip(coupling.rivers, coupling.shares(model, views, point), strict=True):
         guess = river.first_guess(share, price[river.area])
         power = plant_power_mw(guess.replayed(river.week)).sum(axis=0)
-        schedules.append(river.following(guess, price[river.area], np.array([power, power]), switch=False))
+        schedules.append(river.follow(guess, price[river.area], np.array([power, power]), switch=False))
     power = np.array([plant_power_mw(schedule).sum(axis=0) for schedule in schedules])
     coupling.recommit(power, tuple(schedule.plan for schedule in schedules))
     found = outcome(job)

@@ -55,10 +55,10 @@ def check(
     from hydrouc.formats.base.file_kinds import is_system
     from hydrouc.frequency.rules import SecurityCriteria
 
-    rules = SecurityCriteria(nadir, rocof, primary_reserve)
+    criteria = SecurityCriteria(nadir, rocof, primary_reserve)
     if is_system(week_file):
-        _check_dispatch(week_file, folder, rules, show_all, as_json)
-    elif rules:
+        _check_dispatch(week_file, folder, criteria, show_all, as_json)
+    elif criteria:
         raise InputError(
             f"--nadir, --rocof and --primary-reserve are for a dispatch, and {week_file} is no system. "
             "Give the system's file, or leave them out."
@@ -68,19 +68,19 @@ def check(
 
 
 def _check_dispatch(
-    system_file: Path, folder: Path, rules: "SecurityCriteria", show_all: bool, as_json: bool
+    system_file: Path, folder: Path, criteria: "SecurityCriteria", show_all: bool, as_json: bool
 ) -> None:
     """Print the audit of a system's dispatch, and exit with 1 if it fails."""
-    from hydrouc.report.dispatch_headline import lowest_text, rocof_text, rules_text
+    from hydrouc.report.dispatch_headline import criteria_text, lowest_text, rocof_text
     from hydrouc.runs.check_dispatch import check_dispatch
 
-    verdict = check_dispatch(system_file, folder, rules)
+    verdict = check_dispatch(system_file, folder, criteria)
     if as_json:
         terminal.document(verdict.document())
     if (outages := verdict.outages) is not None:
         terminal.out(
             f"Simulated {counted(int(outages.happens.sum()), 'outage')}. "
-            f"Rules: {rules_text(verdict.rules)}.\n"
+            f"Rules: {criteria_text(verdict.criteria)}.\n"
             f"Lowest nadir: {lowest_text(verdict.system, outages)}. Highest RoCoF: {rocof_text(outages)}."
         )
     if verdict.unsimulated is not None:

@@ -1,26 +1,71 @@
-"""A bank is units that the model need not tell apart: those that run share their load equally."""
+"""Banks of units that the model need not tell apart, and each turbine's power against its flow."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hydrouc.arrays import Floats
+from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.frequency.machines import Turbine, most_reserve_mw, sources_of, turbines_of
-from hydrouc.frequency.turbine_curves import TurbineCurve, TurbineView, curve_of
-from hydrouc.river.physics import gross_head_m, loss_m, unit_power_mw
+from hydrouc.river.heads import plant_gross_m
+from hydrouc.river.physics import gross_head_m, loss_m, unit_inlets_m, unit_power_mw
 from hydrouc.river.schedule import Plan
-from hydrouc.system.dispatch import Dispatch
+from hydrouc.river.week import Week
+from hydrouc.river.zones import greatest_power_mw
+from hydrouc.schedule.milp.model import generating_pieces
+from hydrouc.system.formulation.river import LinearisedRiver
 from hydrouc.system.groups import Group, groups_of
 from hydrouc.system.model import Dynamics, System
 
+_LOADS = np.array([0.0, 0.35, 0.55, 0.7, 0.85, 1.0])  # between a piece's least flow and its greatest
 _TOP_MARGIN = 1.02  # for a peak of power between two of the flows that are tried
 _SAME = ("min_mw", "max_mw", "cost_per_mwh", "cost_per_mw2h")
 
 
+def head_m(view: LinearisedRiver, week: Week, plant: int, turbined_m3s: Floats) -> Floats:
+    """Return a plant's head [..., period] at a view's volumes and spill, before shared penstocks."""
+    volume = np.array([each.volume_hm3 for each in view.plants])
+    gross = plant_gross_m(week, plant, volume, turbined_m3s + view.plants[plant].spill_m3s)
+    return gross - loss_m(week.river.plants[plant].loss_coefficient, turbined_m3s)
+
+
+@dataclass(frozen=True, eq=False)
+class TurbineCurve:
+    """A turbine's power against its flow, as pieces: it runs at a mix of one piece's points."""
+
+    dynamics: Dynamics
+    periods: Ints  # [piece]
+    flow_m3s: Floats  # [piece, point]
+    power_mw: Floats
+    low_mw: Floats  # [period]; both are 0 where it cannot run
+    top_mw: Floats
+
+
+def curve_of(week: Week, view: LinearisedRiver, turbine: Turbine, known_to_run: Bools) -> TurbineCurve:
+    """Return a turbine's curve at a view's heads. Where it is `known_to_run`, any head suits it."""
+    plant, unit = turbine.plant, turbine.unit
+    owner, turbined = week.river.plants[plant], view.turbined_m3s[plant]
+    shares = np.array([[each.flow_m3s[1]] for each in owner.units]) / owner.capacity_m3s
+    gross = head_m(view, week, plant, turbined) + loss_m(owner.loss_coefficient, turbined)
+    inlet, parts = unit_inlets_m(owner, gross, shares * turbined)[unit], []
+    low, top = np.full(week.periods, np.inf), np.zeros(week.periods)
+    for ordered, duty in ((each, duty) for index, each, duty in week.duties(plant) if index == unit):
+        pieces = generating_pieces(ordered, duty, inlet, False)
+        kept = week.available(plant)[unit, pieces.periods] & (~pieces.far | known_to_run[pieces.periods])
+        periods, least, most = pieces.periods[kept], pieces.low_m3s[kept], pieces.high_m3s[kept]
+        flow = least[:, None] + _LOADS * (most - least)[:, None]
+        power = unit_power_mw(ordered, flow, inlet[periods, None]).clip(*(ordered.power_mw or (0, np.inf)))
+        top[periods] = greatest_power_mw(ordered, inlet[periods])
+        np.maximum.at(top, periods, power.max(axis=1))
+        np.minimum.at(low, periods, power.min(axis=1))
+        parts.append((periods, flow, power))
+    periods, flow, power = map(np.concatenate, zip(*parts, strict=True))
+    return TurbineCurve(turbine.dynamics, periods, flow, power, np.minimum(low, top), top)
+
+
 @dataclass(frozen=True, eq=False)
 class IdenticalUnits:
-    """The arrays are [period], for one unit."""
+    """A bank: units whose running members share their load equally. Arrays are [period], of one."""
 
     dynamics: Dynamics
     count: int
@@ -31,20 +76,16 @@ class IdenticalUnits:
     curve: TurbineCurve | None = None  # of a turbine, at a view's heads
 
     def useful_reserve_mw(self, fall: float | None) -> float:
-        """If the frequency falls by at most this fraction. Only a strong lead overshoots the droop."""
+        """Return the most reserve that a unit gives if the frequency falls by this fraction."""
         own = self.dynamics
-        if (
-            fall is None
-            or own.droop is None
-            or own.water is not None
-            or np.greater(own.lead_s, own.lag_s).any()
-        ):
+        overshoots = own.water is not None or np.greater(own.lead_s, own.lag_s).any()
+        if fall is None or own.droop is None or overshoots:
             return most_reserve_mw(own)
         return min(most_reserve_mw(own), own.rating_mva * fall / own.droop)
 
 
 def shares_freely(system: System, group: Group) -> bool:
-    """No ramp, and no limit near a start or a stop, keeps it from any load."""
+    """Return whether a group's units can take any load: no ramp, cap or constraint binds them."""
     named = any(
         term.quantity == "thermal" and term.index in group.members
         for each in system.constraints
@@ -55,30 +96,21 @@ def shares_freely(system: System, group: Group) -> bool:
 
 
 def even_groups(system: System) -> list[Group]:
-    """Groups whose running members all carry the same load."""
-    return [
-        part
-        for group in groups_of(system)
-        for part in (
-            [group]
-            if shares_freely(system, group)
-            else [replace(group, unit=system.thermals[at], members=(at,)) for at in group.members]
-        )
-    ]
+    """Return the thermal groups, split so that the running members of each carry the same load."""
+    groups = []
+    for group in groups_of(system):
+        singles = [replace(group, unit=system.thermals[at], members=(at,)) for at in group.members]
+        groups += [group] if shares_freely(system, group) else singles
+    return groups
 
 
 def thermal_banks(system: System, groups: Sequence[Group]) -> list[IdenticalUnits]:
-    """Groups that differ only in what their commitment costs or owes to the past make one bank."""
+    """Pool into banks the groups that differ only in their commitment's costs and history."""
     pooled: dict[object, list[int]] = {}
     for index, group in enumerate(groups):
         unit = group.unit
-        key = (
-            unit.dynamics,
-            unit.area,
-            unit.cost_curve,
-            unit.gives_reserve,
-            *(getattr(unit, name).tobytes() for name in _SAME),
-        )
+        series = (getattr(unit, name).tobytes() for name in _SAME)
+        key = unit.dynamics, unit.area, unit.cost_curve, unit.gives_reserve, *series
         pooled.setdefault(key if shares_freely(system, group) else index, []).append(index)
     units = [groups[some[0]].unit for some in pooled.values()]
     return [
@@ -90,8 +122,10 @@ def thermal_banks(system: System, groups: Sequence[Group]) -> list[IdenticalUnit
     ]
 
 
-def viewed_banks(system: System, views: Sequence[TurbineView], known: Sequence[Plan]) -> list[IdenticalUnits]:
-    """One for each turbine, at the views' heads. `known` are schedules that the rivers can have, if any."""
+def viewed_banks(
+    system: System, views: Sequence[LinearisedRiver], known: Sequence[Plan]
+) -> list[IdenticalUnits]:
+    """Return a bank for each turbine, at the views' heads. `known` are feasible schedules, if any."""
     banks = []
     for at in turbines_of(system):
         runs = known[at.river].directions(at.plant)[at.unit] > 0 if known else np.zeros(system.periods, bool)
@@ -101,7 +135,7 @@ def viewed_banks(system: System, views: Sequence[TurbineView], known: Sequence[P
 
 
 def turbine_banks(system: System, assume: bool) -> list[IdenticalUnits]:
-    """One for each turbine, as wide as any head makes its range.
+    """Return a bank for each turbine, with a range of power that holds at any head.
 
     A least power that the river does not state is taken only if one may `assume` no flood but the inflow.
     """
@@ -114,11 +148,8 @@ def turbine_banks(system: System, assume: bool) -> list[IdenticalUnits]:
             if index != turbine.unit:
                 continue
             lowest = gross_head_m(plant, plant.volume_hm3[0], full + week.inflow_m3s.sum(axis=0).max())
-            heads = np.linspace(
-                lowest - loss_m(plant.loss_coefficient, full),
-                gross_head_m(plant, plant.volume_hm3[1], 0.0),
-                9,
-            )
+            highest = gross_head_m(plant, plant.volume_hm3[1], 0.0)
+            heads = np.linspace(lowest - loss_m(plant.loss_coefficient, full), highest, 9)
             powers = unit_power_mw(unit, *np.meshgrid(np.linspace(*unit.flow_m3s, 25), heads))
             low[periods], top[periods] = np.clip(
                 [assume * powers.min(), _TOP_MARGIN * powers.max()], *(unit.power_mw or (0, np.inf))
@@ -129,22 +160,21 @@ def turbine_banks(system: System, assume: bool) -> list[IdenticalUnits]:
 
 
 def largest_losses_mw(system: System, banks: Sequence[IdenticalUnits]) -> Floats:
-    """[outage, period]: of each bank, then of each source."""
+    """Return the most that each outage can take, [outage, period]: banks, then sources."""
     tops = {
         "renewable_mw": [each.max_mw for each in system.renewables],
         "arc_mw": [arc.max_mw for arc in system.water.arcs],
         "output_mw": [store.max_output_mw for store in system.stores],
     }
     # A source may have no limit of its own, but none can be lost that is above all support.
-    most = sum(bank.count * bank.top_mw for bank in banks) + system.grid.load_damping * system.demand_mw.clip(
-        0
-    )
+    damping_mw = system.grid.load_damping * system.demand_mw.clip(0)
+    most = sum(bank.count * bank.top_mw for bank in banks) + damping_mw
     sources = (np.minimum(each.share * tops[each.field][each.index], most) for each in sources_of(system))
     return np.array([*(bank.top_mw for bank in banks), *sources])
 
 
 def others_mw(system: System) -> Floats:
-    """[(least, most), period] that all but the banks can add to the supply, a deficit apart."""
+    """Return the least and the most [period] that all but the banks and a deficit can supply."""
     ranges = [(np.zeros(system.periods), np.zeros(system.periods))]
     ranges += [(each.min_mw, each.max_mw) for each in system.renewables]
     ranges += [(arc.min_mw, arc.max_mw) for arc in system.water.arcs]
@@ -155,13 +185,3 @@ def others_mw(system: System) -> Floats:
         plant.pumping_capacity_m3s for river in system.rivers for plant in river.week.river.plants
     )
     return np.array([least - (np.inf if sinks else 0.0), most])
-
-
-def shared_equally(dispatch: Dispatch, banks: Sequence[IdenticalUnits], groups: Sequence[Group]) -> Dispatch:
-    """It costs no more, since a bank's units have one convex cost."""
-    power = dispatch.thermal_mw.copy()
-    for bank in (bank for bank in banks if len(bank.groups) > 1):
-        members = [member for at in bank.groups for member in groups[at].members]
-        running = dispatch.running[members]
-        power[members] = running * power[members].sum(axis=0) / running.sum(axis=0).clip(1)
-    return replace(dispatch, thermal_mw=power)

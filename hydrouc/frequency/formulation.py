@@ -13,19 +13,19 @@ from pyomo import core as pyo
 from hydrouc.arrays import Bools, Floats
 from hydrouc.frequency.banks import IdenticalUnits
 from hydrouc.frequency.machines import sources_of
+from hydrouc.frequency.powerhouse import link_turbines
 from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.frequency.swing import COUNT, POWER, RESERVE
-from hydrouc.frequency.turbine_curves import TurbineView
-from hydrouc.frequency.turbine_links import link_turbines
+from hydrouc.system.formulation.river import LinearisedRiver
 from hydrouc.system.formulation.terms import Expression, total, variables
 from hydrouc.system.model import System
 
-_EXCESS_PRICE = 100.0
+_EXCESS_PRICE = 100.0  # times the dearest unit's: far above any saving
 _ROUNDING_MW = 1e-9
 
 
 def dearest_per_mwh(system: System) -> float:
-    """About what the dearest unit costs at full load."""
+    """Estimate what the dearest thermal unit costs for a MWh at full load."""
     costs = [
         np.abs(unit.cost_per_mwh)
         + unit.cost_per_mw2h * unit.max_mw
@@ -39,12 +39,12 @@ def dearest_per_mwh(system: System) -> float:
 def add_security(
     model: pyo.ConcreteModel,
     system: System,
-    views: Sequence[TurbineView],
+    views: Sequence[LinearisedRiver],
     banks: Sequence[IdenticalUnits],
-    rules: SecurityCriteria,
+    criteria: SecurityCriteria,
     shed_mw: Floats,
 ) -> None:
-    """`shed_mw` [area, period] is the most deficit allowed."""
+    """Add what each outage takes and the linear criteria. `shed_mw` caps each area's deficit."""
     for deficit, most_mw in zip(model.deficit.values(), shed_mw.ravel().tolist(), strict=True):
         deficit.ub = most_mw if deficit.ub is None else min(most_mw, deficit.ub)
     load_mw = _served_mw(model, system, shed_mw)
@@ -55,11 +55,8 @@ def add_security(
     excess = variables(model, "excess", 0, np.zeros(periods))  # MW by which a period's rules may be missed
     variables(model, "caution", 0, [1.0])  # 1 narrows the cuts, so that their optimum is truly secure
     (held,) = variables(model, "held", 0, [0.0])  # 1 frees the turbines from their estimated ranges
-    fall = (
-        None
-        if rules.nadir_hz is None or rules.primary_reserve
-        else 1 - rules.nadir_hz / system.grid.nominal_hz
-    )
+    nadir_hz = None if criteria.primary_reserve else criteria.nadir_hz
+    fall = None if nadir_hz is None else 1 - nadir_hz / system.grid.nominal_hz
     model.bank = pyo.Block(range(len(banks)))
     for index, (block, bank) in enumerate(zip(model.bank.values(), banks, strict=True)):
         own, taken = ([part[index] for part in table] for table in (totals, lost))
@@ -74,26 +71,20 @@ def add_security(
             parts = [(model.thermal[at].on[t], model.thermal[at].above_min[t]) for at in bank.groups]
             # A unit that is out of service may count as on, but has no inertia to give.
             block.rows.add(own[COUNT][t] == pyo.quicksum(on for on, _ in parts if bank.top_mw[t] > 0))
-            block.rows.add(
-                own[POWER][t]
-                == float(bank.low_mw[t]) * own[COUNT][t] + pyo.quicksum(above for _, above in parts)
-            )
+            above_min = pyo.quicksum(above for _, above in parts)
+            block.rows.add(own[POWER][t] == float(bank.low_mw[t]) * own[COUNT][t] + above_min)
     if system.rivers:
         link_turbines(model, system, views, banks, totals)
     model.tripping = pyo.ConstraintList()
+    powers = {"renewable_mw": model.renewable, "arc_mw": model.water.power, "output_mw": model.store_output}
     for index, source in enumerate(sources, len(banks)):
-        power = {
-            "renewable_mw": model.renewable,
-            "arc_mw": model.water.power,
-            "output_mw": model.store_output,
-        }[source.field]
+        power = powers[source.field]
         for t in range(periods):
             model.tripping.add(lost[POWER][index][t] >= source.share * power[source.index * periods + t])
             lost[COUNT][index][t].ub = lost[RESERVE][index][t].ub = 0
-    # Far above any saving, so that a rule is missed only where it must be.
     model.cost.expr += _EXCESS_PRICE * dearest_per_mwh(system) * system.step_hours * pyo.quicksum(excess)
     model.rules = pyo.ConstraintList()
-    for weights, by_load in linear_rules(system, banks, rules):
+    for weights, by_load in linear_criteria(system, banks, criteria):
         for t in range(periods):
             support = total((weights[part, at], totals[part][at][t]) for part, at in np.argwhere(weights))
             for at in range(len(banks) + len(sources)):
@@ -104,7 +95,7 @@ def add_security(
 
 
 def _served_mw(model: pyo.ConcreteModel, system: System, shed_mw: Floats) -> list[Expression]:
-    """[period]. Load that is served after all adds its damping and its inertia."""
+    """Return the load that is served in each period, which adds its damping and its inertia."""
     whole_mw, sheds = load_terms(system, shed_mw)
     return [
         float(whole_mw[t])
@@ -114,27 +105,25 @@ def _served_mw(model: pyo.ConcreteModel, system: System, shed_mw: Floats) -> lis
 
 
 def load_terms(system: System, shed_mw: Floats) -> tuple[Floats, Bools]:
-    """The load served is the first [period], less the deficits that the second marks [area, period]."""
+    """Return the full load [period], and which deficits [area, period] are to be taken off it."""
     loaded = system.demand_mw - shed_mw.sum(axis=0) > -_ROUNDING_MW  # a negative load counts as none
     return system.demand_mw * loaded, (shed_mw > 0) & loaded
 
 
-def linear_rules(
-    system: System, banks: Sequence[IdenticalUnits], rules: SecurityCriteria
+def linear_criteria(
+    system: System, banks: Sequence[IdenticalUnits], criteria: SecurityCriteria
 ) -> list[tuple[Floats, float]]:
-    """Each allows a loss of weights [(count, power, reserve), bank] x what is left + a part of the load."""
+    """Return the linear limits on a loss, each as weights on what is left and a share of the load."""
     grid, found = system.grid, []
     reserve, inertia = np.zeros((2, 3, len(banks)))
-    reserve[RESERVE], inertia[COUNT] = (
-        1.0,
-        [bank.dynamics.rating_mva * bank.dynamics.inertia_s for bank in banks],
-    )
-    if rules.primary_reserve:
+    reserve[RESERVE] = 1.0
+    inertia[COUNT] = [bank.dynamics.rating_mva * bank.dynamics.inertia_s for bank in banks]
+    if criteria.primary_reserve:
         found.append((reserve, 0.0))
-    elif rules.nadir_hz is not None:  # or the frequency would settle below it
-        found.append((reserve, grid.load_damping * (1 - rules.nadir_hz / grid.nominal_hz)))
-    if rules.rocof_hz_per_s is not None:  # (14) of Cardozo, Capely and van Ackooij
-        share = 2 * rules.rocof_hz_per_s / grid.nominal_hz
+    elif criteria.nadir_hz is not None:  # or the frequency would settle below it
+        found.append((reserve, grid.load_damping * (1 - criteria.nadir_hz / grid.nominal_hz)))
+    if criteria.rocof_hz_per_s is not None:  # (14) of Cardozo, Capely and van Ackooij
+        share = 2 * criteria.rocof_hz_per_s / grid.nominal_hz
         found.append((share * inertia, share * grid.load_inertia_s))
     return found
 
@@ -142,6 +131,7 @@ def linear_rules(
 def _add_single(
     block: pyo.Block, bank: IdenticalUnits, own: Expression, most_mw: float, held: Expression
 ) -> None:
+    """Add the limits on power and primary reserve of a bank that has one unit."""
     for on, power, spare, low, top in zip(*own, bank.low_mw.tolist(), bank.top_mw.tolist(), strict=True):
         on.domain, on.ub = pyo.Integers, int(top > 0)
         block.rows.add(power + spare <= top * (on + held))
@@ -154,9 +144,9 @@ def _add_single(
 def _add_sizes(
     block: pyo.Block, bank: IdenticalUnits, own: Expression, taken: Expression, most_mw: float
 ) -> None:
-    """A choice of how many run, each with one unit's power and reserve: the convex hull of equal shares."""
+    """Add a choice of how many of a bank's units run: the convex hull of their equal shares."""
     shape = bank.count, len(bank.top_mw)
-    chosen = variables(block, "chosen", 0, np.ones(shape), whole=True)
+    chosen = variables(block, "chosen", 0, np.ones(shape), integer=True)
     power, reserve = (variables(block, name, 0, np.full(shape, np.inf)) for name in ("power", "reserve"))
     for t, (low, top) in enumerate(zip(bank.low_mw.tolist(), bank.top_mw.tolist(), strict=True)):
         for on, given, spare in zip(chosen, power, reserve, strict=True):

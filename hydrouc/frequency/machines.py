@@ -13,6 +13,8 @@ from hydrouc.system.model import CoupledRiver, Dynamics, System
 
 @dataclass(frozen=True)
 class Turbine:
+    """A generating unit of a coupled river: its indices, its name and its dynamics."""
+
     river: int
     plant: int
     unit: int
@@ -22,7 +24,7 @@ class Turbine:
 
 @dataclass(frozen=True)
 class NonSynchronousSource:
-    """Power that a fault can take, and that neither has inertia nor responds."""
+    """A renewable, arc or store that a fault can trip, and that has no inertia or governor."""
 
     name: str
     field: str  # of a dispatch
@@ -32,7 +34,7 @@ class NonSynchronousSource:
 
 @dataclass(frozen=True, eq=False)
 class MachineOperation:
-    """The arrays are [machine, period]: thermal units, then the rivers' turbines."""
+    """Each machine's state, power and reserve, [machine, period]: thermal units, then turbines."""
 
     running: Bools
     power_mw: Floats
@@ -40,51 +42,46 @@ class MachineOperation:
 
 
 def turbines_of(system: System) -> list[Turbine]:
+    """List the rivers' generating units that have dynamics."""
     found = []
     for index, river in enumerate(system.rivers):
         plants = river.week.river.plants
         places = [(at, number) for at, plant in enumerate(plants) for number in range(len(plant.units))]
         for (at, number), dynamics in zip(places, river.dynamics, strict=False):
             if dynamics is not None and (unit := plants[at].units[number]).generates:
-                found.append(
-                    Turbine(index, at, number, f"{river.name} / {plants[at].name} / {unit.name}", dynamics)
-                )
+                name = f"{river.name} / {plants[at].name} / {unit.name}"
+                found.append(Turbine(index, at, number, name, dynamics))
     return found
 
 
 def sources_of(system: System) -> list[NonSynchronousSource]:
-    every = [
-        *(
-            NonSynchronousSource(each.name, "renewable_mw", at, each.trip_share)
-            for at, each in enumerate(system.renewables)
-        ),
-        *(
-            NonSynchronousSource(arc.name, "arc_mw", at, arc.trip_share * bool((arc.max_mw > 0).any()))
-            for at, arc in enumerate(system.water.arcs)
-        ),
-        *(NonSynchronousSource(each.name, "output_mw", at, 1.0) for at, each in enumerate(system.stores)),
-    ]
-    return [source for source in every if source.share > 0]
+    """List the renewables, arcs and stores of which a fault can take some power."""
+    every = [(each.name, "renewable_mw", at, each.trip_share) for at, each in enumerate(system.renewables)]
+    for at, arc in enumerate(system.water.arcs):
+        every.append((arc.name, "arc_mw", at, arc.trip_share * bool((arc.max_mw > 0).any())))
+    every += [(each.name, "output_mw", at, 1.0) for at, each in enumerate(system.stores)]
+    return [NonSynchronousSource(name, field, at, share) for name, field, at, share in every if share > 0]
 
 
 def machines_of(system: System) -> tuple[list[str], list[Dynamics]]:
-    """For a system without an `obstacle`."""
+    """Return the names and the dynamics of the thermal units, then of the turbines."""
     thermals = [(unit.name, unit.dynamics) for unit in system.thermals if unit.dynamics is not None]
     every = [*thermals, *((each.name, each.dynamics) for each in turbines_of(system))]
     return [name for name, _ in every], [dynamics for _, dynamics in every]
 
 
 def fits(system: System, cells: int) -> bool:
-    """Whether its machines times its periods are at most so many."""
+    """Return whether a system's machines times its periods are at most so many."""
     return (len(system.thermals) + len(turbines_of(system))) * system.periods <= cells
 
 
 def most_reserve_mw(dynamics: Dynamics) -> float:
+    """Return the most primary reserve that a machine can give; 0 without a governor."""
     return 0.0 if dynamics.droop is None else dynamics.primary_reserve_mw
 
 
 def _river_mw(river: CoupledRiver, plan: Plan) -> list[Floats]:
-    """[plant][(power, greatest power at that head and under the orders), unit, period]"""
+    """Return for each plant its units' power and greatest power, [(power, greatest), unit, period]."""
     schedule, found = replay(river.week, plan), []
     for plant, (power, inlet) in enumerate(zip(schedule.power_mw, schedule.unit_inlet_m, strict=True)):
         top = np.zeros(power.shape)
@@ -95,14 +92,14 @@ def _river_mw(river: CoupledRiver, plan: Plan) -> list[Floats]:
 
 
 def turbine_powers_mw(system: System, plans: tuple[Plan, ...]) -> Floats:
-    """[(power, greatest power at that head), turbine, period]"""
+    """Return each turbine's power and its greatest at that head, [2, turbine, period]."""
     rivers = [_river_mw(river, plan) for river, plan in zip(system.rivers, plans, strict=True)]
     own = [rivers[at.river][at.plant][:, at.unit] for at in turbines_of(system)]
     return np.reshape(own, (-1, 2, system.periods)).swapaxes(0, 1)
 
 
 def turbine_operation(system: System, plans: tuple[Plan, ...]) -> MachineOperation:
-    """Of the turbines alone. One that pumps counts as stopped, which errs on the safe side."""
+    """Return how the plans run the turbines. One that pumps counts as stopped, to be safe."""
     turbines, (power, top) = turbines_of(system), turbine_powers_mw(system, plans)
     running = np.reshape([plans[at.river].directions(at.plant)[at.unit] for at in turbines], power.shape) > 0
     most = np.array([most_reserve_mw(each.dynamics) for each in turbines])[:, None]
@@ -112,7 +109,7 @@ def turbine_operation(system: System, plans: tuple[Plan, ...]) -> MachineOperati
 def operation_of(
     system: System, dispatch: Dispatch, turbines: MachineOperation | None = None
 ) -> MachineOperation:
-    """`turbines` stands in for the rivers' plans. A `max_mw` of 0 is out of service, whatever its state."""
+    """Return how a dispatch runs all machines. `turbines` stands in for the rivers' plans."""
     top = np.reshape([unit.max_mw for unit in system.thermals], (-1, system.periods))
     running, power = (dispatch.running > 0) & (top > 0), dispatch.thermal_mw
     most = np.array([most_reserve_mw(each) for each in machines_of(system)[1][: len(top)]])[:, None]

@@ -18,7 +18,7 @@ _CELLS = 2_000_000  # of the states that are held at once
 
 @dataclass(frozen=True)
 class SecurityViolation:
-    """A period's worst outage under one rule."""
+    """The worst outage of a period that breaks one security criterion."""
 
     rule: str  # a field of `SecurityCriteria`
     period: int
@@ -39,7 +39,7 @@ class SecurityViolation:
 
 
 class ContingencyAnalysis:
-    """The arrays are [outage, period]: each machine, then each source. No loss makes no fall."""
+    """The simulated frequency after each loss of a machine or source, [outage, period]."""
 
     def __init__(
         self, system: System, dispatch: Dispatch, account: Account, turbines: MachineOperation | None = None
@@ -61,7 +61,7 @@ class ContingencyAnalysis:
         self._simulate([dynamics.index(each) for each in dynamics])
 
     def _simulate(self, kinds: list[int]) -> None:
-        """Twins at the same power and reserve in one period share a simulation."""
+        """Simulate every outage; once only for like machines at the same power and period."""
         outages, periods = np.nonzero(self.happens)
         kind = np.r_[kinds, np.full(len(self.names) - len(kinds), -1)]
         keys = np.column_stack(
@@ -72,16 +72,16 @@ class ContingencyAnalysis:
         for part in (slice(first, first + step) for first in range(0, len(firsts), step)):
             some = self._simulator.respond(self._cases(outages[firsts[part]], periods[firsts[part]]))
             found[:, part] = some.nadir_hz, some.nadir_s, some.settled_hz, some.rocof_hz_per_s
-        for table, values in zip(
-            (self.nadir_hz, self.nadir_s, self.settled_hz, self.rocof_hz_per_s), found, strict=True
-        ):
+        tables = (self.nadir_hz, self.nadir_s, self.settled_hz, self.rocof_hz_per_s)
+        for table, values in zip(tables, found, strict=True):
             table[self.happens] = values[twins.ravel()]
 
     def _own_mw(self) -> Floats:
-        """The primary reserve that goes with each loss."""
+        """Return the primary reserve that is lost with each outage."""
         return np.pad(self.operation.reserve_mw, ((0, len(self.names) - len(self.machines)), (0, 0)))
 
     def _cases(self, outages: Ints, periods: Ints) -> Contingencies:
+        """Return the simulator's input for these outages and periods."""
         run = self.operation
         left = run.running.T[periods] & (np.arange(len(self.machines)) != outages[:, None])
         states = np.stack([left, run.power_mw.T[periods], run.reserve_mw.T[periods]], axis=1)
@@ -93,38 +93,34 @@ class ContingencyAnalysis:
 
     @property
     def worst(self) -> Ints:
-        """[period]: the outage with the lowest nadir; of several, the largest."""
+        """The outage with the lowest nadir in each period; of several, the largest."""
         return np.asarray(np.lexsort((-self.loss_mw, self.nadir_hz), axis=0)[0])
 
     @property
     def uncovered_mw(self) -> Floats:
-        """The loss less the others' primary reserve."""
+        """Each loss less the other machines' primary reserve."""
         return np.asarray(self.loss_mw - self.operation.reserve_mw.sum(axis=0) + self._own_mw())
 
     def trajectory_hz(self, outage: int, period: int, times_s: Floats) -> Floats:
         return self._simulator.trajectory_hz(self._cases(np.array([outage]), np.array([period])), 0, times_s)
 
-    def breaches(
-        self, rules: SecurityCriteria, tolerance_hz: float = NADIR_TOLERANCE_HZ
+    def violations(
+        self, criteria: SecurityCriteria, tolerance_hz: float = NADIR_TOLERANCE_HZ
     ) -> list[SecurityViolation]:
-        return sorted(self._breaches(rules, tolerance_hz), key=lambda breach: breach.period)
+        return sorted(self._violations(criteria, tolerance_hz), key=lambda breach: breach.period)
 
-    def _breaches(self, rules: SecurityCriteria, tolerance_hz: float) -> Iterator[SecurityViolation]:
+    def _violations(self, criteria: SecurityCriteria, tolerance_hz: float) -> Iterator[SecurityViolation]:
         for rule, limit, values, sign, tolerance in (
-            ("nadir_hz", rules.nadir_hz, self.nadir_hz, -1, tolerance_hz),
-            ("rocof_hz_per_s", rules.rocof_hz_per_s, self.rocof_hz_per_s, 1, TOLERANCE),
-            ("primary_reserve", 0.0 if rules.primary_reserve else None, self.uncovered_mw, 1, TOLERANCE),
+            ("nadir_hz", criteria.nadir_hz, self.nadir_hz, -1, tolerance_hz),
+            ("rocof_hz_per_s", criteria.rocof_hz_per_s, self.rocof_hz_per_s, 1, TOLERANCE),
+            ("primary_reserve", 0.0 if criteria.primary_reserve else None, self.uncovered_mw, 1, TOLERANCE),
         ):
             if limit is None:
                 continue
             worst = self.worst if rule == "nadir_hz" else values.argmax(axis=0)
             for period, outage in enumerate(worst.tolist()):
                 if not sign * (values[outage, period] - limit) <= tolerance:
+                    value = float(values[outage, period])
                     yield SecurityViolation(
-                        rule,
-                        period,
-                        self.names[outage],
-                        float(values[outage, period]),
-                        limit,
-                        self._when(period),
+                        rule, period, self.names[outage], value, limit, self._when(period)
                     )

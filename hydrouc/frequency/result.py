@@ -12,7 +12,7 @@ Method = Literal["cuts", "benders"]
 
 @dataclass(frozen=True)
 class SecurityIteration:
-    """After a round of pricing the periods' commitments, or after a whole commitment was tried."""
+    """The time, best secure cost and bound after one step of the secure search."""
 
     seconds: float
     cost: float | None  # of the best secure dispatch so far
@@ -21,7 +21,7 @@ class SecurityIteration:
 
 @dataclass(frozen=True)
 class SampledTest:
-    """Of the bound's assumption, on states that no cut was fitted to."""
+    """The result of testing the nadir cuts on states that none was fitted to."""
 
     states: int
     failed: int  # those that bear more than a cut allows
@@ -30,10 +30,10 @@ class SampledTest:
 
 @dataclass(frozen=True, eq=False)
 class SecureOutcome:
-    """The outcome's bound rests on an assumption only if `test` has passed; else it is `proven_bound`."""
+    """A secure dispatch's outcome, with its outages and the dispatch without security beside it."""
 
-    outcome: Outcome
-    rules: SecurityCriteria
+    outcome: Outcome  # its bound rests on an assumption only if `test` has passed
+    criteria: SecurityCriteria
     method: Method
     outages: ContingencyAnalysis
     plain: Outcome  # without the rules
@@ -48,7 +48,7 @@ class SecureOutcome:
 
     @property
     def cost_percent(self) -> float:
-        """Over the cheapest dispatch known without the rules, which may be this one."""
+        """The cost of security, over the cheapest dispatch known without it."""
         cost = self.outcome.account.cost
         plain = min(self.plain.account.cost, cost)
         return 100 * (cost - plain) / max(abs(plain), 1.0)

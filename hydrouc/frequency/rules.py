@@ -13,7 +13,7 @@ TOLERANCE = 1e-5  # in MW and in Hz/s, for the rules that are rows of the model
 
 @dataclass(frozen=True)
 class SecurityCriteria:
-    """Each holds after the loss of any one unit."""
+    """The limits on the frequency and the reserve that must hold after the loss of any one unit."""
 
     nadir_hz: float | None = None
     rocof_hz_per_s: float | None = None
@@ -24,7 +24,7 @@ class SecurityCriteria:
 
 
 def without_dynamics(system: System) -> list[str]:
-    """The units whose inertia the system does not give."""
+    """List the units whose inertia the system does not give."""
     names = [unit.name for unit in system.thermals if unit.dynamics is None]
     for river in system.rivers:
         units = [(plant, unit) for plant in river.week.river.plants for unit in plant.units]
@@ -37,8 +37,8 @@ def without_dynamics(system: System) -> list[str]:
     return names
 
 
-def obstacle(system: System) -> str | None:
-    """Why its outages cannot be simulated, with the remedy."""
+def simulation_obstacle(system: System) -> str | None:
+    """Return why a system's outages cannot be simulated, with the remedy; None if they can."""
     if system.clusters:
         return (
             f"cluster {system.clusters[0].name} has no single units to lose. "
@@ -55,16 +55,17 @@ def obstacle(system: System) -> str | None:
     return None
 
 
-def check_criteria(system: System, rules: SecurityCriteria) -> None:
+def check_criteria(system: System, criteria: SecurityCriteria) -> None:
+    """Raise InputError if a criterion is out of range, or the system cannot be simulated."""
     nominal = system.grid.nominal_hz
-    if rules.nadir_hz is not None and not nominal / 2 <= rules.nadir_hz < nominal:
+    if criteria.nadir_hz is not None and not nominal / 2 <= criteria.nadir_hz < nominal:
         raise InputError(
-            f"--nadir {rules.nadir_hz:g}: give the lowest frequency allowed, from {nominal / 2:g} Hz to "
+            f"--nadir {criteria.nadir_hz:g}: give the lowest frequency allowed, from {nominal / 2:g} Hz to "
             f"below the system's frequency.nominal_hz of {nominal:g}."
         )
-    if rules.rocof_hz_per_s is not None and not 0 < rules.rocof_hz_per_s < math.inf:
+    if criteria.rocof_hz_per_s is not None and not 0 < criteria.rocof_hz_per_s < math.inf:
         raise InputError(
-            f"--rocof {rules.rocof_hz_per_s:g}: give the fastest fall allowed, in Hz/s, above 0."
+            f"--rocof {criteria.rocof_hz_per_s:g}: give the fastest fall allowed, in Hz/s, above 0."
         )
-    if (cause := obstacle(system)) is not None:
+    if (cause := simulation_obstacle(system)) is not None:
         raise InputError(f"The frequency of {system.name} cannot be simulated: {cause}")

@@ -2,115 +2,135 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from hydrouc.arrays import Bools
+from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
-from hydrouc.frequency.menus import add_menus, has_menus
-from hydrouc.frequency.programme import SecureProgramme
-from hydrouc.frequency.rivals import rivals
+from hydrouc.frequency.banks import shares_freely
+from hydrouc.frequency.commitment_hull import add_commitment_hull, has_commitment_hull
 from hydrouc.frequency.rules import SecurityCriteria
-from hydrouc.solvers.compiled import Point
+from hydrouc.frequency.separation import CutSeparator, descend, separator_of
+from hydrouc.solvers.compiled import CompiledModel, Point
+from hydrouc.solvers.linear import sparse_rows
 from hydrouc.system.dispatch import gap_of
 from hydrouc.system.search import CommitmentSearch, widened
 
-_MOST_REPAIRS = 6
-_GUESS_NODES, _GUESS_GAP = 10, 1e-5
-_FEW_CHOICES = 1200
+Report = Callable[[float, float], None]  # hears the best secure cost and the bound, after each iteration
+
+_MOST_NO_GOODS, _NO_GOOD_NODES = 40, 200  # a tiny system has few commitments near the best
+_MOST_REPAIRS = 6  # in a row; by then a repair is nearly the whole search
+_GUESS_NODES, _GUESS_GAP = 10, 1e-5  # a first dispatch needs no proof
+_FEW_CHOICES = 1200  # past so many, a tree search takes longer than it is worth
 _NEAR_ENOUGH = 3.0  # times the gap, unless that was asked for
 
 
-class SecureSearch(CommitmentSearch):
-    """`tried` hears of each iteration: the cost of the best secure dispatch so far, and the bound."""
+class CommitmentRepair:
+    """Evaluates a commitment by simulation, and searches again around the periods in which it fails."""
 
-    def __init__(
-        self,
-        programme: SecureProgramme,
-        rules: SecurityCriteria,
-        gap: float,
-        clock: Clock,
-        keep: Callable[[Point], float | None],
-        tried: Callable[[float, float], None],
-    ) -> None:
-        super().__init__(programme, gap, clock, keep)
-        self.secure, self._rules, self._tried, self._repairs = programme, rules, tried, 0
-        self._large = self._choices.size > _FEW_CHOICES
-        self._rounds_by_search &= not self._large
+    def __init__(self, separator: CutSeparator, report: Report) -> None:
+        self._separator = separator
+        self._report = report
+        self.depth = 0  # repairs in a row; each frees more periods
 
-    def run(self, most_nodes: int | None = None) -> None:
-        if has_menus(self.secure):
-            with self.clock.step("Pricing each period's commitments"):
-                self._follow_menus()
-        if self.best is not None and self._large:
-            # Its relaxation is slow and its tree slower, and they add little to the bound of the paths.
-            with self.clock.step("Neighbourhoods"):
-                for window in self._windows():
-                    if not self.done:
-                        self._within(self.best, np.broadcast_to(window, self._choices.shape))
-            if most_nodes is not None and gap_of(self.cost, self.bound) <= _NEAR_ENOUGH * self.gap:
-                return
-        if not self.done:
-            super().run(most_nodes)
-        if self.secure.tiny and self.secure.cuts is not None and not self.done and self.bound < math.inf:
-            self._repairs = _MOST_REPAIRS  # the next rival is the repair
-            with self.clock.step("Trying rival commitments"):
-                for point in rivals(self.secure, self.best, self._worth_trying, self.gap / 2, self.clock):
-                    self.offer(point)
-
-    def _worth_trying(self) -> float:
-        return math.inf if self.best is None else self.cost - self.gap / 2 * abs(self.cost)
-
-    def _tree(self, most_nodes: int | None) -> bool:
-        return (most_nodes is None or not self._large) and super()._tree(most_nodes)
-
-    def _follow_menus(self) -> None:
-        half = Clock(self.clock.remaining_seconds / 2, parent=self.clock)
-        for limits in add_menus(self.secure, self._rules, half, self._bounded):
-            if self.best is None:
-                self.offer(
-                    self.handed.search(
-                        limits, self.clock, max(self.gap / 10, _GUESS_GAP), most_nodes=_GUESS_NODES
-                    )[0]
-                )
-
-    def _bounded(self, bound: float) -> None:
-        self.bound = max(self.bound, bound)
-        self._tried(self.cost, self.bound)
-
-    def _offer_dive(self, wary: bool) -> None:
-        if self.best is None:  # a dive is blind to the cuts that its own commitments will need
-            super()._offer_dive(wary)
-
-    def _within(self, around: Point, free: Bools) -> None:
-        """It proves nothing, so it may keep to the cuts as they are before their lifts."""
-        limits, caution = self.handed.limits, self.secure.caution
-        before, limits[0, caution] = limits[0, caution], 1.0
-        try:
-            super()._within(around, free)
-        finally:
-            limits[0, caution] = before
-
-    def offer(self, point: Point | None) -> None:
-        if point is None or point.cost >= self.cost - 1e-9 * abs(point.cost):
-            return
-        programme, limits = self.secure, self.secure.fixed(point)
-        shut = not limits[1, programme.excess].any()
-        limits[1, programme.excess] = math.inf  # so that one solve shows every period that fails
-        found = programme.cut_down(limits, self.clock, self.gap / 20)
-        failing = np.ones(programme.system.periods, bool) if found is None else programme.failing(found)
-        if shut and (failing.any() or programme.tiny):
-            found = programme.polished(programme.fixed(point), self.clock, self.gap / 20)
+    def __call__(self, search: CommitmentSearch, point: Point) -> None:
+        separator, model = self._separator, search.model
+        limits = model.fixed(point)
+        shut = not limits[1, separator.excess].any()
+        limits[1, separator.excess] = math.inf  # so that one solve shows every period that fails
+        found = separator.solve_secure(limits, search.clock, search.gap / 20)
+        failing = np.ones(model.system.periods, bool) if found is None else separator.failing(found)
+        if shut and (failing.any() or separator.tiny):
+            found = separator.solve_fixed(model.fixed(point), search.clock, search.gap / 20)
         if found is not None:
-            self._record(programme.truthful(found))
-        self._tried(self.cost, self.bound)
-        if found is None and self._repairs < _MOST_REPAIRS:
-            self._repair(point, failing)
+            search.record(separator.with_exact_cost(found))
+        self._report(search.cost, search.bound)
+        if found is None and self.depth < _MOST_REPAIRS:
+            self.depth += 1
+            try:
+                search.search_near(point, widened(np.broadcast_to(failing, search.choices.shape), self.depth))
+            finally:
+                self.depth -= 1
 
-    def _repair(self, point: Point, failing: Bools) -> None:
-        """Each repair in a row frees more of the periods around those that fail."""
-        self._repairs += 1
-        try:
-            self._within(point, widened(np.broadcast_to(failing, self._choices.shape), self._repairs))
-        finally:
-            self._repairs -= 1
+
+def search_securely(
+    search: CommitmentSearch, criteria: SecurityCriteria, most_nodes: int | None, report: Report
+) -> None:
+    """Add the commitment hull, run the usual search with repairs, and enumerate if the system is tiny."""
+    separator = separator_of(search.model)
+    large = search.choices.size > _FEW_CHOICES
+    rounds = search.tuning.round_by_search and not large
+    search.tuning = replace(
+        search.tuning, round_by_search=rounds, dive_with_incumbent=False, limited_trees=not large
+    )
+    search.evaluate = repair = CommitmentRepair(separator, report)
+    if has_commitment_hull(separator):
+        with search.clock.step("Pricing each period's commitments"):
+            _start_from_hull(search, criteria, report)
+    if search.best is not None and large:
+        # Its relaxation is slow and its tree slower, and they add little to the bound of the paths.
+        with search.clock.step("Neighbourhoods"):
+            search.search_windows(search.windows())
+        if most_nodes is not None and gap_of(search.cost, search.bound) <= _NEAR_ENOUGH * search.gap:
+            return
+    if not search.done:
+        search.run(most_nodes)
+    if separator.tiny and separator.cuts is not None and not search.done and search.bound < math.inf:
+        repair.depth = _MOST_REPAIRS  # the next commitment is the repair
+        with search.clock.step("Trying rival commitments"):
+            no_good_enumeration(search)
+
+
+def _start_from_hull(search: CommitmentSearch, criteria: SecurityCriteria, report: Report) -> None:
+    """Add the commitment hull, take its bound, and look for a first dispatch near its cheapest path."""
+
+    def bounded(bound: float) -> None:
+        search.bound = max(search.bound, bound)
+        report(search.cost, search.bound)
+
+    half = Clock(search.clock.remaining_seconds / 2, parent=search.clock)
+    gap = max(search.gap / 10, _GUESS_GAP)
+    for limits in add_commitment_hull(separator_of(search.model), criteria, half, bounded):
+        if search.best is None:
+            search.offer(search.compiled.search(limits, search.clock, gap, most_nodes=_GUESS_NODES)[0])
+
+
+def no_good_enumeration(search: CommitmentSearch) -> None:
+    """Offer each commitment that the lifted cuts allow to be cheaper than the best, and then bar it.
+
+    No other can be cheaper, under the bound's assumption. A tree search does not get past the first of
+    them, since the lifts let it look cheaper than it is however often it is tried.
+    """
+    model, clock, gap = search.model, search.clock, search.gap / 2
+    separator = separator_of(model)
+    untried = separator.copy()
+    compiled, columns = untried.compiled, separator.binaries()
+
+    def cutoff() -> float:
+        return math.inf if search.best is None else search.cost - gap * abs(search.cost)
+
+    # Where a ramp joins periods, one may fail for what runs in another.
+    apart = all(shares_freely(model.system, group) for group in model.groups)
+    if search.best is not None:
+        add_no_good_cut(compiled, columns.ravel(), search.best.values)
+    for _ in range(_MOST_NO_GOODS):
+        point, _ = compiled.search(
+            compiled.limits, clock, gap, None, _NO_GOOD_NODES, lambda _, at: at >= cutoff()
+        )
+        clock.check()
+        if point is None or point.cost >= cutoff():
+            return
+        search.offer(point)
+        untried.add_cuts(point, gap / 20)  # its cuts also answer for commitments like it
+        add_no_good_cut(compiled, columns.ravel(), point.values)
+        if apart and (own := descend(separator, model.fixed(point), point, clock)) is not None:
+            for period in columns.T[separator.failing(own)]:
+                add_no_good_cut(compiled, period, point.values)
+
+
+def add_no_good_cut(compiled: CompiledModel, binaries: Ints, values: Floats) -> None:
+    """Add a row by which at least one of the `binaries` must differ from its value in `values`."""
+    taken = values[binaries].round()
+    row = sparse_rows([(0, binaries, 1 - 2 * taken)], 1, len(compiled.costs))
+    compiled.add_rows(row, np.array([1 - taken.sum()]), np.array([np.inf]))

@@ -37,6 +37,7 @@ _NUDGE = 1e-4
 
 @inner_kernel
 def _stored_mws(models: Floats, state: Floats, grid: Floats, load_mw: float) -> float:
+    """Return the kinetic energy of the running machines and the load."""
     stored = grid[1] * load_mw
     for at in range(len(models)):
         stored += state[COUNT, at] * models[at, INERTIA] * models[at, RATING]
@@ -45,12 +46,13 @@ def _stored_mws(models: Floats, state: Floats, grid: Floats, load_mw: float) -> 
 
 @inner_kernel
 def _first_gate(models: Floats, state: Floats, at: int) -> float:
+    """Return a hydro machine's gate opening before the loss."""
     return float(state[POWER, at] / (models[at, RATING] * models[at, TURBINE_GAIN]) + models[at, NO_LOAD])
 
 
 @inner_kernel
 def _step_s(models: Floats, state: Floats, grid: Floats, load_mw: float) -> float:
-    """No longer than the shortest lag, and a small part of the swing's own period."""
+    """Return the integration step: within the shortest lag, and a small part of the swing's period."""
     step, direct, second, third = _LONGEST_STEP_S, grid[0] * load_mw, 0.0, 0.0
     for at in range(len(models)):
         if state[COUNT, at] <= 0:
@@ -77,7 +79,7 @@ def _step_s(models: Floats, state: Floats, grid: Floats, load_mw: float) -> floa
 
 @inner_kernel
 def _moved(start: float, mean: float, rate: float, stage: int, span_s: float) -> tuple[float, float]:
-    """One stage of classical Runge-Kutta: the next trial value, and the weighted mean of the rates so far.
+    """Take one stage of Runge-Kutta: return the next trial value, and the weighted mean of the rates.
 
     After the last stage, the trial value is the step's end.
     """
@@ -91,6 +93,7 @@ def _moved(start: float, mean: float, rate: float, stage: int, span_s: float) ->
 
 @inner_kernel
 def _move(bank: Floats, place: int, rate: float, stage: int, span_s: float) -> None:
+    """Advance one inner state of a governor by a stage of Runge-Kutta, in place."""
     trial, mean = _moved(bank[place + _START], bank[place + _MEAN], rate, stage, span_s)
     bank[place + _TRIAL], bank[place + _MEAN] = trial, mean
     if stage == 3:
@@ -99,7 +102,7 @@ def _move(bank: Floats, place: int, rate: float, stage: int, span_s: float) -> N
 
 @inner_kernel
 def _lagged(bank: Floats, place: int, signal: float, stage: int, span_s: float) -> float:
-    """What one lead-lag stage makes of `signal`."""
+    """Pass `signal` through one lead-lag stage, and advance that stage's state."""
     inner, lead_s, per_s = bank[place + _TRIAL], bank[place + _LEAD], bank[place + _RATE]
     rate = (signal - inner) * per_s
     _move(bank, place, rate, stage, span_s)
@@ -110,7 +113,7 @@ def _lagged(bank: Floats, place: int, signal: float, stage: int, span_s: float) 
 def _hydro_mw(
     models: Floats, state: Floats, at: int, fall: float, bank: Floats, stage: int, span_s: float
 ) -> float:
-    """What one hydro machine's whole count adds."""
+    """Return the power that one kind of hydro machine adds, and advance its governor."""
     lane = at % _LANES
     size, first = models[at, RATING] * models[at, TURBINE_GAIN], _first_gate(models, state, at)
     error, top = bank[lane + _ERROR], first + state[RESERVE, at] / size
@@ -137,7 +140,7 @@ def _hydro_mw(
 def _response_mw(
     models: Floats, state: Floats, fall: float, banks: Floats, stage: int, span_s: float
 ) -> float:
-    """What all machines add. The same pass moves their inner states on by one stage."""
+    """Return the power that all machines add, and advance their inner states by one stage."""
     added = 0.0
     for row in range(len(banks)):
         bank, lanes = banks[row], min(len(models) - row * _LANES, _LANES)
@@ -158,7 +161,7 @@ def _response_mw(
 
 @kernel
 def _banks(models: Floats, state: Floats) -> Floats:
-    """[bank, place], just before the loss."""
+    """Return the governors' working values just before the loss, [bank, place]."""
     banks = np.zeros(((len(models) + _LANES - 1) // _LANES, _BUSY + 1))
     for at in range(len(models)):
         bank, lane = banks[at // _LANES], at % _LANES
@@ -189,7 +192,7 @@ def _deepest(
     until_s: float,
     trace: Floats,
 ) -> tuple[float, float]:
-    """The greatest fall and its time, by classical Runge-Kutta. 1 is a collapse. Fills `trace` [step]."""
+    """Integrate the swing equation, fill `trace`, and return the deepest fall (1: collapse) and its time."""
     inertia = 2 * _stored_mws(models, state, grid, load_mw)
     if loss_mw <= 0 or inertia <= 0:
         return (0.0 if loss_mw <= 0 else 1.0), 0.0
@@ -231,7 +234,7 @@ def _deepest(
 
 @kernel
 def simulate(models: Floats, states: Floats, grid: Floats, loads_mw: Floats, losses_mw: Floats) -> Floats:
-    """[(deepest fall, its time in s, first rate of fall per s), case]"""
+    """Return each case's deepest fall, its time in s, and its first rate of fall per s, [3, case]."""
     found, none = np.zeros((3, len(states))), np.zeros(0)
     for case in range(len(states)):
         there = np.flatnonzero(states[case, COUNT] > 0)
@@ -247,7 +250,7 @@ def simulate(models: Floats, states: Floats, grid: Floats, loads_mw: Floats, los
 
 @kernel
 def trajectory(models: Floats, state: Floats, grid: Floats, load_mw: float, loss_mw: float) -> Floats:
-    """The fall, at even steps from 0 to the window's end."""
+    """Return the fall after one loss, at even steps from 0 to the window's end."""
     step_s = _step_s(models, state, grid, load_mw)
     trace = np.full(round(grid[2] / step_s) + 1, 1.0 if loss_mw > 0 else 0.0)
     trace[0] = 0.0
@@ -257,7 +260,7 @@ def trajectory(models: Floats, state: Floats, grid: Floats, load_mw: float, loss
 
 @kernel
 def bearable(models: Floats, states: Floats, grid: Floats, loads_mw: Floats, allowed: float) -> Floats:
-    """[case]: the loss in MW whose deepest fall is the `allowed` one."""
+    """Return for each case the loss in MW whose deepest fall is the `allowed` one."""
     found, none = np.zeros(len(states)), np.zeros(0)
     for case in range(len(states)):
         there = np.flatnonzero(states[case, COUNT] > 0)
@@ -304,7 +307,7 @@ def bearable(models: Floats, states: Floats, grid: Floats, loads_mw: Floats, all
 def slopes(
     models: Floats, states: Floats, grid: Floats, loads_mw: Floats, losses_mw: Floats
 ) -> tuple[Floats, Floats]:
-    """The deepest fall's gradient, by finite differences.
+    """Return the deepest fall's gradient, by finite differences.
 
     First [case, (count, power, reserve), machine], by the totals of each machine: its count, and the
     count times one's MW. Then [case, (load, loss)].

@@ -15,7 +15,7 @@ _POINTS = 601
 
 def _limit_hz(security: Security) -> float | None:
     """Return the nadir limit that was asked for, if any."""
-    return security.secured.rules.nadir_hz if security.secured else None
+    return security.secured.criteria.nadir_hz if security.secured else None
 
 
 def _floor_hz(system: System, security: Security) -> float:
@@ -56,7 +56,7 @@ def _rocof_panel(system: System, security: Security) -> Panel:
     if secured:
         before = secured.plain_outages.rocof_hz_per_s.max(axis=0)
         traces.insert(0, steps("Without security", before, "Hz/s", OLD, 3))
-        if (limit := secured.rules.rocof_hz_per_s) is not None:
+        if (limit := secured.criteria.rocof_hz_per_s) is not None:
             traces.append(steps("Limit", np.full(system.periods, limit), "Hz/s", _LIMIT, 3))
     return Panel("Highest rate of change of frequency (Hz/s)", 110, traces, FROM_ZERO)
 

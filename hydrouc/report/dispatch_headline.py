@@ -91,12 +91,12 @@ def lowest_text(system: System, outages: "ContingencyAnalysis") -> str:
     return f"{nadir_text(outages.lowest_hz)}, after the loss of {lost} at {system.when(period)}"
 
 
-def rules_text(rules: SecurityCriteria) -> str:
+def criteria_text(criteria: SecurityCriteria) -> str:
     """Describe the security criteria in words."""
     asked = [
-        rules.nadir_hz and f"a nadir of at least {rules.nadir_hz:g} Hz",
-        rules.rocof_hz_per_s and f"a RoCoF of at most {rules.rocof_hz_per_s:g} Hz/s",
-        rules.primary_reserve and "N-1 primary reserve",
+        criteria.nadir_hz and f"a nadir of at least {criteria.nadir_hz:g} Hz",
+        criteria.rocof_hz_per_s and f"a RoCoF of at most {criteria.rocof_hz_per_s:g} Hz/s",
+        criteria.primary_reserve and "N-1 primary reserve",
     ]
     return ", ".join(text for text in asked if isinstance(text, str)) or "none"
 
@@ -150,7 +150,7 @@ def terminal_rows(
     rows = list(headline(outcome, security).items())
     rows[1:1] = [(f"  {kind}", cost) for kind, cost in cost_rows(outcome)]
     if security is not None:
-        rows += [("Rules", rules_text(security.secured.rules))] if security.secured else []
+        rows += [("Rules", criteria_text(security.secured.criteria))] if security.secured else []
         lowest = {"Lowest nadir": lowest_text(outcome.system, security.outages)}
         rows += (security_headline(outcome, security) | lowest).items()
     rows.append(("Status", f"{STATUS_TEXT[outcome.status]} ({seconds:.1f} s)"))

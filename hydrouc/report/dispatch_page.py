@@ -27,8 +27,8 @@ from hydrouc.report.dispatch_headline import (
     area_rows,
     contents,
     cost_rows,
+    criteria_text,
     headline,
-    rules_text,
     security_headline,
 )
 from hydrouc.report.dispatch_water import TANK_HEIGHT, TANK_WIDTH, cascade_figure, cascades, graph, pretty
@@ -140,7 +140,9 @@ def _frequency(system: System, security: Security) -> dict[str, object]:
     remarks, trajectories = trajectory_figure(system, security)
     secured = security.secured
     return {
-        "rules": f"Rules: {rules_text(secured.rules)}." if secured else "No rule of security was asked for.",
+        "rules": f"Rules: {criteria_text(secured.criteria)}."
+        if secured
+        else "No rule of security was asked for.",
         "periods": period_figure(system, security),
         "remarks": remarks,
         "trajectories": trajectories,

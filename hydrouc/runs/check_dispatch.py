@@ -17,9 +17,9 @@ from hydrouc.formats.system.results import (
     read_dispatch,
     read_security,
 )
-from hydrouc.frequency.rules import SecurityCriteria, check_criteria, obstacle
+from hydrouc.frequency.rules import SecurityCriteria, check_criteria, simulation_obstacle
 from hydrouc.river import audit as river_audit
-from hydrouc.runs.security import SecurityFault, has_dynamics, insecurities, simulate
+from hydrouc.runs.security import SecurityFault, has_dynamics, security_faults, simulate
 from hydrouc.system.audit import Fault, SystemRule, account, audit, false_claims
 from hydrouc.system.dispatch import Account
 from hydrouc.system.model import System
@@ -46,7 +46,7 @@ class DispatchVerdict:
     account: Account | None  # None if there are faults, since the figures may then be anything
     unserved_mwh: float | None
     inputs: list[InputFile]
-    rules: SecurityCriteria
+    criteria: SecurityCriteria
     outages: "ContingencyAnalysis | None"
     unsimulated: str | None  # why there are no outages, if some were to be expected
 
@@ -58,7 +58,7 @@ class DispatchVerdict:
             "costs": self.account and self.account.costs,
             "unserved_mwh": self.unserved_mwh,
             "starts": self.account and self.account.starts,
-            **({"rules": asdict(self.rules), **outage_figures(self.outages)} if self.outages else {}),
+            **({"rules": asdict(self.criteria), **outage_figures(self.outages)} if self.outages else {}),
             **({"not_simulated": self.unsimulated} if self.unsimulated else {}),
             "violations": list(map(_record, self.faults)),
             "hydrouc_version": __version__,
@@ -91,22 +91,24 @@ def _faults(system: System, reported: ReportedDispatch) -> list[Fault]:
     return faults or false_claims(account(system, reported.dispatch), reported.figures, system.step_hours)
 
 
-def _rules(system: System, summary: Path, asked: SecurityCriteria) -> tuple[SecurityCriteria, float | None]:
+def _criteria(
+    system: System, summary: Path, asked: SecurityCriteria
+) -> tuple[SecurityCriteria, float | None]:
     """Return the summary's criteria, overridden by those `asked`, and the lowest nadir that it claims."""
     kept, claimed_hz = read_security(summary)
     if asked:
         check_criteria(system, asked)
-    rules = SecurityCriteria(
+    criteria = SecurityCriteria(
         asked.nadir_hz or kept.nadir_hz,
         asked.rocof_hz_per_s or kept.rocof_hz_per_s,
         asked.primary_reserve or kept.primary_reserve,
     )
     try:
-        if rules:
-            check_criteria(system, rules)
+        if criteria:
+            check_criteria(system, criteria)
     except InputError as error:
         raise InputError(f"{summary}: key rules: these cannot be checked. {error}") from None
-    return rules, claimed_hz
+    return criteria, claimed_hz
 
 
 def check_dispatch(system_file: Path, folder: Path, asked: SecurityCriteria) -> DispatchVerdict:
@@ -115,23 +117,23 @@ def check_dispatch(system_file: Path, folder: Path, asked: SecurityCriteria) -> 
         system = read_system(system_file)
         reported = read_dispatch(system, folder)
         first = read_dispatch(system.uplifted(), folder / UPLIFTED) if has_uplift(system) else None
-    rules, claimed_hz = _rules(system, folder / "summary.json", asked)
+    criteria, claimed_hz = _criteria(system, folder / "summary.json", asked)
     faults = list[Fault | SecurityFault]()
     if first is not None:
         faults += [replace(fault, uplifted=True) for fault in _faults(system.uplifted(), first)]
         system = committed(system, first.dispatch)
     faults += _faults(system, reported)
-    outages, cause = None, obstacle(system)
+    outages, cause = None, simulation_obstacle(system)
     if cause is None and any(fault.rule in _UNFIT_TO_SIMULATE for fault in faults):
         cause = "some of its powers or flows are not possible. Correct those first."
     if cause is None:
         outages = simulate(system, reported.dispatch)
-        faults += insecurities(outages, rules, claimed_hz)
+        faults += security_faults(outages, criteria, claimed_hz)
     elif not has_dynamics(system) and claimed_hz is None:
         cause = None
     if faults:
-        return DispatchVerdict(system, faults, None, None, inputs, rules, outages, cause)
+        return DispatchVerdict(system, faults, None, None, inputs, criteria, outages, cause)
     books = account(system, reported.dispatch)
     books = replace(books, costs=costs_of(system, books))
     unserved_mwh = float(books.deficit_mw.sum() * system.step_hours)
-    return DispatchVerdict(system, [], books, unserved_mwh, inputs, rules, outages, cause)
+    return DispatchVerdict(system, [], books, unserved_mwh, inputs, criteria, outages, cause)

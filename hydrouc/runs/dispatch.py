@@ -20,10 +20,10 @@ from hydrouc.formats.system.results import (
     file_names,
     summary,
 )
-from hydrouc.frequency.rules import SecurityCriteria, check_criteria, obstacle
+from hydrouc.frequency.rules import SecurityCriteria, check_criteria, simulation_obstacle
 from hydrouc.interrupts import gentle_interrupt
 from hydrouc.river.solution import Solution
-from hydrouc.runs.security import insecurities, simulate, simulation_seconds, unsimulated
+from hydrouc.runs.security import security_faults, simulate, simulation_seconds, unsimulated
 from hydrouc.system.audit import account, audit, false_claims
 from hydrouc.system.dispatch import Outcome
 from hydrouc.system.model import System
@@ -54,7 +54,7 @@ def _file_names(system: System, simulated: bool = False) -> list[str]:
 
 def _check_targets(system: System, inputs: Sequence[InputFile], folder: Path, mps: Path | None) -> None:
     """Raise InputError if a result could not or should not be written, so that no run is wasted."""
-    names = _file_names(system, obstacle(system) is None)
+    names = _file_names(system, simulation_obstacle(system) is None)
     check_folder(folder, names, inputs=inputs)
     if mps is not None:
         check_folder(mps.parent, [mps.name], inputs=inputs)
@@ -115,7 +115,9 @@ def run_dispatch(
         secured = secure_system(system, clock, options=options, mps=mps) if options.criteria else None
         outcome = secured.outcome if secured else solve_system(system, clock, options=options, mps=mps)
         security = None if simulating is None else Security(simulate(system, outcome.dispatch), secured)
-        if security is None and (note := _NO_TIME if obstacle(system) is None else unsimulated(system)):
+        if security is None and (
+            note := _NO_TIME if simulation_obstacle(system) is None else unsimulated(system)
+        ):
             outcome = replace(outcome, notes=(*outcome.notes, note))
         write_outcome(outcome, out, inputs, security)
     return outcome, security, inputs
@@ -199,7 +201,7 @@ def _audited_files(
     _refuse_faults(audit(system if first is None else committed(system, first.dispatch), dispatch))
     _refuse_faults(false_claims(account(system, dispatch), summary(outcome), system.step_hours))
     if security is not None and security.secured is not None:
-        _refuse_faults(list(insecurities(security.outages, security.secured.rules)))
+        _refuse_faults(list(security_faults(security.outages, security.secured.criteria)))
     page = dispatch_page(outcome, inputs, security) if report else None
     files = dispatch_files(outcome, page, inputs, security)
     for river, solution in zip(system.rivers, outcome.rivers, strict=True):

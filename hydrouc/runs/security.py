@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hydrouc.frequency.rules import SecurityCriteria, obstacle
+from hydrouc.frequency.rules import SecurityCriteria, simulation_obstacle
 from hydrouc.system.audit import account
 from hydrouc.system.dispatch import Dispatch
 from hydrouc.system.model import Dynamics, System
@@ -88,7 +88,7 @@ def has_dynamics(system: System) -> bool:
 
 def unsimulated(system: System) -> str | None:
     """Return a note on why no outage is simulated, if the system's dynamics suggest that some should be."""
-    cause = obstacle(system) if has_dynamics(system) else None
+    cause = simulation_obstacle(system) if has_dynamics(system) else None
     return cause and f"No outage is simulated: {cause}"
 
 
@@ -99,8 +99,8 @@ def simulate(system: System, dispatch: Dispatch) -> "ContingencyAnalysis":
     return ContingencyAnalysis(system, dispatch, account(system, dispatch))
 
 
-def insecurities(
-    outages: "ContingencyAnalysis", rules: SecurityCriteria, claimed_hz: float | None = None
+def security_faults(
+    outages: "ContingencyAnalysis", criteria: SecurityCriteria, claimed_hz: float | None = None
 ) -> Iterator[SecurityFault]:
     """Yield a fault for each broken criterion, and one if the claimed lowest nadir is off."""
     kinds = {
@@ -108,7 +108,7 @@ def insecurities(
         "rocof_hz_per_s": ("the frequency falls too fast", "Hz/s"),
         "primary_reserve": ("primary reserve is short", "MW"),
     }
-    for each in outages.breaches(rules):
+    for each in outages.violations(criteria):
         rule, unit = kinds[each.rule]
         yield SecurityFault(
             rule, each.outage, each.period, each.when, abs(each.value - each.limit), unit, str(each)
@@ -144,17 +144,17 @@ def _timed_seconds(system: System) -> float:
     return 0.3 + each_seconds * system.periods * (len(machines) + len(sources_of(system)))
 
 
-def simulation_seconds(system: System, rules: SecurityCriteria, limit_seconds: float) -> float | None:
+def simulation_seconds(system: System, criteria: SecurityCriteria, limit_seconds: float) -> float | None:
     """Return the seconds to keep back for the last simulation; None if there is to be none.
 
     Without a rule the simulation is an extra, and gives way if it would take much of the time.
     """
-    if obstacle(system) is not None:
+    if simulation_obstacle(system) is not None:
         return None
     if limit_seconds == math.inf:
         return 0.0
     most = _MOST_SHARE * limit_seconds
-    if rules:
+    if criteria:
         return min(_timed_seconds(system), most)
     if most < _COMPILING_SECONDS and (most < 0.5 or not _is_compiled()):
         return None

@@ -22,9 +22,9 @@ from hydrouc.system.audit import RELATIVE_TOLERANCE, Ledger, audit
 from hydrouc.system.audit.fault import TOLERANCE_MW
 from hydrouc.system.diagnosis import explanation
 from hydrouc.system.dispatch import Dispatch
+from hydrouc.system.dispatch_model import DispatchModel
 from hydrouc.system.formulation import build, layout_of
 from hydrouc.system.model import Area, System
-from hydrouc.system.programme import DispatchModel
 
 _OFF_MW = 0.01  # under this, Antares' fast heuristic takes a cluster to be off
 INTEGER_TOLERANCE = 1e-7  # a count this near above an integer is that integer
@@ -166,7 +166,7 @@ class WeekSolver:
     def forget(self) -> None:
         """Drop the models' bases, so that what follows does not depend on what came before."""
         for programme in self._programmes.values():
-            programme.handed.unload()
+            programme.compiled.unload()
 
     def first_pass(self, system: System, clock: Clock) -> PassResult:
         """Solve a system with its uplift, and with reduced costs. The result is not audited."""
@@ -230,23 +230,23 @@ class WeekSolver:
             if len(self._programmes) == _KEPT_MODELS:
                 del self._programmes[next(iter(self._programmes))]
         self._programmes[layout] = programme  # the last is the latest used
-        programme.update(system, whole=known is None)
+        programme.update(system, blank=known is None)
         return programme
 
     def _optimum(self, system: System, clock: Clock, reduced: bool = False) -> PassResult:
         """Solve one system. Raises NoScheduleError, or SolverError if its bound is false."""
         programme = self._programme(system, clock)
-        handed = programme.handed
-        before, limits, bound, point = handed.highs_seconds, handed.limits, None, None
-        if handed.integer.any():
-            point, bound = handed.search(limits, clock, self.gap)
+        compiled = programme.compiled
+        before, limits, bound, point = compiled.highs_seconds, compiled.limits, None, None
+        if compiled.integer.any():
+            point, bound = compiled.search(limits, clock, self.gap)
             if point is None and bound < np.inf:
                 raise OutOfTimeError
             if point is not None:
-                point = handed.relax(programme.fixed(point), clock, cold_start=True, reduced=reduced)
+                point = compiled.relax(programme.fixed(point), clock, cold_start=True, reduced=reduced)
         else:
-            point = handed.relax(limits, clock, reduced=reduced)
-        self.highs_seconds += handed.highs_seconds - before
+            point = compiled.relax(limits, clock, reduced=reduced)
+        self.highs_seconds += compiled.highs_seconds - before
         if point is None:
             with _BUILDING:
                 raise NoScheduleError(explanation(system, [], (), clock) if self.explains else "no dispatch")

@@ -8,12 +8,12 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.solvers.compiled import Point
+from hydrouc.system.dispatch_model import DispatchModel
 from hydrouc.system.formulation import build
 from hydrouc.system.formulation.cascade import arc_sizes, reservoir_sizes
 from hydrouc.system.formulation.river import LinearisedRiver
 from hydrouc.system.groups import Group
 from hydrouc.system.model import System
-from hydrouc.system.programme import DispatchModel
 
 _NOTICED = 1e-6  # a smaller slack is the solver's rounding
 _MOST_NODES = 200  # any point that shows the cause will do
@@ -36,14 +36,14 @@ def explanation(
 ) -> str:
     """Explain why a system is infeasible, from the least slack with which its limits can be met."""
     with clock.step("Looking for the cause"):
-        programme = DispatchModel(system, groups, build(system, groups, views, 0.0, elastic=True))
-        handed = programme.handed
-        point = handed.relax(handed.limits, clock)
+        model = DispatchModel(system, groups, build(system, groups, views, 0.0, elastic=True))
+        compiled = model.compiled
+        point = compiled.relax(compiled.limits, clock)
         if point is not None and point.cost < _NOTICED:  # the fault lies in whole numbers of units
-            point, _ = handed.search(handed.limits, clock, 0.01, most_nodes=_MOST_NODES)
+            point, _ = compiled.search(compiled.limits, clock, 0.01, most_nodes=_MOST_NODES)
         elif point is not None:
-            point = handed.search(handed.limits, clock, 0.05, most_nodes=1)[0] or point
-    every = () if point is None else _slacks(programme, views, point)
+            point = compiled.search(compiled.limits, clock, 0.05, most_nodes=1)[0] or point
+    every = () if point is None else _slacks(model, views, point)
     slacks = [each for each in every if each.passed.max() > _NOTICED]
     slacks.sort(key=lambda each: int((each.passed > _NOTICED).argmax()))
     title = (
@@ -75,24 +75,24 @@ def _line(system: System, slack: _Slack) -> str:
     return f"{line}. {slack.remedy}"
 
 
-def _slacks(programme: DispatchModel, views: Sequence[LinearisedRiver], point: Point) -> Iterator[_Slack]:
+def _slacks(model: DispatchModel, views: Sequence[LinearisedRiver], point: Point) -> Iterator[_Slack]:
     """Yield the slack of every limit at a point of the elastic model."""
-    system = programme.system
+    system = model.system
     for name, what, first_aid in (
         ("deficit", "power short of the demand", "Add capacity or water"),
         ("surplus", "power above the demand", "Let units stop or run lower"),
     ):
         key, links = f"{name}_cost_per_mwh", ", widen its links" if system.links else ""
-        for area, passed in zip(system.areas, point.values[programme.grid(f"{name}_slack")], strict=True):
+        for area, passed in zip(system.areas, point.values[model.grid(f"{name}_slack")], strict=True):
             remedy = f"{first_aid}{links}, or give {key}."
             if getattr(area, key) is not None:
                 remedy = (
                     f"Its {name} is at its limit. {first_aid}{links}, or ease what forces power on or off it."
                 )
             yield _Slack(passed, 1.0, "MW", f"area {area.name} with {what}" if area.name else what, remedy)
-    yield from _network_slacks(programme, point)
+    yield from _network_slacks(model, point)
     aside = " Clusters and stores hold none; uplift_mw commits spare units." if system.clusters else ""
-    for passed in point.values[programme.grid("reserve_slack", optional=True)]:
+    for passed in point.values[model.grid("reserve_slack", optional=True)]:
         remedy = f"Ask for less, or give reserve_cost_per_mwh.{aside}"
         yield _Slack(passed, 1.0, "MW", "reserve short", remedy)
     for name, what, remedy in (
@@ -103,43 +103,43 @@ def _slacks(programme: DispatchModel, views: Sequence[LinearisedRiver], point: P
         ),
         ("ramp_slack", "beyond its ramp", "Widen the ramp, or smooth its limits and its initial power."),
     ):
-        for group, passed in zip(programme.groups, point.values[programme.thermal(name)], strict=True):
+        for group, passed in zip(model.groups, point.values[model.thermal(name)], strict=True):
             yield _Slack(passed, 1.0, "MW", f"unit {group.unit.name} {what}", remedy)
-    yield from _water_slacks(programme, point, "water", system)
+    yield from _water_slacks(model, point, "water", system)
     for index, view in enumerate(views):
-        yield from _water_slacks(programme, point, f"river[{index}]", system.with_water(view.water))
+        yield from _water_slacks(model, point, f"river[{index}]", system.with_water(view.water))
 
 
-def _network_slacks(programme: DispatchModel, point: Point) -> Iterator[_Slack]:
+def _network_slacks(model: DispatchModel, point: Point) -> Iterator[_Slack]:
     """Yield the slacks of the stores and of the binding constraints."""
-    system = programme.system
+    system = model.system
     for name, what, remedy in (
         ("lacking", "short of energy", "Lower its least or final level, or its least output."),
         ("overflowing", "overfull", "Raise its greatest or final level, or let more leave it."),
     ):
-        for store, passed in zip(system.stores, point.values[programme.grid(f"store_{name}")], strict=True):
+        for store, passed in zip(system.stores, point.values[model.grid(f"store_{name}")], strict=True):
             yield _Slack(passed, 1.0, "MWh", f"{store.kind} {store.name} {what}", remedy)
     for name, what, remedy in (
         ("under", "below its minimum", "Lower that, or free what it sums."),
         ("over", "above its maximum", "Raise that, or free what it sums."),
     ):
-        rows = point.values[programme.grid(f"constraint_{name}")]
+        rows = point.values[model.grid(f"constraint_{name}")]
         for rule, passed in zip(system.constraints, rows, strict=True):
             unit = "MW" if rule.span_steps is None else "MWh"
             yield _Slack(passed, 1.0, unit, f"constraint {rule.name} {what}", remedy)
 
 
-def _water_slacks(programme: DispatchModel, point: Point, block: str, system: System) -> Iterator[_Slack]:
+def _water_slacks(model: DispatchModel, point: Point, block: str, system: System) -> Iterator[_Slack]:
     """Yield the slacks of the reservoirs and arcs in one block of the model."""
     water = system.water
     for name, what, remedy in (
         ("lacking", "short of water", "Lower its least volume or the least flows from it."),
         ("overflowing", "overflowing", "Give it a spillway, or raise its greatest volume."),
     ):
-        passed = point.values[programme.grid(f"{block}.{name}")]
+        passed = point.values[model.grid(f"{block}.{name}")]
         for reservoir, row, size in zip(water.reservoirs, passed, reservoir_sizes(system), strict=True):
             yield _Slack(row, size, water.volume_unit, f"reservoir {reservoir.name} {what}", remedy)
-    curves, ramps = (point.values[programme.grid(f"{block}.{name}_slack")] for name in ("curve", "ramp"))
+    curves, ramps = (point.values[model.grid(f"{block}.{name}_slack")] for name in ("curve", "ramp"))
     for arc, curve, ramp, size in zip(water.arcs, curves, ramps, arc_sizes(system), strict=True):
         name = f"arc {arc.name}"
         yield _Slack(curve, 1.0, "MW", f"{name} short of its least power", "Lower that, or allow more flow.")

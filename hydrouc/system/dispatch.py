@@ -69,6 +69,7 @@ class Outcome:
     notes: tuple[str, ...]
     rivers: tuple[Solution, ...] = ()  # each for its week at the system's marginal prices
     uplifted: "Outcome | None" = None  # the first pass, whose running units this one keeps
+    raw_bound: float | None = None  # as it was found, even if it is above the cost
 
     @property
     def gap(self) -> float | None:

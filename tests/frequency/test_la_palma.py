@@ -15,7 +15,7 @@ pytestmark = pytest.mark.external
 def test_a_week_without_security_agrees_with_the_known_range(shared, tmp_path):
     case = read_system(write_week(shared / "data" / "la-palma", "summer", tmp_path / "week.toml"))
     found, (low, high) = solve(case, clock=Clock(), gap=0.02), INSECURE_COSTS["summer"]
-    assert found.bound <= high and low <= found.account.cost
+    assert found.raw_bound <= high and low <= found.account.cost
 
 
 def test_half_a_day_is_secured(shared, tmp_path):

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from hydrouc.clock import Clock
-from hydrouc.frequency import samples, search
+from hydrouc.frequency import cuts as samples
+from hydrouc.frequency import search
 from hydrouc.frequency.banks import even_groups, thermal_banks
 from hydrouc.frequency.cuts import NadirCuts
 from hydrouc.frequency.rules import SecurityCriteria
@@ -19,7 +20,7 @@ RATE = SecurityCriteria(rocof_hz_per_s=1.0)  # each other unit that runs allows 
 
 @pytest.fixture(autouse=True)
 def few_samples(monkeypatch):
-    monkeypatch.setattr(samples, "_WORK", 0)
+    monkeypatch.setattr(samples, "_SAMPLING_WORK", 0)
 
 
 def diesel(number, **keys):
@@ -28,7 +29,7 @@ def diesel(number, **keys):
 
 
 def assert_optimum(found, cost):
-    assert (found.outcome.account.cost, found.outcome.bound) == pytest.approx((cost, cost), rel=1e-4)
+    assert (found.outcome.account.cost, found.outcome.raw_bound) == pytest.approx((cost, cost), rel=1e-4)
 
 
 @pytest.mark.parametrize("count", [1, 2])
@@ -55,7 +56,7 @@ def test_load_that_only_the_plain_dispatch_sheds_gives_its_inertia_and_damping(r
 
 
 def test_all_units_may_stop_in_a_period_that_has_had_a_cut(monkeypatch):
-    monkeypatch.setattr(search, "has_menus", lambda _: False)
+    monkeypatch.setattr(search, "has_commitment_hull", lambda _: False)
     units = [diesel(number, start_cost=240, min_mw=9) for number in (1, 2, 3, 4)]
     case = system([30] * 3, *units, renewables=[renewable(max_mw=[0, 30, 0])], grid=GRID)
     found = secured(case, SecurityCriteria(49.0), gap=1e-4)

@@ -56,7 +56,7 @@ def test_each_rule_names_the_worst_outage_of_the_periods_that_break_it(system):
     def found(**rules):
         return [
             (each.period, each.outage, each.value)
-            for each in outages_of(system).breaches(SecurityCriteria(**rules))
+            for each in outages_of(system).violations(SecurityCriteria(**rules))
         ]
 
     # In period 1 the other unit adds 10 MW, and the load gives up 20 of its 100 MW at 48 Hz.

@@ -8,7 +8,8 @@ import pytest
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.formats.system.reader import read_system
-from hydrouc.frequency import samples, search
+from hydrouc.frequency import cuts as samples
+from hydrouc.frequency import search
 from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.frequency.run import secure
 from hydrouc.frequency.separation import MARGIN
@@ -27,7 +28,7 @@ DIESEL = Dynamics(50, 4, 0.05, (0, 1), (0.3, 4))
 @pytest.fixture(autouse=True)
 def few_samples(monkeypatch, request):
     if "island" not in request.node.name:
-        monkeypatch.setattr(samples, "_WORK", 0)
+        monkeypatch.setattr(samples, "_SAMPLING_WORK", 0)
 
 
 def fleet(demand_mw, count=4, dynamics=DIESEL, **keys):
@@ -39,7 +40,7 @@ def fleet(demand_mw, count=4, dynamics=DIESEL, **keys):
 
 def secured(case, rules, **keys):
     found = secure(case, rules, clock=Clock(), **keys)
-    assert audit(case, found.outcome.dispatch) == found.outages.breaches(rules) == []
+    assert audit(case, found.outcome.dispatch) == found.outages.violations(rules) == []
     return found
 
 
@@ -112,17 +113,17 @@ def test_what_cannot_be_asked_is_refused(case, rules, text):
 
 # With 11 a cut from elsewhere passes under the limit.
 @pytest.mark.parametrize("seed", [4, *slow([11])])
-def test_it_finds_the_optimum_of_enumeration_with_and_without_menus(seed, monkeypatch):
+def test_it_finds_the_optimum_of_enumeration_with_and_without_the_commitment_hull(seed, monkeypatch):
     case, threshold_hz = random_island(seed)
     best = optimum(case, threshold_hz)
-    for menus in (True, False):
-        monkeypatch.setattr(search, "has_menus", lambda _, menus=menus: menus)
+    for hull in (True, False):
+        monkeypatch.setattr(search, "has_commitment_hull", lambda _, hull=hull: hull)
         found = secured(case, SecurityCriteria(threshold_hz))
         running = found.outcome.dispatch.running.T.tolist()
         assert commitment_cost(case, running, threshold_hz) == pytest.approx(best, rel=1e-7)
         with_margin = commitment_cost(case, running, threshold_hz, MARGIN)
         assert best * (1 - 1e-6) <= found.outcome.account.cost <= with_margin * (1 + 1e-6)
-        assert found.proven_bound <= found.outcome.bound <= best * (1 + 1e-7)
+        assert found.proven_bound <= found.outcome.raw_bound <= best * (1 + 1e-7)
         assert found.cost_percent > 5
 
 
@@ -134,12 +135,12 @@ def test_the_plane_of_a_long_step_does_not_hold_a_dispatch_short_of_the_limit():
 
 
 @pytest.mark.parametrize("seed", [5, 14, *slow([1, 4, 7])])
-def test_menus_change_no_optimum_whatever_else_the_system_holds(seed, monkeypatch):
+def test_the_commitment_hull_changes_no_optimum_whatever_else_the_system_holds(seed, monkeypatch):
     case, rules = varied_system(seed)
     first = secured(case, rules, gap=1e-3).outcome
-    monkeypatch.setattr(search, "has_menus", lambda _: False)
+    monkeypatch.setattr(search, "has_commitment_hull", lambda _: False)
     second = secured(case, rules, gap=1e-3).outcome
-    assert max(first.bound, second.bound) <= min(first.account.cost, second.account.cost) * (1 + 1e-5)
+    assert max(first.raw_bound, second.raw_bound) <= min(first.account.cost, second.account.cost) * (1 + 1e-5)
     assert first.account.cost == pytest.approx(second.account.cost, rel=2e-3)
 
 
@@ -149,8 +150,8 @@ def test_benders_changes_the_commitment_and_claims_no_bound_from_its_master():
         secured(case, SecurityCriteria(49.0), method=method, gap=1e-4) for method in ("cuts", "benders")
     )
     assert found.iterations[0].cost is None  # the classical commitment cannot be secured
-    assert best.outcome.bound <= found.outcome.account.cost <= 1.01 * best.outcome.account.cost
-    assert found.bound_is_proven and found.outcome.bound < found.iterations[-1].bound
+    assert best.outcome.raw_bound <= found.outcome.account.cost <= 1.01 * best.outcome.account.cost
+    assert found.bound_is_proven and found.outcome.raw_bound < found.iterations[-1].bound
 
 
 def test_where_the_assumption_fails_the_result_says_so_and_keeps_a_proven_bound():
@@ -178,7 +179,7 @@ def test_a_rivers_turbines_count_as_support_and_as_outages():
     assert outages.names[4:] == ["River / Dam / A", "River / Dam / B"]
     assert outages.loss_mw[4:].sum(axis=0) == pytest.approx(found.outcome.account.river_mw[0])
     assert outages.operation.reserve_mw[4:].sum() > 0 and outages.nadir_hz[4:].min() < 49.6
-    assert found.outcome.bound <= found.outcome.account.cost
+    assert found.outcome.raw_bound <= found.outcome.account.cost
 
 
 @pytest.mark.slow

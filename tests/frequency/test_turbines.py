@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hydrouc.frequency import samples
+from hydrouc.frequency import cuts as samples
 from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.system.model import CoupledRiver, Dynamics, WaterColumn
 from tests.builders import MW_PER_M3S, PUMP, outage, plant, pump, unit, week
@@ -18,7 +18,7 @@ RATE = SecurityCriteria(rocof_hz_per_s=0.6)
 
 @pytest.fixture(autouse=True)
 def few_samples(monkeypatch):
-    monkeypatch.setattr(samples, "_WORK", 0)
+    monkeypatch.setattr(samples, "_SAMPLING_WORK", 0)
 
 
 def with_plant(units, inflow_m3s, demand_mw, outages=(), **keys):
@@ -39,7 +39,7 @@ def test_the_large_turbine_is_held_to_what_the_others_can_lose():
     assert turbines_mw(found)[1] == pytest.approx([12, 12], abs=0.5) and turbines_mw(found).max() <= 12.0001
     rest_mw = 2 * (36 - 22 * MW_PER_M3S)
     assert found.outcome.account.cost == pytest.approx(400 + 10 * 19.2 + 20 * (rest_mw - 19.2), rel=1e-4)
-    assert found.outcome.bound <= found.outcome.account.cost
+    assert found.outcome.raw_bound <= found.outcome.account.cost
     assert found.outcome.rivers[0].week.orders == ()
 
 
@@ -91,11 +91,11 @@ def test_turbines_cost_what_thermal_units_with_the_same_energy_do():
     case, rules = unequal_system(7)  # the cuts refute its best commitment
     found, twin = (secured(each, rules).outcome for each in (case, without_river(case)))
     assert found.account.cost == pytest.approx(twin.account.cost, rel=1e-3)
-    assert found.bound <= twin.account.cost
+    assert found.raw_bound <= twin.account.cost
 
 
 @pytest.mark.slow
 def test_curved_turbines_are_secured_where_counting_them_finds_no_dispatch_at_all():
     found = secured(*unequal_system(26, curved=True))
-    assert found.outcome.bound <= found.outcome.account.cost
+    assert found.outcome.raw_bound <= found.outcome.account.cost
     assert found.plain.account.cost < found.outcome.account.cost

@@ -25,8 +25,8 @@ from hydrouc.study.run import run_year
 from hydrouc.study.solver import WeekSolver
 from hydrouc.study.statistics import notes_on
 from hydrouc.study.weeks import Year
+from hydrouc.system.dispatch_model import DispatchModel
 from hydrouc.system.model import Term
-from hydrouc.system.programme import DispatchModel
 from tests.study.builders import HOURS, SOLVER, area, cluster, daily, hourly, hydro, reservoir, run, study
 
 approx = pytest.approx

@@ -30,8 +30,8 @@ def test_the_optimum_lies_between_the_bound_and_the_cost(kind, seed):
     outcome = solve(case, clock=Clock(), gap=1e-6)
     rounding = 0.01 + 1e-6 * abs(best)
     assert audit(case, outcome.dispatch) == []
-    assert outcome.bound - rounding <= best <= outcome.account.cost + rounding
-    assert outcome.account.cost - outcome.bound <= 2 * rounding
+    assert outcome.raw_bound - rounding <= best <= outcome.account.cost + rounding
+    assert outcome.account.cost - outcome.raw_bound <= 2 * rounding
 
 
 def test_identical_units_do_not_stop_where_their_limit_is_below_their_minimum():

@@ -30,7 +30,7 @@ def test_the_water_displaces_the_dear_unit_and_the_bound_is_close():
     found = dispatched(coupled([100, 200, 100, 200], thermals, [plant()], [[40] * 4]))
     optimum = 10 * 400 + 50 * (200 - 160 * MW_PER_M3S)
     assert found.account.cost == pytest.approx(optimum, rel=1e-5)
-    assert 0.99 * optimum < found.bound <= optimum
+    assert 0.99 * optimum < found.raw_bound <= optimum
     assert found.price_per_mwh[0, [1, 3]] == pytest.approx([50, 50])
 
 
@@ -41,7 +41,7 @@ def test_where_no_thermal_unit_can_move_the_river_meets_the_demand_exactly():
     ]
     found = dispatched(coupled([120, 170, 95, 180], thermals, [curved_plant()], [[90] * 4]))
     assert found.account.river_mw[0, :3] == pytest.approx([70, 120, 45], abs=1e-3)
-    assert found.bound <= found.account.cost
+    assert found.raw_bound <= found.account.cost
 
 
 def test_a_cascade_keeps_its_units_minimum_times():
@@ -51,14 +51,14 @@ def test_a_cascade_keeps_its_units_minimum_times():
         coupled([200, 380, 200, 210, 370, 200], thermals, [upper, curved_plant()], [[40] * 6, [30] * 6])
     )
     assert found.account.costs["rivers"] == 30 * found.rivers[0].schedule.started[0].sum() > 0
-    assert found.bound <= found.account.cost
+    assert found.raw_bound <= found.account.cost
 
 
 def test_a_river_with_a_pump_is_dispatched_without_a_bound():
     thermals = [thermal("Cheap", max_mw=200, cost_per_mwh=10), thermal("Dear", max_mw=200, cost_per_mwh=80)]
     found = dispatched(coupled([100, 260], thermals, [plant(units=[unit(pump=PUMP)])], [[0, 0]]))
     assert np.sign(found.account.river_mw[0]).tolist() == [-1, 1]
-    assert found.bound is None
+    assert found.raw_bound is None
     assert any("does not cover pump" in note for note in found.notes)
 
 
@@ -74,4 +74,4 @@ def test_a_river_that_falls_just_short_makes_room_for_a_thermal_unit(seed):
     found = dispatched(whole)
     given_mw = found.account.river_mw[0] + found.dispatch.thermal_mw.sum(axis=0)
     assert given_mw == pytest.approx(whole.demand_mw, abs=1e-3)
-    assert found.bound <= found.account.cost
+    assert found.raw_bound <= found.account.cost

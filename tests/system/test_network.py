@@ -41,14 +41,14 @@ def source(cost, at=0, **keys):
 def test_a_random_system_costs_what_another_method_finds(seed):
     case = random_network(seed)
     found = best(case)
-    assert [found.account.cost, found.bound] == pytest.approx([least_cost(case)] * 2, rel=1e-6)
+    assert [found.account.cost, found.raw_bound] == pytest.approx([least_cost(case)] * 2, rel=1e-6)
 
 
 @pytest.mark.parametrize("counting", ["relaxed", "none"])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_audit_prices_what_the_solver_minimised_under_any_counting(seed, counting):
     found = best(replace(random_network(seed), counting=counting))
-    assert found.bound == pytest.approx(found.account.cost, rel=1e-6)
+    assert found.raw_bound == pytest.approx(found.account.cost, rel=1e-6)
 
 
 def test_a_full_line_in_a_loop_makes_a_price_above_every_cost():
@@ -127,7 +127,7 @@ def test_each_river_serves_its_own_area(places):
     found = solve(network(area("a", [200] * 2), area("b", [200] * 2), **parts), clock=Clock())
     optimum = 10 * 420 + 50 * 380 - 80 * MW_PER_M3S * sum((10, 50)[at] for at in places)
     assert found.account.cost == pytest.approx(optimum, rel=1e-5)
-    assert 0.98 * optimum < found.bound <= optimum * (1 + 1e-6)
+    assert 0.98 * optimum < found.raw_bound <= optimum * (1 + 1e-6)
     assert [river.week.price[0] for river in found.rivers] == pytest.approx([10, 50][: len(places)])
 
 
@@ -137,7 +137,7 @@ def test_the_uplift_commits_units_and_adds_no_energy():
     found = solve_with_uplift(case, Clock(), best)
     assert found.uplifted.account.cost == pytest.approx(200 + 50 + 9 * 10)
     assert found.dispatch.cluster_running.tolist() == [[1, 2, 2]]
-    assert [found.account.cost, found.bound] == pytest.approx([115 + 50 + 9 * 5] * 2)
+    assert [found.account.cost, found.raw_bound] == pytest.approx([115 + 50 + 9 * 5] * 2)
     assert "at least those units" in found.notes[-1]
 
 

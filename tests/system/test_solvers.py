@@ -11,7 +11,8 @@ from pyomo.environ import SolverFactory
 
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError, NoScheduleError
-from hydrouc.system.run import solve
+from hydrouc.system.run import reportable_bound, solve
+from hydrouc.system.search import CommitmentSearch
 from tests.system.builders import reservoir, spillway, system, thermal, water
 
 
@@ -26,9 +27,30 @@ def two_units():
 OPTIMUM = (5 + 600) + (300 + 900) + (1000 + 5 + 1500)
 
 
+@pytest.mark.parametrize(("excess", "withheld"), [(0.03, False), (0.05, True), (500.0, True)])
+def test_a_bound_above_the_cost_is_withheld_unless_tolerances_explain_it(monkeypatch, excess, withheld):
+    def overrated(search, most_nodes):
+        honest(search, most_nodes)
+        search.bound = OPTIMUM + excess
+
+    honest = CommitmentSearch.run
+    monkeypatch.setattr(CommitmentSearch, "run", overrated)
+    found = solve(two_units(), clock=Clock())
+    assert found.raw_bound == OPTIMUM + excess
+    assert found.bound == (None if withheld else pytest.approx(OPTIMUM, abs=1e-6))
+    assert any("so it is withheld" in note for note in found.notes) == withheld
+
+
+def test_only_the_price_of_a_kilowatt_in_each_period_explains_an_excess():
+    case = system([1000] * 2, thermal(max_mw=2000, cost_per_mwh=10))
+    found = solve(case, clock=Clock())
+    # 2 x 0.001 MW at 10 a MWh, and a millionth of the cost of 20,000, make 0.04.
+    assert [reportable_bound(20_000 + excess, found) for excess in (0.039, 0.041)] == [20_000, None]
+
+
 def test_another_pyomo_solver_finds_the_same_dispatch_with_a_bound_and_prices():
     found = solve(two_units(), clock=Clock(), gap=0, solver="appsi_highs")
-    assert (found.account.cost, found.bound) == pytest.approx((OPTIMUM, OPTIMUM))
+    assert (found.account.cost, found.raw_bound) == pytest.approx((OPTIMUM, OPTIMUM))
     assert found.price_per_mwh[0] == pytest.approx([30, 10, 30])
 
 
@@ -72,7 +94,9 @@ def test_an_installed_solver_gives_a_bound_at_its_gap_limit(name):
     ]
     case = system([130, 420, 260, 530, 170, 380, 90, 470], *units)
     found = solve(case, clock=Clock(), gap=0.05, solver=name)
-    assert 0.95 * found.account.cost <= found.bound <= solve(case, clock=Clock(), gap=0).account.cost + 1e-3
+    assert (
+        0.95 * found.account.cost <= found.raw_bound <= solve(case, clock=Clock(), gap=0).account.cost + 1e-3
+    )
 
 
 @pytest.mark.parametrize("name", ["abacus", "highs_elsewhere"])

@@ -132,7 +132,7 @@ def security_figures(security: Security) -> dict[str, Any]:
     if secured is None:
         return figures
     return figures | {
-        "rules": asdict(secured.rules),
+        "rules": asdict(secured.criteria),
         "security_method": secured.method,
         "security_cost_percent": secured.cost_percent,
         "plain_objective": finite(secured.plain.account.cost),

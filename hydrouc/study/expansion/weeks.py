@@ -17,10 +17,10 @@ from hydrouc.study.run import in_week, run_year, week_end_levels_mwh
 from hydrouc.study.solver import PassResult, WeekSolver, audited_excess_mw
 from hydrouc.study.weeks import Year
 from hydrouc.system.audit.fault import TOLERANCE_MW
+from hydrouc.system.dispatch_model import DispatchModel
 from hydrouc.system.formulation import build
 from hydrouc.system.formulation.terms import stacked
 from hydrouc.system.model import System
-from hydrouc.system.programme import DispatchModel
 
 MOST_GROUPS = 208  # beyond it, the same week of several years shares a cut
 CAPACITY_SLACK_MW = (
@@ -173,7 +173,7 @@ class Subproblems:
                 found = replace(self.solver.first_pass(_widened(system), clock), system=system.uplifted())
             except NoScheduleError:
                 return infeasible
-        self._bases.keep(key, found.programme.handed)
+        self._bases.keep(key, found.programme.compiled)
         if audited:
             audited_excess_mw(found, "the dispatch of an investment")
         return found
@@ -195,6 +195,6 @@ def _widened(system: System) -> System:
 def _infeasibility(system: System, error: NoScheduleError, clock: Clock) -> _Infeasibility:
     """Solve a week's elastic model, to measure by how much its limits must be passed."""
     programme = DispatchModel(system, [], build(system, [], (), 0.0, elastic=True))
-    if (point := programme.handed.relax(programme.handed.limits, clock)) is None:
+    if (point := programme.compiled.relax(programme.compiled.limits, clock)) is None:
         raise error  # not even power from nowhere would help
     return _Infeasibility(point.cost, _capacity_values(system, programme, point), str(error))

@@ -159,8 +159,8 @@ class StudyStages:
 
     def _from_level(self, last: PassResult, level_mwh: float, clock: Clock) -> float | None:
         """Solve the last week again from another level, which changes only its first hour's gain."""
-        handed, start_mwh = last.programme.handed, last.system.stores[self.index].initial_mwh or 0.0
-        limits = handed.limits.copy()
+        compiled, start_mwh = last.programme.compiled, last.system.stores[self.index].initial_mwh or 0.0
+        limits = compiled.limits.copy()
         limits[:, last.programme.grid("store_gain")[self.index, 0]] += level_mwh - start_mwh
-        point = handed.relax(limits, clock, reduced=False)
+        point = compiled.relax(limits, clock, reduced=False)
         return None if point is None else -point.cost

@@ -1,6 +1,7 @@
-"""The system without its rivers, which meets whatever power they give."""
+"""The system without its rivers, and the bands [river, (low, high), period] of power that it can follow."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,24 +9,68 @@ from hydrouc.arrays import Floats
 from hydrouc.river.schedule import Plan
 from hydrouc.solvers.compiled import Point
 from hydrouc.system.dispatch import Dispatch
+from hydrouc.system.dispatch_model import DispatchModel
 from hydrouc.system.job import DispatchJob
-from hydrouc.system.model import Renewable
-from hydrouc.system.programme import DispatchModel
+from hydrouc.system.model import Renewable, System
+from hydrouc.system.tuning import TUNING
 
+_WIDEST_SHARE = 0.02  # of a river's greatest power; further off, the marginal prices no longer hold
 _SLACK_MW = 4e-4  # within the audit's tolerance on the balance
-_NODES, _SHARPENINGS = 100, 12
 _MISS_PRICE = 1e4  # times the dearest marginal price
 
 
-class ThermalSubproblem:
-    """An area's rivers stand in it as three sources: what they give, and what they would add or withhold.
+def first_bands_mw(system: System, planned: Dispatch, shares_mw: Floats) -> Floats:
+    """Return bands around the rivers' shares, half as wide as the rest could make up."""
+    sizes = _sizes_mw(shares_mw)
+    below, above = np.minimum(
+        _room_mw(system, planned)[:, None] * sizes / sizes.sum() / 2, _WIDEST_SHARE * sizes
+    )
+    return np.stack([shares_mw - below, shares_mw + above], axis=1)
 
-    The rivers' arrays are [river, ..., period].
+
+def narrowed_mw(system: System, bands_mw: Floats, power_mw: Floats, missed_mw: Floats) -> Floats:
+    """Close the bands on what is needed where an area has missed power; else fit them to `power_mw`."""
+    sizes, (low, high) = _sizes_mw(power_mw), bands_mw.swapaxes(0, 1)
+    areas = np.array([river.area for river in system.rivers])
+    wanted = power_mw + missed_mw * sizes / ((areas[:, None] == areas) @ sizes)
+    low = np.where(missed_mw > 0, wanted, np.minimum(low, wanted))
+    high = np.where(missed_mw < 0, wanted, np.maximum(high, wanted))
+    return np.stack([low, high], axis=1)
+
+
+def _sizes_mw(power_mw: Floats) -> Floats:
+    """Return each river's greatest power, as a column."""
+    return np.asarray(np.abs(power_mw).max(axis=1, keepdims=True) + 1e-6)
+
+
+def _room_mw(system: System, dispatch: Dispatch) -> Floats:
+    """Estimate how far running units and renewables could rise and fall, [(rise, fall), period]."""
+    room = np.zeros((2, system.periods))
+    for unit, running, power in zip(system.thermals, dispatch.running, dispatch.thermal_mw, strict=True):
+        around = np.r_[unit.running, running, True]
+        room += running * around[:-2] * around[2:] * np.array([unit.max_mw - power, power - unit.min_mw])
+    room[0] = (room[0] - system.reserve_mw).clip(0)
+    for source, power in zip(system.renewables, dispatch.renewable_mw, strict=True):
+        room += [source.max_mw - power, power - source.min_mw]
+    return np.asarray(room.clip(0))
+
+
+def _fix_turbines(model: DispatchModel, limits: Floats, plans: tuple[Plan, ...]) -> None:
+    """Fix the single turbines in `limits` as the plans run them. Only a model with security has any."""
+    if model.separator:
+        model.separator.fix_turbines(limits, plans)
+
+
+class ThermalSubproblem:
+    """The system without its rivers, which follows whatever power they give.
+
+    An area's rivers stand in it as three sources: what they give, and what they would add or withhold.
     """
 
     def __init__(self, job: DispatchJob, range_mw: Floats) -> None:
         system = job.system
-        self.system, self.gap, self.clock, self._job = system, job.gap, job.clock, job
+        self.system, self.gap, self.clock = system, job.gap, job.clock
+        self._job = job
         self._areas, self._places = np.unique([river.area for river in system.rivers], return_inverse=True)
         each, ranges = np.ones(system.periods), self._by_area(range_mw)
         sources = tuple(
@@ -35,21 +80,22 @@ class ThermalSubproblem:
         )
         self._alone = replace(system, rivers=(), renewables=system.renewables + sources)
         self._span_mw = np.diff(ranges)
-        self.programme = self._programme()
-        own = self.programme.grid("renewable")[len(system.renewables) :]
+        self.model = self._new_model()
+        own = self.model.grid("renewable")[len(system.renewables) :]
         self.given = own[: len(self._areas)]
         self.missing = own[len(self._areas) :].reshape(2, -1, system.periods)  # added, and withheld
 
     def _by_area(self, by_river: Floats) -> Floats:
+        """Sum an array [river, ...] over the rivers of each area."""
         return np.array([by_river[self._places == place].sum(axis=0) for place in range(len(self._areas))])
 
-    def _programme(self) -> DispatchModel:
-        return self._job.handed_over(self._alone, self._job.model(self._alone, ()))
+    def _new_model(self) -> DispatchModel:
+        return self._job.compile(self._alone)[0]
 
     def commit_like(self, other: DispatchModel, point: Point, dearest_per_mwh: float) -> None:
-        """Take the commitment of a point in a programme of the whole system."""
-        own, handed = self.programme, self.programme.handed
-        self.limits = handed.limits.copy()
+        """Fix the commitment as in a point of another model, and price what the rivers miss."""
+        own, compiled = self.model, self.model.compiled
+        self.limits = compiled.limits.copy()
         names = ("water.pumping", "store_filling", "cluster_running")
         pairs = zip(
             *((at.on, at.started, at.stopped, *map(at.grid, names)) for at in (own, other)), strict=True
@@ -64,77 +110,83 @@ class ThermalSubproblem:
                 (added, 1, area.deficit_cost_per_mwh),
                 (withheld, -1, area.surplus_cost_per_mwh),
             ):
-                handed.set_costs(columns, sign * hours * (dear if cost is None else 0.9 * cost))
+                compiled.set_costs(columns, sign * hours * (dear if cost is None else 0.9 * cost))
 
     def missed_mw(self, power_mw: Floats, plans: tuple[Plan, ...]) -> Floats | None:
-        """What each river's area would need more, for the rest to follow without deficit or surplus."""
-        point = self.programme.handed.relax(self.asking(power_mw, plans), self.clock, cold_start=True)
+        """Return the further power that each river's area needs for the rest to follow."""
+        point = self.model.compiled.relax(self.elastic_limits(power_mw, plans), self.clock, cold_start=True)
         return None if point is None else self.missed_in(point)
 
-    def asking(self, power_mw: Floats, plans: tuple[Plan, ...]) -> Floats:
-        """Limits within which the rivers give this, and may be asked to add or withhold some."""
+    def elastic_limits(self, power_mw: Floats, plans: tuple[Plan, ...]) -> Floats:
+        """Return limits under which the rivers give this, and may add or withhold some."""
         limits, (added, withheld) = self.limits.copy(), self.missing
         limits[:, self.given] = self._by_area(power_mw)
         limits[1, added], limits[0, withheld] = self._span_mw, -self._span_mw
-        self.programme.hold_rivers(limits, plans)
+        _fix_turbines(self.model, limits, plans)
         return limits
 
     def missed_in(self, point: Point) -> Floats:
+        """Return what each river's area has added or withheld at a point."""
         return np.asarray(point.values[self.missing].sum(axis=0)[self._places])
 
-    def following(self, power_mw: Floats, plans: tuple[Plan, ...]) -> Point | None:
+    def follow(self, power_mw: Floats, plans: tuple[Plan, ...]) -> Point | None:
+        """Dispatch the committed rest around the rivers' power; None if it cannot follow."""
         limits, power_mw = self.limits.copy(), self._by_area(power_mw)
-        self.programme.hold_rivers(limits, plans)
+        _fix_turbines(self.model, limits, plans)
         for slack_mw in (0.0, _SLACK_MW):
             limits[:, self.given] = power_mw - slack_mw, power_mw + slack_mw
-            if (point := self.programme.polished(limits, self.clock, self.gap / 20)) is not None:
-                return self.programme.thrifty(point, self.clock)
+            if (point := self.model.solve_fixed(limits, self.clock, self.gap / 20)) is not None:
+                return self.model.minimise_release(point, self.clock)
         return None
 
-    def afresh(self, power_mw: Floats, plans: tuple[Plan, ...]) -> DispatchModel:
-        """A programme of its own, in which the commitment is free."""
-        programme = self._programme()
-        programme.handed.limits[:, self.given] = self._by_area(power_mw)
-        programme.hold_rivers(programme.handed.limits, plans)
-        return programme
+    def uncommitted_model(self, power_mw: Floats, plans: tuple[Plan, ...]) -> DispatchModel:
+        """Return a new model with the rivers' power fixed and the commitment free."""
+        model = self._new_model()
+        model.compiled.limits[:, self.given] = self._by_area(power_mw)
+        _fix_turbines(model, model.compiled.limits, plans)
+        return model
 
     def make_room(self, power_mw: Floats, plans: tuple[Plan, ...], dearest_per_mwh: float) -> Floats | None:
         """Take a commitment for which the rivers need only give less, and return that change in each area.
 
         Less power is what a river can nearly always give, since it takes no more water.
         """
-        programme, withheld = self.afresh(power_mw, plans), self.missing[1]
-        handed = programme.handed
-        handed.limits[0, withheld] = -self._by_area(power_mw).clip(0)
-        handed.set_costs(withheld.ravel(), -self.system.step_hours * max(dearest_per_mwh, 1.0))
-        point, _ = handed.search(handed.limits, self.clock, self.gap, None, _NODES)
+        model, withheld = self.uncommitted_model(power_mw, plans), self.missing[1]
+        compiled = model.compiled
+        compiled.limits[0, withheld] = -self._by_area(power_mw).clip(0)
+        compiled.set_costs(withheld.ravel(), -self.system.step_hours * max(dearest_per_mwh, 1.0))
+        point, _ = compiled.search(compiled.limits, self.clock, self.gap, None, TUNING.coupled_nodes)
         if point is None:
             self.clock.check()
             return None
-        self.commit_like(programme, point, dearest_per_mwh)
+        self.commit_like(model, point, dearest_per_mwh)
         return self.missed_in(point)
 
     def least_cost(self, price_per_mwh: Floats, enough: float) -> float | None:
-        """A bound on the cost if any amount of river power could be bought at these prices [area, period].
+        """Return a bound on the cost if river power could be bought at these prices [area, period].
 
         If the relaxation's is not `enough`, a short tree search raises it.
         """
-        programme = self._programme()
-        handed = programme.handed
-        handed.set_costs(self.given.ravel(), self.system.step_hours * price_per_mwh[self._areas].ravel())
-        point = programme.relaxed(handed.limits, self.clock)
-        for _ in range(_SHARPENINGS):
-            if point is None or not programme.sharpen(point, self.gap / 20):
-                break
-            point = handed.relax(handed.limits, self.clock)
+        model = self._new_model()
+        compiled = model.compiled
+        compiled.set_costs(self.given.ravel(), self.system.step_hours * price_per_mwh[self._areas].ravel())
+        point = model.relax(compiled.limits, self.clock)
+        cut = partial(model.add_cuts, share=self.gap / 20)
+        point = model.resolve(point, compiled.limits, self.clock, cut, TUNING.tangent_rounds)
         bound = None if point is None else point.cost
         if bound is not None and bound < enough and not self.clock.expired:
-            _, searched = handed.search(
-                handed.limits, self.clock, self.gap / 20, None, _NODES, lambda _, at: at >= enough
+            _, search_rest = compiled.search(
+                compiled.limits,
+                self.clock,
+                self.gap / 20,
+                None,
+                TUNING.coupled_nodes,
+                lambda _, at: at >= enough,
             )
-            bound = max(bound, searched)
+            bound = max(bound, search_rest)
         return bound
 
     def dispatch(self, point: Point, plans: tuple[Plan, ...]) -> Dispatch:
-        found = self.programme.dispatch(point)
+        """Return the whole system's dispatch, from a point of the rest and the rivers' plans."""
+        found = self.model.dispatch(point)
         return replace(found, renewable_mw=found.renewable_mw[: len(self.system.renewables)], plans=plans)

@@ -31,7 +31,7 @@ _BAND_PRICE = 30.0  # times the dearest marginal price
 
 @dataclass(frozen=True, eq=False)
 class RiverShare:
-    """What the system model asks of a river. The arrays are [plant, period]."""
+    """The flows, power and running units [plant, period] that the system model asks of a river."""
 
     turbined_m3s: Floats
     spill_m3s: Floats
@@ -40,6 +40,8 @@ class RiverShare:
 
 
 class RiverSubproblem:
+    """One coupled river: it linearises itself, follows its share, and bounds its profit."""
+
     def __init__(self, river: CoupledRiver, store: TableStore, clock: Clock) -> None:
         self.name, self.week, self.store, self.clock = river.name, river.week, store, clock
         self.area, plants = river.area, self.week.river.plants
@@ -51,7 +53,7 @@ class RiverSubproblem:
         self.range_mw: Floats = MW_PER_M3S_M * np.array([at.tables.heads_m[-1] for at in self.modes]) @ flows
 
     def steady_flows_m3s(self) -> tuple[Floats, Floats]:
-        """Turbined and spilled, each [plant, period]. Raises NoScheduleError if the water does not fit."""
+        """Return steady turbined and spilled flows. Raises NoScheduleError if none fit."""
         try:
             outflow = steady_outflow_m3s(self.week, self.modes, self.clock)[0]
         except NoScheduleError as error:
@@ -59,15 +61,17 @@ class RiverSubproblem:
         turbined = np.minimum(outflow, [[plant.capacity_m3s] for plant in self.week.river.plants])
         return turbined, outflow - turbined
 
-    def view(self, turbined_m3s: Floats, spill_m3s: Floats, stray: float) -> LinearisedRiver:
-        return river_view(self.week, self.modes, turbined_m3s, spill_m3s, stray, self.area)
+    def view(self, turbined_m3s: Floats, spill_m3s: Floats, trust_radius: float) -> LinearisedRiver:
+        """Linearise the river around these flows."""
+        return river_view(self.week, self.modes, turbined_m3s, spill_m3s, trust_radius, self.area)
 
-    def priced(self, price_per_mwh: Floats) -> Week:
+    def week_at(self, price_per_mwh: Floats) -> Week:
+        """Return the river's week at these prices."""
         return replace(self.week, price=price_per_mwh)
 
     def first_guess(self, share: RiverShare, price_per_mwh: Floats) -> UnitFlows:
-        """The best units and loading for the share's outflows, with its numbers of units where they fit."""
-        week, outflow = self.priced(price_per_mwh.clip(0)), share.turbined_m3s + share.spill_m3s
+        """Return the best unit flows for a share's outflows, with its numbers of units if they fit."""
+        week, outflow = self.week_at(price_per_mwh.clip(0)), share.turbined_m3s + share.spill_m3s
         modes, commitment = [replace(plant, week=week) for plant in self.modes], []
         for plant, gross, flow, running in zip(
             modes, gross_heads_m(week, outflow), outflow, share.running, strict=True
@@ -79,14 +83,14 @@ class RiverSubproblem:
             )
         return flows_from_tables(week, modes, outflow, np.array(commitment))
 
-    def following(self, start: UnitFlows, price_per_mwh: Floats, band_mw: Floats, switch: bool) -> Schedule:
-        """An audited schedule near `start`, with its power in the band [(low, high), period] if it can be.
+    def follow(self, start: UnitFlows, price_per_mwh: Floats, band_mw: Floats, switch: bool) -> Schedule:
+        """Return an audited schedule near `start`, with its power in the band if it can be.
 
         With `switch`, units may be switched to get there.
         """
         dear = _BAND_PRICE * max(float(np.abs(price_per_mwh).max()), 1.0)
         soft = self.week.soft.model_copy(update={"demand_per_mwh": dear})
-        best = Incumbent(replace(self.priced(price_per_mwh), power_band_mw=band_mw, soft=soft), self.clock)
+        best = Incumbent(replace(self.week_at(price_per_mwh), power_band_mw=band_mw, soft=soft), self.clock)
         settled = best.settler.settle(start, 0.02, tolerance=1e-7)
         best.offer(settled.plan(best.week))
         if best.schedule is None or switch:
@@ -100,16 +104,17 @@ class RiverSubproblem:
         return best.schedule
 
     def most_profit(self, price_per_mwh: Floats, known: Plan) -> float | None:
-        """A proven bound on what the river earns at these prices, after its own costs."""
+        """Return a proven bound on what the river earns at these prices, after its own costs."""
         if rules_without_bound(self.week):
             return None
         clock = Clock(self.clock.remaining_seconds, parent=self.clock)
         return solve(
-            self.priced(price_per_mwh), method="refined", store=self.store, clock=clock, warm_start=known
+            self.week_at(price_per_mwh), method="refined", store=self.store, clock=clock, warm_start=known
         ).bound
 
 
 def river_solution(river: CoupledRiver, plan: Plan, price_per_mwh: Floats, status: Status) -> Solution:
+    """Return a river's plan as a solution of its week at the system's marginal prices."""
     week = replace(river.week, price=price_per_mwh)
     note = "This schedule is part of a system's dispatch. Its prices are the system's marginal prices."
     return Solution(week, replay(week, plan), "refined", status, None, None, {}, (note,))

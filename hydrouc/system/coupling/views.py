@@ -29,11 +29,11 @@ def river_view(
     modes: list[Modes],
     turbined_m3s: Floats,
     spill_m3s: Floats,
-    stray: float,
+    trust_radius: float,
     area: int,
     setting_hm3: Floats | None = None,
 ) -> LinearisedRiver:
-    """Near these flows [plant, period]. A volume may leave theirs by the share `stray` of its range.
+    """Linearise a river around these flows, with volumes within `trust_radius` of their range.
 
     `setting_hm3` gives other volumes than theirs at which to take the heads.
     """
@@ -42,7 +42,7 @@ def river_view(
     plants = tuple(
         _plant(plant, setting, *at) for plant, *at in zip(modes, turbined_m3s, spill_m3s, strict=True)
     )
-    reach = stray * np.array([[np.ptp(plant.volume_hm3)] for plant in week.river.plants])
+    reach = trust_radius * np.array([[np.ptp(plant.volume_hm3)] for plant in week.river.plants])
     low, high = (volume + np.array([-reach, reach])).clip(*volume_limits_hm3(week))[:, :, 1:]
     reservoirs = (
         Reservoir(plant.name, least, most, supply, state.initial_volume_hm3)
@@ -54,12 +54,12 @@ def river_view(
         replace(arc, area=area) for index, plant in enumerate(plants) for arc in _arcs(week, index, plant)
     )
     end_costs = (cost for index in range(len(plants)) for cost in _end_cost(week, index))
-    return LinearisedRiver(
-        Water(tuple(reservoirs), tuple(arcs), tuple(end_costs), one_way=False), plants, end_share(week)
-    )
+    water = Water(tuple(reservoirs), tuple(arcs), tuple(end_costs), one_way=False)
+    return LinearisedRiver(water, plants, end_share(week), turbined_m3s.clip(0))
 
 
 def _plant(modes: Modes, volume_hm3: Floats, turbined_m3s: Floats, spill_m3s: Floats) -> PlantView:
+    """Return a plant's operating points at these volumes, and its power's slopes by volume and spill."""
     week, index, plant = modes.week, modes.plant, modes.tables.plant
 
     def gross_m(flow_m3s: Floats, more_hm3: float = 0.0) -> Floats:
@@ -105,7 +105,7 @@ def _plant(modes: Modes, volume_hm3: Floats, turbined_m3s: Floats, spill_m3s: Fl
 
 
 def _counts(counts: np.ndarray, usable: np.ndarray) -> list[int]:
-    """A spread of them, with each period's fewest and most."""
+    """Return a spread of the numbers of running units, with each period's fewest and most."""
     every = np.unique(counts)
     spread = every[np.linspace(0, len(every) - 1, min(len(every), _MOST_COUNTS)).round().astype(int)]
     ends = [
@@ -116,6 +116,7 @@ def _counts(counts: np.ndarray, usable: np.ndarray) -> list[int]:
 
 
 def _pumping_point(modes: Modes, gross_m: Floats) -> list[Floats]:
+    """Return the operating point (units, flow, power) with every pump at full flow."""
     flow, power = np.zeros((2, len(gross_m)))
     for unit, serves in zip(modes.tables.plant.units, modes.week.in_service(modes.plant), strict=True):
         if unit.pump is not None:
@@ -125,6 +126,7 @@ def _pumping_point(modes: Modes, gross_m: Floats) -> list[Floats]:
 
 
 def _arcs(week: Week, index: int, view: PlantView) -> list[Arc]:
+    """Return a plant's two arcs: its powerhouse and its spillway."""
     plant, none = week.river.plants[index], np.zeros(week.periods)
     exists, free = np.isfinite(view.units), none + np.inf
     flows = np.where(exists, view.flow_m3s, np.nan)
@@ -161,6 +163,7 @@ def _arcs(week: Week, index: int, view: PlantView) -> list[Arc]:
 
 
 def _end_cost(week: Week, index: int) -> list[EndCost]:
+    """Return the value of a plant's final volume as an end cost, if it has any."""
     volumes, gains = end_gain_table(week, index)
     if not gains.any() or len(volumes) < 2:
         return []

@@ -106,7 +106,7 @@ def _add_one_way(block: pyo.Block, arcs: tuple[Arc, ...], flows: Expression, pow
         by_ends[arc.source, arc.target].append(index)
     groups = [some for some in by_ends.values() if len({arcs[index].pumps for index in some}) > 1]
     pumping = variables(
-        block, "pumping", 0, np.ones((len(groups), len(flows[0]) if flows else 0)), whole=True
+        block, "pumping", 0, np.ones((len(groups), len(flows[0]) if flows else 0)), integer=True
     )
     block.one_way = pyo.ConstraintList()
     for group, modes in zip(groups, pumping, strict=True):

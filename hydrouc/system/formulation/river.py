@@ -8,7 +8,7 @@ from pyomo import core as pyo
 from hydrouc.arrays import Floats
 from hydrouc.system.formulation.cascade import add_cascade, arc_sizes, origins, reservoir_sizes
 from hydrouc.system.formulation.terms import Expression, Terms, total, variables
-from hydrouc.system.model import Water
+from hydrouc.system.model import System, Water
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,34 +36,37 @@ class LinearisedRiver:
     water: Water  # a reservoir for each plant; and two arcs, its powerhouse and then its spillway
     plants: tuple[PlantView, ...]
     end_share: float  # how far through a period its head is taken
+    turbined_m3s: Floats  # [plant, period], at which the heads are taken
 
 
 def add_river(block: pyo.Block, view: LinearisedRiver, system_terms: Terms) -> None:
     """Add a linearised river: its cascade, and each plant's points, starts and outflow limits."""
     terms = system_terms.with_water(view.water)
-    system, periods = terms.system, terms.system.periods
     add_cascade(block, terms)
     most = np.array([np.nanmax(plant.units, axis=1) for plant in view.plants])
-    running = variables(block, "running", 0, most, whole=True)
+    running = variables(block, "running", 0, most, integer=True)
     block.plant = pyo.Block(range(len(view.plants)))
-    flow_sizes, volume_sizes, origin = (at(system).tolist() for at in (arc_sizes, reservoir_sizes, origins))
     for index, (own, plant) in enumerate(zip(block.plant.values(), view.plants, strict=True)):
-        turbined, spill = (
-            [flow_sizes[arc] * block.flow[arc * periods + t] for t in range(periods)]
-            for arc in (2 * index, 2 * index + 1)
-        )
-        ends = [
-            origin[index],
-            *(
-                origin[index] + volume_sizes[index] * block.volume[index * periods + t]
-                for t in range(periods)
-            ),
-        ]
-        volume = [(1 - view.end_share) * ends[t] + view.end_share * ends[t + 1] for t in range(periods)]
-        power = [block.power[2 * index * periods + t] for t in range(periods)]
-        _add_surfaces(own, plant, running[index], turbined, spill, volume, power)
+        turbined, spill, power, by_head = plant_series(block, terms.system, view, index)
+        _add_surfaces(own, plant, running[index], turbined, power, by_head)
         _add_starts(own, plant, running[index], terms)
         _add_outflow_limits(own, plant, [flow + spilt for flow, spilt in zip(turbined, spill, strict=True)])
+
+
+def plant_series(
+    block: pyo.Block, system: System, view: LinearisedRiver, plant: int
+) -> list[list[Expression]]:
+    """Return a plant's turbined flow, spill and power in a river's `block`, and what its head adds in MW."""
+    water, own = system.with_water(view.water), view.plants[plant]
+    flow, power, volume = (
+        np.fromiter(each.values(), object).reshape(-1, system.periods)
+        for each in (block.flow, block.power, block.volume)
+    )
+    turbined, spill = (flow[arc] * arc_sizes(water)[arc] for arc in (2 * plant, 2 * plant + 1))
+    ends = origins(water)[plant] + reservoir_sizes(water)[plant] * np.r_[0.0, volume[plant]]
+    setting = (1 - view.end_share) * ends[:-1] + view.end_share * ends[1:]
+    by_head = own.mw_per_hm3 * (setting - own.volume_hm3) + own.mw_per_spill_m3s * (spill - own.spill_m3s)
+    return [list(each) for each in (turbined, spill, power[2 * plant], by_head)]
 
 
 def _add_surfaces(block: pyo.Block, plant: PlantView, *series: list[Expression]) -> None:
@@ -71,19 +74,13 @@ def _add_surfaces(block: pyo.Block, plant: PlantView, *series: list[Expression])
     exists = np.isfinite(plant.units)
     weights = variables(block, "weight", 0, exists)
     points = np.where(exists, [plant.units, plant.flow_m3s, plant.power_mw], 0.0).transpose(1, 0, 2).tolist()
-    slopes = np.array(
-        [plant.mw_per_hm3, plant.volume_hm3, plant.mw_per_spill_m3s, plant.spill_m3s]
-    ).T.tolist()
     block.surfaces = pyo.ConstraintList()
-    for t, (running, turbined, spill, volume, power) in enumerate(zip(*series, strict=True)):
+    for t, (running, turbined, power, by_head) in enumerate(zip(*series, strict=True)):
         units, flow, given = (total(zip(values, weights[t], strict=True)) for values in points[t])
-        by_volume, volume_taken, by_spill, spill_taken = slopes[t]
         block.surfaces.add(pyo.quicksum(weights[t]) == 1)
         block.surfaces.add(running == units)
         block.surfaces.add(turbined == flow)
-        block.surfaces.add(
-            power == given + total([(by_volume, volume - volume_taken), (by_spill, spill - spill_taken)])
-        )
+        block.surfaces.add(power == given + by_head)
 
 
 def _add_starts(block: pyo.Block, plant: PlantView, running: list[Expression], terms: Terms) -> None:

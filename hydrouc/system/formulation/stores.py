@@ -65,7 +65,7 @@ def add_stores(model: pyo.ConcreteModel, terms: Terms) -> None:
     outputs, inputs, overflows, levels, gains, *others = terms.declare(model, columns_of(system))
     changes, extremes, bottoms, _, layers = map(iter, others)
     switched = [each.one_way and bool(each.max_input_mw.any()) for each in stores]
-    modes = iter(variables(model, "store_filling", 0, np.ones((sum(switched), system.periods)), whole=True))
+    modes = iter(variables(model, "store_filling", 0, np.ones((sum(switched), system.periods)), integer=True))
     lacking, overflowing = (
         terms.slack(model, f"store_{name}", _SLACK_WEIGHT, (len(stores),))
         for name in ("lacking", "overflowing")

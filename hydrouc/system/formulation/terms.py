@@ -23,7 +23,7 @@ class Columns:
     low: Floats | float
     high: Floats | float
     cost: Floats | float = 0.0
-    whole: bool = False
+    integer: bool = False
 
     def arrays(self) -> tuple[Floats, ...]:
         return np.broadcast_arrays(self.low, self.high, self.cost)
@@ -70,9 +70,9 @@ class Terms:
         for name, each in columns.items():
             low, high, cost = each.arrays()
             if self._blank:
-                made.append(_unbounded(model, name, low.shape, each.whole))
+                made.append(_unbounded(model, name, low.shape, each.integer))
                 continue
-            made.append(variables(model, name, low, high, each.whole))
+            made.append(variables(model, name, low, high, each.integer))
             self.costs.append(total(zip(cost.ravel().tolist(), model.component(name).values(), strict=True)))
         return made
 
@@ -97,21 +97,21 @@ class Terms:
 
 
 def variables(
-    block: pyo.Block, name: str, low: ArrayLike, high: ArrayLike, whole: bool = False
+    block: pyo.Block, name: str, low: ArrayLike, high: ArrayLike, integer: bool = False
 ) -> Expression:
     """Add variables with these limits to a block, and return them as nested lists of that shape."""
     lows, highs = np.broadcast_arrays(np.asarray(low, float), np.asarray(high, float))
-    made = _unbounded(block, name, lows.shape, whole)
+    made = _unbounded(block, name, lows.shape, integer)
     limits = zip(block.component(name).values(), lows.ravel().tolist(), highs.ravel().tolist(), strict=True)
     for variable, least, most in limits:
         variable.bounds = least, most
     return made
 
 
-def _unbounded(block: pyo.Block, name: str, shape: tuple[int, ...], whole: bool) -> Expression:
+def _unbounded(block: pyo.Block, name: str, shape: tuple[int, ...], integer: bool) -> Expression:
     """Add variables without limits to a block, and return them as nested lists."""
     block.add_component(
-        name, pyo.Var(range(size := math.prod(shape)), domain=pyo.Integers if whole else pyo.Reals)
+        name, pyo.Var(range(size := math.prod(shape)), domain=pyo.Integers if integer else pyo.Reals)
     )
     return np.fromiter(block.component(name).values(), object, size).reshape(shape).tolist()
 

@@ -33,11 +33,11 @@ def _add_counts(block: pyo.Block, group: Group) -> CommitmentCounts:
     unit, count = group.unit, group.count
     held = np.arange(len(unit.max_mw)) < group.held_steps
     must, barred = unit.must_run | (held & unit.running), held & (not unit.running)
-    on = variables(block, "on", count * must, count * ~barred, whole=True)
-    started = variables(block, "started", 0, count * ~held, whole=True)
+    on = variables(block, "on", count * must, count * ~barred, integer=True)
+    started = variables(block, "started", 0, count * ~held, integer=True)
     may_stop = ~held
     may_stop[0] &= unit.running and group.may_stop_at_once
-    stopped = variables(block, "stopped", 0, count * may_stop, whole=True)
+    stopped = variables(block, "stopped", 0, count * may_stop, integer=True)
     return CommitmentCounts(
         on, started, stopped, count * unit.running, [count] * len(on), group.up_steps, group.down_steps
     )

@@ -12,10 +12,9 @@ from pydantic import Field
 
 from hydrouc.errors import InputError
 from hydrouc.formats.base.explain import Fault, Location, refusal
-from hydrouc.formats.base.local_times import with_local_times
 from hydrouc.formats.base.table import Table, TableSettings, fold, read_table
 from hydrouc.formats.base.table.units import unit_in_name
-from hydrouc.formats.base.toml_file import build, read_toml
+from hydrouc.formats.base.toml_file import build, read_toml, with_local_times
 from hydrouc.formats.sources.conversion import key_faults, unit_remedy, unstated_unit
 from hydrouc.formats.sources.keys import ColumnKeys, TableKeys, Where
 from hydrouc.formats.week.states import unknown_unit

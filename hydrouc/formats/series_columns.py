@@ -38,6 +38,7 @@ _RULE_OF_A_PART = re.compile(
 
 
 def column_name(river: River, plant: int | None, quantity: str) -> str:
+    """Return the header under which a series gives a plant's quantity, or the river's."""
     return quantity if plant is None else f"{river.plants[plant].name}.{quantity}"
 
 
@@ -91,6 +92,7 @@ def wanted_series(river: River) -> dict[str, Wanted]:
 
 
 def _resembles_a_quantity(column: str, river: River) -> bool:
+    """Tell whether a header is nearly that of a limit, a demand or a level."""
     quantity = column.casefold().rpartition(".")[2].strip()
     unprefixed = {quantity.removeprefix(plant.name.casefold()).lstrip(" _-:/") for plant in river.plants}
     return any(
@@ -120,6 +122,7 @@ def looks_like_a_rule(column: str, owners: Sequence[str]) -> bool:
 
 
 def _near_misses(table: Table, columns: Sequence[str], river: River, are_ours: bool) -> Iterator[InputError]:
+    """Yield an error for each unused header that looks like an inflow, a limit or a rule."""
     inflows, optional = [f"{plant.name}.inflow_m3s" for plant in river.plants], plant_columns(river)
     owners = [name for plant in river.plants for name in (plant.name, *(unit.name for unit in plant.units))]
     ours = {*inflows, *optional, *availability_columns(river)}

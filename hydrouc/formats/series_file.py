@@ -42,6 +42,7 @@ class WeekSeries:
 
 
 def _name_faults(file: WeekFile, river: River) -> Iterator[Fault]:
+    """Yield a fault for each plant or unit that a source names and the river lacks."""
     plants = {plant.name: plant for plant in river.plants}
     for index, source in enumerate(file.source):
         for name, keys in source.plant.items():

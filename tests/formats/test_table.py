@@ -265,7 +265,9 @@ def test_a_header_may_say_that_its_times_are_in_utc(tmp_path, zone):
 
 def test_a_header_in_utc_must_agree_with_the_time_zone(tmp_path):
     with pytest.raises(InputError, match='Set time_zone = "UTC"; or'):
-        table_of(tmp_path, "Time (UTC)\n2026-01-05 03:00\n", ["time"], time_zone="America/Sao_Paulo")
+        table_of(tmp_path, "Time (UTC)\n2026-01-05 03:00\n", ["time"], time_zone="America/Sao_Paulo").times(
+            "time"
+        )
 
 
 def test_a_bare_time_outranks_one_in_utc(tmp_path):

@@ -13,12 +13,13 @@ from hydrouc.formats.base.journal import Entry, held, staged, sync_folders
 
 
 def _input_at(target: Path, inputs: Sequence[InputFile]) -> InputFile | None:
+    """Find the input, if any, that lies at this path."""
     location = Location.of(target)
     return next((each for each in inputs if each.includes(location)), None)
 
 
 def check_folder(folder: Path, names: Iterable[str], *, inputs: Sequence[InputFile]) -> None:
-    """Raises InputError if these files could not be written there, or would replace one of `inputs`.
+    """Refuse files that could not be written in the folder, or would replace one of `inputs`.
 
     It creates nothing. Commands call it before they solve, so that no run is wasted.
     """
@@ -30,6 +31,11 @@ def check_folder(folder: Path, names: Iterable[str], *, inputs: Sequence[InputFi
                 raise InputError(
                     f"{target}: writing it would replace {lost.file}, an input. "
                     "Choose another place for the output, or rename the input."
+                )
+            if finder := next((each for each in inputs if each.pattern_matches(Location.of(target))), None):
+                raise InputError(
+                    f"{target}: the next run would take it for an input, since it matches {finder.pattern}. "
+                    "Choose another place for the output, or narrow that pattern."
                 )
             nearest = next(path for path in target.absolute().parents if path.exists() or path.is_symlink())
             if not nearest.is_dir():
@@ -48,6 +54,7 @@ def _make_folders(folder: Path, made: list[Path]) -> None:
 
 
 def _stage(path: Path, content: bytes) -> None:
+    """Write a new file and flush it to the disk."""
     path.unlink(missing_ok=True)  # a power cut can leave one that no journal lists
     # An ordinary open, unlike tempfile's, gives the permissions that the user's umask asks for.
     with path.open("xb") as file:
@@ -71,7 +78,7 @@ def write_files(
     *,
     inputs: Sequence[InputFile],
 ) -> None:
-    """Stage every file beside its target, then rename them into place. Text is written as UTF-8.
+    """Write a set of files into a folder, all or none. Text is written as UTF-8.
 
     A name may hold subfolders. Other files are left alone, but for those in `remove`. If a rename fails,
     as it does on Windows for a file that is open in a spreadsheet, those before it are undone. After a

@@ -11,7 +11,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def csv_text(columns: Mapping[str, Sequence[Any]]) -> str:
-    """The csv module writes floats with repr, which reads back exactly, and None as an empty cell."""
+    """Write columns as CSV text: floats so that they read back exactly, and None as an empty cell."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_inert, columns))
@@ -20,5 +20,5 @@ def csv_text(columns: Mapping[str, Sequence[Any]]) -> str:
 
 
 def _inert(cell: object) -> object:
-    """Text that a spreadsheet would run gets an apostrophe. Names never need it: the river refuses those."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell

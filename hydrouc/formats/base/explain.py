@@ -1,6 +1,6 @@
 """Faults in a TOML document, in the words of the person who wrote it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, time
 from pathlib import Path
 from types import UnionType
@@ -8,9 +8,7 @@ from typing import Any, Union, get_args, get_origin
 
 from hydrouc.errors import InputError
 from hydrouc.formats.base.problems import ProblemsError
-from hydrouc.formats.curve_keys import COLUMNS, CurveKeys
 from hydrouc.river.fields import Record, suggest
-from hydrouc.river.model import Plant
 
 Location = tuple[str | int, ...]
 Fault = tuple[Location, str]
@@ -29,33 +27,35 @@ _EXPECTED = {
 
 
 def _record_in(annotation: object) -> type[Record] | None:
+    """Return the record class that a type annotation names or contains, if any."""
     for candidate in (annotation, *get_args(annotation)):
         if get_origin(candidate) is None and isinstance(candidate, type) and issubclass(candidate, Record):
             return candidate
     return None
 
 
-def unknown_keys(kind: type[Record], table: object, at: Location = ()) -> Iterator[Fault]:
+def unknown_keys(
+    kind: type[Record], table: object, at: Location = (), extra: Mapping[type, Iterable[str]] | None = None
+) -> Iterator[Fault]:
+    """Yield a fault for each key, at any depth, that is neither a record's field nor `extra` for its kind."""
     if not isinstance(table, dict):
         return
     fields = {field.alias or name: field.annotation for name, field in kind.model_fields.items()}
-    if kind is Plant:
-        fields["level_m"] = None  # the reader turns it into volume_hm3
-    if kind in COLUMNS:
-        fields |= dict.fromkeys(CurveKeys.model_fields)  # the reader turns these into the curve
+    fields |= dict.fromkeys((extra or {}).get(kind, ()))
     for key, value in table.items():
         if key not in fields:
             yield (*at, key), f"unknown key. {suggest(key, fields, 'keys here')}"
         elif (inner := _record_in(fields[key])) is not None:
             container = get_origin(fields[key])
             if container in (None, Union, UnionType):
-                yield from unknown_keys(inner, value, (*at, key))
+                yield from unknown_keys(inner, value, (*at, key), extra)
             elif isinstance(value, dict if container is dict else list):
                 for index, item in value.items() if isinstance(value, dict) else enumerate(value):
-                    yield from unknown_keys(inner, item, (*at, key, index))
+                    yield from unknown_keys(inner, item, (*at, key, index), extra)
 
 
 def _shown(value: object) -> str:
+    """Describe a TOML value for a message."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str):
@@ -66,7 +66,7 @@ def _shown(value: object) -> str:
 
 
 def explain(error: Mapping[str, Any]) -> Fault:
-    """One of pydantic's errors as a cause and a remedy."""
+    """Turn one of pydantic's errors into a location, and a cause with its remedy."""
     kind, found = error["type"], _shown(error["input"])
     if kind == "value_error":
         cause = str(error["ctx"]["error"])
@@ -85,7 +85,7 @@ def explain(error: Mapping[str, Any]) -> Fault:
 
 
 def _place(document: object, location: Location) -> str:
-    """For example "plant 'Dam', unit 'G1', key efficiency.values, item 3"."""
+    """Name a location in the document, like "plant 'Dam', unit 'G1', key efficiency.values, item 3"."""
     owners: list[str] = []
     keys: list[str] = []
     items: list[str] = []
@@ -109,6 +109,7 @@ def _place(document: object, location: Location) -> str:
 
 
 def refusal(path: Path | str, document: object, faults: list[Fault]) -> InputError:
+    """Return the error that lists these faults, each with its file and key."""
     lines = [
         ": ".join(part for part in (str(path), _place(document, location), cause) if part)
         for location, cause in faults

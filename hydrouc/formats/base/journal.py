@@ -23,17 +23,20 @@ _PLACING = b"placing\n"
 
 @dataclass(frozen=True)
 class Entry:
+    """One file that a writer is about to place or remove."""
+
     name: str  # within the folder
     existed: bool
     sha256: str | None  # of the new content; None for a file that is to go
 
 
 def staged(target: Path, age: str) -> Path:
-    """Where the `new` content waits, or the `old` one is kept."""
+    """Return the hidden path where a file's `new` content waits, or its `old` one is kept."""
     return target.with_name(f".{target.name}.hydrouc-{age}")
 
 
 def sync_folders(folder: Path, entries: Sequence[Entry]) -> None:
+    """Flush the folders of these files to the disk, so that their renames outlast a power cut."""
     for parent in {folder, *((folder / entry.name).parent for entry in entries)}:
         with suppress(OSError):  # Windows cannot open a folder
             handle = os.open(parent, os.O_RDONLY)
@@ -44,18 +47,22 @@ def sync_folders(folder: Path, entries: Sequence[Entry]) -> None:
 
 
 class Journal:
+    """The open, locked record of the files that are being replaced in one folder."""
+
     def __init__(self, folder: Path, file: io.FileIO) -> None:
         self._folder, self._file = folder, file
 
     def begin(self, entries: Sequence[Entry]) -> None:
+        """Write down the files that are about to change."""
         self._append(json.dumps([astuple(entry) for entry in entries]).encode() + b"\n")
 
     def start_placing(self) -> None:
+        """Mark that renaming has begun, so that a crash from here on is undone."""
         self._append(_PLACING)
         os.fsync(self._file.fileno())
 
     def stop_placing(self) -> None:
-        """From here on the files stay as they are. Shortening a file works on a full disk too."""
+        """Remove the mark of `start_placing`. Shortening a file works on a full disk too."""
         self._file.truncate(self._file.seek(0, os.SEEK_END) - len(_PLACING))
         with suppress(OSError):
             os.fsync(self._file.fileno())
@@ -81,7 +88,7 @@ class Journal:
 
 
 def _parsed(content: bytes) -> tuple[list[Entry], bool]:
-    """A first line that was cut short lists nothing, since nothing was done after it."""
+    """Return a journal's entries, and whether they were being placed. A cut first line lists none."""
     first, _, rest = content.partition(b"\n")
     try:
         entries = [Entry(*row) for row in json.loads(first)]
@@ -94,6 +101,7 @@ def _parsed(content: bytes) -> tuple[list[Entry], bool]:
 
 
 def _undo(target: Path, entry: Entry) -> None:
+    """Put back what was at `target` before the entry was placed."""
     found = hashlib.sha256(target.read_bytes()).hexdigest() if target.is_file() else None
     if found != entry.sha256:
         return  # it was never placed, or someone has changed it since
@@ -104,7 +112,7 @@ def _undo(target: Path, entry: Entry) -> None:
 
 
 def _lock(file: io.FileIO) -> None:
-    """Waits for a living writer."""
+    """Lock a file, waiting for any living writer."""
     if sys.platform == "win32":
         import msvcrt
 
@@ -118,6 +126,7 @@ def _lock(file: io.FileIO) -> None:
 
 
 def _locked(path: Path) -> io.FileIO:
+    """Open a journal file and lock it."""
     flags = os.O_RDWR | os.O_CREAT | os.O_APPEND | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_BINARY", 0)
     while True:
         file = io.FileIO(os.open(path, flags, 0o666), "r+")
@@ -135,7 +144,7 @@ def _locked(path: Path) -> io.FileIO:
 
 @contextmanager
 def held(folder: Path) -> Iterator[Journal]:
-    """The folder's journal, empty and ours alone. What is unfinished at the end is undone."""
+    """Yield the folder's journal, empty and locked. What is unfinished at the end is undone."""
     with _locked(folder / NAME) as file:
         journal = Journal(folder, file)
         journal.settle()
@@ -150,7 +159,7 @@ def held(folder: Path) -> Iterator[Journal]:
 
 
 def recover(path: Path) -> None:
-    """Before a file is read: undo what a killed writer left in its folder, or in the one above."""
+    """Undo what a killed writer left in a file's folder, or in the one above, before the file is read."""
     for folder in path.absolute().parents[:2]:
         if not os.path.isfile(folder / NAME):  # noqa: PTH113 (this one never raises)
             continue

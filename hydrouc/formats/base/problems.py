@@ -13,8 +13,12 @@ _MOST_SHOWN = 10
 _MOST_ALIKE = 5
 
 
+class NoRowsError(InputError):
+    """A file holds no data, as one that is still to be filled."""
+
+
 class ProblemsError(InputError):
-    """Its message shows the first few. Each problem names its place, cause and remedy."""
+    """An input error that holds several problems, and shows the first few."""
 
     def __init__(self, problems: Sequence[str]) -> None:
         super().__init__(problems)
@@ -26,11 +30,12 @@ class ProblemsError(InputError):
 
 
 def problems_in(error: InputError) -> tuple[str, ...]:
+    """Return the message of each problem that an error holds."""
     return error.problems if isinstance(error, ProblemsError) else (str(error),)
 
 
 def refuse_alike(errors: Iterable[InputError], place: str) -> None:
-    """Raises the first few, if there are any, so that one bad column does not bury the other problems."""
+    """Raise the first few errors, if there are any, so that one bad column does not bury other problems."""
     remaining: Iterator[InputError] = iter(errors)
     if lines := [str(error) for error in islice(remaining, _MOST_ALIKE)]:
         if rest := sum(1 for _ in remaining):
@@ -39,6 +44,8 @@ def refuse_alike(errors: Iterable[InputError], place: str) -> None:
 
 
 class Problems:
+    """A collector of input errors, to be raised together."""
+
     def __init__(self) -> None:
         self.lines: list[str] = []
 
@@ -46,7 +53,7 @@ class Problems:
         self.lines += problems_in(error)
 
     def attempt(self, step: Callable[P, T], *arguments: P.args, **keywords: P.kwargs) -> T | None:
-        """None if the step finds problems, which are kept."""
+        """Run a step and return its result; or keep its input error, and return None."""
         try:
             return step(*arguments, **keywords)
         except InputError as error:

@@ -2,6 +2,8 @@
 
 import re
 import tomllib
+from collections.abc import Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,10 +11,10 @@ from pydantic import ValidationError
 
 from hydrouc.errors import InputError
 from hydrouc.formats.base import size_limits
-from hydrouc.formats.base.explain import Fault, explain, refusal, unknown_keys
+from hydrouc.formats.base.explain import Fault, Location, explain, refusal, unknown_keys
+from hydrouc.formats.base.table.zones import in_zone
 from hydrouc.formats.base.text import read_text
-from hydrouc.formats.base.version import check_format
-from hydrouc.river.fields import Record
+from hydrouc.river.fields import FORMAT, Record
 
 R = TypeVar("R", bound=Record)
 
@@ -41,11 +43,25 @@ _NESTED = (
 )
 
 
+def check_format(path: Path, document: Mapping[str, object]) -> None:
+    """Refuse a `format` key that this release cannot read. It decides what the other keys mean."""
+    version = document.get("format", 1)
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path}: key format: {version!r} is not a format version. Write a plain {FORMAT}.")
+    if version > FORMAT:
+        raise InputError(
+            f"{path}: key format: the file has format {version}, and this hydrouc reads up to format "
+            f"{FORMAT}. Upgrade hydrouc."
+        )
+
+
 def read_toml(path: Path) -> dict[str, Any]:
+    """Read a TOML file into a dictionary."""
     return parse_toml(read_text(path), path)
 
 
 def parse_toml(text: str, path: Path) -> dict[str, Any]:
+    """Parse TOML text, and refuse bad syntax with its likeliest remedy."""
     if deep := _TOO_DEEP.search(text):
         number = text.count("\n", 0, deep.start()) + 1
         raise InputError(f"{path}, line {number}: {_NESTED}")
@@ -64,7 +80,7 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
 
 
 def checked(kind: type[R], document: object, faults: list[Fault]) -> R | None:
-    """None if there are faults. Adds to those already found, among which are the unknown keys."""
+    """Validate a document as a record. Returns None if `faults`, to which it adds, has any."""
     try:
         record = kind.model_validate(document)
     except ValidationError as error:
@@ -81,6 +97,7 @@ def checked(kind: type[R], document: object, faults: list[Fault]) -> R | None:
 
 
 def build(kind: type[R], document: dict[str, Any], path: Path) -> R:
+    """Validate a document as a record, or refuse it with all its faults."""
     faults = list(unknown_keys(kind, document))
     if (record := checked(kind, document, faults)) is None:
         raise refusal(path, document, faults)
@@ -98,3 +115,30 @@ def named_file(path: Path, key: str, name: str, home: str = "the week file") -> 
         cause = f"cannot be read: {error.strerror}"
     shown = str(target) if name.isprintable() else repr(str(target))
     raise InputError(f"{path}: key {key}: {shown} {cause}. Give a file's path, relative to {home}.")
+
+
+def _placed(record: R, zone: str, at: Location, faults: list[Fault]) -> R:
+    """Give a record's times, and its repeated tables', the zone's offset. Adds to `faults`."""
+    changes: dict[str, object] = {}
+    for key, value in record:
+        if isinstance(value, datetime):
+            try:
+                changes[key] = in_zone(value, zone)
+            except ValueError as error:
+                faults.append(((*at, key), str(error)))
+        elif isinstance(value, tuple) and value and isinstance(value[0], Record):
+            changes[key] = tuple(
+                _placed(item, zone, (*at, key, index), faults) for index, item in enumerate(value)
+            )
+    return record.model_copy(update=changes)
+
+
+def with_local_times(record: R, zone: str | None, path: Path, document: dict[str, Any]) -> R:
+    """Return the record with each time given the zone's offset, unless it has one."""
+    if zone is None:
+        return record
+    faults: list[Fault] = []
+    placed = _placed(record, zone, (), faults)
+    if faults:
+        raise refusal(path, document, faults)
+    return placed

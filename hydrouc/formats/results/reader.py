@@ -15,7 +15,7 @@ from hydrouc.errors import InputError
 from hydrouc.formats.base.inputs import reading_earlier_result
 from hydrouc.formats.base.table import Table, match_names, read_table
 from hydrouc.formats.base.text import read_text
-from hydrouc.formats.base.version import check_format
+from hydrouc.formats.base.toml_file import check_format
 from hydrouc.formats.week.reader import read_week
 from hydrouc.river.audit import Claims, Violation
 from hydrouc.river.fields import suggest

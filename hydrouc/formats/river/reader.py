@@ -13,11 +13,16 @@ from hydrouc.errors import InputError
 from hydrouc.formats.base.explain import Fault, explain, refusal, unknown_keys
 from hydrouc.formats.base.problems import Problems
 from hydrouc.formats.base.toml_file import checked, read_toml
+from hydrouc.formats.curve_keys import COLUMNS, CurveKeys
 from hydrouc.formats.oversize import length_faults, number_faults, river_faults
 from hydrouc.formats.river.curve_files import curve_warnings, load_curves
 from hydrouc.river.fields import Record, SignedRange, repeated
 from hydrouc.river.levels import volume_range_hm3
 from hydrouc.river.model import Forebay, Plant, River, Unit, check_river
+
+# Keys that no record has, since the reader turns them into volume_hm3 or into a curve.
+_CONVERTED_KEYS: dict[type, list[str]] = {kind: list(CurveKeys.model_fields) for kind in COLUMNS}
+_CONVERTED_KEYS[Plant] = ["level_m"]
 
 
 @dataclass(frozen=True)
@@ -105,7 +110,7 @@ def draft_of(document: dict[str, Any], path: Path, folder: Path, problems: Probl
     if faults := list(length_faults(document)):
         problems.add(refusal(path, document, faults))
         return None
-    faults = list(unknown_keys(River, document))
+    faults = list(unknown_keys(River, document, extra=_CONVERTED_KEYS))
     curve_faults, readings = load_curves(document, folder)
     faults += curve_faults
     faults += length_faults(document)  # again, with the curves from files

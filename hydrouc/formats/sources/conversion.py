@@ -12,7 +12,7 @@ from hydrouc.formats.sources.keys import ColumnKeys
 
 @dataclass(frozen=True)
 class Conversion:
-    """A factor and a shift. An amount, such as MWh, is also spread over the hours of its row."""
+    """A change of unit: a factor and a shift. An amount, such as MWh, is also spread over its row's hours."""
 
     factor: float = 1.0
     is_amount: bool = False

@@ -1,6 +1,7 @@
 """The keys that say where another program's table keeps its times and its values."""
 
 import datetime
+import re
 from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, Strict, model_validator
@@ -11,6 +12,7 @@ from hydrouc.river.fields import Amount, Number, Record, Text, repeated
 
 
 def _listed_markers(value: object) -> object:
+    """Check that `missing` is a list of numbers and words."""
     if not isinstance(value, list | tuple) or any(type(item) not in (int, float, str) for item in value):
         raise ValueError('expected a list of numbers and words. Write it like [-9999, "Bad"].')
     return value
@@ -25,9 +27,11 @@ def _day_as_midnight(value: object) -> object:
 
 
 def _day_or_header(value: object) -> object:
+    """Check that `date` is a day, perhaps in quotes, or a header."""
     if type(value) not in (datetime.date, str):
         raise ValueError("expected a day, like 2026-01-31, or the header of a column of days in quotes.")
-    return value
+    is_quoted_day = isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value)
+    return datetime.date.fromisoformat(str(value)) if is_quoted_day else value
 
 
 Markers = Annotated[tuple[float | str, ...], BeforeValidator(_listed_markers)]
@@ -50,6 +54,7 @@ class ColumnKeys(Record):
     @model_validator(mode="before")
     @classmethod
     def _spell_out(cls, value: object) -> object:
+        """Expand a bare header, list of headers or number into its key."""
         if isinstance(value, dict | ColumnKeys):
             return value
         if isinstance(value, str):
@@ -58,6 +63,7 @@ class ColumnKeys(Record):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Refuse keys that do not name exactly one origin of the values."""
         if (self.column is not None) + bool(self.columns) + (self.constant is not None) != 1:
             raise ValueError("give exactly one of column, columns and constant.")
         if not all(header.strip() for header in self.headers):
@@ -89,6 +95,7 @@ class TimeKeys(Record):
     @model_validator(mode="before")
     @classmethod
     def _spell_out(cls, value: object) -> object:
+        """Expand a bare header into its key."""
         return {"column": value} if isinstance(value, str) else value
 
     @property

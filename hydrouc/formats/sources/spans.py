@@ -1,11 +1,12 @@
 """The span of time that each row of a table stands for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
+from hydrouc.formats.base import size_limits
 from hydrouc.formats.base.table import Times
 from hydrouc.formats.base.table.dates import DAY, HOUR, SECOND
 from hydrouc.formats.base.table.times import FIRST_INSTANT, LAST_INSTANT, to_datetimes
@@ -14,12 +15,12 @@ from hydrouc.formats.base.table.zones import first_instants, offsets_at
 _NEIGHBOURS = 6  # spacings on each side that tell the step in force
 _GAP = 1.5  # steps: more than any jitter or clock change, less than one missing row
 _JITTER = 0.1  # of a step
-_DRIFT = 50_000  # microseconds
+_DRIFT = 50_000  # microseconds: what a spreadsheet's fill handle loses down a long column
 
 
 @dataclass(frozen=True, eq=False)
 class Spans:
-    """Rows in time order. Instants count microseconds since 1970, in UTC if there are offsets."""
+    """The time that each row stands for, in order: microseconds since 1970, in UTC if there are offsets."""
 
     rows: Ints  # [span], of the table
     starts: Ints  # [span]
@@ -39,7 +40,7 @@ class Spans:
 
     @property
     def wall(self) -> Ints:
-        """[span]: each start on its own clock."""
+        """Each span's start on its own clock."""
         return self.starts if self.offsets_seconds is None else self.starts + self.offsets_seconds * SECOND
 
     def within(self, start: int, end: int) -> Self:
@@ -67,7 +68,7 @@ def without_drift(instants: Ints) -> Ints:
 
 
 def _lower_medians(windows: Floats) -> Floats:
-    """[window]: the median of what is not NaN, or NaN if all is."""
+    """Return each window's median, leaving out NaN; or NaN if it has nothing else."""
     counts = (~np.isnan(windows)).sum(axis=1)
     return np.asarray(np.sort(windows)[np.arange(len(windows)), np.maximum(counts - 1, 0) // 2])
 
@@ -86,25 +87,15 @@ def _held_lengths(spacings: Ints) -> Ints:
     steps = _lower_medians(before), _lower_medians(after)
     neighbours = np.hstack([before, after])
     alike = np.maximum(*((np.abs(neighbours / step[:, None] - 1) <= _JITTER).sum(axis=1) for step in steps))
-    has_step = (2 * alike >= (~np.isnan(neighbours)).sum(axis=1)) & (
-        alike >= np.where(steps[0] == steps[1], 2, 3)
-    )
+    are_most_alike = 2 * alike >= (~np.isnan(neighbours)).sum(axis=1)
+    has_step = are_most_alike & (alike >= np.where(steps[0] == steps[1], 2, 3))
     is_gap = has_step & (spacings[long] > _GAP * np.fmax(*steps))
     lengths[long[is_gap]] = np.where(np.isnan(steps[0]), steps[1], steps[0])[is_gap]
     return lengths
 
 
-def _lengths(stamps: Ints, hold_hours: float | None) -> Ints:
-    """Return each row's length, for two or more increasing stamps at the starts."""
-    spacings = np.diff(stamps)
-    lengths = _held_lengths(spacings)
-    last = lengths[-1]
-    if hold_hours is not None:
-        lengths = np.maximum(lengths, np.minimum(spacings, round(min(hold_hours, 1e6) * HOUR)))
-    return np.asarray(np.r_[lengths, last])
-
-
 def _days_later(instant: int, days: int, zone: str) -> int:
+    """Move an instant by whole days of a zone's calendar."""
     instants = np.array([instant])
     return int(first_instants(instants + offsets_at(instants, zone) * SECOND + days * DAY, zone)[0])
 
@@ -120,6 +111,15 @@ def _outer_length(stamps: Ints, length: int, zone: str | None, at_end: bool) -> 
     return abs(_days_later(outer, direction * days, zone) - outer)
 
 
+def _stated_lengths(stamps: Ints, lengths: Ints, hours: Floats, at_end: bool) -> Ints:
+    """Replace the rows' lengths by their stated hours. The times decide where a cell is only rounded."""
+    stated = np.where(np.isnan(hours), lengths, np.round(hours * HOUR)).astype(np.int64)
+    spacings, outer = np.diff(stamps), stated[0 if at_end else -1]
+    outer_room = next(iter(spacings[np.abs(spacings - outer) <= SECOND]), outer)
+    room = np.r_[outer_room, spacings] if at_end else np.r_[spacings, outer_room]
+    return np.where(np.abs(stated - room) <= SECOND, room, stated)
+
+
 def row_spans(
     times: Times,
     order: Ints,
@@ -127,45 +127,46 @@ def row_spans(
     zone: str | None,
     stated_hours: Floats | None,
     single_hours: float,
-    hold_hours: float | None,
+    is_even: bool,
 ) -> Spans:
     """Give a span to each of the stamps in `order`, whose times increase.
 
     `stated_hours` is [stamp in order], NaN where the table does not say. A row alone lasts `single_hours`.
+    Unless the rows are to be even, the outermost keeps to the calendar.
     """
-    stamps = times.microseconds[order]
+    rows, stamps = times.rows[order], times.microseconds[order]
     offsets = None if times.offsets_seconds is None else times.offsets_seconds[order]
     if times.ends is not None:
-        ends = times.ends[order]
-        if hold_hours is not None:
-            ends[:-1] = (
-                np.maximum(ends[:-1], stamps[:-1] + _lengths(stamps, hold_hours)[:-1])
-                if len(ends) > 1
-                else []
-            )
-        return Spans(times.rows[order], stamps, ends, offsets)
-    if len(stamps) == 1:
-        lengths = np.array([round(single_hours * HOUR)])
-    else:
-        lengths = _lengths(-stamps[::-1], hold_hours)[::-1] if at_end else _lengths(stamps, hold_hours)
+        return Spans(rows, stamps, times.ends[order], offsets)
+    forward = slice(None, None, -1 if at_end else 1)  # a row holds away from its stamp
+    lengths = np.array([round(single_hours * HOUR)])
+    if len(stamps) > 1:
+        lengths = _held_lengths(np.diff(stamps)[forward])
+        lengths = np.r_[lengths, lengths[-1]][forward]
     outer = 0 if at_end else -1
-    lengths[outer] = _outer_length(stamps, int(lengths[outer]), zone, at_end)
+    lengths[outer] = _outer_length(stamps, int(lengths[outer]), None if is_even else zone, at_end)
     if stated_hours is not None:
-        # The times decide where a cell such as 0.3333 is only rounded.
-        stated = np.where(np.isnan(stated_hours), lengths, np.round(stated_hours * HOUR)).astype(np.int64)
-        spacings = np.diff(stamps)
-        room = np.insert(spacings, 0 if at_end else len(spacings), stated[outer])
-        room[outer] = next(iter(spacings[np.abs(spacings - stated[outer]) <= SECOND]), stated[outer])
-        lengths = np.where(np.abs(stated - room) <= SECOND, room, stated)
+        lengths = _stated_lengths(stamps, lengths, stated_hours, at_end)
     if not at_end:
-        return Spans(times.rows[order], stamps, stamps + lengths, offsets)
+        return Spans(rows, stamps, stamps + lengths, offsets)
     starts = stamps - lengths
     if offsets is not None:
         offsets = np.r_[offsets[0], offsets[:-1]] if zone is None else offsets_at(starts, zone)
-    return Spans(times.rows[order], starts, stamps, offsets)
+    return Spans(rows, starts, stamps, offsets)
+
+
+def held_spans(spans: Spans, is_filled: Bools, hold_hours: float, at_end: bool) -> Spans:
+    """Let each value hold through the empty or missing rows beside it, for up to `hold_hours` in all."""
+    kept, hold = spans[is_filled], round(min(hold_hours, size_limits.HOURS) * HOUR)
+    if at_end:
+        reach = np.maximum(kept.ends - hold, np.r_[spans.starts[0], kept.ends[:-1]])
+        return replace(kept, starts=np.minimum(kept.starts, reach))
+    reach = np.minimum(kept.starts + hold, np.r_[kept.starts[1:], spans.ends[-1]])
+    return replace(kept, ends=np.maximum(kept.ends, reach))
 
 
 def _by_day(spans: Spans, filled: Ints, at_end: bool) -> Spans | None:
+    """Stretch each filled row over its day, if all are first in their days (or last, for ends)."""
     days = spans.wall // DAY
     firsts = np.searchsorted(days, days[filled], "left")
     lasts = np.searchsorted(days, days[filled], "right") - 1
@@ -178,6 +179,7 @@ def _by_day(spans: Spans, filled: Ints, at_end: bool) -> Spans | None:
 
 
 def _by_stride(spans: Spans, filled: Ints, at_end: bool) -> Spans | None:
+    """Stretch each filled row up to the next, if they are evenly spaced."""
     if len(filled) < 3 or np.diff(filled).min() < 2:
         return None
     stamps = (spans.ends if at_end else spans.starts)[filled]
@@ -192,6 +194,6 @@ def _by_stride(spans: Spans, filled: Ints, at_end: bool) -> Spans | None:
 def coarser_spans(spans: Spans, is_filled: Bools, at_end: bool) -> Spans | None:
     """Return a column's own spans, if it is filled only once a day or at an even stride, and else None."""
     filled = np.flatnonzero(is_filled)
-    if not len(filled) or 2 * len(filled) > len(spans) + 1:
+    if len(filled) in (0, len(spans)) or 2 * len(filled) > len(spans) + 1:
         return None
     return _by_day(spans, filled, at_end) or _by_stride(spans, filled, at_end)

@@ -8,9 +8,8 @@ from typing import Any
 
 from hydrouc.errors import InputError
 from hydrouc.formats.base.explain import Fault, refusal, unknown_keys
-from hydrouc.formats.base.local_times import with_local_times
 from hydrouc.formats.base.problems import Problems
-from hydrouc.formats.base.toml_file import build, checked, named_file, read_toml
+from hydrouc.formats.base.toml_file import build, checked, named_file, read_toml, with_local_times
 from hydrouc.formats.oversize import length_faults, number_faults
 from hydrouc.formats.river.reader import Draft, read_draft
 from hydrouc.formats.series_file import WeekSeries, read_series

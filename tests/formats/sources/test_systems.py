@@ -124,3 +124,17 @@ def test_a_days_energy_in_a_study_needs_its_factor(tmp_path):
         f'{keys}[[area]]\nname = "A"\ndemand_mw = "41.666666666667 * Use [GWh]"'
     )
     assert read_study(tmp_path / "study.toml").weeks == 1
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("issued", ["2026-06-01 12:00"] * 4),
+        ("typical", ["2026-07-15 00:00", "2026-07-15 01:00", "2026-01-15 00:00", "2026-01-15 01:00"]),
+        ("time,hours", [f"2026-06-01 0{hour}:00,{hour + 7}" for hour in range(4)]),
+    ],
+)
+def test_a_series_keeps_its_rows_beside_other_times_and_hours(tmp_path, header, cells):
+    text = table(f"{header},use", *(f"{cell},{at}" for at, cell in enumerate(cells)))
+    keys = f'series = "t.csv"\nstep_hours = 1\ndemand_mw = "use"\n{PEAKER}'
+    assert demand(system_of(tmp_path, keys, text)) == [0, 1, 2, 3]

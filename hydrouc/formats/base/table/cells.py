@@ -30,12 +30,13 @@ _BATCH_CELLS = 1_000  # larger batches are slower, since their rows outlive a ga
 
 
 def shown(cell: str) -> str:
+    """Quote the start of a cell for a message."""
     return repr(cell.lstrip(TYPED + UNCALCULATED)[:60])
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Rows are counted from 0, in the file's order."""
+    """A table's cells as text, with their places in the file. Rows count from 0, in the file's order."""
 
     source: str  # the file, and the sheet if there is one
     settings: TableSettings
@@ -48,6 +49,8 @@ class Cells:
     files: tuple[str, ...] = field(default=(), kw_only=True)
     file_of: Ints | None = field(default=None, kw_only=True)
     prices: frozenset[str] = field(default=frozenset(), kw_only=True)  # columns that may show a currency
+    # The header of the times, with its cell in a row of units, and its place: they may name a zone.
+    time_header: tuple[str, str] = field(default=("", ""), kw_only=True)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -56,28 +59,25 @@ class Cells:
         return column in self.joined
 
     def fault(self, row: int, cause: str, column: str | None = None) -> InputError:
+        """Return an error that names this row, and the column if one is given."""
         place = "" if column is None else f", column {column!r}"
         return InputError(f"{self.place(row)}{place}: {cause}")
 
     def place(self, row: int) -> str:
         """Name a row's file and line."""
-        return (
-            f"{self.source if self.file_of is None else self.files[self.file_of[row]]}, line "
-            f"{self.lines[row]}"
-        )
+        file = self.source if self.file_of is None else self.files[self.file_of[row]]
+        return f"{file}, line {self.lines[row]}"
 
     def remedy(self, setting: str, otherwise: str) -> str:
+        """Word the advice to give a setting, or else to do `otherwise`."""
         return setting_remedy(self.settings_home, setting, otherwise)
 
     def stripped(self, column: str) -> str:
-        """The column in one string, without blanks around its cells."""
+        """Return the column in one string, without blanks around its cells."""
         text = self.joined[column]
         if (at := text.find(UNCALCULATED + "=")) >= 0:
-            raise self.fault(
-                text.count(BETWEEN, 0, at),
-                f"the formula has no saved value. {RECALCULATE}",
-                column,
-            )
+            row = text.count(BETWEEN, 0, at)
+            raise self.fault(row, f"the formula has no saved value. {RECALCULATE}", column)
         if text.isascii() and not any(blank in text for blank in _BLANKS):
             return text
         return BETWEEN.join(map(str.strip, text.split(BETWEEN)))
@@ -86,19 +86,21 @@ class Cells:
         return self.stripped(column).replace(TYPED, "").split(BETWEEN)
 
     def texts(self, column: str) -> list[str]:
-        """The cells, of which none may be empty."""
+        """Return a column's cells, and refuse an empty one."""
         cells = self.cells(column)
         if "" in cells:
             raise self.empty(cells.index(""), column)
         return cells
 
     def empty(self, row: int, column: str) -> InputError:
+        """Return the error for an empty cell."""
         return self.fault(
             row, "the cell is empty. Fill it in, or delete the row if it holds no data.", column
         )
 
 
 def check_size(source: Path | str, rows: int, columns: int, cells: int) -> None:
+    """Refuse a table with too many rows, columns or cells."""
     for count, most, what in (
         (rows, size_limits.TABLE_ROWS, "rows"),
         (columns, size_limits.TABLE_COLUMNS, "columns"),
@@ -111,10 +113,10 @@ def check_size(source: Path | str, rows: int, columns: int, cells: int) -> None:
             )
 
 
-def gather(
+def join_columns(
     source: str, rows: Iterable[Line], places: Mapping[str, int], width: int
 ) -> tuple[Ints, dict[str, str]]:
-    """Each row has at least `width` cells."""
+    """Return the rows' line numbers, and each column at `places` as one string. Rows are `width` or wider."""
     lines: list[int] = []
     parts: dict[str, list[str]] = {name: [] for name in places}
     remaining = iter(rows)

@@ -50,7 +50,17 @@ _MONTHS = (
 _SERIAL_1970 = {False: 25_569, True: 24_107}  # by whether days are counted from 1904
 
 
+class StampError(Exception):
+    """A row's cell is no stamp, or is no single instant."""
+
+    def __init__(self, row: int, cause: str, remedy: str | None = None) -> None:
+        self.row = row
+        self.cause = cause
+        self.remedy = remedy
+
+
 def _month(word: str) -> int:
+    """Return the number of the month that a name or abbreviation stands for."""
     plain = unicodedata.normalize("NFD", word.casefold()).encode("ascii", "ignore").decode()
     found = [at for at, names in enumerate(_MONTHS, 1) if f" {plain}" in f" {names}"]
     if len(found) != 1:
@@ -59,6 +69,7 @@ def _month(word: str) -> int:
 
 
 def _serial(text: str, from_1904: bool) -> int:
+    """Convert a spreadsheet's serial date to microseconds since 1970."""
     whole, _, decimals = text.replace(",", ".").partition(".")
     if not 10_000 <= int(whole) <= 80_000:
         raise ValueError("it is too large or too small for a spreadsheet's date")
@@ -71,11 +82,12 @@ def _serial(text: str, from_1904: bool) -> int:
 
 
 def is_serial(text: str) -> bool:
+    """Tell whether a text looks like a spreadsheet's serial date, such as 45672.5."""
     return re.fullmatch(r"\d{5}([.,]\d+)?", text) is not None
 
 
 def parse_date(text: str, order: DateOrder, from_1904: bool) -> int:
-    """Since 1970. `order` applies only where the text leaves it open."""
+    """Read a date as microseconds since 1970. `order` applies only where the text leaves it open."""
     if is_serial(text):
         return _serial(text, from_1904)
     fields = re.findall(r"\d+", text)

@@ -1,4 +1,4 @@
-"""The rows of a text file, whatever separates its cells."""
+"""The rows of a text file, whatever separates its cells; and RDB, the US Geological Survey's format."""
 
 import csv
 import io
@@ -12,6 +12,24 @@ from hydrouc.errors import InputError
 from hydrouc.formats.base import size_limits
 from hydrouc.formats.base.table.cells import Line, check_size
 from hydrouc.formats.base.table.header import find_header, shortfall
+
+_FORMAT = re.compile(r"\d{1,3}[sdn]")
+_ZONE_COLUMN = "tz_cd"
+# Hours from UTC. Elsewhere these letters name several zones, but the Survey's are those of the United States.
+_STANDARD = {
+    "AST": -4,
+    "EST": -5,
+    "CST": -6,
+    "MST": -7,
+    "PST": -8,
+    "AKST": -9,
+    "HST": -10,
+    "SST": -11,
+    "GST": 10,
+}
+_DAYLIGHT = {code.replace("ST", "DT"): hours + 1 for code, hours in _STANDARD.items()}
+_OFFSETS = {code: f"{hours:+03}:00" for code, hours in (_STANDARD | _DAYLIGHT | {"UTC": 0, "GMT": 0}).items()}
+
 
 SEPARATORS = (",", ";", "\t", "|")
 _DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;\t ]*\n', re.IGNORECASE)
@@ -28,7 +46,7 @@ def _chunks(text: str, start: int) -> Iterator[io.StringIO]:
 
 
 def text_rows(path: Path, text: str, separator: str) -> Iterator[Line]:
-    """Each row that holds anything."""
+    """Yield each row of delimited text that holds anything, with its line number."""
     declared = _DECLARED.match(text)
     lines = chain.from_iterable(_chunks(text, declared.end() if declared else 0))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -53,11 +71,12 @@ def text_rows(path: Path, text: str, separator: str) -> Iterator[Line]:
 
 
 def declared_separator(text: str) -> str | None:
+    """Return the separator that a first line like Excel's `sep=;` declares, if there is one."""
     return declared[1] if (declared := _DECLARED.match(text)) else None
 
 
 def find_separator(path: Path, text: str, required: Sequence[str], known: Collection[str]) -> str:
-    """The one that Excel's first line declares, or the one under which the header has the required names."""
+    """Return the declared separator, or the one under which the header has the required names."""
     if declared := declared_separator(text):
         return declared
     shortfalls = {}
@@ -75,6 +94,7 @@ def find_separator(path: Path, text: str, required: Sequence[str], known: Collec
 
 
 def miscounted(cells: int, named: int) -> str:
+    """Word that a row has another number of cells than the header."""
     return f"the row has {cells} cells and the header names {named} columns."
 
 
@@ -107,3 +127,26 @@ def aligned(
                     f"{counts} Look for a decimal comma, a thousands separator or an unnamed column."
                 )
         yield row
+
+
+def is_format_row(cells: Sequence[str]) -> bool:
+    """Tell the row below an RDB header, which gives each column's width and type, like `5s 20d 14n`."""
+    return len(cells) > 1 and all(_FORMAT.fullmatch(cell.strip()) for cell in cells)
+
+
+def with_offsets(source: str, rows: Iterable[Line], names: Sequence[str], time_place: int) -> Iterator[Line]:
+    """Add to each RDB row's time the offset of its `tz_cd`, and pass over comments."""
+    zone_place = names.index(_ZONE_COLUMN) if _ZONE_COLUMN in names else None
+    for line, cells in rows:
+        if cells[0].startswith("#"):
+            continue
+        if cells[0][-1:] == "s" and is_format_row(cells):
+            raise InputError(
+                f"{source}, line {line}: a second site's table begins here. Export one site to a file."
+            )
+        if zone_place is not None and len(cells) > max(zone_place, time_place) and ":" in cells[time_place]:
+            code = cells[zone_place].strip()
+            # An unknown code stays a word, for the reader of times to place by the zone or to refuse.
+            zone = f"UTC{_OFFSETS[code]}" if code in _OFFSETS else code
+            cells[time_place] = f"{cells[time_place].strip()} {zone}"
+        yield line, cells

@@ -10,16 +10,17 @@ from hydrouc.formats.base.table.cells import TYPED, Line, shown
 from hydrouc.formats.base.table.dates import PARTS
 from hydrouc.formats.base.table.names import fold, match_names
 from hydrouc.formats.base.table.units import contradicts, measure, unit_in_name
-from hydrouc.formats.base.table.zones import keep_same_time
+from hydrouc.formats.base.table.zones import zone_in_header
 from hydrouc.river.fields import suggest
 
 _DATA = re.compile(rf"{TYPED}|[-+\u2212(]?[.,]?\d[\d\s.,'\u2019eE+%)-]*$|\d+[-/.:]\d")
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
-_ZONE_PAIRS = {"cet/cest": "Europe/Brussels", "eet/eest": "Europe/Helsinki", "wet/west": "Europe/Lisbon"}
 
 
 @dataclass(frozen=True)
 class Header:
+    """A row that may be the table's header, and the required columns that it lacks."""
+
     position: int  # among the rows that hold anything
     line: int
     written: list[str]
@@ -28,21 +29,13 @@ class Header:
 
 
 def _split_unit(cell: str) -> tuple[str, str]:
-    """`Price (EUR/MWh)` is a name and a unit."""
+    """Split a header like `Price (EUR/MWh)` into its name and its unit."""
     found = _BRACKETED.fullmatch(cell) if cell.endswith((")", "]")) else None
     return (found[1].strip(), found[2]) if found else (cell, "")
 
 
-def _says_utc(text: str) -> bool:
-    return fold(text).strip("[]()") in ("utc", "gmt")
-
-
-def _is_not_utc(time_zone: str | None) -> bool:
-    return time_zone is not None and not time_zone.endswith(("UTC", "GMT"))
-
-
 def _bracketed(cells: Iterable[str], known: Collection[str]) -> dict[str, str]:
-    """The known name of each cell like `Price (EUR/MWh)`, `Falls.inflow (m3/s)` or `Time (UTC)`."""
+    """Map cells like `Price (EUR/MWh)`, `Falls.inflow (m3/s)` or `Time (UTC)` to their known names."""
     parts = {cell: split for cell in cells if (split := _split_unit(cell))[1]}
     if not parts:
         return {}
@@ -63,7 +56,7 @@ def _bracketed(cells: Iterable[str], known: Collection[str]) -> dict[str, str]:
 
 
 def find_header(top: Sequence[Line], required: Sequence[str], known: Collection[str]) -> Header:
-    """The first row that names every required column, or else the one that comes nearest."""
+    """Find the first row that names every required column, or else the one that comes nearest."""
     wanted, names = {name: fold(name) for name in required}, set(map(fold, known))
     headers = []
     for position, (line, cells) in enumerate(top):
@@ -71,18 +64,15 @@ def find_header(top: Sequence[Line], required: Sequence[str], known: Collection[
         folded = set(map(fold, written))
         folded |= set(map(fold, _bracketed(written, known).values()))
         missing = [name for name in wanted if wanted[name] not in folded]
-        headers.append(
-            Header(
-                position, line, written, missing, not missing and len(folded & names) >= min(len(names), 2)
-            )
-        )
-        if headers[-1].is_sure:
+        is_sure = not missing and len(folded & names) >= min(len(names), 2)
+        headers.append(Header(position, line, written, missing, is_sure))
+        if is_sure:
             break
     return min(headers, key=shortfall)
 
 
 def shortfall(header: Header) -> tuple[bool, int, int]:
-    """Of two rows with as many of the names, the one with more words is more like a header."""
+    """Rank a candidate header, the least first: by the names that it lacks, then by how few words it has."""
     words = sum(bool(cell) and not _DATA.match(cell) for cell in header.written)
     return not header.is_sure, len(header.missing), -words
 
@@ -90,6 +80,7 @@ def shortfall(header: Header) -> tuple[bool, int, int]:
 def missing_column(
     source: str, header: Header, required: Sequence[str], column: str, hint: str
 ) -> InputError:
+    """Return the error for a header that lacks a column."""
     taken = match_names(header.written, required)
     others = [name[:80] for name in header.written if name and name not in taken][:200]
     remedy = suggest(column, others, "other columns").replace("Did you mean", "Is it misspelt as")
@@ -106,7 +97,7 @@ def missing_column(
 def _with_units(
     source: str, header: Header, known: Collection[str], units: Mapping[str, str], ignore: Collection[str]
 ) -> dict[str, str]:
-    """The known name of each header that adds a unit to it, unless another column has the bare name."""
+    """Map each header that adds a unit to a known name, unless another column has the bare name."""
     bare, ignored = match_names(header.written, known), set(map(fold, ignore))
     taken = set(bare.values())
     found = {}
@@ -125,7 +116,7 @@ def _with_units(
 def name_columns(
     source: str, header: Header, known: Collection[str], units: Mapping[str, str], ignore: Collection[str]
 ) -> list[str]:
-    """The header, with each known column under its proper name."""
+    """Return the header, with each known column under its proper name."""
     exact = set(header.written)
     proper = {
         written: name for written, name in match_names(header.written, known).items() if name not in exact
@@ -134,7 +125,7 @@ def name_columns(
     names = [proper.get(written, written) for written in header.written]
     seen = set()
     for name in names:
-        if name in seen and name in known:
+        if name and name in seen and name in known:
             raise InputError(f"{source}, line {header.line}: two columns are named {name!r}. Keep one.")
         seen.add(name)
     while not names[-1]:
@@ -142,31 +133,13 @@ def name_columns(
     return names
 
 
-def zone_in_header(cell: str) -> str | None:
-    """Return the zone that a header of times names beyond doubt, as `Time (UTC)` and `MTU (CET/CEST)` do."""
-    words = re.split(r"[\s()\[\]]+", fold(cell).strip(")]"))
-    return "UTC" if _says_utc(words[-1]) else _ZONE_PAIRS.get(words[-1])
-
-
-def header_zone(source: str, header: Header, cell: str, time_zone: str | None) -> str | None:
-    """Return the zone of the times: the one that was set, or else the one that their header `cell` names."""
-    named = zone_in_header(cell)
-    if named is None or time_zone is None:
-        return time_zone or named
-    if not keep_same_time(named, time_zone):
-        raise InputError(
-            f"{source}, line {header.line}: the header says {shown(cell)}, but time_zone is {time_zone!r}. "
-            f"Set time_zone = \"{named}\"; or, if the times are local, rename the column to 'time'."
-        )
-    return time_zone
-
-
 def _by_column(cells: Sequence[str], places: Mapping[str, int]) -> dict[str, str]:
+    """Return a row's cells by the names of their columns."""
     return {name: cells[place].strip() for name, place in places.items() if place < len(cells)}
 
 
 def is_units_row(cells: Sequence[str], places: Mapping[str, int], units: Mapping[str, str]) -> bool:
-    """It holds no number and no time, and something in it is a unit, a dash or in brackets."""
+    """Tell a row of units: it has no number or time, but a unit, a dash or something in brackets."""
     own = _by_column(cells, places)
     if any(_DATA.match(cell) or PARTS.fullmatch(cell) for cell in own.values()):
         return False
@@ -177,13 +150,14 @@ def is_units_row(cells: Sequence[str], places: Mapping[str, int], units: Mapping
 
 
 def names_a_unit(cells: Sequence[str], places: Mapping[str, int], units: Mapping[str, str]) -> bool:
-    """For the row above the header, which is more often a title."""
+    """Tell whether a row has a known unit in a measured column. Above the header, it may be a title."""
     return any(measure(cell) for name, cell in _by_column(cells, places).items() if name in units)
 
 
 def check_units(
-    source: str, row: Line, places: Mapping[str, int], units: Mapping[str, str], time_zone: str | None
+    source: str, row: Line, places: Mapping[str, int], units: Mapping[str, str], zone: str | None
 ) -> None:
+    """Refuse a row of units that contradicts the units or the time zone in which the columns are read."""
     line, cells = row
     for name, cell in _by_column(cells, places).items():
         place = f"{source}, line {line}, column {name!r}"
@@ -192,8 +166,6 @@ def check_units(
                 f"{place}: the row of units says {shown(cell)}, but the column is read in {units[name]}. "
                 "Convert the values, or correct the unit."
             )
-        if _says_utc(cell) and _is_not_utc(time_zone):
-            raise InputError(
-                f"{place}: the row of units says {shown(cell)}, but time_zone is {time_zone!r}. "
-                "Correct one of them."
-            )
+        if zone_in_header(cell) == "UTC" and zone is not None and not zone.endswith(("UTC", "GMT")):
+            cause = f"the row of units says {shown(cell)}, but time_zone is {zone!r}."
+            raise InputError(f"{place}: {cause} Correct one of them.")

@@ -9,12 +9,13 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
 
 
 def fold(name: str) -> str:
+    """Normalise a name for comparing: no letter case, underscores, extra blanks or invisible characters."""
     plain = unicodedata.normalize("NFKC", name.translate(_INVISIBLE)).casefold().replace("\u2019", "'")
     return re.sub(r" ?\. ?", ".", " ".join(plain.replace("_", " ").split()))
 
 
 def match_names(written: Iterable[str], known: Iterable[str]) -> dict[str, str]:
-    """The known name for each written one that has exactly one. An exact match comes first."""
+    """Map each written name to the one known name that it stands for. An exact match comes first."""
     names = dict.fromkeys(known)
     alike = defaultdict(list)
     for name in names:

@@ -36,15 +36,19 @@ _UNGROUP = {mark: str.maketrans(mark, ".", f"{other} '{TYPED}%") for mark, other
 
 @dataclass(frozen=True)
 class _Column:
+    """A column's text, and the shape of each cell: its text with every digit made a 9."""
+
     text: str
     shapes: list[str]  # [row]
     distinct: set[str]
 
     def first(self, shapes: Collection[str]) -> int:
+        """Find the first row with one of these shapes."""
         return next(row for row, shape in enumerate(self.shapes) if shape in shapes)
 
 
 def _shaped(table: Cells, column: str) -> _Column:
+    """Normalise a column's signs and blanks, and find the shape of each cell."""
     text = table.stripped(column)
     if column in table.prices and len({sign.strip() for sign in _CURRENCY.findall(text)}) == 1:
         text = _CURRENCY.sub("", text)  # a spreadsheet saves a currency format as it shows it
@@ -64,7 +68,7 @@ def _shaped(table: Cells, column: str) -> _Column:
 
 @lru_cache(maxsize=4096)
 def _marks(shape: str) -> str:
-    """The decimal marks under which it is a number."""
+    """Return the decimal marks under which a shape is a number."""
     shape = shape.removesuffix("%").rstrip()
     if shape.startswith(TYPED):
         return ".," if _PLAIN["."].fullmatch(shape[1:]) else ""
@@ -76,11 +80,12 @@ def _is_ambiguous(shape: str) -> bool:
 
 
 def _clues(column: _Column) -> set[str]:
+    """Return the decimal marks that some cell of the column proves."""
     return {marks for shape in column.distinct if len(marks := _marks(shape)) == 1}
 
 
 def _decimal_mark(table: Cells, name: str, column: _Column) -> str | None:
-    """None if every cell speaks for itself."""
+    """Decide a column's decimal mark, or refuse it as ambiguous. Returns None if no cell needs one."""
     if (stated := table.settings.decimal) is not None:
         if wrong := {shape for shape in column.distinct if _marks(shape) == _OTHER[stated]}:
             cell = table.cells(name)[row := column.first(wrong)]
@@ -112,12 +117,12 @@ def _decimal_mark(table: Cells, name: str, column: _Column) -> str | None:
 
 
 def _has_hundreds(column: _Column) -> bool:
-    """987 beside 1,012 shows a column that crosses a thousand."""
+    """Tell whether a column has three-digit numbers: 987 beside 1,012 shows that it crosses a thousand."""
     return any(re.fullmatch(r"[+-]?999([.,]9{1,2})?", shape) for shape in column.distinct)
 
 
 def _pointed(cell: str, shape: str, mark: str | None, percent: bool) -> str:
-    """As float() takes it."""
+    """Rewrite a cell as float() takes it."""
     if not (marks := _marks(shape)) or (shape.endswith("%") and not percent):
         return "nan"
     mark = "." if shape.startswith(TYPED) else mark if mark and mark in marks else marks[0]
@@ -126,7 +131,7 @@ def _pointed(cell: str, shape: str, mark: str | None, percent: bool) -> str:
 
 
 def parse_numbers(table: Cells, name: str, percent: bool = False) -> Floats:
-    """NaN wherever a cell is not a finite number. With `percent`, 90% is 0.9."""
+    """Read a column as floats, with NaN for any other cell. With `percent`, 90% is 0.9."""
     column = _shaped(table, name)
     mark = _decimal_mark(table, name, column)
     usual = mark or ("," if _clues(column) == {","} else ".")
@@ -142,7 +147,7 @@ def parse_numbers(table: Cells, name: str, percent: bool = False) -> Floats:
 
 
 def not_a_number(cell: str) -> str:
-    """The cause and the remedy."""
+    """Word why a cell is no number, and the remedy."""
     if cell.endswith("%"):
         return f"{shown(cell)} is a percentage, which this column cannot be. Give it a plain number format."
     if cell.startswith("#"):

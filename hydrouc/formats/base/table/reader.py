@@ -12,13 +12,19 @@ import numpy as np
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.errors import InputError
 from hydrouc.formats.base import size_limits
-from hydrouc.formats.base.problems import refuse_alike
-from hydrouc.formats.base.table.cells import BETWEEN, Cells, Line, check_size, gather
-from hydrouc.formats.base.table.delimited import aligned, find_separator, miscounted, text_rows
+from hydrouc.formats.base.problems import NoRowsError, refuse_alike
+from hydrouc.formats.base.table.cells import BETWEEN, Cells, Line, check_size, join_columns
+from hydrouc.formats.base.table.delimited import (
+    aligned,
+    find_separator,
+    is_format_row,
+    miscounted,
+    text_rows,
+    with_offsets,
+)
 from hydrouc.formats.base.table.header import (
     check_units,
     find_header,
-    header_zone,
     is_units_row,
     missing_column,
     name_columns,
@@ -26,10 +32,10 @@ from hydrouc.formats.base.table.header import (
 )
 from hydrouc.formats.base.table.names import fold
 from hydrouc.formats.base.table.numbers import not_a_number, parse_numbers
-from hydrouc.formats.base.table.rdb import is_format_row, with_offsets
 from hydrouc.formats.base.table.settings import TableSettings, setting_remedy
 from hydrouc.formats.base.table.times import TimeColumns, Times, parse_times
 from hydrouc.formats.base.table.units import PRICE, unit_in_name
+from hydrouc.formats.base.table.zones import zone_in_header
 from hydrouc.formats.base.text import ZIP_SIGNATURE, decode, encoding_doubt, read_bytes
 from hydrouc.river.fields import suggest
 
@@ -39,6 +45,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Table(Cells):
+    """A table that has been read, whose columns can be taken as text, numbers or times."""
+
     columns: tuple[str, ...]  # the whole header; those asked for are spelt as they were asked for
     warnings: tuple[str, ...] = field(default=(), kw_only=True)  # each begins with its file
     merged: frozenset[str] = field(default=frozenset(), kw_only=True)  # columns with a cell over several rows
@@ -47,10 +55,11 @@ class Table(Cells):
 
     @property
     def unused(self) -> tuple[str, ...]:
+        """The headers that were not asked for."""
         return tuple(name for name in self.columns if name and name not in self)
 
     def numbers(self, column: str, *, sparse: bool = False, percent: bool = False) -> Floats:
-        """[row]. With `sparse`, an empty cell is NaN. With `percent`, 90% is 0.9."""
+        """Read a column of numbers. With `sparse`, an empty cell is NaN. With `percent`, 90% is 0.9."""
         values = parse_numbers(self, column, percent)
         faults = (
             self.fault(row, not_a_number(cell), column) if cell else self.empty(row, column)
@@ -61,7 +70,7 @@ class Table(Cells):
         return values
 
     def readings(self, column: str, *, percent: bool = False) -> tuple[Floats, dict[int, str]]:
-        """[row], NaN wherever there is no number; and by row, the text that stood there."""
+        """Read a column with NaN for what is no number. Also returns those cells' texts, by row."""
         values = parse_numbers(self, column, percent)
         return values, {row: cell for row, cell in self._others(column, values) if cell}
 
@@ -118,6 +127,7 @@ class Table(Cells):
             raise self.fault(row, f"{cause} Give a cell for each column.")
 
     def _others(self, column: str, values: Floats) -> Iterator[tuple[int, str]]:
+        """Yield the row and the text of each cell that is no number."""
         if rows := np.flatnonzero(np.isnan(values)).tolist():
             cells = self.cells(column)
             yield from ((row, cells[row]) for row in rows)
@@ -155,6 +165,8 @@ def join_tables(name: str, tables: Sequence[Table]) -> Table:
 
 @dataclass(frozen=True)
 class _Opened:
+    """A file's rows, before the header is known."""
+
     source: str
     rows: Iterator[Line]
     separator: str | None = None
@@ -165,6 +177,7 @@ class _Opened:
 def _open(
     path: Path, required: Sequence[str], known: Collection[str], settings: TableSettings, home: str | None
 ) -> _Opened:
+    """Open a workbook's sheet or a text file, choosing the sheet or separator by the required columns."""
     data = read_bytes(path, size_limits.TABLE_BYTES)
     if data.startswith(ZIP_SIGNATURE):
         from hydrouc.formats.base.table.workbook import Workbook
@@ -177,12 +190,8 @@ def _open(
     doubt = None if settings.encoding else encoding_doubt(data, remedy)
     check_size(path, text.count("\n") - 1, 0, 0)
     separator = settings.separator or find_separator(path, text, required, known)
-    return _Opened(
-        str(path),
-        text_rows(path, text, separator),
-        separator,
-        warnings=(f"{path}: {doubt}",) if doubt else (),
-    )
+    warnings = (f"{path}: {doubt}",) if doubt else ()
+    return _Opened(str(path), text_rows(path, text, separator), separator, warnings=warnings)
 
 
 def _lacking(
@@ -205,6 +214,7 @@ def _lacking(
 
 
 def _hint(column: str, opened: _Opened, settings: TableSettings, home: str | None) -> str:
+    """Word which setting may be hiding a missing column."""
     if opened.separator is not None and settings.separator is not None:
         return f"Check that separator = {settings.separator!r} is right."
     if opened.separator is not None and not column.isascii():
@@ -226,20 +236,21 @@ def read_table(
     time_column: str = "time",
     keep_short: bool = False,
 ) -> Table:
-    """The header is the first row with every `required` name. Other columns may be present.
+    """Read these columns of a CSV or xlsx file.
 
-    `sparse` columns are optional ones whose cells may be empty. `settings_home` tells messages where the
-    user gives settings, such as "the week file". A row of units, or a unit in brackets after a name, must
-    agree with `units`, or else with the unit in the column's name. A header in `ignore` is not taken for a
-    name with its unit. `advice` ends the message about a missing column. The header of `time_column` may
-    name its zone. With `keep_short`, a row that lacks cells is left for `Table.refuse_short`.
+    The header is the first row with every `required` name. `sparse` columns are optional ones whose cells may
+    be empty. `settings_home` tells messages where the user gives settings, such as "the week file". A row of
+    units, or a unit in brackets after a name, must agree with `units`, or else with the unit in the column's
+    name. A header in `ignore` is not taken for a name with its unit. `advice` ends the message about a
+    missing column. The header of `time_column` may name its zone. With `keep_short`, a row that lacks cells
+    is left for `Table.refuse_short`.
     """
     settings = settings or TableSettings()
     known = dict.fromkeys((*required, *optional, *sparse))
     opened = _open(path, required, known, settings, settings_home)
     source = opened.source
     if not (top := list(islice(opened.rows, size_limits.TITLE_ROWS + 2))):
-        raise InputError(f"{source}: every cell is empty. Check the path, or save the file again.")
+        raise NoRowsError(f"{source}: every cell is empty. Check the path, or save the file again.")
     header = find_header(top[: size_limits.TITLE_ROWS + 1], required, known)
     stated = {name: unit_in_name(name) for name in known} | dict(units or {})
     expected = {name: unit for name, unit in stated.items() if unit is not None}
@@ -247,16 +258,20 @@ def read_table(
     if missing := header.missing or [name for name in required if name not in names]:
         hint = _hint(missing[0], opened, settings, settings_home)
         raise missing_column(source, header, required, missing[0], hint or advice)
-    places = {name: place for place, name in enumerate(names) if name in known}
-    if time_column in places:
-        zone = header_zone(source, header, header.written[places[time_column]], settings.time_zone)
-        settings = settings.model_copy(update={"time_zone": zone})
+    places = {name: names.index(name) for name in names if name in known}
+    time_header = header.written[places[time_column]] if time_column in places else ""
+    if settings.time_zone is None:
+        settings = settings.model_copy(update={"time_zone": zone_in_header(time_header)})
 
     above, body = top[: header.position][-1:], top[header.position + 1 :]
-    if is_rdb := bool(body) and is_format_row(body[0][1]):
+    is_rdb = bool(body) and is_format_row(body[0][1])
+    if is_rdb:
         del body[0]
     elif body and is_units_row(body[0][1], places, expected):
-        check_units(source, body.pop(0), places, expected, settings.time_zone)
+        check_units(source, body[0], places, expected, settings.time_zone)
+        if time_column in places:
+            time_header = " ".join([time_header, *body[0][1][places[time_column] :][:1]]).strip()
+        del body[0]
     if above and names_a_unit(above[0][1], places, expected):
         check_units(source, above[0], places, expected, settings.time_zone)
 
@@ -270,18 +285,11 @@ def read_table(
         # Empty cells past the header are harmless, unless a stray separator could have pushed a value
         # into a last column that nobody reads, or that was meant to be empty.
         padding_is_safe = names[-1] in (*required, *optional)
-        rows = aligned(
-            path,
-            rows,
-            len(names),
-            len(header.written),
-            opened.separator,
-            padding_is_safe,
-            short if keep_short else None,
-        )
-    lines, joined = gather(source, rows, places, len(names))
+        kept = short if keep_short else None
+        rows = aligned(path, rows, len(names), len(header.written), opened.separator, padding_is_safe, kept)
+    lines, joined = join_columns(source, rows, places, len(names))
     if not len(lines):
-        raise InputError(f"{source}: there are no rows below the header. Add the data.")
+        raise NoRowsError(f"{source}: there are no rows below the header. Add the data.")
     lacking, warnings = _lacking(source, lines, short, names, max(places.values(), default=0))
     merged: set[int] = set()
     if opened.sheet is not None:
@@ -301,4 +309,5 @@ def read_table(
         warnings=(*opened.warnings, *warnings),
         merged=frozenset(name for name, place in places.items() if place in merged),
         lacking=lacking,
+        time_header=(time_header, f"{source}, line {header.line}"),
     )

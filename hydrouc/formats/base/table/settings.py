@@ -35,6 +35,8 @@ def _known_zone(name: str) -> str:
 
 
 class TableSettings(Record):
+    """The `[table]` keys: a file's encoding, separator, decimal mark, date order, zone and sheet."""
+
     encoding: Annotated[Text, AfterValidator(_known_encoding)] | None = Field(
         default=None, description="The code page of a file that is not UTF-8, UTF-16 or cp1252."
     )
@@ -61,7 +63,7 @@ class TimedTableSettings(TableSettings):
 
 
 def setting_remedy(home: str | None, setting: str, otherwise: str) -> str:
-    """`home` is the file that takes the settings, such as "the week file"; None if there is none."""
+    """Word the advice to give a setting in `home`, such as "the week file", or else to do `otherwise`."""
     if home is None:
         return f"{otherwise[0].upper()}{otherwise[1:]}."
     if home == SOURCE:

@@ -10,16 +10,35 @@ import numpy as np
 from hydrouc.arrays import Bools, Ints
 from hydrouc.errors import InputError
 from hydrouc.formats.base.table.cells import Cells, shown
-from hydrouc.formats.base.table.dates import DAY, HOUR, MINUTE, ORDERS, SECOND, parse_clock, parse_date
-from hydrouc.formats.base.table.period_numbers import bare_clock, period_numbers, place_numbers
+from hydrouc.formats.base.table.dates import (
+    DAY,
+    HOUR,
+    MINUTE,
+    ORDERS,
+    SECOND,
+    StampError,
+    parse_clock,
+    parse_date,
+)
 from hydrouc.formats.base.table.settings import DateOrder
-from hydrouc.formats.base.table.stamps import Distinct, StampError, Stamps, end_stamps, is_stamp, split_stamps
+from hydrouc.formats.base.table.stamps import (
+    Distinct,
+    Stamps,
+    bare_clock,
+    end_stamps,
+    is_stamp,
+    period_numbers,
+    place_numbers,
+    split_stamps,
+)
 from hydrouc.formats.base.table.zones import (
     EPOCH,
     MICROSECOND,
-    UnplacedError,
+    NO_OFFSET,
     abbreviation_offset,
     end_instants,
+    offsets_at,
+    zone_in_header,
     zone_offsets,
 )
 
@@ -27,13 +46,13 @@ _LIKE = "Write it like 2026-01-05 14:00"
 _STORED = re.compile(r"\d{4}-\d\d-(\d\d)")
 _DAY_AND_MONTH = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d+")
 _YEAR = re.compile(r"(?<!\d)(19|20)\d\d")
+MIDNIGHT = re.compile(r"[ T]0?0:00(:00(\.0+)?)?$|\s12:00(:00)? AM$")  # after a date
 _DECIMAL_HOURS = re.compile(r"\d\d?\.(00|25|50|75)")
 # A day short of the calendar's ends, so that any offset can be applied.
 FIRST_INSTANT, LAST_INSTANT = (
     (moment - EPOCH) // MICROSECOND for moment in (datetime(1, 1, 2), datetime(9999, 12, 31))
 )
 _LAST_MINUTE = (DAY - MINUTE, DAY - SECOND)  # 23:59 and 23:59:59, which loggers write for the day's end
-NO_OFFSET = np.iinfo(np.int64).min
 
 
 def to_datetimes(instants: Ints, offsets_seconds: Ints | None) -> list[datetime]:
@@ -87,7 +106,7 @@ class _Written:
 
 @dataclass(frozen=True, eq=False)
 class _Clocks:
-    """Times of day. All arrays are [stamp]."""
+    """Each stamp's time of day, written offset, and pass of a repeated hour."""
 
     since_midnight: Ints
     offsets_seconds: Ints  # NO_OFFSET where none is written
@@ -95,9 +114,14 @@ class _Clocks:
 
 
 def _is_steady(wall: Ints) -> bool:
-    """In the wrong order, the days of a month lie a month apart."""
+    """Tell whether times follow each other daily or evenly. Misread, a month's days lie a month apart."""
     steps = np.diff(np.unique(wall))
     return bool((steps <= DAY + HOUR).all() or (steps == steps[0]).all())
+
+
+def _is_year_of_months(days: Ints) -> bool:
+    dates = np.unique(days).astype("datetime64[us]")
+    return len(dates) == len(days) == 12 and bool((dates == dates.astype("datetime64[M]")).all())
 
 
 def _plausible(fitting: list[Ints], clock: Ints, span: Sequence[datetime]) -> list[Ints]:
@@ -113,8 +137,20 @@ def _plausible(fitting: list[Ints], clock: Ints, span: Sequence[datetime]) -> li
         longest = 5 * max(min(int(np.ptp(days)) for days in fitting), 365 * DAY)
         fitting = [days for days in fitting if np.ptp(days) <= longest]
     if len(fitting) > 1:
-        fitting = [days for days in fitting if _is_steady(days + clock)]
+        fitting = [
+            days for days in fitting if _is_steady(days + clock) or (span and _is_year_of_months(days))
+        ]
     return fitting
+
+
+def _parse_dates(dates: Distinct, order: DateOrder, from_1904: bool) -> Ints:
+    """Read each stamp's date in one order of day and month. Raises StampError."""
+    distinct: list[int] = []
+    try:
+        distinct.extend(parse_date(text, order, from_1904) for text in dates.texts)
+    except ValueError as error:
+        raise StampError(dates.first_row(len(distinct)), str(error)) from None
+    return np.array(distinct, dtype=np.int64)[dates.of_row]
 
 
 def _days(
@@ -123,21 +159,19 @@ def _days(
     """Return each stamp's date, in the one order of day and month that suits the whole column."""
     table, stated = written.table, written.table.settings.date_order
     readings: dict[DateOrder, Ints] = {}
-    failures: list[tuple[int, str]] = []
+    failures: list[StampError] = []
     for order in (stated,) if stated else ORDERS:
-        distinct: list[int] = []
         try:
-            distinct.extend(parse_date(text, order, table.from_1904) for text in dates.texts)
-        except ValueError as error:
-            failures.append((dates.first_row(len(distinct)), str(error)))
+            days = _parse_dates(dates, order, table.from_1904)
+        except StampError as error:
+            failures.append(error)
             continue
-        days = np.array(distinct, dtype=np.int64)[dates.of_row]
         if not any(np.array_equal(days, other) for other in readings.values()):
             readings[order] = days
     if not readings:
-        row, cause = max(failures, key=lambda failure: failure[0])
+        latest = max(failures, key=lambda failure: failure.row)
         setting = f' with date_order = "{stated}"' if stated else ""
-        raise written.fault(row, f"is not a valid time{setting} ({cause}). {_LIKE}.")
+        raise written.fault(latest.row, f"is not a valid time{setting} ({latest.cause}). {_LIKE}.")
     if len(fitting := _plausible(list(readings.values()), clock, span)) == 1:
         return next((days, order) for order, days in readings.items() if days is fitting[0])
     one, other, *_ = readings.values()
@@ -148,7 +182,10 @@ def _days(
 
 
 def _refuse_half_converted(written: _Written, dates: Distinct, wall: Ints) -> None:
-    """A spreadsheet set to the other order swaps day and month where it can, and leaves the rest as text."""
+    """Refuse a workbook's column in which only some dates were recognised.
+
+    A spreadsheet set to the other order swaps day and month where it can, and leaves the rest as text.
+    """
     days = {at: int(found[1]) for at, text in enumerate(dates.texts) if (found := _STORED.fullmatch(text))}
     as_text = any(_DAY_AND_MONTH.fullmatch(text) for text in dates.texts)
     if as_text and days and max(days.values()) <= 12 and not _is_steady(wall):
@@ -159,36 +196,58 @@ def _refuse_half_converted(written: _Written, dates: Distinct, wall: Ints) -> No
         )
 
 
+def _clock(written: _Written, text: str, stamp: int, dates: Distinct | None) -> tuple[int, int, int]:
+    """Read one time of day, which is first met at this stamp: the three fields of `_Clocks`."""
+    try:
+        clock = parse_clock(text)
+    except ValueError as error:
+        raise written.fault(stamp, f"is not a valid time ({error}). {_LIKE}.") from None
+    offset, word, zone = clock.offset_seconds, clock.abbreviation, written.table.settings.time_zone
+    if word is not None:
+        year = _YEAR.search(dates.texts[dates.of_row[stamp]]) if dates else None
+        if (offset := abbreviation_offset(word, zone, int(year[0]) if year else None)) is None:
+            cause = f"is not a time of {zone}" if zone else f"has {word}, which may name several zones"
+            remedy = written.table.remedy(
+                "time_zone to the zone that it means", "write the offset, like -05:00"
+            )
+            raise written.fault(stamp, f"{cause}. {remedy}")
+    return clock.since_midnight, NO_OFFSET if offset is None else offset, clock.repeat
+
+
 def _clocks(written: _Written, clocks: Distinct, dates: Distinct | None) -> _Clocks:
-    table, columns = written.table, []
+    """Read each stamp's time of day."""
     hundredths = [found[1] for found in map(_DECIMAL_HOURS.fullmatch, clocks.texts) if found]
     if len(hundredths) == len(clocks.texts) and set(hundredths) != {"00"}:
         place = next(place for place, digits in enumerate(hundredths) if digits != "00")
         cause = "may give minutes or hundredths of an hour after the point."
         raise written.fault(clocks.first_row(place), f"{cause} {_LIKE}.")
-    for place, text in enumerate(clocks.texts):
-        try:
-            clock = parse_clock(text)
-            offset = clock.offset_seconds
-            if clock.abbreviation is not None:
-                date = dates.texts[dates.of_row[clocks.first_row(place)]] if dates else ""
-                year = _YEAR.search(date)
-                offset = abbreviation_offset(
-                    clock.abbreviation, table.settings.time_zone, int(year[0]) if year else None
-                )
-        except ValueError as error:
-            raise written.fault(clocks.first_row(place), f"is not a valid time ({error}). {_LIKE}.") from None
-        if clock.abbreviation is not None and offset is None:
-            zone = table.settings.time_zone
-            cause = (
-                f"is not a time of {zone}"
-                if zone
-                else f"has {clock.abbreviation}, which may name several zones"
-            )
-            remedy = table.remedy("time_zone to the zone that it means", "write the offset, like -05:00")
-            raise written.fault(clocks.first_row(place), f"{cause}. {remedy}")
-        columns.append((clock.since_midnight, NO_OFFSET if offset is None else offset, clock.repeat))
-    return _Clocks(*np.array(columns, dtype=np.int64)[clocks.of_row].T)
+    # Each new text raises the running maximum of `of_row` by one.
+    firsts = np.searchsorted(np.maximum.accumulate(clocks.of_row), np.arange(len(clocks.texts))).tolist()
+    read = [_clock(written, text, stamp, dates) for text, stamp in zip(clocks.texts, firsts, strict=True)]
+    return _Clocks(*np.array(read, dtype=np.int64)[clocks.of_row].T)
+
+
+def _refuse_other_zone(table: Cells, wall: Ints, zone: str) -> None:
+    """Refuse to read local times in a zone whose clock differs from the one that their header names."""
+    header, place = table.time_header
+    named = zone_in_header(header)
+    if named not in (None, zone) and (offsets_at(wall, str(named)) != offsets_at(wall, zone)).any():
+        raise InputError(
+            f"{place}: the header says {shown(header)}, but time_zone is {zone!r}. "
+            f"Set time_zone = \"{named}\"; or, if the times are local, rename the column to 'time'."
+        )
+
+
+def _refuse_unzoned(written: _Written, is_bare: Bools, repeats: Ints) -> None:
+    """Refuse stamps that cannot do without a zone: in a repeated hour, or beside others with offsets."""
+    if (repeats == 2).any():
+        remedy = written.table.remedy("time_zone", "give the times their UTC offsets")
+        raise written.fault(int(repeats.argmax()), f"marks an hour that the clocks repeat. {remedy}")
+    if not is_bare.all():
+        first = written.table.lines[written.rows[0]]
+        cause = f"has {'a' if is_bare[0] else 'no'} UTC offset, unlike line {first}."
+        remedy = "Give every time an offset, or none; or set time_zone."
+        raise written.fault(int(np.argmax(is_bare != is_bare[0])), f"{cause} {remedy}")
 
 
 def _offsets(
@@ -197,33 +256,27 @@ def _offsets(
     """Return each stamp's offset, if there are any, and whether its time exists."""
     table, zone = written.table, written.table.settings.time_zone
     offsets, exists = clocks.offsets_seconds.copy(), np.ones(len(wall), dtype=bool)
-    bare = offsets == NO_OFFSET
-    if not bare.any():
+    bare = np.flatnonzero(offsets == NO_OFFSET)
+    if not len(bare):
         return offsets, exists
     if zone is None:
-        if clocks.repeats.any():
-            remedy = table.remedy("time_zone", "give the times their UTC offsets")
-            raise written.fault(
-                int(clocks.repeats.argmax()), f"marks an hour that the clocks repeat. {remedy}"
+        _refuse_unzoned(written, offsets == NO_OFFSET, clocks.repeats)
+        return None, exists
+    _refuse_other_zone(table, wall[bare], zone)
+    # Only the order of rows tells the passes of a repeated hour apart, and each file has its own order.
+    files = np.zeros(1) if table.file_of is None else table.file_of[written.rows[bare]]
+    for own in np.split(bare, np.flatnonzero(np.diff(files)) + 1):
+        try:
+            offsets[own], exists[own] = zone_offsets(
+                wall[own], zone, at_end, clocks.repeats[own], is_blank[own]
             )
-        if bare.all():
-            return None, exists
-        first = table.lines[written.rows[0]]
-        cause = f"has {'a' if bare[0] else 'no'} UTC offset, unlike line {first}."
-        raise written.fault(
-            int(np.argmax(bare != bare[0])), f"{cause} Give every time an offset, or none; or set time_zone."
-        )
-    try:
-        offsets[bare], exists[bare] = zone_offsets(
-            wall[bare], zone, at_end, clocks.repeats[bare], is_blank[bare]
-        )
-    except UnplacedError as error:
-        as_ends = "" if at_end else ' If the stamps end their periods, set stamp = "end".'
-        raise written.fault(
-            int(np.flatnonzero(bare)[error.row]),
-            f"in {zone} {error.cause}. Give these times their UTC offsets; or, if this clock "
-            f'never changes, set a fixed time_zone, such as "Etc/GMT+5" for UTC-05:00.{as_ends}',
-        ) from None
+        except StampError as error:
+            as_ends = "" if at_end else ' If the stamps end their periods, set stamp = "end".'
+            raise written.fault(
+                int(own[error.row]),
+                f"in {zone} {error.cause}. Give these times their UTC offsets; or, if this clock "
+                f'never changes, set a fixed time_zone, such as "Etc/GMT+5" for UTC-05:00.{as_ends}',
+            ) from None
     return offsets, exists
 
 
@@ -237,19 +290,23 @@ def _exclusive(since_midnight: Ints) -> Ints:
     return np.where(np.isin(since_midnight, _LAST_MINUTE), DAY, since_midnight)
 
 
+def _counts_to_24(since_midnight: Ints) -> bool:
+    """Tell whether times of day run up to 24:00 or 23:59, and never begin at 00:00."""
+    as_ends = _exclusive(since_midnight)
+    return bool((as_ends >= DAY).any() and (as_ends > 0).all() and (as_ends == since_midnight).any())
+
+
 def _ends(
     written: _Written, stamps: Stamps, days: Ints, order: DateOrder, starts: Ints, offsets: Ints | None
 ) -> Ints:
     """Return when the intervals end. An end without a date is on its start's day, or on the next."""
     table, zone = written.table, written.table.settings.time_zone
     if stamps.dates is not None:
-        distinct: list[int] = []
         try:
-            distinct.extend(parse_date(text, order, table.from_1904) for text in stamps.dates.texts)
-        except ValueError as error:
-            row = stamps.dates.first_row(len(distinct))
-            raise written.fault(row, f"has an end that is not a valid time ({error}). {_LIKE}.") from None
-        days = np.array(distinct, dtype=np.int64)[stamps.dates.of_row]
+            days = _parse_dates(stamps.dates, order, table.from_1904)
+        except StampError as error:
+            cause = f"has an end that is not a valid time ({error.cause})."
+            raise written.fault(error.row, f"{cause} {_LIKE}.") from None
     clocks = _clocks(written, stamps.clocks, stamps.dates)
     is_stated = clocks.offsets_seconds != NO_OFFSET
 
@@ -265,10 +322,8 @@ def _ends(
 
     wall = days + _exclusive(clocks.since_midnight)
     ends = instants(wall)
-    if (stamps.dates is None or (clocks.since_midnight == 0).any()) and (ends <= starts).any():
-        is_next_day = (ends <= starts) & ((stamps.dates is None) | (clocks.since_midnight == 0))
-        ends = instants(wall + DAY * is_next_day)
-    return ends
+    is_next_day = (ends <= starts) & ((stamps.dates is None) | (clocks.since_midnight == 0))
+    return instants(wall + DAY * is_next_day) if is_next_day.any() else ends
 
 
 def _joined(table: Cells, columns: TimeColumns, is_blank: Bools) -> _Written:
@@ -282,28 +337,28 @@ def _joined(table: Cells, columns: TimeColumns, is_blank: Bools) -> _Written:
     cells = parts[columns.stamp]
     if columns.clock is not None:
         clocks = {label: bare_clock(label) for label in set(parts[columns.clock])}
-        midnight = re.compile(r"[ T]0?0:00(:00(\.0+)?)?$|\s12:00(:00)? AM$")
-        days = {day: midnight.sub("", day) for day in set(cells)}
+        days = {day: MIDNIGHT.sub("", day) for day in set(cells)}
         cells = [
             f"{days[day]} {clocks[label]}" for day, label in zip(cells, parts[columns.clock], strict=True)
         ]
     if columns.zone is not None:
-        cells = [f"{cell} {zone}" for cell, zone in zip(cells, parts[columns.zone], strict=True)]
+        zones = zip(cells, parts[columns.zone], strict=True)
+        cells = [cell if "UTC" in cell else f"{cell} {zone}" for cell, zone in zones]  # RDB has them already
     is_kept = ~is_blank
     for row in np.flatnonzero(is_blank).tolist():
         is_kept[row] = is_stamp(cells[row])
     if not is_kept.any():
         raise table.fault(0, f"{shown(cells[0])} is not a date and time. {_LIKE}.", columns.stamp)
     rows = np.flatnonzero(is_kept)
-    return _Written(
-        table, columns.stamp, rows, cells if is_kept.all() else [cells[row] for row in rows.tolist()]
-    )
+    kept = cells if is_kept.all() else [cells[row] for row in rows.tolist()]
+    return _Written(table, columns.stamp, rows, kept)
 
 
 def _read(
     written: _Written, columns: TimeColumns, at_end: bool, span: Sequence[datetime], is_blank: Bools
 ) -> Times:
-    table = written.table
+    """Turn the written stamps into instants, and into intervals if they have ends."""
+    table, zone = written.table, written.table.settings.time_zone
     stamps, ends = split_stamps(written.cells)
     if columns.end is not None:
         cells = table.cells(columns.end)
@@ -314,11 +369,10 @@ def _read(
     if numbered is None:
         clocks = _clocks(written, stamps.clocks, stamps.dates)
     else:
-        clocks = _Clocks(numbered.since_midnight, np.full(len(written.rows), NO_OFFSET), numbered.repeats)
-    written_since = clocks.since_midnight
-    as_ends = _exclusive(written_since)
-    counts_to_24 = (as_ends >= DAY).any() and (as_ends > 0).all() and (as_ends == written_since).any()
-    since = as_ends if at_end else written_since
+        clocks = _Clocks(
+            numbered.numbers * numbered.length, np.full(len(is_blank), NO_OFFSET), numbered.repeats
+        )
+    since = _exclusive(clocks.since_midnight) if at_end else clocks.since_midnight
     days, order = _days(written, stamps.dates, since, span)
     wall, is_spare = days + since, np.zeros(len(days), dtype=bool)
     if table.separator is None:
@@ -326,11 +380,10 @@ def _read(
     if (outside := (wall < FIRST_INSTANT) | (wall >= LAST_INSTANT)).any():
         raise written.fault(int(outside.argmax()), "is at the very end of the calendar. Correct the year.")
     if numbered is not None:
-        wall, is_counted, counted, is_spare = place_numbers(
-            numbered, days, table.settings.time_zone, at_end, is_blank
-        )
-        clocks.offsets_seconds[is_counted] = counted[is_counted]
-        clocks.offsets_seconds[is_spare] = NO_OFFSET if table.settings.time_zone is None else 0
+        wall, clocks.offsets_seconds[:], is_spare = place_numbers(numbered, days, zone, at_end, is_blank)
+        # A spare row needs no place on the clock.
+        clocks.offsets_seconds[is_spare] = NO_OFFSET if zone is None else 0
+        clocks.repeats[is_spare] = 0
     offsets, exists = _offsets(written, wall, clocks, at_end, is_blank)
     instants = wall if offsets is None else wall - offsets * SECOND
     exists &= ~is_spare
@@ -343,7 +396,7 @@ def _read(
         microseconds=instants[exists],
         offsets_seconds=None if offsets is None else offsets[exists],
         ends=None if end_times is None else end_times[exists],
-        counts_to_24=ends is None and bool(counts_to_24),
+        counts_to_24=ends is None and _counts_to_24(clocks.since_midnight),
         is_daily=not any(stamps.clocks.texts),
     )
 

@@ -13,9 +13,10 @@ import numpy as np
 import tzdata
 
 from hydrouc.arrays import Bools, Ints
-from hydrouc.formats.base.table.dates import DAY, HOUR, SECOND
+from hydrouc.formats.base.table.dates import DAY, HOUR, SECOND, StampError
 
 EPOCH = datetime(1970, 1, 1)
+NO_OFFSET = np.iinfo(np.int64).min  # in an array of offsets, where none is known
 MICROSECOND = timedelta(microseconds=1)
 # Two days short of the calendar's ends, so that any offset can be applied.
 _FIRST_DAY = (datetime(1, 1, 3) - EPOCH).days
@@ -23,14 +24,11 @@ _LAST_DAY = (datetime(9999, 12, 29) - EPOCH).days
 _RECENT_YEAR = 2025
 # Abbreviations that name one offset the world over, in hours. Others, like EST and CST, name several.
 _UNIQUE_ABBREVIATIONS = {"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "MEZ": 1, "MESZ": 2}
-
-
-class UnplacedError(Exception):
-    """A row's local time is no single instant."""
-
-    def __init__(self, row: int, cause: str) -> None:
-        self.row = row
-        self.cause = cause
+_ZONE_PAIRS = {"CET/CEST": "Europe/Brussels", "EET/EEST": "Europe/Helsinki", "WET/WEST": "Europe/Lisbon"}
+_UTC = re.compile(r"(?<![A-Za-z])(?i:utc|gmt)(?![A-Za-z])|(?<=[a-z])(UTC|GMT)")
+_WHOLE_OFFSET = re.compile(r"(?:UTC|GMT) ?([+-](?:0?\d|1[0-2]))(?::?00)?(?![\d:])")
+_ANY_OFFSET = re.compile(r"(?:UTC|GMT) ?[+-] ?\d", re.IGNORECASE)
+_AMERICAN = re.compile(r"([ECMP])[SDP]T")  # standard, daylight or prevailing time
 
 
 def _system_version() -> str:
@@ -76,10 +74,11 @@ def offsets_at(instants: Ints, zone: str) -> Ints:
     return offsets
 
 
-def keep_same_time(one: str, other: str) -> bool:
-    """Tell whether two zones' clocks agree, in winter and in summer."""
-    offsets = [list(_abbreviations(zone, _RECENT_YEAR).values()) for zone in (one, other)]
-    return offsets[0] == offsets[1]
+def zone_in_header(header: str) -> str | None:
+    """Return the zone that a header of times names beyond doubt, as `HourUTC` and `MTU (CET/CEST)` do."""
+    if _UTC.search(header) and not _ANY_OFFSET.search(header):
+        return "UTC"
+    return next((zone for pair, zone in _ZONE_PAIRS.items() if pair in header.upper()), None)
 
 
 def _candidates(wall: Ints, zone: str) -> tuple[Ints, Ints, Bools, Bools]:
@@ -96,6 +95,13 @@ def first_instants(wall: Ints, zone: str) -> Ints:
     return np.asarray(wall - np.where(fits_after & ~fits_before, after, before) * SECOND)
 
 
+def uneven_days(midnights: Ints, zone: str) -> list[list[int]]:
+    """List the days that do not last 24 hours: each one's local midnight, first instant and length."""
+    starts = first_instants(midnights, zone)
+    lengths = first_instants(midnights + DAY, zone) - starts
+    return list(np.c_[midnights, starts, lengths][lengths != DAY].tolist())
+
+
 def abbreviation_offset(abbreviation: str, zone: str | None, year: int | None) -> int | None:
     """Return the offset in seconds that a word like CEST stands for, if it or the zone tells."""
     word = abbreviation.upper()
@@ -105,18 +111,28 @@ def abbreviation_offset(abbreviation: str, zone: str | None, year: int | None) -
 
 
 def _abbreviations(zone: str, year: int) -> dict[str | None, int]:
+    """Return a zone's offset in seconds under each of its abbreviations, winter and summer."""
     seasons = (datetime(year, month, 15, tzinfo=load_zone(zone)) for month in (1, 7))
     return {moment.tzname(): round((moment.utcoffset() or timedelta()).total_seconds()) for moment in seasons}
 
 
-def contradicts_zone(abbreviation: str, zone: str) -> bool:
-    """Tell whether a word like CET names another clock than the zone's."""
-    hours = _UNIQUE_ABBREVIATIONS.get(abbreviation.upper())
-    return (
-        hours is not None
-        and 3600 * hours != min(_abbreviations(zone, _RECENT_YEAR).values())
-        and abbreviation.upper() not in _abbreviations(zone, _RECENT_YEAR)
-    )
+def zone_by_default(header: str, default: str) -> str | None:
+    """Return the zone of times under this header, if the user sets none for their file.
+
+    That is the `default`, unless the header names another clock. Returns None if it is unclear which.
+    """
+    own = _abbreviations(default, _RECENT_YEAR)
+    if named := zone_in_header(header):
+        return default if [*_abbreviations(named, _RECENT_YEAR).values()] == [*own.values()] else named
+    if _ANY_OFFSET.search(header):
+        offset = _WHOLE_OFFSET.search(header.upper())
+        return offset and f"Etc/GMT{-int(offset[1]):+}"  # these names have the opposite sign
+    word = re.split(r"[\s_(\[]", header.upper().rstrip(")]"))[-1]
+    if american := _AMERICAN.fullmatch(word):
+        return default if f"{american[1]}ST" in own else None
+    if word in _UNIQUE_ABBREVIATIONS and header.endswith((")", "]")):
+        return default if word in own or 3600 * _UNIQUE_ABBREVIATIONS[word] == min(own.values()) else None
+    return default
 
 
 def in_zone(moment: datetime, zone: str) -> datetime:
@@ -140,12 +156,13 @@ def _second_pass(wall: Ints, rows: Ints) -> Ints:
     """Pick, of the rows in one repeated hour, those after the clocks went back. Only their order tells."""
     above, below = wall[: rows[0]][-1:], wall[rows[-1] + 1 :][:1]
     directions = {*np.sign(wall[rows[0]] - above).tolist(), *np.sign(below - wall[rows[-1]]).tolist()}
-    if newest_first := directions == {-1}:
+    newest_first = directions == {-1}
+    if newest_first:
         rows = rows[::-1]
     backward = np.flatnonzero(np.diff(wall[rows]) < 0)
     near = all(abs(each - wall[rows[0]]) <= DAY + HOUR for each in (*above, *below))
     if len(rows) > 1 and (len(directions) > 1 or np.ptp(rows) >= len(rows) or len(backward) > 1 or not near):
-        raise UnplacedError(int(rows.min()), "comes twice, and the rows are not in an order that tells which")
+        raise StampError(int(rows.min()), "comes twice, and the rows are not in an order that tells which")
     if len(backward):
         return rows[int(backward[0]) + 1 :]
     if len(repeats := rows[1:][np.diff(wall[rows]) == 0]):
@@ -162,11 +179,11 @@ def _around_change(
     before, after, fits_before, fits_after = _candidates(wall[rows], zone)
     exists = fits_before | fits_after
     if len(skipped := rows[~exists & ~may_not_exist[rows]]):
-        raise UnplacedError(int(skipped[0]), "does not exist, because the clocks go forward")
+        raise StampError(int(skipped[0]), "does not exist, because the clocks go forward")
     repeated = fits_before & fits_after & (before != after)
-    if len(astray := rows[~repeated & (passes[rows] > 0)]):
-        raise UnplacedError(int(astray[0]), "is marked as a repeated hour, but the clocks show it once")
-    if passes[rows].any():
+    if len(astray := rows[~repeated & (passes[rows] == 2)]):
+        raise StampError(int(astray[0]), "is marked as a repeated hour, but the clocks show it once")
+    if passes[rows[repeated]].any():
         is_later = passes[rows] == 2
     else:
         is_later = np.isin(rows, _second_pass(wall, rows[repeated]) if repeated.any() else [])
@@ -181,7 +198,7 @@ def zone_offsets(
     `passes` is 1 or 2 where a row says which pass of a repeated hour it is in, and else 0.
     """
     offsets, exists = offsets_at(wall - DAY, zone), np.ones(len(wall), dtype=bool)
-    is_near = (offsets != offsets_at(wall + DAY, zone)) | (passes > 0)
+    is_near = (offsets != offsets_at(wall + DAY, zone)) | (passes == 2)
     near = np.flatnonzero(is_near)
     near = near[np.argsort(wall[near], kind="stable")]
     changes = np.split(near, np.flatnonzero(np.diff(wall[near]) > 2 * DAY) + 1) if len(near) else []
@@ -192,7 +209,7 @@ def zone_offsets(
         for shift in (0, 1) if at_end else (0,):
             try:
                 found, there = _around_change(wall - shift, rows, zone, passes, may_not_exist)
-            except UnplacedError as error:
+            except StampError as error:
                 errors.append(error)
                 continue
             spacings = np.diff(np.sort((wall[rows] // SECOND - found)[there]))

@@ -39,7 +39,7 @@ class Result:
 
     @property
     def bound(self) -> float | None:
-        """No feasible schedule has a greater objective. None if the run proved no bound."""
+        """A proven upper bound on any feasible schedule's objective. None if the run proved none."""
         return self._solution.bound
 
     @property
@@ -67,13 +67,13 @@ class Result:
 
     @property
     def units(self) -> "DataFrame":
-        """A new frame with the rows and columns of units.csv."""
-        return _frame(results.unit_columns(self._solution))
+        """A new data frame with the rows and columns of units.csv."""
+        return _data_frame(results.unit_columns(self._solution))
 
     @property
     def plants(self) -> "DataFrame":
-        """A new frame with the rows and columns of plants.csv."""
-        return _frame(results.plant_columns(self._solution))
+        """A new data frame with the rows and columns of plants.csv."""
+        return _data_frame(results.plant_columns(self._solution))
 
     def write(self, folder: StrPath) -> None:
         """Write the results folder, as `hydrouc schedule` does. Raises InputError to spare an input."""
@@ -182,6 +182,7 @@ def _warm_plan(week: Week, source: StrPath | Result | None) -> Plan | None:
 
 
 def _old_plan(week: Week, source: StrPath | Result) -> OldPlan:
+    """Return the plan that a re-plan starts from, from a Result or a folder."""
     if not isinstance(source, Result):
         return read_old_plan(week, Path(source))
     old = _solution_for(week, source, "The old plan")
@@ -190,17 +191,17 @@ def _old_plan(week: Week, source: StrPath | Result) -> OldPlan:
 
 
 def _solution_for(week: Week, result: Result, role: str) -> Solution:
-    """The result's solution, if it fits this week. `role` names it in the error."""
-    if _axes(result._solution.week) != _axes(week):
+    """Return the result's solution, or raise InputError if it does not fit this week."""
+    if _times_and_unit_names(result._solution.week) != _times_and_unit_names(week):
         raise InputError(f"{role} has other plants, units or periods than this week.")
     return result._solution
 
 
-def _axes(week: Week) -> object:
+def _times_and_unit_names(week: Week) -> object:
     return week.times, [(plant.name, [unit.name for unit in plant.units]) for plant in week.river.plants]
 
 
-def _frame(columns: dict[str, list[object]]) -> "DataFrame":
+def _data_frame(columns: dict[str, list[object]]) -> "DataFrame":
     import pandas as pd
 
     frame = pd.DataFrame(columns)

@@ -9,7 +9,7 @@ from hydrouc.errors import InputError
 
 
 def check_limits(time_limit_seconds: float | None, gap: float | None) -> None:
-    """The two things that end a run."""
+    """Raise InputError unless the time limit is above 0 and the gap is 0 or more."""
     if time_limit_seconds is not None and not time_limit_seconds > 0:
         raise InputError(f"The time limit must be a number of seconds above 0, not {time_limit_seconds:g}.")
     if gap is not None and not 0 <= gap < math.inf:
@@ -21,7 +21,7 @@ class OutOfTimeError(Exception):
 
 
 class Clock:
-    """Long loops ask `expired` between steps, so a run always stops with its best schedule whole."""
+    """Tracks a run's time limit, its interruption and the time of each step, and reports progress."""
 
     def __init__(
         self,
@@ -29,7 +29,7 @@ class Clock:
         progress: Callable[[str], None] | None = None,
         parent: "Clock | None" = None,
     ) -> None:
-        """Interrupting a `parent` interrupts this clock too."""
+        """Start the clock. Interrupting a `parent` interrupts this clock too."""
         self._started = time.monotonic()
         self._limit_seconds = math.inf if limit_seconds is None else limit_seconds
         self._progress = progress
@@ -53,6 +53,7 @@ class Clock:
         return self.remaining_seconds <= 0.0
 
     def check(self) -> None:
+        """Raise OutOfTimeError if the time is up or the run is interrupted."""
         if self.expired:
             raise OutOfTimeError
 
@@ -61,11 +62,13 @@ class Clock:
         self._interrupted = True
 
     def say(self, text: str) -> None:
+        """Pass a line to the progress callback."""
         if self._progress is not None:
             self._progress(text)
 
     @contextmanager
     def step(self, name: str) -> Iterator[None]:
+        """Announce a step, and add the time that it takes to `step_seconds`."""
         self.say(name)
         began = time.monotonic()
         try:

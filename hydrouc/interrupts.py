@@ -10,6 +10,7 @@ from hydrouc.clock import Clock
 
 @contextmanager
 def gentle_interrupt(clock: Clock) -> Iterator[None]:
+    """Make the first Ctrl-C interrupt the clock, and the second raise KeyboardInterrupt."""
     previous = signal.getsignal(signal.SIGINT)
     # Only the main thread gets signals. A background job ignores them, and a handler that was
     # installed outside Python (None) could not be put back.

@@ -13,7 +13,7 @@ Answer = TypeVar("Answer")
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, cache on disk, and release the interpreter's lock while running.
+    """Compile a function with numba on first use, cached on disk and free of the interpreter's lock.
 
     numba refreshes its cache by source file, so a kernel only calls kernels of its own file.
     """
@@ -21,7 +21,7 @@ def kernel(function: Function) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """A kernel that allocates nothing. It is inlined and counts no references, since calls are costly."""
+    """Compile a kernel that allocates nothing, inlined and without reference counts: calls are costly."""
     return cast(
         Function,
         numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, forceinline=True)(function),
@@ -29,17 +29,17 @@ def inner_kernel(function: Function) -> Function:
 
 
 def cores() -> int:
-    """All that this process may use, unless NUMBA_NUM_THREADS says otherwise."""
+    """Return how many cores this process may use, or NUMBA_NUM_THREADS if that is less."""
     return max(1, min(int(numba.config.NUMBA_NUM_THREADS), os.cpu_count() or 1))
 
 
 def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
-    """Map over threads. Unlike numba's own thread pools, these survive a fork and a threaded caller."""
+    """Map a function over items on threads. Unlike numba's pools, these survive a fork and threads."""
     with ThreadPoolExecutor(cores()) as pool:
         return list(pool.map(work, items))
 
 
 def shares(count: int) -> list[slice]:
-    """range(count) dealt out in turn, one hand for each core."""
+    """Split range(count) into interleaved slices, one for each core."""
     hands = max(1, min(cores(), count))
     return [slice(first, count, hands) for first in range(hands)]

@@ -28,19 +28,6 @@ app = typer.Typer(
     add_completion=False, no_args_is_help=True, rich_markup_mode=None, context_settings=_SETTINGS
 )
 tables_app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help=_TABLES_HELP)
-app.command()(inputs.init)
-app.command()(inputs.validate)
-app.command()(schedule.schedule)
-app.command()(dispatch.dispatch)
-app.command()(studies.study)
-app.command()(studies.expand)
-app.command()(studies.water_values)
-app.command()(check.check)
-app.command()(records.compare)
-app.command()(records.calibrate)
-app.add_typer(tables_app, name="tables")
-tables_app.command()(tables.build)
-tables_app.command()(tables.show)
 
 
 class _Command(TyperCommand):
@@ -70,8 +57,15 @@ class _Command(TyperCommand):
         return super().parse_args(ctx, args)
 
 
-for _registered in (*app.registered_commands, *tables_app.registered_commands):
-    _registered.cls = _Command
+# In the order of the help.
+for _function in (
+    *(inputs.init, inputs.validate, schedule.schedule, dispatch.dispatch),
+    *(studies.study, studies.expand, studies.water_values, check.check, records.compare, records.calibrate),
+):
+    app.command(cls=_Command)(_function)
+app.add_typer(tables_app, name="tables")
+tables_app.command(cls=_Command)(tables.build)
+tables_app.command(cls=_Command)(tables.show)
 
 
 def _show_version(asked: bool) -> None:
@@ -120,16 +114,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Typer gives some failures statuses of its own, and its 1 would read as "infeasible".
         cause = stop.__context__ and (stop.__context__.__cause__ or stop.__context__)
         if isinstance(cause, KeyboardInterrupt | EOFError):
-            return _fail(cause, debug)
+            return _report_failure(cause, debug)
         return 0 if isinstance(cause, BrokenPipeError) else int(stop.code or 0)
     except (Exception, KeyboardInterrupt) as error:
-        return _fail(error, debug)
+        return _report_failure(error, debug)
     finally:
         terminal.choose()
     return 0
 
 
-def _fail(error: BaseException, debug: bool) -> int:
+def _report_failure(error: BaseException, debug: bool) -> int:
+    """Print an error, and return the exit status that it stands for."""
     if debug:
         terminal.err("".join(traceback.format_exception(error)).rstrip())
     if isinstance(error, KeyboardInterrupt):

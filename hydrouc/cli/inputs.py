@@ -32,13 +32,8 @@ def init(
     from hydrouc.examples import FIRST_WEEK, copy_examples
 
     copied = copy_examples(folder)
-    terminal.document(
-        {
-            "written": list(map(str, copied.written)),
-            "kept": list(map(str, copied.kept)),
-            "week": str(folder / FIRST_WEEK),
-        }
-    )
+    paths = {"written": list(map(str, copied.written)), "kept": list(map(str, copied.kept))}
+    terminal.document(paths | {"week": str(folder / FIRST_WEEK)})
     terminal.out(f"Copied {counted(len(copied.written), 'file')} to {folder}.")
     for path in copied.kept:
         terminal.out(f"Kept your {path}, which differs from the example.")

@@ -38,14 +38,17 @@ Quiet = Annotated[
 
 
 def time_limit_option(outcome: str) -> Any:
+    """Return the --time-limit option, whose help ends with what a run keeps when it is reached."""
     return typer.Option(metavar="SECONDS", help=f"Wall clock for the whole command; {outcome}.")
 
 
 def gap_option(meaning: str) -> Any:
+    """Return the --gap option, with this help."""
     return typer.Option(metavar="FRACTION", help=meaning)
 
 
 def listed_numbers(flag: str, text: str | None) -> set[int] | None:
+    """Parse an option's list of numbers and ranges, such as 1-4,9."""
     if text is None:
         return None
     numbers: set[int] = set()

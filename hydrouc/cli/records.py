@@ -26,7 +26,7 @@ from hydrouc.errors import InputError
 from hydrouc.words import counted
 
 if TYPE_CHECKING:
-    from hydrouc.history.calibration.run import Error, PlantOutcome
+    from hydrouc.history.calibration.run import PlantCalibration, PowerError
     from hydrouc.history.outcome import Comparison
     from hydrouc.history.record import History
 
@@ -78,18 +78,18 @@ def compare(
     terminal.choose(as_json, quiet)
     check_limits(time_limit, gap)
     from hydrouc.formats.comparison_files import summary
-    from hydrouc.history.terms import Terms
+    from hydrouc.history.terms import ComparisonTerms
     from hydrouc.runs.compare import CompareOptions, run_comparison
 
-    begin, chosen = _start_time(start), listed_numbers("--weeks", weeks)
-    options = CompareOptions(Terms(hold_spill, hold_levels), begin, chosen, workers, gap, tables)
+    begin, chosen = _parse_start_time(start), listed_numbers("--weeks", weeks)
+    options = CompareOptions(ComparisonTerms(hold_spill, hold_levels), begin, chosen, workers, gap, tables)
     with terminal.progress_bar("Weeks") as count:
         comparison, inputs = run_comparison(river_file, history_file, columns, out, options, command, count)
     terminal.document(summary(comparison, inputs))
     _show_comparison(comparison, out)
 
 
-def _start_time(text: str | None) -> datetime | None:
+def _parse_start_time(text: str | None) -> datetime | None:
     try:
         return None if text is None else datetime.fromisoformat(text)
     except ValueError:
@@ -113,9 +113,8 @@ def _show_comparison(comparison: "Comparison", out: Path) -> None:
         if lines:
             terminal.out(terminal.listed(title, lines))
     terminal.out(terminal.listed("Notes", comparison.notes, None) + "\n")
-    terminal.out(
-        terminal.columns([*tables.headline(comparison).items(), ("Report", str(out / "report.html"))])
-    )
+    rows = [*tables.headline(comparison).items(), ("Report", str(out / "report.html"))]
+    terminal.out(terminal.columns(rows))
     terminal.out(tables.verdict(comparison))
 
 
@@ -149,18 +148,18 @@ def calibrate(
     terminal.document(
         {
             "out": str(out),
-            "plants": list(map(_plant_record, calibration.plants)),
+            "plants": list(map(_calibration_json, calibration.plants)),
             "findings": len(history.findings),
             "notes": list(history.notes),
             "hydrouc_version": __version__,
             "inputs": input_records(inputs),
         }
     )
-    parts = [*_record_lines(history), *map(_plant_text, calibration.plants), f"Wrote {out}"]
+    parts = [*_screening_lines(history), *map(_calibration_text, calibration.plants), f"Wrote {out}"]
     terminal.out("\n\n".join(parts))
 
 
-def _record_lines(history: "History") -> list[str]:
+def _screening_lines(history: "History") -> list[str]:
     counts = Counter((it.column or "whole rows", it.kind, it.action) for it in history.findings)
     lines = [
         f"{column}: {counted(count, _FINDINGS.get(kind, kind))}, {action}"
@@ -170,8 +169,8 @@ def _record_lines(history: "History") -> list[str]:
     return ["\n".join([*history.notes, screening])]
 
 
-def _plant_record(outcome: "PlantOutcome") -> dict[str, object]:
-    def pair(errors: "tuple[Error | None, Error | None]") -> dict[str, object]:
+def _calibration_json(outcome: "PlantCalibration") -> dict[str, object]:
+    def pair(errors: "tuple[PowerError | None, PowerError | None]") -> dict[str, object]:
         return {key: each and asdict(each) for key, each in zip(("first_guess", "fit"), errors, strict=True)}
 
     return {
@@ -186,7 +185,7 @@ def _plant_record(outcome: "PlantOutcome") -> dict[str, object]:
     }
 
 
-def _plant_text(outcome: "PlantOutcome") -> str:
+def _calibration_text(outcome: "PlantCalibration") -> str:
     done = "fitted to" if outcome.fitted else "left as it is, since"
     lines = [f"{outcome.plant.name}: {done} {outcome.verdict}."]
     if outcome.errors:
@@ -202,5 +201,5 @@ def _plant_text(outcome: "PlantOutcome") -> str:
     return "\n  ".join([*lines, *(f"Warning: {warning}" for warning in outcome.warnings)])
 
 
-def _error_text(error: "Error | None") -> str:
+def _error_text(error: "PowerError | None") -> str:
     return "-" if error is None else f"{error.rms_percent:.2f} ({error.bias_percent:+z.2f})"

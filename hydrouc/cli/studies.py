@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 _MOST_AREAS = 20
 
 
-class Mode(StrEnum):
+class CommitmentMode(StrEnum):
+    """The choices of --mode: how a study's units are committed."""
+
     FAST = "fast"
     ACCURATE = "accurate"
     MILP = "milp"
@@ -40,7 +42,7 @@ def study(
         str | None, typer.Option(metavar="LIST", help="Only these years, such as 1-4,9.")
     ] = None,
     mode: Annotated[
-        Mode | None, typer.Option(help="How units are committed. Default: as the study says.")
+        CommitmentMode | None, typer.Option(help="How units are committed. Default: as the study says.")
     ] = None,
     workers: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Processes on this machine. Default: its cores.")

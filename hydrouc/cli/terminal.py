@@ -14,12 +14,12 @@ _CONTROLS = {code: f"\\x{code:02x}" for code in [*range(32), *range(127, 160)] i
 
 
 @dataclass
-class _Mode:
+class _OutputMode:
     as_json: bool = False
     quiet: bool = False
 
 
-_mode = _Mode()
+_mode = _OutputMode()
 
 
 def choose(as_json: bool = False, quiet: bool = False) -> None:
@@ -35,39 +35,42 @@ def tolerate_any_text() -> None:
 
 
 def out(text: str) -> None:
-    """A remark for people, which --json and --quiet both leave out."""
+    """Print a remark on standard output, unless --json or --quiet is given."""
     if not _mode.quiet:
         answer(text)
 
 
 def answer(text: str) -> None:
-    """What the command was asked to find, such as violations. Only --json leaves it out."""
+    """Print what the command was asked to find, such as violations, unless --json is given."""
     if not _mode.as_json:
-        _write(sys.stdout, text)
+        _print_escaped(sys.stdout, text)
 
 
 def document(content: Mapping[str, object]) -> None:
-    """Printed only under --json. It is ASCII, so that no terminal's encoding can spoil it."""
+    """Print a JSON document if --json is given. It is ASCII, which no terminal's encoding can spoil."""
     if _mode.as_json:
-        _write(sys.stdout, json.dumps(content, indent=2, allow_nan=False).replace("\x7f", "\\u007f"))
+        _print_escaped(sys.stdout, json.dumps(content, indent=2, allow_nan=False).replace("\x7f", "\\u007f"))
 
 
 def remark(text: str) -> None:
-    """A line of progress, which --quiet leaves out."""
+    """Print a line of progress on standard error, unless --quiet is given."""
     if not _mode.quiet:
         err(text)
 
 
 def err(text: str) -> None:
-    _write(sys.stderr, text)
+    """Print on standard error."""
+    _print_escaped(sys.stderr, text)
 
 
 def columns(rows: Sequence[Sequence[str]], right: bool = False) -> str:
+    """Format rows as aligned columns of text."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.rjust if right else str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def listed(title: str, lines: Sequence[str], most: int | None = 5) -> str:
+    """Format a title and its first `most` lines, indented, with a count of the rest."""
     shown = lines[:most]
     rest = [f"and {len(lines) - len(shown):,} more"] if len(shown) < len(lines) else []
     return "\n  ".join([f"{title}:", *shown, *rest])
@@ -75,8 +78,8 @@ def listed(title: str, lines: Sequence[str], most: int | None = 5) -> str:
 
 @contextmanager
 def progress() -> Iterator[Callable[[str], None]]:
-    """A callback for the current step: a spinner on a terminal, a line for each step in a log."""
-    if not _interactive():
+    """Yield a callback that shows the current step: as a spinner on a terminal, as a line in a log."""
+    if not _is_interactive_terminal():
         said: set[str] = set()
 
         def log(text: str) -> None:
@@ -97,8 +100,8 @@ def progress() -> Iterator[Callable[[str], None]]:
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
-    """A callback for (done, total): a bar on a terminal, a line for each count in a log."""
-    if not _interactive():
+    """Yield a callback that shows (done, total): as a bar on a terminal, as a line in a log."""
+    if not _is_interactive_terminal():
         yield lambda done, total: remark(f"{title}: {done} of {total}")
         return
 
@@ -111,13 +114,13 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def _interactive() -> bool:
+def _is_interactive_terminal() -> bool:
     if _mode.quiet or sys.stderr is None:
         return False
     return sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
 
 
-def _write(stream: TextIO | None, text: str) -> None:
+def _print_escaped(stream: TextIO | None, text: str) -> None:
     if stream is None:
         return
     try:

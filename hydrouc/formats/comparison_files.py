@@ -25,17 +25,18 @@ _FINDING_KEYS = ("start", "end", "column", "kind", "detail", "action")
 
 
 def week_folder(out: Path, number: int) -> Path:
+    """Return the subfolder of one compared week."""
     return out / "weeks" / f"{number:02d}"
 
 
 def file_names(numbers: Iterable[int]) -> list[str]:
-    """Every file that a comparison of these weeks writes, relative to its folder."""
+    """List every file that a comparison of these weeks writes, relative to its folder."""
     own = (*WEEK_FILES, "units.csv", "plants.csv", _OUTCOME)
     return [*FILES, *((week_folder(Path(), number) / name).as_posix() for number in numbers for name in own)]
 
 
 def outcome_files(outcome: WeekOutcome, solution: Solution) -> dict[str, str]:
-    """The week as it was optimised and its schedule, which `check` accepts. The outcome is placed last."""
+    """Return the texts of a week's subfolder: the week, its schedule, and last its outcome."""
     return week_files(solution.week) | {
         "units.csv": csv_text(unit_columns(solution)),
         "plants.csv": csv_text(plant_columns(solution)),
@@ -44,7 +45,7 @@ def outcome_files(outcome: WeekOutcome, solution: Solution) -> dict[str, str]:
 
 
 def stored_outcome(out: Path, number: int, fingerprint: str) -> WeekOutcome | None:
-    """What an earlier run completed from the same inputs, if anything."""
+    """Return the outcome that an earlier run completed for a week from the same inputs, if any."""
     recover(path := week_folder(out, number) / _OUTCOME)
     try:
         outcome = WeekOutcome.model_validate_json(path.read_bytes())
@@ -54,25 +55,22 @@ def stored_outcome(out: Path, number: int, fingerprint: str) -> WeekOutcome | No
 
 
 def finding_rows(history: History) -> list[dict[str, str]]:
-    rows = (
-        (
-            *(history.time(at).isoformat() for at in (each.first_second, each.end_second)),
-            each.column,
-            each.kind,
-            each.detail,
-            each.action,
-        )
-        for each in sorted(history.findings, key=lambda each: each.first_second)
-    )
-    return [dict(zip(_FINDING_KEYS, row, strict=True)) for row in rows]
+    """Return the screening's findings as the rows of findings.csv, in time order."""
+    rows = []
+    for each in sorted(history.findings, key=lambda each: each.first_second):
+        start, end = (history.time(second).isoformat() for second in (each.first_second, each.end_second))
+        rows.append({"start": start, "end": end} | {key: getattr(each, key) for key in _FINDING_KEYS[2:]})
+    return rows
 
 
 def comparison_files(
     comparison: Comparison, report_html: str, inputs: Sequence[InputFile] = ()
 ) -> dict[str, str]:
+    """Return the texts of a comparison's tables, summary and report, by file name."""
+    weeks = [_weeks_csv_row(week) for week in comparison.weeks]
     contents = (
-        csv_text(_columns([_week_row(week) for week in comparison.weeks])),
-        csv_text(_note_columns(comparison)),
+        csv_text({key: [row[key] for row in weeks] for key in weeks[0]}),
+        csv_text(_notes_csv_columns(comparison)),
         csv_text({key: [row[key] for row in comparison.findings] for key in _FINDING_KEYS}),
         json.dumps(summary(comparison, inputs), indent=2, ensure_ascii=False, allow_nan=False) + "\n",
         report_html,
@@ -81,6 +79,7 @@ def comparison_files(
 
 
 def summary(comparison: Comparison, inputs: Sequence[InputFile] = ()) -> dict[str, Any]:
+    """Return the content of a comparison's summary.json."""
     weeks, saved, error = comparison.weeks, comparison.water_saved, model_error(comparison.weeks)
     errors = {name: model_error(weeks, name) for name in comparison.plant_names}
     return {
@@ -108,20 +107,20 @@ def summary(comparison: Comparison, inputs: Sequence[InputFile] = ()) -> dict[st
     }
 
 
-def _gwh(mwh: float | None) -> float | None:
+def _mwh_to_gwh(mwh: float | None) -> float | None:
     return None if mwh is None else round(mwh / 1e3, 6) + 0.0
 
 
-def _week_row(week: WeekOutcome) -> dict[str, Any]:
+def _weeks_csv_row(week: WeekOutcome) -> dict[str, Any]:
     row: dict[str, Any] = {"week": week.number, "start": week.start}
     for plant in (plant for plant in week.plants if plant.has_units):
         for way, operation in (("optimised", plant.optimised), ("real", plant.recorded)):
-            row[f"{plant.name}.{way}_gwh"] = _gwh(operation.net_mwh)
+            row[f"{plant.name}.{way}_gwh"] = _mwh_to_gwh(operation.net_mwh)
     error, saved = model_error([week]), week.water_saved_hm3
     return row | {
-        "optimised_gwh": _gwh(week.optimised_mwh),
-        "real_gwh": _gwh(week.recorded_mwh),
-        "gain_gwh": _gwh(week.gain_mwh),
+        "optimised_gwh": _mwh_to_gwh(week.optimised_mwh),
+        "real_gwh": _mwh_to_gwh(week.recorded_mwh),
+        "gain_gwh": _mwh_to_gwh(week.gain_mwh),
         "more_starts": week.more_starts,
         "optimised_starts": sum(plant.optimised.starts for plant in week.plants),
         "real_starts": sum(plant.recorded.starts for plant in week.plants),
@@ -129,20 +128,16 @@ def _week_row(week: WeekOutcome) -> dict[str, Any]:
         "model_error_percent": error and round(error.rms_percent, 4),
         "model_bias_percent": error and round(error.bias_percent, 4),
         "within_model_error": {True: "yes", False: "no", None: None}[week.within_error],
-        "loading_gain_gwh": _gwh(week.loading_gain_mwh),
-        "timing_gain_gwh": _gwh(week.timing_gain_mwh),
+        "loading_gain_gwh": _mwh_to_gwh(week.loading_gain_mwh),
+        "timing_gain_gwh": _mwh_to_gwh(week.timing_gain_mwh),
         "water_saved_hm3": saved and round(saved, 4),
-        "bound_gwh": _gwh(week.bound_mwh),
+        "bound_gwh": _mwh_to_gwh(week.bound_mwh),
         "limits_broken": len(week.breaches),
         "status": week.status,
     }
 
 
-def _columns(rows: Sequence[dict[str, Any]]) -> Columns:
-    return {key: [row[key] for row in rows] for key in rows[0]}
-
-
-def _note_columns(comparison: Comparison) -> Columns:
+def _notes_csv_columns(comparison: Comparison) -> Columns:
     rows = [(each.number, "skipped", each.reason) for each in comparison.skipped]
     for week in comparison.weeks:
         rows += [(week.number, "limit broken", text) for text in week.breaches]

@@ -13,6 +13,8 @@ _Size = Annotated[float, Strict(), Field(gt=0, le=1e6)]
 
 
 class CurveKeys(TableSettings):
+    """The keys of a curve in a river file that say which file holds it, and how to read that file."""
+
     file: Text | None = Field(default=None, description="A text or xlsx file, relative to the river file.")
     columns: dict[str, Text] = Field(
         default_factory=dict, description='Headers of your own, like `columns.level_m = "Z amont"`.'
@@ -64,7 +66,7 @@ Curve = tuple[tuple[str | int, ...], type[Record], MutableMapping[str, Any], Map
 
 
 def curves_in(table: Mapping[str, Any], at: tuple[str | int, ...] = (), owner: str = "") -> Iterator[Curve]:
-    """(location, kind, the curve's keys, the table that holds it) in a river file as written."""
+    """Yield (location, kind, keys, owning table) for each curve in a parsed river file."""
     for key in _INSIDE.get(owner, ()):
         value = table.get(key)
         for index, item in enumerate(value if isinstance(value, list) else [value]):

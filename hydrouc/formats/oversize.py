@@ -44,36 +44,39 @@ _CELL_BYTES = 6  # a power and a unit's share of the flow
 
 
 def too_many(count: int, limit: int, what: str) -> str:
+    """Return the sentence that says that a count passes its limit."""
     return f"{count:,} {what} are more than the limit of {limit:,}."
 
 
 def greatest_size(key: str) -> float:
+    """Return the largest magnitude that a key may have; infinite if it has no limit."""
     return _SIZES.get(key, math.inf)
 
 
 def too_large(value: float, limit: float) -> str:
+    """Return the sentences that say that a number passes its limit."""
     shown = f"{value:g}" if abs(value) < 1e308 else "the number"
     return f"{shown} is beyond the limit of {limit:g}, far from any real figure. Check its unit and exponent."
 
 
-def _keys(
+def _walk_keys(
     table: Mapping[str, Any], at: Location = (), owner: str = ""
 ) -> Iterator[tuple[Location, str, Any]]:
-    """(location, the key of the table that holds it, value)"""
+    """Yield (location, the owning table's key, value) for each key of a document, at any depth."""
     for key, value in table.items() if len(at) < _DEEPEST else ():
         yield (*at, key), owner, value
         if isinstance(value, dict):
-            yield from _keys(value, (*at, key), key)
+            yield from _walk_keys(value, (*at, key), key)
         elif isinstance(value, list) and value and isinstance(value[0], dict):
             for index, item in enumerate(value[: most.SPANS]):
                 if isinstance(item, dict):
-                    yield from _keys(item, (*at, key, index), key)
+                    yield from _walk_keys(item, (*at, key, index), key)
 
 
 def length_faults(document: Mapping[str, Any]) -> Iterator[Fault]:
-    """Of a river or a week as written, before the work of checking it."""
+    """Yield a fault for each list of a parsed river or week that is longer than its limit."""
     units, orders = 0, Counter[str]()
-    for at, _, value in _keys(document):
+    for at, _, value in _walk_keys(document):
         if not isinstance(value, list):
             continue
         limit, what = _LENGTHS.get(str(at[-1]), (most.CURVE_POINTS, "points"))
@@ -92,17 +95,17 @@ def length_faults(document: Mapping[str, Any]) -> Iterator[Fault]:
 
 
 def number_faults(document: Mapping[str, Any]) -> Iterator[Fault]:
-    for at, owner, value in _keys(document):
+    """Yield a fault for each number of a parsed file that is larger than its limit."""
+    for at, owner, value in _walk_keys(document):
         if (limit := _SIZES.get(f"{owner}.{at[-1]}") or _SIZES.get(str(at[-1]))) is not None:
-            numbers = [
-                it for it in (value if isinstance(value, list) else [value]) if type(it) in (int, float)
-            ]
+            items = value if isinstance(value, list) else [value]
+            numbers = [item for item in items if type(item) in (int, float)]
             if beyond := [number for number in numbers if limit < abs(number) < math.inf]:
                 yield at, too_large(beyond[0], limit)
 
 
 def table_bytes(plant: Plant) -> float:
-    """An estimate of the combination tables with every unit in service."""
+    """Estimate the size of a plant's combination tables with every unit in service."""
     if not (units := [unit for unit in plant.units if unit.generates]):
         return 0.0
     kinds = Counter(repr(table_physics(unit)) for unit in units)
@@ -112,7 +115,7 @@ def table_bytes(plant: Plant) -> float:
     return _CELL_BYTES * len(head_grid_m(plant)) * tables * mean_steps
 
 
-def _level_faults(plant: Plant) -> Iterator[Fault]:
+def _absurd_level_faults(plant: Plant) -> Iterator[Fault]:
     for key, ends in (("forebay", plant.volume_hm3), ("tailrace", (0.0, plant.capacity_m3s))):
         with np.errstate(all="ignore"):
             farthest = float(np.abs(level_m(getattr(plant, key), np.linspace(*ends, 65))).max())
@@ -121,7 +124,7 @@ def _level_faults(plant: Plant) -> Iterator[Fault]:
             yield (key,), f"{cause} Check its units, and that the constant term comes first."
 
 
-def _too_big(size_bytes: float, limit_bytes: int) -> str:
+def _tables_too_big_text(size_bytes: float, limit_bytes: int) -> str:
     return (
         f"its tables would take about {size_bytes / most.MEGABYTE:,.0f} MB, more than the limit of "
         f"{limit_bytes // most.MEGABYTE:,} MB. Model fewer units, or split it."
@@ -129,16 +132,17 @@ def _too_big(size_bytes: float, limit_bytes: int) -> str:
 
 
 def river_faults(river: River) -> Iterator[Fault]:
+    """Yield a fault for each absurd level curve, oversized table and overlong chain of plants."""
     below, total_bytes = {plant.name: plant.downstream for plant in river.plants}, 0.0
     for index, plant in enumerate(river.plants):
-        if faults := list(_level_faults(plant)):
+        if faults := list(_absurd_level_faults(plant)):
             yield from ((("plant", index, *at), cause) for at, cause in faults)
             continue
         total_bytes += (size := table_bytes(plant))
         if size > most.PLANT_TABLE_BYTES:
-            yield ("plant", index), _too_big(size, most.PLANT_TABLE_BYTES)
+            yield ("plant", index), _tables_too_big_text(size, most.PLANT_TABLE_BYTES)
     if total_bytes > most.RIVER_TABLE_BYTES:
-        yield (), _too_big(total_bytes, most.RIVER_TABLE_BYTES)
+        yield (), _tables_too_big_text(total_bytes, most.RIVER_TABLE_BYTES)
     chain, reached = 0, set(below)
     while reached:
         chain, reached = chain + 1, {name for above in reached if (name := below[above]) is not None}

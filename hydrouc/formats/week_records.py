@@ -13,12 +13,14 @@ from hydrouc.river.week_keys import Objective, Order, Outage, Past, Soft, check_
 Moment = Annotated[datetime, Strict()]
 
 
-def _at_most_one(record: Record, volume_key: str, level_key: str) -> None:
+def _refuse_both_keys(record: Record, volume_key: str, level_key: str) -> None:
     if getattr(record, volume_key) is not None and getattr(record, level_key) is not None:
         raise ValueError(f"both {volume_key} and {level_key} are given. Keep one.")
 
 
 class EndValueKeys(Record):
+    """The `end_value` table of a plant: what its final volume or level is worth."""
+
     volume_hm3: Axis | None = Field(
         default=None, description="Final volumes, increasing, over the reservoir's whole range."
     )
@@ -27,7 +29,7 @@ class EndValueKeys(Record):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _at_most_one(self, "volume_hm3", "level_m")
+        _refuse_both_keys(self, "volume_hm3", "level_m")
         if self.volume_hm3 is None and self.level_m is None:
             raise ValueError("volume_hm3 is missing. Give it, or level_m.")
         check_lengths(self, "level_m" if self.volume_hm3 is None else "volume_hm3", "value")
@@ -35,6 +37,8 @@ class EndValueKeys(Record):
 
 
 class StartKeys(Past):
+    """A plant's state at the start of a week, as a file writes it."""
+
     initial_volume_hm3: Number | None = Field(
         default=None, description="The volume at the start of the first period."
     )
@@ -42,11 +46,13 @@ class StartKeys(Past):
 
     @model_validator(mode="after")
     def _check_start(self) -> Self:
-        _at_most_one(self, "initial_volume_hm3", "initial_level_m")
+        _refuse_both_keys(self, "initial_volume_hm3", "initial_level_m")
         return self
 
 
 class StateKeys(StartKeys):
+    """A week's `[plant.<name>]` table: the plant's state at the start, and its target at the end."""
+
     final_volume_hm3: Target | None = Field(
         default=None, description="The volume to reach at the end of the last period, or a range."
     )
@@ -57,11 +63,13 @@ class StateKeys(StartKeys):
 
     @model_validator(mode="after")
     def _check_end(self) -> Self:
-        _at_most_one(self, "final_volume_hm3", "final_level_m")
+        _refuse_both_keys(self, "final_volume_hm3", "final_level_m")
         return self
 
 
 class LimitKeys(Record):
+    """A week's `[[limit]]` table: floors and ceilings that hold for a span of time."""
+
     plant: Text | None = Field(
         default=None, description="The plant's name. Leave out for the river's reserve."
     )
@@ -131,6 +139,8 @@ class WeekSourceKeys(SourceKeys):
 
 
 class WeekFile(Record):
+    """The keys of a week file, as written."""
+
     format: Version = Field(default=1, description="The version of the file format.")
     river: Text = Field(description="The river file, relative to this one.")
     series: Text | None = Field(default=None, description="The series file, relative to this one.")
@@ -169,6 +179,8 @@ class WeekFile(Record):
 
 
 class InitialFile(Record):
+    """The keys of an initial-state file, such as end_state.toml."""
+
     format: Version = Field(default=1, description="The version of the file format.")
     time: Moment = Field(description="The moment that it describes: the first time of the series.")
     plant: dict[str, StartKeys] = Field(

@@ -8,9 +8,9 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
-from hydrouc.history.outcome import Meter, Operation, PlantOutcome, WeekOutcome
+from hydrouc.history.outcome import MeterSums, PlantOperation, PlantOutcome, WeekOutcome
 from hydrouc.history.recorded_week import HOUR_SECONDS, RecordedWeek
-from hydrouc.history.terms import Terms, at_fixed_flows, fair_week, with_room_to_spill
+from hydrouc.history.terms import ComparisonTerms, at_fixed_flows, fair_week, with_room_to_spill
 from hydrouc.river.audit import Rule, Violation, audit
 from hydrouc.river.figures import carried_hm3, plant_power_mw, stopped
 from hydrouc.river.heads import gross_heads_m
@@ -37,8 +37,8 @@ _POWER_SHARE = 1e-4  # by which the power may be missed
 
 
 @dataclass(frozen=True, eq=False)
-class Replayed:
-    """`fine` has the record's own step: an hour's mean would put a unit that starts in it at a poor load."""
+class ReplayedRecord:
+    """A recorded week simulated by the model. `fine` keeps the record's step: means hide the loading."""
 
     fine: Schedule
     hourly: Plan
@@ -46,8 +46,8 @@ class Replayed:
     breaches: list[str]
 
 
-def replayed(recorded: RecordedWeek, assumed: Schedule) -> Replayed:
-    """Plants without unit data run as in `assumed`, whose week has the units that were running before."""
+def _replay_record(recorded: RecordedWeek, assumed: Schedule) -> ReplayedRecord:
+    """Simulate and audit a recorded week. Plants without unit data run as in `assumed`."""
     week, periods = replace(recorded.week, states=assumed.week.states), recorded.step_periods
     flows, spills = [], recorded.spill_m3s.copy()
     for index, units in enumerate(recorded.units):
@@ -58,14 +58,14 @@ def replayed(recorded: RecordedWeek, assumed: Schedule) -> Replayed:
     found = [(each, week) for each in audit(week, hourly)]
     if len(periods) == week.periods or all(units is None for units in recorded.units):
         fine = replay(week, hourly)
-        return Replayed(fine, hourly, plant_power_mw(fine), _sentences(found))
-    fine = replay(_fine_week(recorded, week), Plan(tuple(flows), spills))
+        return ReplayedRecord(fine, hourly, plant_power_mw(fine), _breach_sentences(found))
+    fine = replay(_week_at_record_step(recorded, week), Plan(tuple(flows), spills))
     found = [(each, week) for each, _ in found if each.unit is None]
     found += [(each, fine.week) for each in audit(fine.week, fine.plan) if each.unit is not None]
-    return Replayed(fine, hourly, recorded.by_period(plant_power_mw(fine)), _sentences(found))
+    return ReplayedRecord(fine, hourly, recorded.by_period(plant_power_mw(fine)), _breach_sentences(found))
 
 
-def _fine_week(recorded: RecordedWeek, week: Week) -> Week:
+def _week_at_record_step(recorded: RecordedWeek, week: Week) -> Week:
     periods, seconds = recorded.step_periods, recorded.step_edges_seconds
     into_period = seconds[:-1] - HOUR_SECONDS * week.edges_hours[periods]
     hours = np.diff(seconds) / HOUR_SECONDS
@@ -82,8 +82,8 @@ def _fine_week(recorded: RecordedWeek, week: Week) -> Week:
     )
 
 
-def _sentences(found: list[tuple[Violation, Week]]) -> list[str]:
-    """One for each plant and rule."""
+def _breach_sentences(found: list[tuple[Violation, Week]]) -> list[str]:
+    """Describe the violations that exceed the record's noise, in a sentence for each plant and rule."""
     groups: dict[tuple[str | None, Rule], list[Violation]] = defaultdict(list)
     steps_hours = {}
     for each, week in found:
@@ -104,10 +104,10 @@ def _sentences(found: list[tuple[Violation, Week]]) -> list[str]:
     return lines
 
 
-def water_saved_hm3(
+def _water_saved_hm3(
     modes: Modes, gross_m: Floats, power_mw: Floats, turbined_m3s: Floats, recorded_charges_mwh: float
 ) -> float:
-    """At the recorded heads, with each start paid for in water. The arrays are [period].
+    """Return the water that the best loading saves at the recorded power and heads, starts paid in water.
 
     An hour whose power no set of units gives exactly keeps its recorded flow.
     """
@@ -118,9 +118,8 @@ def water_saved_hm3(
     mw_per_m3s = float(week.hours @ (power_mw * generates)) / float(week.hours @ (turbined_m3s * generates))
     needed = _needed_m3s(modes, gross_m, power_mw * generates)
     # Too much power or too little is a last resort, dearer than any start.
-    cost_m3s = np.where(
-        np.isfinite(needed), needed, 10 * plant.capacity_m3s + modes.members.sum(axis=1)[:, None]
-    )
+    last_resort_m3s = 10 * plant.capacity_m3s + modes.members.sum(axis=1)[:, None]
+    cost_m3s = np.where(np.isfinite(needed), needed, last_resort_m3s)
     commitment = best_path(modes, np.where(modes.allowed, -mw_per_m3s * week.hours * cost_m3s, -np.inf))[0]
     flow = needed[commitment, np.arange(week.periods)]
     flow = np.where(np.isfinite(flow), flow, turbined_m3s.clip(0))
@@ -132,23 +131,21 @@ def water_saved_hm3(
         flow = flow * np.divide(power_mw, given, out=np.ones(len(given)), where=given > 0).clip(0.9, 1.1)
     sound = np.all([may_run(*at) | (at[1] == 0) for at in units], axis=0)
     sound &= generates & (np.abs(given - power_mw) <= _POWER_SHARE * power_mw)
-    charges_mwh = (
-        modes.first_charge[commitment[0]] + modes.switch_charge[commitment[:-1], commitment[1:]].sum()
-    )
+    charges_mwh = modes.first_charge[commitment[0]]
+    charges_mwh = charges_mwh + modes.switch_charge[commitment[:-1], commitment[1:]].sum()
     saved = week.hours @ ((turbined_m3s - flow) * sound) + (recorded_charges_mwh - charges_mwh) / mw_per_m3s
     # The recorded loading is itself a way to give that power.
     return max(HM3_PER_M3S_HOUR * float(saved), 0.0)
 
 
 def _needed_m3s(modes: Modes, gross_m: Floats, power_mw: Floats) -> Floats:
-    """[mode, period], by bisection on the tables; inf where the mode cannot give that power."""
+    """Return the flow, [mode, period], that gives this power by the tables; inf where the mode cannot."""
     tables, rows = modes.outflow, np.arange(len(modes.members))[:, None]
     head, up = locate(tables.heads_m, gross_m)
 
     def power_at(step: np.ndarray) -> Floats:
-        return np.asarray(
-            (1 - up) * tables.best_mw[rows, head, step] + up * tables.best_mw[rows, head + 1, step]
-        )
+        lower, upper = tables.best_mw[rows, head, step], tables.best_mw[rows, head + 1, step]
+        return np.asarray((1 - up) * lower + up * upper)
 
     low = np.zeros((len(rows), len(gross_m)), np.int64)
     high = low + tables.best_mw.shape[2] - 1
@@ -163,29 +160,36 @@ def _needed_m3s(modes: Modes, gross_m: Floats, power_mw: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Compared:
+class ComparedWeek:
+    """The comparison of one week, with its optimised schedule."""
+
     outcome: WeekOutcome
     solution: Solution
 
 
 def compare_week(
-    recorded: RecordedWeek, terms: Terms, store: TableStore, clock: Clock, gap: float | None, fingerprint: str
-) -> Compared:
-    """Raises NoScheduleError, or OutOfTimeError before there is anything to show."""
+    recorded: RecordedWeek,
+    terms: ComparisonTerms,
+    store: TableStore,
+    clock: Clock,
+    gap: float | None,
+    fingerprint: str,
+) -> ComparedWeek:
+    """Replay, reload and optimise a recorded week. Raises NoScheduleError, or OutOfTimeError at the start."""
     week, said = fair_week(recorded, terms)
     turbined, spill = recorded.by_period(recorded.turbined_m3s), recorded.by_period(recorded.spill_m3s)
     gross = gross_heads_m(week, turbined + spill)
     modes = [
         plant_modes(week, at, PlantTables(plant, store, clock)) for at, plant in enumerate(week.river.plants)
     ]
-    guess = _loaded(recorded, gross, modes, wary=False)
+    guess = _best_loading(recorded, gross, modes, wary=False)
     week = _with_assumed_start(week, recorded, guess)
     reloading = Incumbent(at_fixed_flows(week, turbined, spill), clock)
     if not _offer_loading(reloading, guess):
-        _offer_loading(reloading, _loaded(recorded, gross, modes, wary=True))
+        _offer_loading(reloading, _best_loading(recorded, gross, modes, wary=True))
     if reloading.schedule is None and solver_for(week) is Solver.MILP_REPAIR:
         repair(unit_flows_of(guess), reloading, clock, cold_start=False)
-    past = replayed(recorded, reloading.schedule or replay(week, guess))
+    past = _replay_record(recorded, reloading.schedule or replay(week, guess))
     reloading.offer(past.hourly)
     reloaded = reloading.schedule or replay(week, guess)
 
@@ -206,15 +210,17 @@ def compare_week(
         edges_hours=week.edges_hours.tolist(),
         status=solution.status,
         bound_mwh=solution.bound,
-        plants=tuple(_plant(recorded, past, reloaded, solution.schedule, plant, gross) for plant in modes),
+        plants=tuple(
+            _plant_outcome(recorded, past, reloaded, solution.schedule, plant, gross) for plant in modes
+        ),
         assumptions=(*recorded.assumptions, *said),
         breaches=tuple(past.breaches),
     )
-    return Compared(outcome, solution)
+    return ComparedWeek(outcome, solution)
 
 
-def _loaded(recorded: RecordedWeek, gross_m: Floats, modes: list[Modes], wary: bool) -> Plan:
-    """The tables' best loading. They know no pumps, so periods with any keep their recorded flows."""
+def _best_loading(recorded: RecordedWeek, gross_m: Floats, modes: list[Modes], wary: bool) -> Plan:
+    """Load the recorded flows on the best units, by the tables. Periods with pumping stay as recorded."""
     plants = zip(modes, gross_m, recorded.by_period(recorded.turbined_m3s), recorded.units, strict=True)
     loaded = []
     for plant, gross, turbined, units in plants:
@@ -229,19 +235,18 @@ def _loaded(recorded: RecordedWeek, gross_m: Floats, modes: list[Modes], wary: b
 
 
 def _with_assumed_start(week: Week, recorded: RecordedWeek, guess: Plan) -> Week:
-    """Without unit data, the units that the first period needs are taken to be running already."""
+    """Return the week with the first period's units already running, where there are no unit data."""
     states = list(week.states)
     for index, plant in enumerate(week.river.plants):
         if recorded.units[index] is None:
             ways = zip(plant.units, guess.directions(index)[:, 0], strict=True)
-            states[index] = states[index].model_copy(
-                update={"running": tuple(u.name for u, way in ways if way)}
-            )
+            running = tuple(unit.name for unit, way in ways if way)
+            states[index] = states[index].model_copy(update={"running": running})
     return replace(week, states=tuple(states))
 
 
 def _offer_loading(best: Incumbent, guess: Plan) -> bool:
-    """False if no loading so far takes the recorded flows within the rules."""
+    """Offer a loading, as it is and polished. Returns whether any loading so far keeps the rules."""
     best.offer(guess)
     best.offer_settled(fit_to_zones(best.week, unit_flows_of(guess)), 0.02)
     return best.schedule is not None
@@ -257,8 +262,8 @@ def _net_mwh(schedule: Schedule, plant: int) -> float:
     return float(schedule.week.hours @ schedule.power_mw[plant].sum(axis=0)) - _charges_mwh(schedule, plant)
 
 
-def _operation(counted: Schedule, shown: Schedule, plant: int) -> Operation:
-    return Operation(
+def _plant_operation(counted: Schedule, shown: Schedule, plant: int) -> PlantOperation:
+    return PlantOperation(
         net_mwh=_net_mwh(counted, plant),
         starts=int(counted.started[plant].sum()),
         turbined_m3s=shown.plan.turbined_m3s[plant].round(2).tolist(),
@@ -267,31 +272,36 @@ def _operation(counted: Schedule, shown: Schedule, plant: int) -> Operation:
     )
 
 
-def _plant(
-    recorded: RecordedWeek, past: Replayed, reloaded: Schedule, best: Schedule, modes: Modes, gross_m: Floats
+def _plant_outcome(
+    recorded: RecordedWeek,
+    past: ReplayedRecord,
+    reloaded: Schedule,
+    best: Schedule,
+    modes: Modes,
+    gross_m: Floats,
 ) -> PlantOutcome:
     index, plant, week = modes.plant, modes.tables.plant, best.week
     turbined, saved = past.hourly.turbined_m3s[index], None
     if recorded.units[index] is not None:
         charges = _charges_mwh(past.fine, index)
-        saved = water_saved_hm3(modes, gross_m[index], past.power_mw[index], turbined, charges)
+        saved = _water_saved_hm3(modes, gross_m[index], past.power_mw[index], turbined, charges)
     return PlantOutcome(
         name=plant.name,
         has_units=bool(plant.units),
-        recorded=_operation(past.fine, replay(week, past.hourly), index),
+        recorded=_plant_operation(past.fine, replay(week, past.hourly), index),
         reloaded_mwh=_net_mwh(past.fine if recorded.units[index] is None else reloaded, index),
-        optimised=_operation(best, best, index),
+        optimised=_plant_operation(best, best, index),
         turbined_hm3=float(carried_hm3(week, turbined.clip(0)[None])[0]),
         water_saved_hm3=saved,
-        meter=_meter(week.hours, past.power_mw[index], recorded.metered_mw[index]),
+        meter=_meter_sums(week.hours, past.power_mw[index], recorded.metered_mw[index]),
     )
 
 
-def _meter(hours: Floats, model_mw: Floats, metered_mw: Floats) -> Meter | None:
+def _meter_sums(hours: Floats, model_mw: Floats, metered_mw: Floats) -> MeterSums | None:
     if not (read := np.isfinite(metered_mw)).any():
         return None
     hours, error = hours[read], (model_mw - metered_mw)[read]
-    return Meter(
+    return MeterSums(
         hours=float(hours.sum()),
         metered_mwh=float(hours @ metered_mw[read]),
         error_mwh=float(hours @ error),

@@ -10,8 +10,8 @@ from hydrouc.river.solution import Status
 _ROUNDING_SHARE = 1e-6
 
 
-class Operation(Record):
-    """One plant, run one way. The series are by period."""
+class PlantOperation(Record):
+    """One plant's energy, starts, flows and heads in a week, as recorded or as optimised."""
 
     net_mwh: float  # energy less the charges for starts and stops
     starts: int
@@ -20,8 +20,8 @@ class Operation(Record):
     head_m: tuple[float, ...]
 
 
-class Meter(Record):
-    """Sums over the periods with a reading, each weighed by its hours."""
+class MeterSums(Record):
+    """Sums of metered power and of the model's error, over the periods with a reading, weighed by hours."""
 
     hours: float
     metered_mwh: float
@@ -30,17 +30,21 @@ class Meter(Record):
 
 
 class PlantOutcome(Record):
+    """One plant's part of a week's comparison: as recorded, best loaded, and optimised."""
+
     name: str
     has_units: bool
-    recorded: Operation  # replayed through the model
+    recorded: PlantOperation  # replayed through the model
     reloaded_mwh: float  # the net energy of the best loading at the recorded flows
-    optimised: Operation
+    optimised: PlantOperation
     turbined_hm3: float
     water_saved_hm3: float | None  # None without unit data
-    meter: Meter | None
+    meter: MeterSums | None
 
 
 class WeekOutcome(Record):
+    """The stored result of comparing one recorded week with its optimised schedule."""
+
     format: Version = 1
     fingerprint: str  # of all that went into it
     number: int
@@ -82,7 +86,7 @@ class WeekOutcome(Record):
 
     @property
     def water_saved_hm3(self) -> float | None:
-        return total(plant.water_saved_hm3 for plant in self.plants)
+        return _sum_of_known(plant.water_saved_hm3 for plant in self.plants)
 
     @property
     def worse(self) -> bool:
@@ -90,13 +94,15 @@ class WeekOutcome(Record):
 
     @property
     def within_error(self) -> bool | None:
-        """None if there is no meter to judge the model by."""
+        """Whether the gain is inside the model's error. None if there is no meter to judge by."""
         error = model_error([self])
         return None if error is None else abs(self.gain_percent) <= error.rms_percent
 
 
 @dataclass(frozen=True)
-class Skipped:
+class SkippedWeek:
+    """A week of the record that was not compared, and why."""
+
     number: int
     start: str
     reason: str
@@ -104,15 +110,15 @@ class Skipped:
 
 @dataclass(frozen=True)
 class ModelError:
-    """Of hourly power, as shares of the mean metered power."""
+    """The rms and the bias of modelled hourly power, in per cent of the mean metered power."""
 
     rms_percent: float
     bias_percent: float
 
 
 def model_error(weeks: Sequence[WeekOutcome], name: str | None = None) -> ModelError | None:
-    """For one plant, or for all. The plants' errors are added, so that they cannot cancel."""
-    by_plant: dict[str, list[Meter]] = {}
+    """Return the model's error for one plant or for all. Plants' errors are added, so they cannot cancel."""
+    by_plant: dict[str, list[MeterSums]] = {}
     for plant in (plant for week in weeks for plant in week.plants if name in (None, plant.name)):
         if plant.meter is not None:
             by_plant.setdefault(plant.name, []).append(plant.meter)
@@ -125,18 +131,18 @@ def model_error(weeks: Sequence[WeekOutcome], name: str | None = None) -> ModelE
     return ModelError(100 * rms_mw / mean_mw, 100 * bias_mw / mean_mw) if mean_mw else None
 
 
-def total(values: Iterable[float | None]) -> float | None:
+def _sum_of_known(values: Iterable[float | None]) -> float | None:
     known = [value for value in values if value is not None]
     return sum(known) if known else None
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """A whole run."""
+    """The result of comparing a whole record: its weeks, the skipped ones, notes and findings."""
 
     river_name: str
     weeks: tuple[WeekOutcome, ...]  # at least one
-    skipped: tuple[Skipped, ...]
+    skipped: tuple[SkippedWeek, ...]
     status: Status
     notes: tuple[str, ...]  # about the record and the terms
     findings: tuple[dict[str, str], ...]  # the screening's, as the rows of findings.csv
@@ -146,6 +152,7 @@ class Comparison:
         return [plant.name for plant in self.weeks[0].plants if plant.has_units]
 
     def mean(self, figure: str) -> float:
+        """Return the mean over the weeks of one of `WeekOutcome`'s figures."""
         return float(sum(getattr(week, figure) for week in self.weeks)) / len(self.weeks)
 
     @property
@@ -159,8 +166,8 @@ class Comparison:
 
     @property
     def water_saved(self) -> tuple[float, float] | None:
-        """(hm3 a week, per cent of the turbined water), over the plants with unit data."""
+        """The water saved at plants with unit data: (hm3 a week, per cent of the turbined water)."""
         plants = [plant for week in self.weeks for plant in week.plants if plant.water_saved_hm3 is not None]
-        if (saved := total(plant.water_saved_hm3 for plant in plants)) is None:
+        if (saved := _sum_of_known(plant.water_saved_hm3 for plant in plants)) is None:
             return None
         return saved / len(self.weeks), 100 * saved / max(sum(plant.turbined_hm3 for plant in plants), 1e-9)

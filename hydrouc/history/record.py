@@ -14,7 +14,7 @@ _EPOCH = datetime(1970, 1, 1)
 
 @dataclass(frozen=True, eq=False)
 class PlantRecord:
-    """Each series is [step], a mean over the step, unless stated. None where the record has no column."""
+    """One plant's recorded series. Each is a mean by step unless stated, and None if it has no column."""
 
     turbined_m3s: Floats
     spill_m3s: Floats
@@ -30,7 +30,7 @@ class PlantRecord:
 
 @dataclass(frozen=True)
 class Finding:
-    """A stretch of one column that could not be taken as it stood."""
+    """A fault found in a stretch of one of a record's columns, and what was done about it."""
 
     kind: Literal["gap", "spike", "frozen", "impossible", "jump"]
     column: str  # the History format's name; empty if whole rows are missing
@@ -42,7 +42,7 @@ class Finding:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Steps may differ in length. Missing rows make one step, in which everything is NaN."""
+    """A river's recorded operation, in steps of any length. Missing rows make one step of NaN."""
 
     river: River
     edges_seconds: Ints  # [step + 1], since 1970 in UTC; or on the wall clock, if there are no offsets
@@ -57,18 +57,17 @@ class History:
 
     @property
     def step_seconds(self) -> float:
-        """Of a typical step."""
+        """The length of a typical step."""
         return float(np.median(np.diff(self.edges_seconds)))
 
     def offset_seconds(self, second: int) -> int:
         if self.offsets_seconds is None:
             return 0
-        return int(
-            self.offsets_seconds[max(int(np.searchsorted(self.edges_seconds, second, "right")) - 1, 0)]
-        )
+        edge = max(int(np.searchsorted(self.edges_seconds, second, "right")) - 1, 0)
+        return int(self.offsets_seconds[edge])
 
     def time(self, second: int) -> datetime:
-        """As the record's own clock showed it."""
+        """Convert seconds on the record's axis to the time that its own clock showed."""
         moment = _EPOCH + timedelta(seconds=int(second))
         if self.offsets_seconds is None:
             return moment
@@ -76,14 +75,14 @@ class History:
         return moment.replace(tzinfo=UTC).astimezone(offset)
 
     def second(self, time: datetime) -> int:
-        """A time without an offset is on the record's own clock."""
+        """Convert a time to seconds on the record's axis. One without an offset is on the record's clock."""
         wall = round((time.replace(tzinfo=None) - _EPOCH).total_seconds())
         if (offset := time.utcoffset()) is not None and self.offsets_seconds is not None:
             return wall - round(offset.total_seconds())
         return wall - self.offset_seconds(wall - self.offset_seconds(wall))
 
     def means(self, values: Floats | Bools, edges_seconds: Ints) -> Floats:
-        """[..., period] from [..., step]. Totals are conserved; a period that touches a NaN is NaN."""
+        """Average [..., step] over other periods, conserving totals. A period that touches a NaN is NaN."""
         first = max(int(np.searchsorted(self.edges_seconds, edges_seconds[0], "right")) - 1, 0)
         own = self.edges_seconds[first : int(np.searchsorted(self.edges_seconds, edges_seconds[-1])) + 1]
         cuts = np.union1d(own.clip(edges_seconds[0], edges_seconds[-1]), edges_seconds)
@@ -94,7 +93,6 @@ class History:
         return np.asarray(totals / np.diff(edges_seconds))
 
     def volumes_hm3(self, plant: int, seconds: Ints) -> Floats:
-        """Between the two nearest edges; NaN if one of them is unknown, or outside the record."""
-        return np.asarray(
-            np.interp(seconds, self.edges_seconds, self.plants[plant].volume_hm3, np.nan, np.nan)
-        )
+        """Interpolate a plant's volume at these seconds; NaN beside an unknown one, or outside the record."""
+        volumes = self.plants[plant].volume_hm3
+        return np.asarray(np.interp(seconds, self.edges_seconds, volumes, np.nan, np.nan))

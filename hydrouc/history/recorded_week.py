@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hydrouc.arrays import Bools, Floats, Ints
+from hydrouc.arrays import Bools, Floats, Ints, true_runs
 from hydrouc.errors import InputError
 from hydrouc.history.record import History
 from hydrouc.river.handover import instants
@@ -31,19 +31,21 @@ _LEAKAGE_SHARE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Cut:
+class WeekSpan:
+    """One week's number and period edges within a record."""
+
     number: int  # from 1
     edges_seconds: Ints  # [period + 1]
     whole: bool  # False for the days at the end that do not fill a week
 
 
-def cut_into_weeks(history: History, start: datetime | None = None) -> list[Cut]:
-    """Seven days on the record's clock, so 167 or 169 hours where it changes.
+def cut_into_weeks(history: History, start: datetime | None = None) -> list[WeekSpan]:
+    """Cut a record into weeks of seven days on its own clock, so 167 or 169 hours where that changes.
 
     A record shorter than that is one short week. Weeks without a single row get no number.
     """
-    stretches, spans = _stretches(history), list[tuple[int, int, bool]]()
-    first = _on_the_hour(history, stretches[0][0]) if start is None else history.second(start)
+    stretches, spans = _unbroken_stretches(history), list[tuple[int, int, bool]]()
+    first = _next_whole_hour(history, stretches[0][0]) if start is None else history.second(start)
     if first >= stretches[-1][1]:
         ends = history.time(stretches[-1][1]).isoformat()
         raise InputError(f"The first week would begin after the record ends, at {ends}. Begin earlier.")
@@ -51,8 +53,10 @@ def cut_into_weeks(history: History, start: datetime | None = None) -> list[Cut]
         while (following := _week_after(history, first)) <= begins:
             first = following
         if spans and start is None and first < begins:
-            own = _on_the_hour(history, begins)
-            if _whole_weeks(history, own, ends_second) > _whole_weeks(history, following, ends_second):
+            own = _next_whole_hour(history, begins)
+            if _count_whole_weeks(history, own, ends_second) > _count_whole_weeks(
+                history, following, ends_second
+            ):
                 first = own
         while first < ends_second:
             following, last = _week_after(history, first), stretches[-1][1]
@@ -61,21 +65,19 @@ def cut_into_weeks(history: History, start: datetime | None = None) -> list[Cut]
             spans.append((first, min(end, last), end <= last))
             first = following
     return [
-        Cut(number, _periods(history, first, end), whole or len(spans) == 1)
+        WeekSpan(number, _period_edges(history, first, end), whole or len(spans) == 1)
         for number, (first, end, whole) in enumerate(spans, 1)
     ]
 
 
-def _stretches(history: History) -> list[tuple[int, int]]:
+def _unbroken_stretches(history: History) -> list[tuple[int, int]]:
     edges = history.edges_seconds
-    breaks = np.flatnonzero(
-        (np.diff(edges) >= max(_BREAK_SECONDS, 2 * history.step_seconds))
-        & np.isnan(history.plants[0].spill_m3s)
-    )
+    is_long = np.diff(edges) >= max(_BREAK_SECONDS, 2 * history.step_seconds)
+    breaks = np.flatnonzero(is_long & np.isnan(history.plants[0].spill_m3s))
     return list(zip(edges[np.r_[0, breaks + 1]].tolist(), edges[np.r_[breaks, -1]].tolist(), strict=True))
 
 
-def _on_the_hour(history: History, second: int) -> int:
+def _next_whole_hour(history: History, second: int) -> int:
     if history.step_seconds >= HOUR_SECONDS:
         return second
     later = second + -(second + history.offset_seconds(second)) % HOUR_SECONDS
@@ -86,15 +88,15 @@ def _week_after(history: History, second: int) -> int:
     return history.second(history.time(second).replace(tzinfo=None) + timedelta(days=7))
 
 
-def _whole_weeks(history: History, first: int, end: int) -> int:
+def _count_whole_weeks(history: History, first: int, end: int) -> int:
     count = 0
     while (first := _week_after(history, first)) <= end + HOUR_SECONDS:
         count += 1
     return count
 
 
-def _periods(history: History, first: int, end: int) -> Ints:
-    """Hours; or the record's own steps if they are longer, since it cannot tell what hours would gain."""
+def _period_edges(history: History, first: int, end: int) -> Ints:
+    """Return hourly edges; or the record's own if its steps are longer, since it cannot judge hours."""
     if history.step_seconds <= 1.01 * HOUR_SECONDS:
         inner = np.arange(first, end - HOUR_SECONDS // 60, HOUR_SECONDS)
     else:
@@ -104,24 +106,26 @@ def _periods(history: History, first: int, end: int) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class UnitRecord:
+    """The recorded flows of a plant's units in one week, and their state just before it."""
+
     flow_m3s: Floats  # [unit, step]; they add up to the plant's flow whenever a unit runs
     before: Ints  # [unit]: 1 generating, -1 pumping, 0 stopped, just before the week
 
     @property
     def ways(self) -> Ints:
-        """[unit, step]"""
+        """The direction of each unit, [unit, step]: 1 generating, -1 pumping, 0 stopped."""
         return np.sign(self.flow_m3s).astype(np.int64)
 
     @property
     def any_running(self) -> Bools:
-        """[step]"""
+        """Whether any unit runs, [step]."""
         return np.asarray(self.flow_m3s.any(axis=0))
 
 
 def unit_record(
     history: History, index: int, steps: Ints, turbined_m3s: Floats, said: list[str]
 ) -> UnitRecord | None:
-    """None if the record does not tell the units' flows. The plant's own meter decides their sum."""
+    """Derive the units' flows from their meters, scaled to the plant's; None if the record does not tell."""
     plant, record = history.river.plants[index], history.plants[index]
     if not plant.units:
         return None
@@ -137,9 +141,12 @@ def unit_record(
             fault = f"the units' {name} have gaps"
             continue
         values[:, 0] = np.where(np.isnan(values[:, 0]), values[:, 1], values[:, 0])
-        flows = _without_noise(
-            plant, values if name == "flows" else _flows_m3s(history, index, edges, values)
+        flows = (
+            values
+            if columns is record.unit_flow_m3s
+            else _flows_from_power_m3s(history, index, edges, values)
         )
+        flows = _without_noise(plant, flows)
         total = flows[:, 1:].sum(axis=0)
         mismatch = np.abs(total - turbined_m3s).sum() / max(np.abs(turbined_m3s).sum(), 1e-9)
         if mismatch > _MOST_MISMATCH and total.any():
@@ -148,7 +155,7 @@ def unit_record(
         if not total.any() and np.abs(turbined_m3s).max() > _NOISE_SHARE * plant.capacity_m3s:
             fault = f"the units' {name} are all 0"
             continue
-        if name == "powers":
+        if columns is record.unit_power_mw:
             said.append(f"{plant.name}: the units share the recorded flow as their powers and curves imply.")
         elif mismatch > _NOTABLE_MISMATCH and total.any():
             said.append(
@@ -172,8 +179,8 @@ def _without_noise(plant: Plant, flows_m3s: Floats) -> Floats:
     return flows_m3s * kept
 
 
-def _flows_m3s(history: History, index: int, edges: Ints, power_mw: Floats) -> Floats:
-    """Rough heads will do: only the units' shares of the plant's flow are kept."""
+def _flows_from_power_m3s(history: History, index: int, edges: Ints, power_mw: Floats) -> Floats:
+    """Work the units' flows back from their power. Rough heads will do, since only the shares are kept."""
     plant, record = history.river.plants[index], history.plants[index]
     turbined, spill = (
         np.nan_to_num(history.means(at, edges)) for at in (record.turbined_m3s, record.spill_m3s)
@@ -190,10 +197,11 @@ def _flows_m3s(history: History, index: int, edges: Ints, power_mw: Floats) -> F
 
 
 class UnusableWeekError(Exception):
-    """The message is the reason, for the operator."""
+    """A week of the record lacks what a comparison needs. The message is the reason, for the operator."""
 
 
 def require_known(history: History, plant: int, key: str, edges: Ints) -> Floats:
+    """Return a plant's series averaged by period, or raise UnusableWeekError if any of it is unknown."""
     name, values = f"{history.river.plants[plant].name}.{key}", getattr(history.plants[plant], key)
     if values is None:
         raise UnusableWeekError(f"the record has no column {name}")
@@ -205,7 +213,7 @@ def require_known(history: History, plant: int, key: str, edges: Ints) -> Floats
 
 
 def closed_balance(history: History, edges: Ints, week: Week, outflow_m3s: Floats, said: list[str]) -> Week:
-    """With these outflows [plant, period], the returned week goes from its first volumes to its last."""
+    """Return the week with inflows and end volumes that agree with the recorded levels and outflows."""
     per_m3s = HM3_PER_M3S_HOUR * week.hours
     net_m3s = supply_m3s(week, outflow_m3s) - outflow_m3s  # all but the local inflow
     inflows, states = [], []
@@ -220,7 +228,9 @@ def closed_balance(history: History, edges: Ints, week: Week, outflow_m3s: Float
         inflow = None
         if record.inflow_m3s is not None:
             given = history.means(record.inflow_m3s, edges)
-            inflow = _corrected(week, index, given, volume, net_m3s[index], outflow_m3s[index].mean(), said)
+            inflow = _corrected_inflow_m3s(
+                week, index, given, volume, net_m3s[index], outflow_m3s[index].mean(), said
+            )
         if inflow is None:
             inflow = _without_unknown_ends(history, index, edges, volume, derived)
         stored = np.r_[0.0, np.cumsum(per_m3s * (inflow + net_m3s[index]))]
@@ -232,12 +242,12 @@ def closed_balance(history: History, edges: Ints, week: Week, outflow_m3s: Float
 
 
 def _leaps_at_end(inflow_m3s: Floats, scale_m3s: float) -> bool:
-    """As where separate weeks were joined into one file."""
+    """Tell whether the last derived inflow leaps, as where separate weeks were joined into one file."""
     earlier = inflow_m3s[:-1][np.isfinite(inflow_m3s[:-1])]
     return bool(len(earlier) > 6 and abs(inflow_m3s[-1] - earlier[-1]) > 2 * (scale_m3s + np.ptp(earlier)))
 
 
-def _corrected(
+def _corrected_inflow_m3s(
     week: Week,
     index: int,
     given_m3s: Floats,
@@ -246,7 +256,7 @@ def _corrected(
     flow_m3s: float,
     said: list[str],
 ) -> Floats | None:
-    """The recorded inflow, plus the constant that leads to the last volume; None if it will not do."""
+    """Return the recorded inflow plus the constant that closes the balance; None if it is unusable."""
     plant, known = week.river.plants[index], np.flatnonzero(np.isfinite(volume_hm3))
     derived = "inflow is derived from the balance instead."
     if np.isnan(given_m3s).any():
@@ -273,7 +283,7 @@ def _corrected(
 def _without_unknown_ends(
     history: History, index: int, edges: Ints, volume_hm3: Floats, inflow: Floats
 ) -> Floats:
-    """A file's stamps leave the level at one end unknown. The period there gets its neighbour's inflow."""
+    """Give an end period whose level is unknown its neighbour's inflow, and refuse unknown inner levels."""
     if (unknown := np.flatnonzero(np.isnan(volume_hm3[1:-1]))).size:
         name, first = history.river.plants[index].name, history.time(edges[unknown[0] + 1])
         raise UnusableWeekError(
@@ -285,7 +295,7 @@ def _without_unknown_ends(
 
 @dataclass(frozen=True, eq=False)
 class RecordedWeek:
-    """A *step* is the record's own, cut at the periods' edges."""
+    """One week of a record: the week to schedule, and its operation by the record's own steps."""
 
     number: int
     week: Week  # with the river's own limits
@@ -298,19 +308,19 @@ class RecordedWeek:
 
     @property
     def step_periods(self) -> Ints:
-        """[step]: the period of each."""
+        """The period that each step lies in."""
         middles_hours = (self.step_edges_seconds[:-1] + self.step_edges_seconds[1:]) / 2 / HOUR_SECONDS
         return np.searchsorted(self.week.edges_hours, middles_hours) - 1
 
     def by_period(self, values: Floats | Bools) -> Floats:
-        """[..., period] from [..., step], conserving totals."""
+        """Average [..., step] into [..., period], conserving totals."""
         firsts = np.searchsorted(self.step_periods, np.arange(self.week.periods))
         totals = np.add.reduceat(values * np.diff(self.step_edges_seconds), firsts, axis=-1)
         return np.asarray(totals / (HOUR_SECONDS * self.week.hours))
 
 
-def recorded_week(history: History, cut: Cut) -> RecordedWeek:
-    """Raises UnusableWeekError with the reason."""
+def recorded_week(history: History, cut: WeekSpan) -> RecordedWeek:
+    """Extract one week from a record. Raises UnusableWeekError with the reason."""
     river, edges, own = history.river, cut.edges_seconds, history.edges_seconds
     if not cut.whole:
         hours = (edges[-1] - edges[0]) / HOUR_SECONDS
@@ -329,11 +339,11 @@ def recorded_week(history: History, cut: Cut) -> RecordedWeek:
             raise UnusableWeekError(f"{plant.name} pumps, and no unit's flow or power tells which pump ran")
         spill[index] = (spill[index] + turbined[index] * idle).clip(0)
         turbined[index] *= ~idle
-    week = _frame(history, edges)
+    week = _week_without_water(history, edges)
     metered = np.array([_metered_mw(history, plant, edges) for plant in range(len(units))])
     found = RecordedWeek(cut.number, week, steps - edges[0], turbined, spill, units, metered, ())
     outflow = found.by_period(turbined + spill)
-    pasts = (_past(history, plant, int(edges[0]), found, said) for plant in range(len(units)))
+    pasts = (_initial_state_keys(history, plant, int(edges[0]), found, said) for plant in range(len(units)))
     week = replace(week, states=tuple(PlantState(initial_volume_hm3=0.0, **past) for past in pasts))
     week = closed_balance(history, edges, week, outflow, said)
     outages = (span for plant in range(len(units)) for span in _known_outages(history, plant, edges, found))
@@ -341,17 +351,17 @@ def recorded_week(history: History, cut: Cut) -> RecordedWeek:
 
 
 def outage_spans(week: Week, plant: int, out: Bools) -> list[Outage]:
-    """`out` is [unit, period]."""
+    """Return an outage for each run of periods that is marked in `out`, [unit, period]."""
     owner, moments = week.river.plants[plant], instants(week)
     return [
         Outage(plant=owner.name, unit=unit.name, start=moments[first], end=moments[end])
         for unit, periods in zip(owner.units, out, strict=True)
-        for first, end in np.flatnonzero(np.diff(np.r_[0, periods.astype(int), 0])).reshape(-1, 2)
+        for first, end in true_runs(periods)
     ]
 
 
-def _frame(history: History, edges: Ints) -> Week:
-    """The week's times and given levels, with no water yet."""
+def _week_without_water(history: History, edges: Ints) -> Week:
+    """Return a week with the record's times and tailwater levels, but no inflows or states yet."""
     hours, plants = np.diff(edges) / HOUR_SECONDS, history.river.plants
     series: dict[tuple[int | None, Quantity], Floats] = {
         (index, "tailwater_m"): require_known(history, index, "tailwater_m", edges)
@@ -380,8 +390,10 @@ def _metered_mw(history: History, plant: int, edges: Ints) -> Floats:
     return np.full(len(edges) - 1, np.nan)
 
 
-def _past(history: History, plant: int, start: int, found: RecordedWeek, said: list[str]) -> dict[str, Any]:
-    """Where the hours before the week are unknown, they are taken to be like its first period."""
+def _initial_state_keys(
+    history: History, plant: int, start: int, found: RecordedWeek, said: list[str]
+) -> dict[str, Any]:
+    """Return a plant's releases and running units before the week. Unknown hours are like its first."""
     owner, record, units = history.river.plants[plant], history.plants[plant], found.units[plant]
     first_m3s = found.by_period(found.turbined_m3s[plant].clip(0) + found.spill_m3s[plant])[0]
     hours = max(int(np.ceil(owner.travel_hours)), 1)
@@ -395,16 +407,15 @@ def _past(history: History, plant: int, start: int, found: RecordedWeek, said: l
     past: dict[str, Any] = {"previous_outflow_m3s": float(released[0])}
     if owner.travel_hours:
         past["releases"] = Releases(hours=(1.0,) * hours, outflow_m3s=tuple(released.tolist()))
-    for key, way in (("running", 1), ("pumping", -1)) if units is not None else ():
-        assert units is not None
-        past[key] = tuple(
-            unit.name for unit, was in zip(owner.units, units.before, strict=True) if was == way
-        )
+    if units is not None:
+        ways = list(zip(owner.units, units.before, strict=True))
+        past["running"] = tuple(unit.name for unit, way in ways if way > 0)
+        past["pumping"] = tuple(unit.name for unit, way in ways if way < 0)
     return past
 
 
 def _known_outages(history: History, plant: int, edges: Ints, found: RecordedWeek) -> list[Outage]:
-    """A unit is in service in every period in which it ran, whatever else the record says."""
+    """Return a plant's recorded outages. A unit is in service whenever it ran, whatever the record says."""
     if (out := history.plants[plant].unit_out) is None:
         return []
     share, units = history.means(out, edges), found.units[plant]

@@ -22,22 +22,24 @@ _ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
-class Terms:
+class ComparisonTerms:
+    """The options that hold a comparison's optimiser to the recorded spill or levels."""
+
     hold_spill: bool = False  # each hour's spill stays as recorded
     hold_levels: bool = False  # levels stay within the least and greatest of the recorded week
 
 
-def fair_week(recorded: RecordedWeek, terms: Terms) -> tuple[Week, list[str]]:
-    """The week to optimise, and a sentence for each change to the river's own limits."""
+def fair_week(recorded: RecordedWeek, terms: ComparisonTerms) -> tuple[Week, list[str]]:
+    """Return the week to optimise, with limits adapted to the record, and a sentence for each change."""
     week, said = recorded.week, list[str]()
     turbined, spill = recorded.by_period(recorded.turbined_m3s), recorded.by_period(recorded.spill_m3s)
     volume = volumes_hm3(week, turbined + spill)
     plants, series, outages = [], dict(week.series), list(week.outages)
     for index, plant in enumerate(week.river.plants):
         own: dict[Quantity, Floats] = {}
-        plant = _volume_terms(plant, volume[index], terms, own, said)
-        plant = _outflow_terms(plant, week, turbined[index].clip(0) + spill[index], own, said)
-        plant = _spill_terms(plant, at_head_time(week, volume[index]), spill[index], terms, own, said)
+        plant = _adapt_volume_limits(plant, volume[index], terms, own, said)
+        plant = _adapt_outflow_limits(plant, week, turbined[index].clip(0) + spill[index], own, said)
+        plant = _adapt_spill_limits(plant, at_head_time(week, volume[index]), spill[index], terms, own, said)
         plants.append(plant)
         series |= {(index, key): values for key, values in own.items()}
         if (excused := _excused_units(recorded, index, turbined[index])).any():
@@ -59,6 +61,7 @@ def with_room_to_spill(week: Week, more_m3s: Floats) -> Week:
 
 
 def at_fixed_flows(week: Week, turbined_m3s: Floats, spill_m3s: Floats) -> Week:
+    """Return the week with each plant's outflow and spill fixed at these values."""
     series = dict(week.series)
     for plant, (turbined, spill) in enumerate(zip(turbined_m3s, spill_m3s, strict=True)):
         series[plant, "min_outflow_m3s"] = series[plant, "max_outflow_m3s"] = turbined.clip(0) + spill
@@ -66,8 +69,8 @@ def at_fixed_flows(week: Week, turbined_m3s: Floats, spill_m3s: Floats) -> Week:
     return replace(week, series=series)
 
 
-def _volume_terms(
-    plant: Plant, volume_hm3: Floats, terms: Terms, own: dict[Quantity, Floats], said: list[str]
+def _adapt_volume_limits(
+    plant: Plant, volume_hm3: Floats, terms: ComparisonTerms, own: dict[Quantity, Floats], said: list[str]
 ) -> Plant:
     (low, high), least, most = plant.volume_hm3, float(volume_hm3.min()), float(volume_hm3.max())
     floor, ceiling = np.minimum(low, volume_hm3[1:]), np.maximum(high, volume_hm3[1:])
@@ -84,7 +87,7 @@ def _volume_terms(
     return plant.model_copy(update={"volume_hm3": (max(low - below, min(least, 0.0)), high + above)})
 
 
-def _outflow_terms(
+def _adapt_outflow_limits(
     plant: Plant, week: Week, outflow_m3s: Floats, own: dict[Quantity, Floats], said: list[str]
 ) -> Plant:
     floor = np.minimum(plant.min_outflow_m3s, outflow_m3s)
@@ -103,11 +106,11 @@ def _outflow_terms(
     return plant
 
 
-def _spill_terms(
+def _adapt_spill_limits(
     plant: Plant,
     volume_hm3: Floats,
     spill_m3s: Floats,
-    terms: Terms,
+    terms: ComparisonTerms,
     own: dict[Quantity, Floats],
     said: list[str],
 ) -> Plant:
@@ -125,7 +128,7 @@ def _spill_terms(
 
 
 def _excused_units(recorded: RecordedWeek, index: int, turbined_m3s: Floats) -> Bools:
-    """[unit, period]: those that count as out, so that `min_units` asks no more than the record did."""
+    """Mark the [unit, period] that count as out, so that `min_units` asks no more than the record."""
     week, plant = recorded.week, recorded.week.river.plants[index]
     available = week.available(index)
     if (units := recorded.units[index]) is not None:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrouc.arrays import Bools
-from hydrouc.formats.results.orders import Moments
-from hydrouc.report.time_axis import spans
+from hydrouc.arrays import Bools, true_runs
+from hydrouc.formats.results.orders import TimeFormatter
 from hydrouc.river.handover import instants
 from hydrouc.river.limits import limits
 from hydrouc.river.rules.base import Limit
@@ -36,12 +35,12 @@ def binding_limits(solution: Solution) -> list[Binding]:
     """Upstream first. A re-plan's past is left out, since nothing was decided in it."""
     week, found = solution.week, []
     decided = np.arange(week.periods) >= (solution.revision.first_period if solution.revision else 0)
-    moments, edges = Moments(week), instants(week)
+    moments, edges = TimeFormatter(week), instants(week)
     for plant in (*week.river.network.upstream_first(), None):
         for name, reached, at_end in _reached(solution.schedule, plant):
             if not (periods := reached & decided).any():
                 continue
-            runs = spans(periods)
+            runs = true_runs(periods).tolist()
             when = "; ".join(
                 f"{moments.text(edges[first])} to {moments.text(edges[end])}"
                 for first, end in runs[:_MOST_SPANS]

@@ -9,7 +9,7 @@ import numpy as np
 
 from hydrouc.arrays import Bools
 from hydrouc.formats.base.inputs import InputFile
-from hydrouc.history.outcome import Comparison, Operation, WeekOutcome, model_error
+from hydrouc.history.outcome import Comparison, PlantOperation, WeekOutcome, model_error
 from hydrouc.report.page import render
 from hydrouc.report.plotting import BLUE, FONT, FROM_ZERO, GRID, INK, ORANGE, SKY, Json, Panel, label, stack
 from hydrouc.report.time_axis import fitted
@@ -25,7 +25,7 @@ _HATCHED = {"shape": "/", "fgcolor": INK, "bgcolor": SKY, "solidity": 0.15}
 
 
 def week_table(comparison: Comparison) -> list[list[str]]:
-    """Table 2 of Séguin, Côté and Audet (2016), with the model's error. Two rows of headings come first."""
+    """Return a row of text for each week, below two of headings, like Table 2 of Séguin et al. (2016)."""
     names = comparison.plant_names if len(comparison.plant_names) > 1 else []
     tops = [cell for name in (*names, "Total") for cell in (name, "")]
     rows = [
@@ -34,46 +34,36 @@ def week_table(comparison: Comparison) -> list[list[str]]:
     ]
     for week in comparison.weeks:
         pairs = [(at.optimised.net_mwh, at.recorded.net_mwh) for at in week.plants if at.name in names]
-        energies = [
-            f"{mwh / 1e3:,.3f}" for pair in (*pairs, (week.optimised_mwh, week.recorded_mwh)) for mwh in pair
-        ]
+        pairs.append((week.optimised_mwh, week.recorded_mwh))
+        energies = [f"{mwh / 1e3:,.3f}" for pair in pairs for mwh in pair]
         error, mark = model_error([week]), WITHIN if week.within_error else ""
         gains = [f"{week.gain_mwh / 1e3:+z.3f}", f"{mark}{week.gain_percent:+z.2f}", f"{week.more_starts:+d}"]
-        rows.append(
-            [
-                str(week.number),
-                week.start[:10],
-                *energies,
-                *gains,
-                f"{error.rms_percent:.2f}" if error else "-",
-            ]
-        )
+        rms = f"{error.rms_percent:.2f}" if error else "-"
+        rows.append([str(week.number), week.start[:10], *energies, *gains, rms])
     return rows
 
 
 def headline(comparison: Comparison) -> dict[str, str]:
+    """Return a comparison's main figures as text, by label."""
     weeks, error, saved = comparison.weeks, model_error(comparison.weeks), comparison.water_saved
     worse = [week.number for week in weeks if week.worse]
-    gains = {
-        key: f"{comparison.mean(f'{key}_mwh') / 1e3:+z,.3f} GWh a week"
-        for key in ("gain", "loading_gain", "timing_gain")
-    }
+    keys = ("gain_mwh", "loading_gain_mwh", "timing_gain_mwh")
+    gain, loading, timing = (f"{comparison.mean(key) / 1e3:+z,.3f} GWh a week" for key in keys)
+    which = f" (worse: {ranges(worse)})" if worse else ""
+    errors = f"{error.rms_percent:.2f} % rms, {error.bias_percent:+z.2f} % bias" if error else "unknown"
+    water = f"{saved[0]:,.2f} hm3 a week, {saved[1]:.2f} %" if saved else "needs unit data"
     return {
-        "Weeks not worse": f"{len(weeks) - len(worse)} of {len(weeks)}"
-        + (f" (worse: {ranges(worse)})" if worse else ""),
-        "Mean gain": f"{gains['gain']}, {comparison.gain_percent:+z.2f} %",
-        "Model error": f"{error.rms_percent:.2f} % rms, {error.bias_percent:+z.2f} % bias"
-        if error
-        else "unknown",
-        "From better loading": gains["loading_gain"],
-        "From moving water": gains["timing_gain"],
-        "Water saved at the same power": f"{saved[0]:,.2f} hm3 a week, {saved[1]:.2f} %"
-        if saved
-        else "needs unit data",
+        "Weeks not worse": f"{len(weeks) - len(worse)} of {len(weeks)}{which}",
+        "Mean gain": f"{gain}, {comparison.gain_percent:+z.2f} %",
+        "Model error": errors,
+        "From better loading": loading,
+        "From moving water": timing,
+        "Water saved at the same power": water,
     }
 
 
 def verdict(comparison: Comparison) -> str:
+    """Return a sentence on whether the mean gain is larger than the model's error."""
     if comparison.within_error is None:
         return "The record has no power meter, so nothing shows how far this gain can be trusted."
     inside = sum(bool(week.within_error) for week in comparison.weeks)
@@ -86,7 +76,7 @@ def verdict(comparison: Comparison) -> str:
 
 
 def assumption_lines(comparison: Comparison) -> list[str]:
-    """Each sentence once, with its weeks."""
+    """Return each assumption once, with the weeks that it concerns."""
     numbers = defaultdict(list)
     for week in comparison.weeks:
         for text in week.assumptions:
@@ -96,16 +86,19 @@ def assumption_lines(comparison: Comparison) -> list[str]:
 
 
 def breach_lines(comparison: Comparison) -> list[str]:
+    """Return a line for each of the model's limits that the record breaks."""
     return [f"week {week.number}: {text}" for week in comparison.weeks for text in week.breaches]
 
 
 def skipped_lines(comparison: Comparison) -> list[str]:
+    """Return a line for each run of weeks that were skipped for the same reason."""
     reasons = groupby(comparison.skipped, lambda each: each.reason)
     groups = ((reason, [each.number for each in group]) for reason, group in reasons)
     return [f"week{'s' * (len(at) > 1)} {ranges(at)}: {reason}" for reason, at in groups]
 
 
 def finding_lines(comparison: Comparison) -> list[str]:
+    """Return a line for each fault that screening found."""
     return [
         f"{row['start']}, {row['column'] or 'all columns'}: {row['kind']}, {row['detail']}; {row['action']}"
         for row in comparison.findings
@@ -113,12 +106,13 @@ def finding_lines(comparison: Comparison) -> list[str]:
 
 
 def ranges(numbers: list[int]) -> str:
-    """As --weeks takes them: 1-3,7."""
+    """Format numbers as ranges, as --weeks takes them: 1-3,7."""
     runs = ([number for _, number in run] for _, run in groupby(enumerate(numbers), lambda at: at[1] - at[0]))
     return ",".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
 
 
 def comparison_page(comparison: Comparison, inputs: Sequence[InputFile] = ()) -> str:
+    """Return the HTML of a comparison's report."""
     findings = finding_lines(comparison)
     return render(
         "comparison.html",
@@ -132,12 +126,12 @@ def comparison_page(comparison: Comparison, inputs: Sequence[InputFile] = ()) ->
         assumptions=assumption_lines(comparison),
         breaches=breach_lines(comparison),
         findings=findings[:_MOST_FINDINGS],
-        histogram=_histogram(comparison),
+        histogram=_gain_histogram(comparison),
         weeks=[(week, _week_figure(week)) for week in comparison.weeks],
     )
 
 
-def _histogram(comparison: Comparison) -> Json:
+def _gain_histogram(comparison: Comparison) -> Json:
     gains = np.array([round(week.gain_mwh) / 1e3 for week in comparison.weeks])
     inside = np.array([bool(week.within_error) for week in comparison.weeks])
     rough = max(float(np.ptp(np.r_[0.0, gains])) / 12, 1e-3)
@@ -148,12 +142,10 @@ def _histogram(comparison: Comparison) -> Json:
     if inside.any():
         kinds = [("Beyond the model's error", ~inside, {"color": BLUE})]
         kinds.append(("Inside the model's error", inside, {"pattern": _HATCHED}))
+    x = (width * (places + 0.5)).tolist()
     traces = [
-        {"type": "bar", "name": name, "marker": marker, "width": 0.94 * float(width)}
-        | {
-            "x": (width * (places + 0.5)).tolist(),
-            "y": (bins[chosen] == places[:, None]).sum(axis=1).tolist(),
-        }
+        {"type": "bar", "name": name, "marker": marker, "width": 0.94 * float(width), "x": x}
+        | {"y": (bins[chosen] == places[:, None]).sum(axis=1).tolist()}
         | {"hovertemplate": "%{y} weeks<extra></extra>"}
         for name, chosen, marker in kinds
     ]
@@ -171,7 +163,7 @@ def _histogram(comparison: Comparison) -> Json:
 
 
 def _week_figure(week: WeekOutcome) -> Json:
-    def lines(ways: tuple[Operation, Operation], key: str, unit: str) -> list[Json]:
+    def lines(ways: tuple[PlantOperation, PlantOperation], key: str, unit: str) -> list[Json]:
         styles = ({"color": ORANGE, "width": 2.5}, {"color": BLUE, "width": 1.2})
         return [
             {"type": "scatter", "mode": "lines", "name": name, "line": style | {"shape": "hv"}}
@@ -184,9 +176,8 @@ def _week_figure(week: WeekOutcome) -> Json:
     for plant in week.plants:
         name, ways = label(plant.name), (plant.recorded, plant.optimised)
         if plant.has_units:
-            panels.append(
-                Panel(f"{name}: turbined flow (m³/s)", 90, lines(ways, "turbined_m3s", "m³/s"), FROM_ZERO)
-            )
+            flows = lines(ways, "turbined_m3s", "m³/s")
+            panels.append(Panel(f"{name}: turbined flow (m³/s)", 90, flows, FROM_ZERO))
             heads = fitted(np.array([way.head_m for way in ways]))
             panels.append(Panel(f"{name}: head (m)", 80, lines(ways, "head_m", "m"), heads))
         if not plant.has_units or any(any(way.spill_m3s) for way in ways):

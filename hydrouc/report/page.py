@@ -12,6 +12,7 @@ from hydrouc.formats.base.inputs import InputFile
 
 
 def render(template: str, inputs: Sequence[InputFile] = (), **values: object) -> str:
+    """Fill an HTML template, with plotly.js inlined."""
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,

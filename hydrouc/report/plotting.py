@@ -30,7 +30,7 @@ _LEGEND_ROW_PX = 20
 
 
 def label(name: str) -> str:
-    """A user's name as plain text: plotly.js reads tags and entities in every label.
+    """Escape a user's name for plotly.js, which reads tags and entities in every label.
 
     Never put the result in a hover template, where `%{...}` would be expanded too.
     """
@@ -38,14 +38,21 @@ def label(name: str) -> str:
 
 
 def numbers(values: Floats, decimals: int = 2) -> Any:
-    """Nested lists of short numbers; JSON has no NaN, so a gap is null."""
+    """Round an array into nested lists for JSON, with null in the place of NaN."""
     rounded = (np.round(values, decimals) + 0.0).astype(object)
     rounded[~np.isfinite(values)] = None
     return rounded.tolist()
 
 
+def scatter(mode: str, name: str, x: object, y: object, **style: object) -> Json:
+    """Return a plotly trace of lines or markers."""
+    return {"type": "scatter", "mode": mode, "name": name, "x": x, "y": y} | style
+
+
 @dataclass(frozen=True)
 class Panel:
+    """One plot in a stack of plots that share a time axis."""
+
     title: str
     height_px: int
     traces: list[Json]
@@ -57,7 +64,7 @@ def _legend_px(panel: Panel) -> int:
 
 
 def stack(panels: list[Panel], left_px: int) -> Json:
-    """Panels above one another on one time axis, each with its title above and its legend beside it."""
+    """Return a figure of panels above one another on one time axis, each with its title and legend."""
     heights_px = [max(panel.height_px, _legend_px(panel)) for panel in panels]
     inner_px = sum(heights_px) + _GAP_PX * (len(panels) - 1)
     layout: Json = {

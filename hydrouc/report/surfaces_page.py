@@ -2,18 +2,28 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.formats.base.inputs import InputFile
 from hydrouc.report.page import render
-from hydrouc.report.plotting import BLUE, FONT, GREEN, GRID, ORANGE, PURPLE, SKY, VERMILION, Json, numbers
+from hydrouc.report.plotting import (
+    BLUE,
+    FONT,
+    GREEN,
+    GRID,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    Json,
+    numbers,
+    scatter,
+)
 from hydrouc.river.model import River
-
-if TYPE_CHECKING:
-    from hydrouc.tables.surfaces import Surfaces
+from hydrouc.tables.surfaces import Surfaces
+from hydrouc.words import counted
 
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE, VERMILION, SKY)
 _DASHES = ("solid", "dash", "dot", "dashdot")
@@ -22,35 +32,34 @@ _BEYOND_CAPACITY = 1.1  # the tables go on far into floods
 
 def surfaces_page(
     river: River,
-    surfaces: Mapping[str, "Surfaces"],
+    surfaces: Mapping[str, Surfaces],
     unavailable: Mapping[str, frozenset[str]],
     inputs: Sequence[InputFile] = (),
 ) -> str:
-    """Both mappings are by plant name; a plant without turbines has no surfaces."""
+    """Return the HTML page of each plant's power surfaces. Both mappings are by plant name."""
     plants = [
         {
             "name": plant.name,
             "unavailable": sorted(unavailable[plant.name]),
             "pumps": [unit.name for unit in plant.units if unit.pump is not None],
-            "figures": _figures(surfaces[plant.name]) if plant.name in surfaces else None,
+            "figures": _surface_figures(surfaces[plant.name]) if plant.name in surfaces else None,
         }
         for plant in river.plants
     ]
     return render("surfaces.html", inputs, river_name=river.name, plants=plants)
 
 
-def _figures(surfaces: "Surfaces") -> list[Json]:
+def _surface_figures(surfaces: Surfaces) -> list[Json]:
     if not np.isfinite(surfaces.power_mw).any():
         return []
-    shown = (surfaces.discharge_m3s > 0) & (
-        surfaces.discharge_m3s <= _BEYOND_CAPACITY * surfaces.capacity_m3s
-    )
-    names = [f"{count} unit{'' if count == 1 else 's'}" for count in surfaces.counts]
+    most_m3s = _BEYOND_CAPACITY * surfaces.capacity_m3s
+    shown = (surfaces.discharge_m3s > 0) & (surfaces.discharge_m3s <= most_m3s)
+    names = [counted(count, "unit") for count in surfaces.counts]
     axes = (names, surfaces.volume_hm3, surfaces.discharge_m3s[shown], surfaces.power_mw[:, :, shown])
-    return [_relief(*axes), _yield_curves(*axes)]
+    return [_power_surface_3d(*axes), _yield_curves(*axes)]
 
 
-def _relief(names: list[str], volume_hm3: Floats, discharge_m3s: Floats, power_mw: Floats) -> Json:
+def _power_surface_3d(names: list[str], volume_hm3: Floats, discharge_m3s: Floats, power_mw: Floats) -> Json:
     traces = [
         {"type": "surface", "name": name, "showlegend": True, "showscale": False}
         | {"x": numbers(discharge_m3s), "y": numbers(volume_hm3, 4), "z": numbers(power)}
@@ -70,18 +79,11 @@ def _relief(names: list[str], volume_hm3: Floats, discharge_m3s: Floats, power_m
 
 
 def _yield_curves(names: list[str], volume_hm3: Floats, discharge_m3s: Floats, power_mw: Floats) -> Json:
-    """Power per unit of discharge: the surfaces lie too close together to show which count is best."""
+    """Plot power per unit of discharge, which shows the best count of units better than the surfaces do."""
     middle = len(volume_hm3) // 2
-    yields = power_mw[:, middle] / discharge_m3s
+    x, yields = numbers(discharge_m3s), power_mw[:, middle] / discharge_m3s
     traces = [
-        {
-            "type": "scatter",
-            "mode": "lines",
-            "name": name,
-            "x": numbers(discharge_m3s),
-            "y": numbers(curve, 5),
-        }
-        | {"line": {"color": colour, "dash": dash}}
+        scatter("lines", name, x, numbers(curve, 5), line={"color": colour, "dash": dash})
         for name, curve, colour, dash in zip(names, yields, cycle(_COLOURS), cycle(_DASHES))
     ]
     best = float(np.nan_to_num(yields).max()) or 1.0

@@ -4,7 +4,7 @@ from datetime import datetime
 
 import numpy as np
 
-from hydrouc.arrays import Bools, Floats
+from hydrouc.arrays import Floats
 from hydrouc.report.plotting import INK, VERMILION, Json, numbers
 from hydrouc.river.rules.base import Limit
 from hydrouc.river.week import Week
@@ -13,30 +13,24 @@ _DECIMALS = 4
 
 
 def written(time: datetime) -> str:
-    """The offset stands apart, because "01:00-05:00" reads as a span of four hours."""
+    """Format a time with its offset set apart, because "01:00-05:00" reads as a span of four hours."""
     text = time.isoformat(" ", "seconds")
     clock, offset = text[:19].removesuffix(":00"), text[19:]
     return f"{clock} UTC{offset}" if offset else clock
 
 
 def edges(week: Week) -> Floats:
-    """[period + 1]"""
+    """Return the x of each period's edge, [period + 1]."""
     return np.round(week.edges_hours / week.step_hours, _DECIMALS)
 
 
 def middles(week: Week) -> Floats:
-    """[period]"""
+    """Return the x of each period's middle."""
     return (edges(week)[:-1] + edges(week)[1:]) / 2
 
 
-def spans(flags: Bools) -> list[tuple[int, int]]:
-    """(first, one past the last) of each run of true values."""
-    turns = np.flatnonzero(np.diff(np.r_[0, flags.astype(int), 0])).tolist()
-    return list(zip(turns[::2], turns[1::2], strict=True))
-
-
 def steps(week: Week, name: str, values: Floats, unit: str, line: Json, **style: object) -> list[Json]:
-    """One value a period, which the pointer finds at the period's middle."""
+    """Return the traces of a step line with one value a period, which the pointer finds at its middle."""
     trace = {"type": "scatter", "mode": "lines", "name": name} | style
     hover = {"hovertemplate": f"{name}: %{{y:,}} {unit}<extra></extra>"}
     line, decimals = {"width": 1.5} | line, _DECIMALS if unit in ("hm³", "m") else 2
@@ -54,6 +48,7 @@ def steps(week: Week, name: str, values: Floats, unit: str, line: Json, **style:
 
 
 def curve(week: Week, name: str, at_edges: Floats, unit: str, line: Json, decimals: int = 4) -> Json:
+    """Return the trace of a line through values at the periods' edges."""
     even = week.durations_hours is None
     x: Json = {"x0": 0, "dx": 1} if even else {"x": edges(week).tolist()}
     trace = {"type": "scatter", "mode": "lines", "name": name, "y": numbers(at_edges, decimals), "line": line}
@@ -61,7 +56,7 @@ def curve(week: Week, name: str, at_edges: Floats, unit: str, line: Json, decima
 
 
 def limit_steps(week: Week, limit: Limit, names: tuple[str, str], unit: str) -> list[Json]:
-    """The floor and the ceiling, where there are any."""
+    """Return step lines for a limit's floor and ceiling, where it has them."""
     traces = []
     for name, values, dash in zip(names, (limit.low, limit.high), ("dot", "dash"), strict=True):
         if np.isfinite(values).any():
@@ -70,7 +65,7 @@ def limit_steps(week: Week, limit: Limit, names: tuple[str, str], unit: str) -> 
 
 
 def crosses(x: Floats, values: Floats, excess: Floats, name: str = "Limit passed") -> list[Json]:
-    """Marks the periods in which a limit is passed."""
+    """Return markers for the periods in which a limit is passed."""
     if not (passed := excess > 1e-3).any():
         return []
     marker = {"symbol": "x", "size": 7, "color": VERMILION, "line": {"color": INK, "width": 0.5}}
@@ -79,7 +74,7 @@ def crosses(x: Floats, values: Floats, excess: Floats, name: str = "Limit passed
 
 
 def bars(week: Week, rows: list[tuple[float, int, int]], name: str, width: float, marker: Json) -> list[Json]:
-    """Horizontal bars from (height, first period, one past the last)."""
+    """Return a trace of horizontal bars, from (height, first period, one past the last)."""
     x = edges(week).tolist()
     trace = {"type": "bar", "name": name, "orientation": "h", "width": width, "marker": marker}
     places = {
@@ -91,7 +86,7 @@ def bars(week: Week, rows: list[tuple[float, int, int]], name: str, width: float
 
 
 def fitted(values: Floats, least_share: float = 1e-3) -> Json:
-    """An axis around the values, wide enough that rounding noise does not look like a trend."""
+    """Return an axis range around the values, wide enough that rounding noise does not look like a trend."""
     known = values[np.isfinite(values)]
     if not known.size:
         return {}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hydrouc.arrays import Bools, Floats
+from hydrouc.arrays import Bools, Floats, true_runs
 from hydrouc.report.plotting import (
     BLUE,
     FROM_ZERO,
@@ -18,9 +18,10 @@ from hydrouc.report.plotting import (
     Panel,
     label,
     numbers,
+    scatter,
     stack,
 )
-from hydrouc.report.time_axis import bars, crosses, curve, edges, fitted, limit_steps, middles, spans, steps
+from hydrouc.report.time_axis import bars, crosses, curve, edges, fitted, limit_steps, middles, steps
 from hydrouc.river.figures import generating_m3s, levels_m, plant_power_mw, pumped_m3s
 from hydrouc.river.limits import limits
 from hydrouc.river.model import River
@@ -41,23 +42,24 @@ _LEGEND_ROW_PX = 20
 _COLOUR_BAR_PX = 76
 _TICK_CHARACTERS = 25
 _ORDER_STYLES = {"Must run": (GREEN, ""), "Fixed output": (YELLOW, "|"), "Derated": (ORANGE, "\\")}
+_ORDER_OFFSETS = (0.3, 0.3, -0.3)  # from the middle of a unit's row: to run at its foot, derated at its top
 _FLOW = "m³/s"
 
 
-def unit_panel(solution: Solution, plant: int) -> Panel:
+def _unit_commitment_panel(solution: Solution, plant: int) -> Panel:
     week, directions = solution.week, solution.schedule.plan.directions(plant)
     names = [unit.name for unit in week.river.plants[plant].units]
     row_px = _ROW_PX if len(names) <= _MANY_UNITS else _NARROW_ROW_PX
     marks = [
-        *bars(week, _rows(directions < 0), "Pumping", 0.85, _patterned(PURPLE, ".")),
-        *bars(week, _rows(~week.in_service(plant)), "Outage", 0.85, _patterned("#e6e6e6", "/")),
-        *_orders(week, plant),
+        *bars(week, _bar_rows(directions < 0), "Pumping", 0.85, _patterned_marker(PURPLE, ".")),
+        *bars(week, _bar_rows(~week.in_service(plant)), "Outage", 0.85, _patterned_marker("#e6e6e6", "/")),
+        *_order_strips(week, plant),
     ]
     if solution.revision is not None:
         changed = solution.revision.old.plan.directions(plant) != directions
         outline = {"color": "rgba(0,0,0,0)", "line": {"color": VERMILION, "width": 2}}
-        marks += bars(week, _rows(changed), "Unlike the old plan", 0.85, outline)
-    marks.append(_starts(week, solution.schedule.started[plant], row_px // 2))
+        marks += bars(week, _bar_rows(changed), "Unlike the old plan", 0.85, outline)
+    marks.append(_start_markers(week, solution.schedule.started[plant], row_px // 2))
     y_axis = {
         "range": [len(names) - 0.5, -0.5],
         "tickvals": list(range(len(names))),
@@ -67,30 +69,30 @@ def unit_panel(solution: Solution, plant: int) -> Panel:
     }
     height_px = max(_COLOUR_BAR_PX + _LEGEND_ROW_PX * len(marks), row_px * len(names))
     title = "Units: the darker, the more power; white is stopped"
-    return Panel(title, height_px, [*_power(solution, plant), *marks], y_axis)
+    return Panel(title, height_px, [*_unit_power_heatmaps(solution, plant), *marks], y_axis)
 
 
 def names_width_px(river: River) -> int:
-    """The left margin of every figure, so that their time axes line up."""
+    """Return the left margin that fits the units' names, the same in each figure so that times line up."""
     longest = max((len(_shortened(unit.name)) for plant in river.plants for unit in plant.units), default=0)
     return max(70, 16 + 8 * longest)
 
 
 def _shortened(name: str) -> str:
-    """Keep both ends: the names of one plant's units often differ only in their last characters."""
+    """Shorten a name in its middle: the names of one plant's units often differ only at the end."""
     half = _TICK_CHARACTERS // 2
     return name if len(name) <= _TICK_CHARACTERS else f"{name[:half]}…{name[-half:]}"
 
 
-def _rows(flags: Bools) -> list[tuple[float, int, int]]:
-    return [(unit, first, end) for unit, row in enumerate(flags) for first, end in spans(row)]
+def _bar_rows(flags: Bools) -> list[tuple[float, int, int]]:
+    return [(unit, first, end) for unit, row in enumerate(flags) for first, end in true_runs(row).tolist()]
 
 
-def _patterned(colour: str, shape: str) -> Json:
+def _patterned_marker(colour: str, shape: str) -> Json:
     return {"color": colour, "pattern": {"shape": shape, "fgcolor": INK, "bgcolor": colour, "size": 7}}
 
 
-def _power(solution: Solution, plant: int) -> list[Json]:
+def _unit_power_heatmaps(solution: Solution, plant: int) -> list[Json]:
     schedule = solution.schedule
     directions, flow_m3s = schedule.plan.directions(plant), schedule.plan.flow_m3s[plant]
     cells = {"type": "heatmap", "x": edges(solution.week).tolist(), "y0": 0, "dy": 1, "ygap": 3}
@@ -116,79 +118,68 @@ def _power(solution: Solution, plant: int) -> list[Json]:
     return [cells | generating, cells | pumping]
 
 
-def _kinds(order: Order) -> list[bool]:
-    """In the order of `_ORDER_STYLES`."""
+def _order_kinds(order: Order) -> list[bool]:
+    """Tell which of the kinds in `_ORDER_STYLES` an order is of."""
     fixed = order.fixed_mw is not None
     return [order.must_run and not fixed, fixed, order.max_mw is not None or order.max_flow_m3s is not None]
 
 
-def _orders(week: Week, plant: int) -> list[Json]:
-    """An order to run lies along the foot of the unit's row, and a derating along its top."""
+def _order_strips(week: Week, plant: int) -> list[Json]:
+    """Return strips that mark a plant's must-run, fixed-output and derating orders."""
     owner, traces = week.river.plants[plant], []
     names = [unit.name for unit in owner.units]
     for kind, (name, (colour, shape)) in enumerate(_ORDER_STYLES.items()):
         rows = [
-            (names.index(order.unit) + (-0.3 if name == "Derated" else 0.3), first, end)
+            (names.index(order.unit) + _ORDER_OFFSETS[kind], first, end)
             for order in week.orders
-            if order.plant == owner.name and _kinds(order)[kind]
-            for first, end in spans(week.touched(order))
+            if order.plant == owner.name and _order_kinds(order)[kind]
+            for first, end in true_runs(week.touched(order)).tolist()
         ]
-        traces += bars(
-            week, rows, name, 0.3, _patterned(colour, shape) | {"line": {"color": "#fff", "width": 1}}
-        )
+        marker = _patterned_marker(colour, shape) | {"line": {"color": "#fff", "width": 1}}
+        traces += bars(week, rows, name, 0.3, marker)
     return traces
 
 
-def _starts(week: Week, started: Bools, size_px: int) -> Json:
+def _start_markers(week: Week, started: Bools, size_px: int) -> Json:
     units, periods = np.nonzero(started)
-    outline = {"color": INK, "width": 1}
-    return {
-        "type": "scatter",
-        "name": "Start",
-        "mode": "markers",
-        "x": edges(week)[periods].tolist(),
-        "y": units.tolist(),
-        "marker": {"symbol": "triangle-right", "size": size_px, "color": ORANGE, "line": outline},
-        "cliponaxis": False,
-        "hoverinfo": "skip",
-    }
+    x, outline = edges(week)[periods].tolist(), {"color": INK, "width": 1}
+    marker = {"symbol": "triangle-right", "size": size_px, "color": ORANGE, "line": outline}
+    return scatter("markers", "Start", x, units.tolist(), marker=marker, cliponaxis=False, hoverinfo="skip")
 
 
-def limit_of(week: Week, plant: int | None, rule: LimitRule) -> Limit | None:
+def _find_limit(week: Week, plant: int | None, rule: LimitRule) -> Limit | None:
     return next((limit for limit in limits(week) if (limit.plant, limit.rule) == (plant, rule)), None)
 
 
-def flow_panel(schedule: Schedule, plant: int) -> Panel:
+def _flow_panel(schedule: Schedule, plant: int) -> Panel:
     week, plan, traces = schedule.week, schedule.plan, []
     turbined, spill = generating_m3s(schedule)[plant], plan.spill_m3s[plant]
     has_units = bool(week.river.plants[plant].units)
     if has_units:
-        traces += steps(
-            week, "Turbined", turbined, _FLOW, {"color": SKY}, stackgroup="out", fillcolor="#cde8f9"
-        )
+        line: Json = {"color": SKY}
+        traces += steps(week, "Turbined", turbined, _FLOW, line, stackgroup="out", fillcolor="#cde8f9")
     if np.round(spill, 2).any() or not has_units:
         name, line = "Spill, on top" if has_units else "Release", {"color": ORANGE, "width": 0}
         traces += steps(week, name, spill, _FLOW, line, stackgroup="out", fillcolor="#f3cf80")
     if (pumped := pumped_m3s(schedule)[plant]).any():
-        traces += steps(
-            week, "Pumped", -pumped, _FLOW, {"color": PURPLE}, fill="tozeroy", fillcolor="#efd5e4"
-        )
+        line = {"color": PURPLE}
+        traces += steps(week, "Pumped", -pumped, _FLOW, line, fill="tozeroy", fillcolor="#efd5e4")
     name = "Inflow and arrivals" if week.river.network.above(plant) else "Inflow"
     traces += steps(week, name, supply_m3s(week, plan.outflow_m3s)[plant], _FLOW, {"color": INK, "width": 1})
-    if limit := limit_of(week, plant, OUTFLOW):
+    if limit := _find_limit(week, plant, OUTFLOW):
         traces += limit_steps(week, limit, ("Least outflow", "Greatest outflow"), _FLOW)
         traces += crosses(middles(week), turbined + spill, limit.excess(turbined + spill))
     return Panel(f"Flows ({_FLOW})", 120, traces, FROM_ZERO)
 
 
 def spill_panels(schedule: Schedule, plant: int) -> list[Panel]:
-    """Only where a limit on spill matters."""
+    """Return a panel of the spill with its limits, or none if no limit on spill matters."""
     week, spill = schedule.week, schedule.plan.spill_m3s[plant]
-    limit, traces = limit_of(week, plant, SPILL), []
+    limit, traces = _find_limit(week, plant, SPILL), []
     if limit:
         traces += limit_steps(week, limit, ("Least spill", "Greatest spill"), _FLOW)
         traces += crosses(middles(week), spill, limit.excess(spill))
-    if limit_of(week, plant, SPILLWAY) and np.round(spill, 2).any():
+    if _find_limit(week, plant, SPILLWAY) and np.round(spill, 2).any():
         room = spill_capacity_m3s(week.river.plants[plant], at_head_time(week, schedule.volume_hm3[plant]))
         traces += steps(week, "Spillway's capacity", room, _FLOW, {"color": INK, "width": 1, "dash": "dash"})
     if not traces:
@@ -197,7 +188,7 @@ def spill_panels(schedule: Schedule, plant: int) -> list[Panel]:
     return [Panel(f"Spill ({_FLOW})", 80, drawn + traces, FROM_ZERO)]
 
 
-def volume_panel(solution: Solution, plant: int) -> Panel:
+def _volume_panel(solution: Solution, plant: int) -> Panel:
     week, volume = solution.week, solution.schedule.volume_hm3[plant]
     least, greatest = week.river.plants[plant].volume_hm3
     end = float(edges(week)[-1])
@@ -207,13 +198,13 @@ def volume_panel(solution: Solution, plant: int) -> Panel:
         shown.append(solution.revision.old.volume_hm3[plant])
         traces.insert(0, curve(week, "Old plan", shown[-1], "hm³", OLD))
     traces += _range_lines(week, least, greatest)
-    if limit := limit_of(week, plant, VOLUME):
+    if limit := _find_limit(week, plant, VOLUME):
         traces += limit_steps(week, limit, ("Week's least", "Week's greatest"), "hm³")
         traces += crosses(edges(week)[1:], volume[1:], limit.excess(volume[1:]))
         shown += [limit.low, limit.high]
     if (final := week.states[plant].final_volume_hm3) is not None:
         shown.append(np.unique(final))
-        traces.append(_final(end, shown[-1].tolist()))
+        traces.append(_end_target_marker(end, shown[-1].tolist()))
     # A week moves a large reservoir little: an axis from limit to limit would show a flat line.
     # The nearer limit gives the scale, unless the week has limits of its own.
     nearer = least if volume.min() - least < greatest - volume.max() else greatest
@@ -222,15 +213,14 @@ def volume_panel(solution: Solution, plant: int) -> Panel:
 
 
 def level_panels(schedule: Schedule, plant: int) -> list[Panel]:
-    """None for a reservoir whose level is not given, or never moves."""
+    """Return a panel of the reservoir's level, or none if that is not given or never moves."""
     week, level = schedule.week, levels_m(schedule)[plant]
     owner = week.river.plants[plant]
-    if not np.ptp(level_m(owner.forebay, owner.volume_hm3)):
+    if not np.ptp(ends_m := level_m(owner.forebay, owner.volume_hm3)):
         return []
     traces = [curve(week, "Level", level, "m", {"color": BLUE}, 3)]
-    ends_m = level_m(owner.forebay, owner.volume_hm3)
     traces += _range_lines(week, *ends_m.round(2).tolist())
-    if limit := limit_of(week, plant, VOLUME):
+    if limit := _find_limit(week, plant, VOLUME):
         low, high = (
             np.where(np.isfinite(ends), level_m(owner.forebay, ends.clip(*owner.volume_hm3)), np.nan)
             for ends in (limit.low, limit.high)
@@ -244,7 +234,7 @@ def level_panels(schedule: Schedule, plant: int) -> list[Panel]:
 
 
 def _range_lines(week: Week, least: float, greatest: float) -> list[Json]:
-    """The reservoir's own range."""
+    """Return lines at the two ends of the reservoir's range."""
     return [
         {"type": "scatter", "mode": "lines", "name": f"{name}: {value:,g}", "x": [0, float(edges(week)[-1])]}
         | {"y": [value, value], "line": {"color": INK, "width": 1, "dash": dash}, "hoverinfo": "skip"}
@@ -252,45 +242,40 @@ def _range_lines(week: Week, least: float, greatest: float) -> list[Json]:
     ]
 
 
-def _final(x: float, volumes_hm3: list[float]) -> Json:
+def _end_target_marker(x: float, volumes_hm3: list[float]) -> Json:
     name = "End target" if len(volumes_hm3) == 1 else "End range"
-    return {
-        "type": "scatter",
-        "mode": "lines+markers" if len(volumes_hm3) > 1 else "markers",
-        "name": name,
-        "x": [x] * len(volumes_hm3),
-        "y": volumes_hm3,
-        "line": {"color": INK, "width": 5},
-        "marker": {"symbol": "triangle-left", "size": 10, "color": INK},
-        "cliponaxis": False,
-        "hoverinfo": "skip",
-    }
+    mode = "markers" if len(volumes_hm3) == 1 else "lines+markers"
+    marker = {"symbol": "triangle-left", "size": 10, "color": INK}
+    style = {"line": {"color": INK, "width": 5}, "marker": marker, "cliponaxis": False, "hoverinfo": "skip"}
+    return scatter(mode, name, [x] * len(volumes_hm3), volumes_hm3, **style)
 
 
 def river_figure(solution: Solution) -> Json:
+    """Plot the whole river's power, with its demand, reserve and price."""
     week = solution.week
     panels = _power_panels(solution, None, "Power of the whole river (MW)", 130)
     if week.price is not None:
         price = steps(week, "Price", week.price, "per MWh", {"color": VERMILION})
         panels.append(Panel("Price (per MWh)", 100, price))
-    return _figure(solution, panels)
+    return _stacked_figure(solution, panels)
 
 
 def plant_figure(solution: Solution, plant: int) -> Json:
+    """Plot one plant's units, power, flows, reservoir and water value."""
     week, schedule, panels = solution.week, solution.schedule, []
     if week.river.plants[plant].units:
-        panels += [unit_panel(solution, plant), *_power_panels(solution, plant, "Power (MW)", 90)]
-    panels += [flow_panel(schedule, plant), *spill_panels(schedule, plant)]
-    panels += [volume_panel(solution, plant), *level_panels(schedule, plant)]
+        panels += [_unit_commitment_panel(solution, plant), *_power_panels(solution, plant, "Power (MW)", 90)]
+    panels += [_flow_panel(schedule, plant), *spill_panels(schedule, plant)]
+    panels += [_volume_panel(solution, plant), *level_panels(schedule, plant)]
     if solution.water_value_per_hm3 is not None:
         value = solution.water_value_per_hm3[plant]
         unit = "revenue per hm³" if week.objective == "revenue" else "MWh per hm³"
         traces = steps(week, "Water value", value, unit, {"color": PURPLE})
         panels.append(Panel(f"Marginal value of water ({unit})", 90, traces, fitted(value)))
-    return _figure(solution, panels)
+    return _stacked_figure(solution, panels)
 
 
-def _figure(solution: Solution, panels: list[Panel]) -> Json:
+def _stacked_figure(solution: Solution, panels: list[Panel]) -> Json:
     figure = stack(panels, names_width_px(solution.week.river))
     if solution.revision is not None:
         x = float(edges(solution.week)[solution.revision.first_period])
@@ -306,20 +291,20 @@ def _power_mw(schedule: Schedule, plant: int | None) -> Floats:
 
 
 def _power_panels(solution: Solution, plant: int | None, title: str, height_px: int) -> list[Panel]:
-    """Power, and with it whatever demand and reserve ask of this plant or of the river."""
+    """Return panels of a plant's or the river's power, with any demand and reserve."""
     week, power_mw = solution.week, _power_mw(solution.schedule, plant)
     traces = steps(week, "Power", power_mw, "MW", {"color": BLUE}, fill="tozeroy", fillcolor="#d5e7f4")
     if solution.revision is not None:
         traces += steps(week, "Old plan", _power_mw(solution.revision.old, plant), "MW", OLD)
     panels = [Panel(title, height_px, traces, FROM_ZERO)]
-    if demand := limit_of(week, plant, DEMAND):
+    if demand := _find_limit(week, plant, DEMAND):
         traces += steps(week, "Demand", demand.low, "MW", {"color": INK, "dash": "dot"})
         if (demand.excess(power_mw) > 1e-3).any():
             short, over = (demand.low - power_mw).clip(0), (power_mw - demand.high).clip(0)
             missed = steps(week, "Shortfall", short, "MW", {"color": VERMILION}, fill="tozeroy")
             missed += steps(week, "Surplus", -over, "MW", {"color": PURPLE, "dash": "dot"}, fill="tozeroy")
             panels.append(Panel("Demand missed (MW): shortfall above zero, surplus below", 80, missed))
-    if reserve := limit_of(week, plant, RESERVE):
+    if reserve := _find_limit(week, plant, RESERVE):
         held = solution.schedule.measure(reserve)
         lines = steps(week, "Reserve", held, "MW", {"color": GREEN})
         lines += limit_steps(week, reserve, ("Required", ""), "MW")

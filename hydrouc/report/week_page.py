@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from hydrouc.arrays import Bools
+from hydrouc.arrays import Bools, true_runs
 from hydrouc.formats.base.inputs import InputFile
-from hydrouc.formats.results.orders import Moments, day_text, switches
+from hydrouc.formats.results.orders import TimeFormatter, day_text, switches
 from hydrouc.report.binding import binding_limits
 from hydrouc.report.hill_chart import hill_charts
 from hydrouc.report.page import render
 from hydrouc.report.plotting import Json
-from hydrouc.report.time_axis import edges, spans, written
+from hydrouc.report.time_axis import edges, written
 from hydrouc.report.week_figures import plant_figure, river_figure
 from hydrouc.report.week_text import (
     cost_table,
@@ -30,8 +30,8 @@ from hydrouc.river.week import Order, Week
 _MOST_ORDERS = 1000  # some ten printed pages; the files have the rest
 
 
-def order_list(solution: Solution) -> Json:
-    week, moments = solution.week, Moments(solution.week)
+def _upcoming_orders_by_day(solution: Solution) -> Json:
+    week, moments = solution.week, TimeFormatter(solution.week)
     first = solution.revision.first_period if solution.revision else 0
     found = [each for each in switches(solution.schedule) if each.period >= first]
     days = groupby(found[:_MOST_ORDERS], lambda each: day_text(week.times[each.period]))
@@ -45,7 +45,7 @@ def order_list(solution: Solution) -> Json:
 
 
 def _running_before(solution: Solution, period: int) -> list[tuple[str, list[str]]]:
-    """The state from which the orders begin: (plant, its units that run)."""
+    """List (plant, its running units) just before a period."""
     found = []
     for index in solution.week.river.network.upstream_first():
         plant, states = solution.week.river.plants[index], directions_with_start(solution.schedule, index)
@@ -60,6 +60,7 @@ def _running_before(solution: Solution, period: int) -> list[tuple[str, list[str
 
 
 def week_page(solution: Solution, inputs: Sequence[InputFile] = ()) -> str:
+    """Return the HTML of a schedule's report."""
     week = solution.week
     times, order = [written(instant) for instant in instants(week)], week.river.network.upstream_first()
     return render(
@@ -71,24 +72,24 @@ def week_page(solution: Solution, inputs: Sequence[InputFile] = ()) -> str:
         status=status_text(solution),
         times=times,
         edges=edges(week).tolist(),
-        steps=_steps(week),
+        steps=_period_lengths_text(week),
         soft=violation_lines(solution.soft_violations),
-        replan=_replan(solution, times),
-        water=_water(solution),
-        orders=order_list(solution),
+        replan=_replan_section(solution, times),
+        water=_water_table(solution),
+        orders=_upcoming_orders_by_day(solution),
         binding=binding_limits(solution),
         river_figure=river_figure(solution),
-        plants=[_plant(solution, plant, times) for plant in order],
+        plants=[_plant_section(solution, plant, times) for plant in order],
     )
 
 
-def _steps(week: Week) -> str:
+def _period_lengths_text(week: Week) -> str:
     shortest, longest = 60 * week.hours.min(), 60 * week.hours.max()
     lengths = f"{shortest:g}" if shortest == longest else f"{shortest:g} to {longest:g}"
     return f"{week.periods} period{'' if week.periods == 1 else 's'} of {lengths} min"
 
 
-def _replan(solution: Solution, times: list[str]) -> Json | None:
+def _replan_section(solution: Solution, times: list[str]) -> Json | None:
     if (revision := solution.revision) is None:
         return None
     return {
@@ -99,8 +100,8 @@ def _replan(solution: Solution, times: list[str]) -> Json | None:
     }
 
 
-def _water(solution: Solution) -> dict[str, list[float]]:
-    """By heading: [plant], in hm3. Only the columns that this river has a use for."""
+def _water_table(solution: Solution) -> dict[str, list[float]]:
+    """Return the water table's columns by heading, in hm3 by plant: only those that this river needs."""
     week, schedule = solution.week, solution.schedule
     columns = {"Turbined": carried_hm3(week, generating_m3s(schedule))}
     if any(plant.pumping_capacity_m3s for plant in week.river.plants):
@@ -122,16 +123,13 @@ def _order_text(order: Order) -> str:
     return ", ".join(text.format(value) for text, value in parts.items() if value is not None)
 
 
-def _plant(solution: Solution, plant: int, times: list[str]) -> Json:
+def _plant_section(solution: Solution, plant: int, times: list[str]) -> Json:
     week, schedule = solution.week, solution.schedule
-    owner, directions, out = (
-        week.river.plants[plant],
-        schedule.plan.directions(plant),
-        ~week.in_service(plant),
-    )
+    owner = week.river.plants[plant]
+    directions, out = schedule.plan.directions(plant), ~week.in_service(plant)
 
     def lines(flags: Bools, remark: str = "") -> list[str]:
-        return [f"{times[first]} to {times[end]}{remark}" for first, end in spans(flags)]
+        return [f"{times[first]} to {times[end]}{remark}" for first, end in true_runs(flags).tolist()]
 
     units = [
         {

@@ -27,25 +27,27 @@ _EVENTS = {"start": "start", "stop": "stop", "pump_start": "pumping start", "pum
 
 
 def objective_name(week: Week) -> str:
-    """The demand objective is the negative of a cost, and people are shown the cost."""
+    """Return the objective's label: "Cost" for a demand, whose objective is the negative of a cost."""
     return "Cost" if week.objective == "demand" else "Objective"
 
 
 def objective_text(week: Week, objective: float, sign: str = "") -> str:
+    """Format an objective as people are shown it: for a demand, as a cost."""
     return amount_text(week, -objective if week.objective == "demand" else objective, sign)
 
 
 def amount_text(week: Week, amount: float, sign: str = "") -> str:
-    """In the objective's unit."""
+    """Format an amount in the objective's unit."""
     return f"{amount:{sign}z,.1f}{'' if week.objective == 'revenue' else ' MWh'}"
 
 
 def gap_text(gap: float | None) -> str:
-    """Near an objective of 0 a gap in per cent says nothing; the bound itself does."""
+    """Format a gap in per cent, up to 100: near an objective of 0 a larger one says nothing."""
     return "unknown" if gap is None else "over 100 %" if gap > 1 else f"{100 * gap:z.3f} %"
 
 
 def headline(solution: Solution) -> dict[str, str]:
+    """Return a schedule's main figures as text, by label."""
     week, schedule = solution.week, solution.schedule
     rows = {
         objective_name(week): objective_text(week, schedule.objective),
@@ -72,6 +74,7 @@ def headline(solution: Solution) -> dict[str, str]:
 
 
 def objective_meaning(solution: Solution) -> str:
+    """Say in words what a schedule's objective is made of."""
     week, plants = solution.week, range(len(solution.week.states))
     events = "start and stop" if any(week.stop_charges(plant).any() for plant in plants) else "start"
     valued = any(state.end_value for state in week.states)
@@ -84,11 +87,12 @@ def objective_meaning(solution: Solution) -> str:
 
 
 def status_text(solution: Solution) -> str:
+    """Say in words how a run ended."""
     return _STATUS[solution.status]
 
 
 def violation_lines(violations: Iterable[Violation]) -> list[str]:
-    """One line for each rule and place, however many periods it concerns; the dearest first."""
+    """Return a line for each rule and place that is violated, in however many periods; the dearest first."""
     groups = defaultdict(list)
     for found in violations:
         groups[found.plant, found.unit, found.rule].append(found)
@@ -100,11 +104,12 @@ def violation_lines(violations: Iterable[Violation]) -> list[str]:
 
 
 def cost_table(revision: Revision, new: Schedule) -> Table:
+    """Return a table of a re-plan's old and new objective, from its start and for the whole week."""
     week, first = new.week, revision.first_period
     values = {
-        f"From {week.times[first].isoformat()}": (value_from(revision.old, first), value_from(new, first))
+        f"From {week.times[first].isoformat()}": (value_from(revision.old, first), value_from(new, first)),
+        "Whole week": (revision.old.objective, new.objective),
     }
-    values["Whole week"] = revision.old.objective, new.objective
     rows: Table = [(objective_name(week), "Old plan", "New plan", "Change")]
     for name, (before, after) in values.items():
         change = objective_text(week, after - before, "+")
@@ -113,7 +118,7 @@ def cost_table(revision: Revision, new: Schedule) -> Table:
 
 
 def plant_table(revision: Revision, new: Schedule) -> Table:
-    """The week's totals, each with its change."""
+    """Return a table of each plant's totals after a re-plan, with their changes."""
     cells = defaultdict(list)
     for change in plant_changes(revision.old, new):
         decimals = _TOTALS[change.quantity][1]
@@ -125,6 +130,7 @@ def plant_table(revision: Revision, new: Schedule) -> Table:
 
 
 def event_lines(revision: Revision, new: Schedule) -> list[str]:
+    """Return a line for each start or stop that a re-plan adds or drops."""
     return [
         f"{change.time.isoformat()}: {change.plant}, unit {change.unit}: "
         f"{_EVENTS[change.quantity]} {'added' if change.new else 'dropped'}"

@@ -17,11 +17,11 @@ from hydrouc.formats.base.inputs import InputFile, recording
 from hydrouc.formats.history_file import read_history
 from hydrouc.formats.river.reader import read_river
 from hydrouc.formats.week.writer import week_files
-from hydrouc.history.outcome import Comparison, Skipped, WeekOutcome
+from hydrouc.history.outcome import Comparison, SkippedWeek, WeekOutcome
 from hydrouc.history.record import History
 from hydrouc.history.recorded_week import RecordedWeek, UnusableWeekError, cut_into_weeks, recorded_week
 from hydrouc.history.screening import screened
-from hydrouc.history.terms import Terms
+from hydrouc.history.terms import ComparisonTerms
 from hydrouc.interrupts import gentle_interrupt
 from hydrouc.report.comparison_page import comparison_page
 from hydrouc.river.solution import Status
@@ -36,7 +36,9 @@ _WRITING_SECONDS = 1.0  # kept back from a time limit, for the report
 
 @dataclass(frozen=True)
 class CompareOptions:
-    terms: Terms = Terms()  # noqa: RUF009 (frozen)
+    """The options of `compare`."""
+
+    terms: ComparisonTerms = ComparisonTerms()  # noqa: RUF009 (frozen)
     start: datetime | None = None
     numbers: Collection[int] | None = None
     jobs: int | None = None
@@ -45,7 +47,7 @@ class CompareOptions:
 
 
 @dataclass(frozen=True, eq=False)
-class _Task:
+class _WeekTask:
     recorded: RecordedWeek
     fingerprint: str
     options: CompareOptions
@@ -54,7 +56,7 @@ class _Task:
 
 
 @dataclass(frozen=True)
-class _Done:
+class _FinishedWeek:
     outcome: WeekOutcome
     texts: dict[str, str]
 
@@ -91,19 +93,19 @@ def _compare_weeks(
     inputs: Sequence[InputFile],
 ) -> Comparison:
     """Compare the weeks that no earlier run has finished, and save each as it ends."""
-    usable, skipped = _weeks(history, options)
+    usable, skipped = _usable_and_skipped_weeks(history, options)
     check_folder(out, files.file_names(week.number for week in usable), inputs=inputs)
-    prints = {week.number: _fingerprint(week, options) for week in usable}
+    prints = {week.number: _hash_of_inputs(week, options) for week in usable}
     stored = (files.stored_outcome(out, number, fingerprint) for number, fingerprint in prints.items())
     outcomes = {outcome.number: outcome for outcome in stored if outcome is not None}
     left = [week for week in usable if week.number not in outcomes]
-    notes = [*history.notes, *_terms(options.terms), *_free_starts(history)]
+    notes = [*history.notes, *_notes_on_terms(options.terms), *_free_starts(history)]
     if outcomes:
         clock.say(f"Kept from an earlier run: {len(outcomes)} of {counted(len(usable), 'week')}.")
     count(len(outcomes), len(usable))
-    failed: dict[int, Skipped] = {}
-    for answer in _answers(left, prints, options, clock):
-        if isinstance(answer, Skipped):
+    failed: dict[int, SkippedWeek] = {}
+    for answer in _compare_in_workers(left, prints, options, clock):
+        if isinstance(answer, SkippedWeek):
             failed[answer.number] = answer
         elif answer is not None:
             write_files(files.week_folder(out, answer.outcome.number), answer.texts, inputs=inputs)
@@ -116,19 +118,21 @@ def _compare_weeks(
         notes.append(
             "The run was cut short. The same command goes on from here, and keeps the finished weeks."
         )
-    skipped += [*failed.values(), *(_skip(week, f"not reached ({status})") for week in unreached)]
+    skipped += [*failed.values(), *(_as_skipped_week(week, f"not reached ({status})") for week in unreached)]
     skipped.sort(key=lambda each: each.number)
     if not outcomes:
         title = "No week could be compared"
         if status == "time limit":
             title += " within the time limit, which all weeks share. Allow more time, or take fewer weeks"
-        raise NoScheduleError(_nothing(title, skipped))
+        raise NoScheduleError(_skipped_weeks_text(title, skipped))
     weeks = tuple(outcomes[number] for number in sorted(outcomes))
     findings = tuple(files.finding_rows(history))
     return Comparison(history.river.name, weeks, tuple(skipped), status, tuple(notes), findings)
 
 
-def _weeks(history: History, options: CompareOptions) -> tuple[list[RecordedWeek], list[Skipped]]:
+def _usable_and_skipped_weeks(
+    history: History, options: CompareOptions
+) -> tuple[list[RecordedWeek], list[SkippedWeek]]:
     cuts, usable, skipped = cut_into_weeks(history, options.start), [], []
     if options.numbers is not None:
         if beyond := sorted(set(options.numbers) - {cut.number for cut in cuts}):
@@ -138,32 +142,30 @@ def _weeks(history: History, options: CompareOptions) -> tuple[list[RecordedWeek
         try:
             usable.append(recorded_week(history, cut))
         except UnusableWeekError as reason:
-            skipped.append(Skipped(cut.number, history.time(cut.edges_seconds[0]).isoformat(), str(reason)))
+            skipped.append(
+                SkippedWeek(cut.number, history.time(cut.edges_seconds[0]).isoformat(), str(reason))
+            )
     if not usable:
-        raise InputError(_nothing("The record has no week that can be used", skipped))
+        raise InputError(_skipped_weeks_text("The record has no week that can be used", skipped))
     return usable, skipped
 
 
-def _nothing(title: str, skipped: list[Skipped]) -> str:
+def _skipped_weeks_text(title: str, skipped: list[SkippedWeek]) -> str:
     lines = [f"week {each.number}, from {each.start}: {each.reason}" for each in skipped[:8]]
     return "\n  ".join([f"{title}:", *lines, *([f"and {len(skipped) - 8} more"] if skipped[8:] else [])])
 
 
-def _skip(recorded: RecordedWeek, reason: str) -> Skipped:
-    return Skipped(recorded.number, recorded.week.times[0].isoformat(), reason)
+def _as_skipped_week(recorded: RecordedWeek, reason: str) -> SkippedWeek:
+    return SkippedWeek(recorded.number, recorded.week.times[0].isoformat(), reason)
 
 
-def _terms(terms: Terms) -> list[str]:
-    spill = (
-        "Each hour's spill stays as recorded."
-        if terms.hold_spill
-        else "Where the river gives no spillway, no hour spills more than the week's greatest recorded spill."
-    )
-    levels = (
-        "Levels stay between the least and the greatest of each recorded week."
-        if terms.hold_levels
-        else "Levels may take the river file's whole range."
-    )
+def _notes_on_terms(terms: ComparisonTerms) -> list[str]:
+    spill = "Where the river gives no spillway, no hour spills more than the week's greatest recorded spill."
+    levels = "Levels may take the river file's whole range."
+    if terms.hold_spill:
+        spill = "Each hour's spill stays as recorded."
+    if terms.hold_levels:
+        levels = "Levels stay between the least and the greatest of each recorded week."
     foresight = (
         "The optimiser knows each week's inflows in advance, and only the outages and rules that it was "
         "given. The operators had less foresight, and may have had more rules."
@@ -172,7 +174,7 @@ def _terms(terms: Terms) -> list[str]:
 
 
 def _free_starts(history: History) -> list[str]:
-    """Weeks are compared in energy, so a cost in currency does not hold the optimiser's starts back."""
+    """Warn of plants whose starts cost only money, and so are free when weeks are compared in energy."""
     return [
         f"{plant.name}: starts are free here, which flatters the gain. Weeks are compared in energy, where "
         "start_cost plays no part: add start_penalty_mwh to the river file."
@@ -182,7 +184,7 @@ def _free_starts(history: History) -> list[str]:
     ]
 
 
-def _fingerprint(recorded: RecordedWeek, options: CompareOptions) -> str:
+def _hash_of_inputs(recorded: RecordedWeek, options: CompareOptions) -> str:
     texts = (__version__, options.terms, options.gap, recorded.assumptions, week_files(recorded.week))
     found = hashlib.sha256(repr(texts).encode())
     flows = [units.flow_m3s for units in recorded.units if units is not None]
@@ -192,25 +194,25 @@ def _fingerprint(recorded: RecordedWeek, options: CompareOptions) -> str:
     return found.hexdigest()
 
 
-def _answers(
+def _compare_in_workers(
     weeks: list[RecordedWeek], prints: dict[int, str], options: CompareOptions, clock: Clock
-) -> Iterator[_Done | Skipped | None]:
+) -> Iterator[_FinishedWeek | SkippedWeek | None]:
     jobs = min(options.jobs or min(usable_cores(), _MOST_JOBS), len(weeks))
 
-    def tasks() -> Iterator[_Task]:
+    def tasks() -> Iterator[_WeekTask]:
         for done, week in enumerate(weeks):
             left = clock.remaining_seconds - _HANDING_BACK_SECONDS * (jobs > 1)
             share = max(left / math.ceil((len(weeks) - done) / jobs), _LEAST_SECONDS)
             if left > 0:
-                yield _Task(week, prints[week.number], options, share, time.time() + left)
+                yield _WeekTask(week, prints[week.number], options, share, time.time() + left)
 
     if jobs > 1:
-        return answers(_work, tasks(), jobs, clock)
-    return (_work(task, clock) for task in tasks())
+        return answers(_compare_task, tasks(), jobs, clock)
+    return (_compare_task(task, clock) for task in tasks())
 
 
-def _work(task: _Task, whole: Clock | None = None) -> _Done | Skipped | None:
-    """None if time ran out first."""
+def _compare_task(task: _WeekTask, whole: Clock | None = None) -> _FinishedWeek | SkippedWeek | None:
+    """Compare one week within its share of the time. Returns None if that ran out first."""
     # Imported here, so that the parent of several workers loads no solver.
     from hydrouc.history.comparison import compare_week
     from hydrouc.tables.store import TableStore
@@ -224,5 +226,5 @@ def _work(task: _Task, whole: Clock | None = None) -> _Done | Skipped | None:
         return None
     except NoScheduleError as error:
         reason = f"it has no schedule within the model's limits. {error}"
-        return None if clock.expired else _skip(task.recorded, reason)
-    return _Done(found.outcome, files.outcome_files(found.outcome, found.solution))
+        return None if clock.expired else _as_skipped_week(task.recorded, reason)
+    return _FinishedWeek(found.outcome, files.outcome_files(found.outcome, found.solution))

@@ -12,7 +12,7 @@ from hydrouc.formats.base.file_kinds import is_study, is_system
 from hydrouc.formats.base.problems import Problems
 from hydrouc.formats.base.toml_file import read_toml
 from hydrouc.formats.history_file import read_history
-from hydrouc.formats.river.reader import Draft, read_draft
+from hydrouc.formats.river.reader import RiverDraft, read_draft
 from hydrouc.formats.study.reader import read_study
 from hydrouc.formats.system.reader import read_system
 from hydrouc.formats.week.reader import examine_week
@@ -31,17 +31,24 @@ _WEEK_KEYS = {"river", "series", "source", "objective"}
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls")
 
 
-def _high(values: Floats | None) -> float:
-    """A high reading that spikes do not set; NaN if none is above 0."""
+def _high_reading(values: Floats | None) -> float:
+    """Return a high reading that spikes do not set; NaN if none is above 0."""
     if values is None or not len(positive := values[values > 0]):
         return np.nan
     return float(np.quantile(positive, 0.9))
 
 
-def _doubts(plant: Plant, record: PlantRecord) -> Iterator[str]:
+def _plant_record_warnings(plant: Plant, record: PlantRecord) -> Iterator[str]:
     for key, high, most, unit, larger, smaller in (
-        ("turbined_m3s", _high(record.turbined_m3s), plant.capacity_m3s, "m3/s", "cfs or l/s", "kcfs"),
-        ("power_mw", _high(record.power_mw), sum(full_power_mw(plant)), "MW", "kW", "GW"),
+        (
+            "turbined_m3s",
+            _high_reading(record.turbined_m3s),
+            plant.capacity_m3s,
+            "m3/s",
+            "cfs or l/s",
+            "kcfs",
+        ),
+        ("power_mw", _high_reading(record.power_mw), sum(full_power_mw(plant)), "MW", "kW", "GW"),
     ):
         if most and (high > 2 * most or high < 0.04 * most):
             yield (
@@ -57,10 +64,8 @@ def _doubts(plant: Plant, record: PlantRecord) -> Iterator[str]:
                 f"{low:,.6g} to {top:,.6g}. Are they in feet or m3, or above another datum? {_REMEDY}"
             )
     if record.tailrace_m is not None and plant.units and np.isfinite(record.tailrace_m).any():
-        usual, own = (
-            float(np.nanmedian(record.tailrace_m)),
-            float(level_m(plant.tailrace, plant.capacity_m3s / 2)),
-        )
+        usual = float(np.nanmedian(record.tailrace_m))
+        own = float(level_m(plant.tailrace, plant.capacity_m3s / 2))
         if abs(usual - own) > 0.5 * (level_m(plant.forebay, top) - own):
             yield (
                 f"tailrace_m is about {usual:,.6g}, but the river's tailrace is near {own:,.6g} m. "
@@ -68,15 +73,19 @@ def _doubts(plant: Plant, record: PlantRecord) -> Iterator[str]:
             )
 
 
-def record_doubts(history: History) -> list[str]:
-    """Of a record as read, before screening leaves such values out."""
+def _record_plausibility_warnings(history: History) -> list[str]:
+    """Warn of columns of an unscreened record that are out of scale with the river, as in a unit mix-up."""
     pairs = zip(history.river.plants, history.plants, strict=True)
-    return [f"plant {plant.name!r}: {doubt}" for plant, record in pairs for doubt in _doubts(plant, record)]
+    return [
+        f"plant {plant.name!r}: {text}"
+        for plant, record in pairs
+        for text in _plant_record_warnings(plant, record)
+    ]
 
 
 @dataclass
-class Verdict:
-    """Each line begins with its file."""
+class ValidationReport:
+    """The errors, warnings and notes on a set of input files. Each line begins with its file."""
 
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -100,17 +109,17 @@ def _is_week(path: Path) -> bool:
     )
 
 
-def _examine_system(path: Path, verdict: Verdict) -> None:
+def _examine_system(path: Path, verdict: ValidationReport) -> None:
     system = read_system(path)
     verdict.notes += [*system.taken, f"{path}: {contents(system)}."]
     verdict.warnings += [f"{path}: {text}" for text in (*system.notes, *system.warnings)]
-    verdict.warnings += [f"{path}: {doubt}" for doubt in dynamics_warnings(system)]
+    verdict.warnings += [f"{path}: {text}" for text in dynamics_warnings(system)]
     for river in system.rivers:
-        doubts = [*river_doubts(river.week.river), *week_doubts(river.week)]
-        verdict.warnings += [f"{path}: river {river.name!r}: {doubt}" for doubt in doubts]
+        warnings = [*river_doubts(river.week.river), *week_doubts(river.week)]
+        verdict.warnings += [f"{path}: river {river.name!r}: {text}" for text in warnings]
 
 
-def _examine(path: Path, problems: Problems, verdict: Verdict) -> Draft | None:
+def _examine_file(path: Path, problems: Problems, verdict: ValidationReport) -> RiverDraft | None:
     if is_study(path):
         study = read_study(path)
         sizes = ((len(study.areas), "area"), (study.weeks, "week"), (len(study.years), "year"))
@@ -126,49 +135,45 @@ def _examine(path: Path, problems: Problems, verdict: Verdict) -> Draft | None:
         week, draft = None, read_draft(path, problems)
     if draft is not None:
         sound = tuple(plant for plant in draft.river.plants if plant.name not in draft.unsound)
-        doubts = river_doubts(draft.river.model_copy(update={"plants": sound}))
-        verdict.warnings += [f"{draft.path}: {doubt}" for doubt in doubts]
+        warnings = river_doubts(draft.river.model_copy(update={"plants": sound}))
+        verdict.warnings += [f"{draft.path}: {text}" for text in warnings]
         verdict.warnings += draft.warnings
         if draft.is_whole:
-            units = sum(len(plant.units) for plant in sound)
-            verdict.notes.append(
-                f"{draft.path}: {counted(len(sound), 'plant')} and {counted(units, 'unit')}."
-            )
+            units = counted(sum(len(plant.units) for plant in sound), "unit")
+            verdict.notes.append(f"{draft.path}: {counted(len(sound), 'plant')} and {units}.")
     if week is not None:
-        verdict.warnings += [*week.reading.warnings, *(f"{path}: {doubt}" for doubt in week_doubts(week))]
+        verdict.warnings += [*week.reading.warnings, *(f"{path}: {text}" for text in week_doubts(week))]
         verdict.notes += week.reading.taken
         verdict.notes.append(
             f"{path}: {counted(week.periods, 'period')} over {week.edges_hours[-1]:,.6g} h from "
             f"{week.times[0].isoformat()}, for {week.objective}."
         )
         verdict.notes += [f"{path}: {note}" for note in start_notes(week)]
-        if week.reading.unused_columns:
-            verdict.notes.append(
-                f"{path}: the series has columns that play no part: "
-                f"{', '.join(week.reading.unused_columns[:20])}."
-            )
+        if unused := week.reading.unused_columns[:20]:
+            verdict.notes.append(f"{path}: the series has columns that play no part: {', '.join(unused)}.")
     return draft
 
 
-def _examine_record(path: Path, columns: Path | None, draft: Draft, verdict: Verdict) -> None:
+def _examine_record(path: Path, columns: Path | None, draft: RiverDraft, verdict: ValidationReport) -> None:
     history = read_history(path, draft.river, columns)
     if draft.is_whole:
         first, last = (history.time(second).isoformat() for second in history.edges_seconds[[0, -1]])
         notes = [f"{counted(history.steps, 'step')} from {first} to {last}.", *history.notes]
         verdict.notes += [f"{path}: {note}" for note in notes]
-        verdict.warnings += [f"{path}: {doubt}" for doubt in record_doubts(history)]
+        verdict.warnings += [f"{path}: {text}" for text in _record_plausibility_warnings(history)]
 
 
-def validate(paths: Sequence[Path], history: Path | None = None, columns: Path | None = None) -> Verdict:
-    """`paths` are week, river, system and study files. The history is checked against the river of each."""
-    verdict, problems = Verdict(), Problems()
-    drafts = [problems.attempt(_examine, path, problems, verdict) for path in paths]
+def validate(
+    paths: Sequence[Path], history: Path | None = None, columns: Path | None = None
+) -> ValidationReport:
+    """Check week, river, system and study files without solving, and a record against each river."""
+    verdict, problems = ValidationReport(), Problems()
+    drafts = [problems.attempt(_examine_file, path, problems, verdict) for path in paths]
     if history is not None:
         if not any(drafts) and not problems.lines:
             problems.lines.append(f"{history}: a record is checked against a river. Give its river file.")
         for draft in {draft.path: draft for draft in drafts if draft is not None}.values():
             problems.attempt(_examine_record, history, columns, draft, verdict)
     # Weeks that share a river would each repeat what it has.
-    return Verdict(
-        *(list(dict.fromkeys(lines)) for lines in (problems.lines, verdict.warnings, verdict.notes))
-    )
+    found = (problems.lines, verdict.warnings, verdict.notes)
+    return ValidationReport(*(list(dict.fromkeys(lines)) for lines in found))

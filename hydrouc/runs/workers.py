@@ -22,13 +22,13 @@ Answer = TypeVar("Answer")
 def answers(
     work: Callable[[Task], Answer], tasks: Iterable[Task], jobs: int, clock: Clock
 ) -> Iterator[Answer]:
-    """In the order in which they end. A task is drawn only when a process is free for it.
+    """Run tasks on worker processes, and yield the results as they end. A free process draws the next task.
 
     When the clock runs out or is interrupted, the tasks under way are dropped.
     """
     context = multiprocessing.get_context("spawn")  # a fork would copy the solvers' threads and locks
     lifeline, holder = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(jobs, context, _prepare, (lifeline, jobs))
+    pool = ProcessPoolExecutor(jobs, context, _set_up_worker, (lifeline, jobs))
     waiting, running, done = iter(tasks), set[Future[Answer]](), set[Future[Answer]]()
     try:
         while done or not clock.expired:
@@ -51,18 +51,19 @@ def answers(
         lifeline.close()
 
 
-def _prepare(lifeline: Connection, jobs: int) -> None:
+def _set_up_worker(lifeline: Connection, jobs: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
     for library in ("NUMBA", "OPENBLAS", "OMP", "MKL"):  # idle threads spin, on a core that another needs
         os.environ.setdefault(f"{library}_NUM_THREADS", str(max(usable_cores() // jobs, 1)))
-    threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
+    threading.Thread(target=_exit_when_parent_ends, args=(lifeline,), daemon=True).start()
 
 
-def _end_with(lifeline: Connection) -> None:
+def _exit_when_parent_ends(lifeline: Connection) -> None:
     with suppress(EOFError, OSError):
         lifeline.recv()
     os._exit(0)
 
 
 def usable_cores() -> int:
+    """Return how many cores this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

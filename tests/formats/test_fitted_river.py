@@ -8,7 +8,7 @@ from hydrouc.errors import HydroucError, InputError
 from hydrouc.formats.base.inputs import recording
 from hydrouc.formats.river.fitted import check_target, write_fitted_river
 from hydrouc.formats.river.reader import read_river
-from hydrouc.history.calibration.run import Calibration, Errors, PlantOutcome
+from hydrouc.history.calibration.run import Calibration, MeterErrors, PlantCalibration
 from hydrouc.history.record import History
 from hydrouc.river.model import Efficiency, Tailrace
 
@@ -92,7 +92,9 @@ def write(source, target, record_name="record.csv", **changes):
         "units": tuple(unit.model_copy(update=curves) if unit.generates else unit for unit in plant.units),
     }
     plant = plant.model_copy(update=changes)
-    outcome = PlantOutcome(plant, True, "its meters", "weeks", (Errors(None, (None, None), (None, None)),))
+    outcome = PlantCalibration(
+        plant, True, "its meters", "weeks", (MeterErrors(None, (None, None), (None, None)),)
+    )
     fitted = Calibration(river.model_copy(update={"plants": (plant,)}), (outcome,))
     write_fitted_river(
         source, target, fitted, History(river, np.array([0, 86400]), None, ()), record_name, inputs

@@ -8,7 +8,7 @@ from hydrouc.clock import Clock
 from hydrouc.history.comparison import compare_week
 from hydrouc.history.record import History, PlantRecord
 from hydrouc.history.recorded_week import cut_into_weeks, recorded_week
-from hydrouc.history.terms import Terms
+from hydrouc.history.terms import ComparisonTerms
 from hydrouc.river.model import River
 from hydrouc.tables.store import TableStore
 from tests.builders import at, unit
@@ -40,4 +40,4 @@ def first_week(record):
 
 
 def compared(record, **terms):
-    return compare_week(first_week(record), Terms(**terms), TableStore(), Clock(), None, "")
+    return compare_week(first_week(record), ComparisonTerms(**terms), TableStore(), Clock(), None, "")

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import pytest
 
-from hydrouc.history.outcome import Comparison, Operation, PlantOutcome, WeekOutcome
+from hydrouc.history.outcome import Comparison, PlantOperation, PlantOutcome, WeekOutcome
 from hydrouc.report.comparison_page import comparison_page
 from hydrouc.report.week_page import week_page
 from hydrouc.river.schedule import replay
@@ -100,7 +100,7 @@ def every_kind_of_chart():
 def compared():
     def operation(mwh):
         series = {"turbined_m3s": (50.0, mwh), "spill_m3s": (0.0, 5.0), "head_m": (100.0, 99.0)}
-        return Operation.model_construct(net_mwh=mwh, starts=1, **series)
+        return PlantOperation.model_construct(net_mwh=mwh, starts=1, **series)
 
     ways = {"recorded": operation(80.0), "optimised": operation(90.0), "reloaded_mwh": 85.0}
     plant = PlantOutcome(

@@ -4,7 +4,6 @@ import json
 import math
 import os
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -15,13 +14,11 @@ import tomli_w
 
 from hydrouc import __version__
 from hydrouc.arrays import Floats
-from hydrouc.errors import InputError
 from hydrouc.formats.base.atomic import check_folder, write_files
 from hydrouc.formats.base.csv_text import Columns, csv_text
 from hydrouc.formats.base.inputs import InputFile, Location, input_records
-from hydrouc.formats.base.text import read_text
 from hydrouc.formats.results.orders import order_columns
-from hydrouc.formats.results.reader import USED_FOLDER, USED_WEEK, replan_record
+from hydrouc.formats.results.reader import USED_FOLDER, USED_WEEK, replan_record, stored_summary
 from hydrouc.formats.week.writer import FILES as WEEK_FILES
 from hydrouc.formats.week.writer import week_files
 from hydrouc.river import figures
@@ -49,8 +46,9 @@ _USED_FILES = tuple(f"{USED_FOLDER}/{name}" for name in WEEK_FILES)
 
 
 def end_state_toml(schedule: Schedule) -> str:
+    """Return the text of end_state.toml: where a schedule leaves the river, for the next week."""
     week = schedule.week
-    plants = {plant.name: _keys(schedule, index) for index, plant in enumerate(week.river.plants)}
+    plants = {plant.name: _plant_end_state(schedule, index) for index, plant in enumerate(week.river.plants)}
     end = instants(week)[-1]
     document: dict[str, Any] = {"format": FORMAT, "time": end, "plant": plants}
     for key, spans in (("outage", week.outages), ("order", week.orders)):
@@ -59,7 +57,7 @@ def end_state_toml(schedule: Schedule) -> str:
     return _HEADING + tomli_w.dumps(document)
 
 
-def _keys(schedule: Schedule, plant: int) -> dict[str, Any]:
+def _plant_end_state(schedule: Schedule, plant: int) -> dict[str, Any]:
     keys = state_keys(schedule, plant, schedule.week.periods)
     # A volume that is outside the range only by the audit's tolerance should not be handed on as such.
     least, greatest = schedule.week.river.plants[plant].volume_hm3
@@ -71,26 +69,26 @@ def _keys(schedule: Schedule, plant: int) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value is not False and value not in (None, (), {})}
 
 
-def _finite(value: float | None) -> float | None:
+def _finite_or_none(value: float | None) -> float | None:
     # Adding 0.0 turns -0.0 into 0.0.
     return float(value) + 0.0 if value is not None and math.isfinite(value) else None
 
 
 def _by_period(values: Floats) -> list[float | None]:
-    """[plant or unit, period] as one column, the earliest period first."""
-    return [_finite(value) for value in values.T.ravel().tolist()]
+    """Flatten [plant or unit, period] into one column, the earliest period first."""
+    return [_finite_or_none(value) for value in values.T.ravel().tolist()]
 
 
-def _times(solution: Solution, rows_per_period: int) -> list[str]:
+def _time_column(solution: Solution, rows_per_period: int) -> list[str]:
     return [text for time in solution.week.times for text in [time.isoformat()] * rows_per_period]
 
 
 def unit_columns(solution: Solution) -> Columns:
-    """A row for each period and unit. Times are ISO 8601 text, because their offsets may differ."""
+    """Return the columns of units.csv. Times are ISO 8601 text, because their offsets may differ."""
     week, schedule = solution.week, solution.schedule
     units = [(plant.name, unit.name) for plant in week.river.plants for unit in plant.units]
     return {
-        "time": _times(solution, len(units)),
+        "time": _time_column(solution, len(units)),
         "plant": [plant for plant, _ in units] * week.periods,
         "unit": [unit for _, unit in units] * week.periods,
         "flow_m3s": _by_period(np.vstack(schedule.plan.flow_m3s)),
@@ -99,12 +97,12 @@ def unit_columns(solution: Solution) -> Columns:
 
 
 def plant_columns(solution: Solution) -> Columns:
-    """A row for each period and plant. A figure that a plant does not have is None."""
+    """Return the columns of plants.csv. A figure that a plant does not have is None."""
     week, schedule, values = solution.week, solution.schedule, solution.water_value_per_hm3
     names = [plant.name for plant in week.river.plants]
     has_units = np.array([[bool(plant.units)] for plant in week.river.plants])
     return {
-        "time": _times(solution, len(names)),
+        "time": _time_column(solution, len(names)),
         "plant": names * week.periods,
         "spill_m3s": _by_period(schedule.plan.spill_m3s),
         "volume_end_hm3": _by_period(schedule.volume_hm3[:, 1:]),
@@ -142,7 +140,7 @@ def _change_columns(revision: Revision, schedule: Schedule) -> Columns:
     return {"time": times} | {key: [getattr(change, key) for change in changes] for key in keys}
 
 
-def _water(schedule: Schedule) -> dict[str, dict[str, float | None]]:
+def _water_totals_by_plant(schedule: Schedule) -> dict[str, dict[str, float | None]]:
     week, outflow = schedule.week, schedule.plan.outflow_m3s
     by_plant = {
         "released_hm3": figures.carried_hm3(week, outflow),
@@ -150,12 +148,15 @@ def _water(schedule: Schedule) -> dict[str, dict[str, float | None]]:
         "in_transit_hm3": in_transit_hm3(week, outflow),
     }
     return {
-        key: {plant.name: _finite(value) for plant, value in zip(week.river.plants, values, strict=True)}
+        key: {
+            plant.name: _finite_or_none(value) for plant, value in zip(week.river.plants, values, strict=True)
+        }
         for key, values in by_plant.items()
     }
 
 
 def summary(solution: Solution, inputs: Sequence[InputFile] = ()) -> dict[str, Any]:
+    """Return the content of a schedule's summary.json."""
     schedule = solution.schedule
     optional = {}
     if solution.week.objective == "demand":
@@ -163,17 +164,17 @@ def summary(solution: Solution, inputs: Sequence[InputFile] = ()) -> dict[str, A
     if solution.revision is not None:
         optional["replan"] = replan_summary(solution.revision, schedule)
     return {
-        "objective": _finite(schedule.objective),
-        "bound": _finite(solution.bound),
-        "gap": _finite(solution.gap),
-        "energy_mwh": _finite(schedule.energy_mwh),
+        "objective": _finite_or_none(schedule.objective),
+        "bound": _finite_or_none(solution.bound),
+        "gap": _finite_or_none(solution.gap),
+        "energy_mwh": _finite_or_none(schedule.energy_mwh),
         "starts": int(schedule.starts),
         "stops": figures.stops(schedule),
-        "charges": _finite(schedule.charges),
-        "penalties": _finite(schedule.penalties),
-        "end_value": _finite(schedule.end_value),
+        "charges": _finite_or_none(schedule.charges),
+        "penalties": _finite_or_none(schedule.penalties),
+        "end_value": _finite_or_none(schedule.end_value),
         "soft_violations": len(solution.soft_violations),
-        "water": _water(schedule),
+        "water": _water_totals_by_plant(schedule),
         **optional,
         "objective_kind": solution.week.objective,
         "method": solution.method,
@@ -186,19 +187,13 @@ def summary(solution: Solution, inputs: Sequence[InputFile] = ()) -> dict[str, A
     }
 
 
-def _holds_own_result(folder: Path) -> bool:
-    with suppress(InputError, ValueError, RecursionError, TypeError):
-        return "hydrouc_version" in json.loads(read_text(folder / "summary.json"))
-    return False
-
-
 def _protected_inputs(folder: Path, inputs: Sequence[InputFile]) -> list[InputFile]:
-    """The inputs that a result in `folder` must not replace: all but hydrouc's own earlier result there.
+    """Return the inputs that a result in `folder` must not replace: all but hydrouc's own result there.
 
     That is the old plan or warm start, and a re-plan's week as used if it is this run's week. A file that
     was read for another purpose is protected, whatever its name and whatever lies beside it.
     """
-    if not inputs or not _holds_own_result(folder):
+    if not inputs or "hydrouc_version" not in stored_summary(folder):
         return list(inputs)
     protected = [each for each in inputs if not each.earlier_result]
     week_file = inputs[0]
@@ -214,7 +209,7 @@ def check_output_folder(
     replan: bool = False,
     earlier: Path | None = None,
 ) -> None:
-    """Raises InputError if results could not be written there, or would replace an input. Creates nothing.
+    """Raise InputError if results could not be written there, or would replace an input.
 
     `earlier` is the folder of the old plan or warm start, which the run has yet to read.
     """
@@ -229,6 +224,7 @@ def check_output_folder(
 
 
 def result_files(solution: Solution, report_html: str, inputs: Sequence[InputFile]) -> dict[str, str | bytes]:
+    """Return the contents of a results folder's files, by name."""
     # Imported here so that reading and checking do not load the xlsx writer.
     from hydrouc.formats.results.workbook import schedule_workbook
 
@@ -248,7 +244,7 @@ def result_files(solution: Solution, report_html: str, inputs: Sequence[InputFil
 def write_results(
     solution: Solution, folder: str | PathLike[str], report_html: str, inputs: Sequence[InputFile] = ()
 ) -> None:
-    """Replace all the files, or none."""
+    """Write a schedule's results folder, replacing all of its files or none."""
     files = result_files(solution, report_html, inputs)
     if solution.revision is not None:
         files[CHANGES] = csv_text(_change_columns(solution.revision, solution.schedule))
@@ -259,7 +255,7 @@ def write_results(
 
 
 def replan_summary(revision: Revision, schedule: Schedule) -> dict[str, Any]:
-    """The `replan` key of summary.json."""
+    """Return the `replan` key of summary.json."""
     amendments, first = revision.amendments, revision.first_period
     return {
         "start": amendments.start.isoformat(),

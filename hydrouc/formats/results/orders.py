@@ -18,6 +18,8 @@ _VERBS = {"start": "start", "stop": "stop", "pump_start": "start pumping on", "p
 
 @dataclass(frozen=True)
 class Switch:
+    """One start or stop of a unit in a schedule."""
+
     period: int
     plant: str
     unit: str
@@ -36,12 +38,13 @@ class Switch:
 
     @property
     def detail(self) -> str:
+        """The unit and its load as text, such as "unit 3, 41.2 MW"."""
         load = f", {abs(self.power_mw):.1f} MW" if self.starts else ""
         return f"unit {self.unit}{load}{' (outage)' if self.for_outage else ''}"
 
 
 def switches(schedule: Schedule) -> list[Switch]:
-    """By period, then by plant. A plant's stops come before its starts."""
+    """List a schedule's starts and stops by period, then by plant, with a plant's stops first."""
     week, found = schedule.week, []
     for index, plant in enumerate(week.river.plants):
         directions, out = directions_with_start(schedule, index), ~week.in_service(index)
@@ -61,16 +64,18 @@ def switches(schedule: Schedule) -> list[Switch]:
 
 
 def day_text(time: datetime) -> str:
+    """Format a date like "Tue 6 Jan", whatever the locale."""
     return f"{_DAYS[time.weekday()]} {time.day} {_MONTHS[time.month - 1]}"
 
 
 def offset_text(time: datetime) -> str:
+    """Format a time's offset like "UTC-05:00"; empty if it has none."""
     offset = time.isoformat(timespec="seconds")[19:]
     return offset and f"UTC{offset}"
 
 
-class Moments:
-    """A week's times in as few words as leave no doubt."""
+class TimeFormatter:
+    """Formats a week's times in as few words as leave no doubt."""
 
     def __init__(self, week: Week) -> None:
         times = week.times
@@ -79,22 +84,23 @@ class Moments:
         self._clock_changes = {time.date() for time in times if time.utcoffset() != days[time.date()]}
 
     def clock(self, time: datetime) -> str:
-        """06:00, with its offset on a day when the clocks change."""
+        """Format a time like "06:00", with its offset on a day when the clocks change."""
         text = time.time().isoformat("seconds" if time.second else "minutes")
         return f"{text} {offset_text(time)}" if time.date() in self._clock_changes else text
 
     def text(self, time: datetime) -> str:
-        """Tue 06:00, with its date if there may be two Tuesdays."""
+        """Format a time like "Tue 06:00", with its date if there may be two Tuesdays."""
         return f"{day_text(time) if self._weekdays_repeat else _DAYS[time.weekday()]} {self.clock(time)}"
 
 
 def order_texts(week: Week, found: list[Switch]) -> list[str]:
-    """Such as "Tue 06:00 start unit 3, 41.2 MW"."""
-    moments = Moments(week)
+    """Return each start or stop as an order, such as "Tue 06:00 start unit 3, 41.2 MW"."""
+    moments = TimeFormatter(week)
     return [f"{moments.text(week.times[each.period])} {each.verb} {each.detail}" for each in found]
 
 
 def order_columns(schedule: Schedule) -> Columns:
+    """Return the columns of orders.csv."""
     week, found = schedule.week, switches(schedule)
     keys = ("plant", "unit", "action", "power_mw", "flow_m3s")
     return {

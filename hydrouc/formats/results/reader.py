@@ -31,12 +31,12 @@ USED_FOLDER = "as_used"
 USED_WEEK = Path(USED_FOLDER, "week.toml")
 
 
-def _label(owner: Owner) -> str:
+def _owner_text(owner: Owner) -> str:
     return ", ".join(f"{kind} {name!r}" for kind, name in zip(("plant", "unit"), owner, strict=False))
 
 
 def _positions(table: Table, keys: Sequence[str], owners: Sequence[Owner]) -> list[int]:
-    """[row]: which of the owners."""
+    """Return for each row the index of the plant or unit that it names, and refuse unknown names."""
     written = list(zip(*(table.texts(key) for key in keys), strict=True))
     positions = {owner: position for position, owner in enumerate(owners)}
     plants = dict.fromkeys(owner[0] for owner in owners)
@@ -55,7 +55,7 @@ def _positions(table: Table, keys: Sequence[str], owners: Sequence[Owner]) -> li
 
 
 def _periods(table: Table, week: Week) -> list[int]:
-    """[row]. A time without an offset is on the week's own clock, unless that shows it twice."""
+    """Return each row's period. A time without an offset is on the week's clock, unless that repeats it."""
     times, first, last = table.times("time", span=week.times).datetimes(), week.times[0], week.times[-1]
     walls = [time.replace(tzinfo=None) for time in week.times]
     shown = Counter(walls)
@@ -79,7 +79,7 @@ def _periods(table: Table, week: Week) -> list[int]:
 
 
 def _read_grid(path: Path, week: Week, owners: Sequence[Owner], columns: Sequence[str]) -> Floats:
-    """[column, owner, period], from exactly one row for each owner and period."""
+    """Read columns as [column, owner, period], from exactly one row for each owner and period."""
     grid = np.zeros((len(columns), len(owners), week.periods))
     if not owners:  # a river of reservoirs alone
         return grid
@@ -89,21 +89,21 @@ def _read_grid(path: Path, week: Week, owners: Sequence[Owner], columns: Sequenc
     lines = np.zeros(grid.shape[1:], dtype=int)
     for row, (position, period) in enumerate(zip(positions, periods, strict=True)):
         if earlier := lines[position, period]:
-            what = f"{_label(owners[position])} at {week.times[period].isoformat()}"
+            what = f"{_owner_text(owners[position])} at {week.times[period].isoformat()}"
             raise table.fault(row, f"{what} repeats line {earlier}. Keep one row.")
         lines[position, period] = table.lines[row]
     grid[:, positions, periods] = [table.numbers(column) for column in columns]
     if len(missing := np.argwhere(lines == 0)):
         position, period = missing[0]
         others = f" ({len(missing)} rows are missing in all)" if len(missing) > 1 else ""
-        raise InputError(
-            f"{path}: there is no row for {_label(owners[position])} at {week.times[period].isoformat()}"
-            f"{others}. Give a row for every {keys[-1]} and period, with 0 where nothing flows."
-        )
+        what = f"{_owner_text(owners[position])} at {week.times[period].isoformat()}{others}"
+        remedy = f"Give a row for every {keys[-1]} and period, with 0 where nothing flows."
+        raise InputError(f"{path}: there is no row for {what}. {remedy}")
     return grid
 
 
 def read_figures(path: Path, keys: Sequence[str] = _FIGURES) -> dict[str, float | None]:
+    """Read the figures that a summary.json claims, such as the objective. The file may be absent."""
     if not path.exists():
         return {}
     try:
@@ -132,18 +132,18 @@ def read_figures(path: Path, keys: Sequence[str] = _FIGURES) -> dict[str, float 
 
 
 def require_folder(folder: Path, holding: str) -> None:
+    """Raise InputError unless the path is a folder that can be read."""
     try:
-        cause = (
-            None if folder.is_dir() else "this is a file" if folder.exists() else "there is no such folder"
-        )
+        if folder.is_dir():
+            return
+        cause = "this is a file" if folder.exists() else "there is no such folder"
     except OSError as error:
         cause = f"cannot be read: {error.strerror}"
-    if cause:
-        raise InputError(f"{folder}: {cause}. Give the folder that holds {holding}.")
+    raise InputError(f"{folder}: {cause}. Give the folder that holds {holding}.")
 
 
 def read_schedule(week: Week, folder: str | PathLike[str]) -> tuple[Plan, Claims]:
-    """The decisions in units.csv and plants.csv, and what those files and summary.json claim of them."""
+    """Read the plan in units.csv and plants.csv, and what those files and summary.json claim of it."""
     folder = Path(folder)
     require_folder(folder, "units.csv and plants.csv")
     plants = week.river.plants
@@ -156,23 +156,26 @@ def read_schedule(week: Week, folder: str | PathLike[str]) -> tuple[Plan, Claims
     return Plan(tuple(np.split(flow, cuts)), spill), claims
 
 
-def replan_record(folder: Path) -> dict[str, Any] | None:
-    """None unless the folder holds a re-plan. A damaged summary is for `read_schedule` to report."""
+def stored_summary(folder: Path) -> dict[str, Any]:
+    """Return a folder's summary.json, or nothing if it is missing or damaged: `read_schedule` says why."""
     try:
-        record = json.loads(read_text(folder / "summary.json"))["replan"]
-    except (InputError, ValueError, RecursionError, KeyError, TypeError):
-        return None
-    return record if isinstance(record, dict) else None
+        document = json.loads(read_text(folder / "summary.json"))
+    except (InputError, ValueError, RecursionError):
+        return {}
+    return document if isinstance(document, dict) else {}
+
+
+def replan_record(folder: Path) -> dict[str, Any] | None:
+    """Return the `replan` key of a folder's summary, or None if the folder holds no re-plan."""
+    return record if isinstance(record := stored_summary(folder).get("replan"), dict) else None
 
 
 def split_past(violations: list[Violation], folder: Path) -> tuple[list[Violation], list[Violation]]:
-    """(those that count, those that a re-plan declared to be in its past, to the letter)."""
+    """Split violations into those that count, and those that a stored re-plan declares to be past."""
     listed = (replan_record(folder) or {}).get("past_violations")
     declared = set(map(str, listed)) if isinstance(listed, list) else set()
-    return (
-        [found for found in violations if str(found) not in declared],
-        [found for found in violations if str(found) in declared],
-    )
+    past = [found for found in violations if str(found) in declared]
+    return [found for found in violations if str(found) not in declared], past
 
 
 def read_warm_start(week: Week, folder: Path) -> Plan:
@@ -196,23 +199,20 @@ def read_old_plan(week: Week, folder: Path) -> OldPlan:
     names = [[plant.name for plant in each.river.plants] for each in (week, used)]
     if used.times != week.times or names[0] != names[1]:
         raise InputError(f"{path} has other periods or plants than the week given. Give {path} as the week.")
-    return OldPlan(plan, claims.volume_end_hm3, (used, _amendments(record, week, folder)))
+    return OldPlan(plan, claims.volume_end_hm3, (used, _parse_amendments(record, week, folder)))
 
 
-def _amendments(record: dict[str, Any], week: Week, folder: Path) -> Amendments:
+def _parse_amendments(record: dict[str, Any], week: Week, folder: Path) -> Amendments:
     read = datetime.fromisoformat
     try:
-        return Amendments(
-            week.times[week.times.index(read(record["start"]))],
-            tuple(
-                Correction(each["plant"], read(each["time"]), float(each["volume_hm3"]))
-                for each in record["corrections"]
-            ),
-            tuple(
-                Outage(**each | {"start": read(each["start"]), "end": read(each["end"])})
-                for each in record["outages"]
-            ),
-        )
+        start = week.times[week.times.index(read(record["start"]))]
+        corrections = [
+            Correction(it["plant"], read(it["time"]), float(it["volume_hm3"])) for it in record["corrections"]
+        ]
+        outages = [
+            Outage(**it | {key: read(it[key]) for key in ("start", "end")}) for it in record["outages"]
+        ]
+        return Amendments(start, tuple(corrections), tuple(outages))
     except (KeyError, TypeError, ValueError):
         raise InputError(
             f"{folder / 'summary.json'}: key replan is not as hydrouc wrote it. "

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from hydrouc.arrays import Floats
+from hydrouc.arrays import Floats, round_significant
 from hydrouc.errors import InputError
 from hydrouc.formats.base import size_limits
 from hydrouc.formats.base.explain import Fault, explain
@@ -20,13 +20,13 @@ from hydrouc.formats.base.table.sheets import Sheet, Sheets
 from hydrouc.formats.curve_keys import COLUMNS, UNIT_QUANTITIES, CurveKeys, curves_in
 from hydrouc.formats.oversize import too_many
 from hydrouc.formats.river.curve_points import (
-    Envelope,
+    ChartEnvelope,
     coverage_warnings,
     from_unit_quantities,
     interpolate_chart,
 )
 from hydrouc.formats.river.curve_tables import (
-    Points,
+    CurveCells,
     column_points,
     corner_of,
     factor,
@@ -38,24 +38,25 @@ from hydrouc.river.curves import Efficiency
 from hydrouc.river.fields import Record, suggest
 from hydrouc.river.model import River
 
+_DIGITS = 14  # drops a conversion's noise, so that 610.5 ft gives the very number that 186.0804 would
 _MOST_Q11 = 10  # m3/s; bulb turbines, which pass the most, stay below 5
 _NOT_PERCENT = "The efficiencies are said to be in per cent, but none is above 1."
 
 
 @dataclass
 class CurveReading:
-    """What reading one curve's file leaves to be said."""
+    """The source of a curve that was read from a file, with the warnings on it."""
 
     source: str
     warnings: list[str] = field(default_factory=list)
-    envelope: Envelope | None = None  # of a chart whose points fill no grid
+    envelope: ChartEnvelope | None = None  # of a chart whose points fill no grid
 
 
 Readings = dict[tuple[str | int, ...], CurveReading]  # by the curve's place in the river file
 
 
 def _fraction(percent: float) -> float:
-    """91.3 gives the very number that 0.913 would."""
+    """Convert per cent to a fraction, so that 91.3 gives the very number that 0.913 would."""
     return float(f"{percent / 100:.15g}")
 
 
@@ -63,20 +64,20 @@ def _column_keys(kind: type[Record]) -> tuple[str, ...]:
     return (*COLUMNS[kind], "head_m", *UNIT_QUANTITIES.values()) if kind is Efficiency else COLUMNS[kind]
 
 
-def _headers(sheets: list[Sheet], required: list[str], keys: CurveKeys) -> dict[Sheet, int]:
+def _header_rows_by_sheet(sheets: list[Sheet], required: list[str], keys: CurveKeys) -> dict[Sheet, int]:
     return {sheet: at for sheet in sheets if (at := header_position(sheet, required, keys)) is not None}
 
 
 def _points(
     sheets: list[Sheet], path: Path, kind: type[Record], keys: CurveKeys, owner: Mapping[str, Any]
-) -> Points:
+) -> CurveCells:
     """Find the curve's sheet and layout, and read its cells."""
     required = list(dict.fromkeys([*COLUMNS[kind], *keys.columns]))
     wanted = [*COLUMNS[kind], "head_m"] if kind is Efficiency else required
-    headers = _headers(sheets, required, keys)
+    headers = _header_rows_by_sheet(sheets, required, keys)
     if kind is Efficiency:
         model_test = [*UNIT_QUANTITIES.values(), "efficiency"]
-        model_headers = _headers(sheets, model_test, keys)
+        model_headers = _header_rows_by_sheet(sheets, model_test, keys)
         is_asked = keys.speed_rpm or keys.runner_diameter_m or keys.columns.keys() & UNIT_QUANTITIES.values()
         if is_asked or (model_headers and not headers):
             required, wanted, headers = model_test, model_test, model_headers
@@ -104,18 +105,17 @@ def _points(
     return grid_points(sheet, corners[sheet], keys, ends if is_range else None)
 
 
-def _efficiencies(points: Points, keys: CurveKeys) -> Floats:
-    """Fractions; NaN in an empty cell."""
+def _efficiencies(points: CurveCells, keys: CurveKeys) -> Floats:
+    """Read a curve's efficiencies as fractions, with NaN for an empty cell."""
     table, key = points.tables["efficiency"], "efficiency"
     values, cells = table.numbers(key, sparse=True, percent=True), table.cells(key)
     marked = np.array([cell.endswith("%") for cell in cells])
     bare = ~marked & ~np.isnan(values)
-    values[marked] = [float(f"{value:.15g}") for value in values[marked]]
+    values[marked] = round_significant(values[marked], 15)
     if points.says_percent if keys.percent is None else keys.percent:
         if 0 < values[bare].max(initial=0) <= 1:
-            raise table.fault(
-                int(bare.argmax()), f"{_NOT_PERCENT} If they are fractions, set percent = false.", key
-            )
+            remedy = "If they are fractions, set percent = false."
+            raise table.fault(int(bare.argmax()), f"{_NOT_PERCENT} {remedy}", key)
         values[bare] = [_fraction(value) for value in values[bare]]
     elif 2 < values[bare].max(initial=0) <= 100:
         row = int(np.argmax(bare & (values > 2)))
@@ -123,18 +123,12 @@ def _efficiencies(points: Points, keys: CurveKeys) -> Floats:
         raise table.fault(row, f"{cells[row]} looks like per cent, but nothing says so. {remedy}", key)
     remedy = "Give a fraction from 0 to 1, or per cent from 0 to 100."
     wrong = np.flatnonzero((values < 0) | (values > 1)).tolist()
-    refuse_alike(
-        (table.fault(row, f"{cells[row]} is no efficiency. {remedy}", key) for row in wrong), table.source
-    )
+    faults = (table.fault(row, f"{cells[row]} is no efficiency. {remedy}", key) for row in wrong)
+    refuse_alike(faults, table.source)
     return values
 
 
-def _rounded(values: Floats) -> Floats:
-    """Drop the noise of a conversion, so that 610.5 ft gives the very number that 186.0804 would."""
-    return np.array([float(f"{value:.14g}") for value in values])
-
-
-def _scale_to_runner(columns: dict[str, Floats], points: Points, keys: CurveKeys) -> None:
+def _scale_to_runner(columns: dict[str, Floats], points: CurveCells, keys: CurveKeys) -> None:
     """Put heads and flows in the place of unit quantities."""
     source = points.tables["efficiency"].source
     if keys.runner_diameter_m is None or keys.speed_rpm is None:
@@ -144,17 +138,19 @@ def _scale_to_runner(columns: dict[str, Floats], points: Points, keys: CurveKeys
         )
     n11, q11 = columns.pop("n11"), columns.pop("q11")
     if n11.min() < 1:
-        raise points.tables["n11"].fault(
-            int(n11.argmin()), f"{n11.min():g} is no unit speed. Give it in rpm.", "n11"
-        )
+        cause = f"{n11.min():g} is no unit speed. Give it in rpm."
+        raise points.tables["n11"].fault(int(n11.argmin()), cause, "n11")
     if q11.max() > _MOST_Q11:
         cause = f"{q11.max():g} m3/s is more than a runner of 1 m passes. Set {unit_setting('q11')}."
         raise points.tables["q11"].fault(int(q11.argmax()), cause, "q11")
     head_m, flow_m3s = from_unit_quantities(n11, q11, keys.runner_diameter_m, keys.speed_rpm)
-    columns |= {"head_m": _rounded(head_m), "flow_m3s": _rounded(flow_m3s)}
+    columns |= {
+        "head_m": round_significant(head_m, _DIGITS),
+        "flow_m3s": round_significant(flow_m3s, _DIGITS),
+    }
 
 
-def _numbers(points: Points, keys: CurveKeys) -> dict[str, Floats]:
+def _numbers(points: CurveCells, keys: CurveKeys) -> dict[str, Floats]:
     """Return each column in the unit of its key."""
     problems = Problems()
     columns: dict[str, Floats] = {}
@@ -165,7 +161,7 @@ def _numbers(points: Points, keys: CurveKeys) -> dict[str, Floats]:
             values = problems.attempt(table.numbers, key)
         if values is not None:
             scale = points.factors.get(key, 1)
-            columns[key] = values if scale == 1 else _rounded(scale * values)
+            columns[key] = values if scale == 1 else round_significant(scale * values, _DIGITS)
     problems.refuse_any()
     if "n11" in columns:
         _scale_to_runner(columns, points, keys)
@@ -192,16 +188,14 @@ def _distinct_rows(table: Table, columns: Mapping[str, Floats], axes: list[str],
     if len(axes) == 1 or is_empty.all():
         remedy = "Fill it in, or delete the row."
         empty = np.flatnonzero(is_empty).tolist()
-        refuse_alike(
-            (table.fault(row, f"the cell at {at(row)} is empty. {remedy}") for row in empty), table.source
-        )
+        faults = (table.fault(row, f"the cell at {at(row)} is empty. {remedy}") for row in empty)
+        refuse_alike(faults, table.source)
     rows: dict[tuple[float, ...], int] = {}
     for row in np.flatnonzero(~is_empty).tolist():
         first = rows.setdefault(places[row], row)
         if first != row and (others[row] != others[first]).any():
-            raise table.fault(
-                row, f"{at(row)} has another value on line {table.lines[first]}. Keep one.{hint}"
-            )
+            cause = f"{at(row)} has another value on line {table.lines[first]}. Keep one.{hint}"
+            raise table.fault(row, cause)
     return [rows[place] for place in sorted(rows)]
 
 
@@ -247,16 +241,16 @@ def _chart(points: Mapping[str, Floats], reading: CurveReading) -> dict[str, Any
     return curve
 
 
-def _curve(kind: type[Record], points: Points, keys: CurveKeys) -> tuple[dict[str, Any], CurveReading]:
+def _curve_lists(
+    kind: type[Record], points: CurveCells, keys: CurveKeys
+) -> tuple[dict[str, Any], CurveReading]:
     """Return the lists that would stand in the river file. Rows may come in any order."""
     columns, table = _numbers(points, keys), points.tables[COLUMNS[kind][-1]]
     reading = CurveReading(table.source, list(points.warnings))
     is_chart = kind is Efficiency and "head_m" in columns
     axes = ["head_m", "flow_m3s"] if is_chart else [COLUMNS[kind][0]]
-    hint = " If the rows are for different heads, name that column head_m." * (
-        kind is Efficiency and not is_chart
-    )
-    rows = _distinct_rows(table, columns, axes, hint)
+    hint = " If the rows are for different heads, name that column head_m."
+    rows = _distinct_rows(table, columns, axes, hint if kind is Efficiency and not is_chart else "")
     distinct = {key: values[rows] for key, values in columns.items()}
     for key in axes:
         if (count := len(np.unique(distinct[key]))) > size_limits.CURVE_POINTS:
@@ -280,7 +274,7 @@ def _curve(kind: type[Record], points: Points, keys: CurveKeys) -> tuple[dict[st
 
 
 def _from_percent(curve: MutableMapping[str, Any]) -> None:
-    """Whatever is no number is left for the model to refuse."""
+    """Convert a curve's efficiencies from per cent in place. What is no number is left to be refused."""
     seen: list[float] = []
 
     def divided(value: Any) -> Any:
@@ -295,7 +289,7 @@ def _from_percent(curve: MutableMapping[str, Any]) -> None:
         raise InputError(f"{_NOT_PERCENT} Remove percent = true.")
 
 
-def _key_faults(kind: type[Record], keys: CurveKeys, curve: Mapping[str, Any]) -> Iterator[Fault]:
+def _curve_key_faults(kind: type[Record], keys: CurveKeys, curve: Mapping[str, Any]) -> Iterator[Fault]:
     if keys.percent is not None and "efficiency" not in COLUMNS[kind]:
         yield ("percent",), "only efficiencies can be in per cent. Remove it."
     if keys.down is not None and kind is not Efficiency:
@@ -320,7 +314,7 @@ def _key_faults(kind: type[Record], keys: CurveKeys, curve: Mapping[str, Any]) -
 
 
 def load_curves(document: dict[str, Any], folder: Path) -> tuple[list[Fault], Readings]:
-    """Put each curve's lists in the place of its file.
+    """Read each curve's file, and put its lists into the parsed river file.
 
     A curve with a fault keeps the keys that the model does not take.
     """
@@ -332,11 +326,11 @@ def load_curves(document: dict[str, Any], folder: Path) -> tuple[list[Fault], Re
             continue
         try:
             keys = CurveKeys.model_validate(given)
-            if not (own := list(_key_faults(kind, keys, curve))):
+            if not (own := list(_curve_key_faults(kind, keys, curve))):
                 if keys.file is not None:
                     path = folder / keys.file
                     points = _points(sheets.readings(path, keys), path, kind, keys, owner)
-                    lists, readings[at] = _curve(kind, points, keys)
+                    lists, readings[at] = _curve_lists(kind, points, keys)
                     curve.update(lists)
                 elif keys.percent:
                     _from_percent(curve)

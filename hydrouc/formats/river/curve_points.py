@@ -21,7 +21,7 @@ _SAMPLES = 17  # along each axis of a unit's operating range
 
 
 @dataclass(frozen=True, eq=False)
-class Envelope:
+class ChartEnvelope:
     """The convex hull of a chart's points: the least and greatest head at each measured flow."""
 
     flow_m3s: Floats
@@ -30,11 +30,13 @@ class Envelope:
 
 
 @dataclass(frozen=True, eq=False)
-class Chart:
+class InterpolatedChart:
+    """A hill chart that was tabulated from scattered test points."""
+
     flow_m3s: Floats
     head_m: Floats | None  # None for one test series
     values: Floats  # [head, flow], or [flow]
-    envelope: Envelope
+    envelope: ChartEnvelope
 
 
 def from_unit_quantities(
@@ -45,7 +47,7 @@ def from_unit_quantities(
     return root_head**2, q11 * diameter_m**2 * root_head
 
 
-def _is_one_series(flow_m3s: Floats, head_m: Floats) -> bool:
+def _is_single_test_series(flow_m3s: Floats, head_m: Floats) -> bool:
     if len(np.unique(flow_m3s)) < len(flow_m3s):
         return False
     line = np.polynomial.Polynomial.fit(flow_m3s, head_m, 1)
@@ -58,16 +60,15 @@ def _upper_hull(flow_m3s: Floats, head_m: Floats, flows: Floats) -> Floats:
     for flow, head in dict(sorted(zip(flow_m3s.tolist(), head_m.tolist(), strict=True))).items():
         while len(hull) > 1:
             (first_flow, first_head), (last_flow, last_head) = hull[-2:]
-            if (last_head - first_head) * (flow - first_flow) > (head - first_head) * (
-                last_flow - first_flow
-            ):
+            rise, run = last_head - first_head, last_flow - first_flow
+            if rise * (flow - first_flow) > (head - first_head) * run:
                 break
             hull.pop()
         hull.append((flow, head))
     return np.asarray(np.interp(flows, *np.array(hull).T))
 
 
-def interpolate_chart(flow_m3s: Floats, head_m: Floats, efficiency: Floats) -> Chart:
+def interpolate_chart(flow_m3s: Floats, head_m: Floats, efficiency: Floats) -> InterpolatedChart:
     """Tabulate distinct points at every measured flow and head, so that each comes back exactly.
 
     The table is linear on the points' Delaunay triangles. Outside them, a flow keeps the efficiency of the
@@ -81,13 +82,14 @@ def interpolate_chart(flow_m3s: Floats, head_m: Floats, efficiency: Floats) -> C
         raise ValueError(_NO_TRIANGLES)
     flows, column = np.unique(flow_m3s, return_inverse=True)
     heads, row = np.unique(head_m, return_inverse=True)
-    envelope = Envelope(flows, -_upper_hull(flow_m3s, -head_m, flows), _upper_hull(flow_m3s, head_m, flows))
-    if _is_one_series(flow_m3s, head_m):
-        return Chart(flows, None, efficiency[np.argsort(flow_m3s)], envelope)
-    # Rounding must not put a node of the hull's edge outside it, so each moves a little towards the centre.
-    nodes = np.stack(
-        np.broadcast_arrays(flows, heads[:, None].clip(envelope.low_m, envelope.high_m)), axis=-1
+    envelope = ChartEnvelope(
+        flows, -_upper_hull(flow_m3s, -head_m, flows), _upper_hull(flow_m3s, head_m, flows)
     )
+    if _is_single_test_series(flow_m3s, head_m):
+        return InterpolatedChart(flows, None, efficiency[np.argsort(flow_m3s)], envelope)
+    # Rounding must not put a node of the hull's edge outside it, so each moves a little towards the centre.
+    inside_m = heads[:, None].clip(envelope.low_m, envelope.high_m)
+    nodes = np.stack(np.broadcast_arrays(flows, inside_m), axis=-1)
     points = np.column_stack([flow_m3s, head_m])
     nodes += 1e-11 * (points.mean(axis=0) - nodes)
     try:
@@ -103,7 +105,7 @@ def interpolate_chart(flow_m3s: Floats, head_m: Floats, efficiency: Floats) -> C
     values[row, column] = efficiency
     if np.isnan(values).any():
         raise ValueError(_NO_TRIANGLES)
-    return Chart(flows, heads, values, envelope)
+    return InterpolatedChart(flows, heads, values, envelope)
 
 
 def _operating_points(plant: Plant, unit: Unit, pumping: bool) -> tuple[Floats, Floats]:
@@ -128,17 +130,15 @@ def _operating_points(plant: Plant, unit: Unit, pumping: bool) -> tuple[Floats, 
     return flows[allowed], (inlet - own_loss)[allowed]
 
 
-def coverage_warnings(envelope: Envelope, plant: Plant, unit: Unit, pumping: bool) -> Iterator[str]:
+def coverage_warnings(envelope: ChartEnvelope, plant: Plant, unit: Unit, pumping: bool) -> Iterator[str]:
     """Warn if the unit can run outside the measured points, and name the farthest place."""
     with np.errstate(all="ignore"):
         flows, heads = _operating_points(plant, unit, pumping)
         measured = envelope.flow_m3s
-        nearest = heads.clip(
-            np.interp(flows, measured, envelope.low_m), np.interp(flows, measured, envelope.high_m)
-        )
+        low_m, high_m = (np.interp(flows, measured, edge) for edge in (envelope.low_m, envelope.high_m))
         distance = np.hypot(
             (flows - flows.clip(measured[0], measured[-1])) / np.abs(measured).max(),
-            (heads - nearest) / np.abs(envelope.high_m).max(),
+            (heads - heads.clip(low_m, high_m)) / np.abs(envelope.high_m).max(),
         )
     if (outside := distance > _TOLERANCE).any():
         worst = np.nanargmax(distance)

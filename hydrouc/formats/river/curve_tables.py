@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -68,23 +69,25 @@ _TELL = (
 
 @dataclass(frozen=True)
 class StatedUnit:
+    """A unit of measure that a cell of a table states for one of a curve's keys."""
+
     line: int
     text: str  # the whole cell
     key: str
     unit: str
 
 
-def _bare(unit: str) -> str:
+def _unit_without_brackets(unit: str) -> str:
     return fold(unit).strip("[]() ")
 
 
-def is_percent(unit: str) -> bool:
-    return _bare(unit) in _PERCENT
+def _is_percent(unit: str) -> bool:
+    return _unit_without_brackets(unit) in _PERCENT
 
 
 def factor(unit: str, key: str) -> float | None:
     """Return what turns a value in `unit` into the key's unit, or None if it is no unit of that quantity."""
-    bare = _bare(unit)
+    bare = _unit_without_brackets(unit)
     if bare in _NONE:
         return 1.0
     if key in _UNIT_QUANTITIES:
@@ -101,12 +104,12 @@ def factor(unit: str, key: str) -> float | None:
 def is_unit(text: str) -> bool:
     """Tell whether the text is a unit that some curve may have."""
     keys = ("level_m", "flow_m3s", "volume_hm3", "shaft_mw", *_UNIT_QUANTITIES)
-    return _bare(text) not in _NONE and bool(
-        is_percent(text) or measure(text) or any(factor(text, key) for key in keys)
-    )
+    is_known = _is_percent(text) or measure(text) or any(factor(text, key) for key in keys)
+    return _unit_without_brackets(text) not in _NONE and bool(is_known)
 
 
 def unit_setting(key: str) -> str:
+    """Return advice on how to set a key's unit in the river file."""
     example = unit_in_name(key) or {"n11": "rpm", "q11": "l/s"}[key]
     return f'units.{key} = "{example}", or another unit, beside the key file'
 
@@ -118,19 +121,16 @@ def conversion_factors(
     factors = {key: factor(unit, key) or 1.0 for key, unit in settings.items()}
     origins = {key: f'units.{key} = "{unit}"' for key, unit in settings.items()}
     for each in stated:
-        if _bare(each.unit) in _NONE:
+        if _unit_without_brackets(each.unit) in _NONE:
             continue
         says = f"{source}, line {each.line}: the table says {shown(each.text)}"
         if (found := factor(each.unit, each.key)) is None:
             if each.key == "efficiency":
-                raise InputError(
-                    f"{says}, but efficiency is read in fractions or per cent. Correct the unit."
-                )
+                cause = "but efficiency is read in fractions or per cent"
+                raise InputError(f"{says}, {cause}. Correct the unit.")
             if each.key not in settings or is_unit(each.unit):
-                raise InputError(
-                    f"{says}, which is no known unit of {each.key}. Correct it, or set "
-                    f"{unit_setting(each.key)}."
-                )
+                remedy = f"Correct it, or set {unit_setting(each.key)}."
+                raise InputError(f"{says}, which is no known unit of {each.key}. {remedy}")
         elif abs(factors.setdefault(each.key, found) / found - 1) > 1e-12:
             raise InputError(f"{says}, but also {origins[each.key]}. Correct one of them.")
         origins.setdefault(each.key, shown(each.text))
@@ -144,18 +144,18 @@ def conversion_factors(
     return factors
 
 
-def is_number(cell: str) -> bool:
+def _is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(unicodedata.normalize("NFKC", cell).strip()))
 
 
-def _plain(text: str) -> str:
+def _without_accents(text: str) -> str:
     return "".join(it for it in unicodedata.normalize("NFD", fold(text)) if not unicodedata.combining(it))
 
 
 @lru_cache(maxsize=4096)
 def split_header(header: str) -> tuple[str, str]:
-    """The quantity, and the unit or an empty text."""
-    text = _plain(header[:200])
+    """Split a header into its quantity and its unit, which may be empty."""
+    text = _without_accents(header[:200])
     if found := _BRACKETED.fullmatch(text):
         return found[1] or found[3] or "", found[2] or found[4] or ""
     words, _, last = text.rpartition(" ")
@@ -164,29 +164,29 @@ def split_header(header: str) -> tuple[str, str]:
     return text, ""
 
 
-def names(header: str, key: str) -> bool:
+def _header_names_key(header: str, key: str) -> bool:
     return split_header(header)[0] in _WORDS[key].split("|")
 
 
-def names_at_length(header: str, key: str, below_plant: bool) -> bool:
+def _header_is_long_name(header: str, key: str, below_plant: bool) -> bool:
     """Tell whether the header is a longer name of the key, in a curve of the lake or below the plant."""
     pattern = (_LONGER_BELOW_PLANT if below_plant else _LONGER).get(key)
     return pattern is not None and re.fullmatch(pattern, split_header(header)[0]) is not None
 
 
-def may_name_head(header: str) -> bool:
+def _may_name_net_head(header: str) -> bool:
     return re.search(rf"\b({_WORDS['head_m']}|hn|hnet)\b", split_header(header)[0]) is not None
 
 
 def named_axes(text: str, axes: Iterable[str]) -> list[str]:
     """Return those of the axes that a corner cell speaks of, in its order."""
-    found = {key: re.search(rf"\b({_WORDS[key]})s?(?!\w)", _plain(text)) for key in axes}
+    found = {key: re.search(rf"\b({_WORDS[key]})s?(?!\w)", _without_accents(text)) for key in axes}
     return [key for _, key in sorted((match.start(), key) for key, match in found.items() if match)]
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
-    """A row for each point of the curve, or each cell of the grid."""
+class CurveCells:
+    """A curve's cells as read from its table: a row for each point, or for each cell of a grid."""
 
     tables: dict[str, Table]  # by key. They differ only in their lines, for a grid's top row
     says_percent: bool
@@ -194,13 +194,13 @@ class Points:
     warnings: list[str]
 
 
-def _cell(row: Line, place: int) -> str:
+def _stripped_cell(row: Line, place: int) -> str:
     return row[1][place].strip() if place < len(row[1]) else ""
 
 
 def _efficiency_cell(row: Line, place: int) -> str:
     """Return the cell, or an empty text for a mark that nothing was measured there."""
-    return "" if _UNMEASURED.fullmatch(cell := _cell(row, place)) else cell
+    return "" if _UNMEASURED.fullmatch(cell := _stripped_cell(row, place)) else cell
 
 
 def _places(row: Line, key: str, keys: CurveKeys, wanted: Sequence[str]) -> list[int]:
@@ -210,40 +210,42 @@ def _places(row: Line, key: str, keys: CurveKeys, wanted: Sequence[str]) -> list
         return exact
     if key in keys.columns:
         return [place for place, text in headers.items() if split_header(text)[0] == fold(name)]
-    named = [place for place, text in headers.items() if names(text, key)]
+    named = [place for place, text in headers.items() if _header_names_key(text, key)]
     below_plant = "outflow_m3s" in wanted
-    named = named or [place for place, text in headers.items() if names_at_length(text, key, below_plant)]
+    named = named or [
+        place for place, text in headers.items() if _header_is_long_name(text, key, below_plant)
+    ]
     return [place for place in named if factor(split_header(headers[place])[1], key) == 1] or named
 
 
 def header_position(sheet: Sheet, required: Sequence[str], keys: CurveKeys) -> int | None:
+    """Return the index of the first row that names all the required columns, if there is one."""
     top = enumerate(sheet.rows[: size_limits.TITLE_ROWS + 1])
     return next((at for at, row in top if all(_places(row, key, keys, required) for key in required)), None)
 
 
-def column_points(sheet: Sheet, position: int, wanted: Sequence[str], keys: CurveKeys) -> Points:
+def column_points(sheet: Sheet, position: int, wanted: Sequence[str], keys: CurveKeys) -> CurveCells:
     """Read the wanted columns that the header at `position` has."""
     header, body = sheet.rows[position], sheet.rows[position + 1 :]
+    place = f"{sheet.source}, line {header[0]}"
     places: dict[str, int] = {}
     for key in wanted:
         if len(found := _places(header, key, keys, wanted)) > 1:
             raise InputError(
-                f"{sheet.source}, line {header[0]}: {' and '.join(shown(header[1][at]) for at in found[:2])} "
+                f"{place}: {' and '.join(shown(header[1][at]) for at in found[:2])} "
                 f"could both be {key}. Keep one, or name it with columns.{key} beside the key file."
             )
         places |= {key: found[0]} if found else {}
     if len(set(places.values())) < len(places):
-        raise InputError(
-            f"{sheet.source}, line {header[0]}: one column is taken for two keys. Correct columns."
-        )
-    written = {key: _cell(header, at) for key, at in places.items()}
+        raise InputError(f"{place}: one column is taken for two keys. Correct columns.")
+    written = {key: _stripped_cell(header, at) for key, at in places.items()}
     units = [StatedUnit(header[0], text, key, split_header(text)[1]) for key, text in written.items()]
     # In a header of the user's own, brackets may hold a remark.
     units = [each for each in units if each.key not in keys.columns or is_unit(each.unit)]
     for row in [*sheet.rows[:position][-1:], *body[:1]]:
-        cells = {key: _cell(row, at) for key, at in places.items()}
+        cells = {key: _stripped_cell(row, at) for key, at in places.items()}
         is_dashes = set(cells.values()) <= {"-", "[-]", "(-)"}
-        if (is_dashes or any(map(is_unit, cells.values()))) and not any(map(is_number, cells.values())):
+        if (is_dashes or any(map(is_unit, cells.values()))) and not any(map(_is_number, cells.values())):
             units += [StatedUnit(row[0], cell, key, cell) for key, cell in cells.items()]
             body = body[1:] if body and row is body[0] else body
     factors = conversion_factors(sheet.source, places, units, keys.units)
@@ -253,15 +255,17 @@ def column_points(sheet: Sheet, position: int, wanted: Sequence[str], keys: Curv
         named = max(at for at, text in enumerate(header[1]) if text.strip()) + 1
         is_safe = named - 1 in places.values()
         body = list(aligned(sheet.path, body, named, len(header[1]), sheet.separator, is_safe))
-    body = [row for row in body if any(_cell(row, at) for at in places.values())]  # a longer curve beside it
+    body = [
+        row for row in body if any(_stripped_cell(row, at) for at in places.values())
+    ]  # a longer curve beside it
     if not body:
         raise InputError(f"{sheet.source}: there are no rows below the header. Add the data.")
     columns = {
-        key: [(_efficiency_cell if key == "efficiency" else _cell)(row, at) for row in body]
+        key: [(_efficiency_cell if key == "efficiency" else _stripped_cell)(row, at) for row in body]
         for key, at in places.items()
     }
     table = sheet.table([line for line, _ in body], columns, keys, RIVER_FILE)
-    says_percent = any(is_percent(each.unit) for each in units)
+    says_percent = any(_is_percent(each.unit) for each in units)
     warnings = sheet.warnings(places)
     labels = [(line, text) for line, cells in titles for text in cells]
     if hint := _unit_hint(sheet, labels, [key for key in places if key not in factors]):
@@ -271,19 +275,17 @@ def column_points(sheet: Sheet, position: int, wanted: Sequence[str], keys: Curv
             f"{sheet.source}: the column {shown(text)} plays no part. If it is the net head, name it with "
             "columns.head_m beside the key file."
             for at, text in enumerate(header[1])
-            if at not in places.values() and may_name_head(text)
+            if at not in places.values() and _may_name_net_head(text)
         ]
-    return Points(dict.fromkeys(places, table), says_percent, factors, warnings)
+    return CurveCells(dict.fromkeys(places, table), says_percent, factors, warnings)
 
 
 def corner_of(sheet: Sheet) -> tuple[int, int] | None:
-    """The row and column of a cell that is no number, with numbers to its right and one below."""
-    for position, (row, below) in enumerate(
-        zip(sheet.rows[: size_limits.TITLE_ROWS + 1], sheet.rows[1:], strict=False)
-    ):
-        numbers = [at for at, cell in enumerate(row[1]) if is_number(cell)]
+    """Find a grid's corner: a cell that is no number, with numbers to its right and one below."""
+    for position, (row, below) in enumerate(pairwise(sheet.rows[: size_limits.TITLE_ROWS + 2])):
+        numbers = [at for at, cell in enumerate(row[1]) if _is_number(cell)]
         # The row below tells the column, or a slip in the top row's first number would shift the grid.
-        first = next((at for at, cell in enumerate(below[1]) if is_number(cell)), None)
+        first = next((at for at, cell in enumerate(below[1]) if _is_number(cell)), None)
         if len(numbers) >= 2 and first is not None and first < numbers[0]:
             return position, first
         if len(numbers) >= 2 and numbers[0] == 0:  # the data have begun
@@ -292,7 +294,7 @@ def corner_of(sheet: Sheet) -> tuple[int, int] | None:
 
 
 def _overlap(axis: Floats, ends: Sequence[float]) -> float:
-    """1 for equal ranges, and below 0 for those that lie apart."""
+    """Measure how well two ranges overlap: 1 if they are equal, and below 0 if they lie apart."""
     shared = min(axis.max(), ends[1]) - max(axis.min(), ends[0])
     return float(shared / max(max(axis.max(), ends[1]) - min(axis.min(), ends[0]), 1e-9))
 
@@ -316,7 +318,7 @@ def _axes(place: str, corner: str, keys: CurveKeys) -> tuple[str, str]:
     return down, next(key for key in key_of.values() if key != down)
 
 
-def _units_in(line: int, label: str, axes: Sequence[str]) -> Iterator[StatedUnit]:
+def _units_stated_in_label(line: int, label: str, axes: Sequence[str]) -> Iterator[StatedUnit]:
     for part in _LABEL_PART.finditer(label):
         text = part[0] if part[1] is None else part[1]
         for unit in [text] if is_unit(text) else filter(is_unit, re.split(r"[\s,;]+", text)):
@@ -326,30 +328,13 @@ def _units_in(line: int, label: str, axes: Sequence[str]) -> Iterator[StatedUnit
 def _unit_hint(sheet: Sheet, labels: Sequence[tuple[int, str]], unstated: Sequence[str]) -> str | None:
     """Name a unit in a title that may be that of one of these keys, or of something else, like a runner."""
     for line, text in labels:
-        for each in _units_in(line, text, unstated):
+        for each in _units_stated_in_label(line, text, unstated):
             if factor(each.unit.split()[-1], each.key) != 1:
                 return (
                     f"{sheet.source}, line {line}: the table says {shown(text.strip())}, which may be the "
                     f"unit of {each.key}. Write the unit after the name, or set {unit_setting(each.key)}."
                 )
     return None
-
-
-def _grid_factors(
-    sheet: Sheet,
-    corner: tuple[int, str],
-    labels: Sequence[tuple[int, str]],
-    axes: Sequence[str],
-    keys: CurveKeys,
-) -> dict[str, float]:
-    """Return the axes' factors, from the corner cell and from labels like "Flow (cfs)"."""
-    stated = list(_units_in(*corner, axes))
-    for line, text in labels:
-        stated += _units_in(line, text, [key for key in axes if names(text, key)])
-    factors = conversion_factors(sheet.source, axes, stated, keys.units)
-    if hint := _unit_hint(sheet, labels, [key for key in axes if key not in factors]):
-        raise InputError(hint)
-    return factors
 
 
 def _short_rows(sheet: Sheet, body: Sequence[Line], width: int) -> list[str]:
@@ -365,11 +350,11 @@ def _short_rows(sheet: Sheet, body: Sequence[Line], width: int) -> list[str]:
 
 def grid_points(
     sheet: Sheet, corner: tuple[int, int], keys: CurveKeys, flow_m3s: Sequence[float] | None
-) -> Points:
+) -> CurveCells:
     """Read each cell of a grid as a point. `flow_m3s` is the unit's range, if known."""
     position, first = corner
     top, body = sheet.rows[position], sheet.rows[position + 1 :]
-    place, label = f"{sheet.source}, line {top[0]}", _cell(top, first)
+    place, label = f"{sheet.source}, line {top[0]}", _stripped_cell(top, first)
     across = range(first + 1, max(at for at, cell in enumerate(top[1]) if cell.strip()) + 1)
     if (size := len(across) * len(body)) > size_limits.CHART_VALUES:
         raise InputError(
@@ -386,11 +371,18 @@ def grid_points(
     labels += [(line, text) for line, cells in body for text in cells[:first]]
     labels += [(top[0], text) for text in top[1][: first + 1]]
     down, other = _axes(place, label, keys)
-    factors = _grid_factors(sheet, (top[0], label), labels, (down, other), keys)
-    used = [at for at in across if any(_cell(row, at) for row in (top, *body))]
+    stated = list(_units_stated_in_label(top[0], label, (down, other)))
+    for line, text in labels:  # such as "Flow (cfs)"
+        stated += _units_stated_in_label(
+            line, text, [key for key in (down, other) if _header_names_key(text, key)]
+        )
+    factors = conversion_factors(sheet.source, (down, other), stated, keys.units)
+    if hint := _unit_hint(sheet, labels, [key for key in (down, other) if key not in factors]):
+        raise InputError(hint)
+    used = [at for at in across if any(_stripped_cell(row, at) for row in (top, *body))]
     columns = {
-        down: [_cell(row, first) for row in body for _ in used],
-        other: [_cell(top, at) for _ in body for at in used],
+        down: [_stripped_cell(row, first) for row in body for _ in used],
+        other: [_stripped_cell(top, at) for _ in body for at in used],
         "efficiency": [_efficiency_cell(row, at) for row in body for at in used],
     }
     table = sheet.table([line for line, _ in body for _ in used], columns, keys, RIVER_FILE)
@@ -406,6 +398,6 @@ def grid_points(
                 f"{place}: the corner cell {shown(label)} may name the first column or the top row, and the "
                 f"unit's flow_m3s does not bear out the first. {_TELL}"
             )
-    warnings = sheet.warnings({_cell(top, at).lstrip(TYPED): at for at in (first, *used)})
+    warnings = sheet.warnings({_stripped_cell(top, at).lstrip(TYPED): at for at in (first, *used)})
     warnings += _short_rows(sheet, body, across.stop)
-    return Points(tables, any(_SAYS_PERCENT.search(text) for _, text in labels), factors, warnings)
+    return CurveCells(tables, any(_SAYS_PERCENT.search(text) for _, text in labels), factors, warnings)

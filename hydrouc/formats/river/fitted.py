@@ -27,7 +27,7 @@ Table = MutableMapping[str, Any]
 
 
 def check_target(path: Path, inputs: Sequence[InputFile]) -> None:
-    """Raises InputError unless the file can be written, and is none of the inputs under any name."""
+    """Raise InputError unless the file can be written, and is none of the inputs under any name."""
     if not path.name:
         raise InputError(f"--out {path}: this is a folder. Name a file, such as fitted.toml.")
     check_folder(path.parent, [path.name], inputs=inputs)
@@ -41,12 +41,14 @@ def write_fitted_river(
     record_name: str,
     inputs: Sequence[InputFile],
 ) -> None:
-    """The file is placed only if it reads back as exactly the river whose errors were measured."""
+    """Write the river file with its fitted curves, if it reads back as exactly the fitted river."""
     body = re.sub(rf"\A(?:{_MARK}.*\n)+", "", read_text(source))
     named = [keys["file"] for _, _, keys, _ in curves_in(parse_toml(body, source)) if "file" in keys]
     check_target(path, inputs)
-    moved = {name: _moved(name, source.parent, path.parent) for name in named}
-    text = _heading(calibration, history, record_name, inputs) + _rewritten(body, calibration, moved)
+    moved = {name: _relocated_path(name, source.parent, path.parent) for name in named}
+    text = _provenance_comment(calibration, history, record_name, inputs) + _text_with_fitted_curves(
+        body, calibration, moved
+    )
     if named:
         path.parent.mkdir(parents=True, exist_ok=True)  # the paths of its curves start there
     problems, label = Problems(), Path("the draft")
@@ -63,8 +65,8 @@ def write_fitted_river(
     write_files(path.parent, {path.name: text}, inputs=inputs)
 
 
-def _moved(name: str, old_folder: Path, new_folder: Path) -> str:
-    """A curve file's path as the new folder sees it."""
+def _relocated_path(name: str, old_folder: Path, new_folder: Path) -> str:
+    """Return a curve file's path as seen from the new folder."""
     if Path(name).is_absolute() or old_folder.resolve() == new_folder.resolve():
         return name
     target = (old_folder / name).resolve()
@@ -74,7 +76,7 @@ def _moved(name: str, old_folder: Path, new_folder: Path) -> str:
         return target.as_posix()
 
 
-def _heading(
+def _provenance_comment(
     calibration: Calibration, history: History, record_name: str, inputs: Sequence[InputFile]
 ) -> str:
     first, last = (history.time(second).date() for second in history.edges_seconds[[0, -1]] - [0, 1])
@@ -94,8 +96,8 @@ def _heading(
     return "".join(f"{_MARK}{part}\n" for line in printable for part in textwrap.wrap(line, 96))
 
 
-class _Edits:
-    """tomlkit finds each key's place and leaves a token there, which `finish` turns into the value.
+class _TomlEdits:
+    """Replaces values in a TOML document and keeps its comments, by way of tokens that `finish` fills in.
 
     By itself it would drop a replaced key's comment, and put a new key below the next table's comment.
     """
@@ -107,13 +109,13 @@ class _Edits:
 
     def put(self, table: Table, key: str, value: object, *, instead_of: str = "") -> None:
         number = len(self._values)
-        self._values.append(_literal(value))
+        self._values.append(_toml_literal(value))
         if instead_of in table:
             self._renamed[number], key = key, instead_of
         table[key] = f"{self._stem}-{'old' if key in table else 'new'}-{number}"
 
     def put_axis(self, owner: Table, curve: str, key: str, value: object) -> None:
-        """In the place of a polynomial or a file, whose settings go with it."""
+        """Set a curve's axis in the place of its polynomial or its file, and drop the file's settings."""
         # tomlkit's view of dotted keys does not survive a deletion, so each takes a new one.
         for setting in ("columns", "units"):
             for column in list(owner[curve].get(setting, ()))[1:]:
@@ -133,19 +135,19 @@ class _Edits:
         return re.sub(rf'"{self._stem}-\w+-(\d+)"', lambda found: self._values[int(found[1])], text)
 
 
-def _literal(value: object) -> str:
+def _toml_literal(value: object) -> str:
     if isinstance(value, str):
         return tomlkit.string(value).as_string()
     if not isinstance(value, tuple):
         return repr(value)
     if isinstance(value[0], tuple):
-        return "[\n" + "".join(f"  {_literal(row)},\n" for row in value) + "]"
+        return "[\n" + "".join(f"  {_toml_literal(row)},\n" for row in value) + "]"
     return f"[{', '.join(map(repr, value))}]"
 
 
-def _rewritten(text: str, calibration: Calibration, moved: dict[str, str]) -> str:
+def _text_with_fitted_curves(text: str, calibration: Calibration, moved: dict[str, str]) -> str:
     document: Table = tomlkit.parse(text if text.endswith("\n") else f"{text}\n")
-    edits = _Edits()
+    edits = _TomlEdits()
 
     def put_loss(table: Table, coefficient: float) -> None:
         if coefficient != table.get("loss_coefficient", 0.0):

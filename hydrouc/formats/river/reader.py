@@ -26,8 +26,8 @@ _CONVERTED_KEYS[Plant] = ["level_m"]
 
 
 @dataclass(frozen=True)
-class Draft:
-    """As much of a river as its file gives, to check other files against."""
+class RiverDraft:
+    """As much of a river as its file gives, errors or not, to check other files against."""
 
     path: Path
     river: River  # a plant with a problem has only its name and those of its units
@@ -36,17 +36,19 @@ class Draft:
     warnings: tuple[str, ...] = ()  # on its curve files; each begins with its file
 
 
-class _ByLevel(Record):
+class _LevelRangeKeys(Record):
     level_m: SignedRange
     forebay: Forebay
 
 
 def _level_to_volume(plant: dict[str, Any]) -> list[Fault]:
-    """Puts `volume_hm3` in the place of `level_m`."""
+    """Replace a plant's `level_m` by `volume_hm3`, and return any faults."""
     if "volume_hm3" in plant:
         return [((), "both volume_hm3 and level_m are given. Keep one.")]
     try:
-        keys = _ByLevel.model_validate({key: plant[key] for key in _ByLevel.model_fields if key in plant})
+        keys = _LevelRangeKeys.model_validate(
+            {key: plant[key] for key in _LevelRangeKeys.model_fields if key in plant}
+        )
         plant["volume_hm3"] = list(volume_range_hm3(keys.forebay, keys.level_m))
     except ValidationError as error:
         return [explain(fault) for fault in error.errors()]
@@ -56,31 +58,33 @@ def _level_to_volume(plant: dict[str, Any]) -> list[Fault]:
     return []
 
 
-def _tables(owner: dict[str, Any], key: str) -> list[Any]:
+def _table_list(owner: dict[str, Any], key: str) -> list[Any]:
     return tables if isinstance(tables := owner.get(key), list) else []
 
 
-def _level_faults(document: dict[str, Any], earlier: list[Fault]) -> Iterator[Fault]:
+def _convert_level_ranges(document: dict[str, Any], earlier: list[Fault]) -> Iterator[Fault]:
     # A misspelt key of the plant may be its forebay.
     hidden = {at[:2] for at, _ in earlier if len(at) == 3 or "forebay" in at}
-    for index, plant in enumerate(_tables(document, "plant")):
+    for index, plant in enumerate(_table_list(document, "plant")):
         if isinstance(plant, dict) and "level_m" in plant and ("plant", index) not in hidden:
             yield from ((("plant", index, *at), cause) for at, cause in _level_to_volume(plant))
 
 
-def _name(table: object) -> str | None:
+def _table_name(table: object) -> str | None:
     return name if isinstance(table, dict) and isinstance(name := table.get("name"), str) else None
 
 
-def _outline(document: dict[str, Any], path: Path, faults: list[Fault]) -> Draft | None:
-    """None unless each plant has a name of its own. Adds faults in the links, which a plant's would hide."""
-    tables = _tables(document, "plant")
-    names = [name for table in tables if (name := _name(table)) is not None]
+def _outline(document: dict[str, Any], path: Path, faults: list[Fault]) -> RiverDraft | None:
+    """Build a partial river from a faulty file, and add the faults of its links. None if names clash."""
+    tables = _table_list(document, "plant")
+    names = [name for table in tables if (name := _table_name(table)) is not None]
     if not names or len(names) < len(tables):
         return None
     faulty, plants, links = {at[:2] for at, _ in faults}, [], []
     for index, (name, table) in enumerate(zip(names, tables, strict=True)):
-        units = tuple(Unit.model_construct(name=_name(unit) or "") for unit in _tables(table, "unit"))
+        units = tuple(
+            Unit.model_construct(name=_table_name(unit) or "") for unit in _table_list(table, "unit")
+        )
         below = below if isinstance(below := table.get("downstream"), str) else None
         links.append(Plant.model_construct(name=name, downstream=below, volume_hm3=(0.0, 0.0), units=units))
         plants.append(links[-1])
@@ -94,18 +98,17 @@ def _outline(document: dict[str, Any], path: Path, faults: list[Fault]) -> Draft
     if repeated(names) is not None:
         return None
     unsound = frozenset(plant.name for plant, link in zip(plants, links, strict=True) if plant is link)
-    return Draft(path, River.model_construct(plants=tuple(plants)), unsound, is_whole=False)
+    return RiverDraft(path, River.model_construct(plants=tuple(plants)), unsound, is_whole=False)
 
 
-def draft_of(document: dict[str, Any], path: Path, folder: Path, problems: Problems) -> Draft | None:
+def draft_of(document: dict[str, Any], path: Path, folder: Path, problems: Problems) -> RiverDraft | None:
     """Build as much of a river as a parsed file gives: all of it, unless this adds to `problems`.
 
     Messages name `path`, and curve files are sought in `folder`. Changes the document.
     """
     if "river" in document and "series" in document:
-        problems.add(
-            InputError(f"{path}: this is a week file. Give a river file, with its [[plant]] tables.")
-        )
+        cause = "this is a week file. Give a river file, with its [[plant]] tables."
+        problems.add(InputError(f"{path}: {cause}"))
         return None
     if faults := list(length_faults(document)):
         problems.add(refusal(path, document, faults))
@@ -114,23 +117,24 @@ def draft_of(document: dict[str, Any], path: Path, folder: Path, problems: Probl
     curve_faults, readings = load_curves(document, folder)
     faults += curve_faults
     faults += length_faults(document)  # again, with the curves from files
-    faults += list(_level_faults(document, faults))
+    faults += list(_convert_level_ranges(document, faults))
     river = checked(River, document, faults)
     faults += number_faults(document)
     if river is not None and not faults and not (faults := list(river_faults(river))):
-        return Draft(path, river, warnings=curve_warnings(river, readings))
+        return RiverDraft(path, river, warnings=curve_warnings(river, readings))
     draft = _outline(document, path, faults)
     problems.add(refusal(path, document, faults))
     return draft
 
 
-def read_draft(path: Path, problems: Problems) -> Draft | None:
+def read_draft(path: Path, problems: Problems) -> RiverDraft | None:
+    """Read as much of a river file as is sound, and add the rest to `problems`."""
     document = problems.attempt(read_toml, path)
     return None if document is None else draft_of(document, path, path.parent, problems)
 
 
 def read_river(path: str | PathLike[str]) -> River:
-    """Raises InputError with the place, the cause and the remedy of all that is wrong."""
+    """Read a river file. Raises InputError with the place, cause and remedy of all that is wrong."""
     problems = Problems()
     draft = read_draft(Path(path), problems)
     problems.refuse_any()

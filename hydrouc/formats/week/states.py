@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from hydrouc.formats.base.explain import Fault, explain
-from hydrouc.formats.week_records import InitialFile, StartKeys, StateKeys, WeekFile
+from hydrouc.formats.week_records import InitialFile, LimitKeys, StartKeys, StateKeys, WeekFile
 from hydrouc.river.audit.volume_range import gauge_margin_hm3
 from hydrouc.river.fields import repeated, suggest
 from hydrouc.river.gauge import gauged_volume_hm3, is_credible, range_words
@@ -24,12 +24,13 @@ _FINAL_KEYS = ("final_volume_hm3", "final_level_m")
 
 
 def unknown_unit(plant: Plant, name: str) -> str | None:
+    """Return a message if the plant has no unit of this name."""
     units = [unit.name for unit in plant.units]
     return None if name in units else f"{plant.name!r} has no unit {name!r}. {suggest(name, units, 'units')}"
 
 
 def range_fault(plant: Plant, key: str, value: float, river_file: str) -> str | None:
-    """What is wrong with a volume or a level as a point in the plant's reservoir."""
+    """Return a message if a volume or a level lies outside the plant's reservoir."""
     try:
         volume = volume_at_hm3(plant, value) if key.endswith("_m") else value
     except ValueError as error:
@@ -37,13 +38,12 @@ def range_fault(plant: Plant, key: str, value: float, river_file: str) -> str | 
     least, greatest = plant.volume_hm3
     if least <= volume <= greatest:
         return None
-    return (
-        f"{value} is outside {range_words(plant, key.endswith('_m'))} in {river_file}. Correct one of them."
-    )
+    limits = range_words(plant, key.endswith("_m"))
+    return f"{value} is outside {limits} in {river_file}. Correct one of them."
 
 
 def _initial_fault(plant: Plant, key: str, value: float, drawn_down: bool, river_file: str) -> str | None:
-    """What is wrong with a starting volume or level, which may lie a little outside the range."""
+    """Return a message if a starting volume or level lies far outside the plant's reservoir."""
     is_level = key.endswith("_m")
     try:
         volume = gauged_volume_hm3(plant, value) if is_level else value
@@ -58,7 +58,7 @@ def _initial_fault(plant: Plant, key: str, value: float, drawn_down: bool, river
     return f"{value} is far outside {range_words(plant, is_level)} in {river_file}. {remedy}."
 
 
-def _past_faults(plant: Plant, past: Past) -> Iterator[Fault]:
+def _unit_history_faults(plant: Plant, past: Past) -> Iterator[Fault]:
     units = {unit.name: unit for unit in plant.units}
     for key in ("running", "pumping", "hours_in_state", "starts_today"):
         for name in getattr(past, key):
@@ -74,7 +74,7 @@ def _past_faults(plant: Plant, past: Past) -> Iterator[Fault]:
         yield ("releases", "hours"), "a release lasts no time. Give each more than 0 h, or remove releases."
 
 
-def _end_faults(plant: Plant, keys: StartKeys, river_file: str) -> Iterator[Fault]:
+def _initial_and_final_volume_faults(plant: Plant, keys: StartKeys, river_file: str) -> Iterator[Fault]:
     for key in _INITIAL_KEYS:
         value = getattr(keys, key)
         if value is not None and (cause := _initial_fault(plant, key, value, keys.drawn_down, river_file)):
@@ -87,29 +87,34 @@ def _end_faults(plant: Plant, keys: StartKeys, river_file: str) -> Iterator[Faul
 
 
 def table_faults(tables: dict[str, Any], river: River, river_file: str) -> Iterator[Fault]:
-    """What is wrong with the `[plant.<name>]` tables of either file, each taken alone."""
+    """Yield what is wrong with each `[plant.<name>]` table of a week or an initial state, taken alone."""
     plants = {plant.name: plant for plant in river.plants}
     for name, keys in tables.items():
         if (plant := plants.get(name)) is None:
             yield ("plant", name), f"the river has no such plant. {suggest(name, plants, 'plants')}"
             continue
-        for location, cause in (*_past_faults(plant, keys), *_end_faults(plant, keys, river_file)):
+        for location, cause in (
+            *_unit_history_faults(plant, keys),
+            *_initial_and_final_volume_faults(plant, keys, river_file),
+        ):
             yield ("plant", name, *location), cause
 
 
-def _merged(file: WeekFile, initial: InitialFile | None, name: str, faults: list[Fault]) -> StateKeys:
+def _keys_with_initial_state(
+    file: WeekFile, initial: InitialFile | None, name: str, faults: list[Fault]
+) -> StateKeys:
     keys = file.plant.get(name, StateKeys())
     if initial is None or (start := initial.plant.get(name)) is None:
         return keys
     taken = start.model_fields_set
-    if _has_volume(keys):  # a reading replaces the volume that the last plan expected
+    if _has_initial_volume(keys):  # a reading replaces the volume that the last plan expected
         taken = taken - {*_INITIAL_KEYS, "drawn_down"}
     for key in sorted(taken & keys.model_fields_set):
         faults.append(((key,), f"{file.initial} gives {key} too. Remove one of them."))
     return keys.model_copy(update={key: getattr(start, key) for key in taken})
 
 
-def _has_volume(keys: StartKeys) -> bool:
+def _has_initial_volume(keys: StartKeys) -> bool:
     return keys.initial_volume_hm3 is not None or keys.initial_level_m is not None
 
 
@@ -120,10 +125,10 @@ def _initial_hm3(plant: Plant, keys: StartKeys) -> float:
     return keys.initial_volume_hm3
 
 
-def _reading_notes(file: WeekFile, initial: InitialFile, river: River) -> Iterator[str]:
+def _replaced_volume_notes(file: WeekFile, initial: InitialFile, river: River) -> Iterator[str]:
     for plant in river.plants:
         own, stated = file.plant.get(plant.name, StartKeys()), initial.plant.get(plant.name, StartKeys())
-        if not (_has_volume(own) and _has_volume(stated)):
+        if not (_has_initial_volume(own) and _has_initial_volume(stated)):
             continue
         key = "initial_volume_hm3" if own.initial_level_m is None else "initial_level_m"
         expected_hm3 = _initial_hm3(plant, stated)
@@ -137,17 +142,20 @@ def _reading_notes(file: WeekFile, initial: InitialFile, river: River) -> Iterat
 
 
 def _replaces(own: Span, carried: Span, start: datetime) -> bool:
-    """Whether the week file restates a span of the initial state, perhaps with another end or figure."""
-    same_keys = (
-        own.model_dump(exclude_defaults=True).keys() == carried.model_dump(exclude_defaults=True).keys()
-    )
+    """Tell whether the week file restates a span of the initial state, perhaps with another end or figure."""
+    own_keys, carried_keys = (span.model_dump(exclude_defaults=True).keys() for span in (own, carried))
     begins = max(carried.start, start)
-    return own.same_unit(carried) and same_keys and own.start <= begins and carried.start < own.end
+    return (
+        own.same_unit(carried)
+        and own_keys == carried_keys
+        and own.start <= begins
+        and carried.start < own.end
+    )
 
 
 def with_initial_state(week: Week, file: WeekFile, initial: InitialFile) -> Week:
     """Add the initial state's outages and orders to the week, and notes on all that it takes or overrides."""
-    notes, start = list(_reading_notes(file, initial, week.river)), week.times[0]
+    notes, start = list(_replaced_volume_notes(file, initial, week.river)), week.times[0]
 
     def carried(spans: tuple[_S, ...], own: tuple[_S, ...], kind: str) -> Iterator[_S]:
         for span in spans:
@@ -172,26 +180,24 @@ def with_initial_state(week: Week, file: WeekFile, initial: InitialFile) -> Week
     for order in week.orders:
         orders += spared(order, outages if order.obliges else (), "that outage")
     for order in carried(initial.order, week.orders, "order"):
-        rivals: list[Span] = [other for other in week.orders if _contradict(order, other)]
-        rivals += (*week.outages, *outages) if order.obliges else ()
-        orders += spared(order, rivals, "an outage or to the week file's order")
+        overriding: list[Span] = [other for other in week.orders if _contradict(order, other)]
+        overriding += (*week.outages, *outages) if order.obliges else ()
+        orders += spared(order, overriding, "an outage or to the week file's order")
     return replace(week, outages=(*week.outages, *outages), orders=tuple(orders), state_notes=tuple(notes))
 
 
 def _contradict(one: Order, other: Order) -> bool:
-    """Whether either fixes an output that the other rules out."""
-    return any(
-        first.fixed_mw is not None
-        and (
-            second.fixed_mw not in (None, first.fixed_mw)
-            or (second.max_mw is not None and second.max_mw < first.fixed_mw)
-        )
-        for first, second in ((one, other), (other, one))
-    )
+    """Tell whether either of two orders fixes an output that the other rules out."""
+    for fixed_mw, rival in ((one.fixed_mw, other), (other.fixed_mw, one)):
+        if fixed_mw is None:
+            continue
+        if rival.fixed_mw not in (None, fixed_mw) or (rival.max_mw is not None and rival.max_mw < fixed_mw):
+            return True
+    return False
 
 
-def _joint_faults(keys: StateKeys, objective: str) -> Iterator[Fault]:
-    if not _has_volume(keys):
+def _missing_or_conflicting_keys(keys: StateKeys, objective: str) -> Iterator[Fault]:
+    if not _has_initial_volume(keys):
         yield ("initial_volume_hm3",), "missing. Add it, or initial_level_m."
     if objective != "demand" and (keys.final_volume_hm3, keys.final_level_m, keys.end_value) == (None,) * 3:
         cause = "missing. Add it, final_level_m or end_value, or the week would end with the reservoir empty."
@@ -208,7 +214,7 @@ def _joint_faults(keys: StateKeys, objective: str) -> Iterator[Fault]:
         yield ("previous_turbined_m3s",), f"{cause} Correct one of them."
 
 
-def _in_volumes(plant: Plant, keys: StateKeys, faults: list[Fault]) -> PlantState | None:
+def _state_in_volumes(plant: Plant, keys: StateKeys, faults: list[Fault]) -> PlantState | None:
     def volumes(levels: Any) -> Any:
         return tuple(map(volumes, levels)) if isinstance(levels, tuple) else volume_at_hm3(plant, levels)
 
@@ -240,7 +246,7 @@ def _in_volumes(plant: Plant, keys: StateKeys, faults: list[Fault]) -> PlantStat
 def plant_states(
     file: WeekFile, initial: InitialFile | None, plants: Iterable[Plant], faults: list[Fault]
 ) -> tuple[PlantState, ...]:
-    """From tables without `table_faults`. Complete only if it adds nothing to `faults`."""
+    """Build each plant's state from tables that passed `table_faults`, and add what is wrong to `faults`."""
     states = []
     for plant in plants:
         if plant.name not in file.plant and (initial is None or plant.name not in initial.plant):
@@ -248,9 +254,19 @@ def plant_states(
             faults.append(((), f"plant {plant.name!r} has no state. {remedy}"))
             continue
         own: list[Fault] = []
-        keys = _merged(file, initial, plant.name, own)
-        own.extend(_joint_faults(keys, file.objective))
-        if not own and (state := _in_volumes(plant, keys, own)) is not None:
+        keys = _keys_with_initial_state(file, initial, plant.name, own)
+        own.extend(_missing_or_conflicting_keys(keys, file.objective))
+        if not own and (state := _state_in_volumes(plant, keys, own)) is not None:
             states.append(state)
         faults.extend((("plant", plant.name, *location), cause) for location, cause in own)
     return tuple(states)
+
+
+def span_name_fault(span: Span | LimitKeys, river: River) -> tuple[str, str] | None:
+    """Return the key and the cause, if a span names a plant or a unit that the river lacks."""
+    plants = {plant.name: plant for plant in river.plants}
+    if span.plant is not None and span.plant not in plants:
+        return "plant", f"the river has no plant {span.plant!r}. {suggest(span.plant, plants, 'plants')}"
+    if isinstance(span, Span) and (unknown := unknown_unit(plants[span.plant], span.unit)):
+        return "unit", unknown
+    return None

@@ -38,10 +38,10 @@ def _one_cell(label: str, text: str, settings: TableSettings) -> Table:
 
 
 class TypedValues:
-    """Reads the values of one command. A date that has only one order settles that of later dates."""
+    """Parses the times and numbers of one command. A date with only one order settles that of later ones."""
 
     def __init__(self, week: Week, week_file: Path) -> None:
-        """`week` was read from `week_file`, so the file's settings are sound."""
+        """Take the table settings of `week_file`, from which `week` was read."""
         stated = read_toml(week_file).get("table", {})
         self._settings = TimedTableSettings.model_validate(stated | {"time_zone": week.reading.time_zone})
         self._start = _wall_clock(week.times[0])
@@ -82,6 +82,7 @@ class TypedValues:
         return value
 
     def _table_time(self, label: str, text: str, after: datetime | None) -> datetime:
+        """Parse a time that is not ISO 8601, in the date order that fits the week."""
         readings = self._readings(label, text)
         first = self._start if after is None else _wall_clock(after)
         last = self._end if after is None else self._end + _LONGEST_OUTAGE
@@ -99,7 +100,7 @@ class TypedValues:
         return times[0]
 
     def _readings(self, label: str, text: str) -> dict[DateOrder, datetime]:
-        """The time in each date order that the settings and the calendar allow, without the week's zone."""
+        """Parse a time in each date order that the settings and the calendar allow."""
         stated = self._settings.date_order
         readings: dict[DateOrder, datetime] = {}
         for order in (stated,) if stated else ORDERS:

@@ -16,17 +16,17 @@ FILES = ("river.toml", "week.toml", "series.csv")
 
 
 def week_files(week: Week) -> dict[str, str]:
-    """By file name. Levels come out as volumes, and `[[limit]]` spans as columns of the series."""
-    river = tomli_w.dumps({"format": FORMAT} | _keys(week.river))
-    return dict(zip(FILES, (river, tomli_w.dumps(_week_keys(week)), _series_csv(week)), strict=True))
+    """Return a week as the texts of its three files, by name. Levels become volumes, and limits columns."""
+    river = tomli_w.dumps({"format": FORMAT} | _keys_as_set(week.river))
+    return dict(zip(FILES, (river, tomli_w.dumps(_week_file_keys(week)), _series_csv(week)), strict=True))
 
 
-def _keys(record: Record) -> dict[str, Any]:
+def _keys_as_set(record: Record) -> dict[str, Any]:
     # Not `exclude_defaults`: a unit needs its efficiency and a plant its tailrace, whatever their values.
     return record.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)
 
 
-def _week_keys(week: Week) -> dict[str, Any]:
+def _week_file_keys(week: Week) -> dict[str, Any]:
     keys = {
         "format": FORMAT,
         "river": "river.toml",
@@ -34,11 +34,12 @@ def _week_keys(week: Week) -> dict[str, Any]:
         "objective": week.objective,
         "step_hours": float(week.hours[0]) if week.periods == 1 else None,
         "plant": {
-            plant.name: _keys(state) for plant, state in zip(week.river.plants, week.states, strict=True)
+            plant.name: _keys_as_set(state)
+            for plant, state in zip(week.river.plants, week.states, strict=True)
         },
-        "outage": [_keys(outage) for outage in week.outages],
-        "order": [_keys(order) for order in week.orders],
-        "soft": _keys(week.soft),
+        "outage": [_keys_as_set(outage) for outage in week.outages],
+        "order": [_keys_as_set(order) for order in week.orders],
+        "soft": _keys_as_set(week.soft),
     }
     return {key: value for key, value in keys.items() if value}
 

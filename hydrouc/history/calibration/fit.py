@@ -10,8 +10,20 @@ from scipy.sparse import csr_array
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock
-from hydrouc.history.calibration.parameters import FEWEST_PERIODS, Chart, Unknowns, lay_charts, tailrace_prior
-from hydrouc.history.calibration.samples import Samples, complete, powers_mw, unit_flows_m3s, unmetered
+from hydrouc.history.calibration.parameters import (
+    FEWEST_PERIODS,
+    ChartPrior,
+    FitParameters,
+    chart_priors,
+    tailrace_prior,
+)
+from hydrouc.history.calibration.samples import (
+    Samples,
+    complete_periods,
+    powers_mw,
+    unit_flows_m3s,
+    unmetered,
+)
 from hydrouc.river.model import Plant, Unit
 from hydrouc.river.physics import (
     MW_PER_M3S_M,
@@ -39,14 +51,14 @@ _MOST_FACTOR = 2.5
 _FEWEST_READINGS = 12
 
 
-def hats(axis: Floats, at: Floats) -> tuple[Ints, Floats]:
-    """The two points of a table that each value reads, and their weights; both [2, value]."""
+def _interpolation_weights(axis: Floats, at: Floats) -> tuple[Ints, Floats]:
+    """Return the two points of a table that each value reads, and their weights; both [2, value]."""
     cell, share = locate(axis, at)
     return np.array([cell, cell + 1]), np.array([1 - share, share])
 
 
 def robust_weights(residuals: Floats, least_scale: float, redescending: bool) -> Floats:
-    """Inverse variances for one meter's residuals, in time order.
+    """Return outlier-resistant weights for one meter's residuals, which are in time order.
 
     Huber's weights find the curve from far off; Cauchy's then leave a spike next to no pull.
     """
@@ -65,7 +77,7 @@ def robust_weights(residuals: Floats, least_scale: float, redescending: bool) ->
 
 
 def constrained_minimum(hessian: Floats, gradient: Floats, rows: Floats, floors: Floats) -> Floats:
-    """The x that minimises x.H.x / 2 + g.x, with rows @ x >= floors.
+    """Return the x that minimises x.H.x / 2 + g.x, subject to rows @ x >= floors.
 
     Its dual is a non-negative least-squares problem (Lawson and Hanson's least-distance programme).
     Few rows bind, so a row is only taken in once it has been broken.
@@ -92,44 +104,50 @@ def constrained_minimum(hessian: Floats, gradient: Floats, rows: Floats, floors:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
-    """The readings that the fit is held to."""
+class FittedReadings:
+    """Marks the meter readings that a fit uses."""
 
     units: Bools  # [unit, period]: a unit's power against its own flow
     plant: Bools  # [period]: the plant's power, where some running unit lacks one of its meters
 
     def informs(self, flows_m3s: Floats) -> Bools:
-        """[unit, period]"""
+        """Return [unit, period]: whether a used reading depends on that unit in that period."""
         return self.units | (self.plant & (flows_m3s > 0))
 
 
-def evidence(plant: Plant, samples: Samples) -> Evidence:
+def _select_readings(plant: Plant, samples: Samples) -> FittedReadings:
     turbines = np.array([unit.generates for unit in plant.units])[:, None]
     stopped = (samples.unit_flow_m3s == 0) | (samples.unit_power_mw == 0)
     lacking = (turbines & ~samples.paired & ~stopped).any(axis=0)
     units = samples.paired & (samples.unit_power_mw > 0)
-    whole = complete(plant, samples) & lacking & (samples.power_mw > 0)
-    return Evidence(
-        np.array([_steady(*at) for at in zip(units, samples.unit_steady, strict=True)]),
-        _steady(whole, samples.steady),
-    )
+    whole = complete_periods(plant, samples) & lacking & (samples.power_mw > 0)
+    steady_units = np.array([_steady(*at) for at in zip(units, samples.unit_steady, strict=True)])
+    return FittedReadings(steady_units, _steady(whole, samples.steady))
 
 
 def _steady(usable: Bools, steady: Bools) -> Bools:
-    """A peaking plant on a coarse record is never steady, and must then be taken as it is."""
+    """Keep the steady periods among the usable ones, or all if too few are: a peaking plant may never be."""
     kept = usable & steady
     return kept if kept.sum() >= max(FEWEST_PERIODS, 0.05 * usable.sum()) else usable
 
 
 def regress(
-    unknowns: Unknowns, start: Plant, samples: Samples, flows_m3s: Floats, seen: Evidence, *, near: bool
+    unknowns: FitParameters,
+    start: Plant,
+    samples: Samples,
+    flows_m3s: Floats,
+    seen: FittedReadings,
+    *,
+    near: bool,
 ) -> Floats:
-    """`near` says that `start` is close enough to tell a spike from a part of a curve that is still wrong."""
+    """Fit the parameters at given unit flows, by robust Gauss-Newton steps. If `near`, spikes get no pull."""
     precision, (rows, floors) = unknowns.precision(), unknowns.limits()
     vector = unknowns.vector(start)
     for _ in range(_STEPS):
         hessian, gradient = precision.copy(), precision @ (vector - unknowns.expected)
-        for slopes, residuals, least in _meters(unknowns, unknowns.plant(vector), samples, flows_m3s, seen):
+        for slopes, residuals, least in _linearised_meters(
+            unknowns, unknowns.plant(vector), samples, flows_m3s, seen
+        ):
             weighted = slopes.T.multiply(robust_weights(residuals, least, near)).tocsr()
             hessian += (weighted @ slopes).toarray()
             gradient += weighted @ residuals
@@ -137,13 +155,13 @@ def regress(
     return vector
 
 
-def _meters(
-    unknowns: Unknowns, plant: Plant, samples: Samples, flows_m3s: Floats, seen: Evidence
+def _linearised_meters(
+    unknowns: FitParameters, plant: Plant, samples: Samples, flows_m3s: Floats, seen: FittedReadings
 ) -> Iterator[tuple[csr_array, Floats, float]]:
-    """For each meter: the model's slopes [reading, unknown], model less meter, and the least error."""
+    """Yield for each meter the model's slopes [reading, parameter], its residuals and its least error."""
     gross, size = samples.gross_m(plant), len(unknowns.expected)
     power, inlets = powers_mw(plant, gross, flows_m3s), unit_inlets_m(plant, gross, flows_m3s)
-    points, weights = hats(unknowns.tailrace.outflow_m3s, samples.outflow_m3s)
+    points, weights = _interpolation_weights(unknowns.tailrace.outflow_m3s, samples.outflow_m3s)
     total = csr_array((len(gross), size))
     plant_share = flows_m3s.sum(axis=0) / unknowns.full_m3s[0]
     for number, chart in enumerate(unknowns.charts):
@@ -152,22 +170,16 @@ def _meters(
             unit, flow, inlet = plant.units[index], flows_m3s[index, on], inlets[index, on]
             net = inlet - unit.loss_coefficient * flow**2
             by_head, by_efficiency = _slopes(unit, flow, inlet, net)
-            (row, up), (column, along) = hats(chart.head_m, net), hats(chart.flow_m3s, flow)
+            (row, up), (column, along) = (
+                _interpolation_weights(chart.head_m, net),
+                _interpolation_weights(chart.flow_m3s, flow),
+            )
             cells = unknowns.first_values[number] + row[:, None] * len(chart.flow_m3s) + column
             losses = np.repeat(unknowns.first_loss + np.array([[0], [1 + number]]), len(on), axis=1)
             shares = np.array([plant_share[on], flow / unit.flow_m3s[1]])
-            slopes = _sparse(
-                on,
-                np.vstack([points[:, on], losses, *cells]),
-                np.vstack(
-                    [
-                        -by_head * weights[:, on],
-                        -by_head * shares * np.abs(shares),
-                        *(by_efficiency * up[:, None] * along),
-                    ]
-                ),
-                total.shape,
-            )
+            by_tailrace, by_loss = -by_head * weights[:, on], -by_head * shares * np.abs(shares)
+            values = np.vstack([by_tailrace, by_loss, *(by_efficiency * up[:, None] * along)])
+            slopes = _sparse(on, np.vstack([points[:, on], losses, *cells]), values, total.shape)
             total = total + slopes
             if len(own := np.flatnonzero(seen.units[index])):
                 meter = samples.unit_power_mw[index, own]
@@ -182,7 +194,7 @@ def _meters(
 
 
 def _slopes(unit: Unit, flow_m3s: Floats, inlet_m: Floats, net_m: Floats) -> tuple[Floats, Floats]:
-    """Of the unit's power, by a metre of head and by its efficiency."""
+    """Return the derivatives of a unit's power by its head and by its efficiency."""
     below, above = (unit_power_mw(unit, flow_m3s, inlet_m + nudge) for nudge in (-0.01, 0.01))
     by_efficiency = MW_PER_M3S_M * flow_m3s * net_m
     if (table := unit.generator) is not None:
@@ -193,37 +205,39 @@ def _slopes(unit: Unit, flow_m3s: Floats, inlet_m: Floats, net_m: Floats) -> tup
 
 
 def _sparse(rows: Ints, columns: Ints, values: Floats, shape: tuple[int, int]) -> csr_array:
-    """`columns` and `values` are [entry, row]."""
+    """Build a sparse matrix from `columns` and `values`, which are [entry, row]."""
     return csr_array((values.ravel(), (np.tile(rows, len(columns)), columns.ravel())), shape=shape)
 
 
-class UnfitError(Exception):
+class CannotFitError(Exception):
     """The record does not allow a fit of this plant. The message is for the operator."""
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class PlantFit:
+    """A plant with fitted curves, and the charts that they were fitted on."""
+
     plant: Plant
-    charts: list[Chart]
+    charts: list[ChartPrior]
     head_m: float  # the usual net head
 
 
-def fit_plant(guess: Plant, samples: Samples, guess_m3s: Floats, store: TableStore, clock: Clock) -> Fit:
-    """`guess_m3s` is the units' flows under the first guess, [unit, period]."""
-    seen, blind = evidence(guess, samples), unmetered(guess, samples)
+def fit_plant(guess: Plant, samples: Samples, guess_m3s: Floats, store: TableStore, clock: Clock) -> PlantFit:
+    """Fit a plant's curves to its samples. `guess_m3s` is the first guess's flows, [unit, period]."""
+    seen, blind = _select_readings(guess, samples), unmetered(guess, samples)
     if (count := seen.informs(guess_m3s).any(axis=0).sum()) < _FEWEST_READINGS:
-        raise UnfitError(f"only {count} periods to fit on have a level, a flow and a power")
+        raise CannotFitError(f"only {count} periods to fit on have a level, a flow and a power")
     head_m, excess_m = _implied_head_m(guess, samples, guess_m3s, seen)
     tailrace = tailrace_prior(guess, samples, head_m, excess_m)
     turbines = [index for index, unit in enumerate(guess.units) if unit.generates]
     groups = classes_of(turbines, lambda unit: unit_key(guess.units[unit]) if blind[unit] else unit)
 
-    def laid(plant: Plant, flows_m3s: Floats, lift_m: float = 0.0) -> Unknowns:
+    def laid(plant: Plant, flows_m3s: Floats, lift_m: float = 0.0) -> FitParameters:
         net = net_heads_m(plant, samples, flows_m3s) + lift_m
         range_m = np.add(head_range_m(plant), lift_m)
         used = seen.informs(flows_m3s) & (net > 0)
-        charts = lay_charts(guess.units, groups, flows_m3s, net, used, (range_m[0], range_m[1]))
-        return Unknowns(guess, head_m, tailrace, charts, not blind[turbines].all())
+        charts = chart_priors(guess.units, groups, flows_m3s, net, used, (range_m[0], range_m[1]))
+        return FitParameters(guess, head_m, tailrace, charts, not blind[turbines].all())
 
     # Begin from what is expected, not from the guess itself: under a flat guess every loading ties.
     unknowns = laid(guess, guess_m3s, -excess_m)
@@ -233,17 +247,17 @@ def fit_plant(guess: Plant, samples: Samples, guess_m3s: Floats, store: TableSto
         flows = unit_flows_m3s(plant, samples, store, clock)
         unknowns = laid(plant, flows)
         plant = unknowns.plant(regress(unknowns, plant, samples, flows, seen, near=done > 0), finished=True)
-    return Fit(plant, unknowns.charts, head_m)
+    return PlantFit(plant, unknowns.charts, head_m)
 
 
 def net_heads_m(plant: Plant, samples: Samples, flows_m3s: Floats) -> Floats:
-    """[unit, period]"""
+    """Return each unit's net head, [unit, period]."""
     own = np.array([unit.loss_coefficient for unit in plant.units])[:, None]
     return np.asarray(unit_inlets_m(plant, samples.gross_m(plant), flows_m3s) - own * flows_m3s**2)
 
 
 def head_range_m(plant: Plant) -> tuple[float, float]:
-    """Net heads without spill: from an empty reservoir at full flow to a full one with a single unit."""
+    """Return a plant's least and greatest net head without spill, from empty at full flow to full."""
     full = np.array([[unit.flow_m3s[1]] for unit in plant.units])
     own = np.array([[unit.loss_coefficient] for unit in plant.units])
     low = unit_inlets_m(plant, gross_head_m(plant, [plant.volume_hm3[0]], plant.capacity_m3s), full)
@@ -251,8 +265,10 @@ def head_range_m(plant: Plant) -> tuple[float, float]:
     return float((low - own * full**2).min()), float(high)
 
 
-def _implied_head_m(guess: Plant, samples: Samples, flows_m3s: Floats, seen: Evidence) -> tuple[float, float]:
-    """The usual net head that the power needs at the guessed efficiency, and how much more the guess has."""
+def _implied_head_m(
+    guess: Plant, samples: Samples, flows_m3s: Floats, seen: FittedReadings
+) -> tuple[float, float]:
+    """Return the usual net head that the metered power implies, and how much more the guess has."""
     power, net = powers_mw(guess, samples.gross_m(guess), flows_m3s), net_heads_m(guess, samples, flows_m3s)
 
     def readings(by_unit: Floats, of_plant: Floats) -> Floats:
@@ -263,7 +279,7 @@ def _implied_head_m(guess: Plant, samples: Samples, flows_m3s: Floats, seen: Evi
     factor = float(np.median(readings(power, power.sum(axis=0)) / meter))
     if not 1 / _MOST_FACTOR < factor < _MOST_FACTOR:
         needed_m = np.median(meter / readings(flows_m3s, samples.turbined_m3s)) / (0.9 * MW_PER_M3S_M)
-        raise UnfitError(
+        raise CannotFitError(
             f"the recorded power and flow need about {needed_m:,.1f} m of head, and the river file gives "
             f"{np.median(net[used]):,.1f} m. Check the units of the record's columns, and the levels' datum"
         )

@@ -11,11 +11,11 @@ from threadpoolctl import threadpool_limits
 from hydrouc.arrays import Bools, Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
-from hydrouc.history.calibration.fit import Fit, UnfitError, fit_plant, head_range_m
+from hydrouc.history.calibration.fit import CannotFitError, PlantFit, fit_plant, head_range_m
 from hydrouc.history.calibration.parameters import MOST_EFFICIENCY, is_flat
 from hydrouc.history.calibration.samples import (
     Samples,
-    complete,
+    complete_periods,
     held_out,
     plant_samples,
     powers_mw,
@@ -41,59 +41,64 @@ _SPIKE_MEDIANS = 5
 
 
 @dataclass(frozen=True)
-class Error:
-    """Model less meter, in per cent of the mean metered power while generating."""
+class PowerError:
+    """The rms and the bias of modelled less metered power, in per cent of the mean while generating."""
 
     rms_percent: float
     bias_percent: float
     periods: int
 
 
-def error_of(model_mw: Floats, meter_mw: Floats, periods: Bools) -> Error | None:
+def _power_error(model_mw: Floats, meter_mw: Floats, periods: Bools) -> PowerError | None:
     if not periods.any() or (mean_mw := meter_mw[periods].mean()) <= 0:
         return None
     miss = 100 * (model_mw - meter_mw)[periods] / mean_mw
-    return Error(float(np.sqrt(np.mean(miss**2))), float(miss.mean()), len(miss))
+    return PowerError(float(np.sqrt(np.mean(miss**2))), float(miss.mean()), len(miss))
 
 
 @dataclass(frozen=True)
-class Errors:
-    """Of one meter, before and after. None where it has no reading."""
+class MeterErrors:
+    """One meter's power errors before and after the fit, on the fitting and the held-out periods."""
 
     unit: str | None  # None for the whole plant
-    fitting: tuple[Error | None, Error | None]
-    held_out: tuple[Error | None, Error | None]
+    fitting: tuple[PowerError | None, PowerError | None]
+    held_out: tuple[PowerError | None, PowerError | None]
 
 
 @dataclass(frozen=True)
-class PlantOutcome:
+class PlantCalibration:
+    """The result of calibrating one plant: its curves, the verdict, its errors and warnings."""
+
     plant: Plant  # as it is to be written
     fitted: bool
     verdict: str  # what it was fitted to, or why it was left as it is
     held_out_blocks: str = ""  # "weeks", "days" or "periods"
-    errors: tuple[Errors, ...] = ()  # "after" is of the fit, even if that was turned down
+    errors: tuple[MeterErrors, ...] = ()  # "after" is of the fit, even if that was turned down
     warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Calibration:
+    """The result of calibrating a river: the fitted river, and each plant's result."""
+
     river: River
-    plants: tuple[PlantOutcome, ...]
+    plants: tuple[PlantCalibration, ...]
 
 
-def _names(plant: Plant, units: list[int]) -> str:
+def _units_text(plant: Plant, units: list[int], capital: bool = True) -> str:
     if len(units) > 1 and len(units) == sum(unit.generates for unit in plant.units):
-        return "All units"
+        return "All units" if capital else "all units"
     rest = f" and {len(units) - _NAMED} more" if len(units) > _NAMED else ""
-    return f"Unit{'s' * (len(units) > 1)} {', '.join(plant.units[it].name for it in units[:_NAMED])}{rest}"
+    noun = ("Unit" if capital else "unit") + "s" * (len(units) > 1)
+    return f"{noun} {', '.join(plant.units[it].name for it in units[:_NAMED])}{rest}"
 
 
-def coverage_warnings(guess: Plant, fit: Fit, samples: Samples) -> Iterator[str]:
-    """`samples` are those that were fitted on."""
+def coverage_warnings(guess: Plant, fit: PlantFit, samples: Samples) -> Iterator[str]:
+    """Warn of the units, flows and heads that the fitted samples do not cover."""
     plant, blind = fit.plant, unmetered(guess, samples)
     if idle := [unit for chart in fit.charts if not chart.ran for unit in chart.units]:
         yield (
-            f"{_names(plant, idle)}: never or hardly ran in the fitting periods"
+            f"{_units_text(plant, idle)}: never or hardly ran in the fitting periods"
             f"{', at the best loading' * bool(blind[idle].all())}. The efficiency is borrowed from the other "
             "units, on the low side."
         )
@@ -101,8 +106,8 @@ def coverage_warnings(guess: Plant, fit: Fit, samples: Samples) -> Iterator[str]
         units = np.flatnonzero(blind).tolist()
         flat = all(is_flat(guess.units[unit], fit.head_m) for unit in units)
         yield (
-            f"{_names(plant, units)}: no unit data. The best loading is assumed, so the efficiency includes "
-            "what the real loading lost, and its shape along the flow comes mostly from "
+            f"{_units_text(plant, units)}: no unit data. The best loading is assumed, so the efficiency "
+            "includes what the real loading lost, and its shape along the flow comes mostly from "
             f"{'a typical turbine' if flat else 'the first guess'}."
         )
     narrow = []
@@ -110,10 +115,8 @@ def coverage_warnings(guess: Plant, fit: Fit, samples: Samples) -> Iterator[str]
         least, most = plant.units[chart.units[0]].flow_m3s
         low, high = (share * most for share in chart.seen_share)
         if chart.ran and max(low - least, most - high) > _UNSEEN_SHARE * max(most - least, 0.3 * most):
-            names = _names(plant, list(chart.units))
-            narrow.append(
-                f"{names[0].lower()}{names[1:]} at {low:.4g} to {high:.4g} of {least:g} to {most:g}"
-            )
+            names = _units_text(plant, list(chart.units), capital=False)
+            narrow.append(f"{names} at {low:.4g} to {high:.4g} of {least:g} to {most:g}")
     if narrow:
         yield (
             f"The {'assumed loading' if blind.any() else 'record'} covers only part of the flows, in m3/s: "
@@ -134,17 +137,18 @@ def coverage_warnings(guess: Plant, fit: Fit, samples: Samples) -> Iterator[str]
         )
 
 
-def doubt_warnings(guess: Plant, fit: Fit, samples: Samples) -> Iterator[str]:
+def _plausibility_warnings(guess: Plant, fit: PlantFit, samples: Samples) -> Iterator[str]:
+    """Warn of fitted values that suggest a faulty meter, a wrong datum or too coarse a record."""
     plant = fit.plant
     tables = {unit: plant.units[unit].efficiency.values for chart in fit.charts for unit in chart.units}
     if capped := sorted(unit for unit, values in tables.items() if np.max(values or 0) >= MOST_EFFICIENCY):
         yield (
-            f"{_names(plant, capped)}: the efficiency is held at its ceiling of {MOST_EFFICIENCY}. "
+            f"{_units_text(plant, capped)}: the efficiency is held at its ceiling of {MOST_EFFICIENCY}. "
             "A flow meter may read low, or the head be too small."
         )
     if poor := sorted(unit for unit, values in tables.items() if np.max(values or 0) < _POOR_EFFICIENCY):
         yield (
-            f"{_names(plant, poor)}: the best efficiency is under {_POOR_EFFICIENCY}. "
+            f"{_units_text(plant, poor)}: the best efficiency is under {_POOR_EFFICIENCY}. "
             "A flow meter may read high, or the levels have different datums."
         )
     usual = np.median(samples.outflow_m3s[samples.generating])
@@ -161,10 +165,9 @@ def doubt_warnings(guess: Plant, fit: Fit, samples: Samples) -> Iterator[str]:
 
 
 def backwater_warnings(plant: Plant, samples: Samples, model_mw: Floats, head_m: float) -> Iterator[str]:
-    """A backwater is not fitted, but the error may show that the file lacks one."""
-    periods = (
-        complete(plant, samples) & (samples.power_mw > 0) & (model_mw > 0) & np.isfinite(samples.below_m)
-    )
+    """Warn if the fit's error follows the level below, which suggests a backwater that the file lacks."""
+    periods = complete_periods(plant, samples) & (samples.power_mw > 0) & (model_mw > 0)
+    periods &= np.isfinite(samples.below_m)
     if plant.tailrace.backwater is not None or periods.sum() < 100:
         return
     below_m = samples.below_m[periods]
@@ -178,28 +181,27 @@ def backwater_warnings(plant: Plant, samples: Samples, model_mw: Floats, head_m:
 
 
 def limit_warnings(plant: Plant, samples: Samples) -> Iterator[str]:
-    """Of limits that the record passes. They are the user's to change."""
+    """Warn of the river file's limits on flow and power that the record passes."""
     for unit, flow, power, steady in zip(
         plant.units, samples.unit_flow_m3s, samples.unit_power_mw, samples.unit_steady, strict=True
     ):
         for key, limits, values in (("flow_m3s", unit.flow_m3s, flow), ("power_mw", unit.power_mw, power)):
-            if limits is not None and (text := _passed(values[steady & (values > 0)], *limits)):
+            if limits is not None and (text := _exceedance_text(values[steady & (values > 0)], *limits)):
                 yield f"Unit {unit.name}: the record passes {key} = [{limits[0]:g}, {limits[1]:g}] {text}"
     if not unmetered(plant, samples).any():
         return
-    if text := _passed(samples.turbined_m3s[samples.generating], 0, plant.capacity_m3s):
+    if text := _exceedance_text(samples.turbined_m3s[samples.generating], 0, plant.capacity_m3s):
         yield f"The turbined flow passes the sum of the units' flow_m3s, {plant.capacity_m3s:g}, {text}"
     full = np.array([[unit.flow_m3s[1]] for unit in plant.units])
     tops = powers_mw(plant, samples.gross_m(plant).max(keepdims=True), full)[:, 0]
     if any(unit.power_mw for unit in plant.units):
-        most_mw = sum(
-            it.power_mw[1] if it.power_mw else top for it, top in zip(plant.units, tops, strict=True)
-        )
-        if text := _passed(samples.power_mw[samples.power_mw > 0], 0, most_mw):
+        pairs = zip(plant.units, tops, strict=True)
+        most_mw = sum(unit.power_mw[1] if unit.power_mw else top for unit, top in pairs)
+        if text := _exceedance_text(samples.power_mw[samples.power_mw > 0], 0, most_mw):
             yield f"The power passes the sum of the units' power_mw, {most_mw:g}, {text}"
 
 
-def _passed(values: Floats, least: float, most: float) -> str:
+def _exceedance_text(values: Floats, least: float, most: float) -> str:
     beyond = np.maximum(least - values, values - most)
     if (count := int((beyond > _BEYOND_SHARE * most).sum())) <= max(_OFTEN_SHARE * len(values), 1):
         return ""
@@ -207,7 +209,7 @@ def _passed(values: Floats, least: float, most: float) -> str:
 
 
 def calibrate(history: History, clock: Clock) -> Calibration:
-    """`history` should be screened. Raises InputError if no plant can be fitted to it."""
+    """Fit each plant's curves to a screened record. Raises InputError if no plant can be fitted."""
     outcomes = []
     for index, plant in enumerate(history.river.plants):
         # The tables of trial curves are of no use afterwards. The matrices are small, and on a busy
@@ -215,8 +217,8 @@ def calibrate(history: History, clock: Clock) -> Calibration:
         with TemporaryDirectory(prefix="hydrouc-") as folder, threadpool_limits(1, "blas"):
             try:
                 outcomes.append(_calibrate_plant(history, index, TableStore(Path(folder)), clock))
-            except UnfitError as reason:
-                outcomes.append(PlantOutcome(plant, False, str(reason)))
+            except CannotFitError as reason:
+                outcomes.append(PlantCalibration(plant, False, str(reason)))
     if not any(outcome.errors for outcome in outcomes):
         reasons = "".join(f"\n  {outcome.plant.name}: {outcome.verdict}." for outcome in outcomes)
         raise InputError(
@@ -227,7 +229,7 @@ def calibrate(history: History, clock: Clock) -> Calibration:
     return Calibration(history.river.model_copy(update={"plants": plants}), tuple(outcomes))
 
 
-def _calibrate_plant(history: History, index: int, store: TableStore, clock: Clock) -> PlantOutcome:
+def _calibrate_plant(history: History, index: int, store: TableStore, clock: Clock) -> PlantCalibration:
     guess = history.river.plants[index]
     samples = _usable_samples(history, index)
     clock.say(f"Fitting {guess.name}")
@@ -237,60 +239,55 @@ def _calibrate_plant(history: History, index: int, store: TableStore, clock: Clo
     fit = fit_plant(guess, fitting, flows[:, ~held], store, quiet)
     before = powers_mw(guess, samples.gross_m(guess), flows)
     after = powers_mw(fit.plant, samples.gross_m(fit.plant), unit_flows_m3s(fit.plant, samples, store, quiet))
-    errors = _errors(guess, samples, held, (before, after))
+    errors = _meter_errors(guess, samples, held, (before, after))
     limits = tuple(limit_warnings(guess, samples))
-    if _is_worse(guess, samples, held, (before, after)):
-        reason = (
-            "the first guess is as good as the fit"
-            if _is_a_tie(errors)
-            else "the fit is worse than the first guess"
-        )
-        return PlantOutcome(guess, False, f"{reason} on the held-out {blocks}", blocks, errors, limits)
+    if _fit_is_worse_when_held_out(guess, samples, held, (before, after)):
+        tie = _is_a_tie(errors)
+        reason = "the first guess is as good as the fit" if tie else "the fit is worse than the first guess"
+        return PlantCalibration(guess, False, f"{reason} on the held-out {blocks}", blocks, errors, limits)
     warnings = (
         *coverage_warnings(guess, fit, fitting),
-        *doubt_warnings(guess, fit, fitting),
+        *_plausibility_warnings(guess, fit, fitting),
         *backwater_warnings(guess, samples, after.sum(axis=0), fit.head_m),
         *limits,
     )
-    return PlantOutcome(fit.plant, True, _meters(guess, samples), blocks, errors, warnings)
+    return PlantCalibration(fit.plant, True, _meters_used_text(guess, samples), blocks, errors, warnings)
 
 
 def _usable_samples(history: History, index: int) -> Samples:
     plant, record = history.river.plants[index], history.plants[index]
     if not plant.capacity_m3s:
-        raise UnfitError("it has no turbine")
+        raise CannotFitError("it has no turbine")
     if all(power is None or np.isnan(power).all() for power in (record.power_mw, record.unit_power_mw)):
-        raise UnfitError("the record has no power for it")
+        raise CannotFitError("the record has no power for it")
     backwater = plant.tailrace.backwater
     if backwater is not None and backwater.source == "series" and record.tailwater_m is None:
-        raise UnfitError(f"its backwater needs the column {plant.name}.tailwater_m")
+        raise CannotFitError(f"its backwater needs the column {plant.name}.tailwater_m")
     samples = plant_samples(history, index)
     if not samples.metered.any():
-        raise UnfitError("no period has a level, a flow and the power that this flow gave")
+        raise CannotFitError("no period has a level, a flow and the power that this flow gave")
     return samples
 
 
-def _is_worse(plant: Plant, samples: Samples, held: Bools, models: tuple[Floats, Floats]) -> bool:
+def _fit_is_worse_when_held_out(
+    plant: Plant, samples: Samples, held: Bools, models: tuple[Floats, Floats]
+) -> bool:
     # Where each unit has both meters they are the judge: the plant's may be net of its own use.
     by_unit = samples.paired & held
-    whole = complete(plant, samples) & held & np.isfinite(samples.power_mw)
+    whole = complete_periods(plant, samples) & held & np.isfinite(samples.power_mw)
     whole &= ~(samples.paired | (samples.unit_flow_m3s == 0)).all(axis=0)
-    misses = np.abs(
-        [
-            np.r_[(it - samples.unit_power_mw)[by_unit], (it.sum(axis=0) - samples.power_mw)[whole]]
-            for it in models
-        ]
-    )
+    unit_mw, plant_mw = samples.unit_power_mw, samples.power_mw
+    misses = np.abs([np.r_[(it - unit_mw)[by_unit], (it.sum(axis=0) - plant_mw)[whole]] for it in models])
     if not misses.size:
-        raise UnfitError("no held-out period has the readings to test a fit on")
+        raise CannotFitError("no held-out period has the readings to test a fit on")
     # A reading that both miss by far is a spike, and would favour whichever happens to lean its way.
     sound = misses.min(axis=0) <= _SPIKE_MEDIANS * np.median(misses, axis=1).max()
     before, after = (misses[:, sound] ** 2).sum(axis=1)
     return bool(after > before)
 
 
-def _is_a_tie(errors: tuple[Errors, ...]) -> bool:
-    """No meter's held-out error is larger under the fit by enough to matter."""
+def _is_a_tie(errors: tuple[MeterErrors, ...]) -> bool:
+    """Tell whether no meter's held-out error is larger under the fit by enough to matter."""
     return all(
         after.rms_percent <= before.rms_percent + _TIE_PERCENT
         for before, after in (each.held_out for each in errors)
@@ -298,18 +295,20 @@ def _is_a_tie(errors: tuple[Errors, ...]) -> bool:
     )
 
 
-def _errors(plant: Plant, samples: Samples, held: Bools, models: tuple[Floats, Floats]) -> tuple[Errors, ...]:
-    """Over all periods of generation, the unsteady ones too. `models` is before and after, [unit, period]."""
+def _meter_errors(
+    plant: Plant, samples: Samples, held: Bools, models: tuple[Floats, Floats]
+) -> tuple[MeterErrors, ...]:
+    """Return each meter's errors over all generating periods. `models` is the power before and after."""
 
-    def errors(unit: str | None, before: Floats, after: Floats, meter: Floats, periods: Bools) -> Errors:
+    def errors(unit: str | None, before: Floats, after: Floats, meter: Floats, periods: Bools) -> MeterErrors:
         fitting, tested = (
-            (error_of(before, meter, periods & part), error_of(after, meter, periods & part))
+            (_power_error(before, meter, periods & part), _power_error(after, meter, periods & part))
             for part in (~held, held)
         )
-        return Errors(unit, fitting, tested)
+        return MeterErrors(unit, fitting, tested)
 
     before, after = models
-    periods = complete(plant, samples) & np.isfinite(samples.power_mw)
+    periods = complete_periods(plant, samples) & np.isfinite(samples.power_mw)
     by_unit = (
         errors(unit.name, before[index], after[index], samples.unit_power_mw[index], paired)
         for index, (unit, paired) in enumerate(zip(plant.units, samples.paired, strict=True))
@@ -318,7 +317,7 @@ def _errors(plant: Plant, samples: Samples, held: Bools, models: tuple[Floats, F
     return errors(None, before.sum(axis=0), after.sum(axis=0), samples.power_mw, periods), *by_unit
 
 
-def _meters(plant: Plant, samples: Samples) -> str:
+def _meters_used_text(plant: Plant, samples: Samples) -> str:
     flows, powers = (np.isfinite(it).any() for it in (samples.unit_flow_m3s, samples.unit_power_mw))
     text = {
         (True, True): "unit flows and powers",

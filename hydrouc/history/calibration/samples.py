@@ -9,16 +9,18 @@ import numpy as np
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.history.record import History
+from hydrouc.history.recorded_week import outage_spans
 from hydrouc.river.model import Plant, River, Unit
 from hydrouc.river.physics import STOPPED_M3S, level_m, unit_inlets_m, unit_power_mw
-from hydrouc.river.week import Outage, PlantState, Week
+from hydrouc.river.week import PlantState, Week
 from hydrouc.schedule.fixed_flows import best_unit_flows_m3s
 from hydrouc.schedule.modes import plant_modes
 from hydrouc.tables.combinations import PlantTables
 from hydrouc.tables.store import TableStore
 
 _HOUR = 3600
-_BLOCKS = (("weeks", 168 * _HOUR), ("days", 24 * _HOUR), ("periods", 1))
+_WEEK_SECONDS = 168 * _HOUR
+_BLOCKS = (("weeks", _WEEK_SECONDS), ("days", 24 * _HOUR), ("periods", 1))
 HELD_OUT_EVERY = 4
 # A meter seldom reads 0 at rest. These are shares of a unit's greatest flow, and of its greatest reading.
 _AT_REST_SHARE = 0.02
@@ -26,12 +28,11 @@ _AT_REST_SHARE = 0.02
 _STEADY_SHARE = 0.05
 # Between the plant's flow and its units' sum. Less is noise, and more is no matter of calibration.
 _LEAST_MISMATCH, _MOST_MISMATCH = 0.002, 0.15
-_WEEK_SECONDS = 168 * 3600
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Each series is [period] or [unit, period], with NaN for what was not metered."""
+    """One plant's record by period, for a fit. Series are [period] or [unit, period]; NaN if unmetered."""
 
     start_seconds: Ints
     hours: Floats
@@ -58,26 +59,27 @@ class Samples:
 
     @property
     def paired(self) -> Bools:
-        """[unit, period]: it generated, and both its flow and its power are known."""
+        """Where a unit generated with both its flow and its power known, [unit, period]."""
         return (self.unit_flow_m3s > 0) & np.isfinite(self.unit_power_mw)
 
     @property
     def metered(self) -> Bools:
-        """Water was turbined, and some power can be set against it."""
+        """The periods in which water was turbined and some power was metered."""
         return np.asarray((self.generating & np.isfinite(self.power_mw)) | self.paired.any(axis=0))
 
     def gross_m(self, plant: Plant) -> Floats:
         return self.upper_m - level_m(plant.tailrace, self.outflow_m3s)
 
     def only(self, periods: Bools) -> Self:
+        """Return the samples of these periods alone."""
         series = {name: values for name, values in vars(self).items() if np.ndim(values)}
         return replace(self, **{name: values[..., periods] for name, values in series.items()})
 
 
 def plant_samples(history: History, index: int) -> Samples:
-    """Hours, or the record's own steps if those are longer. Periods without a head or a flow are dropped."""
+    """Average a plant's record by hour, or keep longer steps. Periods without a head or flow are dropped."""
     plant, record = history.river.plants[index], history.plants[index]
-    edges = _edges_seconds(history)
+    edges = _sample_edges_seconds(history)
     periods, units = len(edges) - 1, len(plant.units)
     most_m3s = np.array([max(it.flow_m3s[1], it.pump.flow_m3s[1] if it.pump else 0) for it in plant.units])
 
@@ -91,7 +93,7 @@ def plant_samples(history: History, index: int) -> Samples:
 
     flows, powers = means(record.unit_flow_m3s, units), means(record.unit_power_mw, units)
     most_mw = np.nanquantile(np.c_[np.abs(powers), np.zeros(units)], 0.99, axis=1)
-    flows, powers = _at_rest(plant, flows, most_m3s), _at_rest(plant, powers, most_mw)
+    flows, powers = _zeroed_when_at_rest(plant, flows, most_m3s), _zeroed_when_at_rest(plant, powers, most_mw)
     stopped = np.where(np.isnan(flows), powers <= 0, flows <= 0)
     # A unit that starts within a period shows a low flow with the efficiency of a high one.
     beside = np.pad(stopped, ((0, 0), (1, 1)))
@@ -127,7 +129,7 @@ def plant_samples(history: History, index: int) -> Samples:
 
 
 def held_out(samples: Samples) -> tuple[Bools, str]:
-    """Every fourth week with metered generation, or day if there are too few weeks; and the block's name."""
+    """Choose the test periods: every fourth week, or day if weeks are few. Also returns the block's name."""
     for name, seconds in _BLOCKS:  # noqa: B007
         block = (samples.start_seconds - samples.start_seconds[0]) // seconds
         used = np.unique(block[samples.metered])
@@ -137,7 +139,7 @@ def held_out(samples: Samples) -> tuple[Bools, str]:
     return np.isin(block, used[HELD_OUT_EVERY - 1 :: HELD_OUT_EVERY]), name
 
 
-def _edges_seconds(history: History) -> Ints:
+def _sample_edges_seconds(history: History) -> Ints:
     if history.step_seconds >= _HOUR:
         return history.edges_seconds
     first, last = map(int, history.edges_seconds[[0, -1]])
@@ -147,13 +149,13 @@ def _edges_seconds(history: History) -> Ints:
 
 
 def _flow_scale(units_m3s: Floats, plant_m3s: Floats) -> float:
-    """The plant's meter keeps the water balance, so the units' meters are held to it, as in a comparison."""
+    """Return the factor that makes the units' flow meters agree with the plant's, which keeps the balance."""
     both = (units_m3s > 0) & (plant_m3s > 0)
     ratio = float(np.median(plant_m3s[both] / units_m3s[both])) if both.any() else 1.0
     return ratio if _LEAST_MISMATCH < abs(ratio - 1) < _MOST_MISMATCH else 1.0
 
 
-def _at_rest(plant: Plant, values: Floats, most: Floats) -> Floats:
+def _zeroed_when_at_rest(plant: Plant, values: Floats, most: Floats) -> Floats:
     pumps = np.array([unit.pump is not None for unit in plant.units])[:, None]
     return np.where(np.where(pumps, np.abs(values), values) <= _AT_REST_SHARE * most[:, None], 0.0, values)
 
@@ -179,13 +181,13 @@ def _backwater_m(history: History, index: int, edges_seconds: Ints) -> Floats:
 
 
 def unmetered(plant: Plant, samples: Samples) -> Bools:
-    """[unit]: the turbines of which the record says nothing."""
+    """Return [unit]: whether it is a turbine of which the record says nothing."""
     silent = (np.isnan(samples.unit_flow_m3s) & np.isnan(samples.unit_power_mw)).all(axis=1)
     return np.asarray(silent & np.array([unit.generates for unit in plant.units]))
 
 
-def complete(plant: Plant, samples: Samples) -> Bools:
-    """[period]: water was turbined, none pumped, and no unit's meters had a gap."""
+def complete_periods(plant: Plant, samples: Samples) -> Bools:
+    """Return [period]: whether water was turbined, none was pumped, and no unit's meters had a gap."""
     silent = np.isnan(samples.unit_flow_m3s) & np.isnan(samples.unit_power_mw)
     gaps = silent[~silent.all(axis=1)].any(axis=0)
     pumping = ((samples.unit_flow_m3s < 0) | (samples.unit_power_mw < 0)).any(axis=0)
@@ -193,14 +195,14 @@ def complete(plant: Plant, samples: Samples) -> Bools:
 
 
 def powers_mw(plant: Plant, gross_m: Floats, flows_m3s: Floats) -> Floats:
-    """[unit, period]"""
+    """Return each unit's modelled power at given gross heads and flows, [unit, period]."""
     inlets = unit_inlets_m(plant, gross_m, flows_m3s)
     power = [unit_power_mw(*at) for at in zip(plant.units, flows_m3s, inlets, strict=True)]
     return np.where(np.abs(flows_m3s) > STOPPED_M3S, power, 0.0)
 
 
 def unit_flows_m3s(plant: Plant, samples: Samples, store: TableStore, clock: Clock) -> Floats:
-    """[unit, period]. Those that are not metered make up the plant's turbined flow."""
+    """Return [unit, period] flows: metered, worked back from power, or else the best loading of the rest."""
     gross, blind = samples.gross_m(plant), unmetered(plant, samples)
     known = np.nan_to_num(samples.unit_flow_m3s)
     rest = (samples.turbined_m3s - known.sum(axis=0)).clip(0)
@@ -226,12 +228,12 @@ def unit_flows_m3s(plant: Plant, samples: Samples, store: TableStore, clock: Clo
         least_m3s = min(plant.units[unit].flow_m3s[0] for unit in np.flatnonzero(blind))
         # With some units metered, a small remainder is the meters' disagreement, not one more unit.
         left = np.where((left < least_m3s / 2) & (left < samples.turbined_m3s / 2), 0.0, left)
-        flows[blind] = _best_m3s(plant, blind, samples, left, store, clock)
+        flows[blind] = _best_loading_m3s(plant, blind, samples, left, store, clock)
     return np.asarray(flows)
 
 
 def _flow_for_m3s(unit: Unit, power_mw: Floats, inlet_m: Floats) -> Floats:
-    """The least flow that gives this power, or comes nearest to it."""
+    """Return the least flow that gives this power, or comes nearest to it."""
     grid = np.linspace(0, 1.25 * unit.flow_m3s[1], 61)
     curve = np.maximum.accumulate(unit_power_mw(unit, grid, inlet_m[:, None]), axis=1)
     above = (curve < np.minimum(power_mw, curve[:, -1])[:, None]).sum(axis=1).clip(1)
@@ -239,11 +241,11 @@ def _flow_for_m3s(unit: Unit, power_mw: Floats, inlet_m: Floats) -> Floats:
     return np.asarray(grid[above - 1] + grid[1] * ((power_mw - low) / (high - low).clip(1e-9)).clip(0, 1))
 
 
-def _best_m3s(
+def _best_loading_m3s(
     whole: Plant, chosen: Bools, samples: Samples, turbined_m3s: Floats, store: TableStore, clock: Clock
 ) -> Floats:
-    """[chosen unit, period]"""
-    plant = _part(whole, chosen)
+    """Share the turbined flow among the chosen units for the most power, [chosen unit, period]."""
+    plant = _plant_with_only_units(whole, chosen)
     others_m = whole.loss_coefficient * (samples.turbined_m3s.clip(0) ** 2 - turbined_m3s**2)
     gross, out = samples.gross_m(whole) - others_m, samples.unit_out[chosen]
     tables, flows = PlantTables(plant, store, clock), np.zeros(out.shape)
@@ -251,12 +253,12 @@ def _best_m3s(
     week = (samples.start_seconds - samples.start_seconds[0]) // _WEEK_SECONDS
     batch = np.where(np.isin(week, week[out.any(axis=0)]), week, -1)
     for periods in (batch == number for number in np.unique(batch)):
-        modes = plant_modes(_week(plant, samples.hours[periods], out[:, periods]), 0, tables)
+        modes = plant_modes(_week_of_samples(plant, samples.hours[periods], out[:, periods]), 0, tables)
         flows[:, periods] = best_unit_flows_m3s(modes, gross[periods], turbined_m3s[periods])
     return flows
 
 
-def _part(plant: Plant, chosen: Bools) -> Plant:
+def _plant_with_only_units(plant: Plant, chosen: Bools) -> Plant:
     units = tuple(unit for unit, keep in zip(plant.units, chosen, strict=True) if keep)
     names = {unit.name for unit in units}
     pipes = (
@@ -264,24 +266,15 @@ def _part(plant: Plant, chosen: Bools) -> Plant:
         for pipe in plant.penstocks
     )
     others = sum(unit.generates for unit in plant.units) - len(units)
-    return plant.model_copy(
-        update={
-            "units": units,
-            "penstocks": tuple(pipe for pipe in pipes if pipe.units),
-            "min_units": max(plant.min_units - others, 0),
-        }
-    )
+    penstocks = tuple(pipe for pipe in pipes if pipe.units)
+    fewest = max(plant.min_units - others, 0)
+    return plant.model_copy(update={"units": units, "penstocks": penstocks, "min_units": fewest})
 
 
-def _week(plant: Plant, hours: Floats, out: Bools) -> Week:
-    """The periods end to end, with what a choice of units reads: their lengths and the outages."""
+def _week_of_samples(plant: Plant, hours: Floats, out: Bools) -> Week:
+    """Lay the periods end to end as a week, with what a choice of units reads: lengths and outages."""
     edges = [datetime(2000, 1, 1) + timedelta(hours=at) for at in np.r_[0, np.cumsum(hours)].tolist()]
-    outages = [
-        Outage(plant=plant.name, unit=unit.name, start=edges[start], end=edges[end])
-        for unit, row in zip(plant.units, out, strict=True)
-        for start, end in np.flatnonzero(np.diff(np.r_[False, row, False])).reshape(-1, 2)
-    ]
-    return Week(
+    week = Week(
         river=River.model_construct(plants=(plant,)),
         times=tuple(edges[:-1]),
         step_hours=float(np.median(hours)),
@@ -289,6 +282,6 @@ def _week(plant: Plant, hours: Floats, out: Bools) -> Week:
         inflow_m3s=np.zeros((1, len(hours))),
         price=None,
         states=(PlantState(initial_volume_hm3=plant.volume_hm3[0]),),
-        outages=tuple(outages),
         durations_hours=hours,
     )
+    return replace(week, outages=tuple(outage_spans(week, 0, out)))

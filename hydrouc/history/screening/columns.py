@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy.ndimage import median_filter
 
-from hydrouc.arrays import Bools, Floats, Ints
+from hydrouc.arrays import Bools, Floats, Ints, true_runs
 from hydrouc.history.record import History, PlantRecord
 from hydrouc.river.physics import MW_PER_M3S_M, gross_head_m
 
@@ -14,24 +14,19 @@ Kind = Literal["gap", "spike", "frozen", "impossible"]
 _SYMBOLS = {"m3s": "m3/s", "mw": "MW", "m": "m", "hm3": "hm3"}
 
 
-def stretches(mask: Bools) -> Ints:
-    """[stretch, (first, end)] of consecutive True."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
-def holds(values: Floats) -> Ints:
-    """[hold, (first, end)] of two or more equal readings."""
-    return np.asarray(stretches(values[1:] == values[:-1]) + np.array([0, 1]))
+def constant_runs(values: Floats) -> Ints:
+    """Return [run, (first, end)] for each run of two or more equal readings."""
+    return np.asarray(true_runs(values[1:] == values[:-1]) + np.array([0, 1]))
 
 
 def quantile(values: Floats, share: float) -> float:
-    """Of the known values; 0 if there are none."""
+    """Return a quantile of the known values; 0 if there are none."""
     known = values[np.isfinite(values)]
     return float(np.quantile(known, share)) if len(known) else 0.0
 
 
 def departure(values: Floats, reach: int) -> Floats:
-    """From the median of the known readings within `reach` of each. A lasting step has none."""
+    """Return each reading less the median of those within `reach` of it. A lasting step shows none."""
     known = np.isfinite(values)
     away = np.full(len(values), np.nan)
     if known.sum() > 2 * reach:
@@ -40,14 +35,14 @@ def departure(values: Floats, reach: int) -> Floats:
 
 
 def resolution(values: Floats) -> float:
-    """The gauge's step, if the readings change often enough to show it."""
+    """Estimate a gauge's smallest step; 0 unless the readings change often enough to show it."""
     changes = np.abs(np.diff(values))
     changes = changes[changes > 0]
     return quantile(changes, 0.05) if len(changes) >= 10 else 0.0
 
 
 def spread(values: Floats) -> float:
-    """The range without the outer tenths, so that a spike is no movement. NaN if most are unknown."""
+    """Return the range without the outer tenths, so that a spike is no movement. NaN if most are unknown."""
     known = np.sort(values[np.isfinite(values)])
     if 2 * len(known) <= len(values):
         return np.nan
@@ -56,7 +51,7 @@ def spread(values: Floats) -> float:
 
 
 def drift(error: Floats, first: int, end: int) -> float:
-    """How much `error` changes over as long a stretch elsewhere in the record, nine times in ten."""
+    """Return how much `error` changes over as long a stretch elsewhere in the record, nine times in ten."""
     lag = end - first - 1
     starts = np.arange(0, len(error) - lag, max((len(error) - lag) // 400, 1))
     starts = starts[(starts + lag < first) | (starts >= end)]
@@ -64,7 +59,9 @@ def drift(error: Floats, first: int, end: int) -> float:
 
 
 @dataclass(eq=False)
-class Column:
+class ScreenedColumn:
+    """One column of a record under screening, which remembers the readings that were taken out of it."""
+
     name: str
     values: Floats  # a view of the site's arrays; all NaN if the record has no such column
     scale: float  # what thresholds are shares of: a capacity, a reservoir's range or a metre
@@ -75,12 +72,13 @@ class Column:
         return f"{value:.6g} {_SYMBOLS[self.name.rpartition('_')[2]]}"
 
     def reject(self, kind: Kind, first: int, end: int, detail: str) -> None:
+        """Blank a range of readings, and note the fault."""
         self.faults.append((kind, int(first), int(end), detail))
         self.values[first:end] = np.nan
 
     def reject_where(self, kind: Kind, mask: Bools, reason: str = "") -> None:
-        """Without a reason, the detail gives the readings on either side."""
-        for first, end in stretches(mask):
+        """Blank the marked readings. Without a reason, the fault quotes the readings on either side."""
+        for first, end in true_runs(mask):
             seen = self.values[first:end]
             sides = np.r_[self.values[max(first - 1, 0) : first], self.values[end : end + 1]]
             sides = sides[np.isfinite(sides)]
@@ -90,7 +88,9 @@ class Column:
             self.reject(kind, first, end, f"{self.show(worst)}, {why}")
 
 
-class Site:
+class ScreenedPlant:
+    """A working copy of one plant's record, as columns to screen."""
+
     def __init__(self, history: History, index: int) -> None:
         self.history, self.index = history, index
         self.plant = plant = history.river.plants[index]
@@ -127,16 +127,18 @@ class Site:
             if not 0 < meter.scale < np.inf:
                 meter.scale = quantile(np.abs(meter.values), 0.9) or np.inf
 
-    def _column(self, quantity: str, scale: float, row: int | None = None) -> Column:
+    def _column(self, quantity: str, scale: float, row: int | None = None) -> ScreenedColumn:
         owner = self.plant.name if row is None else f"{self.plant.name}.{self.plant.units[row].name}"
         values = self._arrays.get(quantity if row is None else f"unit_{quantity}")
         if values is not None and row is not None:
             values = None if np.isnan(values[row]).all() else values[row]
         absent = np.broadcast_to(np.nan, self.history.steps)
-        return Column(f"{owner}.{quantity}", absent if values is None else values, scale, values is not None)
+        return ScreenedColumn(
+            f"{owner}.{quantity}", absent if values is None else values, scale, values is not None
+        )
 
     @property
-    def by_step(self) -> list[Column]:
+    def by_step(self) -> list[ScreenedColumn]:
         """The columns that the record has, but for the volume, which is at the edges."""
         own = (self.turbined, self.spill, self.inflow, self.power, self.tailrace, self.tailwater)
         return [column for column in (*own, *self.unit_flows, *self.unit_powers) if column.given]
@@ -145,8 +147,8 @@ class Site:
     def outflow_m3s(self) -> Floats:
         return self.turbined.values + self.spill.values
 
-    def net_flow_m3s(self, sites: list["Site"]) -> Floats:
-        """What the record says enters the reservoir less what leaves; without local inflow if it has none."""
+    def net_flow_m3s(self, sites: list["ScreenedPlant"]) -> Floats:
+        """Return the recorded flow into the reservoir less that out of it; local inflow only if recorded."""
         net = (self.inflow.values if self.inflow.given else 0.0) - self.outflow_m3s
         for above in (sites[index] for index in self.history.river.network.above(self.index)):
             lag = round(3600 * self.history.river.network.reaches[above.index].travel_hours)

@@ -10,18 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from hydrouc.arrays import Floats, Ints
+from hydrouc.arrays import Floats, Ints, true_runs
 from hydrouc.history.record import Finding
 from hydrouc.history.screening.columns import (
-    Column,
-    Site,
+    ScreenedColumn,
+    ScreenedPlant,
+    constant_runs,
     departure,
     drift,
-    holds,
     quantile,
     resolution,
     spread,
-    stretches,
 )
 from hydrouc.river.physics import HM3_PER_M3S_HOUR, gross_head_m, level_m
 from hydrouc.words import counted
@@ -46,8 +45,8 @@ FROZEN_FOREBAY_M = 0.03
 METER_ERROR = 0.25  # of the flow, in one step
 
 
-def reject_out_of_range(site: Site) -> list[str]:
-    """Also sets noise below zero to zero, and returns the notes that say so."""
+def reject_out_of_range(site: ScreenedPlant) -> list[str]:
+    """Reject readings that no river could give, and zero the noise below zero. Returns notes on that."""
     plant, notes = site.plant, []
     for column in (*site.by_step, site.volume):
         column.reject_where("impossible", np.isinf(column.values), "not a finite number")
@@ -57,16 +56,16 @@ def reject_out_of_range(site: Site) -> list[str]:
         machines.append((flow, power, unit.pump is not None))
     for flow, power, pumps in machines:
         most_m3s = FAR * flow.scale if plant.units else GREATEST_RIVER_M3S
-        _keep_within(flow, -most_m3s if pumps else -NOISE * flow.scale, most_m3s)
-        _keep_within(power, -(FAR if pumps else STATION_LOAD) * power.scale, FAR * power.scale)
-    _keep_within(site.spill, -NOISE * site.spill.scale, GREATEST_RIVER_M3S)
-    _keep_within(site.inflow, -GREATEST_RIVER_M3S, GREATEST_RIVER_M3S)
+        _reject_outside(flow, -most_m3s if pumps else -NOISE * flow.scale, most_m3s)
+        _reject_outside(power, -(FAR if pumps else STATION_LOAD) * power.scale, FAR * power.scale)
+    _reject_outside(site.spill, -NOISE * site.spill.scale, GREATEST_RIVER_M3S)
+    _reject_outside(site.inflow, -GREATEST_RIVER_M3S, GREATEST_RIVER_M3S)
     least, most = plant.volume_hm3
     margin_hm3 = max((most - least) / 2, 0.1 * most, HM3_PER_M3S_HOUR * site.turbined.scale)
-    _keep_within(site.volume, least - margin_hm3, most + margin_hm3)
+    _reject_outside(site.volume, least - margin_hm3, most + margin_hm3)
     for gauge in (site.tailrace, site.tailwater):
         usual_m = quantile(gauge.values, 0.5)
-        _keep_within(gauge, usual_m - LEVEL_RANGE_M, usual_m + LEVEL_RANGE_M)
+        _reject_outside(gauge, usual_m - LEVEL_RANGE_M, usual_m + LEVEL_RANGE_M)
     for flow in (site.spill, *(flow for flow, _, pumps in machines if not pumps)):
         if (below := flow.values < 0).any():
             notes.append(
@@ -78,24 +77,23 @@ def reject_out_of_range(site: Site) -> list[str]:
     return notes
 
 
-def _keep_within(column: Column, low: float, high: float) -> None:
+def _reject_outside(column: ScreenedColumn, low: float, high: float) -> None:
     column.reject_where("impossible", column.values < low, f"below the least credible {column.show(low)}")
     column.reject_where("impossible", column.values > high, f"above the most credible {column.show(high)}")
 
 
-def _reject_sentinels(column: Column) -> None:
-    """A large river does pass 9999 m3/s, so the code must also stand far from the other readings."""
+def _reject_sentinels(column: ScreenedColumn) -> None:
+    """Reject loggers' codes like 9999 if they stand far from the other readings: a river may pass 9999."""
     size = np.abs(column.values)
     if (coded := np.isin(column.values, _SENTINELS)).any():
         others = column.values[~coded & np.isfinite(size)]
-        far = (size > 2 * max(quantile(np.abs(others), 0.99), column.scale)) | (
-            (column.values < 0) & (quantile(others, 0.01) >= 0)
-        )
+        far = size > 2 * max(quantile(np.abs(others), 0.99), column.scale)
+        far |= (column.values < 0) & (quantile(others, 0.01) >= 0)
         column.reject_where("impossible", coded & far, "a logger's code for no reading")
 
 
-def reject_power_without_flow(site: Site, sites: list[Site]) -> None:
-    """One of the two meters is wrong, and a third reading says which where there is one."""
+def reject_power_without_flow(site: ScreenedPlant, sites: list[ScreenedPlant]) -> None:
+    """Where there is power but no flow, reject one of the two readings; a third meter may say which."""
     units_m3s = np.sum([flow.values for flow in site.unit_flows], axis=0) if site.unit_flows else np.nan
     pairs = [(site.turbined, site.power, units_m3s + np.zeros(site.history.steps))]
     for flow, power in zip(site.unit_flows, site.unit_powers, strict=True):
@@ -103,7 +101,7 @@ def reject_power_without_flow(site: Site, sites: list[Site]) -> None:
     for flow, power, third_m3s in pairs:
         no_flow = np.abs(flow.values) <= NOISE * flow.scale
         running = np.r_[False, np.abs(flow.values) > NOISE * flow.scale, False]
-        for first, end in stretches(no_flow & (power.values > STATION_LOAD * power.scale)):
+        for first, end in true_runs(no_flow & (power.values > STATION_LOAD * power.scale)):
             before, after = running[first], running[end + 1]
             if end - first == 1 and before != after:
                 continue  # the two meters saw a start or a stop a moment apart
@@ -118,49 +116,65 @@ def reject_power_without_flow(site: Site, sites: list[Site]) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Witness:
+    """An independent estimate of a column from the other columns, up to a slowly changing error."""
+
     name: str
     values: Floats  # [step], in the judged column's unit
     direct: bool = True  # False if a fault in a third column would show in it just the same
     blur: float = 0.0  # what a gauge's resolution leaves uncertain in one step
 
 
-def witnesses(site: Site, sites: list[Site]) -> Iterator[tuple[Column, list[Witness]]]:
-    """Later columns are judged by what is left of the earlier ones."""
-    for column, heard in _all(site, sites):
+def witnesses(
+    site: ScreenedPlant, sites: list[ScreenedPlant]
+) -> Iterator[tuple[ScreenedColumn, list[Witness]]]:
+    """Yield each recorded column with its witnesses, which are built from what earlier tests have left."""
+    for column, heard in _columns_with_witnesses(site, sites):
         if column.given:
             yield column, [witness for witness in heard if np.isfinite(witness.values).any()]
 
 
-def _all(site: Site, sites: list[Site]) -> Iterator[tuple[Column, list[Witness]]]:
+def _columns_with_witnesses(
+    site: ScreenedPlant, sites: list[ScreenedPlant]
+) -> Iterator[tuple[ScreenedColumn, list[Witness]]]:
     head = _relative_head(site)
     for flow, power in zip(site.unit_flows, site.unit_powers, strict=True):
         if flow.given or power.given:
             rate = _mw_per_m3s(flow, power, head)
             by_power = Witness("the unit's power", power.values / rate)
-            yield flow, [by_power, _remainder(site.turbined, site.unit_flows, flow)]
+            yield flow, [by_power, _plant_remainder_witness(site.turbined, site.unit_flows, flow)]
             by_flow = Witness("the unit's flow", flow.values * rate)
-            yield power, [by_flow, _remainder(site.power, site.unit_powers, power)]
+            yield power, [by_flow, _plant_remainder_witness(site.power, site.unit_powers, power)]
     rate = _mw_per_m3s(site.turbined, site.power, head)
     by_power = Witness("the power", site.power.values / rate)
-    yield site.turbined, [by_power, _total(site, site.unit_flows), _balance(site, sites, site.turbined)]
-    yield site.power, [Witness("the flow", site.turbined.values * rate), _total(site, site.unit_powers)]
-    yield site.spill, [_balance(site, sites, site.spill), *_spill_by_tailrace(site)]
-    yield site.inflow, [_balance(site, sites, site.inflow)]
+    yield (
+        site.turbined,
+        [
+            by_power,
+            _units_sum_witness(site, site.unit_flows),
+            _water_balance_witness(site, sites, site.turbined),
+        ],
+    )
+    yield (
+        site.power,
+        [Witness("the flow", site.turbined.values * rate), _units_sum_witness(site, site.unit_powers)],
+    )
+    yield site.spill, [_water_balance_witness(site, sites, site.spill), *_spill_witness_from_tailrace(site)]
+    yield site.inflow, [_water_balance_witness(site, sites, site.inflow)]
     rating_m = level_m(site.plant.tailrace, np.maximum(site.outflow_m3s, 0.0))
     yield site.tailrace, [Witness("the outflow", rating_m)]
     yield site.tailwater, [Witness("the tailrace", site.tailrace.values - rating_m, direct=False)]
 
 
-def _relative_head(site: Site) -> Floats:
-    """[step]: 1 at the usual head, and wherever the head is unknown."""
+def _relative_head(site: ScreenedPlant) -> Floats:
+    """Return each step's head as a share of the usual one; 1 where it is unknown."""
     volume = site.volume.values - departure(site.volume.values, site.reach)
     head_m = gross_head_m(site.plant, np.fmax(volume[:-1], volume[1:]), site.outflow_m3s)
     usual_m = quantile(head_m, 0.5)
     return np.nan_to_num(head_m / usual_m, nan=1.0).clip(0.5, 2) if usual_m > 0 else np.ones(len(head_m))
 
 
-def _mw_per_m3s(flow: Column, power: Column, head: Floats) -> Floats:
-    """[step]. It comes from the record itself, because the river file's efficiencies may be guesses."""
+def _mw_per_m3s(flow: ScreenedColumn, power: ScreenedColumn, head: Floats) -> Floats:
+    """Estimate the power per flow in each step from the record, since the river file may be a guess."""
     rate = np.full(len(head), np.nan)
     for sign in (1, -1):  # pumping has a rate of its own
         running = (sign * flow.values > 0.05 * flow.scale) & (sign * power.values > 0)
@@ -171,21 +185,25 @@ def _mw_per_m3s(flow: Column, power: Column, head: Floats) -> Floats:
     return rate
 
 
-def _sum(columns: list[Column], steps: int) -> Floats:
+def _sum(columns: list[ScreenedColumn], steps: int) -> Floats:
     return sum((column.values for column in columns), np.zeros(steps))
 
 
-def _total(site: Site, units: list[Column]) -> Witness:
+def _units_sum_witness(site: ScreenedPlant, units: list[ScreenedColumn]) -> Witness:
     return Witness("the units' sum", _sum(units, site.history.steps) + (0.0 if units else np.nan))
 
 
-def _remainder(total: Column, units: list[Column], unit: Column) -> Witness:
+def _plant_remainder_witness(
+    total: ScreenedColumn, units: list[ScreenedColumn], unit: ScreenedColumn
+) -> Witness:
     others = _sum([other for other in units if other is not unit], len(total.values))
     return Witness("the plant's total", total.values - others, direct=False)
 
 
-def _balance(site: Site, sites: list[Site], column: Column) -> Witness:
-    """Says nothing without a recorded inflow, which could then explain anything."""
+def _water_balance_witness(
+    site: ScreenedPlant, sites: list[ScreenedPlant], column: ScreenedColumn
+) -> Witness:
+    """Estimate a flow from the water balance. Without a recorded inflow the estimate is NaN."""
     hm3_per_m3s = HM3_PER_M3S_HOUR * site.hours
     surplus = site.net_flow_m3s(sites) - np.diff(site.volume.values) / hm3_per_m3s
     values = column.values + (-surplus if column is site.inflow else surplus)
@@ -193,7 +211,7 @@ def _balance(site: Site, sites: list[Site], column: Column) -> Witness:
     return Witness("the water balance", values + (0.0 if site.inflow.given else np.nan), False, blur)
 
 
-def _spill_by_tailrace(site: Site) -> Iterator[Witness]:
+def _spill_witness_from_tailrace(site: ScreenedPlant) -> Iterator[Witness]:
     if not site.tailrace.given:
         return
     flows = np.linspace(0.0, max(4 * site.spill.scale, 2 * quantile(site.outflow_m3s, 0.99)), 400)
@@ -205,7 +223,8 @@ def _spill_by_tailrace(site: Site) -> Iterator[Witness]:
         yield Witness("the tailrace", outflow - site.turbined.values, False, blur)
 
 
-def reject_spikes(site: Site, sites: list[Site]) -> None:
+def reject_spikes(site: ScreenedPlant, sites: list[ScreenedPlant]) -> None:
+    """Reject spikes in flows, powers and tail levels that a witness denies and none confirms."""
     for column, heard in witnesses(site, sites):
         least = SPIKE_M if column in (site.tailrace, site.tailwater) else SPIKE_SHARE * column.scale
         away = departure(column.values, site.reach)
@@ -227,23 +246,26 @@ def reject_spikes(site: Site, sites: list[Site]) -> None:
         column.reject_where("spike", suspect & denied & ~confirmed)
 
 
-def long_holds(site: Site, column: Column) -> tuple[Ints, float]:
-    """([hold, (first, end)] that are long enough to judge, the hold in which a typical reading lies)."""
-    found = holds(column.values)
+def long_holds(site: ScreenedPlant, column: ScreenedColumn) -> tuple[Ints, float]:
+    """Return the constant runs that are long enough to judge, and the length of a typical reading's run."""
+    found = constant_runs(column.values)
     lengths = found[:, 1] - found[:, 0]
     alone = np.ones(np.isfinite(column.values).sum() - lengths.sum())
     usual_steps = quantile(np.r_[alone, np.repeat(lengths, lengths)], 0.5)
     return found[lengths >= max(FROZEN_HOURS / site.step_hours, 4)], usual_steps
 
 
-def reject_hold(site: Site, column: Column, first: int, end: int, witness: str, moved: float) -> None:
-    """The first reading was still a true one."""
+def reject_hold(
+    site: ScreenedPlant, column: ScreenedColumn, first: int, end: int, witness: str, moved: float
+) -> None:
+    """Reject a constant run as frozen, except for its first reading, which was still true."""
     held = f"{column.show(column.values[first])} for {(end - first) * site.step_hours:.4g} h"
     size = column.show(float(f"{moved:.3g}"))
     column.reject("frozen", first + 1, end, f"{held}, while {witness} shows a change of {size}")
 
 
-def reject_frozen(site: Site, sites: list[Site]) -> None:
+def reject_frozen(site: ScreenedPlant, sites: list[ScreenedPlant]) -> None:
+    """Reject flows, powers and tail levels that stay constant while their witnesses move."""
     for column, heard in witnesses(site, sites):
         found, usual_steps = long_holds(site, column)
         if not heard or not len(found):
@@ -257,16 +279,16 @@ def reject_frozen(site: Site, sites: list[Site]) -> None:
                 continue  # a stopped machine, or else power with no flow
             # Efficiency moves power against flow by some per cent, so a likely set point needs more.
             needed = least if unusual or is_level else max(least, 0.1 * abs(value))
-            against = _against(heard, errors, first, end, needed)
+            against = _witnesses_that_moved(heard, errors, first, end, needed)
             enough = 1 if unusual and column is not site.spill else 2
             if len(against) >= enough or any(witness.direct for witness, _ in against):
                 reject_hold(site, column, first, end, against[0][0].name, against[0][1])
 
 
-def _against(
+def _witnesses_that_moved(
     heard: list[Witness], errors: list[Floats], first: int, end: int, needed: float
 ) -> list[tuple[Witness, float]]:
-    """The witnesses that moved, and by how much. None, if one of them stood still."""
+    """Return the witnesses that moved in a stretch, and by how much; none if one of them stood still."""
     against = []
     for witness, error in zip(heard, errors, strict=True):
         moved = spread(witness.values[first:end])
@@ -277,37 +299,35 @@ def _against(
     return against
 
 
-def _hm3_per_m(site: Site) -> float:
-    """A reservoir without levels is taken as 10 m deep."""
+def _hm3_per_m(site: ScreenedPlant) -> float:
+    """Return the reservoir's mean volume per metre. One without levels is taken as 10 m deep."""
     depth_m = float(np.ptp(level_m(site.plant.forebay, site.plant.volume_hm3)))
     return site.volume.scale / (depth_m or 10.0)
 
 
-def _stored_hm3(site: Site, net_m3s: Floats) -> Floats:
-    """[edge]. An unknown flow stores nothing, and an unrecorded inflow is taken as steady."""
+def _stored_hm3(site: ScreenedPlant, net_m3s: Floats) -> Floats:
+    """Return the net inflow summed to each edge. Unknown flows count as 0, unrecorded inflow as steady."""
     if not site.inflow.given:
         imbalance_m3s = net_m3s - np.diff(site.volume.values) / (HM3_PER_M3S_HOUR * site.hours)
         net_m3s = net_m3s - quantile(imbalance_m3s, 0.5)
     return np.asarray(np.r_[0.0, np.cumsum(np.nan_to_num(HM3_PER_M3S_HOUR * site.hours * net_m3s))])
 
 
-def _unexplained_hm3(site: Site, net_m3s: Floats) -> tuple[Floats, Floats]:
-    """[step]: the change of volume that flows and their trend do not explain, and how much could be."""
+def _unexplained_hm3(site: ScreenedPlant, net_m3s: Floats) -> tuple[Floats, Floats]:
+    """Return each step's change of volume that the flows do not explain, and how much is tolerated."""
     hm3_per_m3s = HM3_PER_M3S_HOUR * site.hours
     surplus_m3s = np.diff(site.volume.values) / hm3_per_m3s - np.nan_to_num(net_m3s)
     excess = departure(surplus_m3s, site.reach) * hm3_per_m3s
     flow_m3s = np.fmax(np.fmax(site.outflow_m3s, np.abs(net_m3s)), site.turbined.scale)
     # A flow that is not recorded could have changed by as much as the whole river.
     share = np.where(np.isfinite(net_m3s) & site.inflow.given, METER_ERROR, 2.0)
-    gauge_hm3 = max(
-        WAVE_M * _hm3_per_m(site),
-        3 * resolution(site.volume.values),
-        SPIKE_NOISES * quantile(np.abs(excess), 0.9),
-    )
+    noise_hm3 = SPIKE_NOISES * quantile(np.abs(excess), 0.9)
+    gauge_hm3 = max(WAVE_M * _hm3_per_m(site), 3 * resolution(site.volume.values), noise_hm3)
     return excess, gauge_hm3 + share * flow_m3s * hm3_per_m3s
 
 
-def reject_level_spikes(site: Site, sites: list[Site]) -> None:
+def reject_level_spikes(site: ScreenedPlant, sites: list[ScreenedPlant]) -> None:
+    """Reject spikes in a reservoir's volume that its water balance does not explain."""
     net_m3s = site.net_flow_m3s(sites)
     allowed = _unexplained_hm3(site, net_m3s)[1]
     allowed = np.maximum(np.r_[allowed[0], allowed], np.r_[allowed, allowed[-1]])
@@ -316,7 +336,8 @@ def reject_level_spikes(site: Site, sites: list[Site]) -> None:
     site.volume.reject_where("spike", (np.abs(away) > allowed) & (np.abs(unexplained) > allowed))
 
 
-def reject_frozen_levels(site: Site, sites: list[Site]) -> None:
+def reject_frozen_levels(site: ScreenedPlant, sites: list[ScreenedPlant]) -> None:
+    """Reject a reservoir's volume where it stays constant while its water balance moves."""
     volume, net_m3s = site.volume, site.net_flow_m3s(sites)
     found, usual_steps = long_holds(site, volume)
     if volume.scale == 0:
@@ -338,14 +359,18 @@ def reject_frozen_levels(site: Site, sites: list[Site]) -> None:
             reject_hold(site, volume, first, end, "the water balance", moved)
 
 
-def jumps(site: Site, sites: list[Site]) -> list[Finding]:
-    """They are kept, since nothing says on which side the gauge was right."""
+def jumps(site: ScreenedPlant, sites: list[ScreenedPlant]) -> list[Finding]:
+    """List lasting jumps in volume that flows do not explain. They are kept: either side may be right."""
     excess, allowed = _unexplained_hm3(site, site.net_flow_m3s(sites))
     volume, edges = site.volume, site.history.edges_seconds
     stepped = np.abs(np.diff(volume.values)) > allowed / 2  # or else the fault is in a flow
     found = []
-    for first, end in stretches(stepped & (np.abs(excess) > allowed)):
+    for first, end in true_runs(stepped & (np.abs(excess) > allowed)):
         before, after = volume.values[[first, end]]
         detail = f"from {before:.6g} to {volume.show(after)}, which the flows do not explain"
         found.append(Finding("jump", volume.name, int(edges[first]), int(edges[end]), detail, "kept"))
     return found
+
+
+# Each test leaves cleaner witnesses for the next, at the plant below too.
+TESTS = (reject_frozen, reject_power_without_flow, reject_spikes, reject_frozen_levels, reject_level_spikes)

@@ -19,8 +19,7 @@ from hydrouc.formats.river.reader import read_river
 from hydrouc.river.solution import Method
 from hydrouc.runs.schedule import WeekScheduler
 from hydrouc.tables.build import build_plant
-from hydrouc.tables.combinations import PlantTables
-from hydrouc.tables.programme import add_unit, unit_lattice_mw
+from hydrouc.tables.combinations import PlantTables, add_unit, unit_lattice_mw
 from hydrouc.tables.store import TableStore
 
 Table = tuple[Singles, np.ndarray]  # best power, and the new unit's steps of flow; both [head, step]

@@ -21,12 +21,11 @@ from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Week
 from hydrouc.river.zones import may_run
-from hydrouc.schedule.fixed_flows import best_unit_flows_m3s, split_m3s
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.milp.search import repair
 from hydrouc.schedule.modes import Modes, best_path, plant_modes
 from hydrouc.schedule.run import solve
-from hydrouc.schedule.unit_flows import UnitFlows, fit_to_zones, unit_flows_of
+from hydrouc.schedule.unit_flows import UnitFlows, best_unit_flows_m3s, fit_to_zones, split_m3s, unit_flows_of
 from hydrouc.tables.combinations import PlantTables
 from hydrouc.tables.grid import locate
 from hydrouc.tables.store import TableStore

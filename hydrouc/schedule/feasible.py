@@ -21,7 +21,7 @@ from hydrouc.schedule.modes import Modes
 from hydrouc.solvers.interior import good_point
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.linear_series import Linear
-from hydrouc.tables.outflow import NEVER_M3S
+from hydrouc.tables.combinations import NEVER_M3S
 
 
 def steady_outflow_m3s(week: Week, modes: list[Modes], clock: Clock) -> tuple[Floats, Floats]:

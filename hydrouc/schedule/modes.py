@@ -1,4 +1,4 @@
-"""The combinations among which a plant may choose during one week, and what each is worth."""
+"""The sets of units (modes) that a plant may run in a week, their worth, and the best sequence of them."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,18 +11,19 @@ from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.week import Week
 from hydrouc.tables.combinations import (
     Combination,
+    OutflowTables,
     PlantTables,
     all_combinations,
     classes_of,
     count_combinations,
+    outflow_tables,
 )
 from hydrouc.tables.grid import MOST_COMBINATIONS
-from hydrouc.tables.outflow import OutflowTables, outflow_tables
 
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """A mode is a set of running units. A commitment is one mode for each period."""
+    """The sets of running units (modes) that one plant may choose in a week, with their tables."""
 
     week: Week
     plant: int
@@ -34,27 +35,27 @@ class Modes:
 
     @cached_property
     def switch_charge(self) -> Floats:
-        """[from mode, to mode]"""
+        """The charge for the starts and stops between two modes, [from mode, to mode]."""
         return switch_charges(self.week, self.plant, self.members, self.members)
 
     @cached_property
     def first_charge(self) -> Floats:
-        """[mode]: the charge for beginning the week in it."""
+        """The charge for beginning the week in each mode."""
         before = self.week.running_before(self.plant)[None]
         return np.asarray(switch_charges(self.week, self.plant, before, self.members)[0])
 
     @cached_property
     def worth_per_mw(self) -> Floats:
-        """[period]"""
+        """What one MW adds to the objective in each period."""
         return worth_per_mw(self.week)
 
     def needed_m3s(self, gross_m: Floats) -> Floats:
-        """[period]: the least flow on which an allowed mode can run."""
+        """Return the least flow on which an allowed mode can run, [period]."""
         least = self.outflow.least_at(gross_m)[0]
         return np.asarray(np.where(self.allowed, least, np.inf).min(axis=0))
 
     def values(self, gross_m: Floats, outflow_m3s: Floats, slack: float = 0.0) -> Floats:
-        """[mode, period]: the objective's gain, before starts; -inf where the mode cannot be chosen.
+        """Return the objective's gain before starts, [mode, period]; -inf where a mode cannot be chosen.
 
         A mode may lack the share `slack` of its least flow. Where every mode lacks more, those that
         lack least stay in, and settling must find the water.
@@ -66,32 +67,29 @@ class Modes:
 
 
 def plant_modes(week: Week, plant: int, tables: PlantTables) -> Modes:
+    """Return a plant's modes for the week: every distinct combination, or a shortlist if there are many."""
     classes = interchangeable_units(week, plant, tables)
     if tables.exhaustive and count_combinations(classes) <= MOST_COMBINATIONS:
         combinations = all_combinations(classes)
     else:
         combinations = _shortlist(week, plant, tables)
-    members = np.zeros((len(combinations), len(tables.unit_keys)), dtype=bool)
-    for mode, units in enumerate(combinations):
-        members[mode, list(units)] = True
+    members = np.array([np.isin(np.arange(len(tables.unit_keys)), units) for units in combinations])
     allowed = allowed_periods(week, plant, members)
     used = np.flatnonzero(allowed.any(axis=1))
     combinations = [combinations[mode] for mode in used]
-    return Modes(
-        week, plant, tables, combinations, members[used], allowed[used], outflow_tables(tables, combinations)
-    )
+    outflow = outflow_tables(tables, combinations)
+    return Modes(week, plant, tables, combinations, members[used], allowed[used], outflow)
 
 
 def _shortlist(week: Week, plant: int, tables: PlantTables) -> list[Combination]:
-    """Merit orders, and those that begin with the units that must run or are already running."""
+    """List the merit orders, and those that begin with the units that must run or are already running."""
     running, must_run = week.running_before(plant), week.must_run(plant)
     found: dict[frozenset[int], Combination] = {}
     for available, periods in availability_sets(week, plant):
         chains = tables.merit_chains(available)
         for bound in np.unique(must_run[:, periods].T, axis=0):
-            order = sorted(
-                tables.merit_order(available), key=list(zip(~bound, ~running, strict=True)).__getitem__
-            )
+            urgency = list(zip(~bound, ~running, strict=True))
+            order = sorted(tables.merit_order(available), key=urgency.__getitem__)
             chains += [tuple(order[: count + 1]) for count in range(len(order))]
         for units in chains:
             found.setdefault(frozenset(units), units)
@@ -99,27 +97,29 @@ def _shortlist(week: Week, plant: int, tables: PlantTables) -> list[Combination]
 
 
 def switch_charges(week: Week, plant: int, before: Bools, after: Bools) -> Floats:
-    """[set before, set after]: the starts and stops between sets of running units, each [set, unit]."""
-    return np.asarray(
-        (~before * week.start_charges(plant)) @ after.T + (before * week.stop_charges(plant)) @ ~after.T
-    )
+    """Return the charges for starts and stops between sets [set, unit], as [set before, set after]."""
+    starts = (~before * week.start_charges(plant)) @ after.T
+    return np.asarray(starts + (before * week.stop_charges(plant)) @ ~after.T)
 
 
 def worth_per_mw(week: Week) -> Floats:
-    """[period]. At a price of exactly 0 a token worth makes running, if it is free, better than spilling."""
+    """Return what one MW adds to the objective in each period.
+
+    At a price of exactly 0 a token worth makes running, if it is free, better than spilling.
+    """
     # The tables have no use for a demand, and take it as a week of energy.
     worth = week.hours * (1.0 if week.objective == "demand" else week.value_per_mwh())
     return np.where(worth == 0, 1e-7 * (np.abs(worth).mean() or 1.0), worth)
 
 
 def availability_sets(week: Week, plant: int) -> list[tuple[list[int], Ints]]:
-    """Each set of available units that the week has, with its periods."""
+    """List each set of available units that the week has, with its periods."""
     periods = classes_of(range(week.periods), [row.tobytes() for row in week.available(plant).T].__getitem__)
     return [(np.flatnonzero(week.available(plant)[:, some[0]]).tolist(), np.array(some)) for some in periods]
 
 
 def interchangeable_units(week: Week, plant: int, tables: PlantTables) -> list[list[int]]:
-    """Classes of units alike in physics, charges, outages and duty to run; those already running first."""
+    """Group the units alike in physics, charges, outages and duty to run; those running first."""
     running, states = week.running_before(plant), np.hstack([week.available(plant), week.must_run(plant)])
     charges = np.column_stack([week.start_charges(plant), week.stop_charges(plant)])
     turbines = [index for index, unit in enumerate(tables.plant.units) if unit.generates]
@@ -128,28 +128,26 @@ def interchangeable_units(week: Week, plant: int, tables: PlantTables) -> list[l
 
 
 def allowed_periods(week: Week, plant: int, members: Bools) -> Bools:
-    """[set, period] for sets of running units [set, unit]."""
+    """Mark when each set of running units [set, unit] is allowed, [set, period]."""
     enough = members.sum(axis=1)[:, None] >= week.fewest_units(plant)
     return np.asarray(enough & ~(members @ ~week.available(plant)) & ~(~members @ week.must_run(plant)))
 
 
 def best_commitment(week: Week, modes: list[Modes], outflow_m3s: Floats) -> Ints:
-    """[plant, period]"""
-    values = (
-        plant.values(*at)
-        for plant, *at in zip(modes, gross_heads_m(week, outflow_m3s), outflow_m3s, strict=True)
-    )
-    return np.array([best_path(plant, gains)[0] for plant, gains in zip(modes, values, strict=True)])
+    """Return the modes [plant, period] that earn most from given outflows, after starts and stops."""
+    plants = zip(modes, gross_heads_m(week, outflow_m3s), outflow_m3s, strict=True)
+    return np.array([best_path(own, own.values(gross, outflow))[0] for own, gross, outflow in plants])
 
 
 def best_path(modes: Modes, values: Floats) -> tuple[Ints, float]:
-    """The commitment that earns most after starts, and what it earns; `values` is [mode, period]."""
+    """Return one plant's best sequence of modes after starts, and its gain; `values` is [mode, period]."""
     path, total = _best_path(np.ascontiguousarray(values.T), modes.switch_charge, modes.first_charge)
     return path, float(total)
 
 
 @kernel
 def _best_path(values: Floats, switch_charge: Floats, first_charge: Floats) -> tuple[Ints, float]:
+    """Find the best sequence of modes by dynamic programming; `values` is [period, mode]."""
     periods, modes = values.shape
     best = np.empty((periods, modes))
     came_from = np.zeros((periods, modes), np.int64)

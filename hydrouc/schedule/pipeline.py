@@ -24,8 +24,7 @@ from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.milp.search import explore, fits_one_window, improve, repair
 from hydrouc.schedule.modes import best_commitment, plant_modes
 from hydrouc.schedule.search.evaluator import TableEvaluator
-from hydrouc.schedule.search.first_guess import economic_outflow_m3s
-from hydrouc.schedule.search.moves import MoveResolution, local_search, settle_and_offer
+from hydrouc.schedule.search.moves import MoveResolution, economic_outflow_m3s, local_search, settle_and_offer
 from hydrouc.schedule.unit_flows import UnitFlows, flows_from_tables, unit_flows_of
 from hydrouc.solvers.nonlinear import has_ipopt
 from hydrouc.tables.combinations import PlantTables

@@ -5,7 +5,7 @@
 
 import struct
 import time
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, replace
@@ -25,9 +25,9 @@ _MOST_BASIS_BYTES = 200_000_000
 _NO_INDICES = np.zeros(0, np.int64)
 
 Basis = highspy.HighsBasis
-Option = bool | int | float
+Options = dict[str, bool | int | float]
 # HiGHS's options for a search that is cut short, which wants good solutions soon more than a proof.
-QUICK_SEARCH: dict[str, Option] = {
+QUICK_SEARCH: Options = {
     "mip_allow_restart": False,
     "mip_pscost_minreliable": 0,
     "mip_heuristic_run_root_reduced_cost": False,
@@ -54,33 +54,23 @@ class Point:
 Rounding = Callable[[Floats, Point, Ints], tuple[Floats, Point | None]]
 
 
+@dataclass(eq=False)
 class CompiledModel:
-    """A mixed-integer linear programme in arrays, whose relaxation stays loaded in HiGHS between solves.
+    """A mixed-integer linear programme in arrays, whose relaxation stays loaded in HiGHS between solves."""
 
-    It minimises costs @ x + constant, where `limits` [(low, high), column] bound x and `rows`
-    [(low, high), row] bound matrix @ x. `integer` is [column].
-    """
+    matrix: csr_array | csc_array  # [row, column]
+    rows: Floats  # [(low, high), row]: the limits on matrix @ x
+    limits: Floats  # [(low, high), column]: the limits on x
+    costs: Floats  # [column]: it minimises costs @ x + constant
+    integer: Bools  # [column]
+    constant: float = 0.0
 
-    def __init__(
-        self,
-        matrix: csr_array | csc_array,
-        rows: Floats,
-        limits: Floats,
-        costs: Floats,
-        integer: Bools,
-        constant: float = 0.0,
-    ) -> None:
-        self.matrix = matrix
-        self.rows = rows
-        self.limits = limits
-        self.costs = costs
-        self.integer = integer
-        self.constant = constant
+    def __post_init__(self) -> None:
         self.named_columns: dict[str, Ints] = {}
         self.named_rows: dict[str, Ints] = {}
         self.highs_seconds = 0.0  # in its calls: taking the numbers, solving, and giving the answer
         self._relaxation: highspy.Highs | None = None
-        self._loaded_limits = limits
+        self._loaded_limits = self.limits
 
     def columns(self, name: str, optional: bool = False) -> Ints:
         """Return the columns of a variable. An unknown name raises KeyError, unless it is `optional`."""
@@ -136,7 +126,8 @@ class CompiledModel:
     def start_from(self, basis: Basis) -> None:
         """Make the next relaxation start from this simplex basis."""
         if self._relaxation is None:
-            self._relaxation, self._loaded_limits = self._load(self.limits), self.limits.copy()
+            self._relaxation = self._load(self.limits)
+            self._loaded_limits = self.limits.copy()
         self._relaxation.setBasis(basis)
 
     def unload(self) -> None:
@@ -196,7 +187,7 @@ class CompiledModel:
         start: Point | None = None,
         most_nodes: int | None = None,
         enough: Callable[[float, float], bool] | None = None,
-        **options: Option,
+        **options: bool | int | float,
     ) -> tuple[Point | None, float]:
         """Branch and bound until the relative `gap`, the nodes, the clock, or `enough(cost, bound)`.
 
@@ -224,7 +215,7 @@ class CompiledModel:
 
         If the nodes run out before one is found, it raises SolverError.
         """
-        settings: dict[str, Option] = {"mip_rel_gap": 0.0, "mip_abs_gap": max(gap, 1e-6)}
+        settings: Options = {"mip_rel_gap": 0.0, "mip_abs_gap": max(gap, 1e-6)}
         if most_nodes is not None:
             settings |= {"mip_max_nodes": most_nodes, **QUICK_SEARCH}
         highs = self._load_integer(limits, start, settings)
@@ -252,9 +243,7 @@ class CompiledModel:
             raise SolverError("HiGHS refused the model's numbers")
         return highs
 
-    def _load_integer(
-        self, limits: Floats, start: Point | None, settings: Mapping[str, Option]
-    ) -> highspy.Highs:
+    def _load_integer(self, limits: Floats, start: Point | None, settings: Options) -> highspy.Highs:
         """Return a new HiGHS that holds the model with its integer columns, options and first solution."""
         highs, integer = self._load(limits), np.flatnonzero(self.integer).astype(np.int32)
         highs.changeColsIntegrality(len(integer), integer, np.ones(len(integer), np.uint8))

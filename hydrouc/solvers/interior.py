@@ -14,13 +14,13 @@ from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.solvers.linear import LinearProgram
 
-_MOST_SIMPLEX_ROWS = 6000
+_MOST_SIMPLEX_ROWS = 6000  # up to so many, the simplex is quick enough, and exact
 
 
 def central_prices(program: LinearProgram, sizes: Floats, row_sizes: Floats) -> tuple[float, Floats] | None:
-    """The greatest objective and the rows' prices, for a caller that can check them; None if not even finite.
+    """Solve by interior point, and return the greatest objective and the rows' dual prices.
 
-    The sizes are the typical magnitudes of the columns and the rows.
+    The caller must check them; None if not even finite. The sizes are the columns' and rows' magnitudes.
     """
     (low, high, gain), rows = program.bounds()
     scaled = csc_array(diags_array(1 / row_sizes) @ program.matrix() @ diags_array(sizes))
@@ -31,7 +31,7 @@ def central_prices(program: LinearProgram, sizes: Floats, row_sizes: Floats) -> 
 
 
 def good_point(program: LinearProgram, clock: Clock) -> Floats | None:
-    """Feasible values, optimal or nearly so; None if there are none."""
+    """Return feasible values that are optimal or nearly so, by the quicker solver; None if there are none."""
     columns, rows = program.bounds()
     if rows.shape[1] > _MOST_SIMPLEX_ROWS and (columns[0] <= columns[1]).all():
         clock.check()
@@ -45,17 +45,15 @@ def good_point(program: LinearProgram, clock: Clock) -> Floats | None:
 
 
 def _solve(columns: Floats, rows: Floats, matrix: csc_array, tolerance: float) -> Any:
-    solver, equal, entries = piqp.SparseSolver(), rows[0] == rows[1], csc_matrix(matrix)
-    solver.settings.eps_abs, solver.settings.eps_rel, solver.settings.max_iter = (
-        tolerance,
-        tolerance / 100,
-        50,
-    )
+    """Run PIQP on arrays as `LinearProgram.bounds` gives them, and return its result."""
+    solver = piqp.SparseSolver()
+    solver.settings.eps_abs = tolerance
+    solver.settings.eps_rel = tolerance / 100
     solver.settings.eps_duality_gap_abs = 1e-6 * rows.shape[1]
-    no_curvature = csc_matrix((columns.shape[1], columns.shape[1]))
+    solver.settings.max_iter = 50
+    equal, entries = rows[0] == rows[1], csc_matrix(matrix)
     low, high, gain = columns
-    solver.setup(
-        no_curvature, -gain, entries[equal], rows[0, equal], entries[~equal], *rows[:, ~equal], low, high
-    )
+    flat = csc_matrix((len(gain), len(gain)))  # no quadratic term
+    solver.setup(flat, -gain, entries[equal], rows[0, equal], entries[~equal], *rows[:, ~equal], low, high)
     solver.solve()
     return solver.result

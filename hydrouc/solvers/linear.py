@@ -63,9 +63,8 @@ class LinearProgram:
 
         With a `price` [place] it may pass them, wherever that price is finite.
         """
-        lows, highs, prices, _ = np.broadcast_arrays(
-            low, high, np.inf if price is None else price, series.constant
-        )
+        price = np.inf if price is None else price
+        lows, highs, prices, _ = np.broadcast_arrays(low, high, price, series.constant)
         limited = np.flatnonzero(np.isfinite(lows) | np.isfinite(highs))
         rows = np.full(len(series), -1)
         rows[limited] = self.rows((lows - series.constant)[limited], (highs - series.constant)[limited])
@@ -90,9 +89,8 @@ class LinearProgram:
     def matrix(self) -> csc_array:
         """Return the rows' coefficients, [row, column]."""
         rows, columns, coefficients = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        matrix = csc_array(
-            (coefficients.astype(float), (rows, columns)), (self._row_count, self._column_count)
-        )
+        shape = self._row_count, self._column_count
+        matrix = csc_array((coefficients.astype(float), (rows, columns)), shape)
         matrix.eliminate_zeros()
         return matrix
 

@@ -21,7 +21,7 @@ def has_ipopt() -> bool:
 
 
 def require_ipopt() -> None:
-    """Raises InputError, saying how to get Ipopt, if it cannot be loaded."""
+    """Raise InputError, saying how to get Ipopt, if it cannot be loaded."""
     if not has_ipopt():
         raise InputError(
             "The paper's method needs Ipopt, and its module cyipopt cannot be loaded. The default method "
@@ -32,18 +32,22 @@ def require_ipopt() -> None:
 
 
 class SmoothObjective(Protocol):
+    """A function for Ipopt to maximise, with its gradient and sparse Hessian."""
+
     def value(self, point: Floats) -> float: ...
 
     def gradient(self, point: Floats) -> Floats: ...
 
     def hessian_places(self) -> tuple[Ints, Ints]:
-        """Rows and columns, in the lower triangle."""
+        """Return the rows and columns of the Hessian's entries, in its lower triangle."""
 
     def hessian(self, point: Floats) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
+    """The linear constraints and variable bounds of an Ipopt problem, with their scaling."""
+
     matrix: coo_array
     row_limits: Floats  # [(low, high), row]
     limits: Floats  # [(low, high), variable]
@@ -52,10 +56,12 @@ class Constraints:
 
 
 class _Callbacks:
-    """The names are cyipopt's. Ipopt minimises, hence the signs."""
+    """An objective and constraints under the method names that cyipopt calls, negated since it minimises."""
 
     def __init__(self, objective: SmoothObjective, matrix: coo_array, clock: Clock) -> None:
-        self._objective, self._matrix, self._clock = objective, matrix, clock
+        self._objective = objective
+        self._matrix = matrix
+        self._clock = clock
 
     def objective(self, point: Floats) -> float:
         return -self._objective.value(point)
@@ -79,6 +85,7 @@ class _Callbacks:
         return -objective_factor * self._objective.hessian(point)
 
     def intermediate(self, *iteration: float) -> bool:
+        """Tell Ipopt after each iteration whether to go on."""
         return not self._clock.expired
 
 
@@ -90,20 +97,16 @@ def maximise(
     barrier: float,
     most_iterations: int,
 ) -> Floats:
-    """Ipopt's last point, whatever its status: that is local, and proves nothing about the problem.
+    """Run Ipopt from `start`, and return its last point whatever its status: a local result, not a proof.
 
     A small `barrier` keeps near `start`.
     """
     require_ipopt()
     import cyipopt
 
-    problem = cyipopt.Problem(
-        len(start),
-        constraints.matrix.shape[0],
-        _Callbacks(objective, constraints.matrix, clock),
-        *constraints.limits,
-        *constraints.row_limits,
-    )
+    callbacks = _Callbacks(objective, constraints.matrix, clock)
+    rows, columns = constraints.matrix.shape
+    problem = cyipopt.Problem(columns, rows, callbacks, *constraints.limits, *constraints.row_limits)
     problem.set_problem_scaling(1.0, 1.0 / constraints.sizes, 1.0 / constraints.row_sizes)
     options = {
         "sb": "yes",

@@ -101,14 +101,9 @@ def compile_model(model: pyo.ConcreteModel) -> CompiledModel:
     costs = np.zeros(len(every))
     costs[used] = form.c.toarray()[0]
     limits = np.array([variable.bounds for variable in every], float).T  # None becomes NaN
-    compiled = CompiledModel(
-        matrix=matrix,
-        rows=row_limits,
-        limits=np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits).copy(order="C"),
-        costs=costs,
-        integer=np.array([variable.is_integer() for variable in every]),
-        constant=float(form.c_offset[0]),
-    )
+    limits = np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits).copy(order="C")
+    integer = np.array([variable.is_integer() for variable in every])
+    compiled = CompiledModel(matrix, row_limits, limits, costs, integer, float(form.c_offset[0]))
     for part in model.component_objects(pyo.Var):
         first = places[id(next(iter(part.values())))] if len(part) else 0
         compiled.named_columns[part.name] = first + np.arange(len(part))
@@ -165,9 +160,9 @@ def solve_with(name: str, model: pyo.ConcreteModel, gap: float, clock: Clock) ->
     solver = require_solver(name)
     _state_array_rows(model)
     gap_key, time_key = next(keys for known, keys in _OPTIONS.items() if known in name)
-    options = {gap_key: gap} | (
-        {time_key: math.ceil(clock.remaining_seconds)} if clock.remaining_seconds < 1e9 else {}
-    )
+    options = {gap_key: gap}
+    if clock.remaining_seconds < 1e9:
+        options[time_key] = math.ceil(clock.remaining_seconds)
     try:
         with _silence():
             results, log = _run(name, solver, model, options)
@@ -178,10 +173,8 @@ def solve_with(name: str, model: pyo.ConcreteModel, gap: float, clock: Clock) ->
     if "infeasible" in str(results.solver.termination_condition).lower():
         return None, math.inf
     # A variable that stands in no row gets no value; any within its limits will do.
-    values = [
-        each.value if each.value is not None else each.lb or 0.0
-        for each in model.component_data_objects(pyo.Var)
-    ]
+    every = model.component_data_objects(pyo.Var)
+    values = [each.value if each.value is not None else each.lb or 0.0 for each in every]
     return np.array(values, float) if found else None, _lower_bound(results, log)
 
 

@@ -19,6 +19,8 @@ _NOUNS = {
 
 @dataclass(frozen=True)
 class BuildReport:
+    """Which of a plant's tables were computed and how many reused; it prints as one sentence."""
+
     plant: Plant
     built: tuple[Built, ...]
     reused: int
@@ -33,27 +35,24 @@ class BuildReport:
         return f"{self.plant.name}: built {', '.join(parts)}{replaced}; reused {self.reused}."
 
     def _cause(self, kind: str) -> str:
-        """The units that set these entries apart: those absent from surfaces, those common to the rest."""
+        """Name the units that set the built entries apart: absent from surfaces, or common to the rest."""
         units = [set(entry.units) for entry in self.built if entry.kind == kind]
+        named, word = set.intersection(*units), "with"
         if kind == "surfaces":
-            named, word = (
-                {index for index, unit in enumerate(self.plant.units) if unit.generates}
-                - set.intersection(*units),
-                "for outages of",
-            )
-        else:
-            named, word = set.intersection(*units), "with"
+            named, word = set(available_units(self.plant)) - named, "for outages of"
         names = ", ".join(self.plant.units[unit].name for unit in sorted(named))
         return f" ({word} unit {names})" if names else ""
 
 
 def report(tables: PlantTables) -> BuildReport:
+    """Return what has been built and reused so far for a plant."""
     return BuildReport(tables.plant, tuple(tables.built), len(tables.reused))
 
 
 def build_plant(
     plant: Plant, store: TableStore, clock: Clock, unavailable: frozenset[str] = frozenset()
 ) -> BuildReport:
+    """Compute and store every table that a plant needs without the `unavailable` units."""
     tables = PlantTables(plant, store, clock)
     available = available_units(plant, unavailable)
     for units in tables.candidates(available):

@@ -11,41 +11,63 @@ import numpy as np
 from hydrouc.arrays import Bools, Floats, Singles
 from hydrouc.kernels import inner_kernel
 from hydrouc.river.curves import FlowsByHead
-from hydrouc.river.model import Unit
-from hydrouc.river.physics import MW_PER_M3S_M, unit_power_mw
+from hydrouc.river.fields import Numbers
+from hydrouc.river.model import Efficiency, Forebay, Tailrace, Unit
+from hydrouc.river.physics import MW_PER_M3S_M, efficiency, level_m, unit_power_mw
 from hydrouc.river.schedule import STOPPED_M3S
 from hydrouc.river.zones import FLOW_SLACK_M3S, POWER_SLACK_MW, flow_bands, power_bands
 from hydrouc.tables.combinations import PlantTables
-from hydrouc.tables.intervals import Interval, power_ranges, table_range
 from hydrouc.tables.store import Arrays, digest
 
 # In MW for each m3/s and metre: the efficiency of the last m3/s, from 0 to 135 %.
 RATES = np.linspace(0.0, 1.35 * MW_PER_M3S_M, 400)
-_SLABS_PER_HEAD_STEP = 3
-_FLOW_CELLS = 160
+_SLABS_PER_HEAD_STEP, _FLOW_CELLS = 3, 160  # finer boxes give tighter ceilings, and take longer to build
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    """Arrays of lower and upper bounds, which add and multiply by interval arithmetic."""
+
+    low: Floats
+    high: Floats
+
+    @property
+    def width(self) -> Floats:
+        return self.high - self.low
+
+    def __add__(self, other: "Interval | float") -> "Interval":
+        other = _as_interval(other)
+        return Interval(self.low + other.low, self.high + other.high)
+
+    def __mul__(self, other: "Interval | float") -> "Interval":
+        other = _as_interval(other)
+        return _hull(*(a * b for a in (self.low, self.high) for b in (other.low, other.high)))
 
 
 @dataclass(frozen=True, eq=False)
 class Ceiling:
+    """A unit's proven upper bounds on power, and lower bounds on flow and power, in each slab of head."""
+
     surplus_mw: Singles  # [slab, (bottom, top), rate], linear in between; -inf where the unit cannot run
     least_m3s: Floats  # [slab], never above the truth; inf where the unit cannot run
     least_mw: Floats  # [slab], likewise
 
 
 def slab_edges_m(tables: PlantTables) -> Floats:
+    """Return the edges of the thin slabs of head in which the ceilings hold."""
     steps = len(tables.heads_m) - 1
-    return np.interp(
-        np.linspace(0, steps, _SLABS_PER_HEAD_STEP * steps + 1), np.arange(steps + 1), tables.heads_m
-    )
+    places = np.linspace(0, steps, _SLABS_PER_HEAD_STEP * steps + 1)
+    return np.interp(places, np.arange(steps + 1), tables.heads_m)
 
 
 def ceilings(tables: PlantTables) -> list[Ceiling]:
-    """[unit]"""
+    """Return the proven power ceiling of each of a plant's units, from the store or computed."""
     kinds = {key: _ceiling(tables, tables.unit_keys.index(key)) for key in dict.fromkeys(tables.unit_keys)}
     return [kinds[key] for key in tables.unit_keys]
 
 
 def _ceiling(tables: PlantTables, unit: int) -> Ceiling:
+    """Read or compute one unit's ceiling."""
     edges = slab_edges_m(tables)
     key = digest(tables.unit_keys[unit], tables.heads_m.tolist(), len(edges), len(RATES), _FLOW_CELLS)
     arrays = tables.entry("ceiling", key, (unit,), lambda: _compute(tables.plant.units[unit], edges))
@@ -53,12 +75,13 @@ def _ceiling(tables: PlantTables, unit: int) -> Ceiling:
 
 
 def rounded_up(values: Floats) -> Singles:
+    """Convert to single precision, never rounding down."""
     single = values.astype(np.float32)
     return np.where(single < values, np.nextafter(single, np.float32(np.inf)), single)
 
 
 def flow_cells(unit: Unit) -> Interval:
-    """Short ranges that cover every flow at which the unit may run, none across a corner of its chart."""
+    """Return short ranges that cover every flow that the unit may have, none across a corner of its chart."""
     low, high = unit.flow_m3s
     cuts = np.r_[np.linspace(low, high, _FLOW_CELLS + 1), unit.efficiency.flow_m3s or ()]
     cells = []
@@ -71,12 +94,12 @@ def flow_cells(unit: Unit) -> Interval:
 
 
 def _compute(unit: Unit, edges_m: Floats) -> Arrays:
+    """Compute a unit's ceiling in each slab of head, by interval arithmetic."""
     flow, inlet = flow_cells(unit), Interval(edges_m[:-1, None], edges_m[1:, None])
     _, by_flow, by_head = power_ranges(unit, flow, inlet)
     error = (by_flow.width * flow.width + by_head.width * inlet.width) / 4 + POWER_SLACK_MW
-    corners = np.stack(
-        [unit_power_mw(unit, q, h) for h in (inlet.low, inlet.high) for q in (flow.low, flow.high)], axis=-1
-    )
+    powers = [unit_power_mw(unit, q, h) for h in (inlet.low, inlet.high) for q in (flow.low, flow.high)]
+    corners = np.stack(powers, axis=-1)
     corners[inlet.high <= unit.loss_coefficient * flow.low**2] = np.nan  # no net head
     corners[_barred(unit, flow, inlet)] = np.nan
     surplus = np.full((len(edges_m) - 1, 2, len(RATES)), -np.inf)
@@ -87,10 +110,8 @@ def _compute(unit: Unit, edges_m: Floats) -> Arrays:
         count = _cover(flows, corners[slab], error[slab], bands, points)
         if count:
             surplus[slab] = _line_over(points[:count], edges_m[slab], edges_m[slab + 1], flow.width.max())
-            least[:, slab] = (
-                points[:count, 0].min(),
-                max(points[:count, 3].min(), bands[0, 0] - POWER_SLACK_MW, 0.0),
-            )
+            least[0, slab] = points[:count, 0].min()
+            least[1, slab] = max(points[:count, 3].min(), bands[0, 0] - POWER_SLACK_MW, 0.0)
     return {
         "slab_edges_m": edges_m,
         "rates": RATES,
@@ -101,12 +122,10 @@ def _compute(unit: Unit, edges_m: Floats) -> Arrays:
 
 
 def _barred(unit: Unit, flow: Interval, inlet: Interval) -> Bools:
-    """[slab, cell]: the boxes that lie wholly in a range of flow that the head bars."""
+    """Mark the boxes [slab, cell] that lie wholly in a range of flow that the head bars."""
 
-    def ends(table: FlowsByHead) -> tuple[Interval, Interval]:
-        return table_range(table.head_m, table.low_m3s, inlet), table_range(
-            table.head_m, table.high_m3s, inlet
-        )
+    def ends(table: FlowsByHead) -> list[Interval]:
+        return [table_range(table.head_m, flows, inlet) for flows in (table.low_m3s, table.high_m3s)]
 
     barred = np.zeros((len(inlet.low), len(flow.low)), bool)
     for low, high in map(ends, unit.forbidden_by_head):
@@ -118,7 +137,7 @@ def _barred(unit: Unit, flow: Interval, inlet: Interval) -> Bools:
 
 
 def _line_over(points: Floats, bottom_m: float, top_m: float, widest_m3s: float) -> Floats:
-    """[(bottom, top), rate]: a line along head that lies over every point's surplus."""
+    """Return a line along head that lies over every point's surplus, [(bottom, top), rate]."""
     flow, up, power = points[:, :3].T
     line = np.full((2, len(RATES)), -np.inf)
     _raise_line(power.copy(), (bottom_m + up * (top_m - bottom_m)) * flow, up.copy(), RATES, line)
@@ -147,9 +166,8 @@ def _cover(flows: Floats, corners: Floats, error: Floats, bands: Floats, points:
                     share = (power - start) / (end - start)
                 else:
                     continue
-                points[count, 0] = flows[first % 2, cell] + share * (
-                    flows[second % 2, cell] - flows[first % 2, cell]
-                )
+                from_m3s, to_m3s = flows[first % 2, cell], flows[second % 2, cell]
+                points[count, 0] = from_m3s + share * (to_m3s - from_m3s)
                 points[count, 1] = first // 2 + share * (second // 2 - first // 2)
                 points[count, 2], points[count, 3] = power + slack, power - slack
                 count += 1
@@ -160,7 +178,7 @@ def _cover(flows: Floats, corners: Floats, error: Floats, bands: Floats, points:
 
 @inner_kernel
 def _raise_line(power: Floats, head_flow: Floats, up: Floats, rates: Floats, line: Floats) -> None:
-    """First through the best points on the slab's two faces, then up by what any other point exceeds it."""
+    """Raise `line` over every point: first through the best on the slab's faces, then by any excess."""
     for point in range(len(power)):
         if up[point] == 0.0 or up[point] == 1.0:
             face = line[int(up[point])]
@@ -169,9 +187,8 @@ def _raise_line(power: Floats, head_flow: Floats, up: Floats, rates: Floats, lin
                 face[rate] = surplus if surplus > so_far else so_far
     for rate in range(len(rates)):
         if min(line[0, rate], line[1, rate]) == -np.inf:  # a face without a point: any finite start will do
-            line[0, rate] = line[1, rate] = max(
-                line[0, rate], line[1, rate], power[0] - rates[rate] * head_flow[0]
-            )
+            surplus = power[0] - rates[rate] * head_flow[0]
+            line[0, rate] = line[1, rate] = max(line[0, rate], line[1, rate], surplus)
     for point in range(len(power)):
         if 0.0 < up[point] < 1.0:
             for rate in range(len(rates)):
@@ -179,3 +196,90 @@ def _raise_line(power: Floats, head_flow: Floats, up: Floats, rates: Floats, lin
                 excess = max(power[point] - rates[rate] * head_flow[point] - here, 0.0)
                 line[0, rate] += excess
                 line[1, rate] += excess
+
+
+def _as_interval(value: Interval | float) -> Interval:
+    return value if isinstance(value, Interval) else Interval(np.array(value), np.array(value))
+
+
+def _hull(*values: Floats) -> Interval:
+    """Return the least interval that holds all the values."""
+    stacked = np.array(np.broadcast_arrays(*values))
+    return Interval(stacked.min(axis=0), stacked.max(axis=0))
+
+
+def chord_error_m(curve: Forebay | Tailrace, edges: Floats) -> Floats:
+    """Bound how far a level curve is from its chord between each two neighbouring edges, [cell]."""
+    if curve.polynomial is not None:
+        cells, curvature = Interval(edges[:-1], edges[1:]), _as_interval(0.0)
+        for coefficient in np.polyder(curve.polynomial[::-1], 2):
+            curvature = curvature * cells + float(coefficient)
+        return np.asarray(np.maximum(-curvature.low, curvature.high) * cells.width**2 / 8)
+    # Between two broken lines, the distance is greatest at a corner.
+    corners = np.array([corner for corner in curve.axis or () if edges[0] < corner < edges[-1]])
+    distance = np.abs(level_m(curve, corners) - np.interp(corners, edges, level_m(curve, edges)))
+    error = np.zeros(len(edges) - 1)
+    np.maximum.at(error, np.searchsorted(edges, corners) - 1, distance)
+    return error
+
+
+def power_ranges(unit: Unit, flow: Interval, inlet: Interval) -> tuple[Interval, Interval, Interval]:
+    """Enclose a unit's power, and its slopes along flow and inlet head, over boxes of flow and head.
+
+    No box may span a flow corner of the chart.
+    """
+    net = inlet + flow * flow * -unit.loss_coefficient
+    value, by_flow, by_net = _efficiency_ranges(unit.efficiency, flow, net)
+    by_head = flow * (value + net * by_net) * MW_PER_M3S_M
+    along_flow = net * (value + flow * by_flow) * MW_PER_M3S_M + by_head * flow * (-2 * unit.loss_coefficient)
+    shaft = value * flow * net * MW_PER_M3S_M
+    if unit.generator is None:
+        return shaft, along_flow, by_head
+    share, by_shaft = _table_ranges(unit.generator.shaft_mw, unit.generator.efficiency, shaft)
+    passed_on = share + shaft * by_shaft
+    return shaft * share, along_flow * passed_on, by_head * passed_on
+
+
+def table_range(axis: Numbers, values: Numbers, at: Interval) -> Interval:
+    """Enclose a piecewise linear table's values over an interval."""
+    places = (at.low, *(np.clip(corner, at.low, at.high) for corner in axis), at.high)
+    return _hull(*(np.interp(place, axis, values) for place in places))
+
+
+def _table_ranges(axis: Numbers, values: Numbers, at: Interval) -> tuple[Interval, Interval]:
+    """Enclose a piecewise linear table's value and slope over an interval."""
+    slopes = np.r_[0.0, np.diff(values) / np.diff(axis), 0.0]
+    first, last = np.searchsorted(axis, at.low, side="left"), np.searchsorted(axis, at.high, side="right")
+    crossed = (slopes[np.clip(piece, first, last)] for piece in range(len(slopes)))
+    return table_range(axis, values, at), _hull(*crossed)
+
+
+def _efficiency_ranges(chart: Efficiency, flow: Interval, net: Interval) -> tuple[Interval, ...]:
+    """Enclose the efficiency, and its slopes along flow and net head, over boxes."""
+    if chart.polynomial is not None:
+        _, q, h, qh, qq, hh = chart.polynomial
+        by_flow, by_net = net * qh + flow * (2 * qq) + q, flow * qh + net * (2 * hh) + h
+        centre = efficiency(chart, (flow.low + flow.high) / 2, (net.low + net.high) / 2)
+        half_flow, half_net = (_hull(-side.width / 2, side.width / 2) for side in (flow, net))
+        spread = by_flow * half_flow + by_net * half_net
+        return spread + Interval(centre, centre), by_flow, by_net
+    # Bilinear between the chart's rows, so the extremes lie on the box's corners or on those rows.
+    rows = np.array(chart.head_m or ())
+    # A chart from test points has hundreds of rows, of which a box spans few.
+    first = np.searchsorted(rows, net.low)
+    spanned = int(np.max(np.searchsorted(rows, net.high) - first, initial=0))
+    crossed = (rows.take(first + step, mode="clip") for step in range(spanned))
+    heads = [net.low, *(np.clip(row, net.low, net.high) for row in crossed), net.high]
+    left, right = ([efficiency(chart, side, head) for head in heads] for side in (flow.low, flow.high))
+    by_flow = _hull(*((b - a) / np.maximum(flow.width, 1e-300) for a, b in zip(left, right, strict=True)))
+    low, high = np.full(by_flow.low.shape, np.inf), np.full(by_flow.low.shape, -np.inf)
+    for below, above in zip([-np.inf, *rows], [*rows, np.inf], strict=True):
+        touched = (net.high >= below) & (net.low <= above)
+        for side in (flow.low, flow.high):
+            slope: Floats | float = 0.0  # past the chart's ends
+            if np.isfinite(above - below):
+                ends = [efficiency(chart, side, np.array(head)) for head in (below, above)]
+                slope = (ends[1] - ends[0]) / (above - below)
+            low = np.where(touched, np.minimum(low, slope), low)
+            high = np.where(touched, np.maximum(high, slope), high)
+    return _hull(*left, *right), by_flow, Interval(low, high)

@@ -18,7 +18,7 @@ _FLOW_STEPS = 128  # at least, up to a unit's greatest flow
 
 
 def head_grid_m(plant: Plant) -> Floats:
-    """Even over the reservoir's working range, then ever wider down to 0, for floods and losses."""
+    """Return the tables' heads: even over the working range, then ever wider down to 0, for floods."""
     forebay = level_m(plant.forebay, np.linspace(*plant.volume_hm3, 65))
     tailrace = plant.tailrace
     at_rest = float(level_m(tailrace, 0.0))
@@ -35,11 +35,11 @@ def head_grid_m(plant: Plant) -> Floats:
 
 
 def flow_step_m3s(unit: Unit) -> float:
-    """A power of two, so that the lattices of different units nest."""
+    """Return the flow step of a unit's tables: a power of two, so that different units' steps nest."""
     return float(2.0 ** math.floor(math.log2(max(unit.flow_m3s[1], 1e-3) / _FLOW_STEPS)))
 
 
 def locate(axis: Floats, values: Floats) -> tuple[Ints, Floats]:
-    """The cell that holds each value, and the share of the way across it; held at the axis's ends."""
+    """Return the axis's cell that holds each value, and the share of the way across it; held at the ends."""
     cell = (np.searchsorted(axis, values, side="right") - 1).clip(0, len(axis) - 2)
     return cell, ((values - axis[cell]) / (axis[cell + 1] - axis[cell])).clip(0.0, 1.0)

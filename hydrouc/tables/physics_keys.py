@@ -17,14 +17,13 @@ _PLANT_PHYSICS = {"volume_hm3", "forebay", "tailrace", "loss_coefficient"}
 # Each unit has a hash of its own, and the tables leave shared penstocks out.
 _PLANT_OTHERS = {"name", "units", "penstocks", "downstream", "travel_hours", "min_units", *_CHARGES}
 _PLANT_OTHERS |= {"min_outflow_m3s", "max_spill_m3s", "spillway"}
-_PLANT_OTHERS |= {key.name for key in rule_keys("plant")}  # a limit changes no power
+_PLANT_OTHERS |= {key.name for key in rule_keys("plant")}  # a rule limits a schedule, and changes no table
 
 
 def table_physics(part: Unit | Plant) -> dict[str, Any]:
     """Return the keys that the part's tables depend on, where they differ from their defaults."""
-    physics, others = (
-        (_UNIT_PHYSICS, _UNIT_OTHERS) if isinstance(part, Unit) else (_PLANT_PHYSICS, _PLANT_OTHERS)
-    )
+    physics = _UNIT_PHYSICS if isinstance(part, Unit) else _PLANT_PHYSICS
+    others = _UNIT_OTHERS if isinstance(part, Unit) else _PLANT_OTHERS
     if undeclared := sorted(set(type(part).model_fields) - physics - others):
         raise TypeError(f"Say in {__name__} whether tables depend on {', '.join(undeclared)}.")
     return part.model_dump(include=physics, exclude_defaults=True)

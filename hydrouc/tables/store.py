@@ -31,7 +31,7 @@ Arrays = dict[str, NDArray[Any]]
 
 @dataclass(frozen=True)
 class EntryInfo:
-    """Plant and unit names are labels from the run that built the entry; they are not in its key."""
+    """One stored table file as it is listed. Its plant and unit names are labels, and not in its key."""
 
     path: Path
     kind: str
@@ -42,10 +42,13 @@ class EntryInfo:
 
 
 def digest(*physics: object) -> str:
+    """Return the hash of some physics, which names a stored table."""
     return hashlib.sha256(json.dumps([FORMAT, physics], sort_keys=True).encode()).hexdigest()[:32]
 
 
 class TableStore:
+    """A folder of computed tables, each an HDF5 file with a checksum, found by kind and key."""
+
     def __init__(self, folder: Path | None = None) -> None:
         if folder is None:
             local = Path("dp_tables")
@@ -59,7 +62,7 @@ class TableStore:
         return self.folder / f"{kind}-{key}.h5"
 
     def read(self, kind: str, key: str) -> Arrays | None:
-        """None if the entry is absent or damaged."""
+        """Return a stored entry's arrays, or None if it is absent or damaged."""
         content = _verified(self.path(kind, key))
         if content is None:
             return None
@@ -67,6 +70,7 @@ class TableStore:
             return {name: dataset[()] for name, dataset in file.items()}
 
     def write(self, kind: str, key: str, arrays: Arrays, plant: str, units: list[str]) -> None:
+        """Store an entry's arrays, by an atomic rename."""
         content = io.BytesIO()
         with h5py.File(content, "w", userblock_size=_USER_BLOCK_BYTES) as file:
             file.attrs.update(format=FORMAT, kind=kind, plant=plant, turbines=json.dumps(units))
@@ -94,6 +98,7 @@ class TableStore:
                 draft.unlink()
 
     def entries(self) -> list[EntryInfo]:
+        """List every table in the folder, damaged ones too."""
         found = []
         for path in sorted(self.folder.glob(f"*-{'[0-9a-f]' * 32}.h5")):
             content, kind = _verified(path), path.stem.rpartition("-")[0]
@@ -115,13 +120,14 @@ class TableStore:
 
 
 def _user_block(path: Path, body: bytes) -> bytes:
-    """The name is in the checksum, so that a sound file under another's name is caught too."""
+    """Return a file's header: a checksum of its body and its name, so that a renamed file is caught too."""
     checksum = hashlib.sha256(path.name.encode())
     checksum.update(body)
     return f"hydrouc table, sha256 {checksum.hexdigest()}\n".encode().ljust(_USER_BLOCK_BYTES, b"\0")
 
 
 def _verified(path: Path) -> io.BytesIO | None:
+    """Return a table file's content if it can be read and its checksum holds, else None."""
     try:
         content = path.read_bytes()
     except OSError:

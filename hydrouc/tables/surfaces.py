@@ -9,8 +9,7 @@ from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.river.model import Plant
 from hydrouc.river.physics import gross_head_m
-from hydrouc.tables.combinations import PlantTables
-from hydrouc.tables.outflow import outflow_tables
+from hydrouc.tables.combinations import PlantTables, outflow_tables
 from hydrouc.tables.physics_keys import table_physics
 from hydrouc.tables.store import Arrays, TableStore, digest
 
@@ -20,6 +19,8 @@ _DISCHARGE_STEPS = 160  # up to the available units' capacity
 
 @dataclass(frozen=True, eq=False)
 class Surfaces:
+    """A plant's best power for each number of running turbines, on a grid of volume and discharge."""
+
     counts: Ints  # [surface], active turbines
     volume_hm3: Floats
     discharge_m3s: Floats  # turbined plus spilled; even up to the capacity, then ever wider
@@ -30,30 +31,32 @@ class Surfaces:
         return float(self.discharge_m3s[_DISCHARGE_STEPS])
 
 
-def available_units(plant: Plant, unavailable: frozenset[str]) -> list[int]:
-    return [
-        index for index, unit in enumerate(plant.units) if unit.generates and unit.name not in unavailable
-    ]
+def available_units(plant: Plant, unavailable: frozenset[str] = frozenset()) -> list[int]:
+    """List the indices of the plant's turbines that are not named `unavailable`."""
+    return [at for at, unit in enumerate(plant.units) if unit.generates and unit.name not in unavailable]
 
 
 def surfaces(tables: PlantTables, available: Sequence[int]) -> Surfaces:
+    """Return the plant's power surfaces with the `available` units, from the store or computed."""
     key = _key(tables, available)
     return Surfaces(**tables.entry("surfaces", key, tuple(available), lambda: _compute(tables, available)))
 
 
 def stored_surfaces(plant: Plant, store: TableStore, unavailable: frozenset[str]) -> Surfaces | None:
-    """None unless the database holds them for today's physics."""
+    """Return the plant's power surfaces if the store holds them for its present physics, else None."""
     key = _key(PlantTables(plant, store, Clock()), available_units(plant, unavailable))
     arrays = store.read("surfaces", key)
     return None if arrays is None else Surfaces(**arrays)
 
 
 def _key(tables: PlantTables, available: Sequence[int]) -> str:
+    """Return the hash under which these surfaces are stored."""
     reservoir = table_physics(tables.plant)
     return digest(reservoir, sorted(tables.key(units) for units in tables.candidates(available) if units))
 
 
 def _compute(tables: PlantTables, available: Sequence[int]) -> Arrays:
+    """Compute the surfaces as the best over all combinations of each size."""
     plant = tables.plant
     low, high = plant.volume_hm3
     volumes = np.linspace(low, max(high, low + 1e-3), _VOLUME_STEPS + 1)

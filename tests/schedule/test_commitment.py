@@ -6,7 +6,7 @@ import pytest
 
 from hydrouc.clock import Clock
 from hydrouc.schedule.modes import best_path, plant_modes
-from hydrouc.schedule.paper.commitment import commit
+from hydrouc.schedule.paper.stages import commit
 from tests.builders import random_week, tables_of
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from hydrouc.river.physics import unit_inlets_m, unit_power_mw
 from hydrouc.river.zones import may_run
-from hydrouc.schedule.fixed_flows import best_unit_flows_m3s
 from hydrouc.schedule.modes import plant_modes
+from hydrouc.schedule.unit_flows import best_unit_flows_m3s
 from tests.builders import curved_plant, curved_unit, outage, tables_of, week
 
 

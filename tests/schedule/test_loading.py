@@ -4,7 +4,7 @@ import pytest
 from hydrouc.clock import Clock
 from hydrouc.river.routing import volumes_hm3
 from hydrouc.schedule.balance import outflow_limits_m3s, volume_limits_hm3
-from hydrouc.schedule.paper.loading import load, loading_problem, smooth
+from hydrouc.schedule.paper.stages import load, loading_problem, smooth
 from hydrouc.tables.surfaces import surfaces
 from tests.builders import curved_plant, curved_unit, outage, plant, random_week, tables_of, week
 

@@ -3,8 +3,7 @@ import pytest
 
 from hydrouc.river.model import Tailrace
 from hydrouc.river.physics import level_m, unit_power_mw
-from hydrouc.tables.ceilings import flow_cells
-from hydrouc.tables.intervals import Interval, chord_error_m, power_ranges
+from hydrouc.tables.ceilings import Interval, chord_error_m, flow_cells, power_ranges
 from tests.schedule.bound.awkward import EVERY_UNIT
 
 CURVES = {

@@ -6,7 +6,7 @@ import pytest
 
 from hydrouc.river.physics import unit_power_mw
 from hydrouc.river.zones import may_run
-from hydrouc.tables.programme import add_unit, unit_lattice_mw
+from hydrouc.tables.combinations import add_unit, unit_lattice_mw
 from tests.builders import MW_PER_M3S, curved_plant, curved_unit, tables_of, unit
 
 # Every limit on flow is a whole number, and so lies on the lattice.

@@ -13,8 +13,8 @@ from hydrouc.history.recorded_week import outage_spans
 from hydrouc.river.model import Plant, River, Unit
 from hydrouc.river.physics import STOPPED_M3S, level_m, unit_inlets_m, unit_power_mw
 from hydrouc.river.week import PlantState, Week
-from hydrouc.schedule.fixed_flows import best_unit_flows_m3s
 from hydrouc.schedule.modes import plant_modes
+from hydrouc.schedule.unit_flows import best_unit_flows_m3s
 from hydrouc.tables.combinations import PlantTables
 from hydrouc.tables.store import TableStore
 

@@ -22,7 +22,7 @@ _FLOW_SAMPLES = 33
 
 
 @dataclass(frozen=True, eq=False)
-class UnitFlows:
+class UnitFlowRanges:
     """Arrays are [unit, period] unless marked. Limits on power count as flows at the initial head."""
 
     out: Bools
@@ -33,7 +33,7 @@ class UnitFlows:
     required_m3s: Floats  # [period]: the least turbined flow that those obligations leave
 
 
-def unit_flows(week: Week, index: int) -> UnitFlows:
+def unit_flows(week: Week, index: int) -> UnitFlowRanges:
     """The range of each unit's flow, and the periods in which it has to generate."""
     plant, state, timeline = week.river.plants[index], week.states[index], Timeline(week)
     full_m3s = sum(unit.flow_m3s[1] for unit in plant.units)
@@ -67,7 +67,7 @@ def unit_flows(week: Week, index: int) -> UnitFlows:
     smallest = np.sort(np.where(most_m3s > 0, least_m3s, np.inf), axis=0)[: plant.min_units]
     for_min_units = np.nan_to_num(smallest, posinf=0.0).sum(axis=0)
     required_m3s = np.maximum((least_m3s * obliged).sum(axis=0), for_min_units)
-    return UnitFlows(out, least_m3s, most_m3s, resting, obliged, required_m3s)
+    return UnitFlowRanges(out, least_m3s, most_m3s, resting, obliged, required_m3s)
 
 
 def _enter_rests(week: Week, index: int, usable: Bools, obliged: Bools) -> Bools:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hydrouc.river.audit.capacity import (
-    UnitFlows,
+    UnitFlowRanges,
     full_load_mw_per_m3s,
     greatest_spill_m3s,
     required_outflow_m3s,
@@ -77,7 +77,7 @@ def _overrides(week: Week, index: int) -> Overrides:
     return Overrides(ramps, _waived_rests(week, index, units))
 
 
-def _range(week: Week, index: int, ramp: RampCheck, units: UnitFlows) -> _Range:
+def _range(week: Week, index: int, ramp: RampCheck, units: UnitFlowRanges) -> _Range:
     plant = week.river.plants[index]
     sizes = np.array([unit.flow_m3s[1] for unit in plant.units])
     smallest = np.nan_to_num(np.where(units.most_m3s > 0, units.least_m3s, np.inf).min(axis=0), posinf=0.0)
@@ -99,7 +99,7 @@ def _range(week: Week, index: int, ramp: RampCheck, units: UnitFlows) -> _Range:
     raise ValueError(f"no outage overrides a ramp of {ramp.quantity}")
 
 
-def _ramp_allowance(week: Week, index: int, ramp: RampCheck, units: UnitFlows) -> Floats:
+def _ramp_allowance(week: Week, index: int, ramp: RampCheck, units: UnitFlowRanges) -> Floats:
     """Follow the least and the greatest value that a ramp can reach, and allow for the outages they miss."""
     fall, rise = getattr(week.river.plants[index], ramp.key)
     possible, before = _range(week, index, ramp, units), value_before(week, index, ramp)
@@ -121,7 +121,7 @@ def _ramp_allowance(week: Week, index: int, ramp: RampCheck, units: UnitFlows) -
     return extra
 
 
-def _waived_rests(week: Week, index: int, units: UnitFlows) -> Bools:
+def _waived_rests(week: Week, index: int, units: UnitFlowRanges) -> Bools:
     """Return where [unit, period] a resting unit has to run: after its own outage, or in place of another."""
     min_units = week.river.plants[index].min_units
     standing_in = units.out.any(axis=0) & (units.obliged.sum(axis=0) <= min_units)

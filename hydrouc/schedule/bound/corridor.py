@@ -18,22 +18,20 @@ _OUTWARDS = np.array([[-1e-6], [1e-6]])  # against rounding
 
 @dataclass(frozen=True, eq=False)
 class Corridor:
-    """The first three arrays are [plant, (low, high), period + 1]."""
+    """Ranges of cumulative release, supply, storage and outflow that hold every good enough schedule."""
 
-    released: Floats
+    released: Floats  # these three are [plant, (low, high), period + 1]
     supplied: Floats
     storage: Floats
     outflow_m3s: Floats  # [plant, (low, high), period]
 
 
 def corridor(week: Week, released: Floats | None = None) -> Corridor:
-    """What the balance and the volume limits leave of the given ranges of release."""
+    """Narrow the given ranges of release by the water balance and the limits on volume and outflow."""
     shape = (len(week.states), 2, week.periods + 1)
     released = np.broadcast_to([[0.0], [np.inf]], shape).copy() if released is None else released.copy()
-    supplied, storage = (
-        np.zeros(shape),
-        as_storage(week, volume_limits_hm3(week)).transpose(1, 0, 2) + _OUTWARDS,
-    )
+    supplied = np.zeros(shape)
+    storage = as_storage(week, volume_limits_hm3(week)).transpose(1, 0, 2) + _OUTWARDS
     supplied[:, :, 1:] = np.cumsum(given_supply_m3s(week) * lengths(week), axis=1)[:, None]
     outflow, edges = outflow_limits_m3s(week).transpose(1, 0, 2) + 200 * _OUTWARDS, week.edges_hours
     for plant in week.river.network.upstream_first():
@@ -41,17 +39,14 @@ def corridor(week: Week, released: Floats | None = None) -> Corridor:
         # A release grows no slower than the least outflow, and no faster than the greatest.
         rates = outflow[plant].clip(0) * lengths(week)
         slowest, fastest = np.pad(np.cumsum(rates.clip(max=abs(high).max() + 1), axis=1), ((0, 0), (1, 0)))
-        low = np.maximum(
-            np.maximum.accumulate(low - slowest) + slowest, _backwards(np.maximum, low - fastest) + fastest
-        )
-        high = np.minimum(
-            _backwards(np.minimum, high - slowest) + slowest, np.minimum.accumulate(high - fastest) + fastest
-        )
+        low_after = _backwards(np.maximum, low - fastest) + fastest
+        low = np.maximum(np.maximum.accumulate(low - slowest) + slowest, low_after)
+        high_after = _backwards(np.minimum, high - slowest) + slowest
+        high = np.minimum(high_after, np.minimum.accumulate(high - fastest) + fastest)
         released[plant] = np.array([low, high]) + _OUTWARDS
         storage[plant] = _meet(storage[plant], supplied[plant] - released[plant, ::-1])
-        outflow[plant] = _meet(
-            outflow[plant], (released[plant, :, 1:] - released[plant, ::-1, :-1]) / lengths(week)
-        )
+        gone = released[plant, :, 1:] - released[plant, ::-1, :-1]
+        outflow[plant] = _meet(outflow[plant], gone / lengths(week))
         _, below, travel_hours = routes(week)[plant].reach
         if below is not None:
             left_at = edges - travel_hours
@@ -60,8 +55,10 @@ def corridor(week: Week, released: Floats | None = None) -> Corridor:
 
 
 def _backwards(extreme: np.ufunc, values: Floats) -> Floats:
+    """Return the running maximum or minimum from the end."""
     return np.asarray(extreme.accumulate(values[::-1])[::-1])
 
 
 def _meet(one: Floats, other: Floats) -> Floats:
+    """Intersect two ranges [(low, high), ...]."""
     return np.array([np.maximum(one[0], other[0]), np.minimum(one[1], other[1])])

@@ -23,15 +23,15 @@ from hydrouc.solvers.linear_series import Linear
 _OTHER_HEADS = (1.01, 0.99, 1.04, 0.96, 1.15, 0.85, 1.5, 2.5)  # as shares of the assumed one
 _WIDENING_HEADS = (1.01, 0.99, 1.04, 0.96, 1.12, 0.88)
 _MOST_ERROR = 0.01  # of a unit's greatest power
-_MOST_CUTS = 2
-_TYPICAL_MW_PER_M3S_M = 8.8e-3
+_MOST_CUTS = 2  # each may double the binaries
+_TYPICAL_MW_PER_M3S_M = 8.8e-3  # at 90 % efficiency
 _MOST_DROP = 0.1  # of the head, by more spill than the schedule has
 _TYPICAL_LOAD = 0.7  # of a plant that is stopped in the schedule, were it to run
 
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """Each array is [piece]."""
+    """The ranges of flow among which the MILP chooses for one unit; each array is [piece]."""
 
     periods: Ints
     low_m3s: Floats
@@ -40,6 +40,7 @@ class Pieces:
 
 
 def pumping_pieces(unit: Unit, periods: Ints) -> Pieces:
+    """Return a unit's range of pumping flow in each period; none if it cannot pump."""
     periods = periods if unit.pump else periods[:0]
     low, high = np.tile(signed_bands(unit)[:1], (len(periods), 1)).T
     return Pieces(periods, low, high, np.zeros(len(periods), bool))
@@ -48,7 +49,9 @@ def pumping_pieces(unit: Unit, periods: Ints) -> Pieces:
 def generating_pieces(
     unit: Unit, periods: Ints, inlet_m: Floats, less_may_pay: bool, widened_zones: bool = False
 ) -> Pieces:
-    """`inlet_m` is for every period of the week. If `widened_zones`, any flow goes that suits a head near it.
+    """Return a unit's operating zones in each period, cut where its power is far from linear.
+
+    `inlet_m` is for every period. With `widened_zones`, any flow goes that suits a head near it.
 
     Within a piece the MILP may mix any flows, and so claim any power between their chords. That
     overrates a convex curve; and if `less_may_pay`, it can also underrate a concave one.
@@ -70,7 +73,7 @@ def generating_pieces(
 
 
 def _merged(zones: Floats) -> Floats:
-    """[period, zone, (low, high)] with those that overlap made one. NaN stands for none."""
+    """Join the zones [period, zone, (low, high)] that overlap. NaN stands for none."""
     zones = np.take_along_axis(zones, zones[..., :1].argsort(axis=1), axis=1)
     for at in range(zones.shape[1] - 1):
         joins = zones[:, at + 1, 0] <= zones[:, at, 1]
@@ -97,7 +100,7 @@ def _cut(unit: Unit, table: Floats, inlet_m: Floats, less_may_pay: bool) -> Floa
 
 @dataclass(frozen=True, eq=False)
 class BinaryColumns:
-    """The model's binary columns; each array is [choice]."""
+    """The MILP's binary variables, with each one's plant, period and present value; all [binary]."""
 
     columns: Ints
     plants: Ints
@@ -107,7 +110,7 @@ class BinaryColumns:
 
 @dataclass(frozen=True, eq=False)
 class _Zones:
-    """One unit's zones of one direction, summed by period."""
+    """One unit's state, flow and power in one direction, as series summed over its pieces."""
 
     on: Linear
     flow_m3s: Linear
@@ -116,7 +119,7 @@ class _Zones:
 
 @dataclass(frozen=True)
 class Approximation:
-    """How the model approximates. Each view misjudges other commitments."""
+    """The settings by which the MILP approximates the physics. Each misjudges other commitments."""
 
     trust_radius: float = 1.0  # the share of its range by which a volume may leave the schedule's
     load: float | None = None  # heads are those at this share of capacity, instead of the schedule's
@@ -124,18 +127,18 @@ class Approximation:
 
 
 class SwitchingModel(LinearisedWeek):
-    """`detailed` suits a small week."""
+    """The week's unit commitment MILP, linearised at one schedule. `detailed` suits a small week."""
 
     def __init__(
         self, at: Schedule, worth: ObjectiveScale, approximation: Approximation, detailed: bool
     ) -> None:
-        self._approximation = approximation
+        self._load = approximation.load
+        self._widened_zones = approximation.widened_zones
         # Where less power can pay, more binaries keep the model from pretending to give less.
         self._less_may_pay = detailed and at.week.objective == "demand"
         low, high = volume_limits_hm3(at.week)
-        reach = approximation.trust_radius * np.array(
-            [[np.ptp(plant.volume_hm3)] for plant in at.week.river.plants]
-        )
+        spans = np.array([[np.ptp(plant.volume_hm3)] for plant in at.week.river.plants])
+        reach = approximation.trust_radius * spans
         super().__init__(at, worth, (at.volume_hm3 + np.array([-reach, reach])).clip(low, high))
         self._choices: list[Floats] = [np.zeros((4, 0))]
         self.weights: list[tuple[int, Ints, Ints]] = []  # (plant, periods, columns [period, point]) of flows
@@ -143,11 +146,10 @@ class SwitchingModel(LinearisedWeek):
         self._running: list[list[Running]] = []
         self.close([self._add_plant(plant) for plant in range(len(self.week.states))])
         columns, plants, periods, now = np.hstack(self._choices)
-        self.choices = BinaryColumns(
-            columns.astype(np.int64), plants.astype(np.int64), periods.astype(np.int64), now
-        )
+        self.choices = BinaryColumns(columns.astype(int), plants.astype(int), periods.astype(int), now)
 
-    def dispatch(self, values: Floats) -> UnitFlows:
+    def unit_flows(self, values: Floats) -> UnitFlows:
+        """Read the outflows and unit flows from a solution's values."""
         flows = [np.zeros(flow.shape) for flow in self.at.plan.flow_m3s]
         for plant, units in enumerate(self._running):
             for index, unit in enumerate(units):
@@ -155,11 +157,11 @@ class SwitchingModel(LinearisedWeek):
                 flows[plant][index] = np.where(runs, self._flows[plant][index].at(values), 0.0)
         return UnitFlows(values[self.balance.outflow], tuple(flows))
 
-    def bar_commitment(self, dispatch: UnitFlows) -> None:
-        """Some unit must differ from this dispatch in some period."""
+    def bar_commitment(self, barred: UnitFlows) -> None:
+        """Add a no-good cut: some unit must run otherwise than in these flows, in some period."""
         differences = [
             on * np.where(ran, -1.0, 1.0) + ran.astype(float)
-            for units, flows in zip(self._running, dispatch.flow_m3s, strict=True)
+            for units, flows in zip(self._running, barred.flow_m3s, strict=True)
             for unit, flow in zip(units, flows, strict=True)
             for on, ran in ((unit.generating, flow > 0), (unit.pumping, flow < 0))
         ]
@@ -167,51 +169,43 @@ class SwitchingModel(LinearisedWeek):
         self.program.require(Linear.total(len(every), differences).summed(1, 0 * every, every), low=1.0)
 
     def _binaries(self, plant: int, periods: Ints, now: Bools) -> Ints:
+        """Add a binary column for each period, and note its present value."""
         columns = self.program.columns(np.zeros(len(periods)), 1.0)
         self._choices.append(np.array([columns, np.full(len(periods), plant), periods, now], dtype=float))
         return columns
 
     def _add_plant(self, index: int) -> PlantTerms:
+        """Add one plant's units, spill and head effects, and return its series."""
         week, program, plant = self.week, self.program, self.week.river.plants[index]
-        flows, spill_now, periods = (
-            self.at.plan.flow_m3s[index],
-            self.at.plan.spill_m3s[index].clip(0),
-            week.periods,
-        )
-        sizes = np.reshape(
-            [(unit.flow_m3s[1], -unit.pump.flow_m3s[1] if unit.pump else 0.0) for unit in plant.units],
-            (-1, 2, 1),
-        )
+        flows = self.at.plan.flow_m3s[index]
+        spill_now = self.at.plan.spill_m3s[index].clip(0)
+        periods = week.periods
+        most = [(unit.flow_m3s[1], -unit.pump.flow_m3s[1] if unit.pump else 0.0) for unit in plant.units]
+        sizes = np.reshape(most, (-1, 2, 1))
         turbines = np.where(flows.sum(axis=0) > 0, flows, _TYPICAL_LOAD * sizes[:, 0])
-        if self._approximation.load is not None:
-            turbines = np.broadcast_to(self._approximation.load * sizes[:, 0], flows.shape)
+        if self._load is not None:
+            turbines = np.broadcast_to(self._load * sizes[:, 0], flows.shape)
         pumps = np.where(flows.sum(axis=0) < 0, flows, _TYPICAL_LOAD * sizes[:, 1])
 
         def gross_m(turbined_m3s: Floats) -> Floats:
             return plant_gross_m(week, index, self.head_volume_hm3, turbined_m3s + spill_now)
 
-        generating_inlets, pumping_inlets = (
-            unit_inlets_m(plant, gross_m(at.sum(axis=0)), at) for at in (turbines, pumps)
-        )
+        generating_inlets = unit_inlets_m(plant, gross_m(turbines.sum(axis=0)), turbines)
+        pumping_inlets = unit_inlets_m(plant, gross_m(pumps.sum(axis=0)), pumps)
         none, in_service = Linear.known(np.zeros(periods)), week.in_service(index)
-        running, generated, pumped = (
-            [Running(none, none)] * len(flows),
-            [none] * len(flows),
-            [none] * len(flows),
-        )
+        running = [Running(none, none)] * len(flows)
+        generated = [none] * len(flows)
+        pumped = [none] * len(flows)
         powers, reserves = [], []
         for number, unit, duty in week.duties(index):
             if not len(free := duty[in_service[number, duty]]):
                 continue
             inlet = generating_inlets[number]
-            pieces = generating_pieces(
-                unit, free, inlet, self._less_may_pay, self._approximation.widened_zones
-            )
+            pieces = generating_pieces(unit, free, inlet, self._less_may_pay, self._widened_zones)
             turbine = self._add_zones(index, number, unit, pieces, inlet)
             pump = self._add_zones(index, number, unit, pumping_pieces(unit, free), pumping_inlets[number])
-            running[number] = Running(
-                running[number].generating + turbine.on, running[number].pumping + pump.on
-            )
+            earlier = running[number]
+            running[number] = Running(earlier.generating + turbine.on, earlier.pumping + pump.on)
             generated[number] += turbine.flow_m3s
             pumped[number] += pump.flow_m3s
             powers += [turbine.power_mw, pump.power_mw]
@@ -220,33 +214,20 @@ class SwitchingModel(LinearisedWeek):
         self._flows.append([up + down for up, down in zip(generated, pumped, strict=True)])
         self._add_switching(index, running)
 
-        generating, spill = (
-            Linear.total(periods, generated),
-            Linear.of(program.columns(np.zeros(periods), np.inf)),
-        )
-        program.require(
-            Linear.total(periods, self._flows[-1]) + spill - Linear.of(self.balance.outflow[index]), 0.0, 0.0
-        )
-        powers.append(
-            self._sag_mw(
-                index,
-                generating,
-                turbines.sum(axis=0),
-                plant.capacity_m3s,
-                lambda flow: gross_m(flow) - plant.loss_coefficient * flow**2,
-            )
-        )
+        generating = Linear.total(periods, generated)
+        spill = Linear.of(program.columns(np.zeros(periods), np.inf))
+        outflow = Linear.total(periods, self._flows[-1]) + spill
+        program.require(outflow - Linear.of(self.balance.outflow[index]), 0.0, 0.0)
+
+        def inlet_m(turbined_m3s: Floats) -> Floats:
+            return gross_m(turbined_m3s) - plant.loss_coefficient * turbined_m3s**2
+
+        powers.append(self._sag_mw(index, generating, turbines.sum(axis=0), plant.capacity_m3s, inlet_m))
         for loss, units in penstock_members(plant):
             shared = Linear.total(periods, (generated[unit] for unit in units))
-            powers.append(
-                self._sag_mw(
-                    index,
-                    shared,
-                    turbines[units].sum(axis=0),
-                    sizes[units, 0].sum(),
-                    np.polynomial.Polynomial([0, 0, -loss]),
-                )
-            )
+            rise_m = np.polynomial.Polynomial([0, 0, -loss])
+            assumed = turbines[units].sum(axis=0)
+            powers.append(self._sag_mw(index, shared, assumed, sizes[units, 0].sum(), rise_m))
         rise = self.rise_by_volumes_m(index) + (spill - spill_now) * self.head_by_outflow(index)
         powers.append(rise * self.power_by_head(index).sum(axis=0))
         # The zones hold only near the schedule's heads, which a burst of spill would drown.
@@ -255,16 +236,11 @@ class SwitchingModel(LinearisedWeek):
         most_m3s = np.where((burst_m3s < 1e7) & bool(plant.units), spill_now + burst_m3s, np.inf)
         program.require(spill, high=most_m3s, price=0.1 * self.worth.fault_per_m3s)
         # The reserve and the demand see the units at the schedule's heads; settling makes them exact.
-        return PlantTerms(
-            generating,
-            spill,
-            self._add_crest(index),
-            Linear.total(periods, powers),
-            Linear.total(periods, reserves),
-        )
+        power, reserve = Linear.total(periods, powers), Linear.total(periods, reserves)
+        return PlantTerms(generating, spill, self._add_crest(index), power, reserve)
 
     def _add_zones(self, plant: int, number: int, unit: Unit, pieces: Pieces, inlet_m: Floats) -> _Zones:
-        """A binary for each piece, which weights for five of its points add up to."""
+        """Add a binary for each piece of a unit's flow, and weights for five points within it."""
         periods, low, high = pieces.periods, pieces.low_m3s, pieces.high_m3s
         flow_now = self.at.plan.flow_m3s[plant][number, periods]
         by_distance = np.lexsort((np.maximum(low - flow_now, flow_now - high), periods))
@@ -275,23 +251,18 @@ class SwitchingModel(LinearisedWeek):
         best = tried[np.arange(len(periods)), by_flow.argmax(axis=1)]
         middle = np.where(now, flow_now.clip(low, high), (low + best) / 2)
         points = np.column_stack([low, middle, best, (best + high) / 2, high])
-        chosen, weights = (
-            self._binaries(plant, periods, now),
-            self.program.columns(np.zeros(points.shape), 1.0),
-        )
+        chosen = self._binaries(plant, periods, now)
+        weights = self.program.columns(np.zeros(points.shape), 1.0)
         self.program.require(Linear.of(weights) - Linear.of(chosen), 0.0, 0.0)
         self.weights.append((plant, periods, weights))
         # Dearer than any water, but cheaper than a broken rule: settling may yet find the head.
         self.program.gain(Linear.of(chosen), -0.1 * self.worth.fault_per_m3s * low * pieces.far)
         power, length = unit_power_mw(unit, points, inlet_m[periods, None]), self.week.periods
-        return _Zones(
-            *(
-                Linear.spread(length, periods, *at)
-                for at in ((chosen, 1.0), (weights, points), (weights, power))
-            )
-        )
+        parts = (chosen, 1.0), (weights, points), (weights, power)
+        return _Zones(*(Linear.spread(length, periods, *part) for part in parts))
 
     def _add_switching(self, plant: int, running: list[Running]) -> None:
+        """Add a plant's starts, stops and minimum times; bar it from pumping while it generates."""
         owner, periods = self.week.river.plants[plant], self.week.periods
         fault = 10 * self.worth.fault_per_m3s * max(owner.capacity_m3s, owner.pumping_capacity_m3s)
 
@@ -301,9 +272,8 @@ class SwitchingModel(LinearisedWeek):
             under, over = self.program.require(series, low, high, fault)
             self.faults.append((plant, under + over))
 
-        self.program.gain(
-            add_switching(self.program, self.week, plant, running, require), -1 / self.worth.scale
-        )
+        charges = add_switching(self.program, self.week, plant, running, require)
+        self.program.gain(charges, -1 / self.worth.scale)
         pumps = Linear.known(np.zeros(periods))
         if owner.pumping_capacity_m3s:
             pumps = Linear.of(self._binaries(plant, np.arange(periods), self.at.plan.turbined_m3s[plant] < 0))
@@ -315,7 +285,7 @@ class SwitchingModel(LinearisedWeek):
     def _sag_mw(
         self, plant: int, flow: Linear, taken_m3s: Floats, most_m3s: float, head_m: Callable[[Floats], Floats]
     ) -> Linear:
-        """The zones take the head at one total flow. This is the power that another total adds or loses."""
+        """Return the power gained or lost through the head when the total flow is not the one assumed."""
         points = np.vstack([np.linspace(np.zeros(len(flow)), most_m3s, 9), taken_m3s])
         power = _TYPICAL_MW_PER_M3S_M * points * (head_m(points) - head_m(taken_m3s))
         if not power.any():
@@ -331,23 +301,21 @@ class SwitchingModel(LinearisedWeek):
         return Linear.of(weights, power.T)
 
     def _add_crest(self, index: int) -> Linear:
-        """The spillway's capacity: none, or a line through the schedule's level or the highest one."""
+        """Return the spillway's capacity: none, or a line through the present or the highest level."""
         plant, volume = self.week.river.plants[index], self.head_volume_hm3[index]
         now, (low, high) = spill_capacity_m3s(plant, volume), volume_extent_hm3(self.week, index)
         if plant.spillway is None:
             return Linear.known(now)
         volumes = np.linspace(low, high, 2049)
-        volumes = np.union1d(
-            volumes, np.interp(plant.spillway.level_m, level_m(plant.forebay, volumes), volumes)
-        )
+        corners = np.interp(plant.spillway.level_m, level_m(plant.forebay, volumes), volumes)
+        volumes = np.union1d(volumes, corners)
         capacities = spill_capacity_m3s(plant, volumes)
         crest = volumes[max(int((capacities > 1e-3).argmax()) - 1, 0)]
         near = np.where((now > 0.05 * capacities[-1]) & (volume > crest), volume, high)
         here = spill_capacity_m3s(plant, near)
         slope = (here - spill_capacity_m3s(plant, near - 1e-6)) / 1e-6
-        slope = np.where(
-            near < high, slope, (here - spill_capacity_m3s(plant, np.array(crest))) / max(high - crest, 1e-6)
-        )
+        chord = (here - spill_capacity_m3s(plant, np.array(crest))) / max(high - crest, 1e-6)
+        slope = np.where(near < high, slope, chord)
         line = (self.balance.head_volume_hm3(index) - near) * slope + here
         over = Linear.of(self._binaries(index, np.arange(len(volume)), now > 1e-5))
         capacity = Linear.of(self.program.columns(np.zeros(len(volume)), np.inf))

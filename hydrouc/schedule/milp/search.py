@@ -19,12 +19,12 @@ from hydrouc.solvers.compiled import CompiledModel, Point, SolverError
 
 # Units times periods. HiGHS solves this many quickly, and is slow on a few times more.
 _WINDOW_CELLS = 300
-_WINDOW_PERIODS = 24
-_MARGIN_PERIODS = 12
-_DIVE_PERIODS = 4
-_ROUND_UP_FROM, _NEARLY_ONE, _INTEGER_TOLERANCE = 0.3, 0.9, 1e-5
-_MOST_NODES, _WINDOW_NODES = 200, 10
-_MOST_REPAIRS = 9
+_WINDOW_PERIODS = 24  # at least, so that a window sees a day's peak and its trough
+_MARGIN_PERIODS = 12  # around a window, flows stay free to bring it water
+_DIVE_PERIODS = 4  # a step of the dive rounds one binary of a plant in so many periods
+_ROUND_UP_FROM, _NEARLY_ONE, _INTEGER_TOLERANCE = 0.3, 0.9, 1e-5  # a unit too many is easier to mend
+_MOST_NODES, _WINDOW_NODES = 200, 10  # limits on nodes, not seconds, so that a run is repeatable
+_MOST_REPAIRS = 9  # three at each trust radius
 _GAP, _WINDOW_GAP = 2e-5, 1.5e-3  # shares of the objective
 # Each pass that gains nothing confines the volumes more, so that heads are nearer to those assumed.
 _TRUST_RADII = (1.0, 0.15, 0.03)
@@ -37,54 +37,43 @@ _Scope = Literal["cold", "faults", "all"]
 
 
 def fits_one_window(week: Week) -> bool:
+    """Whether the week is small enough for its MILP to be solved in one piece."""
     return week.periods * sum(len(plant.units) for plant in week.river.plants) <= _WINDOW_CELLS
 
 
 def repair(start: UnitFlows, best: Incumbent, clock: Clock, cold_start: bool) -> None:
-    """Offer `best` a first schedule. With `cold_start`, `start` gives only the heads, not the commitment."""
+    """Find a first feasible schedule by passes of the MILP, and offer it to `best`.
+
+    With `cold_start`, `start` gives only the heads, not the commitment.
+    """
     now = start
     for number in range(_MOST_REPAIRS):
         # Each attempt goes on from the last, whose heads are nearer the truth.
-        before, trust_radius = best.schedule, _TRUST_RADII[min(number // 3, len(_TRUST_RADII) - 1)]
-        now = _one_pass(
-            now,
-            best,
-            clock,
-            number,
-            Approximation(trust_radius),
-            "cold" if cold_start and not number else "faults",
-        )
+        before = best.schedule
+        approximation = Approximation(_TRUST_RADII[min(number // 3, len(_TRUST_RADII) - 1)])
+        scope: _Scope = "cold" if cold_start and not number else "faults"
+        now = _one_pass(now, best, clock, number, approximation, scope)
         if best.schedule is None:
             continue
         # A missed demand is no violation, but deserves passes of its own for as long as they gain.
         missed = best.week.objective == "demand" and best.schedule.penalties > 1e-2
-        if number and (
-            not missed or (before is not None and best.schedule.objective - before.objective < 1e-2)
-        ):
+        stalled = before is not None and best.schedule.objective - before.objective < 1e-2
+        if number and (stalled or not missed):
             return
         if not missed and not best.last_violations:
             return
 
 
 def improve(best: Incumbent, clock: Clock, passes: int, patient: bool) -> None:
-    """Offer `best` better schedules, for so many passes or until one gains nothing; if `patient`, three."""
+    """Offer `best` better schedules by passes of the MILP, until one gains nothing; if `patient`, three."""
     failures, tried = 0, list[UnitFlows]()
     for number in range(1, passes + 1):
         before = best.schedule
         assert before is not None
         # The MILP only approximates, and may keep preferring a commitment that settles no better.
         barred = tried if failures and fits_one_window(best.week) else []
-        tried.append(
-            _one_pass(
-                unit_flows_of(before.plan),
-                best,
-                clock,
-                number,
-                Approximation(_TRUST_RADII[failures]),
-                "all",
-                barred,
-            )
-        )
+        start, approximation = unit_flows_of(before.plan), Approximation(_TRUST_RADII[failures])
+        tried.append(_one_pass(start, best, clock, number, approximation, "all", barred))
         assert best.schedule is not None
         size = float(np.abs(np.vstack(before.power_mw) * worth_per_mw(best.week)).sum())
         failures += best.schedule.objective - before.objective <= _GAP * size
@@ -96,16 +85,11 @@ def explore(best: Incumbent, clock: Clock) -> None:
     """In a small week, look for commitments that the model misjudges at the best schedule's heads."""
     assert best.schedule is not None
     for approximation in _OTHER_APPROXIMATIONS:
-        before = best.schedule
-        start = unit_flows_of(before.plan)
+        start = unit_flows_of(best.schedule.plan)
         found = _one_pass(start, best, clock, 1, approximation, "all")
-        if not _same_units(found, start):
+        if (np.sign(np.vstack(found.flow_m3s)) != np.sign(np.vstack(start.flow_m3s))).any():
             # Good or not, that schedule has heads at which its neighbours are judged fairly.
             _one_pass(found, best, clock, 1, Approximation(), "all", [start])
-
-
-def _same_units(one: UnitFlows, other: UnitFlows) -> bool:
-    return bool((np.sign(np.vstack(one.flow_m3s)) == np.sign(np.vstack(other.flow_m3s))).all())
 
 
 def _one_pass(
@@ -117,21 +101,22 @@ def _one_pass(
     scope: _Scope,
     barred: Sequence[UnitFlows] = (),
 ) -> UnitFlows:
+    """Build and solve the MILP at `start`, polish the result, offer it to `best` and return it."""
     week, at = best.week, start.replayed(best.week)
     worth = ObjectiveScale(week, gross_heads_m(week, start.outflow_m3s))
     model, found = SwitchingModel(at, worth, approximation, fits_one_window(week) or scope == "faults"), start
-    for dispatch in barred:
-        model.bar_commitment(dispatch)
+    for flows in barred:
+        model.bar_commitment(flows)
     with contextlib.suppress(SolverError):
         if (values := _sweep(model, number, scope, worth.merit(at).size, clock)) is not None:
-            found = best.settler.settle(fit_to_zones(week, model.dispatch(values)))
+            found = best.settler.settle(fit_to_zones(week, model.unit_flows(values)))
             best.offer(found.plan(week))
     clock.check()
     return found
 
 
 def _sweep(model: SwitchingModel, number: int, scope: _Scope, size: float, clock: Clock) -> Floats | None:
-    """Free one window's choices at a time, with all the others fixed."""
+    """Solve the MILP by fix-and-optimise: one window's binaries are free at a time."""
     choices, compiled = model.choices, model.program.compile()
     windows = list(_windows(model.week, choices, number))
     gap, nodes = (_GAP, _MOST_NODES) if len(windows) == 1 else (_WINDOW_GAP / len(windows), _WINDOW_NODES)
@@ -186,7 +171,7 @@ def dive_by_groups(model: CompiledModel, binaries: Ints, groups: Ints, clock: Cl
 
 
 def _near_faults(model: SwitchingModel, values: Floats, plants: Ints, number: int) -> Bools:
-    """[period]. The reach doubles with each pass. It covers a minimum time: a short run shows at its end."""
+    """Mark the periods near a broken rule, within a minimum time and a reach that doubles with each pass."""
     week, faulty = model.week, np.zeros(model.week.periods + 1)
     for plant, fault in model.faults:
         if plant is None or _near(week, plant, plants):
@@ -199,13 +184,13 @@ def _near_faults(model: SwitchingModel, values: Floats, plants: Ints, number: in
 
 
 def _near(week: Week, plant: int, plants: Ints) -> bool:
-    return not {plant, week.river.network.below(plant), *week.river.network.above(plant)}.isdisjoint(
-        plants.tolist()
-    )
+    """Whether a plant is one of `plants`, or just above or below one."""
+    network = week.river.network
+    return not {plant, network.below(plant), *network.above(plant)}.isdisjoint(plants.tolist())
 
 
 def _windows(week: Week, choices: BinaryColumns, number: int) -> Iterator[Bools]:
-    """Every choice once. Passes of odd `number` cut the periods and the plants in other places."""
+    """Yield masks that cover every binary once. Passes of odd `number` cut in other places."""
     if fits_one_window(week):
         yield np.ones(len(choices.now), bool)
         return
@@ -214,9 +199,8 @@ def _windows(week: Week, choices: BinaryColumns, number: int) -> Iterator[Bools]
     span = min(max(_WINDOW_PERIODS, _WINDOW_CELLS // int(units.sum())), 2 * _WINDOW_PERIODS, week.periods)
     group = np.zeros(len(units), int)
     if units.sum() * span > _WINDOW_CELLS:
-        group[order] = (np.cumsum(units[order]) - 1 + number % 2 * _WINDOW_CELLS // span // 2) // (
-            _WINDOW_CELLS // span
-        )
+        shift = number % 2 * _WINDOW_CELLS // span // 2
+        group[order] = (np.cumsum(units[order]) - 1 + shift) // (_WINDOW_CELLS // span)
     stretch = (choices.periods + (number % 2 * span // 2 if span < week.periods else 0)) // span
     label = stretch * (group.max() + 1) + group[choices.plants]
     for value in np.unique(label):

@@ -26,6 +26,8 @@ from hydrouc.schedule.unit_flows import ROUNDING_HM3
 
 @dataclass(frozen=True, eq=False)
 class ValuedOutflows:
+    """A week's outflows with their volumes, each plant's best commitment for them, and its value."""
+
     outflow_m3s: Floats  # [plant, period]
     volume_hm3: Floats  # [plant, period + 1]
     head_volume_hm3: Floats  # [plant, period]
@@ -39,16 +41,18 @@ class ValuedOutflows:
 
 
 class TableEvaluator:
+    """Values a week's outflows quickly on the power tables, for the local search."""
+
     def __init__(self, week: Week, modes: list[Modes]) -> None:
         self.week, self.modes = week, modes
-        self.limits_hm3, self.outflow_limits_m3s = volume_limits_hm3(week), outflow_limits_m3s(week)
+        self.limits_hm3 = volume_limits_hm3(week)
+        self.outflow_limits_m3s = outflow_limits_m3s(week)
         self.scales_m3s = flow_scales_m3s(week)
         self._end_gains = [end_gain_table(week, plant) for plant in range(len(modes))]
         self._soft_volumes = [it for it in limits(week) if it.rule is VOLUME and it.price is not None]
         dearest = float(np.abs(modes[0].worth_per_mw).max())
-        kept = max(
-            float(np.abs(np.diff(gains) / np.diff(at)).max(initial=0.0)) for at, gains in self._end_gains
-        )
+        slopes = (np.abs(np.diff(gains) / np.diff(at)) for at, gains in self._end_gains)
+        kept = max(float(slope.max(initial=0.0)) for slope in slopes)
         self.gains = []
         for index, plant in enumerate(modes):
             fall_m = sum(modes[below].tables.heads_m[-1] for below in week.river.network.path_to_mouth(index))
@@ -61,14 +65,13 @@ class TableEvaluator:
     def gain(
         self, plant: int, periods: Ints, modes: Ints, gross_m: Floats, outflow_m3s: Floats, gated: bool = True
     ) -> Floats:
-        """[point, slot] for `modes` [point, slot]; the other arrays are [point]."""
+        """Return a plant's gain [point, slot] in `modes` [point, slot]; the other arrays are [point]."""
         # One memory layout for each argument, or numba would compile the kernel again for each.
-        return gains_at(
-            self.gains[plant], periods.copy(), modes.copy(), gross_m.copy(), outflow_m3s.copy(), gated
-        )
+        points = periods.copy(), modes.copy(), gross_m.copy(), outflow_m3s.copy()
+        return gains_at(self.gains[plant], *points, gated)
 
     def valued_moments(self, plant: int) -> Ints:
-        """Those at which the volume itself adds to the objective, counted in periods gone."""
+        """Return the period ends at which a plant's volume itself adds to the objective."""
         valued = np.arange(1, self.week.periods + 1) == self.week.periods * self._end_gains[plant][1].any()
         for limit in self._soft_volumes:
             if limit.plant == plant:
@@ -76,6 +79,7 @@ class TableEvaluator:
         return np.flatnonzero(valued) + 1
 
     def volume_gain(self, plant: int, moment: int, volume_hm3: Floats) -> Floats:
+        """Return what volumes add to the objective at a moment: end value less soft penalties."""
         gain = np.interp(volume_hm3, *self._end_gains[plant]) * (moment == self.week.periods)
         for limit in self._soft_volumes:
             if limit.plant == plant and limit.price is not None:
@@ -86,7 +90,7 @@ class TableEvaluator:
     def evaluate(
         self, outflow_m3s: Floats, before: ValuedOutflows | None = None, changed: Iterable[int] = ()
     ) -> ValuedOutflows:
-        """With `before`, only the `changed` plants are valued anew."""
+        """Value outflows at their best commitment. With `before`, only `changed` plants are redone."""
         volume = volumes_hm3(self.week, outflow_m3s)
         setting = at_head_time(self.week, volume)
         backwater = np.array([backwater_m(self.week, plant, setting) for plant in range(len(volume))])
@@ -101,9 +105,8 @@ class TableEvaluator:
             gross = gross_head_m(modes.tables.plant, setting[plant], outflow, backwater[plant])
             gains = self.gain(plant, np.arange(len(outflow)), every, gross, outflow, gated=False)
             commitment[plant], values[plant] = best_path(modes, np.where(modes.allowed, gains.T, -np.inf))
-            values[plant] += sum(
-                self.volume_gain(plant, at, volume[plant, at]) for at in self.valued_moments(plant)
-            )
+            moments = self.valued_moments(plant)
+            values[plant] += sum(self.volume_gain(plant, at, volume[plant, at]) for at in moments)
             (low, high), (least, most) = self.limits_hm3[:, plant], self.outflow_limits_m3s[:, plant]
             beyond_hm3 = np.maximum(low - volume[plant], volume[plant] - high).max()
             if beyond_hm3 > 10 * ROUNDING_HM3 or np.maximum(least - outflow, outflow - most).max() > 2e-4:

@@ -12,12 +12,12 @@ from hydrouc.arrays import Floats, Ints, Singles
 from hydrouc.kernels import inner_kernel, kernel
 
 # Units may lack this share of their least flow, at a price: the tables know it only so well.
-LACK_SHARE = 2e-3
+_LACK_SHARE = 2e-3
 _BARRED = -1e30
 
 
 class Gains(NamedTuple):
-    """One plant's tables (see `OutflowTables`), and what its power and any lack of water are worth."""
+    """One plant's `OutflowTables` as a kernel takes them, with what power and any lack of water are worth."""
 
     heads_m: Floats
     step_m3s: float
@@ -31,6 +31,8 @@ class Gains(NamedTuple):
 
 
 class Lattice(NamedTuple):
+    """The states, jumps and gains of one move's dynamic programme, as arrays for its kernel."""
+
     low: Ints  # [period + 1], the least and greatest state
     high: Ints
     end_share: float  # how far through a period its head is taken
@@ -49,7 +51,7 @@ class Lattice(NamedTuple):
 
 @inner_kernel
 def _gain(gains: Gains, t: int, mode: int, gross_m: float, outflow_m3s: float) -> tuple[float, bool]:
-    """A period's gain, less the price of any lack; and whether the lack is small enough."""
+    """Return a period's gain, less the price of any lack of water; and whether the lack is small enough."""
     heads = gains.heads_m
     head, top = 0, len(heads) - 1
     while top - head > 1:
@@ -70,14 +72,14 @@ def _gain(gains: Gains, t: int, mode: int, gross_m: float, outflow_m3s: float) -
         below = (1 - on) * best[mode, head, step] + on * best[mode, head, step + 1]
         power = (1 - up) * below + up * ((1 - on) * best[mode, top, step] + on * best[mode, top, step + 1])
     gain = gains.worth_per_mw[t] * power - gains.lack_price * max(lack, 0.0)
-    return gain, lack <= LACK_SHARE * outflow_m3s + 1e-6
+    return gain, lack <= _LACK_SHARE * outflow_m3s + 1e-6
 
 
 @kernel
 def gains_at(
     gains: Gains, periods: Ints, modes: Ints, gross_m: Floats, outflow_m3s: Floats, gated: bool
 ) -> Floats:
-    """[point, slot] for `modes` [point, slot]. If `gated`, -inf where the units lack too much water."""
+    """Return a plant's gain [point, slot] in `modes`. If `gated`, -inf where too much water lacks."""
     values = np.empty(modes.shape)
     for point in range(len(periods)):
         for slot in range(modes.shape[1]):
@@ -90,26 +92,24 @@ def gains_at(
 def _move_gain(
     gains: Gains, lattice: Lattice, t: int, slot: int, jump: int, state: int
 ) -> tuple[float, bool]:
+    """Return the gain of one jump from one state, over all its plants; and whether the units can run."""
     share = lattice.end_share
     least = (1 - share) * lattice.low[t] + share * lattice.low[t + 1]
     most = (1 - share) * lattice.high[t] + share * lattice.high[t + 1]
-    place = (
-        (state + share * lattice.jumps[jump] - least)
-        / max(most - least, 0.5)
-        * (lattice.forebay_m.shape[1] - 1)
-    )
+    across = (state + share * lattice.jumps[jump] - least) / max(most - least, 0.5)
+    place = across * (lattice.forebay_m.shape[1] - 1)
     knot = min(int(place), lattice.forebay_m.shape[1] - 2)
     on = place - knot
     forebay = (1 - on) * lattice.forebay_m[t, knot] + on * lattice.forebay_m[t, knot + 1]
     held = (1 - on) * lattice.held_gain[t, knot] + on * lattice.held_gain[t, knot + 1]
-    gain, runs = _gain(
-        gains, t, lattice.modes[t, slot], forebay - lattice.tailrace_m[jump], lattice.outflow_m3s[jump]
-    )
+    gross_m = forebay - lattice.tailrace_m[jump]
+    gain, runs = _gain(gains, t, lattice.modes[t, slot], gross_m, lattice.outflow_m3s[jump])
     return gain + held + lattice.passing_gain[jump, slot], runs
 
 
 @inner_kernel
 def _raise_to(target: Singles, source: Singles, gain: np.float32, slope: np.float32) -> None:
+    """Raise each target[i] to source[i] + gain + slope * i, where that is greater."""
     for i in range(len(source)):
         value, so_far = source[i] + gain + slope * np.float32(np.int32(i)), target[i]
         target[i] = value if value > so_far else so_far
@@ -152,12 +152,9 @@ def best_jumps(gains: Gains, lattice: Lattice, ready: Singles, ended: Singles, p
                     next_gain, next_runs = _move_gain(gains, lattice, t, slot, jump, knot)
                     stop = last + 1 if knot == last else knot
                     if runs or next_runs:
-                        _raise_to(
-                            ended[slot, state + size - low[t + 1] :],
-                            ready[t, slot, state - low[t] : stop - low[t]],
-                            np.float32(gain),
-                            np.float32((next_gain - gain) / max(knot - state, 1)),
-                        )
+                        begun = ready[t, slot, state - low[t] : stop - low[t]]
+                        slope = np.float32((next_gain - gain) / max(knot - state, 1))
+                        _raise_to(ended[slot, state + size - low[t + 1] :], begun, np.float32(gain), slope)
                     state, gain, runs = stop, next_gain, next_runs
             for i in range(min(high[t + 1] - low[t + 1] + 1, lattice.state_gain.shape[1])):
                 ended[slot, i] += lattice.state_gain[t + 1, i]
@@ -173,9 +170,8 @@ def best_jumps(gains: Gains, lattice: Lattice, ready: Singles, ended: Singles, p
             for jump in range(lattice.first_jump[t], lattice.first_jump[t + 1]):
                 source = state - lattice.jumps[jump]
                 if low[t] <= source <= high[t]:
-                    value = (
-                        ready[t, slot, source - low[t]] + _move_gain(gains, lattice, t, slot, jump, source)[0]
-                    )
+                    gain, _ = _move_gain(gains, lattice, t, slot, jump, source)
+                    value = ready[t, slot, source - low[t]] + gain
                     value -= lattice.charges[t + 1, slot, after] if after >= 0 else 0.0
                     if value > best:
                         best, chosen, path[t] = value, slot, lattice.jumps[jump]

@@ -1,4 +1,4 @@
-"""A move: one plant releases water sooner or later, and the plants below pass it on or hold it."""
+"""Local search by moves: one plant releases water sooner or later, and those below pass it on or hold it."""
 
 import contextlib
 import math
@@ -9,25 +9,33 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints, Singles
 from hydrouc.clock import Clock, OutOfTimeError
+from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.physics import gross_head_m, level_m
 from hydrouc.river.routing import at_head_time, end_share, hm3_per_m3s, lengths, routes
 from hydrouc.river.week import Week
+from hydrouc.schedule.balance import add_balance, outflow_limits_m3s
 from hydrouc.schedule.incumbent import Incumbent
-from hydrouc.schedule.modes import Modes, best_commitment
+from hydrouc.schedule.modes import Modes, availability_sets, best_commitment
 from hydrouc.schedule.search.evaluator import TableEvaluator, ValuedOutflows
 from hydrouc.schedule.search.lattice import Lattice, best_jumps
 from hydrouc.schedule.unit_flows import ROUNDING_HM3, flows_from_tables
+from hydrouc.solvers.interior import good_point
+from hydrouc.solvers.linear import LinearProgram
+from hydrouc.solvers.linear_series import Linear
 
-_MOST_PASSING = 4
-_FEW_PLANTS = 4
-_KNOTS = 33
-_MOST_PAIRED_RUNGS = 6
-_MOST_SLOTS = 32
+_PIECES = 4  # of each plant's power curve; a start needs no more
+_Change = Floats | float
+_MOST_PASSING = 4  # plants that pass one move's water on; each slows it
+_FEW_PLANTS = 4  # on a longer river, only the first sweep pairs plants
+_POLISH_RADIUS = 0.02  # the polish starts with short steps, since the moves end near an optimum
+_KNOTS = 33  # at which a period's head is computed; it is linear between them
+_MOST_PAIRED_RUNGS = 6  # modes of each plant in a pair, whose slots are the product
+_MOST_SLOTS = 32  # modes of a single plant; the work grows with their square
 
 
 @dataclass(frozen=True)
 class MoveResolution:
-    """Moves of one fineness; `Move` explains steps and work."""
+    """How finely, and how many times, the local search makes its moves; see `Move` for the fields."""
 
     paired_steps: float
     single_steps: float
@@ -38,7 +46,10 @@ class MoveResolution:
 
 @dataclass(frozen=True)
 class Move:
-    """The first passing plant chooses its units along with the moving one; those below keep theirs."""
+    """One neighbourhood of the local search: a plant whose releases shift, and how finely.
+
+    The first passing plant chooses its units along with the moving one; those below keep theirs.
+    """
 
     plant: int
     passing: int  # how many plants below pass the water on; the next one, if any, holds it
@@ -50,7 +61,7 @@ class Move:
 def local_search(
     evaluator: TableEvaluator, outflow_m3s: Floats, passes: tuple[MoveResolution, ...], clock: Clock
 ) -> ValuedOutflows:
-    """The best operation found, also if the clock runs out."""
+    """Improve the outflows by sweeps of moves down the river; return the best, also if time runs out."""
     river, now = evaluator.week.river, evaluator.evaluate(outflow_m3s)
     with contextlib.suppress(OutOfTimeError):
         for fineness in passes:
@@ -69,18 +80,56 @@ def local_search(
 
 
 def settle_and_offer(evaluator: TableEvaluator, found: ValuedOutflows, best: Incumbent) -> None:
+    """Turn the local search's result into unit flows, polish them, and offer them to `best`."""
     week, modes, outflow = evaluator.week, evaluator.modes, found.outflow_m3s
-    if (
-        not best.offer_settled(flows_from_tables(week, modes, outflow, found.commitment), 0.02)
-        and best.last_violations
-    ):
+    accepted = best.offer_settled(flows_from_tables(week, modes, outflow, found.commitment), _POLISH_RADIUS)
+    if not accepted and best.last_violations:
         # Some unit was allowed to lack a little water, and none could be found for it.
-        best.offer_settled(
-            flows_from_tables(week, modes, outflow, best_commitment(week, modes, outflow)), 0.02
-        )
+        commitment = best_commitment(week, modes, outflow)
+        best.offer_settled(flows_from_tables(week, modes, outflow, commitment), _POLISH_RADIUS)
+
+
+def economic_outflow_m3s(
+    week: Week, modes: list[Modes], steady_m3s: Floats, floor_m3s: Floats, clock: Clock
+) -> Floats:
+    """Return a start for the moves: the best outflows of a linear programme at the heads of `steady_m3s`.
+
+    Moves reach only a few plants down the river. This sees all of it at once, though without starts.
+    """
+    program, gross = LinearProgram(), gross_heads_m(week, steady_m3s)
+    scale = max(float(np.abs(modes[0].worth_per_mw).mean()), 1e-3)
+    # Among equals, a full reservoir has the better head.
+    full_gain = 1e-5 / week.periods
+    balance = add_balance(program, week, np.array([floor_m3s, outflow_limits_m3s(week)[1]]), full_gain)
+    for index, plant in enumerate(modes):
+        balance.add_end_gain(program, index, scale)
+        turbined = []
+        for available, periods in availability_sets(week, index):
+            if available:
+                gross_m = float(gross[index, periods].mean())
+                widths, slopes = _pieces(plant, gross_m, plant.allowed[:, periods[0]])
+                gains = np.outer(plant.worth_per_mw[periods].clip(0), slopes) / scale
+                pieces = program.columns(0.0, widths, gains)
+                turbined.append(Linear.spread(week.periods, periods, pieces))
+        program.require(Linear.total(week.periods, turbined) - Linear.of(balance.outflow[index]), high=0.0)
+    values = good_point(program, clock)
+    return steady_m3s if values is None else values[balance.outflow]
+
+
+def _pieces(plant: Modes, gross_m: float, allowed: np.ndarray) -> tuple[Floats, Floats]:
+    """Return the widths and falling slopes of a concave curve near the plant's best power."""
+    heads = np.full(_PIECES + 1, gross_m)
+    most = max(np.interp(gross_m, plant.outflow.heads_m, most) for most in plant.outflow.most_m3s[allowed])
+    flows = np.linspace(0.0, max(most, 1e-3), _PIECES + 1)
+    power = plant.outflow.best_at(heads, flows)[allowed].max(axis=0)
+    # Chords from 0 that steepen are hours at a better flow, mixed with hours of rest.
+    power = flows * np.maximum.accumulate((power / flows.clip(1e-9))[::-1])[::-1]
+    # A slight fall makes the programme spread water evenly where nothing else decides.
+    return np.diff(flows), np.sort(np.diff(power) / np.diff(flows))[::-1] * (1 - 2e-3 * np.arange(_PIECES))
 
 
 def _moves(evaluator: TableEvaluator, fineness: MoveResolution) -> list[Move]:
+    """List one sweep's moves, from upstream down."""
     river, moves = evaluator.week.river, []
     # On a long horizon all the work allowed is used, since the volumes can stray further.
     work = fineness.work * min(1.0, (200 / evaluator.week.periods) ** 0.4)
@@ -94,17 +143,15 @@ def _moves(evaluator: TableEvaluator, fineness: MoveResolution) -> list[Move]:
 
 
 def _through_small(evaluator: TableEvaluator, plant: int) -> int:
-    """How many plants in a row below this one hold less than a few hours of their own outflow."""
+    """Count the plants in a row below this one that hold less than a few hours of their own outflow."""
     river = evaluator.week.river
-    small = [
-        np.ptp(river.plants[at].volume_hm3) < 0.02 * evaluator.scales_m3s[at]
-        for at in river.network.path_to_mouth(plant)[1:]
-    ]
+    below = river.network.path_to_mouth(plant)[1:]
+    small = [np.ptp(river.plants[at].volume_hm3) < 0.02 * evaluator.scales_m3s[at] for at in below]
     return min([*small, False].index(False), _MOST_PASSING)
 
 
 def apply_move(evaluator: TableEvaluator, now: ValuedOutflows, move: Move) -> ValuedOutflows:
-    """The best operation that the move reaches, or `now` if that is no better."""
+    """Return the best outflows that the move reaches, or `now` if those are no better."""
     week, river = evaluator.week, evaluator.week.river
     path = river.network.path_to_mouth(move.plant)[: move.passing + 2]
     builder = _Builder(evaluator, now, move, path)
@@ -119,32 +166,27 @@ def apply_move(evaluator: TableEvaluator, now: ValuedOutflows, move: Move) -> Va
     for plant in path[: move.passing + 1]:
         outflow[plant] += change
         change = routes(week)[plant].arrivals_m3s(change)
-    backed_up = (
-        above
-        for plant in path
-        for above in river.network.above(plant)
-        if river.plants[above].tailrace.backwater
-    )
-    changed = sorted({*path, *backed_up})
+    above = (upper for plant in path for upper in river.network.above(plant))
+    changed = sorted({*path, *(upper for upper in above if river.plants[upper].tailrace.backwater)})
     trial = evaluator.evaluate(outflow, now, changed)
     return trial if trial.values[changed].sum() > now.values[changed].sum() else now
 
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """A moment is a number of periods gone."""
+    """When the water that one plant releases reaches one below. A moment is a number of periods gone."""
 
     earliest: Ints  # [moment below]: what has arrived by then lies between the releases by these two moments
     latest: Ints
     period: Ints  # [period of release]: the one in which most of it arrives; past the week if none
 
     def moments(self) -> Iterator[Ints]:
-        """[moment below], as often as it takes to name every moment above that bears on each."""
+        """Yield arrays [moment below] that together name every moment above that bears on each."""
         for offset in range(int((self.latest - self.earliest).max()) + 1):
             yield np.minimum(self.earliest + offset, self.latest)
 
     def periods(self) -> Iterator[tuple[Ints, Ints]]:
-        """(periods above, periods below), until every pair that shares water is named."""
+        """Yield (periods above, periods below), until every pair that shares water is named."""
         first, after = self.earliest[:-1], self.latest[1:]
         for offset in range(int((after - first).max())):
             below = np.flatnonzero(first + offset < after)
@@ -152,7 +194,7 @@ class Timing:
 
 
 def timings(week: Week, path: list[int]) -> dict[int, Timing]:
-    """For each plant of a path down the river, from its first."""
+    """Return when the first plant's water reaches each plant of a path down the river."""
     edges, rounding = week.edges_hours, 1e-9 * week.step_hours
     earliest = latest = np.arange(len(edges))
     found, lag = {}, 0.0
@@ -166,7 +208,7 @@ def timings(week: Week, path: list[int]) -> dict[int, Timing]:
 
 
 def ladder(modes: Modes, commitment: Ints, most: int) -> Ints:
-    """[period, rung]: for each number of units, the mode that takes the fewest changes, then the best.
+    """Return for each number of units the mode nearest to the commitment, then the best; [period, rung].
 
     Of more than `most` rungs the nearest are kept. -1 stands for none.
     """
@@ -185,23 +227,26 @@ def ladder(modes: Modes, commitment: Ints, most: int) -> Ints:
 
 
 def slot_charges(modes: Modes, slots: Ints, before: int | None) -> Floats:
-    """[period, slot before, slot]. `before` is the mode before the first period, if not the week's."""
+    """Return the charges [period, slot before, slot], from the mode `before` or else the week's first."""
     charges = modes.switch_charge[np.roll(slots, 1, axis=0)[:, :, None], slots[:, None, :]]
     charges[0] = (modes.first_charge if before is None else modes.switch_charge[before])[slots[0]]
     return charges
 
 
 def _block(states_in_head_step: float) -> int:
-    """Whole vectors of 32 where possible: the remainder of a loop runs several times slower."""
+    """Return how many states share one linear gain: in vectors of 32 if it can, as a remainder is slow."""
     states = int(np.clip(1.5 * states_in_head_step, 1, 256))
     return states if states < 16 else 32 * round(states / 32 + 0.01)
 
 
 class _Builder:
-    """The lattice takes each period's water as arriving all in one period; the result is valued exactly."""
+    """Builds a move's lattice, as if each period's water arrived all in one period."""
 
     def __init__(self, evaluator: TableEvaluator, now: ValuedOutflows, move: Move, path: list[int]) -> None:
-        self.evaluator, self.week, self.now, self.move = evaluator, evaluator.week, now, move
+        self.evaluator = evaluator
+        self.week = evaluator.week
+        self.now = now
+        self.move = move
         step_m3s = evaluator.scales_m3s[move.plant] / move.steps
         self.cell_hm3 = step_m3s * hm3_per_m3s(self.week)
         self.step_m3s: Floats = step_m3s / lengths(self.week)  # [period]
@@ -210,7 +255,7 @@ class _Builder:
         self.timing = timings(self.week, path)
 
     def lattice(self) -> Lattice | None:
-        """None if the water has no room to move."""
+        """Return the move's lattice, or None if the water has no room to move."""
         index, now, plant = self.move.plant, self.now, self.week.river.plants[self.move.plant]
         own, partner, charges = self._slots()
         slots, (least, most) = own.shape[1], self._jump_limits()
@@ -243,7 +288,7 @@ class _Builder:
         )
 
     def _slots(self) -> tuple[Ints, Ints | None, Floats]:
-        """The plant's and its partner's modes [period, slot], -1 for none, and the charges between slots."""
+        """Return the plant's and its partner's modes [period, slot], -1 for none, and their charges."""
         modes, commitment = self.evaluator.modes[self.move.plant], self.now.commitment[self.move.plant]
         if not self.passers:
             own = ladder(modes, commitment, _MOST_SLOTS)
@@ -256,20 +301,15 @@ class _Builder:
         other = ladder(theirs, self.now.commitment[below], _MOST_PAIRED_RUNGS)[seen]
         charges = slot_charges(theirs, other, self.now.commitment[below, seen[0] - 1] if seen[0] else None)
         both = slot_charges(modes, own, None)[:, :, None, :, None] + charges[:, None, :, None, :]
-        slots = own.shape[1] * other.shape[1]
-        return (
-            np.repeat(own, other.shape[1], axis=1),
-            np.tile(other, own.shape[1]),
-            both.reshape(periods, slots, slots),
-        )
+        own, other = np.repeat(own, other.shape[1], axis=1), np.tile(other, own.shape[1])
+        return own, other, both.reshape(periods, own.shape[1], -1)
 
     def _jump_limits(self) -> tuple[Ints, Ints]:
-        """[period]: what the limits on outflow leave of the jumps, here and where they are passed on."""
+        """Return the least and greatest jump [period] that the limits on outflow allow."""
         room = np.full((2, self.week.periods), 1e9)
         for plant in (self.move.plant, *self.passers):
-            spare = np.array([[-1], [1]]) * (
-                self.evaluator.outflow_limits_m3s[:, plant] - self.now.outflow_m3s[plant]
-            )
+            spare = self.evaluator.outflow_limits_m3s[:, plant] - self.now.outflow_m3s[plant]
+            spare[0] *= -1
             for above, below in self.timing[plant].periods():
                 for side in (0, 1):
                     np.minimum.at(room[side], above, spare[side, below])
@@ -277,7 +317,7 @@ class _Builder:
         return -down, up
 
     def _states(self, reach: int, least_jumps: Ints) -> tuple[Ints, Ints]:
-        """The least and greatest state, [period + 1]."""
+        """Return the least and greatest state [period + 1] that the limits on volume allow."""
         room = self.evaluator.limits_hm3 - self.now.volume_hm3
         room += np.array([-ROUNDING_HM3, ROUNDING_HM3])[:, None, None]
         high, low = -room[:, self.move.plant]
@@ -285,10 +325,8 @@ class _Builder:
             for moments in self.timing[self.holder].moments():
                 np.maximum.at(low, moments, room[0, self.holder])
                 np.minimum.at(high, moments, room[1, self.holder])
-        low, high = (
-            np.ceil(low / self.cell_hm3).clip(-reach, 0),
-            np.floor(high / self.cell_hm3).clip(0, reach),
-        )
+        low = np.ceil(low / self.cell_hm3).clip(-reach, 0)
+        high = np.floor(high / self.cell_hm3).clip(0, reach)
         low[0] = high[0] = 0
         # A state can fall no faster than the outflow can be cut.
         spare = np.r_[0, np.cumsum(-least_jumps)]
@@ -297,14 +335,13 @@ class _Builder:
         return low.astype(np.int64), high.astype(np.int64)
 
     def _jumps(self, low: Ints, high: Ints, least: Ints, most: Ints) -> tuple[Ints, Ints]:
-        """Every jump that units can take, then a thinning choice of spills; as (period, jump) pairs."""
+        """List the (period, jump) pairs to try: all that units can take, then a thinning choice of spills."""
         room = self.evaluator.scales_m3s[self.move.plant] - self.now.outflow_m3s[self.move.plant]
         for below in self.passers[:1]:
             seen = self.timing[below].period.clip(max=len(room) - 1)
             room = np.maximum(room, self.evaluator.scales_m3s[below] - self.now.outflow_m3s[below, seen])
-        full = np.ceil(
-            np.minimum(room, 2 * self.evaluator.scales_m3s[self.move.plant]) / self.step_m3s
-        ).astype(np.int64)
+        room = np.minimum(room, 2 * self.evaluator.scales_m3s[self.move.plant])
+        full = np.ceil(room / self.step_m3s).astype(np.int64)
         least, most = np.maximum(least, low[1:] - high[:-1]), np.minimum(most, high[1:] - low[:-1])
         doublings = math.ceil(math.log(2.0 + (most - full).max().clip(0), 1.35))
         spills = np.unique((1.35 ** np.arange(doublings)).astype(np.int64))
@@ -319,20 +356,16 @@ class _Builder:
         return periods[order], jumps[order]
 
     def _gain(
-        self,
-        plant: int,
-        periods: Ints,
-        modes: Ints,
-        more_hm3: Floats | float,
-        more_m3s: Floats | float,
-        gated: bool,
+        self, plant: int, periods: Ints, modes: Ints, more_hm3: _Change, more_m3s: _Change, gated: bool
     ) -> Floats:
+        """Return a plant's gain in given periods and modes, with more volume and more outflow."""
         now, outflow = self.now, self.now.outflow_m3s[plant, periods] + more_m3s
         volume, backwater = now.head_volume_hm3[plant, periods] + more_hm3, now.backwater_m[plant, periods]
         gross = gross_head_m(self.week.river.plants[plant], volume, outflow, backwater)
         return self.evaluator.gain(plant, periods, modes, gross, outflow, gated)
 
     def _passing_gain(self, periods: Ints, jumps: Ints, partner: Ints | None) -> Floats:
+        """Return the gain [jump, slot] of the plants that pass the water on."""
         total = np.zeros((len(jumps), 1 if partner is None else partner.shape[1]))
         for plant in self.passers:
             inside = np.flatnonzero(self.timing[plant].period[periods] < self.week.periods)
@@ -346,7 +379,7 @@ class _Builder:
         return total
 
     def _barred(self, plant: int, periods: Ints, jumps: Ints, modes: Ints) -> Bools:
-        """[jump, slot]. To save time, a move through several plants tries no new spill beside idle units."""
+        """Mark the [jump, slot] not to try: no mode, or in a paired move new spill beside idle units."""
         if not self.passers:
             return modes < 0
         choices, step_m3s = self.evaluator.modes[plant], self.step_m3s[periods]
@@ -358,6 +391,7 @@ class _Builder:
         return np.asarray((modes < 0) | (~free[:, None] & ((outflow - step_m3s)[:, None] > limit)))
 
     def _held_gain(self, released_hm3: Floats) -> Floats:
+        """Return the gain [period, knot] of the plant whose reservoir takes up the water."""
         gain = np.zeros(released_hm3.shape)
         if self.holder is not None:
             arrival = self.timing[self.holder].period
@@ -365,20 +399,15 @@ class _Builder:
             then = np.repeat(arrival[inside], _KNOTS)
             modes = self.now.commitment[self.holder, then, None]
             held = self._gain(self.holder, then, modes, released_hm3[inside].ravel(), 0.0, False)
-            gain[inside] = (
-                held.reshape(-1, _KNOTS)
-                * (self.week.hours[inside] / self.week.hours[arrival[inside]])[:, None]
-            )
+            ratio = self.week.hours[inside] / self.week.hours[arrival[inside]]
+            gain[inside] = held.reshape(-1, _KNOTS) * ratio[:, None]
         return gain
 
     def _state_gain(self, low: Ints, high: Ints) -> Singles:
-        """[period + 1, state], or without states if no volume is worth anything in itself."""
+        """Return the worth of the volumes themselves, [period + 1, state]; no states if they have none."""
         reservoirs = [(self.move.plant, -1.0), *([] if self.holder is None else [(self.holder, 1.0)])]
-        valued = [
-            (plant, sign, moment)
-            for plant, sign in reservoirs
-            for moment in self.evaluator.valued_moments(plant)
-        ]
+        moments = self.evaluator.valued_moments
+        valued = [(plant, sign, moment) for plant, sign in reservoirs for moment in moments(plant)]
         gain = np.zeros((len(low), int((high - low).max()) + 1 if valued else 0), np.float32)
         for plant, sign, moment in valued:
             at, volume = self.timing[plant].latest[moment], self.now.volume_hm3[plant, moment]

@@ -17,7 +17,7 @@ from hydrouc.schedule.balance import end_gain_table, spill_limits_m3s, volume_li
 from hydrouc.schedule.modes import Modes
 from hydrouc.system.formulation.river import LinearisedRiver, PlantView
 from hydrouc.system.model import Arc, EndCost, Reservoir, Water
-from hydrouc.tables.outflow import NEVER_M3S
+from hydrouc.tables.combinations import NEVER_M3S
 
 _LOADS = np.array([0.0, 0.4, 0.55, 0.68, 0.8, 0.9, 1.0])  # between the units' least flow and their greatest
 _MOST_COUNTS = 9  # the others are mixes of these

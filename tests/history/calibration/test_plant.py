@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hydrouc.river.physics import gross_head_m
-from hydrouc.schedule.fixed_flows import best_unit_flows_m3s
 from hydrouc.schedule.modes import plant_modes
+from hydrouc.schedule.unit_flows import best_unit_flows_m3s
 from tests.builders import outage, tables_of, week
 from tests.history.calibration.records import PLANTS, operation, record, true_mw
 from tests.history.calibration.test_units import assert_sane, outcome_of, warned

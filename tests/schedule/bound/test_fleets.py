@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from hydrouc.schedule.bound.fleets import counted_fleets, named_fleets
+from hydrouc.schedule.bound.planes import counted_fleets, named_fleets
 from hydrouc.tables.ceilings import ceilings
 from tests.builders import tables_of, with_state
 from tests.schedule.bound.awkward import unlike_starts_week

@@ -5,8 +5,14 @@ import pytest
 
 from hydrouc.river.physics import inlet_head_m
 from hydrouc.schedule.bound.corridor import corridor
-from hydrouc.schedule.bound.fleets import counted_fleets
-from hydrouc.schedule.bound.planes import FIRST_PLANE, LEAST_OUTFLOW, LEAST_POWER, SECOND_PLANE, planes
+from hydrouc.schedule.bound.planes import (
+    FIRST_PLANE,
+    LEAST_OUTFLOW,
+    LEAST_POWER,
+    SECOND_PLANE,
+    counted_fleets,
+    planes,
+)
 from tests.builders import curved_plant, tables_of, week
 from tests.schedule.bound.awkward import LEVELS, named
 from tests.schedule.bound.brute import flow_grid_m3s, plant_power_mw

@@ -9,12 +9,18 @@ from hydrouc.clock import Clock
 from hydrouc.river.routing import at_head_time, lengths
 from hydrouc.river.schedule import replay
 from hydrouc.schedule.balance import as_storage, end_gain_table
-from hydrouc.schedule.bound import rewards
+from hydrouc.schedule.bound import lagrangian as rewards
 from hydrouc.schedule.bound.corridor import corridor
-from hydrouc.schedule.bound.fleets import counted_fleets, named_fleets
-from hydrouc.schedule.bound.lagrangian import PlantSubproblem, Prices
-from hydrouc.schedule.bound.planes import FIRST_PLANE, LEAST_OUTFLOW, LEAST_POWER, SECOND_PLANE, planes
-from hydrouc.schedule.bound.sweep import sweep
+from hydrouc.schedule.bound.lagrangian import PlantSubproblem, Prices, sweep
+from hydrouc.schedule.bound.planes import (
+    FIRST_PLANE,
+    LEAST_OUTFLOW,
+    LEAST_POWER,
+    SECOND_PLANE,
+    counted_fleets,
+    named_fleets,
+    planes,
+)
 from tests.builders import random_week, tables_of
 from tests.ruled import KEPT, ruled_week
 from tests.schedule.bound.awkward import awkward_week, unlike_starts_week

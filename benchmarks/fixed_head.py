@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.common import full_path, parser_for
 from hydrouc.clock import Clock
 from hydrouc.formats.system.reader import read_system
-from hydrouc.river.figures import plant_power_mw
+from hydrouc.river.schedule import plant_power_mw
 from hydrouc.system.coupling.run import Coupling
 from hydrouc.system.coupling.turbines import RiverSubproblem
 from hydrouc.system.coupling.views import river_view

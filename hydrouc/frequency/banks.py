@@ -7,8 +7,8 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.frequency.machines import Turbine, most_reserve_mw, sources_of, turbines_of
-from hydrouc.river.heads import plant_gross_m
 from hydrouc.river.physics import gross_head_m, loss_m, unit_inlets_m, unit_power_mw
+from hydrouc.river.routing import plant_gross_m
 from hydrouc.river.schedule import Plan
 from hydrouc.river.week import Week
 from hydrouc.river.zones import greatest_power_mw

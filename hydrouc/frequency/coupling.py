@@ -19,11 +19,10 @@ from hydrouc.errors import NoScheduleError
 from hydrouc.frequency.machines import Turbine, fits, turbine_powers_mw, turbines_of
 from hydrouc.frequency.separation import SMALL_CELLS, TINY_CELLS, CutSeparator, separator_of
 from hydrouc.frequency.swing import COUNT, POWER, RESERVE
-from hydrouc.river.figures import plant_power_mw
-from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.physics import unit_power_mw
+from hydrouc.river.routing import gross_heads_m
 from hydrouc.river.rule_set import rules_without_bound
-from hydrouc.river.schedule import Plan, Schedule, replay
+from hydrouc.river.schedule import Plan, Schedule, plant_power_mw, replay
 from hydrouc.river.week import Order, Week
 from hydrouc.river.zones import flow_range_m3s
 from hydrouc.schedule.unit_flows import UnitFlows, fit_to_zones, unit_flows_of

@@ -12,12 +12,11 @@ from hydrouc.history.outcome import MeterSums, PlantOperation, PlantOutcome, Wee
 from hydrouc.history.recorded_week import HOUR_SECONDS, RecordedWeek
 from hydrouc.history.terms import ComparisonTerms, at_fixed_flows, fair_week, with_room_to_spill
 from hydrouc.river.audit import Rule, Violation, audit
-from hydrouc.river.figures import carried_hm3, plant_power_mw, stopped
-from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.physics import HM3_PER_M3S_HOUR, unit_inlets_m, unit_power_mw
+from hydrouc.river.routing import gross_heads_m
 from hydrouc.river.rule_set import solver_for
 from hydrouc.river.rules.base import Solver
-from hydrouc.river.schedule import Plan, Schedule, replay
+from hydrouc.river.schedule import Plan, Schedule, carried_hm3, plant_power_mw, replay, stopped
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Week
 from hydrouc.river.zones import may_run
@@ -247,7 +246,7 @@ def _with_assumed_start(week: Week, recorded: RecordedWeek, guess: Plan) -> Week
 def _offer_loading(best: Incumbent, guess: Plan) -> bool:
     """Offer a loading, as it is and polished. Returns whether any loading so far keeps the rules."""
     best.offer(guess)
-    best.offer_settled(fit_to_zones(best.week, unit_flows_of(guess)), 0.02)
+    best.offer_polished(fit_to_zones(best.week, unit_flows_of(guess)), 0.02)
     return best.schedule is not None
 
 

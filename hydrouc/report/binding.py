@@ -23,7 +23,7 @@ _MOST_SPANS = 3
 
 
 @dataclass(frozen=True)
-class Binding:
+class BindingLimit:
     plant: str | None  # None for the whole river
     limit: str
     hours: float | None  # None for a limit on the week's last moment
@@ -31,7 +31,7 @@ class Binding:
     water_value_per_hm3: tuple[float, float] | None  # the least and the greatest in those periods
 
 
-def binding_limits(solution: Solution) -> list[Binding]:
+def binding_limits(solution: Solution) -> list[BindingLimit]:
     """Upstream first. A re-plan's past is left out, since nothing was decided in it."""
     week, found = solution.week, []
     decided = np.arange(week.periods) >= (solution.revision.first_period if solution.revision else 0)
@@ -48,18 +48,18 @@ def binding_limits(solution: Solution) -> list[Binding]:
             if runs[_MOST_SPANS:]:
                 when += f"; and {len(runs) - _MOST_SPANS} more"
             found.append(
-                Binding(
+                BindingLimit(
                     None if plant is None else week.river.plants[plant].name,
                     name,
                     None if at_end else float(week.hours @ periods),
                     "at the end" if at_end else "throughout" if periods.all() else when,
-                    _worth(solution, plant, periods),
+                    _water_value_range(solution, plant, periods),
                 )
             )
     return found
 
 
-def _worth(solution: Solution, plant: int | None, periods: Bools) -> tuple[float, float] | None:
+def _water_value_range(solution: Solution, plant: int | None, periods: Bools) -> tuple[float, float] | None:
     if plant is None or solution.water_value_per_hm3 is None:
         return None
     values = solution.water_value_per_hm3[plant, periods]

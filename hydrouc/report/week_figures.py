@@ -22,7 +22,6 @@ from hydrouc.report.plotting import (
     stack,
 )
 from hydrouc.report.time_axis import bars, crosses, curve, edges, fitted, limit_steps, middles, steps
-from hydrouc.river.figures import generating_m3s, levels_m, plant_power_mw, pumped_m3s
 from hydrouc.river.limits import limits
 from hydrouc.river.model import River
 from hydrouc.river.physics import level_m, spill_capacity_m3s
@@ -31,7 +30,7 @@ from hydrouc.river.rules.base import Limit, LimitRule
 from hydrouc.river.rules.power import DEMAND, RESERVE
 from hydrouc.river.rules.releases import OUTFLOW, SPILL, SPILLWAY
 from hydrouc.river.rules.volume import VOLUME
-from hydrouc.river.schedule import Schedule
+from hydrouc.river.schedule import Schedule, generating_m3s, levels_m, plant_power_mw, pumped_m3s
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Order, Week
 

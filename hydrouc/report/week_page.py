@@ -21,9 +21,9 @@ from hydrouc.report.week_text import (
     status_text,
     violation_lines,
 )
-from hydrouc.river.figures import carried_hm3, directions_with_start, generating_m3s, pumped_m3s
 from hydrouc.river.handover import instants
 from hydrouc.river.routing import in_transit_hm3
+from hydrouc.river.schedule import carried_hm3, directions_with_start, generating_m3s, pumped_m3s
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Order, Week
 

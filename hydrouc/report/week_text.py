@@ -4,10 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from hydrouc.river.audit import Violation
-from hydrouc.river.figures import carried_hm3, demand_totals
 from hydrouc.river.revision import Revision, plant_changes, unit_changes, value_from
 from hydrouc.river.routing import in_transit_hm3
-from hydrouc.river.schedule import Schedule
+from hydrouc.river.schedule import Schedule, carried_hm3, demand_totals
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Week
 

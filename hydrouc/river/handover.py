@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from hydrouc.river.audit.violation import TOLERANCES
-from hydrouc.river.figures import directions_with_start
-from hydrouc.river.gauge import is_credible
+from hydrouc.river.levels import is_credible
 from hydrouc.river.model import Plant
 from hydrouc.river.rules import LIMIT_RULES
 from hydrouc.river.rules.base import LimitRule
-from hydrouc.river.schedule import Plan, PlantQuantities, Schedule
+from hydrouc.river.schedule import Plan, PlantQuantities, Schedule, directions_with_start
 from hydrouc.river.week import Week
 from hydrouc.river.week_keys import Order, PlantState, Releases, Span
 

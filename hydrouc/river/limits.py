@@ -6,8 +6,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.river.audit.outage_overrides import outage_overrides
-from hydrouc.river.audit.volume_range import volume_ranges
+from hydrouc.river.audit.derived_limits import outage_overrides, volume_ranges
 from hydrouc.river.physics import level_m
 from hydrouc.river.rules import LIMIT_RULES
 from hydrouc.river.rules.base import Bounds, Limit, LimitRule, RuleInputs

@@ -8,9 +8,8 @@ import numpy as np
 
 from hydrouc.arrays import Floats
 from hydrouc.river.audit import Violation
-from hydrouc.river.figures import carried_hm3, directions_with_start, plant_power_mw
 from hydrouc.river.handover import plan_part, week_before
-from hydrouc.river.schedule import Plan, Schedule, replay
+from hydrouc.river.schedule import Plan, Schedule, carried_hm3, directions_with_start, plant_power_mw, replay
 from hydrouc.river.week import Week
 from hydrouc.river.week_keys import Outage
 
@@ -61,7 +60,7 @@ class Revision:
 
 
 @dataclass(frozen=True)
-class Change:
+class PlanDifference:
     plant: str
     unit: str | None
     time: datetime | None  # None for a total over the week
@@ -81,15 +80,17 @@ def value_from(schedule: Schedule, period: int) -> float:
     return schedule.objective - past_value(schedule, period)
 
 
-def plant_changes(old: Schedule, new: Schedule) -> Iterator[Change]:
+def plant_changes(old: Schedule, new: Schedule) -> Iterator[PlanDifference]:
     """Each plant's totals over the whole week, changed or not."""
     before, after = _totals(old), _totals(new)
     for index, plant in enumerate(new.week.river.plants):
         for name in after:
-            yield Change(plant.name, None, None, name, float(before[name][index]), float(after[name][index]))
+            yield PlanDifference(
+                plant.name, None, None, name, float(before[name][index]), float(after[name][index])
+            )
 
 
-def unit_changes(old: Schedule, new: Schedule) -> list[Change]:
+def unit_changes(old: Schedule, new: Schedule) -> list[PlanDifference]:
     """The starts and stops that only one of the two has, the earliest first."""
     found = []
     for index, plant in enumerate(new.week.river.plants):
@@ -100,7 +101,9 @@ def unit_changes(old: Schedule, new: Schedule) -> list[Change]:
             )
             for unit, period in np.argwhere(before != after).tolist():
                 counts = int(before[unit, period]), int(after[unit, period])
-                change = Change(plant.name, plant.units[unit].name, new.week.times[period], event, *counts)
+                change = PlanDifference(
+                    plant.name, plant.units[unit].name, new.week.times[period], event, *counts
+                )
                 found.append(((period, index, unit), change))
     return [change for _, change in sorted(found, key=lambda pair: pair[0])]
 

@@ -1,4 +1,4 @@
-"""The water balance of a whole river: the one operator that routes releases, and the volumes that follow."""
+"""The water balance of a whole river: the operator that routes releases, and the volumes and heads after."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,7 +7,7 @@ import numpy as np
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.river.network import Reach
-from hydrouc.river.physics import HM3_PER_M3S_HOUR
+from hydrouc.river.physics import HM3_PER_M3S_HOUR, gross_head_m, level_m
 from hydrouc.river.week import Week
 
 
@@ -122,3 +122,32 @@ def end_share(week: Week) -> float:
 def at_head_time(week: Week, at_edges: Floats) -> Floats:
     """Turn values at the periods' edges into those at the moment that sets each period's head."""
     return (1 - end_share(week)) * at_edges[..., :-1] + end_share(week) * at_edges[..., 1:]
+
+
+def backwater_m(week: Week, plant: int, volume_hm3: Floats) -> Floats:
+    """[period]: the rise of the plant's tailrace, at the volumes [plant, period] that set the levels."""
+    table = week.river.plants[plant].tailrace.backwater
+    if table is None:
+        return np.zeros(week.periods)
+    if table.source == "series":
+        level = week.series[plant, "tailwater_m"]
+    else:
+        powerhouse = week.river.network.powerhouse_of(plant)
+        assert powerhouse is not None and powerhouse.tail_reservoir is not None
+        below = powerhouse.tail_reservoir
+        level = level_m(week.river.plants[below].forebay, volume_hm3[below])
+    return np.asarray(np.interp(level, table.level_m, table.rise_m))
+
+
+def plant_gross_m(week: Week, plant: int, volume_hm3: Floats, outflow_m3s: Floats) -> Floats:
+    """[period], from the volumes [plant, period] that set the levels and the plant's own outflow."""
+    rise = backwater_m(week, plant, volume_hm3)
+    return gross_head_m(week.river.plants[plant], volume_hm3[plant], outflow_m3s, rise)
+
+
+def gross_heads_m(week: Week, outflow_m3s: Floats) -> Floats:
+    """[plant, period]"""
+    volume = at_head_time(week, volumes_hm3(week, outflow_m3s))
+    return np.array(
+        [plant_gross_m(week, plant, volume, outflow) for plant, outflow in enumerate(outflow_m3s)]
+    )

@@ -22,7 +22,7 @@ _ROUNDING = 1e-9
 _MOST_WORTH = 1e-4
 
 
-def tolerances_worth(schedule: Schedule) -> float:
+def tolerance_gain(schedule: Schedule) -> float:
     """Return the most that a schedule can gain by passing its hard limits as far as the audit allows."""
     week, units = schedule.week, np.array([len(plant.units) for plant in schedule.week.river.plants])
     worth_per_mw = week.hours * np.abs(week.value_per_mwh())
@@ -65,7 +65,7 @@ class Solution:
         One that passes it by more shows the proof to be wrong, so the bound is withheld.
         """
         objective = self.schedule.objective
-        if self.raw_bound is None or self.raw_bound < objective - tolerances_worth(self.schedule):
+        if self.raw_bound is None or self.raw_bound < objective - tolerance_gain(self.schedule):
             return None
         return max(self.raw_bound, objective)
 

@@ -138,7 +138,9 @@ class Week:
                 patterns, which = np.unique(active, axis=1, return_inverse=True)
                 for number, pattern in enumerate(patterns.T):
                     holding = [order for order, holds in zip(orders, pattern[1:], strict=True) if holds]
-                    duties.append((index, _ordered(unit, holding), np.flatnonzero(which.ravel() == number)))
+                    duties.append(
+                        (index, _with_orders(unit, holding), np.flatnonzero(which.ravel() == number))
+                    )
         return found
 
     def _charges(self, plant: int, event: Literal["start", "stop"]) -> Floats:
@@ -160,7 +162,7 @@ class Week:
         return touched
 
 
-def _ordered(unit: Unit, orders: list[Order]) -> Unit:
+def _with_orders(unit: Unit, orders: list[Order]) -> Unit:
     for order in orders:
         (least_m3s, most_m3s), (least_mw, most_mw) = unit.flow_m3s, unit.power_mw or (0.0, np.inf)
         if order.max_flow_m3s is not None:

@@ -50,7 +50,7 @@ class WeekScheduler:
 
     def replan(self, week: Week, old: OldPlan, update: ReplanUpdate, clock: Clock) -> Solution:
         """Keep the old plan up to the update's time, and schedule the rest of the week again."""
-        from hydrouc.schedule.replan.run import replan
+        from hydrouc.schedule.replan import replan
 
         return replan(week, old, update, lambda rest, start: self.solve(rest, start, clock), clock)
 

@@ -18,11 +18,10 @@ from hydrouc.formats.system.reader import read_system
 from hydrouc.formats.week.reader import examine_week
 from hydrouc.history.record import History, PlantRecord
 from hydrouc.report.dispatch_headline import contents
-from hydrouc.river.doubts import full_power_mw, river_doubts
-from hydrouc.river.gauge import start_notes
+from hydrouc.river.levels import start_notes
 from hydrouc.river.model import Plant
 from hydrouc.river.physics import level_m
-from hydrouc.river.week_doubts import week_doubts
+from hydrouc.river.plausibility import full_power_mw, river_warnings, week_warnings
 from hydrouc.runs.security import dynamics_warnings
 from hydrouc.words import counted
 
@@ -115,7 +114,7 @@ def _examine_system(path: Path, verdict: ValidationReport) -> None:
     verdict.warnings += [f"{path}: {text}" for text in (*system.notes, *system.warnings)]
     verdict.warnings += [f"{path}: {text}" for text in dynamics_warnings(system)]
     for river in system.rivers:
-        warnings = [*river_doubts(river.week.river), *week_doubts(river.week)]
+        warnings = [*river_warnings(river.week.river), *week_warnings(river.week)]
         verdict.warnings += [f"{path}: river {river.name!r}: {text}" for text in warnings]
 
 
@@ -135,14 +134,14 @@ def _examine_file(path: Path, problems: Problems, verdict: ValidationReport) -> 
         week, draft = None, read_draft(path, problems)
     if draft is not None:
         sound = tuple(plant for plant in draft.river.plants if plant.name not in draft.unsound)
-        warnings = river_doubts(draft.river.model_copy(update={"plants": sound}))
+        warnings = river_warnings(draft.river.model_copy(update={"plants": sound}))
         verdict.warnings += [f"{draft.path}: {text}" for text in warnings]
         verdict.warnings += draft.warnings
         if draft.is_whole:
             units = counted(sum(len(plant.units) for plant in sound), "unit")
             verdict.notes.append(f"{draft.path}: {counted(len(sound), 'plant')} and {units}.")
     if week is not None:
-        verdict.warnings += [*week.reading.warnings, *(f"{path}: {text}" for text in week_doubts(week))]
+        verdict.warnings += [*week.reading.warnings, *(f"{path}: {text}" for text in week_warnings(week))]
         verdict.notes += week.reading.taken
         verdict.notes.append(
             f"{path}: {counted(week.periods, 'period')} over {week.edges_hours[-1]:,.6g} h from "

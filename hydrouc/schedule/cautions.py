@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hydrouc.river.audit.outage_overrides import outage_overrides
+from hydrouc.river.audit.derived_limits import outage_overrides
 from hydrouc.river.audit.violation import TOLERANCES
-from hydrouc.river.figures import directions_with_start
-from hydrouc.river.gauge import excess_words
+from hydrouc.river.levels import excess_words
 from hydrouc.river.rules.ramps import TURBINED_RAMP
-from hydrouc.river.schedule import Schedule
+from hydrouc.river.schedule import Schedule, directions_with_start
 from hydrouc.river.week import Week
 from hydrouc.words import counted
 

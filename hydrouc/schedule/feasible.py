@@ -5,8 +5,7 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
-from hydrouc.river.heads import gross_heads_m
-from hydrouc.river.routing import hm3_per_m3s, lengths
+from hydrouc.river.routing import gross_heads_m, hm3_per_m3s, lengths
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import (
     add_balance,
@@ -43,7 +42,7 @@ def steady_outflow_m3s(week: Week, modes: list[Modes], clock: Clock) -> tuple[Fl
         wanted = np.maximum(wanted, np.where(needed < NEVER_M3S, needed, 0.0) + least_spill)
         if np.all(outflow >= wanted - 1e-6) and np.all(needed < NEVER_M3S):
             return outflow, np.minimum(wanted, outflow)
-    reason = diagnosis(week, clock, whole_units=False)
+    reason = diagnosis(week, clock, integer_units=False)
     if not reason and outflow is None and closable_periods(week).any():
         reason = (
             "No feasible schedule was found, and none was proven impossible. Losses take a reservoir below "

@@ -10,8 +10,8 @@ import numpy as np
 
 from hydrouc.arrays import Bools
 from hydrouc.clock import Clock
+from hydrouc.river.audit.derived_limits import volume_ranges
 from hydrouc.river.audit.violation import TOLERANCES
-from hydrouc.river.audit.volume_range import volume_ranges
 from hydrouc.river.limits import rest_head_m
 from hydrouc.river.physics import MW_PER_M3S_M
 from hydrouc.river.week import Week
@@ -43,8 +43,8 @@ def economic_closures(week: Week, clock: Clock) -> Bools | None:
     week = replace(week, relax_floors=True)
     program, ends, closable = LinearProgram(), outflow_limits_m3s(week), closable_periods(week)
     balance = add_balance(program, week, ends)
-    worth = worth_per_mw(week)
-    scale = max(float(np.abs(worth).mean()), 1e-3)
+    value_per_mw = worth_per_mw(week)
+    scale = max(float(np.abs(value_per_mw).mean()), 1e-3)
     closed = program.columns(0.0, closable, -_CLOSING_COST)
     most_m3s = _GREATEST_OUTFLOW * (flow_scales_m3s(week) + np.abs(week.inflow_m3s).sum(axis=0).max())
     for index, (plant, own) in enumerate(zip(week.river.plants, volume_ranges(week), strict=True)):
@@ -52,7 +52,7 @@ def economic_closures(week: Week, clock: Clock) -> Bools | None:
         outflow = Linear.of(balance.outflow[index])
         capacity_m3s = np.array([unit.flow_m3s[1] for unit in plant.units]) @ week.available(index)
         mw_per_m3s = _TYPICAL_EFFICIENCY * MW_PER_M3S_M * rest_head_m(week, index)
-        turbined = Linear.of(program.columns(0.0, capacity_m3s, mw_per_m3s * worth / scale))
+        turbined = Linear.of(program.columns(0.0, capacity_m3s, mw_per_m3s * value_per_mw / scale))
         program.require(turbined - outflow, high=0.0)
         if closable[index].any():
             least, is_closed = plant.volume_hm3[0], Linear.of(closed[index])

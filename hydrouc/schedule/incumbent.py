@@ -5,13 +5,13 @@ from hydrouc.clock import Clock
 from hydrouc.river.audit import Violation, audit, claims_of
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.week import Week
-from hydrouc.schedule.polish.slp import SlpPolish
+from hydrouc.schedule.polish import SlpPolish
 from hydrouc.schedule.unit_flows import UnitFlows
 
 
 class Incumbent:
     def __init__(self, week: Week, clock: Clock) -> None:
-        self.week, self.settler = week, SlpPolish(week, clock)
+        self.week, self.polisher = week, SlpPolish(week, clock)
         self.schedule: Schedule | None = None
         self.water_value_per_hm3: Floats | None = None
         self.last_violations: list[Violation] = []
@@ -27,9 +27,9 @@ class Incumbent:
         self.schedule, self.water_value_per_hm3 = schedule, None
         return True
 
-    def offer_settled(self, start: UnitFlows, radius: float = 0.04) -> bool:
-        return self.offer(self.settler.settle(start, radius).plan(self.week))
+    def offer_polished(self, start: UnitFlows, radius: float = 0.04) -> bool:
+        return self.offer(self.polisher.polish(start, radius).plan(self.week))
 
     def value_water(self) -> None:
         if self.schedule is not None and self.water_value_per_hm3 is None:
-            self.water_value_per_hm3 = self.settler.water_values_per_hm3(self.schedule.plan)
+            self.water_value_per_hm3 = self.polisher.water_values_per_hm3(self.schedule.plan)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.kernels import kernel
-from hydrouc.river.heads import gross_heads_m
+from hydrouc.river.routing import gross_heads_m
 from hydrouc.river.week import Week
 from hydrouc.tables.combinations import (
     Combination,

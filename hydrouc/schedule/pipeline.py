@@ -214,10 +214,10 @@ def run_paper_stages(run: Run) -> None:
         from hydrouc.schedule.paper.stages import two_stages
     staged = two_stages(week, run.evaluator.modes, run.least_outflow_m3s, clock)
     with clock.step("Settling flows"):
-        stages_won = best.offer_settled(staged)
+        stages_won = best.offer_polished(staged)
         clock.check()
         if best.offer(run.start.plan(week)) or (not stages_won and best.last_violations):
-            best.offer_settled(run.start)
+            best.offer_polished(run.start)
     run.has_run_stages = True
 
 
@@ -266,7 +266,7 @@ def require_schedule(run: Run) -> None:
     """Raise NoScheduleError with the cause, if there is no schedule and none can exist."""
     if run.best.schedule is None:
         with run.clock.step("Looking for the cause"):
-            if reason := diagnosis(run.week, run.clock, whole_units=True):
+            if reason := diagnosis(run.week, run.clock, integer_units=True):
                 raise NoScheduleError(reason)
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrouc.arrays import Floats, Ints
-from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.limits import hard_range
 from hydrouc.river.physics import HM3_PER_M3S_HOUR, STOPPED_M3S, unit_inlets_m
+from hydrouc.river.routing import gross_heads_m
 from hydrouc.river.rules.releases import SPILL
 from hydrouc.river.schedule import Plan, Schedule, replay
 from hydrouc.river.week import Week

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from hydrouc.errors import InputError
 from hydrouc.formats.week.reader import read_week
 from hydrouc.formats.week.writer import week_files
-from hydrouc.river.week_doubts import doubt_notes
+from hydrouc.river.plausibility import plausibility_warnings
 from hydrouc.runs.validate import validate
 from tests.formats import test_curve_files, test_history_file, test_table_workbook
 from tests.formats.samples import SERIES, WEEK, write_case
@@ -134,7 +134,7 @@ def test_any_river_or_week(tmp_path, name, data):
     (tmp_path / name).write_bytes(data.draw(rekeyed(RICH[name]) | mutated(RICH[name])))
     week = outcome(tmp_path, lambda: read_week(path))
     assert bool(validate([path]).errors) == (week is None)
-    assert week is None or all(note.startswith(("Warning", "`")) for note in doubt_notes(week))
+    assert week is None or all(note.startswith(("Warning", "`")) for note in plausibility_warnings(week))
 
 
 @seeded

@@ -8,7 +8,7 @@ import pytest
 from hydrouc.errors import InputError
 from hydrouc.formats.week.reader import read_week
 from hydrouc.formats.week.writer import week_files
-from hydrouc.river.gauge import start_notes
+from hydrouc.river.levels import start_notes
 from tests.formats.samples import RIVER, WEEK, assert_refused, edit, span, write_case
 from tests.river.rich import rich_week
 

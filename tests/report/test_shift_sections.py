@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from hydrouc.report.binding import Binding, binding_limits
+from hydrouc.report.binding import BindingLimit, binding_limits
 from hydrouc.report.hill_chart import hill_charts
 from hydrouc.report.week_page import week_page
 from hydrouc.river.model import Efficiency
@@ -50,12 +50,12 @@ def test_binding_limits_give_the_hours_and_the_water_value():
     solved = changed(solution(hours(4)), [[100, 0, 50, 30], [0, 0, 0, 20]], volume_hm3=(1, 5), min_units=1)
     solved = replace(solved, water_value_per_hm3=np.array([[10.0, 20, 30, 40]]))
     assert binding_limits(solved) == [
-        Binding("Upper", "Reservoir full", 3, "Mon 01:00 to Mon 04:00", (20, 40)),
-        Binding("Upper", "Every available unit at full output", 1, "Mon 00:00 to Mon 01:00", (10, 10)),
-        Binding(
+        BindingLimit("Upper", "Reservoir full", 3, "Mon 01:00 to Mon 04:00", (20, 40)),
+        BindingLimit("Upper", "Every available unit at full output", 1, "Mon 00:00 to Mon 01:00", (10, 10)),
+        BindingLimit(
             "Upper", "Fewest units allowed", 2, "Mon 00:00 to Mon 01:00; Mon 02:00 to Mon 03:00", (10, 30)
         ),
-        Binding("Upper", "End target", None, "at the end", (40, 40)),
+        BindingLimit("Upper", "End target", None, "at the end", (40, 40)),
     ]
 
 

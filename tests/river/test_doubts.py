@@ -6,15 +6,14 @@ import pytest
 
 from hydrouc.formats.river.reader import read_river
 from hydrouc.formats.week.reader import read_week
-from hydrouc.river.doubts import river_doubts
-from hydrouc.river.week_doubts import doubt_notes
+from hydrouc.river.plausibility import plausibility_warnings, river_warnings
 from tests.formats.samples import RIVER, SERIES, WEEK, edit, with_columns, write_case
 
 CHECKOUT = Path(__file__).parents[2]
 
 
 def notes(folder, **files):
-    return "\n".join(doubt_notes(read_week(write_case(folder, **files))))
+    return "\n".join(plausibility_warnings(read_week(write_case(folder, **files))))
 
 
 def scaled(column, factor):
@@ -26,15 +25,15 @@ def scaled(column, factor):
 
 def test_true_descriptions_draw_none(tmp_path):
     assert notes(tmp_path) == ""
-    assert doubt_notes(read_week(CHECKOUT / "plants/saguenay/week.toml")) == []
-    assert river_doubts(read_river(CHECKOUT / "benchmarks/columbia/river.toml")) == []
+    assert plausibility_warnings(read_week(CHECKOUT / "plants/saguenay/week.toml")) == []
+    assert river_warnings(read_river(CHECKOUT / "benchmarks/columbia/river.toml")) == []
 
 
 @pytest.mark.external
 def test_the_reference_cases_draw_none(shared):
     weeks = [path for path in shared.glob("cases/*/*.toml") if path.name != "river.toml"]
     assert weeks
-    assert [note for path in weeks for note in doubt_notes(read_week(path))] == []
+    assert [note for path in weeks for note in plausibility_warnings(read_week(path))] == []
 
 
 @pytest.mark.parametrize(
@@ -68,7 +67,7 @@ def test_a_mix_up_in_the_river(tmp_path, old, new, words):
 
 def test_a_reservoir_of_seconds(tmp_path):
     write_case(tmp_path, edit(RIVER, "[1.0, 20.0]", "[0.001, 0.002]"))
-    assert "6.7 seconds" in river_doubts(read_river(tmp_path / "river.toml"))[0]
+    assert "6.7 seconds" in river_warnings(read_river(tmp_path / "river.toml"))[0]
 
 
 @pytest.mark.parametrize(

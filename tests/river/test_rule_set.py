@@ -13,7 +13,7 @@ from hydrouc.river.rule_set import refuse_untreated_keys
 from hydrouc.river.rules import LIMIT_RULES
 from hydrouc.river.rules.base import Solver, Treatment
 from hydrouc.river.schedule import replay
-from hydrouc.river.solution import Solution, tolerances_worth
+from hydrouc.river.solution import Solution, tolerance_gain
 from tests.ruled import ruled_week
 
 
@@ -62,7 +62,7 @@ def test_the_bounds_routing_is_the_transpose_of_the_simulations(seed):
 def test_a_bound_is_lifted_only_as_far_as_the_audits_tolerances_explain():
     week, plan = ruled_week(1)
     schedule = replay(week, plan)
-    objective, worth = schedule.objective, tolerances_worth(schedule)
+    objective, worth = schedule.objective, tolerance_gain(schedule)
     assert 0 < worth <= 1e-4 * abs(objective)
     near = Solution(week, schedule, "refined", "complete", objective - 0.9 * worth, None, {}, ())
     assert (near.bound, near.with_bound_checked().notes) == (objective, ())

@@ -319,9 +319,9 @@ def test_a_week_is_not_called_infeasible_because_the_search_gave_up(monkeypatch)
     ids=["least flow", "greatest flow", "only flow"],
 )
 def test_a_flow_that_only_one_head_allows_is_not_overlooked(keys):
-    assert diagnosis(case((10,), max_spill_m3s=0, **keys), Clock(), whole_units=True) is None
+    assert diagnosis(case((10,), max_spill_m3s=0, **keys), Clock(), integer_units=True) is None
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_a_week_with_a_feasible_plan_is_never_called_infeasible(seed):
-    assert diagnosis(ruled_week(seed)[0], Clock(), whole_units=True) is None
+    assert diagnosis(ruled_week(seed)[0], Clock(), integer_units=True) is None

@@ -9,7 +9,7 @@ from hydrouc.river.schedule import replay
 from hydrouc.schedule.feasible import steady_outflow_m3s
 from hydrouc.schedule.modes import plant_modes
 from hydrouc.schedule.paper.stages import two_stages
-from hydrouc.schedule.polish.slp import SlpPolish
+from hydrouc.schedule.polish import SlpPolish
 from tests.builders import (
     METHODS,
     MW_PER_M3S,
@@ -29,7 +29,7 @@ def staged(case):
     """The two stages alone, without the fallback that `solve` has."""
     modes = [plant_modes(case, index, tables_of(each)) for index, each in enumerate(case.river.plants)]
     floor = steady_outflow_m3s(case, modes, Clock())[1]
-    plan = SlpPolish(case, Clock()).settle(two_stages(case, modes, floor, Clock())).plan(case)
+    plan = SlpPolish(case, Clock()).polish(two_stages(case, modes, floor, Clock())).plan(case)
     assert audit(case, plan) == []
     return replay(case, plan)
 

@@ -13,8 +13,7 @@ from hydrouc.river.revision import OldPlan, ReplanUpdate, past_value, unit_chang
 from hydrouc.river.schedule import Plan, replay
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Order
-from hydrouc.schedule.replan.moments import in_week_clock
-from hydrouc.schedule.replan.run import replan
+from hydrouc.schedule.replan import in_week_clock, replan
 from tests.builders import at, outage, plan, plant, solved, unit, week
 from tests.report.solutions import clock_change
 

@@ -21,7 +21,7 @@ from hydrouc.formats.results.orders import order_columns
 from hydrouc.formats.results.reader import USED_FOLDER, USED_WEEK, replan_record, stored_summary
 from hydrouc.formats.week.writer import FILES as WEEK_FILES
 from hydrouc.formats.week.writer import week_files
-from hydrouc.river import figures
+from hydrouc.river import schedule as figures
 from hydrouc.river.audit.violation import TOLERANCES
 from hydrouc.river.fields import FORMAT
 from hydrouc.river.handover import instants, state_keys

@@ -6,8 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from hydrouc.formats.base.csv_text import Columns
-from hydrouc.river.figures import directions_with_start
-from hydrouc.river.schedule import Schedule
+from hydrouc.river.schedule import Schedule, directions_with_start
 from hydrouc.river.week import Week
 
 # Not strftime, whose names follow the locale of the script that calls us.

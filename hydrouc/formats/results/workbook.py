@@ -16,7 +16,7 @@ from hydrouc import __version__
 from hydrouc.arrays import Floats, Ints
 from hydrouc.formats.base.inputs import InputFile
 from hydrouc.formats.results.orders import offset_text, order_texts, switches
-from hydrouc.river import figures
+from hydrouc.river import schedule as figures
 from hydrouc.river.handover import instants
 from hydrouc.river.solution import Solution
 from hydrouc.river.week import Week

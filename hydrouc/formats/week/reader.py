@@ -27,7 +27,7 @@ from hydrouc.formats.week.states import (
     with_initial_state,
 )
 from hydrouc.formats.week_records import InitialFile, LimitKeys, WeekFile
-from hydrouc.river.audit.outage_overrides import outage_overrides
+from hydrouc.river.audit.derived_limits import outage_overrides
 from hydrouc.river.levels import volume_at_hm3
 from hydrouc.river.model import River, Unit, has_flow_up_to, has_power_up_to
 from hydrouc.river.week import PlantState, Reading, Week

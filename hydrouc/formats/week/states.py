@@ -9,11 +9,10 @@ from pydantic import ValidationError
 
 from hydrouc.formats.base.explain import Fault, explain
 from hydrouc.formats.week_records import InitialFile, LimitKeys, StartKeys, StateKeys, WeekFile
-from hydrouc.river.audit.volume_range import gauge_margin_hm3
+from hydrouc.river.audit.derived_limits import gauge_margin_hm3
 from hydrouc.river.fields import repeated, suggest
-from hydrouc.river.gauge import gauged_volume_hm3, is_credible, range_words
 from hydrouc.river.handover import order_parts
-from hydrouc.river.levels import volume_at_hm3
+from hydrouc.river.levels import gauged_volume_hm3, is_credible, range_words, volume_at_hm3
 from hydrouc.river.model import Plant, River
 from hydrouc.river.week import Week
 from hydrouc.river.week_keys import Order, Past, PlantState, Span

@@ -2,7 +2,7 @@
 
 The audit reads raw fields only and has its own plain-Python physics, so a slip in the code that
 the optimisers use cannot hide itself here. Two limits follow from a week's data by a rule of their own.
-They are defined once, in `volume_range` and `outage_overrides`, and the optimisers take them from there.
+They are defined once, in `derived_limits`, and the optimisers take them from there.
 """
 
 from __future__ import annotations
@@ -11,12 +11,10 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from hydrouc.river.audit.claims import Claims, claims_of, false_claims
-from hydrouc.river.audit.commitment import broken_commitment
+from hydrouc.river.audit.claims import Claims, Totals, claims_of, false_claims, totals_of
 from hydrouc.river.audit.ledger import PlantLedger, ledgers_of
 from hydrouc.river.audit.plant_limits import excesses
-from hydrouc.river.audit.sums import Totals, totals_of
-from hydrouc.river.audit.unit_limits import broken_unit_limits
+from hydrouc.river.audit.unit_limits import broken_commitment, broken_unit_limits
 from hydrouc.river.audit.violation import Rule, Violation
 
 if TYPE_CHECKING:

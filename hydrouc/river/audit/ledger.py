@@ -8,8 +8,15 @@ from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING
 
-from hydrouc.river.audit.curves import forebay_m, look_up, power_mw, tailrace_m
-from hydrouc.river.audit.timeline import Timeline, arrivals_m3s, lengths_hours
+from hydrouc.river.audit.physics import (
+    Timeline,
+    arrivals_m3s,
+    forebay_m,
+    lengths_hours,
+    look_up,
+    power_mw,
+    tailrace_m,
+)
 
 if TYPE_CHECKING:
     from hydrouc.river.model import Plant, Unit

@@ -50,8 +50,8 @@ def flow_ranges_m3s(unit: Unit, heads_m: Range) -> Floats:
 
 
 def _sampled_ranges_m3s(unit: Unit, heads_m: Range) -> Floats:
-    least = -_greatest(lambda heads: -flow_range_m3s(unit, heads)[0], unit, heads_m)
-    most = _greatest(lambda heads: flow_range_m3s(unit, heads)[1], unit, heads_m)
+    least = -_maximum_over_heads(lambda heads: -flow_range_m3s(unit, heads)[0], unit, heads_m)
+    most = _maximum_over_heads(lambda heads: flow_range_m3s(unit, heads)[1], unit, heads_m)
     low, high = flow_bands(unit).T
     ranges = np.column_stack([low.clip(least), high.clip(max=most)])
     return np.asarray(ranges[ranges[:, 0] <= ranges[:, 1]])
@@ -87,7 +87,7 @@ def reserve_lines(unit: Unit, heads_m: Range) -> list[tuple[float, float]]:
         between_samples = (-np.diff(line, 2)).max(axis=1).clip(0)
         return np.where(flows[:, -1] > 0, line.max(axis=1) + between_samples, 0.0)
 
-    return [(most_mw, 0.0), (_greatest(idle_mw, unit, heads_m), slope)]
+    return [(most_mw, 0.0), (_maximum_over_heads(idle_mw, unit, heads_m), slope)]
 
 
 def _along_flows(unit: Unit, heads: Floats) -> tuple[Floats, Floats]:
@@ -106,7 +106,7 @@ def _most_reserve_mw(unit: Unit, heads_m: Range) -> float:
         least = np.nan_to_num(power, nan=np.inf).min(axis=(1, 2))
         return np.asarray(greatest_power_mw(unit, heads) - least)
 
-    return max(_greatest(reserve_mw, unit, heads_m), 0.0)
+    return max(_maximum_over_heads(reserve_mw, unit, heads_m), 0.0)
 
 
 def flattest_m_per_hm3(plant: Plant, volumes_hm3: Range) -> float:
@@ -121,7 +121,7 @@ def flattest_m_per_hm3(plant: Plant, volumes_hm3: Range) -> float:
 
 
 @dataclass(frozen=True)
-class Crest:
+class SpillwayEnvelope:
     """Up to `volume_hm3` a spillway passes at most `below_m3s`, and the rest only by `full_hm3`."""
 
     volume_hm3: float
@@ -130,7 +130,7 @@ class Crest:
     most_m3s: float
 
 
-def crest(plant: Plant, volumes_hm3: Range) -> Crest:
+def crest(plant: Plant, volumes_hm3: Range) -> SpillwayEnvelope:
     assert plant.spillway is not None
     volumes = _samples(plant.forebay, *volumes_hm3)
     rising = np.maximum.accumulate(level_m(plant.forebay, volumes))
@@ -139,12 +139,12 @@ def crest(plant: Plant, volumes_hm3: Range) -> Crest:
     capacity = spill_capacity_m3s(plant, volumes)
     gained = capacity - capacity[0]
     if gained.max() <= 1e-9:
-        return Crest(volumes[0], volumes[0], capacity[0], capacity.max())
+        return SpillwayEnvelope(volumes[0], volumes[0], capacity[0], capacity.max())
     first = int((gained > 1e-9).argmax())
     steepest = (gained[first:] / (volumes[first:] - volumes[first - 1])).max()
     if len(plant.forebay.polynomial or ()) > 2:  # it bends between the samples
         steepest *= 1.01
-    return Crest(
+    return SpillwayEnvelope(
         volumes[first - 1], volumes[first - 1] + gained.max() / steepest, capacity[0], capacity.max()
     )
 
@@ -153,7 +153,7 @@ def _samples(curve: Forebay | Tailrace, low: float, high: float) -> Floats:
     return np.unique(np.r_[np.linspace(low, high, 1025), curve.axis or ()].clip(low, high))
 
 
-def _greatest(of_heads: Callable[[Floats], Floats], unit: Unit, heads_m: Range) -> float:
+def _maximum_over_heads(of_heads: Callable[[Floats], Floats], unit: Unit, heads_m: Range) -> float:
     """The best may lie between two samples, where one limit gives way to another; so close in on it."""
     tables = [*unit.forbidden_by_head, *([unit.flow_by_head] if unit.flow_by_head else [])]
     corners = [head for table in tables for head in table.head_m]

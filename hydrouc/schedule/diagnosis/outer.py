@@ -1,34 +1,142 @@
-"""A model that allows everything that the true physics allows, and more.
+"""The outer model: a relaxation that allows everything that the true physics allows, and more.
 
-If even it has no solution, none exists. It gives every limit the right to be passed, and finds the
-least that must be.
+If even it has no solution, none exists. Each limit has an elastic slack, and their cost is minimised.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Final, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from hydrouc.arrays import Bools, Floats
+from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock
-from hydrouc.river.limits import limits, reservoir_range_hm3, volume_extent_hm3
+from hydrouc.river.limits import has_limit, limits, reservoir_range_hm3, volume_extent_hm3
+from hydrouc.river.model import Unit
 from hydrouc.river.routing import end_share, hm3_per_m3s
 from hydrouc.river.rules.base import Limit, LimitRule
+from hydrouc.river.rules.power import RESERVE
 from hydrouc.river.rules.releases import OUTFLOW, SPILL, SPILLWAY
 from hydrouc.river.week import Order, Week
 from hydrouc.schedule.balance import add_balance, flow_scales_m3s, initial_hm3
 from hydrouc.schedule.diagnosis import extremes
-from hydrouc.schedule.diagnosis.slacks import NOTHING, RESERVOIR, Cause, ElasticSlack, Identity
-from hydrouc.schedule.diagnosis.units import Choices, Units, add_units
-from hydrouc.schedule.milp.switching import SwitchingRule, add_switching
+from hydrouc.schedule.milp.switching import Running, SwitchingRule, add_switching
 from hydrouc.solvers.compiled import CompiledModel, Point
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.linear_series import Linear
 
+SLACK_TOLERANCE = 1e-6
+RESERVOIR: Final = "the reservoir's own range"
+Cause = LimitRule | SwitchingRule | Literal["the reservoir's own range"]
+SlackId = tuple[int | None, int | None, Cause, bool]
+
+
+@dataclass(frozen=True, eq=False)
+class ElasticSlack:
+    """One end of one limit, and by how much it is passed in each period."""
+
+    cause: Cause
+    plant: int | None
+    machine: int | None  # the index of the plant's unit, for a rule on one
+    is_lower: bool
+    place: str  # these three are for messages
+    key: str
+    unit: str
+    amount: Linear
+    limit: Floats  # [period], or one value for all
+
+    @property
+    def identity(self) -> SlackId:
+        """What finds the same limit in the model of a changed week."""
+        return self.plant, self.machine, self.cause, self.is_lower
+
+    @property
+    def must_be_lowered(self) -> bool:
+        """Whether easing it lowers its key. Both ends of a ramp are positive rates, which are raised."""
+        return self.is_lower and not (isinstance(self.cause, LimitRule) and self.cause.is_ramp)
+
+    @property
+    def switches_units(self) -> bool:
+        return isinstance(self.cause, SwitchingRule)
+
+    def periods(self, values: Floats) -> Ints:
+        """Return the periods in which a solution passes the limit."""
+        return np.flatnonzero(self.amount.at(values) > SLACK_TOLERANCE)
+
+
+class BinaryColumns:
+    """Adds binaries to a programme, and remembers their columns."""
+
+    def __init__(self, program: LinearProgram, length: int) -> None:
+        self.program, self.length = program, length
+        self.columns: Ints = np.zeros(0, np.int64)
+
+    def binaries(self, periods: Ints) -> Linear:
+        added = self.program.columns(np.zeros(len(periods)), 1.0)
+        self.columns = np.r_[self.columns, added]
+        return Linear.spread(self.length, periods, added)
+
+    def ranges(self, periods: Ints, ranges: Floats) -> tuple[Linear, Linear]:
+        """Whether one of the ranges [range, (low, high)] is taken, and the value in it or else 0."""
+        taken, values = [], []
+        for low, high in ranges:
+            taken.append(self.binaries(periods))
+            extra = Linear.spread(self.length, periods, self.program.columns(np.zeros(len(periods)), 1.0))
+            self.program.require(extra - taken[-1], high=0.0)
+            values.append(taken[-1] * low + extra * (high - low))
+        return Linear.total(self.length, taken), Linear.total(self.length, values)
+
+
+@dataclass(frozen=True, eq=False)
+class RelaxedUnits:
+    running: list[Running]  # [unit]
+    off_output: list[Linear]  # [unit], 1 where it generates other than its fixed output
+    flows_m3s: list[Linear]  # [unit], generating
+    pumped_m3s: Linear
+    reserve_mw: Linear
+
+
+def add_units(binaries: BinaryColumns, week: Week, index: int) -> RelaxedUnits:
+    program, periods = binaries.program, week.periods
+    plant, in_service = week.river.plants[index], week.in_service(index)
+    heads_m, none = extremes.head_range_m(week, index), Linear.known(np.zeros(periods))
+    running = [Running(none, none)] * len(plant.units)
+    flows, off_output = [none] * len(plant.units), [none] * len(plant.units)
+    pumped, reserves = none, []
+
+    def generate(number: int, unit: Unit, free: Ints) -> Linear:
+        generating, flow = binaries.ranges(free, extremes.flow_ranges_m3s(unit, heads_m))
+        flows[number] += flow
+        if len(generating.columns) and has_limit(week, RESERVE):
+            reserves.append(
+                Linear.spread(periods, free, program.columns(np.full(len(free), -np.inf), np.inf))
+            )
+            for idle_mw, mw_per_m3s in extremes.reserve_lines(unit, heads_m):
+                program.require(reserves[-1] - generating * idle_mw + flow * mw_per_m3s, high=0.0)
+        return generating
+
+    unfixed = replace(week, orders=tuple(it.model_copy(update={"fixed_mw": None}) for it in week.orders))
+    for (number, unit, duty), (_, loose, _) in zip(week.duties(index), unfixed.duties(index), strict=True):
+        free, so_far = duty[in_service[number, duty]], running[number]
+        generating = generate(number, unit, free)
+        if loose.power_mw != unit.power_mw:  # a unit that is let off its output need not stop
+            disobeying = generate(number, loose, free)
+            off_output[number] += disobeying
+            generating += disobeying
+        pumping, lifted = binaries.ranges(free, np.array([unit.pump.flow_m3s] if unit.pump else []))
+        running[number] = Running(so_far.generating + generating, so_far.pumping + pumping)
+        pumped += lifted
+    pumps = binaries.binaries(np.arange(periods)) if plant.pumping_capacity_m3s else none
+    for state in running:
+        program.require(state.generating + pumps, high=1.0)
+        program.require(state.pumping - pumps, high=0.0)
+    return RelaxedUnits(running, off_output, flows, pumped, Linear.total(periods, reserves))
+
+
 _MOST_NODES = 500
-_FEW_BINARIES = 200  # so few are always kept whole
+_FEW_BINARIES = 200  # so few are always kept integer
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +146,7 @@ class _RelaxedQuantities:
     week: Week
     plant: int
     program: LinearProgram
-    units: Units
+    units: RelaxedUnits
     generating_m3s: Linear
     spill_m3s: Linear
     spill_capacity_m3s: Linear
@@ -79,11 +187,11 @@ class _RelaxedQuantities:
 
 
 class OuterModel:
-    def __init__(self, week: Week, whole_units: bool) -> None:
+    def __init__(self, week: Week, integer_units: bool) -> None:
         self.week, self.program = week, LinearProgram()
-        self.excuses: list[ElasticSlack] = []
-        self.units: list[Units] = []  # [plant]
-        self._whole_units, self._choices = whole_units, Choices(self.program, week.periods)
+        self.slacks: list[ElasticSlack] = []
+        self.units: list[RelaxedUnits] = []  # [plant]
+        self._integer_units, self._binaries = integer_units, BinaryColumns(self.program, week.periods)
         volumes = np.full((2, len(week.states), week.periods + 1), [[[-np.inf]], [[np.inf]]])
         outflows = volumes[:, :, 1:].copy()
         volumes[:, :, :1] = initial_hm3(week)
@@ -92,60 +200,62 @@ class OuterModel:
         for limit in limits(week):
             if limit.price is None:
                 self._add_limit(limit)
-        whole = self._choices.columns
-        self._peak = int(self.program.columns(-np.inf, np.inf))  # for `least_peak`
-        self._model = self.program.compile(whole if whole_units or len(whole) <= _FEW_BINARIES else ())
+        integer = self._binaries.columns
+        self._peak = int(self.program.columns(-np.inf, np.inf))  # for `minimise_peak`
+        self._model = self.program.compile(integer if integer_units or len(integer) <= _FEW_BINARIES else ())
 
-    def of(self, week: Week) -> "OuterModel":
+    def for_week(self, week: Week) -> "OuterModel":
         """The like model of a changed week."""
-        return OuterModel(week, self._whole_units)
+        return OuterModel(week, self._integer_units)
 
-    def passed(self, values: Floats) -> list[ElasticSlack]:
-        return [excuse for excuse in self.excuses if excuse.amount.at(values).max() > NOTHING]
+    def violated(self, values: Floats) -> list[ElasticSlack]:
+        return [slack for slack in self.slacks if slack.amount.at(values).max() > SLACK_TOLERANCE]
 
-    def least_excuses(self, clock: Clock) -> tuple[Point | None, float]:
+    def minimise_slacks(self, clock: Clock) -> tuple[Point | None, float]:
         return self._model.solve(self._model.limits, clock, most_nodes=_MOST_NODES)
 
-    def least_change(self, excuse: ElasticSlack, clock: Clock) -> float | None:
+    def least_change(self, slack: ElasticSlack, clock: Clock) -> float | None:
         """By how much this limit alone must move; None if that cannot help."""
-        values = self.least_peak(excuse.amount, np.ones(self.week.periods, bool), {excuse.identity}, clock)
+        values = self.minimise_peak(slack.amount, np.ones(self.week.periods, bool), {slack.identity}, clock)
         return None if values is None else float(values[self._peak])
 
-    def levelled(self, excuse: ElasticSlack, clock: Clock) -> Floats | None:
+    def solve_with_even_slack(self, slack: ElasticSlack, clock: Clock) -> Floats | None:
         """A solution that passes this limit alone, by the least peak and then as late as will do."""
-        if (peak := self.least_change(excuse, clock)) is None:
+        if (peak := self.least_change(slack, clock)) is None:
             return None
-        limits = self._sparing({excuse.identity})
-        limits[1, excuse.amount.columns] = (peak + NOTHING / 100) / excuse.amount.coefficients
+        limits = self._limits_relaxing({slack.identity})
+        limits[1, slack.amount.columns] = (peak + SLACK_TOLERANCE / 100) / slack.amount.coefficients
         return self._solution(self._model, limits, clock)
 
-    def keeps_all_but(self, spared: set[Identity], clock: Clock) -> bool:
-        return self.least_of(Linear.known([0.0]), spared, clock) is not None
+    def is_feasible_without(self, relaxed: set[SlackId], clock: Clock) -> bool:
+        return self.minimise_sum(Linear.known([0.0]), relaxed, clock) is not None
 
-    def least_of(self, series: Linear, spared: set[Identity], clock: Clock) -> Floats | None:
+    def minimise_sum(self, series: Linear, relaxed: set[SlackId], clock: Clock) -> Floats | None:
         """A solution with the least sum of the series, which passes only the `spared` limits."""
-        return self._least(series, spared, self._model.copy(), clock)
+        return self._minimise(series, relaxed, self._model.copy(), clock)
 
-    def least_peak(self, series: Linear, span: Bools, spared: set[Identity], clock: Clock) -> Floats | None:
+    def minimise_peak(
+        self, series: Linear, span: Bools, relaxed: set[SlackId], clock: Clock
+    ) -> Floats | None:
         """The same, with the least greatest value within the span [period]."""
         peak = Linear.of(np.full(len(series), self._peak))
         over = series - peak
         model = self._model.copy()
         added = csr_array((over.coefficients, (over.places, over.columns)), (len(over), len(model.costs)))
         model.add_rows(added, np.full(len(over), -np.inf), np.where(span, -over.constant, np.inf))
-        return self._least(peak, spared, model, clock)
+        return self._minimise(peak, relaxed, model, clock)
 
-    def _least(
-        self, series: Linear, spared: set[Identity], model: CompiledModel, clock: Clock
+    def _minimise(
+        self, series: Linear, relaxed: set[SlackId], model: CompiledModel, clock: Clock
     ) -> Floats | None:
         model.costs[:] = np.bincount(series.columns, series.coefficients, len(model.costs))
-        return self._solution(model, self._sparing(spared), clock)
+        return self._solution(model, self._limits_relaxing(relaxed), clock)
 
-    def _sparing(self, spared: set[Identity]) -> Floats:
+    def _limits_relaxing(self, relaxed: set[SlackId]) -> Floats:
         limits = self._model.limits.copy()
-        for excuse in self.excuses:
-            if excuse.identity not in spared:
-                limits[1, excuse.amount.columns] = 0.0
+        for slack in self.slacks:
+            if slack.identity not in relaxed:
+                limits[1, slack.amount.columns] = 0.0
         return limits
 
     def _solution(self, model: CompiledModel, limits: Floats, clock: Clock) -> Floats | None:
@@ -174,7 +284,7 @@ class OuterModel:
             if len(amount.columns):
                 if isinstance(cause, LimitRule) and cause.is_ramp:
                     amount = amount * (1 / self.week.hours)
-                self.excuses.append(
+                self.slacks.append(
                     ElasticSlack(cause, plant, unit, is_lower, place, key, words[2], amount, np.asarray(end))
                 )
         return under
@@ -201,8 +311,8 @@ class OuterModel:
             week, index, program, units, generating, spill, self._add_spillway(index, dry_hm3), volume
         )
 
-    def _add_units(self, index: int) -> Units:
-        units = add_units(self._choices, self.week, index)
+    def _add_units(self, index: int) -> RelaxedUnits:
+        units = add_units(self._binaries, self.week, index)
         self.units.append(units)
         # As late as will do, which is when the rule starts to bind.
         price = 50 * flow_scales_m3s(self.week)[index] * self.week.periods
@@ -232,7 +342,7 @@ class OuterModel:
             return Linear.known(np.full(periods, plant.max_spill_m3s or 0.0))
         low, high = volume_extent_hm3(self.week, index)
         crest = extremes.crest(plant, (low, high))
-        over, opening = self._choices.ranges(np.arange(periods), np.array([[0.0, 1.0]]))
+        over, opening = self._binaries.ranges(np.arange(periods), np.array([[0.0, 1.0]]))
         volume = self.balance.head_volume_hm3(index) + dry_hm3 - dry_hm3.change() * (1 - end_share(self.week))
         needed = over * (crest.volume_hm3 - low) + opening * (crest.full_hm3 - crest.volume_hm3)
         self.program.require(volume - needed, low)

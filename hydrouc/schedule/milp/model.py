@@ -7,15 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hydrouc.arrays import Bools, Floats, Ints
-from hydrouc.river.heads import plant_gross_m
 from hydrouc.river.limits import volume_extent_hm3
 from hydrouc.river.model import Unit
 from hydrouc.river.physics import level_m, penstock_members, spill_capacity_m3s, unit_inlets_m, unit_power_mw
+from hydrouc.river.routing import plant_gross_m
 from hydrouc.river.schedule import Schedule
 from hydrouc.river.zones import can_generate, greatest_power_mw, operating_zones, signed_bands
 from hydrouc.schedule.balance import volume_limits_hm3
-from hydrouc.schedule.linearised import LinearisedWeek, PlantTerms
-from hydrouc.schedule.merit import ObjectiveScale
+from hydrouc.schedule.linearised import LinearisedWeek, ObjectiveScale, PlantTerms
 from hydrouc.schedule.milp.switching import Running, SwitchingRule, add_switching
 from hydrouc.schedule.unit_flows import UnitFlows
 from hydrouc.solvers.linear_series import Linear
@@ -130,7 +129,7 @@ class SwitchingModel(LinearisedWeek):
     """The week's unit commitment MILP, linearised at one schedule. `detailed` suits a small week."""
 
     def __init__(
-        self, at: Schedule, worth: ObjectiveScale, approximation: Approximation, detailed: bool
+        self, at: Schedule, objective_scale: ObjectiveScale, approximation: Approximation, detailed: bool
     ) -> None:
         self._load = approximation.load
         self._widened_zones = approximation.widened_zones
@@ -139,7 +138,7 @@ class SwitchingModel(LinearisedWeek):
         low, high = volume_limits_hm3(at.week)
         spans = np.array([[np.ptp(plant.volume_hm3)] for plant in at.week.river.plants])
         reach = approximation.trust_radius * spans
-        super().__init__(at, worth, (at.volume_hm3 + np.array([-reach, reach])).clip(low, high))
+        super().__init__(at, objective_scale, (at.volume_hm3 + np.array([-reach, reach])).clip(low, high))
         self._choices: list[Floats] = [np.zeros((4, 0))]
         self.weights: list[tuple[int, Ints, Ints]] = []  # (plant, periods, columns [period, point]) of flows
         self._flows: list[list[Linear]] = []  # [plant][unit]
@@ -234,8 +233,8 @@ class SwitchingModel(LinearisedWeek):
         drop_m = np.maximum(-self.head_by_outflow(index), 1e-12)
         burst_m3s = _MOST_DROP * np.abs(gross_m(turbines.sum(axis=0))) / drop_m
         most_m3s = np.where((burst_m3s < 1e7) & bool(plant.units), spill_now + burst_m3s, np.inf)
-        program.require(spill, high=most_m3s, price=0.1 * self.worth.fault_per_m3s)
-        # The reserve and the demand see the units at the schedule's heads; settling makes them exact.
+        program.require(spill, high=most_m3s, price=0.1 * self.objective_scale.fault_per_m3s)
+        # The reserve and the demand see the units at the schedule's heads; the polish makes them exact.
         power, reserve = Linear.total(periods, powers), Linear.total(periods, reserves)
         return PlantTerms(generating, spill, self._add_crest(index), power, reserve)
 
@@ -255,8 +254,8 @@ class SwitchingModel(LinearisedWeek):
         weights = self.program.columns(np.zeros(points.shape), 1.0)
         self.program.require(Linear.of(weights) - Linear.of(chosen), 0.0, 0.0)
         self.weights.append((plant, periods, weights))
-        # Dearer than any water, but cheaper than a broken rule: settling may yet find the head.
-        self.program.gain(Linear.of(chosen), -0.1 * self.worth.fault_per_m3s * low * pieces.far)
+        # Dearer than any water, but cheaper than a broken rule: the polish may yet find the head.
+        self.program.gain(Linear.of(chosen), -0.1 * self.objective_scale.fault_per_m3s * low * pieces.far)
         power, length = unit_power_mw(unit, points, inlet_m[periods, None]), self.week.periods
         parts = (chosen, 1.0), (weights, points), (weights, power)
         return _Zones(*(Linear.spread(length, periods, *part) for part in parts))
@@ -264,7 +263,7 @@ class SwitchingModel(LinearisedWeek):
     def _add_switching(self, plant: int, running: list[Running]) -> None:
         """Add a plant's starts, stops and minimum times; bar it from pumping while it generates."""
         owner, periods = self.week.river.plants[plant], self.week.periods
-        fault = 10 * self.worth.fault_per_m3s * max(owner.capacity_m3s, owner.pumping_capacity_m3s)
+        fault = 10 * self.objective_scale.fault_per_m3s * max(owner.capacity_m3s, owner.pumping_capacity_m3s)
 
         def require(
             rule: SwitchingRule, unit: int | None, series: Linear, low: ArrayLike, high: ArrayLike
@@ -273,7 +272,7 @@ class SwitchingModel(LinearisedWeek):
             self.faults.append((plant, under + over))
 
         charges = add_switching(self.program, self.week, plant, running, require)
-        self.program.gain(charges, -1 / self.worth.scale)
+        self.program.gain(charges, -1 / self.objective_scale.scale)
         pumps = Linear.known(np.zeros(periods))
         if owner.pumping_capacity_m3s:
             pumps = Linear.of(self._binaries(plant, np.arange(periods), self.at.plan.turbined_m3s[plant] < 0))

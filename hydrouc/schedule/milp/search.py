@@ -8,10 +8,10 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock
-from hydrouc.river.heads import gross_heads_m
+from hydrouc.river.routing import gross_heads_m
 from hydrouc.river.week import Week
 from hydrouc.schedule.incumbent import Incumbent
-from hydrouc.schedule.merit import ObjectiveScale
+from hydrouc.schedule.linearised import ObjectiveScale
 from hydrouc.schedule.milp.model import Approximation, BinaryColumns, SwitchingModel
 from hydrouc.schedule.modes import worth_per_mw
 from hydrouc.schedule.unit_flows import UnitFlows, fit_to_zones, unit_flows_of
@@ -103,13 +103,16 @@ def _one_pass(
 ) -> UnitFlows:
     """Build and solve the MILP at `start`, polish the result, offer it to `best` and return it."""
     week, at = best.week, start.replayed(best.week)
-    worth = ObjectiveScale(week, gross_heads_m(week, start.outflow_m3s))
-    model, found = SwitchingModel(at, worth, approximation, fits_one_window(week) or scope == "faults"), start
+    objective_scale = ObjectiveScale(week, gross_heads_m(week, start.outflow_m3s))
+    model, found = (
+        SwitchingModel(at, objective_scale, approximation, fits_one_window(week) or scope == "faults"),
+        start,
+    )
     for flows in barred:
         model.bar_commitment(flows)
     with contextlib.suppress(SolverError):
-        if (values := _sweep(model, number, scope, worth.merit(at).size, clock)) is not None:
-            found = best.settler.settle(fit_to_zones(week, model.unit_flows(values)))
+        if (values := _sweep(model, number, scope, objective_scale.merit(at).size, clock)) is not None:
+            found = best.polisher.polish(fit_to_zones(week, model.unit_flows(values)))
             best.offer(found.plan(week))
     clock.check()
     return found

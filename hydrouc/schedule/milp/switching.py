@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hydrouc.arrays import Floats, Ints
-from hydrouc.river.audit.outage_overrides import outage_overrides
+from hydrouc.river.audit.derived_limits import outage_overrides
 from hydrouc.river.limits import hard_range
 from hydrouc.river.rules.ramps import TURBINED_RAMP
 from hydrouc.river.week import Week
@@ -86,7 +86,7 @@ def add_switching(
                 stops.append(starts[-1] - on.change(was))
                 program.require(stops[-1], 0.0)
                 if unit.min_up_hours:
-                    owed = _owed(
+                    owed = _binding_switches(
                         week,
                         starts[-1],
                         unit.min_up_hours,
@@ -98,7 +98,7 @@ def add_switching(
         if unit.min_down_hours:
             rested = np.inf if before[:, index].any() else served
             waived = outage_overrides(week)[plant].rests[index]
-            owed = _owed(week, stopped, unit.min_down_hours, rested, ~waived)
+            owed = _binding_switches(week, stopped, unit.min_down_hours, rested, ~waived)
             require(SwitchingRule.MIN_DOWN, index, state.generating + state.pumping + owed, -np.inf, 1.0)
         if unit.max_starts_per_day is not None:
             first = _first_of_day(week)
@@ -137,7 +137,9 @@ def _bar_steep_switches(
     require(SwitchingRule.STEEP_SWITCH, None, any_on.change(), *ends)
 
 
-def _owed(week: Week, changes: Linear, hours: float, served_hours: float, unbroken: np.ndarray) -> Linear:
+def _binding_switches(
+    week: Week, changes: Linear, hours: float, served_hours: float, unbroken: np.ndarray
+) -> Linear:
     """[period]: 1 where a change less than `hours` ago still binds. An outage (not `unbroken`) cancels it."""
     begins: Floats = week.edges_hours[:-1]
     now = np.arange(week.periods)

@@ -12,9 +12,8 @@ from scipy.interpolate import NdBSpline
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock
-from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.limits import volume_extent_hm3
-from hydrouc.river.routing import hm3_per_m3s
+from hydrouc.river.routing import gross_heads_m, hm3_per_m3s
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import add_balance, as_storage, flow_scales_m3s, initial_hm3
 from hydrouc.schedule.modes import Modes, availability_sets

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrouc.arrays import Floats, Ints
-from hydrouc.river.heads import backwater_m
 from hydrouc.river.limits import limits
 from hydrouc.river.physics import MW_PER_M3S_M, gross_head_m
-from hydrouc.river.routing import at_head_time, hm3_per_m3s, volumes_hm3
+from hydrouc.river.routing import at_head_time, backwater_m, hm3_per_m3s, volumes_hm3
 from hydrouc.river.rules.volume import VOLUME
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import (

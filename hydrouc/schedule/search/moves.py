@@ -9,9 +9,8 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints, Singles
 from hydrouc.clock import Clock, OutOfTimeError
-from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.physics import gross_head_m, level_m
-from hydrouc.river.routing import at_head_time, end_share, hm3_per_m3s, lengths, routes
+from hydrouc.river.routing import at_head_time, end_share, gross_heads_m, hm3_per_m3s, lengths, routes
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import add_balance, outflow_limits_m3s
 from hydrouc.schedule.incumbent import Incumbent
@@ -82,11 +81,11 @@ def local_search(
 def settle_and_offer(evaluator: TableEvaluator, found: ValuedOutflows, best: Incumbent) -> None:
     """Turn the local search's result into unit flows, polish them, and offer them to `best`."""
     week, modes, outflow = evaluator.week, evaluator.modes, found.outflow_m3s
-    accepted = best.offer_settled(flows_from_tables(week, modes, outflow, found.commitment), _POLISH_RADIUS)
+    accepted = best.offer_polished(flows_from_tables(week, modes, outflow, found.commitment), _POLISH_RADIUS)
     if not accepted and best.last_violations:
         # Some unit was allowed to lack a little water, and none could be found for it.
         commitment = best_commitment(week, modes, outflow)
-        best.offer_settled(flows_from_tables(week, modes, outflow, commitment), _POLISH_RADIUS)
+        best.offer_polished(flows_from_tables(week, modes, outflow, commitment), _POLISH_RADIUS)
 
 
 def economic_outflow_m3s(

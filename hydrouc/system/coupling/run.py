@@ -8,9 +8,8 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import NoScheduleError
-from hydrouc.river.figures import plant_power_mw
 from hydrouc.river.rule_set import rules_without_bound
-from hydrouc.river.schedule import Plan
+from hydrouc.river.schedule import Plan, plant_power_mw
 from hydrouc.schedule.unit_flows import UnitFlows, unit_flows_of
 from hydrouc.solvers.compiled import Point
 from hydrouc.system.coupling.rest import ThermalSubproblem, first_bands_mw, narrowed_mw

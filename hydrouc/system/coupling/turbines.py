@@ -7,8 +7,8 @@ import numpy as np
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
-from hydrouc.river.heads import gross_heads_m
 from hydrouc.river.physics import MW_PER_M3S_M
+from hydrouc.river.routing import gross_heads_m
 from hydrouc.river.rule_set import rules_without_bound, solver_for
 from hydrouc.river.rules.base import Solver
 from hydrouc.river.schedule import Plan, Schedule, replay
@@ -91,7 +91,7 @@ class RiverSubproblem:
         dear = _BAND_PRICE * max(float(np.abs(price_per_mwh).max()), 1.0)
         soft = self.week.soft.model_copy(update={"demand_per_mwh": dear})
         best = Incumbent(replace(self.week_at(price_per_mwh), power_band_mw=band_mw, soft=soft), self.clock)
-        settled = best.settler.settle(start, 0.02, tolerance=1e-7)
+        settled = best.polisher.polish(start, 0.02, tolerance=1e-7)
         best.offer(settled.plan(best.week))
         if best.schedule is None or switch:
             unguided = best.schedule is None and solver_for(self.week) >= Solver.MILP_ALONE

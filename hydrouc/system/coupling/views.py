@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.river.audit.outage_overrides import outage_overrides
-from hydrouc.river.heads import plant_gross_m
+from hydrouc.river.audit.derived_limits import outage_overrides
 from hydrouc.river.limits import hard_range
 from hydrouc.river.physics import unit_power_mw
-from hydrouc.river.routing import at_head_time, end_share, given_supply_m3s, volumes_hm3
+from hydrouc.river.routing import at_head_time, end_share, given_supply_m3s, plant_gross_m, volumes_hm3
 from hydrouc.river.rules.ramps import OUTFLOW_RAMP, TURBINED_RAMP
 from hydrouc.river.rules.releases import OUTFLOW
 from hydrouc.river.week import Week

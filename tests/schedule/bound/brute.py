@@ -8,7 +8,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from hydrouc.river.audit.timeline import arrivals_m3s
+from hydrouc.river.audit.physics import arrivals_m3s
 from hydrouc.river.schedule import Plan
 
 _ZOOMS = 4  # each lays its grids around the best point of the one before

@@ -6,7 +6,7 @@ import pytest
 from hydrouc.clock import Clock
 from hydrouc.river.audit import audit
 from hydrouc.river.schedule import replay
-from hydrouc.schedule.polish.slp import SlpPolish
+from hydrouc.schedule.polish import SlpPolish
 from hydrouc.schedule.unit_flows import UnitFlows, fit_to_zones
 from tests.builders import MW_PER_M3S, curved_plant, curved_unit, plant, random_week, unit, week
 
@@ -15,11 +15,11 @@ def settled(case, *flow_m3s, outflow_m3s=None, **options):
     """(schedule, water values), starting from these flows [unit, period] at each plant."""
     flows = tuple(np.array(flow, dtype=float) for flow in flow_m3s)
     outflow = np.array(outflow_m3s or [flow.sum(axis=0) for flow in flows], dtype=float)
-    settler = SlpPolish(case, Clock())
-    result = settler.settle(fit_to_zones(case, UnitFlows(outflow, flows)), **options)
+    polisher = SlpPolish(case, Clock())
+    result = polisher.polish(fit_to_zones(case, UnitFlows(outflow, flows)), **options)
     plan = result.plan(case)
     assert audit(case, plan) == []
-    return replay(case, plan), settler.water_values_per_hm3(plan)
+    return replay(case, plan), polisher.water_values_per_hm3(plan)
 
 
 def flows_of(*start, **options):

@@ -1,17 +1,28 @@
-"""The exact physics near one dispatch, as a linear programme with the commitment fixed.
+"""Polish every unit's flow on the exact physics, with the commitment fixed.
+
+Sequential linear programming in a trust region: it is at home on the corners of tabulated
+curves, where Newton steps stall, and every step is judged on the exact formulas.
 
 Each running unit moves along a few chords of its own power curve. One chord ends on the next
 corner of its efficiency table, since that is where an optimum usually lies.
 """
 
+import contextlib
+from dataclasses import dataclass
+
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
+from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.river.limits import has_limit, limits
 from hydrouc.river.model import Unit
 from hydrouc.river.physics import penstock_members, spill_capacity_m3s, unit_power_mw
+from hydrouc.river.routing import gross_heads_m, hm3_per_m3s
 from hydrouc.river.rules.power import RESERVE
-from hydrouc.river.schedule import Schedule
+from hydrouc.river.rules.releases import OUTFLOW
+from hydrouc.river.rules.volume import FINAL_VOLUME, VOLUME
+from hydrouc.river.schedule import Plan, Schedule
+from hydrouc.river.week import Week
 from hydrouc.river.zones import (
     FAR_M3S,
     FLOW_SLACK_M3S,
@@ -23,10 +34,9 @@ from hydrouc.river.zones import (
     signed_bands,
 )
 from hydrouc.schedule.balance import flow_scales_m3s, volume_limits_hm3
-from hydrouc.schedule.linearised import LinearisedWeek, PlantTerms
-from hydrouc.schedule.merit import ObjectiveScale
-from hydrouc.schedule.unit_flows import UnitFlows
-from hydrouc.solvers.compiled import Point
+from hydrouc.schedule.linearised import LinearisedWeek, Merit, ObjectiveScale, PlantTerms
+from hydrouc.schedule.unit_flows import UnitFlows, fit_to_zones, negligible_m3s, unit_flows_of
+from hydrouc.solvers.compiled import Point, SolverError
 from hydrouc.solvers.linear_series import Linear
 
 _STRETCH_PERIODS = 200
@@ -42,7 +52,7 @@ class LocalModel(LinearisedWeek):
     def __init__(
         self,
         at: Schedule,
-        worth: ObjectiveScale,
+        objective_scale: ObjectiveScale,
         radius: float,
         anchored: bool,
         extra_inflow_m3s: float = 0.0,
@@ -51,11 +61,15 @@ class LocalModel(LinearisedWeek):
         if anchored:
             cuts = np.linspace(0, periods, periods // _STRETCH_PERIODS + 1).astype(int)[1:-1]
             limits_hm3[:, :, cuts] = at.volume_hm3.clip(*limits_hm3)[:, cuts]
-        super().__init__(at, worth, limits_hm3)
+        super().__init__(at, objective_scale, limits_hm3)
         self.radius = radius
         self.program.add(self.balance.rows, self.program.columns(extra_inflow_m3s, extra_inflow_m3s), -1.0)
         # Where less power can be wanted, chords could fill out of order; a small toll on moving stops that.
-        self._toll = 3 * worth.tie_break_per_m3s * any(limit.rule.unit == "MW" for limit in limits(self.week))
+        self._move_cost = (
+            3
+            * objective_scale.tie_break_per_m3s
+            * any(limit.rule.unit == "MW" for limit in limits(self.week))
+        )
         self._moves: list[list[Linear]] = []  # [plant][unit]
         self.close([self._add_plant(plant) for plant in range(len(self.week.states))])
 
@@ -116,7 +130,7 @@ class LocalModel(LinearisedWeek):
             )
         reach_m3s = self.radius * flow_scales_m3s(self.week)[index]
         spill = Linear.of(program.columns((spill_now - reach_m3s).clip(0), spill_now + reach_m3s))
-        lack = Linear.of(program.columns(np.zeros(periods), np.inf, -self.worth.fault_per_m3s))
+        lack = Linear.of(program.columns(np.zeros(periods), np.inf, -self.objective_scale.fault_per_m3s))
         program.require(outflow - moved - flows.sum(axis=0) - spill + lack, 0.0, 0.0)
         generating = (moved + flows.sum(axis=0)) * (flows.sum(axis=0) > 0)
         return PlantTerms(
@@ -135,10 +149,12 @@ class LocalModel(LinearisedWeek):
         offsets = _chord_ends(unit, flow, self.radius * float(np.abs(signed_bands(unit)).max()))
         drop = sag[on, None] * offsets
         power = unit_power_mw(unit, flow[:, None] + offsets, inlet[:, None] + drop) - by_head[on, None] * drop
-        sign = np.where(self.worth.per_mw[on, None] < 0, -1.0, 1.0)
+        sign = np.where(self.objective_scale.per_mw[on, None] < 0, -1.0, 1.0)
         slopes, widths = sign * _concave_slopes(offsets, sign * power), np.diff(offsets)
         left = np.arange(slopes.shape[1]) < slopes.shape[1] // 2
-        chords = self.program.columns(-widths * left, widths * ~left, np.where(left, self._toll, -self._toll))
+        chords = self.program.columns(
+            -widths * left, widths * ~left, np.where(left, self._move_cost, -self._move_cost)
+        )
         return Linear.spread(self.week.periods, on, chords), Linear.spread(
             self.week.periods, on, chords, slopes
         )
@@ -158,7 +174,14 @@ class LocalModel(LinearisedWeek):
                 way = room_mw / np.where(np.abs(slope[on]) > 1e-9, slope[on], 1e-9)
                 way = np.copysign(np.abs(way).clip(1e-4, reach_m3s), way)
                 slope[on] = (unit_power_mw(unit, flow + way, inlet) - power) / way
-            self._keep(move * slope + rise * by_head, on, low, high, POWER_SLACK_MW, self.worth.fault_per_mw)
+            self._limit_change(
+                move * slope + rise * by_head,
+                on,
+                low,
+                high,
+                POWER_SLACK_MW,
+                self.objective_scale.fault_per_mw,
+            )
         gaps = moving_gaps(unit, inlet)
         shifts = (moving_gaps(unit, inlet + 1e-4) - moving_gaps(unit, inlet - 1e-4)) / 2e-4
         for (low, high), shift in zip(gaps.transpose(1, 2, 0), shifts.transpose(1, 2, 0), strict=True):
@@ -168,9 +191,13 @@ class LocalModel(LinearisedWeek):
                 np.where(under | (low >= high), -np.inf, high - flow),
                 np.where(under & (low < high), low - flow, np.inf),
             )
-            self._keep(move - rise * slope, on, *ends, FLOW_SLACK_M3S, 10 * self.worth.fault_per_m3s)
+            self._limit_change(
+                move - rise * slope, on, *ends, FLOW_SLACK_M3S, 10 * self.objective_scale.fault_per_m3s
+            )
 
-    def _keep(self, change: Linear, on: Ints, low: Floats, high: Floats, slack: float, fault: float) -> None:
+    def _limit_change(
+        self, change: Linear, on: Ints, low: Floats, high: Floats, slack: float, fault: float
+    ) -> None:
         """Limits on a change in some periods. Where they are broken already, that is allowed at a price."""
         stuck = np.maximum(low, -high) > slack
         ends = np.full((3, len(change)), [[-np.inf], [np.inf], [np.inf]])
@@ -218,3 +245,108 @@ def _concave_slopes(offsets: Floats, heights: Floats) -> Floats:
     chords = range(run.shape[1])
     slopes = np.column_stack([slope[:, : i + 1, i:].max(axis=2).min(axis=1) for i in chords])
     return np.where(np.isfinite(slopes), slopes, 0.0)
+
+
+_MOST_STEPS = 40
+_SMALLEST_RADIUS = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class _Iterate:
+    dispatch: UnitFlows
+    schedule: Schedule
+    merit: Merit
+    predicted: float = 0.0  # the merit that the step to here promised
+    spill_as_planned: bool = True  # no spill but what that step planned
+
+
+class SlpPolish:
+    """Keeps the last programme's basis, from which the next one starts."""
+
+    def __init__(self, week: Week, clock: Clock) -> None:
+        self.week, self.clock = week, clock
+        self._last: Point | None = None
+
+    def polish(self, start: UnitFlows, radius: float = 0.04, tolerance: float = 4e-6) -> UnitFlows:
+        """A local optimum near `start`, to a share `tolerance` of the objective. It may be infeasible."""
+        week, schedule = self.week, start.replayed(self.week)
+        objective_scale = ObjectiveScale(week, gross_heads_m(week, start.outflow_m3s))
+        now, self._last = _Iterate(start, schedule, objective_scale.merit(schedule)), None
+        curved = any(limit.rule not in (VOLUME, FINAL_VOLUME, OUTFLOW) for limit in limits(week))
+        with contextlib.suppress(OutOfTimeError):
+            for step in range(_MOST_STEPS):
+                anchored = now.merit.is_feasible or step < 3  # a stubborn fault may need water from far off
+                trial = self._step(now, objective_scale, radius, anchored)
+                if trial is None:
+                    if now.merit.is_feasible or radius > 1:
+                        break
+                    radius *= 8  # the repair lies further off
+                    continue
+                predicted = trial.predicted - now.merit.value
+                converged = predicted <= tolerance * now.merit.size
+                if curved and not converged and trial.merit.value - now.merit.value < 0.5 * predicted:
+                    # A good step along a curved limit leaves it slightly, at a high price; step back onto it.
+                    corrected = self._step(trial, objective_scale, 0.1 * radius, anchored)
+                    trial = corrected if corrected and corrected.merit.value > trial.merit.value else trial
+                gained = trial.merit.value - now.merit.value
+                if gained > 0:
+                    # Spill that gains nothing is worth draining, though the objective hardly shows it.
+                    spilled, spills = (at.dispatch.spare_m3s.clip(0).sum() for at in (now, trial))
+                    converged &= bool(spills <= negligible_m3s(week) or spills > 0.99 * spilled)
+                    now = trial
+                if (
+                    converged and now.spill_as_planned and now.merit.is_feasible
+                ) or radius < _SMALLEST_RADIUS:
+                    break
+                if converged:
+                    radius *= 0.03
+                elif gained < 0.75 * predicted:
+                    radius *= 0.5 if gained > 0.25 * predicted else 0.25
+                elif not now.merit.is_feasible and radius < 1:  # a repair may have far to go
+                    radius *= 2
+                elif curved and radius < 0.1:
+                    radius *= 1.5
+        return now.dispatch
+
+    def water_values_per_hm3(self, plan: Plan) -> Floats | None:
+        """[plant, period]: what one more hm3 of inflow adds to the objective, with the same units running.
+
+        At a limit, more water and less are worth different amounts. The prices are therefore taken with
+        a trickle of extra inflow, which picks the side of more.
+        """
+        week = self.week
+        objective_scale = ObjectiveScale(week, gross_heads_m(week, plan.outflow_m3s))
+        trickle_m3s = 1e-5 * flow_scales_m3s(week).min() / len(week.states)
+        model = LocalModel(unit_flows_of(plan).replayed(week), objective_scale, 0.003, True, trickle_m3s)
+        optimum = self._solve(model)
+        return (
+            None
+            if optimum is None or optimum.prices is None
+            else -optimum.prices[model.balance.rows] * objective_scale.scale / hm3_per_m3s(week)
+        )
+
+    def _step(
+        self, now: _Iterate, objective_scale: ObjectiveScale, radius: float, anchored: bool
+    ) -> _Iterate | None:
+        model = LocalModel(now.schedule, objective_scale, radius, anchored)
+        if (optimum := self._solve(model)) is None:
+            return None
+        proposed, tiny_m3s = model.step(optimum), negligible_m3s(self.week)
+        dispatch = fit_to_zones(self.week, proposed)
+        schedule = dispatch.replayed(self.week)
+        # Spill where the step planned none is linearisation error; a shorter step takes it back.
+        spill_as_planned = not ((proposed.spare_m3s <= tiny_m3s) & (dispatch.spare_m3s > tiny_m3s)).any()
+        return _Iterate(
+            dispatch,
+            schedule,
+            objective_scale.merit(schedule),
+            model.program.constant - optimum.cost,
+            spill_as_planned,
+        )
+
+    def _solve(self, model: LocalModel) -> Point | None:
+        try:
+            self._last = model.program.solve(self.clock, self._last)
+        except SolverError:
+            self._last = None
+        return self._last

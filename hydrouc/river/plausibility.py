@@ -1,4 +1,4 @@
-"""Values of a river that are allowed but implausible, most often because of a unit mix-up.
+"""Values of a river or week that are allowed but implausible, most often because of a unit mix-up.
 
 The thresholds lie outside what the world's plants span, so that a true description draws no warning.
 """
@@ -8,8 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hydrouc.arrays import Floats
 from hydrouc.river.model import Efficiency, Plant, River, Unit
 from hydrouc.river.physics import HM3_PER_M3S_HOUR, efficiency, gross_head_m, level_m, unit_power_mw
+from hydrouc.river.week import Week
 
 _HIGHEST_LEVEL_M = 5500
 _HIGHEST_HEAD_M = 2000
@@ -32,7 +34,7 @@ _MIX_UPS = (
 
 
 @dataclass(frozen=True)
-class _Heads:
+class _GrossHeads:
     """Gross, of one plant."""
 
     least_m: float  # empty, at full flow
@@ -40,9 +42,9 @@ class _Heads:
     most_m: float  # full, at rest
 
 
-def _heads(plant: Plant) -> _Heads:
+def _gross_heads(plant: Plant) -> _GrossHeads:
     (low, high), flow = plant.volume_hm3, plant.capacity_m3s
-    return _Heads(*gross_head_m(plant, [low, (low + high) / 2, high], [flow, flow / 2, 0.0]).tolist())
+    return _GrossHeads(*gross_head_m(plant, [low, (low + high) / 2, high], [flow, flow / 2, 0.0]).tolist())
 
 
 def _span(values: Sequence[float], unit: str) -> str:
@@ -61,11 +63,11 @@ def _most_mw(unit: Unit, head_m: float) -> float:
 
 def full_power_mw(plant: Plant) -> list[float]:
     """[unit]: about the most that each gives at the plant's usual head."""
-    head_m = _heads(plant).usual_m
+    head_m = _gross_heads(plant).usual_m
     return [min(max(_most_mw(unit, head_m), 0.0), (unit.power_mw or (0, np.inf))[1]) for unit in plant.units]
 
 
-def _reservoir(plant: Plant) -> Iterator[str]:
+def _reservoir_warnings(plant: Plant) -> Iterator[str]:
     (low, high), points = plant.volume_hm3, plant.forebay.volume_hm3
     other_unit = "Are the volumes in m3 or acre-feet? 1 hm3 is 1,000,000 m3, or 810.7 acre-feet."
     hours = (high - low) / (HM3_PER_M3S_HOUR * plant.capacity_m3s) if plant.capacity_m3s else np.nan
@@ -106,7 +108,7 @@ def _reservoir(plant: Plant) -> Iterator[str]:
         )
 
 
-def _powerhouse(plant: Plant, heads: _Heads) -> Iterator[str]:
+def _powerhouse_warnings(plant: Plant, heads: _GrossHeads) -> Iterator[str]:
     capacity = plant.capacity_m3s
     if heads.usual_m > _HIGHEST_HEAD_M:
         yield (
@@ -137,8 +139,8 @@ def _powerhouse(plant: Plant, heads: _Heads) -> Iterator[str]:
         )
 
 
-def _chart(
-    key: str, chart: Efficiency, flow_m3s: Sequence[float], heads: _Heads, loss_m: float
+def _chart_warnings(
+    key: str, chart: Efficiency, flow_m3s: Sequence[float], heads: _GrossHeads, loss_m: float
 ) -> Iterator[str]:
     low, high = flow_m3s
     flows = chart.flow_m3s
@@ -167,7 +169,7 @@ def _chart(
         yield f"{key} peaks at {100 * peak:.3g} % at the usual head, where 80 to 95 % is common. {cause}"
 
 
-def _power(unit: Unit, head_m: float) -> Iterator[str]:
+def _power_limit_warnings(unit: Unit, head_m: float) -> Iterator[str]:
     if unit.power_mw is None or (water_mw := _most_mw(unit, head_m)) <= 0:
         return
     found = f"but {unit.flow_m3s[1]:,.6g} m3/s at the usual head of {head_m:,.4g} m gives {water_mw:,.4g} MW"
@@ -186,12 +188,12 @@ def _full_loss_m(plant: Plant, unit: Unit) -> float:
     return loss
 
 
-def _unit(plant: Plant, unit: Unit, heads: _Heads, power_mw: float) -> Iterator[str]:
+def _unit_warnings(plant: Plant, unit: Unit, heads: _GrossHeads, power_mw: float) -> Iterator[str]:
     for key in ("min_up_hours", "min_down_hours"):
         if (hours := getattr(unit, key)) >= _MINUTES_FROM:
             yield f"{key} = {hours:g} is {hours / 24:.1f} days. Is it in minutes?"
     if unit.pump is not None:
-        yield from _chart("pump.efficiency", unit.pump.efficiency, unit.pump.flow_m3s, heads, 0.0)
+        yield from _chart_warnings("pump.efficiency", unit.pump.efficiency, unit.pump.flow_m3s, heads, 0.0)
     if not unit.generates:
         return
     if unit.flow_m3s[1] > _LARGEST_UNIT_M3S:
@@ -205,8 +207,8 @@ def _unit(plant: Plant, unit: Unit, heads: _Heads, power_mw: float) -> Iterator[
             "is in m per (m3/s)^2: is it given in metres or per cent, or are the flows in cfs?"
         )
         return  # the net head, on which the rest depends, is then in doubt too
-    yield from _chart("efficiency", unit.efficiency, unit.flow_m3s, heads, loss_m)
-    yield from _power(unit, heads.usual_m)
+    yield from _chart_warnings("efficiency", unit.efficiency, unit.flow_m3s, heads, loss_m)
+    yield from _power_limit_warnings(unit, heads.usual_m)
     for key in ("start_penalty_mwh", "stop_penalty_mwh"):
         charge = getattr(plant, key) if getattr(unit, key) is None else getattr(unit, key)
         if charge > 10 * power_mw > 0:
@@ -216,19 +218,124 @@ def _unit(plant: Plant, unit: Unit, heads: _Heads, power_mw: float) -> Iterator[
             )
 
 
-def river_doubts(river: River) -> list[str]:
+def river_warnings(river: River) -> list[str]:
     """Each names its place, the figures and the likely cause. Units that are alike share a line."""
     found = []
     with np.errstate(all="ignore"):
         for plant in river.plants:
-            heads = _heads(plant)
-            own = [*_reservoir(plant), *(_powerhouse(plant, heads) if plant.capacity_m3s else ())]
-            found += [f"plant {plant.name!r}: {doubt}" for doubt in own]
-            by_doubt: dict[str, list[str]] = {}
+            heads = _gross_heads(plant)
+            own = [
+                *_reservoir_warnings(plant),
+                *(_powerhouse_warnings(plant, heads) if plant.capacity_m3s else ()),
+            ]
+            found += [f"plant {plant.name!r}: {warning}" for warning in own]
+            by_warning: dict[str, list[str]] = {}
             for unit, power_mw in zip(plant.units, full_power_mw(plant), strict=True):
-                for doubt in _unit(plant, unit, heads, power_mw):
-                    by_doubt.setdefault(doubt, []).append(repr(unit.name))
-            for doubt, names in by_doubt.items():
+                for warning in _unit_warnings(plant, unit, heads, power_mw):
+                    by_warning.setdefault(warning, []).append(repr(unit.name))
+            for warning, names in by_warning.items():
                 more = f" and {len(names) - 1} more" * (len(names) > 1)
-                found.append(f"plant {plant.name!r}, unit {names[0]}{more}: {doubt}")
+                found.append(f"plant {plant.name!r}, unit {names[0]}{more}: {warning}")
     return found
+
+
+_MOST_NOTES = 10
+_FLOOD = 15  # times the turbines' flow, throughout; cfs make it 35
+
+
+def _inflow_warnings(week: Week, index: int) -> Iterator[str]:
+    plant, inflow = week.river.plants[index], week.inflow_m3s[index]
+    if not (capacity := plant.capacity_m3s):
+        return
+    usual, turbines = float(np.median(inflow)), f"the turbines pass {capacity:,.6g} m3/s"
+    if usual > _FLOOD * capacity:
+        yield (
+            f"the inflow is about {usual:,.6g} m3/s, but {turbines}. Unless this is a flood, is it in cfs or "
+            "l/s?"
+        )
+    elif len(wild := np.flatnonzero((inflow > 100 * capacity) | (inflow < -5 * capacity))):
+        yield (
+            f"the inflow is {inflow[wild[0]]:,.6g} m3/s at {week.times[wild[0]].isoformat()}, but "
+            f"{turbines}. Is it a code for a missing reading, or a lost decimal mark?"
+        )
+    elif (
+        0 < inflow.max() < 0.002 * capacity
+        and not plant.pumping_capacity_m3s
+        and not week.river.network.above(index)
+    ):
+        yield f"the inflow is at most {inflow.max():.3g} m3/s, but {turbines}. Is it in hm3 for each period?"
+
+
+def _water_warnings(week: Week, index: int) -> Iterator[str]:
+    plant, state = week.river.plants[index], week.states[index]
+    passing = max(plant.capacity_m3s, float(week.inflow_m3s[index].max()))
+    flows = {key: week.given(index, key, 0.0).max() for key in ("min_outflow_m3s", "min_spill_m3s")}
+    for key, flow in (*flows.items(), ("previous_outflow_m3s", state.previous_outflow_m3s or 0.0)):
+        if plant.capacity_m3s and flow > _FLOOD * passing:
+            yield (
+                f"{key} reaches {flow:,.6g}, but the turbines pass {plant.capacity_m3s:,.6g}. Is it in cfs "
+                "or l/s?"
+            )
+    table, levels = plant.tailrace.backwater, week.series.get((index, "tailwater_m"))
+    if table is not None and levels is not None and len(table.level_m) > 1:
+        low, high, usual = table.level_m[0], table.level_m[-1], float(np.median(levels))
+        if not 2 * low - high <= usual <= 2 * high - low:
+            yield (
+                f"tailwater_m is about {usual:,.6g}, but the backwater table covers {low:g} to {high:g} m. "
+                "Is one in feet, or above another datum?"
+            )
+
+
+def _demand_warnings(week: Week, index: int | None, most_mw: float) -> Iterator[str]:
+    for key in ("demand_mw", "reserve_mw"):
+        if (asked := week.given(index, key, 0.0).max()) > 10 * most_mw > 0:
+            yield f"{key} reaches {asked:,.6g}, but the units give about {most_mw:,.4g} MW. Is it in kW?"
+
+
+def _cost_warnings(week: Week, index: int, power_mw: Floats, price: float) -> Iterator[str]:
+    for key, charges in (("start_cost", week.start_charges(index)), ("stop_cost", week.stop_charges(index))):
+        if len(dear := np.flatnonzero((power_mw > 0) & (charges > 48 * power_mw * price))):
+            charge, hours = charges[dear[0]], charges[dear[0]] / (power_mw[dear[0]] * price)
+            yield (
+                f"{key} = {charge:g} is {hours:,.0f} hours of full output of unit "
+                f"{week.river.plants[index].units[dear[0]].name!r} at the highest price. Is it in another "
+                "currency than the price?"
+            )
+
+
+def _free_start_warnings(week: Week, index: int) -> Iterator[str]:
+    keys, plant = ("start_penalty_mwh", "start_cost"), week.river.plants[index]
+    counts, idle = keys[::-1] if week.objective == "revenue" else keys
+    owners = (plant, *plant.units)
+    if any(getattr(at, idle) for at in owners) and not any(counts in at.model_fields_set for at in owners):
+        yield f"starts are free: the {week.objective} objective counts {counts}, not {idle}. Give both?"
+
+
+def week_warnings(week: Week) -> list[str]:
+    """Those of its river are not among them."""
+    found, total_mw = [], 0.0
+    price = float(np.abs(week.value_per_mwh()).max()) if week.objective == "revenue" else 0.0
+    if 0 < price < 1:
+        found.append(f"the price is at most {price:.3g}, but is read per MWh. Is it per kWh?")
+    with np.errstate(all="ignore"):
+        for index, plant in enumerate(week.river.plants):
+            power_mw = np.array(full_power_mw(plant))
+            total_mw += power_mw.sum()
+            own = [
+                *_inflow_warnings(week, index),
+                *_water_warnings(week, index),
+                *_demand_warnings(week, index, power_mw.sum()),
+            ]
+            own += _cost_warnings(week, index, power_mw, price) if price >= 1 else ()
+            own += _free_start_warnings(week, index)
+            found += [f"plant {plant.name!r}: {warning}" for warning in own]
+    return [*found, *_demand_warnings(week, None, total_mw)]
+
+
+def plausibility_warnings(week: Week) -> list[str]:
+    """For a schedule's notes."""
+    warnings = [*week.reading.warnings, *river_warnings(week.river), *week_warnings(week)]
+    notes = [f"Warning: {warning}" for warning in warnings[:_MOST_NOTES]]
+    if rest := len(warnings) - len(notes):
+        notes.append(f"`hydrouc validate` lists {rest:,} more warnings.")
+    return notes

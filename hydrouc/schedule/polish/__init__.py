@@ -1,1 +1,0 @@
-"""Local optimisation of the flows on the exact physics, with the commitment fixed."""

@@ -1,1 +1,0 @@
-"""Planning the rest of a week again, with its past kept."""

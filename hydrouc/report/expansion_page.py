@@ -16,7 +16,7 @@ from hydrouc.study.expansion.run import ExpansionResult
 from hydrouc.study.model import WEEK_HOURS
 from hydrouc.words import counted
 
-MOST_CHARTED = 12
+MOST_CHARTED = 12  # links or candidates, which bounds the page's size
 _COLOURS = (BLUE, ORANGE, GREEN, plotting.VERMILION, plotting.PURPLE, plotting.SKY)
 _STOPPED = {"time limit": "stopped at the time limit", "interrupted": "interrupted"}
 # By column: its heading, and its decimals if it holds numbers.

@@ -117,8 +117,8 @@ def part_ranges(found: Statistics, group: str) -> list[list[str]]:
     ]
 
 
-MOST_DRAWN = 12
-_HOURLY_WEEKS = 4
+MOST_DRAWN = 12  # parts of each kind, which bounds the page's size
+_HOURLY_WEEKS = 4  # a longer study is drawn by day
 _LEFT_PX = 90
 _BAND = "rgba(86,180,233,0.35)"
 _KIND_COLOURS = {"thermal": "#6b7785", "hydro": plot.BLUE, "wind": plot.GREEN, "solar": plot.YELLOW}

@@ -38,10 +38,12 @@ class _JobPlugin(distributed.WorkerPlugin):
 
     def __init__(self, job: StudyJob) -> None:
         # Unpacked only by a year, so that another version of hydrouc gets as far as saying so.
-        self.version, self.content = __version__, pickle.dumps(job, pickle.HIGHEST_PROTOCOL)
+        self.version = __version__
+        self.content = pickle.dumps(job, pickle.HIGHEST_PROTOCOL)
 
     def setup(self, worker: distributed.Worker) -> None:
-        self._clock, self._lock = Clock(), threading.Lock()
+        self._clock = Clock()
+        self._lock = threading.Lock()
         self._runner: YearRunner | None = None
 
     def teardown(self, worker: distributed.Worker) -> None:
@@ -51,7 +53,8 @@ class _JobPlugin(distributed.WorkerPlugin):
         _check_version(f"The worker at {distributed.get_worker().address}", __version__, self.version)
         with self._lock:
             if self._runner is None:
-                self._runner, self.content = YearRunner(pickle.loads(self.content), self._clock), b""
+                self._runner = YearRunner(pickle.loads(self.content), self._clock)
+                self.content = b""
             return self._runner
 
 

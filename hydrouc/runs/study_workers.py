@@ -33,7 +33,8 @@ class YearRunner:
     """Runs a job's years. Each thread that uses it keeps one solver, and so builds each model once."""
 
     def __init__(self, job: StudyJob, clock: Clock) -> None:
-        self.job, self.clock, self._own = job, clock, threading.local()
+        self.job, self.clock = job, clock
+        self._own = threading.local()
 
     def run(self, year: int) -> bytes:
         """Simulate one year, and return its figures packed for saving."""
@@ -58,7 +59,7 @@ SETTINGS = {
     "distributed.admin.low-level-log-length": 10,  # by default these two grow for a thousand years or so
     "distributed.admin.system-monitor.log-length": 10,
 }
-_RESTARTS_EACH = 3
+_RESTARTS_EACH = 3  # a worker that keeps ending would not be mended by more
 _LOST = "A worker process ended abruptly, perhaps for lack of memory. Its year was run again."
 
 

@@ -11,7 +11,7 @@ from hydrouc.solvers.compiled import CompiledModel
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.study.model import DAY_HOURS, EnergyReservoir, Hydro, PowerLimit, Study, by_day, in_year
 
-# What a MWh weighs, against one by which a target is missed.
+# Antares' own weights: what a MWh weighs, against one by which a target is missed.
 _MONTH_OFF_CURVE, _MONTH_WORST_SHORTFALL = 100.0, 1e5
 _DAY_WORST_MISS, _DAY_SHORTFALL, _DAY_OVERFLOW, _DAY_KEPT = 2.0, 68.0, 2177.0, 1 / 32
 _DAY_UNUSED, _DAY_UNUSED_IF_MAXIMISING = 34.0, 2244.0
@@ -22,11 +22,14 @@ class _Excess:
 
     def __init__(self, lp: LinearProgram, of: Ints, sign: float, cost: Floats | float) -> None:
         zeros = np.zeros(len(of))
-        self.columns, self.rows, self.sign = lp.columns(zeros, np.inf, -cost), lp.rows(-np.inf, zeros), sign
+        self.columns = lp.columns(zeros, np.inf, -cost)
+        self.rows = lp.rows(-np.inf, zeros)
+        self.sign = sign
         lp.add(self.rows, of, sign)
         lp.add(self.rows, self.columns, -1.0)
 
     def limit(self, problem: CompiledModel, limits: Floats) -> None:
+        """Set the limits from which the excess is measured."""
         problem.rows[1, self.rows] = self.sign * limits
 
 
@@ -76,9 +79,8 @@ class MonthlyAllocation:
         problem, (inflow, least, wish) = self.problem, months
         problem.limits[1, self.level], problem.limits[0, self.energy] = size, least
         problem.limits[:, self.level[0]], problem.rows[:, self.balance] = initial, inflow
-        for excess, limits in zip(
-            (self.short, self.over, *self.misses), (*curves[:, 1:], wish, wish), strict=True
-        ):
+        excesses = self.short, self.over, *self.misses
+        for excess, limits in zip(excesses, (*curves[:, 1:], wish, wish), strict=True):
             excess.limit(problem, limits)
         return None if (found := _solve_cold(problem, clock)) is None else found[self.energy].clip(least)
 
@@ -90,7 +92,8 @@ class DailyAllocation:
         lp, zeros = LinearProgram(), np.zeros(days)
         unused = _DAY_UNUSED_IF_MAXIMISING if maximise_generation else _DAY_UNUSED
         self.energy = lp.columns(zeros, 0.0, unused)  # what is used is not left over
-        self.level, self.balance = lp.columns(zeros, 0.0, _DAY_KEPT), lp.rows(zeros, zeros)
+        self.level = lp.columns(zeros, 0.0, _DAY_KEPT)
+        self.balance = lp.rows(zeros, zeros)
         for columns in (self.level, self.energy, lp.columns(zeros, np.inf, -_DAY_OVERFLOW)):
             lp.add(self.balance, columns)
         lp.add(self.balance[1:], self.level[:-1], -1.0)
@@ -180,9 +183,8 @@ class HydroHeuristic:
         starts, unused = np.zeros(study.days), 0.0
         for month, total in zip(months, totals, strict=True):
             wish = wished(month, total) + unused / len(month)
-            found = self._daily[len(month)].solve(
-                days[:, month], wish, total + unused, size, level, self.clock
-            )
+            allocation = self._daily[len(month)]
+            found = allocation.solve(days[:, month], wish, total + unused, size, level, self.clock)
             if found is None:
                 raise self._no_water(hydro, f"days {month[0] + 1} to {month[-1] + 1}")
             energy[month], ends = found
@@ -209,6 +211,7 @@ class HydroHeuristic:
         return found
 
     def _no_water(self, hydro: Hydro, when: str) -> NoScheduleError:
+        """Return the error for a reservoir that has too little water over this span."""
         return NoScheduleError(
             f"Year {self.year + 1}: over {when}, reservoir {hydro.name} has too little water for its least "
             "output, its negative inflows and its final level. Lower those, or raise the inflow."

@@ -43,9 +43,8 @@ def running_units(cluster: StudyCluster, power_mw: Floats, available_mw: Floats,
     if cluster.unit_min_mw > 0:
         there = np.minimum(there, np.floor(power_mw / cluster.unit_min_mw + INTEGER_TOLERANCE))
     most, hours = np.maximum(fewest, there * runs), len(power_mw)
-    reach = (
-        int(cluster.start_cost / cluster.fixed_cost_per_hour) if cluster.fixed_cost_per_hour > 0 else hours
-    )
+    hourly_cost = cluster.fixed_cost_per_hour
+    reach = int(cluster.start_cost / hourly_cost) if hourly_cost > 0 else hours
     dips = np.flatnonzero((fewest[1:] < fewest[:-1]) & (most[1:] > fewest[1:])) + 1
     if reach < 1 or not len(dips):
         return np.asarray(fewest)
@@ -104,9 +103,6 @@ def network_costs(
             yield from (("hurdles", end, cost / 2) for end in (link.source, link.target))
 
 
-_ZERO_MW = 1e-6
-
-
 def shaved_output_mw(
     store: Store, output_mw: Floats, level_mwh: Floats, load_mw: Floats, deficit_mw: Floats, tight: Bools
 ) -> Floats:
@@ -136,7 +132,7 @@ def shaved_output_mw(
         reached_mwh = before_mwh + shaved_mw[hours].cumsum()
         allowed_mwh = reached_mwh.clip(least_mwh[hours], most_mwh[hours])
         breach_mwh = np.abs(reached_mwh - allowed_mwh)[:-1]
-        if breach_mwh.max(initial=0.0) > _ZERO_MW:
+        if breach_mwh.max(initial=0.0) > RUNS_MW:
             worst = int(breach_mwh.argmax())
             split, split_mwh = first + worst + 1, float(allowed_mwh[worst])
             spans += [(first, split, before_mwh, split_mwh), (split, stop, split_mwh, after_mwh)]

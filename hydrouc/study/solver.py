@@ -76,9 +76,8 @@ def accurate_floors(system: System, running: Floats, solve: Callable[[System], D
     if not system.clusters:
         return system
     least, zeros = np.ceil(running - INTEGER_TOLERANCE), np.zeros(system.periods)
-    timed = [
-        row for row, each in enumerate(system.clusters) if max(each.min_up_hours, each.min_down_hours) > 1
-    ]
+    hours = [max(each.min_up_hours, each.min_down_hours) for each in system.clusters]
+    timed = [row for row, longest in enumerate(hours) if longest > 1]
     if timed:
         # Only the counts matter here. All available units running is always a solution.
         counted = tuple(
@@ -94,9 +93,8 @@ def accurate_floors(system: System, running: Floats, solve: Callable[[System], D
             )
             for row in timed
         )
-        alone = System(
-            system.name, 1.0, (Area("", zeros),), zeros, clusters=counted, counting="relaxed", cyclic=True
-        )
+        areas = (Area("", zeros),)
+        alone = System(system.name, 1.0, areas, zeros, clusters=counted, counting="relaxed", cyclic=True)
         least[timed] = np.ceil(solve(alone).cluster_running - INTEGER_TOLERANCE)
     clusters = tuple(
         replace(
@@ -208,9 +206,8 @@ class WeekSolver:
         """Solve again until no store runs both ways, barring the way that moves its level less."""
         while (both := np.minimum(found.dispatch.input_mw, found.dispatch.output_mw) > RUNS_MW).any():
             stores = []
-            for store, hours, taken, given in zip(
-                found.system.stores, both, found.dispatch.input_mw, found.dispatch.output_mw, strict=True
-            ):
+            powers_mw = found.dispatch.input_mw, found.dispatch.output_mw
+            for store, hours, taken, given in zip(found.system.stores, both, *powers_mw, strict=True):
                 gains = store.input_efficiency * taken > store.output_factor * given
                 fills = gains & (store.min_output_mw <= 0)
                 output_mw = np.where(hours & fills, 0.0, store.max_output_mw)

@@ -59,7 +59,8 @@ def notes_on(both_ways_mwh: Sequence[float], overdrawn_mwh: Sequence[float]) -> 
 
 
 GROUPS = ("system", "areas", "links", "stores")
-_AT_CAPACITY_MW = 1e-3
+_SPANS = ("annual", "daily", "hourly", "share")
+_AT_CAPACITY_MW = 1e-3  # the audit's tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +182,8 @@ class Spread:
     """The running mean, deviation and range of an array over the years, by Welford's recurrence."""
 
     def __init__(self, first: Floats) -> None:
-        self.count, self._squares = 1, np.zeros(first.shape)
+        self.count = 1
+        self._squares = np.zeros(first.shape)
         self.mean, self.least, self.greatest = first.copy(), first.copy(), first.copy()
 
     def add(self, values: Floats) -> None:
@@ -206,7 +208,8 @@ class Statistics:
     """The spread of every figure over the years. They come in rising order, since rounding depends on it."""
 
     def __init__(self, study: Study) -> None:
-        self.study, self.names = study, part_names(study)
+        self.study = study
+        self.names = part_names(study)
         self.years: list[int] = []
         self.weighted = len({in_year(study.weights, year) for year in study.years}) > 1
         self._spreads: dict[str, Spread] = {}
@@ -232,6 +235,8 @@ class Statistics:
 
     def table(self, span: str, group: str) -> dict[str, Spread]:
         """Return each figure's spread for a span and a group; `daily` also has the hourly figures' means."""
+        if span not in _SPANS or group not in GROUPS:
+            raise KeyError(f"there is no table {span}.{group}")
         start = f"{span}.{group}."
         return {key.removeprefix(start): each for key, each in self._spreads.items() if key.startswith(start)}
 

@@ -80,7 +80,8 @@ class HydroYear:
         self.inflow_mwh = hydro.inflow_mwh.of(year)
         self.inflow_mw = self.inflow_mwh.repeat(DAY_HOURS) / DAY_HOURS
         self.min_mw = zeros if hydro.min_mw is None else hydro.min_mw.of(year)
-        self.max_mw, self.most_mwh = hydro.turbines.max_mw.of(year), daily_limit_mwh(hydro.turbines, year)
+        self.max_mw = hydro.turbines.max_mw.of(year)
+        self.most_mwh = daily_limit_mwh(hydro.turbines, year)
         self.pump_mw = zeros if pumps is None else pumps.max_mw.of(year)
         self.most_pumped_mwh = zeros if pumps is None else daily_limit_mwh(pumps, year)
         self.offset = zeros if hydro.offset_per_mwh is None else hydro.offset_per_mwh.of(year)
@@ -90,16 +91,16 @@ class HydroYear:
             and (reservoir.hourly_levels or reservoir.layered or pumps is not None or not reservoir.heuristic)
         )
         self.hard = reservoir is not None and reservoir.hard_bounds
-        self.low_mwh, self.high_mwh = zeros, np.full(hours, self.size_mwh)
+        self.low_mwh = zeros
+        self.high_mwh = np.full(hours, self.size_mwh)
         if reservoir and self.hard:
             self.low_mwh, self.high_mwh = (
                 _hourly_curve(each.of(year)) * self.size_mwh
                 for each in (reservoir.low_share, reservoir.high_share)
             )
         self.overflow_mw = self.inflow_mw.clip(0) if self.tracked else zeros
-        self.level_limits_mwh = (
-            (self.low_mwh, self.high_mwh) if self.tracked else (zeros - np.inf, zeros + np.inf)
-        )
+        unlimited = zeros - np.inf, zeros + np.inf
+        self.level_limits_mwh = (self.low_mwh, self.high_mwh) if self.tracked else unlimited
         self.change_cost, self.range_cost = (
             None if each is None else in_year(each, year)
             for each in (hydro.change_cost_per_mw, hydro.range_cost_per_mw)

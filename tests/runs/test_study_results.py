@@ -142,3 +142,8 @@ def test_the_report_of_fifty_areas_and_a_whole_year_is_small():
     assert sum(map(len, figures)) < 500_000
     assert len(json.loads(figures[-1])["layout"]["annotations"]) == MOST_DRAWN
     assert f"Only the {MOST_DRAWN} with the greatest demand" in page
+
+
+def test_an_unknown_table_of_figures_is_an_error():
+    with pytest.raises(KeyError, match=r"weekly\.areas"):
+        Statistics(by_hand()).table("weekly", "areas")

@@ -148,7 +148,8 @@ class ColumnChooser:
 
     def __init__(self, files: Files, settings: GeneralData, drawn: Iterable[tuple[Key, bool]]) -> None:
         """`drawn` has what takes a draw each year, in Antares' order, and whether it is enabled."""
-        self.files, self.settings, self._rules = files, settings, _rules(files, settings)
+        self.files, self.settings = files, settings
+        self._rules = _rules(files, settings)
         drawn = list(drawn)
         shared = [kind for kind in KINDS if kind in settings.intra_modal]
         if "ntc" in shared and not any(key[0] == "ntc" for key, _ in drawn):

@@ -34,7 +34,8 @@ class Files:
 
     def __init__(self, path: Path, archive: zipfile.ZipFile | None) -> None:
         self.path, self._archive = path, archive
-        self.problems, self.notes = Problems(), list[str]()
+        self.problems = Problems()
+        self.notes = list[str]()
         self.absent: list[str] = []  # files that were read as empty
         self.read: list[InputFile] = []  # the files of a folder that were read
         self.unreadable: set[str] = set()  # files whose problem is told, and of which nothing could be read
@@ -135,6 +136,7 @@ class Files:
             )
 
     def _bytes(self, real: str) -> bytes:
+        """Return a file's content, within the limits on size and on unpacking."""
         if self._archive is None:
             with recording() as read:  # the study is recorded once, as a whole
                 data = read_bytes(self._file(real), size_limits.TABLE_BYTES)

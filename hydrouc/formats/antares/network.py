@@ -150,6 +150,7 @@ class StoredLink:
     drawn: bool
 
     def link(self, columns: ColumnChooser) -> StudyLink:
+        """Return the study's link, with each year's column chosen."""
         forward, backward = (columns.series(self.key, each) for each in (self.forward_mw, self.backward_mw))
         return StudyLink(" - ".join(self.key[1:]), self.source, self.target, forward, backward, self.hurdles)
 
@@ -233,6 +234,7 @@ class StoredBinding:
         return max(len(self.low), len(self.high))
 
     def binding(self, columns: ColumnChooser) -> BindingConstraint:
+        """Return the study's constraint, with each year's column chosen."""
         choice = columns.choice(self.key, self.width)
         low, high = (columns.chosen(each, choice) for each in (self.low, self.high))
         return BindingConstraint(self.name, self.terms, self.span, low, high)

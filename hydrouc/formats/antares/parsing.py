@@ -113,6 +113,7 @@ class Section:
         return meanings[default]
 
     def word(self, key: str, words: Iterable[str], default: str) -> str:
+        """Return a key's word, which must be one of `words`."""
         return self.choice(key, {word: word for word in words}, default)
 
     def words(self, key: str, known: Collection[str]) -> frozenset[str]:
@@ -123,6 +124,7 @@ class Section:
         return given.intersection(known)
 
     def refuse_flag(self, key: str, what: str) -> None:
+        """Refuse a key that is true, since it switches on `what`, which is not modelled."""
         if self.flag(key, False):
             self.refuse(key, f"hydrouc does not model {what}. Set it to false.")
 
@@ -146,7 +148,8 @@ class Ini:
     """An Antares INI file as its sections. Its keys may repeat, and hold any character."""
 
     def __init__(self, files: Files, name: str, required: bool = False) -> None:
-        self.files, self.name, self.sections = files, name, list[Section]()
+        self.files, self.name = files, name
+        self.sections = list[Section]()
         if name not in files and not required:
             files.absent.append(name)
         problems_before = len(files.problems.lines)

@@ -78,6 +78,7 @@ def _series(kind: str, area: str) -> list[str]:
 
 
 def _holds_rows(files: Files, name: str) -> bool:
+    """Return whether a file is there and holds any digit."""
     return name in files and any(digit in files.head(name) for digit in b"0123456789")
 
 

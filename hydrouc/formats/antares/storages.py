@@ -58,6 +58,7 @@ class StorageConstraint:
             yield BindingConstraint(name, terms, "hour", *ends)
 
     def _weights(self, storage: Storage) -> dict[Quantity, float]:
+        """Return the weights on input and output that make up the constrained variable."""
         if self.variable == "netting":
             return {"input": storage.input_efficiency, "output": -storage.output_factor}
         return {"input": 1.0} if self.variable == "injection" else {"output": 1.0}
@@ -120,6 +121,7 @@ class StoredStorage:
         return [key for key, table in tables.items() if len(table) > 1]
 
     def storage(self, columns: ColumnChooser) -> Storage:
+        """Return the study's storage, with each year's column of inflows chosen."""
         return replace(self.without_inflow, inflow_mw=columns.series(self.key, self.inflow_mw))
 
     def bindings(self, columns: ColumnChooser, store: int) -> Iterator[BindingConstraint]:

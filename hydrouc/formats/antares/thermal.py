@@ -14,7 +14,7 @@ from hydrouc.formats.antares.parsing import DAYS, HOURS, Ini, Section, matrix, r
 from hydrouc.formats.antares.settings import GeneralData
 from hydrouc.study.model import DAY_HOURS, WEEK_HOURS, Series, StudyCluster, series
 
-_CERTAIN = 0.999
+_CERTAIN = 0.999  # these three are Antares' own
 _LONGEST_DAYS = 1999
 _WARM_UP_YEARS = 2
 
@@ -27,6 +27,7 @@ class DurationLaw:
     volatility: float = 0.0
 
     def duration(self, mean: int, draws: Iterator[float]) -> int:
+        """Draw an outage's length in days."""
         if self.volatility == 0 or mean == 1:
             return mean
         if not self.geometric:

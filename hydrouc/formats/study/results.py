@@ -21,7 +21,7 @@ FILES = (
 )
 _CONTRACT = ("first_pass_cost", "system_cost", "unsupplied_mwh")
 _HEADLINE = (*_CONTRACT, "spilled_mwh", "loss_of_load_hours")
-_HOURLY_DECIMALS = 4
+_HOURLY_DECIMALS = 4  # finer than the audit's tolerance, and short enough for millions of cells
 
 
 @dataclass(frozen=True, eq=False)

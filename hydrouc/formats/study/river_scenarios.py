@@ -63,10 +63,9 @@ def read_river_scenarios(path: Path, river: River) -> RiverScenarios:
     inflows = [f"{plant.name}.inflow_m3s" for plant in river.plants]
     (table, held), problems = _read(path, [*inflows, "price"]), Problems()
     order = problems.attempt(_in_order, table)
+    greatest = dict.fromkeys(inflows, size_limits.FLOW_M3S) | {"price": size_limits.MONEY}
     read = {
-        column: problems.attempt(
-            _numbers, table, column, size_limits.MONEY if name == "price" else size_limits.FLOW_M3S
-        )
+        column: problems.attempt(_numbers, table, column, greatest[name])
         for name, columns in held.items()
         for column in columns
     }

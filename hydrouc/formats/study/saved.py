@@ -64,6 +64,7 @@ class SavedYears:
         return self.folder / f"{year + 1:04d}.npz"
 
     def has(self, year: int) -> bool:
+        """Return whether a year is saved, after mending any write of it that was cut short."""
         recover(self.path(year))
         return self.path(year).exists()
 

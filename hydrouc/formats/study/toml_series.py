@@ -89,6 +89,7 @@ class Scenarios:
         return min(math.lcm(*counts), self.years)
 
     def horizon(self, year: int) -> Horizon:
+        """Return one year's view of the tables, as a system file's horizon."""
         return _Year(self.hours, 1.0, scenarios=self, year=year)
 
     def across(self, keys: Record, rows: Callable[[Horizon], Floats]) -> Series:
@@ -236,9 +237,8 @@ def read_scenarios(path: Path, document: dict[str, Any], file: StudyFile) -> Sce
     found, problems = Scenarios(file.study.weeks * WEEK_HOURS, file.study.years), Problems()
     uses, tables = list(varying_keys(file)), [key for key in _STEPS if getattr(file.study, key) is not None]
     named = [use for use in uses if all(_factors(use[1]))]
-    others = [
-        name for key in tables for name in problems.attempt(_read_table, path, file, key, named, found) or ()
-    ]
+    unused = [problems.attempt(_read_table, path, file, key, named, found) for key in tables]
+    others = [name for names in unused for name in names or ()]
     problems.refuse_any()
     faults = list(_use_faults(uses, found, others))
     if "table" in document and not tables:

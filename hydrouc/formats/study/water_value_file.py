@@ -17,7 +17,7 @@ from hydrouc.words import counted
 
 Kind = Literal["energy_reservoir", "plant"]
 AXES: dict[Kind, str] = {"energy_reservoir": "level_mwh", "plant": "volume_hm3"}
-_MOST_SHARED_LEVELS = 1001
+_MOST_SHARED_LEVELS = 1001  # past it, the shared model would be too large
 # That command reads a study's values too, and would refuse the same file.
 _RENEW = "For new values, move this file away and run hydrouc water-values."
 

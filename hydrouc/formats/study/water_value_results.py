@@ -74,9 +74,8 @@ def _toml(result: WaterValueResult) -> str:
         lines += ["", f"[[week]] # {week}{until}"]
         for values in result.reservoirs:
             levels, worth = _end_value(values, week)
-            lines.append(
-                f"[week.{kind}.{json.dumps(values.name, ensure_ascii=False)}]".replace("\x7f", "\\u007f")
-            )
+            quoted = json.dumps(values.name, ensure_ascii=False).replace("\x7f", "\\u007f")
+            lines.append(f"[week.{kind}.{quoted}]")
             lines += [f"end_value.{AXES[kind]} = {levels}", f"end_value.value = {worth}"]
     return "\n".join(lines) + "\n"
 
@@ -107,9 +106,8 @@ def antares_matrix(values: ReservoirValues, study: Study) -> str:
 
 def antares_names(study: Study) -> list[str]:
     """Return the name of each reservoir's Antares matrix of water values."""
-    return [
-        f"waterValues_{study.areas[study.hydros[index].area].name}.txt" for index in reservoir_indices(study)
-    ]
+    areas = (study.areas[study.hydros[index].area] for index in reservoir_indices(study))
+    return [f"waterValues_{area.name}.txt" for area in areas]
 
 
 def summary(result: WaterValueResult, inputs: Sequence[InputFile] = ()) -> dict[str, Any]:
@@ -142,7 +140,6 @@ def water_value_files(
     figures = summary_text(summary(result, inputs))
     files = dict(zip(FILES, (_toml(result), csv_text(_columns(result)), figures, report_html), strict=True))
     if for_antares and isinstance(study := result.source, Study):
-        files |= zip(
-            antares_names(study), (antares_matrix(each, study) for each in result.reservoirs), strict=True
-        )
+        matrices = (antares_matrix(each, study) for each in result.reservoirs)
+        files |= zip(antares_names(study), matrices, strict=True)
     return files

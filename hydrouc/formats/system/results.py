@@ -60,6 +60,7 @@ def finite(value: float | None) -> float | None:
 
 
 def _cells(values: Floats) -> list[float | None]:
+    """Return numbers as CSV cells, with None for those that are not finite."""
     return list(map(finite, values.tolist()))
 
 
@@ -396,11 +397,8 @@ def read_dispatch(system: System, folder: Path) -> ReportedDispatch:
     stores = _grid(folder / "stores.csv", system, "store", system.stores, *STORE_COLUMNS)
     rivers = [read_schedule(river.week, folder / RIVERS / river.name) for river in system.rivers]
     plans = tuple(plan for plan, _ in rivers)
-    return ReportedDispatch(
-        Dispatch(
-            running > 0, thermal_mw, renewable_mw, flow, arc_mw, volume, plans, link_mw, *clusters, *stores
-        ),
-        read_figures(folder / "summary.json", _FIGURES),
-        # A river's own totals are at the prices of its own week file, which is not the system's.
-        tuple(Claims(claims.power_mw, claims.volume_end_hm3) for _, claims in rivers),
-    )
+    hydro = flow, arc_mw, volume
+    dispatch = Dispatch(running > 0, thermal_mw, renewable_mw, *hydro, plans, link_mw, *clusters, *stores)
+    # A river's own totals are at the prices of its own week file, which is not the system's.
+    claimed = tuple(Claims(claims.power_mw, claims.volume_end_hm3) for _, claims in rivers)
+    return ReportedDispatch(dispatch, read_figures(folder / "summary.json", _FIGURES), claimed)

@@ -39,6 +39,7 @@ class NetcdfGroup:
         return key in self._group
 
     def fault(self, cause: str) -> InputError:
+        """Return an InputError that names this group and the cause."""
         return InputError(f"{self.path}, {self.name or 'top level'}: {cause}")
 
     def child(self, key: str) -> "NetcdfGroup":
@@ -359,6 +360,7 @@ def _system(block: NetcdfGroup) -> System:
 
 
 def _refuse_network(block: NetcdfGroup) -> None:
+    """Refuse a block with several nodes, lines, reserve zones or pollutants."""
     for group in (block, *([block.child("NetworkData")] if "NetworkData" in block else [])):
         if (nodes := group.size("NumberNodes", 1)) > 1:
             raise group.fault(f"NumberNodes is {nodes}. hydrouc does not model a network; merge the nodes.")

@@ -310,6 +310,7 @@ def constraint_of(keys: ConstraintKeys, horizon: Horizon, targets: Targets) -> C
 
 
 def _modulation(value: float) -> float:
+    """Refuse a daily modulation below 1."""
     if value < 1:
         raise ValueError(f"{value:g} would put a day's peak below its mean. Give 1 or more.")
     return value

@@ -46,6 +46,7 @@ _TYPICAL, _GRID = WaterColumn(), Grid()
 
 
 def _two_stages(values: tuple[float, ...]) -> tuple[float, ...]:
+    """Refuse a governor's leads or lags unless there are exactly two."""
     if len(values) != 2:
         raise ValueError("give two times: [the controller's, the prime mover's]. Write 0 for none.")
     return values

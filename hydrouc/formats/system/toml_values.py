@@ -55,6 +55,7 @@ def _flag_or_count(value: object) -> str:
 
 
 def _column_name(name: str) -> str:
+    """Refuse an empty name of a column."""
     if not name.strip():
         raise ValueError("the text is empty. Give a value, a list or a column's name.")
     return name

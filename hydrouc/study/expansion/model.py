@@ -11,7 +11,7 @@ from hydrouc.study.model import Series, Study, in_year, series
 
 DEFAULT_GAP = 1e-6
 YEAR_WEEKS = 52
-_TOLERANCE_MW = 1e-6
+_TOLERANCE_MW = 1e-6  # by which the master's rounding may pass a limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +66,7 @@ class Expansion:
 
     @property
     def step_mw(self) -> Floats:
+        """The size of each candidate's unit, or 1 where any size may be built."""
         return np.array([each.unit_mw or 1.0 for each in self.candidates], float)
 
     @property

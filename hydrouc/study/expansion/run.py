@@ -58,8 +58,8 @@ class ExpansionResult:
         return np.asarray(0.0 - self.best.slopes.sum(axis=0) / self.expansion.cost_years)
 
 
-_NUDGE_MW = 1e-3
-_CHAIN_MARGIN = 1.2
+_NUDGE_MW = 1e-3  # added to every candidate, to get past a bend in the cost
+_CHAIN_MARGIN = 1.2  # the time kept for the chained run, as a multiple of what fixing the levels took
 _DOUBTFUL_SHARE = 0.25  # of what an investment saves: an error of the fixed levels that calls for a warning
 _TRIALS_FIRST = 3  # time is kept for the chained run only if it leaves room for so many trials
 
@@ -111,9 +111,8 @@ def expand(expansion: Expansion, clock: Clock) -> ExpansionResult:
         notes += [missing] if chained_cost is None else _chaining_warnings(search, chained_cost)
     best = _with_marginal_values(best, weeks, clock, notes)
     bound = search.bound if math.isfinite(search.bound) else None
-    return ExpansionResult(
-        expansion, best, bound, search.cost_without, chained_cost, tuple(search.iterations), status, (*notes,)
-    )
+    costs = search.cost_without, chained_cost
+    return ExpansionResult(expansion, best, bound, *costs, tuple(search.iterations), status, tuple(notes))
 
 
 def _chaining_warnings(search: BendersSearch, chained_cost: float) -> list[str]:

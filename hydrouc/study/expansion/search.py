@@ -33,7 +33,8 @@ class MasterProblem:
     """Benders' master problem: the cheapest investment, if the weeks cost what their cuts say."""
 
     def __init__(self, expansion: Expansion) -> None:
-        self.expansion, count = expansion, len(expansion.candidates)
+        self.expansion = expansion
+        count = len(expansion.candidates)
         self._groups: Ints = np.zeros(0, np.int64)  # these three are [cut]
         self._intercepts, self._slopes = np.zeros(0), np.zeros((0, count))
         self._rules = [(each.weights, each.low, each.high) for each in expansion.limits]
@@ -100,7 +101,7 @@ class MasterProblem:
 _LEAST_GAP = 1e-9  # about what the solver's tolerances leave
 _RELAXED_GAP = 1e-4  # enough for cuts that only guide the search for whole units
 _INTEGER_EVERY = 4  # trials in fractions at most, so that a run that is stopped early has a fair investment
-_FIRST_REACH, _LEAST_REACH = 0.5, 0.1
+_FIRST_REACH, _LEAST_REACH = 0.5, 0.1  # the in-out step: a share of the way to the master's choice
 MASTER_SECONDS = 0.3  # that a master may take past the deadline, to turn the last trial into a bound
 
 
@@ -125,7 +126,8 @@ class BendersSearch:
     """Benders decomposition of an expansion. However `run` ends, `best` and `bound` hold."""
 
     def __init__(self, expansion: Expansion, weeks: Subproblems) -> None:
-        self.expansion, self._weeks, self._master = expansion, weeks, MasterProblem(expansion)
+        self.expansion, self._weeks = expansion, weeks
+        self._master = MasterProblem(expansion)
         self.best: OperatingCosts | None = None
         self.bound = -math.inf
         self.cost_without: float | None = None
@@ -134,6 +136,7 @@ class BendersSearch:
         self._cause = ""  # why the last week without a dispatch has none
 
     def run(self, clock: Clock) -> None:
+        """Try no investment and the greatest, then iterate until the gap closes or time runs out."""
         self._propose(True, clock)  # limits that conflict need no week to show it
         if isinstance(unbuilt := self._try(0 * self.expansion.max_mw, "none", clock), OperatingCosts):
             self.cost_without = unbuilt.cost
@@ -152,6 +155,7 @@ class BendersSearch:
         return found.cost + float((self.expansion.cost_per_mw * found.investment_mw).sum())
 
     def _allowed_gap(self, cost: float, gap: float = 0.0) -> float:
+        """Return the difference in money between this cost and a bound at which the search may end."""
         share = max(self.expansion.gap, gap, _LEAST_GAP)
         return max(share * max(abs(cost), 1.0), self.expansion.absolute_gap) if math.isfinite(cost) else 0.0
 
@@ -252,7 +256,6 @@ class BendersSearch:
                 self._centre = found
         best = None if self.best is None else self.cost_of(self.best)
         bound = self.bound if math.isfinite(self.bound) else None
-        self.iterations.append(
-            BendersTrial(step, investment_mw, cost, allowed, best, bound, clock.elapsed_seconds)
-        )
+        trial = BendersTrial(step, investment_mw, cost, allowed, best, bound, clock.elapsed_seconds)
+        self.iterations.append(trial)
         return found

@@ -23,9 +23,7 @@ from hydrouc.system.formulation.terms import stacked
 from hydrouc.system.model import System
 
 MOST_GROUPS = 208  # beyond it, the same week of several years shares a cut
-CAPACITY_SLACK_MW = (
-    1e-5  # capacity that a week may lack and still count as run; a hundredth of what the audit allows
-)
+CAPACITY_SLACK_MW = 1e-5  # that a week may lack and still count as run; a hundredth of the audit's tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,9 +96,12 @@ class Subproblems:
     """Benders' subproblems: every week of every year, each from fixed levels and with its own basis."""
 
     def __init__(self, expansion: Expansion) -> None:
-        self.expansion, self.solver, study = expansion, WeekSolver(), expansion.study
+        self.expansion = expansion
+        self.solver = WeekSolver()
+        study = expansion.study
         self.chained = study.weeks > 1 and any(each.reservoir is not None for each in study.hydros)
-        self._shares, self._bases = expansion.year_shares, BasisCache()
+        self._shares = expansion.year_shares
+        self._bases = BasisCache()
         self._year_groups = min(len(self._shares), max(1, MOST_GROUPS // study.weeks))
         self._later_levels_mwh: dict[int, Floats] = {}  # by year, [week after the first, hydro]
 

@@ -31,7 +31,7 @@ def envelope(x: Floats, y: Floats) -> Floats:
 
 DEFAULT_GAP = 0.01
 DEFAULT_LEVELS = 21
-MOST_PASSES = 30
+MOST_PASSES = 30  # it ends a recursion whose values never settle
 _PENAL_SHARE = 0.99  # of the penalty: a value above it is no price
 Status = Literal["given end", "settled", "not settled", "time limit", "interrupted"]
 
@@ -122,6 +122,7 @@ class Recursion:
             self.stop(clock)
 
     def stop(self, clock: Clock) -> None:
+        """Mark unsettled values as ended by the time limit or by an interrupt."""
         if self._status == "not settled":
             self._status = "interrupted" if clock.interrupted else "time limit"
 

@@ -16,8 +16,8 @@ from hydrouc.tables.combinations import PlantTables
 from hydrouc.tables.store import TableStore
 from hydrouc.tables.surfaces import available_units, surfaces
 
-HEADS = 9
-_PRICE_BLOCKS = 42
+HEADS = 9  # volumes at which a plant's power curve is kept; between them it is interpolated
+_PRICE_BLOCKS = 42  # four hours each; more would only lengthen the curves of earnings
 HM3_PER_M3S_WEEK = HM3_PER_M3S_HOUR * WEEK_HOURS
 
 
@@ -64,9 +64,8 @@ def earnings(members: Sequence[tuple[Floats, float, float]], blocks: Floats) -> 
     A member is a plant's curve, the flow that joins the release above it, and its least outflow.
     """
     least = max(0.0, *(floor - joining for _, joining, floor in members))
-    flows = np.unique(
-        np.hstack([[least], *(curve[0] - joining for curve, joining, _ in members)]).clip(least)
-    )
+    bends = [curve[0] - joining for curve, joining, _ in members]
+    flows = np.unique(np.hstack([[least], *bends]).clip(least))
     flows = flows[np.r_[True, np.diff(flows) > 1e-6]]
     power = np.sum([np.interp(flows + joining, *curve) for curve, joining, _ in members], axis=0)
     hours, prices = blocks
@@ -77,7 +76,7 @@ def earnings(members: Sequence[tuple[Floats, float, float]], blocks: Floats) -> 
     return np.hstack([first, [water[order], gains[order]]]).cumsum(axis=1)
 
 
-_PENALTY_FACTOR = 10.0
+_PENALTY_FACTOR = 10.0  # times the most that a hm3 can earn, so that lacking water never pays
 _FINER = 4  # final volumes that are tried, for each step of the grid
 _HELD_HEAD = 3 * (HEADS - 1) // 4  # a reservoir below is taken to stay three quarters full
 _PONDAGE_HOURS = 6.0  # of its turbines' flow: with less room, a plant follows the one above
@@ -117,13 +116,13 @@ class RiverStages:
         """`outflow_m3s` is [plant, scenario, week]: of those above it, and of those that join below."""
         river, self._powers, self._prices = given.river, powers, given.prices
         plant, self._path = river.plants[index], river.network.path_to_mouth(index)
-        self.name, (count, self.weeks) = plant.name, given.inflow_m3s.shape[1:]
+        self.name = plant.name
+        count, self.weeks = given.inflow_m3s.shape[1:]
         self.levels: Floats = np.linspace(*plant.volume_hm3, levels)
         self.shares: Floats = np.full(count, 1 / count)
         dearest = 1.0 if given.prices is None else max(float(given.prices.max()), 1.0)
-        self.penalty = (
-            _PENALTY_FACTOR * dearest * max(sum(powers[at].best_mwh_per_hm3 for at in self._path), 1.0)
-        )
+        mwh_per_hm3 = sum(powers[at].best_mwh_per_hm3 for at in self._path)
+        self.penalty = _PENALTY_FACTOR * dearest * max(mwh_per_hm3, 1.0)
         arriving = np.array(
             [
                 given.inflow_m3s[at]
@@ -141,6 +140,7 @@ class RiverStages:
             self._groups[-1].append(place)
 
     def worths(self, week: int, future: Floats, clock: Clock) -> Floats:
+        """Return each scenario's best worth of a week from each level."""
         rows = range(len(self.shares))
         return np.array([self._best(row, week, self.levels, future, clock)[0] for row in rows])
 
@@ -155,6 +155,7 @@ class RiverStages:
         return np.asarray(released.clip(0) / HM3_PER_M3S_WEEK)
 
     def _earnings(self, group: list[int], head: int, row: int, week: int, blocks: Floats) -> Floats:
+        """Return the curve of gain against release of plants that pass the same water hour by hour."""
         members = []
         for place in group:
             power = self._powers[self._path[place]]
@@ -173,17 +174,15 @@ class RiverStages:
         least = max(curve[0, 0] for curve in (own[0], *below))
 
         def rest(release: Floats) -> Floats:
-            return sum(
-                (np.interp(release, *curve) for curve in below), self.penalty * (release - least).clip(max=0)
-            )
+            penalty = self.penalty * (release - least).clip(max=0)
+            return sum((np.interp(release, *curve) for curve in below), penalty)
 
         # At a constant head, the best final volume is on the grid, or leaves a release whose last drop earns
         # what a layer is worth. The finer grid is for the head's effect.
         bends = np.hstack([curve[0] for curve in (own[HEADS // 2], *below)])
         slopes = np.diff(future) / np.diff(self.levels)
-        even = bends[
-            (np.interp(bends, *own[HEADS // 2]) + rest(bends) - slopes[:, None] * bends).argmax(axis=1)
-        ]
+        gains = np.interp(bends, *own[HEADS // 2]) + rest(bends)
+        even = bends[(gains - slopes[:, None] * bends).argmax(axis=1)]
         (low, high), water = self.levels[[0, -1]], starts[:, None] + self._inflow_hm3[row, week]
         grid = np.tile(np.linspace(low, high, _FINER * (len(self.levels) - 1) + 1), (len(starts), 1))
         finals = np.hstack([(water - np.r_[even, least]).clip(low, high), grid])

@@ -24,7 +24,7 @@ from hydrouc.study.water_values.study_stages import (
 from hydrouc.tables.store import TableStore
 from hydrouc.words import counted
 
-_NOTED_LIFT = 1e-3
+_NOTED_LIFT = 1e-3  # of a curve's range: making it concave by less is not worth a note
 
 
 @dataclass(frozen=True)
@@ -73,10 +73,8 @@ def _first_passes(clock: Clock) -> Iterator[None]:
 def _notes(found: Sequence[ReservoirValues]) -> Iterator[str]:
     """Yield notes on values that have not settled, were made concave, or are penalties."""
     weeks = len(found[0].worth) - 1
-    if (
-        found[0].status != "given end"
-        and abs(weeks - YEAR_WEEKS * (years := round(weeks / YEAR_WEEKS))) > years
-    ):
+    years = round(weeks / YEAR_WEEKS)
+    if found[0].status != "given end" and abs(weeks - YEAR_WEEKS * years) > years:
         yield (
             f"Time is taken to repeat after {counted(weeks, 'week')}, which is no whole year. If other "
             "seasons follow, give --end-values."
@@ -156,9 +154,8 @@ def value_river(
             begun[index] = _first_pass(stages, settings, clock)
     try:
         for done, (index, stages) in enumerate(downwards(True) if cyclic else ()):
-            begun[index].settle(
-                settings.gap, _time_share(clock, len(places) - done), stages if done else None
-            )
+            own_clock = _time_share(clock, len(places) - done)
+            begun[index].settle(settings.gap, own_clock, stages if done else None)
     except OutOfTimeError:
         for later in places[done + 1 :]:
             begun[later].stop(clock)

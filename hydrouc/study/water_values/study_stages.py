@@ -14,8 +14,8 @@ from hydrouc.study.solver import PassResult, WeekSolver, audited_excess_mw
 from hydrouc.study.weeks import Year
 from hydrouc.system.model import Points, Store, System
 
-_PENALTY_FACTOR = 2.0
-_MARGIN_SHARE = 1e-9
+_PENALTY_FACTOR = 2.0  # times the dearest MWh, so that lacking water never pays
+_MARGIN_SHARE = 1e-9  # of the capacity: it keeps a tried level off the edge, where rounding decides
 _SLIVER = 1e-3  # of a layer: over less, a slope would be lost in rounding
 
 
@@ -93,10 +93,12 @@ class StudyStages:
         self.shares: Floats = weights / weights.sum()
         self.penalty = _PENALTY_FACTOR * _dearest_per_mwh(study)
         self._by_level = reservoir.credits is not None and bool(np.ptp(reservoir.credits, axis=1).any())
-        self._study, self._others_mwh = replace(study, hydros=hydros, areas=areas), others_mwh
+        self._study = replace(study, hydros=hydros, areas=areas)
+        self._others_mwh = others_mwh
         self._solver, self._way = solver, 1
 
     def worths(self, week: int, future: Floats, clock: Clock) -> Floats:
+        """Return each year's best worth of a week from each level, by solving the week's first pass."""
         points, found = tuple(zip(self.levels.tolist(), future.tolist(), strict=True)), []
         for row, number in enumerate(self._study.years):
             year = Year(self._study, number, clock)

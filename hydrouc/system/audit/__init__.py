@@ -49,6 +49,7 @@ class Ledger:
         self.excess_mw = network.excess_mw(system, dispatch, self.river_mw, self.idle_mw)
 
     def _grid(self, rows: list[list[float]]) -> Floats:
+        """Return rows as an array [part, period], even if there are none."""
         return np.array(rows, float).reshape(-1, self.system.periods)
 
     def _costs(self, starts: Floats, deficit_mw: Floats, surplus_mw: Floats) -> dict[str, float]:

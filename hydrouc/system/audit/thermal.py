@@ -71,6 +71,7 @@ class _Window:
         self._firsts = firsts + system.periods * np.arange(len(steps))[:, None]
 
     def at_first(self, values: Floats) -> Floats:
+        """Return the value in the first period of each period's window."""
         return np.asarray(values.take(self._firsts))
 
     def sum(self, values: Floats) -> Floats:

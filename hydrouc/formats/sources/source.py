@@ -135,7 +135,7 @@ def matching_files(folder: Path, name: str) -> list[Path]:
 def find_time_columns(path: Path, request: Request) -> TimeColumns | None:
     """Find the columns of times in a file for which the user names none."""
     try:
-        layout = find_layout(sample(path, request.keys.table, request.home))
+        layout = find_layout(sample(path, request.keys.table, request.home), request.headers)
     except NoRowsError:
         return None
     if layout is not None and layout.has_rival_stamps:
@@ -195,7 +195,8 @@ def open_table(
     limits = _headers(column for name, column in sought.items() if wanted[name].may_be_empty)
     optional = [header for header in _headers(sought.values()) if header not in limits]
     # A system's series never had a column of lengths, so one of that name is the user's own.
-    timing = ["time"] if stamps is None else [] if request.is_series and request.is_even else ["hours"]
+    lengths = [] if request.is_series and request.is_even else ["hours"]
+    timing = [name for name in (lengths if stamps else ["time"]) if name not in taken]
 
     def read(file: Path) -> Table:
         if keys.across:
@@ -203,7 +204,7 @@ def open_table(
         return read_table(
             file,
             list(dict.fromkeys([*times, *keys.where, *request.required, *request.headers])),
-            [*(name for name in timing if name not in taken), *optional],
+            [*timing, *optional],
             limits,
             settings=keys.table,
             settings_home=request.home,
@@ -306,9 +307,8 @@ def timed_source(
     single_hours = 24.0 if times.is_daily and not are_periods else single_hours
     if single_hours is None and len(firsts) == 1 and not tells_lengths and not are_periods:
         raise table.fault(0, "one time alone does not tell how long its row holds. Add rows, or step_hours.")
-    spans = row_spans(
-        times, firsts, at_end, table.settings.time_zone, hours, single_hours or 1.0, are_periods
-    )
+    zone = table.settings.time_zone
+    spans = row_spans(times, firsts, at_end, zone, hours, single_hours or 1.0, are_periods)
     repeats = replace(spans[np.cumsum(is_first)[~is_first] - 1], rows=times.rows[order[~is_first]])
     doubts = _end_doubts(table, spans) if stamp is None and not tells_lengths else ()
     warnings = (*table.warnings, *doubts)
@@ -327,7 +327,9 @@ def counted_source(
 def _unread_times(path: Path, source: Source) -> tuple[str, Times] | None:
     """Read the times in a column that no key names, if there is one and it can be read."""
     keys = source.request.keys
-    layout = find_layout(sample(path, keys.table, None)) if source.table.unused else None
+    layout = None
+    with suppress(InputError):  # in a sheet that the series does not use
+        layout = find_layout(sample(path, keys.table, None)) if source.table.unused else None
     if layout is None or (found := layout.time_columns) is None or found.stamp in keys.ignore:
         return None
     headers = [header for header in (found.stamp, found.clock) if header is not None]

@@ -188,7 +188,7 @@ def suggest_source(folder: Path, request: Request, wanted: Sequence[Wanted]) -> 
         return None
     if across := find_periods_across(grids):
         lines, unsuited = dict(_lines_across(request, wanted, *across)), ["time", "hours"]
-    elif layout := find_layout(grids):
+    elif layout := find_layout(grids, request.headers):
         lines, unsuited = dict(_lines_down(request, wanted, layout)), ["time", "across", "date"]
     else:
         return None

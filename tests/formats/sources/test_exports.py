@@ -1,5 +1,6 @@
 """What exports say beside their values: zones and units in headers, empty files, layouts that change."""
 
+import openpyxl
 import pytest
 
 from hydrouc.formats.base.atomic import check_folder
@@ -165,3 +166,46 @@ def test_a_series_of_days_may_end_on_a_short_one(tmp_path):
     text = table("time,Weir.inflow_m3s", "2026-03-28,1", "2026-03-29,2")
     week = week_of(tmp_path, f'series = "s.csv"\n{HELSINKI}', s_csv=text)
     assert (week.step_hours, week.inflow_m3s.tolist()) == (24, [[1, 2]])
+
+
+@pytest.mark.parametrize(
+    ("written", "resaved"),
+    [("tz_cd", "TZ_CD"), ("\n", "\t\n"), ("2026-07-15 12:00", "46218.5"), ("5s", "")],
+)
+def test_a_gauge_keeps_its_zone_through_a_spreadsheet(tmp_path, written, resaved):
+    rows = (f"USGS\t2026-07-15 {hour}:00\tEDT\t{hour}" for hour in (12, 13))
+    text = table("agency_cd\tdatetime\ttz_cd\tQ", "5s\t20d\t6s\t14n", *rows).replace(written, resaved)
+    assert gauged(tmp_path, text, '"Q"').times[0].isoformat() == "2026-07-15T12:00:00-04:00"
+
+
+def test_where_takes_every_letter_case(tmp_path):
+    text = day("time,Zone,price", value=lambda hour: f"{'WEST' if hour else 'west'},{hour}")
+    assert priced(tmp_path, text, 'where = { Zone = "WEST" }').price.tolist() == list(range(24))
+
+
+def test_periods_that_are_numbered_with_a_decimal(tmp_path):
+    text = across("15/07/2026", map(float, range(1, 25)), range(24))
+    assert priced(tmp_path, text, 'across = true\nprice = "P"', JULY).price.tolist() == [12, 13]
+
+
+def test_a_midnight_that_ends_the_day_of_its_own_date(tmp_path):
+    rows = (f"2026-07-{15 + at // 24},{(at + 1) % 24:02}:00,{at}" for at in range(48))
+    text = table("Date,To,price", *rows)
+    assert 'stamp = "end"' in refusal(priced, tmp_path, text)
+    week = priced(tmp_path, text, 'table.stamp = "end"')
+    assert (week.times[0].isoformat(), week.price.tolist()) == ("2026-07-15T00:00:00", list(range(48)))
+
+
+def test_part_of_a_day_that_counts_from_one_needs_a_stamp(tmp_path):
+    text = table("Date,Hour,price", *(f"2026-07-15,{hour},{hour}" for hour in range(1, 7)))
+    source = suggested(refusal(priced, tmp_path, text))
+    assert week_of(tmp_path, source).times[0].isoformat() == "2026-07-15T00:00:00"
+
+
+def test_the_times_come_from_the_sheet_that_has_the_values(tmp_path):
+    book = openpyxl.Workbook()
+    for sheet, header in ((book.active, ["When", "Q"]), (book.create_sheet(), ["Stamp", "P"])):
+        for row in (header, ["2026-07-15 12:00", 3], ["2026-07-15 13:00", 4]):
+            sheet.append(row)
+    book.save(tmp_path / "p.xlsx")
+    assert week_of(tmp_path, f'[[source]]\nfile = "p.xlsx"\nprice = "P"\n{STEADY}').price.tolist() == [3, 4]

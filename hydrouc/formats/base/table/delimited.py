@@ -11,22 +11,14 @@ from pathlib import Path
 from hydrouc.errors import InputError
 from hydrouc.formats.base import size_limits
 from hydrouc.formats.base.table.cells import Line, check_size
+from hydrouc.formats.base.table.dates import is_serial
 from hydrouc.formats.base.table.header import find_header, shortfall
+from hydrouc.formats.base.table.names import fold
 
 _FORMAT = re.compile(r"\d{1,3}[sdn]")
-_ZONE_COLUMN = "tz_cd"
 # Hours from UTC. Elsewhere these letters name several zones, but the Survey's are those of the United States.
-_STANDARD = {
-    "AST": -4,
-    "EST": -5,
-    "CST": -6,
-    "MST": -7,
-    "PST": -8,
-    "AKST": -9,
-    "HST": -10,
-    "SST": -11,
-    "GST": 10,
-}
+_STANDARD = {"AST": -4, "EST": -5, "CST": -6, "MST": -7, "PST": -8, "AKST": -9, "HST": -10}
+_STANDARD |= {"SST": -11, "GST": 10}  # Samoa and Guam
 _DAYLIGHT = {code.replace("ST", "DT"): hours + 1 for code, hours in _STANDARD.items()}
 _OFFSETS = {code: f"{hours:+03}:00" for code, hours in (_STANDARD | _DAYLIGHT | {"UTC": 0, "GMT": 0}).items()}
 
@@ -131,12 +123,13 @@ def aligned(
 
 def is_format_row(cells: Sequence[str]) -> bool:
     """Tell the row below an RDB header, which gives each column's width and type, like `5s 20d 14n`."""
-    return len(cells) > 1 and all(_FORMAT.fullmatch(cell.strip()) for cell in cells)
+    formats = sum(_FORMAT.fullmatch(cell.strip()) is not None for cell in cells)
+    return formats > 1 and 2 * formats > len(cells)
 
 
 def with_offsets(source: str, rows: Iterable[Line], names: Sequence[str], time_place: int) -> Iterator[Line]:
     """Add to each RDB row's time the offset of its `tz_cd`, and pass over comments."""
-    zone_place = names.index(_ZONE_COLUMN) if _ZONE_COLUMN in names else None
+    zone_place = next((at for at, name in enumerate(names) if fold(name) == fold("tz_cd")), None)
     for line, cells in rows:
         if cells[0].startswith("#"):
             continue
@@ -144,9 +137,12 @@ def with_offsets(source: str, rows: Iterable[Line], names: Sequence[str], time_p
             raise InputError(
                 f"{source}, line {line}: a second site's table begins here. Export one site to a file."
             )
-        if zone_place is not None and len(cells) > max(zone_place, time_place) and ":" in cells[time_place]:
-            code = cells[zone_place].strip()
+        if zone_place is not None and len(cells) > max(zone_place, time_place):
+            time, code = cells[time_place].strip(), cells[zone_place].strip()
             # An unknown code stays a word, for the reader of times to place by the zone or to refuse.
             zone = f"UTC{_OFFSETS[code]}" if code in _OFFSETS else code
-            cells[time_place] = f"{cells[time_place].strip()} {zone}"
+            if ":" in time:
+                cells[time_place] = f"{time} {zone}"
+            elif is_serial(time):  # its time of day is in its decimals
+                cells[time_place] = f"{time} 00:00 {zone}"
         yield line, cells

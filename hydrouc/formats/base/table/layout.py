@@ -211,6 +211,12 @@ def sample(path: Path, settings: TableSettings, home: str | None) -> list[CellGr
     return read_grids(path, settings, home, _SAMPLE_ROWS)
 
 
-def find_layout(grids: Sequence[CellGrid]) -> Layout | None:
-    """Find a header above rows with stamps and numbers, in the first grid that has one."""
-    return next((layout for layout in map(_layout, grids) if layout and layout.time_columns), None)
+def find_layout(grids: Sequence[CellGrid], headers: Sequence[str] = ()) -> Layout | None:
+    """Find a header above rows with stamps and numbers: the first with all these `headers`, or the first."""
+    first = None
+    for layout in map(_layout, grids):
+        if layout and layout.time_columns:
+            if set(map(fold, headers)) <= set(map(fold, layout.columns)):
+                return layout
+            first = first or layout
+    return first

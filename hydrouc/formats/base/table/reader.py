@@ -110,7 +110,7 @@ class Table(Cells):
         for column, value in wanted.items():
             cells = table.cells(column)
             distinct = dict.fromkeys(cells)
-            equal = {value} if value in distinct else {cell for cell in distinct if fold(cell) == fold(value)}
+            equal = {cell for cell in distinct if fold(cell) == fold(value)}
             if not equal:
                 remedy = suggest(value, islice(filter(None, distinct), 30), "values there")
                 raise InputError(

@@ -16,13 +16,11 @@ from hydrouc.formats.base.table.cells import BETWEEN
 from hydrouc.formats.base.table.dates import DATE, DAY, HOUR, MINUTE, PARTS, SECOND, StampError, parse_clock
 from hydrouc.formats.base.table.zones import NO_OFFSET, offsets_at, uneven_days
 
-_PREFIX = re.compile(r"(?:he|h|p|hour|hora|heure|period)[ _]?(?=\d)", re.IGNORECASE)
+_PADDING = re.compile(r"^(?:he|h|p|hour|hora|heure|period)[ _]?(?=\d)|(?<=\d)(?<!:\d\d)\.0$", re.IGNORECASE)
 _QUARTER = re.compile(r"(\d\d?) ?q([1-4])", re.IGNORECASE)
 _PERIOD_NUMBER = re.compile(r"(\d{1,3}) ?([abx*]?)", re.IGNORECASE)
 # The greatest number of a day of 25 hours, for each length of period.
 _LENGTHS = ((25, HOUR), (50, 30 * MINUTE), (100, 15 * MINUTE), (300, 5 * MINUTE))
-
-
 _JOINT = r"\s+(?:-|to|bis|\xe0)\s+|\s*[\u2013\u2014]\s*"
 _TWO_STAMPS = re.compile(
     rf"(.+?\d.*?)(?:{_JOINT}|(?<=[\dZ])[/-](?=\d{{4}}-\d\d-\d\dT))(?={DATE})", re.IGNORECASE
@@ -161,8 +159,7 @@ def end_stamps(cells: list[str]) -> Stamps:
 
 def bare_clock(label: str) -> str:
     """Strip a period's label to its number or time of day: HE07 is 07, and H2Q1 the day's fifth quarter."""
-    prefix = _PREFIX.match(label)
-    text = label[prefix.end() :] if prefix else label
+    text = _PADDING.sub("", label)
     quarter = _QUARTER.fullmatch(text)
     return str(4 * (int(quarter[1]) - 1) + int(quarter[2])) if quarter else text
 

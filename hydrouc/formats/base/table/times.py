@@ -74,7 +74,7 @@ class Times:
     microseconds: Ints  # [stamp]
     offsets_seconds: Ints | None  # [stamp], of the written clock from UTC
     ends: Ints | None  # [stamp], if the rows are intervals; `microseconds` are then their starts
-    counts_to_24: bool  # some day ends with 24:00, 23:59 or its last period's number, and none has 00:00
+    counts_to_24: bool  # days end with 24:00 or 23:59, or count their periods from 1; none begins at 00:00
     is_daily: bool  # no stamp has a time of day
 
     def datetimes(self) -> list[datetime]:
@@ -296,6 +296,14 @@ def _counts_to_24(since_midnight: Ints) -> bool:
     return bool((as_ends >= DAY).any() and (as_ends > 0).all() and (as_ends == since_midnight).any())
 
 
+def _midnight_ends_day(days: Ints, since_midnight: Ints) -> bool:
+    """Tell whether every 00:00 comes after the latest time of its own date, and so stands for 24:00."""
+    rows = np.flatnonzero(since_midnight == 0)
+    if not len(rows) or rows[0] == 0 or since_midnight.max() <= DAY / 2:
+        return False
+    return bool(((days[rows - 1] == days[rows]) & (since_midnight[rows - 1] == since_midnight.max())).all())
+
+
 def _ends(
     written: _Written, stamps: Stamps, days: Ints, order: DateOrder, starts: Ints, offsets: Ints | None
 ) -> Ints:
@@ -374,6 +382,10 @@ def _read(
         )
     since = _exclusive(clocks.since_midnight) if at_end else clocks.since_midnight
     days, order = _days(written, stamps.dates, since, span)
+    seem_ends = _counts_to_24(clocks.since_midnight) or (numbered is not None and numbered.numbers.min() == 1)
+    if numbered is None and ends is None and _midnight_ends_day(days, since):
+        seem_ends = True
+        since = np.where(at_end & (since == 0), DAY, since)
     wall, is_spare = days + since, np.zeros(len(days), dtype=bool)
     if table.separator is None:
         _refuse_half_converted(written, stamps.dates, wall)
@@ -396,7 +408,7 @@ def _read(
         microseconds=instants[exists],
         offsets_seconds=None if offsets is None else offsets[exists],
         ends=None if end_times is None else end_times[exists],
-        counts_to_24=ends is None and _counts_to_24(clocks.since_midnight),
+        counts_to_24=ends is None and bool(seem_ends),
         is_daily=not any(stamps.clocks.texts),
     )
 

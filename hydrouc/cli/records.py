@@ -196,10 +196,10 @@ def _calibration_text(outcome: "PlantCalibration") -> str:
         ]
         for errors in outcome.errors:
             name = "plant" if errors.unit is None else f"unit {errors.unit}"
-            rows.append([name, *map(_error_text, (*errors.fitting, *errors.held_out))])
+            rows.append([name, *map(_rms_and_bias_text, (*errors.fitting, *errors.held_out))])
         lines += terminal.columns(rows).splitlines()
     return "\n  ".join([*lines, *(f"Warning: {warning}" for warning in outcome.warnings)])
 
 
-def _error_text(error: "PowerError | None") -> str:
+def _rms_and_bias_text(error: "PowerError | None") -> str:
     return "-" if error is None else f"{error.rms_percent:.2f} ({error.bias_percent:+z.2f})"

@@ -8,14 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from hydrouc.cli import terminal
-from hydrouc.cli.options import (
-    AsJson,
-    OutFolder,
-    Quiet,
-    Tables,
-    gap_option,
-    time_limit_option,
-)
+from hydrouc.cli.options import AsJson, OutFolder, Quiet, Tables, gap_option, time_limit_option
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError
 

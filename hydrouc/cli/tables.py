@@ -95,12 +95,13 @@ def _show_database(store: "TableStore", page: Path | None) -> None:
     for entry in entries:
         if not entry.damaged:
             sizes_bytes[entry.plant, entry.kind].append(entry.size_bytes)
+    groups = sorted(sizes_bytes.items())
     terminal.document(
         {
             "database": str(store.folder),
             "tables": [
                 {"plant": plant, "kind": kind, "entries": len(sizes), "size_bytes": sum(sizes)}
-                for (plant, kind), sizes in sorted(sizes_bytes.items())
+                for (plant, kind), sizes in groups
             ],
             "damaged": [entry.path.name for entry in entries if entry.damaged],
             "page": page and str(page),
@@ -110,9 +111,7 @@ def _show_database(store: "TableStore", page: Path | None) -> None:
     if not entries:
         terminal.out("It is empty. `hydrouc tables build RIVER.toml` fills it.")
         return
-    rows = [
-        (*key, f"{len(sizes):7,}", f"{sum(sizes) / 1e6:7.1f}") for key, sizes in sorted(sizes_bytes.items())
-    ]
+    rows = [(*key, f"{len(sizes):7,}", f"{sum(sizes) / 1e6:7.1f}") for key, sizes in groups]
     terminal.answer(terminal.columns([("Plant", "Kind", "Entries", "MB".rjust(7)), *rows]))
     for entry in entries:
         if entry.damaged:

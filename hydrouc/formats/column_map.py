@@ -162,9 +162,8 @@ def _intended_column(header: str, absent: Mapping[RecordKey, str], river: River)
         own = fold(key.owner(river))
         if letters == _without_punctuation(name):
             return name
-        if owner == own and (
-            stem == key.quantity.split("_")[0] or get_close_matches(quantity, [fold(key.quantity)], 1, 0.85)
-        ):
+        same_stem = stem == key.quantity.split("_")[0]
+        if owner == own and (same_stem or get_close_matches(quantity, [fold(key.quantity)], 1, 0.85)):
             return name
         if quantity == fold(key.quantity):
             alike[own] = name

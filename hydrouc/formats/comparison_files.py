@@ -95,9 +95,7 @@ def summary(comparison: Comparison, inputs: Sequence[InputFile] = ()) -> dict[st
         "mean_timing_gain_gwh": comparison.mean("timing_gain_mwh") / 1e3,
         "mean_water_saved_hm3": saved and saved[0],
         "water_saved_percent": saved and saved[1],
-        "skipped": [
-            {"week": each.number, "start": each.start, "reason": each.reason} for each in comparison.skipped
-        ],
+        "skipped": [{"week": it.number, "start": it.start, "reason": it.reason} for it in comparison.skipped],
         "findings": len(comparison.findings),
         "status": comparison.status,
         "notes": list(comparison.notes),

@@ -403,9 +403,8 @@ class _RecordBuilder:
         if (states := self.by_unit(plant, "available")) is None:
             return None
         for unit, state in enumerate(states):
-            self.impossible(
-                RecordKey(plant, unit, "available"), (state < 0) | (state > 1), state, "not 0 or 1"
-            )
+            wrong = (state < 0) | (state > 1)
+            self.impossible(RecordKey(plant, unit, "available"), wrong, state, "not 0 or 1")
         # A mean between 0 and 1 is an outage in part of the step, and an outage takes all that it touches.
         return (states >= 0) & (states < 1)
 

@@ -177,9 +177,8 @@ def compare_week(
     week, said = fair_week(recorded, terms)
     turbined, spill = recorded.by_period(recorded.turbined_m3s), recorded.by_period(recorded.spill_m3s)
     gross = gross_heads_m(week, turbined + spill)
-    modes = [
-        plant_modes(week, at, PlantTables(plant, store, clock)) for at, plant in enumerate(week.river.plants)
-    ]
+    tables = [PlantTables(plant, store, clock) for plant in week.river.plants]
+    modes = [plant_modes(week, at, own) for at, own in enumerate(tables)]
     guess = _best_loading(recorded, gross, modes, wary=False)
     week = _with_assumed_start(week, recorded, guess)
     reloading = Incumbent(at_fixed_flows(week, turbined, spill), clock)
@@ -208,9 +207,7 @@ def compare_week(
         edges_hours=week.edges_hours.tolist(),
         status=solution.status,
         bound_mwh=solution.bound,
-        plants=tuple(
-            _plant_outcome(recorded, past, reloaded, solution.schedule, plant, gross) for plant in modes
-        ),
+        plants=tuple(_plant_outcome(recorded, past, reloaded, solution.schedule, it, gross) for it in modes),
         assumptions=(*recorded.assumptions, *said),
         breaches=tuple(past.breaches),
     )
@@ -250,19 +247,21 @@ def _offer_loading(best: Incumbent, guess: Plan) -> bool:
     return best.schedule is not None
 
 
-def _charges_mwh(schedule: Schedule, plant: int) -> float:
+def _switch_charges_mwh(schedule: Schedule, plant: int) -> float:
     week = schedule.week
     starts, stops = schedule.started[plant].sum(axis=1), stopped(schedule, plant).sum(axis=1)
     return float(week.start_charges(plant) @ starts + week.stop_charges(plant) @ stops)
 
 
-def _net_mwh(schedule: Schedule, plant: int) -> float:
-    return float(schedule.week.hours @ schedule.power_mw[plant].sum(axis=0)) - _charges_mwh(schedule, plant)
+def _net_energy_mwh(schedule: Schedule, plant: int) -> float:
+    return float(schedule.week.hours @ schedule.power_mw[plant].sum(axis=0)) - _switch_charges_mwh(
+        schedule, plant
+    )
 
 
 def _plant_operation(counted: Schedule, shown: Schedule, plant: int) -> PlantOperation:
     return PlantOperation(
-        net_mwh=_net_mwh(counted, plant),
+        net_mwh=_net_energy_mwh(counted, plant),
         starts=int(counted.started[plant].sum()),
         turbined_m3s=shown.plan.turbined_m3s[plant].round(2).tolist(),
         spill_m3s=shown.plan.spill_m3s[plant].round(2).tolist(),
@@ -281,13 +280,13 @@ def _plant_outcome(
     index, plant, week = modes.plant, modes.tables.plant, best.week
     turbined, saved = past.hourly.turbined_m3s[index], None
     if recorded.units[index] is not None:
-        charges = _charges_mwh(past.fine, index)
+        charges = _switch_charges_mwh(past.fine, index)
         saved = _water_saved_hm3(modes, gross_m[index], past.power_mw[index], turbined, charges)
     return PlantOutcome(
         name=plant.name,
         has_units=bool(plant.units),
         recorded=_plant_operation(past.fine, replay(week, past.hourly), index),
-        reloaded_mwh=_net_mwh(past.fine if recorded.units[index] is None else reloaded, index),
+        reloaded_mwh=_net_energy_mwh(past.fine if recorded.units[index] is None else reloaded, index),
         optimised=_plant_operation(best, best, index),
         turbined_hm3=float(carried_hm3(week, turbined.clip(0)[None])[0]),
         water_saved_hm3=saved,

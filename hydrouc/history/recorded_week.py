@@ -54,9 +54,7 @@ def cut_into_weeks(history: History, start: datetime | None = None) -> list[Week
             first = following
         if spans and start is None and first < begins:
             own = _next_whole_hour(history, begins)
-            if _count_whole_weeks(history, own, ends_second) > _count_whole_weeks(
-                history, following, ends_second
-            ):
+            if _weeks_that_fit(history, own, ends_second) > _weeks_that_fit(history, following, ends_second):
                 first = own
         while first < ends_second:
             following, last = _week_after(history, first), stretches[-1][1]
@@ -88,7 +86,7 @@ def _week_after(history: History, second: int) -> int:
     return history.second(history.time(second).replace(tzinfo=None) + timedelta(days=7))
 
 
-def _count_whole_weeks(history: History, first: int, end: int) -> int:
+def _weeks_that_fit(history: History, first: int, end: int) -> int:
     count = 0
     while (first := _week_after(history, first)) <= end + HOUR_SECONDS:
         count += 1
@@ -146,7 +144,7 @@ def unit_record(
             if columns is record.unit_flow_m3s
             else _flows_from_power_m3s(history, index, edges, values)
         )
-        flows = _without_noise(plant, flows)
+        flows = _zero_stopped_units(plant, flows)
         total = flows[:, 1:].sum(axis=0)
         mismatch = np.abs(total - turbined_m3s).sum() / max(np.abs(turbined_m3s).sum(), 1e-9)
         if mismatch > _MOST_MISMATCH and total.any():
@@ -170,7 +168,7 @@ def unit_record(
     return None
 
 
-def _without_noise(plant: Plant, flows_m3s: Floats) -> Floats:
+def _zero_stopped_units(plant: Plant, flows_m3s: Floats) -> Floats:
     kept = np.zeros(flows_m3s.shape, bool)
     for runs, unit, flow in zip(kept, plant.units, flows_m3s, strict=True):
         for way, ends in ((1, unit.flow_m3s), (-1, unit.pump.flow_m3s if unit.pump else (0.0, 0.0))):
@@ -182,9 +180,8 @@ def _without_noise(plant: Plant, flows_m3s: Floats) -> Floats:
 def _flows_from_power_m3s(history: History, index: int, edges: Ints, power_mw: Floats) -> Floats:
     """Work the units' flows back from their power. Rough heads will do, since only the shares are kept."""
     plant, record = history.river.plants[index], history.plants[index]
-    turbined, spill = (
-        np.nan_to_num(history.means(at, edges)) for at in (record.turbined_m3s, record.spill_m3s)
-    )
+    turbined = np.nan_to_num(history.means(record.turbined_m3s, edges))
+    spill = np.nan_to_num(history.means(record.spill_m3s, edges))
     volume = np.nan_to_num(history.volumes_hm3(index, edges[:-1]), nan=float(np.mean(plant.volume_hm3)))
     inlet = (gross_head_m(plant, volume, turbined + spill) - plant.loss_coefficient * turbined**2).clip(0.1)
     flows = power_mw / (0.9 * MW_PER_M3S_M * inlet)
@@ -228,7 +225,7 @@ def closed_balance(history: History, edges: Ints, week: Week, outflow_m3s: Float
         inflow = None
         if record.inflow_m3s is not None:
             given = history.means(record.inflow_m3s, edges)
-            inflow = _corrected_inflow_m3s(
+            inflow = _corrected_inflow(
                 week, index, given, volume, net_m3s[index], outflow_m3s[index].mean(), said
             )
         if inflow is None:
@@ -247,7 +244,7 @@ def _leaps_at_end(inflow_m3s: Floats, scale_m3s: float) -> bool:
     return bool(len(earlier) > 6 and abs(inflow_m3s[-1] - earlier[-1]) > 2 * (scale_m3s + np.ptp(earlier)))
 
 
-def _corrected_inflow_m3s(
+def _corrected_inflow(
     week: Week,
     index: int,
     given_m3s: Floats,

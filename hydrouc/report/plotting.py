@@ -26,7 +26,7 @@ FROM_ZERO = {"rangemode": "tozero"}
 
 _MARGIN = {"r": 170, "t": 26, "b": 56}
 _GAP_PX = 38
-_LEGEND_ROW_PX = 20
+LEGEND_ROW_PX = 20
 
 
 def label(name: str) -> str:
@@ -60,7 +60,7 @@ class Panel:
 
 
 def _legend_px(panel: Panel) -> int:
-    return _LEGEND_ROW_PX * sum(trace.get("showlegend", trace["type"] != "heatmap") for trace in panel.traces)
+    return LEGEND_ROW_PX * sum(trace.get("showlegend", trace["type"] != "heatmap") for trace in panel.traces)
 
 
 def stack(panels: list[Panel], left_px: int) -> Json:

@@ -6,21 +6,12 @@ from itertools import groupby
 from hydrouc.arrays import Bools, true_runs
 from hydrouc.formats.base.inputs import InputFile
 from hydrouc.formats.results.orders import TimeFormatter, day_text, switches
+from hydrouc.report import week_text
 from hydrouc.report.binding import binding_limits
-from hydrouc.report.hill_chart import hill_charts
 from hydrouc.report.page import render
 from hydrouc.report.plotting import Json
 from hydrouc.report.time_axis import edges, written
-from hydrouc.report.week_figures import plant_figure, river_figure
-from hydrouc.report.week_text import (
-    cost_table,
-    event_lines,
-    headline,
-    objective_meaning,
-    plant_table,
-    status_text,
-    violation_lines,
-)
+from hydrouc.report.week_figures import hill_charts, plant_figure, river_figure
 from hydrouc.river.handover import instants
 from hydrouc.river.routing import in_transit_hm3
 from hydrouc.river.schedule import carried_hm3, directions_with_start, generating_m3s, pumped_m3s
@@ -37,9 +28,7 @@ def _upcoming_orders_by_day(solution: Solution) -> Json:
     days = groupby(found[:_MOST_ORDERS], lambda each: day_text(week.times[each.period]))
     return {
         "before": _running_before(solution, first),
-        "days": [
-            (day, [(moments.clock(week.times[each.period]), each) for each in orders]) for day, orders in days
-        ],
+        "days": [(day, [(moments.clock(week.times[it.period]), it) for it in own]) for day, own in days],
         "left_out": len(found[_MOST_ORDERS:]),
     }
 
@@ -67,13 +56,13 @@ def week_page(solution: Solution, inputs: Sequence[InputFile] = ()) -> str:
         "week.html",
         inputs,
         solution=solution,
-        headline=headline(solution),
-        objective_meaning=objective_meaning(solution),
-        status=status_text(solution),
+        headline=week_text.headline(solution),
+        objective_meaning=week_text.objective_meaning(solution),
+        status=week_text.status_text(solution),
         times=times,
         edges=edges(week).tolist(),
         steps=_period_lengths_text(week),
-        soft=violation_lines(solution.soft_violations),
+        soft=week_text.violation_lines(solution.soft_violations),
         replan=_replan_section(solution, times),
         water=_water_table(solution),
         orders=_upcoming_orders_by_day(solution),
@@ -94,9 +83,11 @@ def _replan_section(solution: Solution, times: list[str]) -> Json | None:
         return None
     return {
         "start": times[revision.first_period],
-        "tables": [table(revision, solution.schedule) for table in (cost_table, plant_table)],
-        "events": event_lines(revision, solution.schedule),
-        "past": violation_lines(revision.past_violations),
+        "tables": [
+            table(revision, solution.schedule) for table in (week_text.cost_table, week_text.plant_table)
+        ],
+        "events": week_text.event_lines(revision, solution.schedule),
+        "past": week_text.violation_lines(revision.past_violations),
     }
 
 

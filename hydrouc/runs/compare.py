@@ -142,9 +142,8 @@ def _usable_and_skipped_weeks(
         try:
             usable.append(recorded_week(history, cut))
         except UnusableWeekError as reason:
-            skipped.append(
-                SkippedWeek(cut.number, history.time(cut.edges_seconds[0]).isoformat(), str(reason))
-            )
+            start = history.time(cut.edges_seconds[0]).isoformat()
+            skipped.append(SkippedWeek(cut.number, start, str(reason)))
     if not usable:
         raise InputError(_skipped_weeks_text("The record has no week that can be used", skipped))
     return usable, skipped
@@ -185,8 +184,10 @@ def _free_starts(history: History) -> list[str]:
 
 
 def _hash_of_inputs(recorded: RecordedWeek, options: CompareOptions) -> str:
-    texts = (__version__, options.terms, options.gap, recorded.assumptions, week_files(recorded.week))
-    found = hashlib.sha256(repr(texts).encode())
+    # Stored weeks carry this hash, so its text must not follow the names of classes.
+    terms = f"Terms(hold_spill={options.terms.hold_spill}, hold_levels={options.terms.hold_levels})"
+    rest = ", ".join(map(repr, (options.gap, recorded.assumptions, week_files(recorded.week))))
+    found = hashlib.sha256(f"({__version__!r}, {terms}, {rest})".encode())
     flows = [units.flow_m3s for units in recorded.units if units is not None]
     arrays = (recorded.step_edges_seconds, recorded.turbined_m3s, recorded.spill_m3s, recorded.metered_mw)
     for array in (*arrays, *flows):

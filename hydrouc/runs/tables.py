@@ -19,9 +19,7 @@ from hydrouc.tables.surfaces import stored_surfaces
 def unavailable_units(river: River, labels: Sequence[str]) -> dict[str, frozenset[str]]:
     """Return the names of the units that `--unavailable` gives, by plant name."""
     chosen = named_units(river, "--unavailable", labels)
-    return {
-        plant.name: frozenset(unit for owner, unit in chosen if owner == plant.name) for plant in river.plants
-    }
+    return {it.name: frozenset(unit for plant, unit in chosen if plant == it.name) for it in river.plants}
 
 
 def build_tables(

@@ -91,7 +91,7 @@ class ValidationReport:
     notes: list[str] = field(default_factory=list)  # what was read
 
 
-def _is_week(path: Path) -> bool:
+def _is_week_file(path: Path) -> bool:
     if path.suffix.lower() in _TABLES:
         raise InputError(
             f"{path}: a table is checked with the file that gives it meaning. Give the week file that names "
@@ -103,12 +103,11 @@ def _is_week(path: Path) -> bool:
             f"{path}: this has neither [[plant]] tables, as a river has, nor the keys river and series, as a "
             "week has. An initial state is checked with its week, and a column map goes after --columns."
         )
-    return bool(document.keys() & _WEEK_KEYS) and not (
-        isinstance(document.get("plant"), list) and "series" not in document
-    )
+    is_river = isinstance(document.get("plant"), list) and "series" not in document
+    return bool(document.keys() & _WEEK_KEYS) and not is_river
 
 
-def _examine_system(path: Path, verdict: ValidationReport) -> None:
+def _validate_system(path: Path, verdict: ValidationReport) -> None:
     system = read_system(path)
     verdict.notes += [*system.taken, f"{path}: {contents(system)}."]
     verdict.warnings += [f"{path}: {text}" for text in (*system.notes, *system.warnings)]
@@ -118,7 +117,7 @@ def _examine_system(path: Path, verdict: ValidationReport) -> None:
         verdict.warnings += [f"{path}: river {river.name!r}: {text}" for text in warnings]
 
 
-def _examine_file(path: Path, problems: Problems, verdict: ValidationReport) -> RiverDraft | None:
+def _validate_file(path: Path, problems: Problems, verdict: ValidationReport) -> RiverDraft | None:
     if is_study(path):
         study = read_study(path)
         sizes = ((len(study.areas), "area"), (study.weeks, "week"), (len(study.years), "year"))
@@ -126,9 +125,9 @@ def _examine_file(path: Path, problems: Problems, verdict: ValidationReport) -> 
         verdict.warnings += [f"{path}: {note}" for note in study.notes]
         return None
     if is_system(path):
-        _examine_system(path, verdict)
+        _validate_system(path, verdict)
         return None
-    if _is_week(path):
+    if _is_week_file(path):
         week, draft = examine_week(path, problems)
     else:
         week, draft = None, read_draft(path, problems)
@@ -153,7 +152,7 @@ def _examine_file(path: Path, problems: Problems, verdict: ValidationReport) -> 
     return draft
 
 
-def _examine_record(path: Path, columns: Path | None, draft: RiverDraft, verdict: ValidationReport) -> None:
+def _validate_record(path: Path, columns: Path | None, draft: RiverDraft, verdict: ValidationReport) -> None:
     history = read_history(path, draft.river, columns)
     if draft.is_whole:
         first, last = (history.time(second).isoformat() for second in history.edges_seconds[[0, -1]])
@@ -167,12 +166,12 @@ def validate(
 ) -> ValidationReport:
     """Check week, river, system and study files without solving, and a record against each river."""
     verdict, problems = ValidationReport(), Problems()
-    drafts = [problems.attempt(_examine_file, path, problems, verdict) for path in paths]
+    drafts = [problems.attempt(_validate_file, path, problems, verdict) for path in paths]
     if history is not None:
         if not any(drafts) and not problems.lines:
             problems.lines.append(f"{history}: a record is checked against a river. Give its river file.")
         for draft in {draft.path: draft for draft in drafts if draft is not None}.values():
-            problems.attempt(_examine_record, history, columns, draft, verdict)
+            problems.attempt(_validate_record, history, columns, draft, verdict)
     # Weeks that share a river would each repeat what it has.
     found = (problems.lines, verdict.warnings, verdict.notes)
     return ValidationReport(*(list(dict.fromkeys(lines)) for lines in found))

@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from hydrouc.errors import InputError
-from hydrouc.formats.river.curve_points import interpolate_chart
+from hydrouc.formats.river.curve_files import interpolate_chart
 from hydrouc.formats.river.reader import read_river
 from hydrouc.river.physics import efficiency
 from hydrouc.runs.validate import validate

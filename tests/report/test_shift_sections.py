@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hydrouc.report.binding import BindingLimit, binding_limits
-from hydrouc.report.hill_chart import hill_charts
+from hydrouc.report.week_figures import hill_charts
 from hydrouc.report.week_page import week_page
 from hydrouc.river.model import Efficiency
 from hydrouc.river.schedule import Plan, replay

@@ -147,12 +147,8 @@ def _water_totals_by_plant(schedule: Schedule) -> dict[str, dict[str, float | No
         "spill_hm3": figures.carried_hm3(week, schedule.plan.spill_m3s),
         "in_transit_hm3": in_transit_hm3(week, outflow),
     }
-    return {
-        key: {
-            plant.name: _finite_or_none(value) for plant, value in zip(week.river.plants, values, strict=True)
-        }
-        for key, values in by_plant.items()
-    }
+    names = [plant.name for plant in week.river.plants]
+    return {key: dict(zip(names, map(_finite_or_none, row), strict=True)) for key, row in by_plant.items()}
 
 
 def summary(solution: Solution, inputs: Sequence[InputFile] = ()) -> dict[str, Any]:

@@ -209,9 +209,7 @@ def _parse_amendments(record: dict[str, Any], week: Week, folder: Path) -> Amend
         corrections = [
             Correction(it["plant"], read(it["time"]), float(it["volume_hm3"])) for it in record["corrections"]
         ]
-        outages = [
-            Outage(**it | {key: read(it[key]) for key in ("start", "end")}) for it in record["outages"]
-        ]
+        outages = [Outage(**it | {at: read(it[at]) for at in ("start", "end")}) for it in record["outages"]]
         return Amendments(start, tuple(corrections), tuple(outages))
     except (KeyError, TypeError, ValueError):
         raise InputError(

@@ -115,7 +115,7 @@ _STATES: tuple[Style, ...] = (
 
 
 @dataclass(frozen=True, eq=False)
-class _PlantSheetColumn:
+class _SheetColumn:
     group: str
     heading: str
     values: Floats  # [period]
@@ -173,7 +173,7 @@ def _put_times(book: WorkbookWriter, sheet: Any, week: Week, new_day: list[bool]
 
 
 def _put_values(
-    book: WorkbookWriter, sheet: Any, at: int, column: _PlantSheetColumn, edge: Style, new_day: list[bool]
+    book: WorkbookWriter, sheet: Any, at: int, column: _SheetColumn, edge: Style, new_day: list[bool]
 ) -> None:
     """Write one column of a plant's sheet. Its formats are looked up once, for speed."""
     styles = (_decimals_style(column.places),) if column.states is None else _STATES
@@ -197,37 +197,34 @@ def _unit_states(solution: Solution, plant: int) -> Ints:
     return np.select(list(cases.values()), list(cases), _STOPPED)
 
 
-def _plant_sheet_columns(solution: Solution, plant: int) -> list[_PlantSheetColumn]:
+def _plant_sheet_columns(solution: Solution, plant: int) -> list[_SheetColumn]:
     week, schedule, columns = solution.week, solution.schedule, []
     owner, states = week.river.plants[plant], _unit_states(solution, plant)
     power_mw, flow_m3s = schedule.power_mw[plant], schedule.plan.flow_m3s[plant]
 
-    def by_unit(group: str, values: Floats) -> list[_PlantSheetColumn]:
+    def by_unit(group: str, values: Floats) -> list[_SheetColumn]:
         shown = np.where(schedule.plan.directions(plant) != 0, values, 0.0)
         return [
-            _PlantSheetColumn(group, unit.name, shown[at], 1, states[at])
-            for at, unit in enumerate(owner.units)
+            _SheetColumn(group, unit.name, shown[at], 1, states[at]) for at, unit in enumerate(owner.units)
         ]
 
     power, flow, water = "Power (MW)", "Flow (m³/s)", "Reservoir"
     if owner.units:
-        columns += [*by_unit(power, power_mw), _PlantSheetColumn(power, "Plant", power_mw.sum(axis=0))]
+        columns += [*by_unit(power, power_mw), _SheetColumn(power, "Plant", power_mw.sum(axis=0))]
         columns += [
             *by_unit(flow, flow_m3s),
-            _PlantSheetColumn(flow, "Turbined", flow_m3s.clip(0).sum(axis=0)),
+            _SheetColumn(flow, "Turbined", flow_m3s.clip(0).sum(axis=0)),
         ]
     if owner.pumping_capacity_m3s:
-        columns.append(_PlantSheetColumn(flow, "Pumped", (-flow_m3s).clip(0).sum(axis=0)))
-    columns.append(
-        _PlantSheetColumn(flow, "Spill" if owner.units else "Release", schedule.plan.spill_m3s[plant])
-    )
-    columns.append(_PlantSheetColumn(water, "Level at end (m)", figures.levels_m(schedule)[plant, 1:], 2))
-    columns.append(_PlantSheetColumn(water, "Volume at end (hm³)", schedule.volume_hm3[plant, 1:], 3))
+        columns.append(_SheetColumn(flow, "Pumped", (-flow_m3s).clip(0).sum(axis=0)))
+    columns.append(_SheetColumn(flow, "Spill" if owner.units else "Release", schedule.plan.spill_m3s[plant]))
+    columns.append(_SheetColumn(water, "Level at end (m)", figures.levels_m(schedule)[plant, 1:], 2))
+    columns.append(_SheetColumn(water, "Volume at end (hm³)", schedule.volume_hm3[plant, 1:], 3))
     if owner.units:
-        columns.append(_PlantSheetColumn(water, "Head (m)", schedule.inlet_head_m[plant], 2))
+        columns.append(_SheetColumn(water, "Head (m)", schedule.inlet_head_m[plant], 2))
     if solution.water_value_per_hm3 is not None:
         unit = "per hm³" if week.objective == "revenue" else "MWh/hm³"
-        columns.append(_PlantSheetColumn(water, f"Water value ({unit})", solution.water_value_per_hm3[plant]))
+        columns.append(_SheetColumn(water, f"Water value ({unit})", solution.water_value_per_hm3[plant]))
     return [column for column in columns if np.isfinite(column.values).any()]
 
 

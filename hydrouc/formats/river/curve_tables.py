@@ -168,7 +168,7 @@ def _header_names_key(header: str, key: str) -> bool:
     return split_header(header)[0] in _WORDS[key].split("|")
 
 
-def _header_is_long_name(header: str, key: str, below_plant: bool) -> bool:
+def _is_long_name_of(header: str, key: str, below_plant: bool) -> bool:
     """Tell whether the header is a longer name of the key, in a curve of the lake or below the plant."""
     pattern = (_LONGER_BELOW_PLANT if below_plant else _LONGER).get(key)
     return pattern is not None and re.fullmatch(pattern, split_header(header)[0]) is not None
@@ -212,9 +212,7 @@ def _places(row: Line, key: str, keys: CurveKeys, wanted: Sequence[str]) -> list
         return [place for place, text in headers.items() if split_header(text)[0] == fold(name)]
     named = [place for place, text in headers.items() if _header_names_key(text, key)]
     below_plant = "outflow_m3s" in wanted
-    named = named or [
-        place for place, text in headers.items() if _header_is_long_name(text, key, below_plant)
-    ]
+    named = named or [place for place, text in headers.items() if _is_long_name_of(text, key, below_plant)]
     return [place for place in named if factor(split_header(headers[place])[1], key) == 1] or named
 
 
@@ -255,9 +253,8 @@ def column_points(sheet: Sheet, position: int, wanted: Sequence[str], keys: Curv
         named = max(at for at, text in enumerate(header[1]) if text.strip()) + 1
         is_safe = named - 1 in places.values()
         body = list(aligned(sheet.path, body, named, len(header[1]), sheet.separator, is_safe))
-    body = [
-        row for row in body if any(_stripped_cell(row, at) for at in places.values())
-    ]  # a longer curve beside it
+    # Rows that are empty here belong to a longer curve beside this one.
+    body = [row for row in body if any(_stripped_cell(row, at) for at in places.values())]
     if not body:
         raise InputError(f"{sheet.source}: there are no rows below the header. Add the data.")
     columns = {
@@ -318,7 +315,7 @@ def _axes(place: str, corner: str, keys: CurveKeys) -> tuple[str, str]:
     return down, next(key for key in key_of.values() if key != down)
 
 
-def _units_stated_in_label(line: int, label: str, axes: Sequence[str]) -> Iterator[StatedUnit]:
+def _units_in_label(line: int, label: str, axes: Sequence[str]) -> Iterator[StatedUnit]:
     for part in _LABEL_PART.finditer(label):
         text = part[0] if part[1] is None else part[1]
         for unit in [text] if is_unit(text) else filter(is_unit, re.split(r"[\s,;]+", text)):
@@ -328,7 +325,7 @@ def _units_stated_in_label(line: int, label: str, axes: Sequence[str]) -> Iterat
 def _unit_hint(sheet: Sheet, labels: Sequence[tuple[int, str]], unstated: Sequence[str]) -> str | None:
     """Name a unit in a title that may be that of one of these keys, or of something else, like a runner."""
     for line, text in labels:
-        for each in _units_stated_in_label(line, text, unstated):
+        for each in _units_in_label(line, text, unstated):
             if factor(each.unit.split()[-1], each.key) != 1:
                 return (
                     f"{sheet.source}, line {line}: the table says {shown(text.strip())}, which may be the "
@@ -371,11 +368,9 @@ def grid_points(
     labels += [(line, text) for line, cells in body for text in cells[:first]]
     labels += [(top[0], text) for text in top[1][: first + 1]]
     down, other = _axes(place, label, keys)
-    stated = list(_units_stated_in_label(top[0], label, (down, other)))
+    stated = list(_units_in_label(top[0], label, (down, other)))
     for line, text in labels:  # such as "Flow (cfs)"
-        stated += _units_stated_in_label(
-            line, text, [key for key in (down, other) if _header_names_key(text, key)]
-        )
+        stated += _units_in_label(line, text, [key for key in (down, other) if _header_names_key(text, key)])
     factors = conversion_factors(sheet.source, (down, other), stated, keys.units)
     if hint := _unit_hint(sheet, labels, [key for key in (down, other) if key not in factors]):
         raise InputError(hint)

@@ -46,9 +46,8 @@ def write_fitted_river(
     named = [keys["file"] for _, _, keys, _ in curves_in(parse_toml(body, source)) if "file" in keys]
     check_target(path, inputs)
     moved = {name: _relocated_path(name, source.parent, path.parent) for name in named}
-    text = _provenance_comment(calibration, history, record_name, inputs) + _text_with_fitted_curves(
-        body, calibration, moved
-    )
+    text = _provenance_comment(calibration, history, record_name, inputs)
+    text += _text_with_fitted_curves(body, calibration, moved)
     if named:
         path.parent.mkdir(parents=True, exist_ok=True)  # the paths of its curves start there
     problems, label = Problems(), Path("the draft")

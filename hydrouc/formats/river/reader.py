@@ -46,9 +46,8 @@ def _level_to_volume(plant: dict[str, Any]) -> list[Fault]:
     if "volume_hm3" in plant:
         return [((), "both volume_hm3 and level_m are given. Keep one.")]
     try:
-        keys = _LevelRangeKeys.model_validate(
-            {key: plant[key] for key in _LevelRangeKeys.model_fields if key in plant}
-        )
+        given = {key: plant[key] for key in _LevelRangeKeys.model_fields if key in plant}
+        keys = _LevelRangeKeys.model_validate(given)
         plant["volume_hm3"] = list(volume_range_hm3(keys.forebay, keys.level_m))
     except ValidationError as error:
         return [explain(fault) for fault in error.errors()]
@@ -58,14 +57,14 @@ def _level_to_volume(plant: dict[str, Any]) -> list[Fault]:
     return []
 
 
-def _table_list(owner: dict[str, Any], key: str) -> list[Any]:
+def _tables_at(owner: dict[str, Any], key: str) -> list[Any]:
     return tables if isinstance(tables := owner.get(key), list) else []
 
 
 def _convert_level_ranges(document: dict[str, Any], earlier: list[Fault]) -> Iterator[Fault]:
     # A misspelt key of the plant may be its forebay.
     hidden = {at[:2] for at, _ in earlier if len(at) == 3 or "forebay" in at}
-    for index, plant in enumerate(_table_list(document, "plant")):
+    for index, plant in enumerate(_tables_at(document, "plant")):
         if isinstance(plant, dict) and "level_m" in plant and ("plant", index) not in hidden:
             yield from ((("plant", index, *at), cause) for at, cause in _level_to_volume(plant))
 
@@ -76,14 +75,14 @@ def _table_name(table: object) -> str | None:
 
 def _outline(document: dict[str, Any], path: Path, faults: list[Fault]) -> RiverDraft | None:
     """Build a partial river from a faulty file, and add the faults of its links. None if names clash."""
-    tables = _table_list(document, "plant")
+    tables = _tables_at(document, "plant")
     names = [name for table in tables if (name := _table_name(table)) is not None]
     if not names or len(names) < len(tables):
         return None
     faulty, plants, links = {at[:2] for at, _ in faults}, [], []
     for index, (name, table) in enumerate(zip(names, tables, strict=True)):
         units = tuple(
-            Unit.model_construct(name=_table_name(unit) or "") for unit in _table_list(table, "unit")
+            Unit.model_construct(name=_table_name(unit) or "") for unit in _tables_at(table, "unit")
         )
         below = below if isinstance(below := table.get("downstream"), str) else None
         links.append(Plant.model_construct(name=name, downstream=below, volume_hm3=(0.0, 0.0), units=units))

@@ -221,7 +221,7 @@ def _order_conflicts_with_past(week: Week, plant: int, number: int, period: int)
             yield f"needs a start, but max_starts_per_day = {most} and starts_today = {used}. {_CORRECT}"
 
 
-def _order_conflicts_with_order(order: Order, other: Order, other_number: int) -> Iterator[str]:
+def _conflicts_between_orders(order: Order, other: Order, other_number: int) -> Iterator[str]:
     theirs = f"of order number {other_number}. {_CORRECT}"
     if order.fixed_mw is not None and other.fixed_mw not in (None, order.fixed_mw):
         yield f"{_duty(order)} differs from {_duty(other)} {theirs}"
@@ -257,9 +257,7 @@ def _order_conflicts(week: Week) -> Iterator[tuple[int, int, str]]:
     for indices in by_unit.values():
         for earlier, later in combinations(indices, 2):
             if (both := touched[earlier] & touched[later]).any():
-                for cause in _order_conflicts_with_order(
-                    week.orders[later], week.orders[earlier], earlier + 1
-                ):
+                for cause in _conflicts_between_orders(week.orders[later], week.orders[earlier], earlier + 1):
                     yield later, int(both.argmax()), cause
 
 

@@ -33,7 +33,7 @@ class _TypedCell(Table):
         return InputError(f"{self.source}: {cause}")
 
 
-def _one_cell(label: str, text: str, settings: TableSettings) -> Table:
+def _as_table(label: str, text: str, settings: TableSettings) -> Table:
     return _TypedCell(label, settings, _HOME, np.ones(1, np.int64), {_COLUMN: text}, "\t", False, (_COLUMN,))
 
 
@@ -44,8 +44,8 @@ class TypedValues:
         """Take the table settings of `week_file`, from which `week` was read."""
         stated = read_toml(week_file).get("table", {})
         self._settings = TimedTableSettings.model_validate(stated | {"time_zone": week.reading.time_zone})
-        self._start = _wall_clock(week.times[0])
-        self._end = _wall_clock(instants(week)[-1])
+        self._start = _without_offset(week.times[0])
+        self._end = _without_offset(instants(week)[-1])
         self._orders: tuple[DateOrder, ...] = ORDERS
 
     def time(self, label: str, text: str, after: datetime | None = None) -> datetime:
@@ -69,7 +69,7 @@ class TypedValues:
         if plain is not None and self._settings.decimal != ",":
             return plain
         try:
-            value = float(_one_cell(label, text, self._settings).numbers(_COLUMN)[0])
+            value = float(_as_table(label, text, self._settings).numbers(_COLUMN)[0])
         except InputError:
             if plain is not None:
                 return plain
@@ -84,10 +84,10 @@ class TypedValues:
     def _table_time(self, label: str, text: str, after: datetime | None) -> datetime:
         """Parse a time that is not ISO 8601, in the date order that fits the week."""
         readings = self._readings(label, text)
-        first = self._start if after is None else _wall_clock(after)
+        first = self._start if after is None else _without_offset(after)
         last = self._end if after is None else self._end + _LONGEST_OUTAGE
-        plausible = {order for order, time in readings.items() if first <= _wall_clock(time) <= last}
-        in_week = {order for order, time in readings.items() if _wall_clock(time) <= self._end}
+        plausible = {order for order, time in readings.items() if first <= _without_offset(time) <= last}
+        in_week = {order for order, time in readings.items() if _without_offset(time) <= self._end}
         for preferred in (plausible, set(self._orders), in_week & plausible):
             readings = {order: time for order, time in readings.items() if order in preferred} or readings
         if len(times := list(dict.fromkeys(readings.values()))) > 1:
@@ -104,7 +104,7 @@ class TypedValues:
         stated = self._settings.date_order
         readings: dict[DateOrder, datetime] = {}
         for order in (stated,) if stated else ORDERS:
-            table = _one_cell(label, text, TableSettings(date_order=order))
+            table = _as_table(label, text, TableSettings(date_order=order))
             with suppress(InputError):
                 readings[order] = table.times(_COLUMN).datetimes()[0]
         if readings:
@@ -116,7 +116,7 @@ class TypedValues:
         )
 
 
-def _wall_clock(time: datetime) -> datetime:
+def _without_offset(time: datetime) -> datetime:
     return time.replace(tzinfo=None)
 
 

@@ -46,9 +46,7 @@ def _week_file_keys(week: Week) -> dict[str, Any]:
 
 def _series_csv(week: Week) -> str:
     columns: dict[str, Floats | None] = {"hours": week.durations_hours, "price": week.price}
-    columns |= {
-        column_name(week.river, plant, "inflow_m3s"): row for plant, row in enumerate(week.inflow_m3s)
-    }
+    columns |= {column_name(week.river, at, "inflow_m3s"): row for at, row in enumerate(week.inflow_m3s)}
     columns |= {column_name(week.river, *key): values for key, values in week.series.items()}
     given = {name: values.tolist() for name, values in columns.items() if values is not None}
     text = io.StringIO()

@@ -40,7 +40,7 @@ from hydrouc.tables.store import TableStore
 # A residual of this many standard deviations counts half.
 _OUTLIER = 4.0
 _DAY_PERIODS = 24
-_STEPS = 3
+_NEWTON_STEPS = 3  # of Gauss-Newton in a round: the model is nearly linear in its parameters
 # No meter is trusted beyond this share of its usual reading, or a tailrace gauge beyond these metres.
 _LEAST_ERROR_SHARE = 1e-3
 _LEAST_ERROR_M = 0.005
@@ -48,7 +48,7 @@ _LEAST_ERROR_M = 0.005
 _METERED_ROUNDS, _ASSUMED_ROUNDS = 3, 4
 # A first guess whose power is out by more than this factor points to wrong units, not to wrong curves.
 _MOST_FACTOR = 2.5
-_FEWEST_READINGS = 12
+_FEWEST_READINGS = 12  # periods, below which a fit would only echo its prior
 
 
 def _interpolation_weights(axis: Floats, at: Floats) -> tuple[Ints, Floats]:
@@ -143,11 +143,10 @@ def regress(
     """Fit the parameters at given unit flows, by robust Gauss-Newton steps. If `near`, spikes get no pull."""
     precision, (rows, floors) = unknowns.precision(), unknowns.limits()
     vector = unknowns.vector(start)
-    for _ in range(_STEPS):
+    for _ in range(_NEWTON_STEPS):
         hessian, gradient = precision.copy(), precision @ (vector - unknowns.expected)
-        for slopes, residuals, least in _linearised_meters(
-            unknowns, unknowns.plant(vector), samples, flows_m3s, seen
-        ):
+        plant = unknowns.plant(vector)
+        for slopes, residuals, least in _linearised_meters(unknowns, plant, samples, flows_m3s, seen):
             weighted = slopes.T.multiply(robust_weights(residuals, least, near)).tocsr()
             hessian += (weighted @ slopes).toarray()
             gradient += weighted @ residuals

@@ -11,19 +11,19 @@ from hydrouc.history.calibration.samples import Samples
 from hydrouc.river.model import Efficiency, Plant, Tailrace, Unit
 from hydrouc.river.physics import HM3_PER_M3S_HOUR, efficiency, level_m
 
-_POINTS = 11
+_TAILRACE_POINTS = 11
 # An error in power of up to this share is laid on the efficiency; one of twice that, wholly on the head.
 _EFFICIENCY_SHARE = 0.08
 # A channel's depth grows about as this power of its flow.
 _CHANNEL_EXPONENT = 0.6
 # Beyond the record the level rises at first by at least this share of the head as the outflow doubles.
 _LEAST_RISE_SHARE = 0.01
-_MOST_DOUBLINGS = 10
-MOST_EFFICIENCY = 0.96
+_MOST_DOUBLINGS = 10  # of the outflow beyond the record, to keep the table short
+MOST_EFFICIENCY = 0.96  # more points to a faulty meter or head
 LEAST_EFFICIENCY = 0.05
 # A unit with fewer steady periods than this is taken as never having run.
 FEWEST_PERIODS = 6
-_FLOW_POINTS = 14
+_CHART_FLOWS = 14
 # A first guess that varies less than this with the flow says nothing about the shape.
 _FLAT = 0.01
 # A loss under this share of the head, at full flow, is written as none.
@@ -44,7 +44,7 @@ def tailrace_prior(guess: Plant, samples: Samples, head_m: float, excess_m: floa
     outflow = samples.outflow_m3s
     top = max(float(np.quantile(outflow, 0.999)), 0.1 * guess.capacity_m3s)
     # Closer at low flows, where a channel's level bends most.
-    points = round_significant(top * np.linspace(0, 1, _POINTS) ** 1.4, 3)
+    points = round_significant(top * np.linspace(0, 1, _TAILRACE_POINTS) ** 1.4, 3)
     level, usual = level_m(guess.tailrace, points), float(np.median(outflow[samples.generating])) / top
     metered = np.isfinite(samples.tailrace_m)
     if metered.any():
@@ -57,7 +57,12 @@ def tailrace_prior(guess: Plant, samples: Samples, head_m: float, excess_m: floa
     line, root = share - usual, np.sqrt(share) - np.sqrt(usual)
     bends = _gaussian_correlation(np.r_[share, usual], 0.25)
     bends = bends[:-1, :-1] - bends[:-1, -1:] - bends[-1:, :-1] + 1
-    shape = np.outer(line, line) + 0.5**2 * np.outer(root, root) + 0.08**2 * bends + 0.01**2 * np.eye(_POINTS)
+    shape = (
+        np.outer(line, line)
+        + 0.5**2 * np.outer(root, root)
+        + 0.08**2 * bends
+        + 0.01**2 * np.eye(_TAILRACE_POINTS)
+    )
     return TailracePrior(points, np.maximum.accumulate(level) + shift, offset_m**2 + rise_m**2 * shape)
 
 
@@ -109,7 +114,7 @@ class ChartPrior:
 
 def is_flat(unit: Unit, head_m: float) -> bool:
     """Tell whether a unit's efficiency hardly varies with its flow at this head."""
-    flows = np.linspace(min(unit.flow_m3s[0], 0.9 * unit.flow_m3s[1]), unit.flow_m3s[1], _FLOW_POINTS)
+    flows = np.linspace(min(unit.flow_m3s[0], 0.9 * unit.flow_m3s[1]), unit.flow_m3s[1], _CHART_FLOWS)
     return bool(np.ptp(efficiency(unit.efficiency, flows, np.full(len(flows), head_m))) < _FLAT)
 
 
@@ -139,7 +144,7 @@ def chart_priors(
     charts = []
     for group in groups:
         unit, own = units[group[0]], used & np.isin(np.arange(len(units)), group)[:, None]
-        ran = own.any(axis=0).sum() >= FEWEST_PERIODS
+        ran = bool(own.any(axis=0).sum() >= FEWEST_PERIODS)
         seen = _robust_range(shares[own if ran else used])
         flows = _flow_grid_m3s(unit, seen if ran else (1.0, 1.0))
         share = flows / unit.flow_m3s[1]
@@ -154,9 +159,7 @@ def chart_priors(
             shifted = _typical_drop(share / lift**0.5) - _typical_drop(share)
             feared -= 2 * shifted + 0.3 * np.log(lift) ** 2
         seen_m = _robust_range(net_m[own if ran else used])
-        charts.append(
-            ChartPrior(tuple(group), flows, heads, expected, feared, share, bool(ran), seen, seen_m)
-        )
+        charts.append(ChartPrior(tuple(group), flows, heads, expected, feared, share, ran, seen, seen_m))
     return charts
 
 
@@ -177,7 +180,7 @@ def _flow_grid_m3s(unit: Unit, seen_share: tuple[float, float]) -> Floats:
     own = np.array(unit.efficiency.flow_m3s or [0.0])
     if 10 <= len(own) <= 20 and own[0] <= low and high <= own[-1] <= 1.2 * high:
         return own  # the user's chart then loses nothing to resampling
-    return np.unique(round_significant(np.linspace(low, high, _FLOW_POINTS), 4))
+    return np.unique(round_significant(np.linspace(low, high, _CHART_FLOWS), 4))
 
 
 def chart_covariance(charts: list[ChartPrior], metered: bool) -> Floats:
@@ -289,12 +292,10 @@ class FitParameters:
     def precision(self) -> Floats:
         """Return the inverse of the prior covariance."""
         # A unit's own loss looks just like a slope of its efficiency, so it is held closer.
-        deviation_m = (
-            0.3 * self._losses_m(self.guess) + self.head_m * np.r_[0.015, [0.001] * len(self.charts)]
-        )
+        sigma_m = 0.3 * self._losses_m(self.guess) + self.head_m * np.r_[0.015, [0.001] * len(self.charts)]
         blocks = (
             self.tailrace.covariance,
-            np.diag(deviation_m**2),
+            np.diag(sigma_m**2),
             chart_covariance(self.charts, self.metered),
         )
         inverse = block_diag(*map(np.linalg.inv, blocks))
@@ -328,9 +329,8 @@ class FitParameters:
             for index in chart.units:
                 units[index] = units[index].model_copy(update=changes)
         tailrace = _extended_tailrace(self.guess, self.tailrace.outflow_m3s, levels, self.head_m)
-        return self.guess.model_copy(
-            update={"tailrace": tailrace, "loss_coefficient": plant_loss, "units": tuple(units)}
-        )
+        fitted = {"tailrace": tailrace, "loss_coefficient": plant_loss, "units": tuple(units)}
+        return self.guess.model_copy(update=fitted)
 
     def _losses_m(self, plant: Plant) -> Floats:
         own = (plant.units[chart.units[0]].loss_coefficient for chart in self.charts)

@@ -34,10 +34,10 @@ _UNSEEN_SHARE = 0.15
 _BEYOND_SHARE, _OFTEN_SHARE = 0.02, 0.005
 # Of the error's variance: what the level below must explain to be worth a word.
 _EXPLAINED_SHARE = 0.2
-_POOR_EFFICIENCY = 0.7
-_NAMED = 6
+_POOR_EFFICIENCY = 0.7  # a lower peak points to a faulty meter or datum
+_MOST_NAMES = 6
 _TIE_PERCENT = 0.1  # of mean power: finer than a power meter reads
-_SPIKE_MEDIANS = 5
+_SPIKE_MEDIANS = 5  # a miss of more median misses than this is the meter's spike
 
 
 @dataclass(frozen=True)
@@ -88,9 +88,9 @@ class Calibration:
 def _units_text(plant: Plant, units: list[int], capital: bool = True) -> str:
     if len(units) > 1 and len(units) == sum(unit.generates for unit in plant.units):
         return "All units" if capital else "all units"
-    rest = f" and {len(units) - _NAMED} more" if len(units) > _NAMED else ""
+    rest = f" and {len(units) - _MOST_NAMES} more" if len(units) > _MOST_NAMES else ""
     noun = ("Unit" if capital else "unit") + "s" * (len(units) > 1)
-    return f"{noun} {', '.join(plant.units[it].name for it in units[:_NAMED])}{rest}"
+    return f"{noun} {', '.join(plant.units[it].name for it in units[:_MOST_NAMES])}{rest}"
 
 
 def coverage_warnings(guess: Plant, fit: PlantFit, samples: Samples) -> Iterator[str]:

@@ -10,7 +10,7 @@ from hydrouc.history.record import Finding, History
 from hydrouc.history.screening import detection
 from hydrouc.history.screening.columns import ScreenedColumn, ScreenedPlant
 
-LONGEST_HOURS = 3.0
+LONGEST_HOURS = 3.0  # of a gap to fill: interpolating a longer one would invent operation
 
 
 def missing_rows(sites: list[ScreenedPlant]) -> Bools:
@@ -51,7 +51,9 @@ def _short_gaps(site: ScreenedPlant, column: ScreenedColumn) -> Bools:
     return np.cumsum(marks) > 0
 
 
-def _interpolate(column: ScreenedColumn, where: Bools, seconds: Floats, *, nearest: bool = False) -> None:
+def _interpolate_column(
+    column: ScreenedColumn, where: Bools, seconds: Floats, *, nearest: bool = False
+) -> None:
     if not where.any():
         return
     known = np.flatnonzero(np.isfinite(column.values))
@@ -67,17 +69,17 @@ def _fill_short_gaps(site: ScreenedPlant) -> None:
     middles, out = (edges[:-1] + edges[1:]) / 2, site.history.plants[site.index].unit_out
     for row, flow in enumerate(site.unit_flows):
         if (short := _short_gaps(site, flow)).any():
-            _interpolate(flow, short, middles, nearest=True)
+            _interpolate_column(flow, short, middles, nearest=True)
             if out is not None:
                 flow.values[short & out[row]] = 0.0
     if site.unit_flows:  # so that the total agrees with its units
         total = np.sum([flow.values for flow in site.unit_flows], axis=0)
         short = _short_gaps(site, site.turbined)
-        _interpolate(site.turbined, short, middles)
+        _interpolate_column(site.turbined, short, middles)
         np.copyto(site.turbined.values, total, where=short & np.isfinite(total))
     for column in (site.turbined, site.spill, site.inflow, site.tailwater):
-        _interpolate(column, _short_gaps(site, column), middles)
-    _interpolate(site.volume, _short_gaps(site, site.volume), edges)
+        _interpolate_column(column, _short_gaps(site, column), middles)
+    _interpolate_column(site.volume, _short_gaps(site, site.volume), edges)
 
 
 def _finding_action(mended: bool) -> Literal["interpolated", "left out"]:

@@ -132,10 +132,8 @@ class ScreenedPlant:
         values = self._arrays.get(quantity if row is None else f"unit_{quantity}")
         if values is not None and row is not None:
             values = None if np.isnan(values[row]).all() else values[row]
-        absent = np.broadcast_to(np.nan, self.history.steps)
-        return ScreenedColumn(
-            f"{owner}.{quantity}", absent if values is None else values, scale, values is not None
-        )
+        readings = np.broadcast_to(np.nan, self.history.steps) if values is None else values
+        return ScreenedColumn(f"{owner}.{quantity}", readings, scale, given=values is not None)
 
     @property
     def by_step(self) -> list[ScreenedColumn]:

@@ -29,19 +29,19 @@ NOISE = 0.01  # of capacity: a flow this near zero is zero
 STATION_LOAD = 0.05  # of capacity: the power that a stopped machine may draw, or seem to give
 FAR = 2.0  # times capacity
 GREATEST_RIVER_M3S = 3e5
-LEVEL_RANGE_M = 50.0
+LEVEL_RANGE_M = 50.0  # from a tail level's median: no flood moves it further
 _CODES = (9999, 9999.9, 9999.99, 32767, 32768, 65535, 99999, 999999)
 _SENTINELS = (*_CODES, *(-code for code in _CODES), -99, -99.9, -999, -999.9, -999.99)
 SPIKE_SHARE = 0.1  # of capacity
-SPIKE_M = 0.5
+SPIKE_M = 0.5  # the least spike in a tail level
 SPIKE_NOISES = 8.0  # times the disagreement that nine steps in ten stay within
-FROZEN_HOURS = 6.0
+FROZEN_HOURS = 6.0  # a shorter constant run is ordinary
 FROZEN_SHARE = 0.03  # of capacity
-FROZEN_M = 0.1
-FROZEN_DRIFTS = 3.0
+FROZEN_M = 0.1  # the least movement that a frozen tail level must have missed
+FROZEN_DRIFTS = 3.0  # times the witness's usual drift, which could explain less
 UNUSUAL = 5.0  # times the column's usual hold
 WAVE_M = 0.1  # wind and surges move a gauge this much with no water behind it
-FROZEN_FOREBAY_M = 0.03
+FROZEN_FOREBAY_M = 0.03  # the least movement that a frozen forebay gauge must have missed
 METER_ERROR = 0.25  # of the flow, in one step
 
 
@@ -93,7 +93,7 @@ def _reject_sentinels(column: ScreenedColumn) -> None:
 
 
 def reject_power_without_flow(site: ScreenedPlant, sites: list[ScreenedPlant]) -> None:
-    """Where there is power but no flow, reject one of the two readings; a third meter may say which."""
+    """Reject the power or the flow where there is power but no flow. A third meter may say which."""
     units_m3s = np.sum([flow.values for flow in site.unit_flows], axis=0) if site.unit_flows else np.nan
     pairs = [(site.turbined, site.power, units_m3s + np.zeros(site.history.steps))]
     for flow, power in zip(site.unit_flows, site.unit_powers, strict=True):
@@ -185,18 +185,18 @@ def _mw_per_m3s(flow: ScreenedColumn, power: ScreenedColumn, head: Floats) -> Fl
     return rate
 
 
-def _sum(columns: list[ScreenedColumn], steps: int) -> Floats:
+def _sum_of_columns(columns: list[ScreenedColumn], steps: int) -> Floats:
     return sum((column.values for column in columns), np.zeros(steps))
 
 
 def _units_sum_witness(site: ScreenedPlant, units: list[ScreenedColumn]) -> Witness:
-    return Witness("the units' sum", _sum(units, site.history.steps) + (0.0 if units else np.nan))
+    return Witness("the units' sum", _sum_of_columns(units, site.history.steps) + (0.0 if units else np.nan))
 
 
 def _plant_remainder_witness(
     total: ScreenedColumn, units: list[ScreenedColumn], unit: ScreenedColumn
 ) -> Witness:
-    others = _sum([other for other in units if other is not unit], len(total.values))
+    others = _sum_of_columns([other for other in units if other is not unit], len(total.values))
     return Witness("the plant's total", total.values - others, direct=False)
 
 

@@ -24,6 +24,8 @@ _MOST_SPANS = 3
 
 @dataclass(frozen=True)
 class BindingLimit:
+    """A limit that a schedule reaches, with when it does and what water is worth then."""
+
     plant: str | None  # None for the whole river
     limit: str
     hours: float | None  # None for a limit on the week's last moment
@@ -32,7 +34,7 @@ class BindingLimit:
 
 
 def binding_limits(solution: Solution) -> list[BindingLimit]:
-    """Upstream first. A re-plan's past is left out, since nothing was decided in it."""
+    """List the limits that a schedule reaches, upstream first. A re-plan's past is left out."""
     week, found = solution.week, []
     decided = np.arange(week.periods) >= (solution.revision.first_period if solution.revision else 0)
     moments, edges = TimeFormatter(week), instants(week)
@@ -68,7 +70,7 @@ def _water_value_range(solution: Solution, plant: int | None, periods: Bools) ->
 
 
 def _reached(schedule: Schedule, plant: int | None) -> Iterator[tuple[str, Bools, bool]]:
-    """(the limit, [period]: where it is reached, whether it is on the week's last moment)."""
+    """Yield each limit's name, the periods in which it is reached, and whether it is on the week's end."""
     if plant is not None:
         for name, reached in _plant_limits(schedule, plant):
             yield name, reached, False
@@ -79,11 +81,13 @@ def _reached(schedule: Schedule, plant: int | None) -> Iterator[tuple[str, Bools
 
 
 def _near_hm3(schedule: Schedule, plant: int) -> float:
+    """Return how close a volume must be to a limit to count as reaching it."""
     least, greatest = schedule.week.river.plants[plant].volume_hm3
     return min(1e-3, 1e-4 * (greatest - least)) + 1e-6
 
 
 def _week_limit(schedule: Schedule, limit: Limit) -> Iterator[tuple[str, Bools]]:
+    """Yield the periods in which each side of a rule's limit is reached, and those in which it is broken."""
     near = _NEAR_M if limit.rule.unit == "m" else _NEAR_M3S_OR_MW
     if limit.plant is not None and limit.rule.unit == "hm3":
         near = _near_hm3(schedule, limit.plant)
@@ -101,6 +105,7 @@ def _week_limit(schedule: Schedule, limit: Limit) -> Iterator[tuple[str, Bools]]
 
 
 def _plant_limits(schedule: Schedule, plant: int) -> Iterator[tuple[str, Bools]]:
+    """Yield the periods in which a reservoir is full or empty, or its units are at their limits."""
     week, volume = schedule.week, schedule.volume_hm3[plant, 1:]
     (least, greatest), near = week.river.plants[plant].volume_hm3, _near_hm3(schedule, plant)
     if least < greatest:

@@ -12,6 +12,7 @@ from hydrouc.river.fields import Amount, Axis, Numbers, Record, check_lengths
 
 
 def _shape(values: object) -> str:
+    """Tell whether efficiency values are a flat list or rows of a chart."""
     return (
         "rows"
         if isinstance(values, list | tuple) and values and isinstance(values[0], list | tuple)
@@ -26,6 +27,8 @@ Grid = Annotated[
 
 
 class Forebay(Record):
+    """A reservoir's level against its volume, as a table or a polynomial."""
+
     volume_hm3: Axis | None = Field(default=None, description="The table's volumes, increasing.")
     level_m: Numbers | None = Field(default=None, description="The reservoir's level at each volume.")
     polynomial: Numbers | None = Field(
@@ -43,6 +46,8 @@ class Forebay(Record):
 
 
 class Backwater(Record):
+    """The rise of a tailrace against the level of the water below it."""
+
     source: Literal["downstream", "series"] = Field(
         description="The level that backs the water up: the next reservoir's, or the series' `tailwater_m`."
     )
@@ -56,6 +61,8 @@ class Backwater(Record):
 
 
 class Tailrace(Record):
+    """The level below a plant against its outflow, as a table or a polynomial."""
+
     outflow_m3s: Axis | None = Field(default=None, description="The table's outflows, increasing.")
     level_m: Numbers | None = Field(default=None, description="The level below the plant at each outflow.")
     polynomial: Numbers | None = Field(
@@ -74,6 +81,8 @@ class Tailrace(Record):
 
 
 class Efficiency(Record):
+    """A turbine's or pump's efficiency against flow and net head, as a table or a polynomial."""
+
     flow_m3s: Axis | None = Field(default=None, description="The table's flows, increasing.")
     head_m: Axis | None = Field(
         default=None, description="The table's net heads, increasing. Leave out if head has no effect."
@@ -92,6 +101,8 @@ class Efficiency(Record):
 
 
 class Generator(Record):
+    """A generator's efficiency against its shaft power."""
+
     shaft_mw: Axis = Field(description="The turbine's power, increasing.")
     efficiency: Numbers = Field(description="The share of each that reaches the grid.")
 
@@ -102,17 +113,27 @@ class Generator(Record):
 
 
 class FlowsByHead(Record):
+    """A range of flow that varies with the head."""
+
     head_m: Axis = Field(description="Inlet heads, increasing.")
     low_m3s: Numbers = Field(description="The range's lower end at each head.")
     high_m3s: Numbers = Field(description="The range's upper end at each head.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_flows_by_head(self)
+        check_lengths(self, "head_m", "low_m3s", "high_m3s")
+        for head, low, high in zip(self.head_m, self.low_m3s, self.high_m3s, strict=True):
+            if not 0 <= low <= high:
+                raise ValueError(
+                    f"at head_m = {head}, low_m3s is {low} and high_m3s is {high}. "
+                    "Give 0 or more, and the lesser flow as low_m3s."
+                )
         return self
 
 
 class Spillway(Record):
+    """A spillway's capacity against the reservoir's level."""
+
     level_m: Axis = Field(
         description="The reservoir's levels, increasing. The crest is the last with no capacity."
     )
@@ -120,11 +141,17 @@ class Spillway(Record):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_spillway(self)
+        check_lengths(self, "level_m", "capacity_m3s")
+        for before, after in pairwise(self.capacity_m3s):
+            if after < before:
+                raise ValueError(
+                    f"capacity_m3s falls from {before} to {after} as the level rises. Correct the table."
+                )
         return self
 
 
 def _is_table(curve: Forebay | Tailrace | Efficiency, *needed: str, optional: str = "") -> bool:
+    """Tell whether a curve is a table rather than a polynomial. Refuse one that is both or neither."""
     given = [key for key in (*needed, optional) if getattr(curve, key, None) is not None]
     if curve.polynomial is not None:
         if given:
@@ -194,25 +221,6 @@ def _check_generator(table: Generator) -> None:
             raise ValueError(
                 f"efficiency falls so fast from shaft_mw = {start} to {end} that the output does not rise "
                 "with the shaft's power. Correct the table."
-            )
-
-
-def _check_flows_by_head(table: FlowsByHead) -> None:
-    check_lengths(table, "head_m", "low_m3s", "high_m3s")
-    for head, low, high in zip(table.head_m, table.low_m3s, table.high_m3s, strict=True):
-        if not 0 <= low <= high:
-            raise ValueError(
-                f"at head_m = {head}, low_m3s is {low} and high_m3s is {high}. "
-                "Give 0 or more, and the lesser flow as low_m3s."
-            )
-
-
-def _check_spillway(table: Spillway) -> None:
-    check_lengths(table, "level_m", "capacity_m3s")
-    for before, after in pairwise(table.capacity_m3s):
-        if after < before:
-            raise ValueError(
-                f"capacity_m3s falls from {before} to {after} as the level rises. Correct the table."
             )
 
 

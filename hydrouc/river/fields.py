@@ -14,11 +14,13 @@ FORMAT = 1
 
 
 class Record(BaseModel):
+    """The base of every input record: immutable, and refusing unknown keys."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True)
 
 
 def suggest(word: str, known: Iterable[str], what: str) -> str:
-    """The remedy for an unknown word: the nearest known one, or else all of them."""
+    """Return a hint for an unknown word: the nearest known one, or else all of them."""
     names = list(known)
     for name in names:
         if name != word and unicodedata.normalize("NFC", name) == unicodedata.normalize("NFC", word):
@@ -33,16 +35,19 @@ def suggest(word: str, known: Iterable[str], what: str) -> str:
 
 
 def repeated(names: Iterable[str]) -> str | None:
+    """Return the first name that occurs more than once, or None."""
     return next((name for name, count in Counter(names).items() if count > 1), None)
 
 
 def check_lengths(table: Record, axis_key: str, *keys: str) -> None:
+    """Refuse a table whose columns differ in length from its axis."""
     for key in keys:
         if (points := len(getattr(table, axis_key))) != (values := len(getattr(table, key))):
             raise ValueError(f"{axis_key} has {points} values and {key} has {values}. Give as many of each.")
 
 
 def _usable_name(name: str) -> str:
+    """Refuse text that cannot serve as a name."""
     # Names go into CSV files literally, so those that a spreadsheet would run or alter cannot be escaped.
     if not name.strip():
         raise ValueError("the name is empty. Give one.")
@@ -71,6 +76,7 @@ def _two_values(value: object) -> object:
 
 
 def _not_bare(value: object) -> object:
+    """Refuse a bare range where a list of ranges is needed."""
     if isinstance(value, list | tuple) and len(value) == 2 and all(type(it) in (int, float) for it in value):
         raise ValueError(f"expected a list of ranges. Even one range takes two brackets: [{list(value)}].")
     return value
@@ -83,10 +89,12 @@ def _two_rates(value: object) -> object:
 
 
 def _one_or_two(value: object) -> str:
+    """Tell whether a value is one number or a range."""
     return "range" if isinstance(value, list | tuple) else "one"
 
 
 def _in_order(ends: tuple[float, float]) -> tuple[float, float]:
+    """Refuse a range whose ends are reversed."""
     if ends[0] > ends[1]:
         raise ValueError(f"the range {list(ends)} is reversed. Give the least value first.")
     return ends

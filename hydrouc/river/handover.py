@@ -18,12 +18,12 @@ from hydrouc.river.week_keys import Order, PlantState, Releases, Span
 
 
 def instants(week: Week) -> list[datetime]:
-    """[period + 1]: each period's start, then the week's end."""
+    """Return each period's start, then the week's end."""
     return [*week.times, week.times[-1] + timedelta(hours=float(week.hours[-1]))]
 
 
 def order_parts(week: Week, order: Order, spans: Iterable[Span]) -> list[Order]:
-    """What is left of an order once the spans of the same unit have taken every period that they touch."""
+    """Return the parts of an order that lie outside the periods which these spans take from its unit."""
     edges, parts = instants(week), [order]
     for span in spans:
         if not span.same_unit(order):
@@ -41,22 +41,24 @@ def order_parts(week: Week, order: Order, spans: Iterable[Span]) -> list[Order]:
 
 
 def plan_part(plan: Plan, periods: slice) -> Plan:
+    """Return some periods of a plan."""
     return Plan(tuple(flow[:, periods] for flow in plan.flow_m3s), plan.spill_m3s[:, periods])
 
 
 def joined(first: Plan, second: Plan) -> Plan:
+    """Return one plan followed by another."""
     flows = zip(first.flow_m3s, second.flow_m3s, strict=True)
     return Plan(tuple(np.hstack(pair) for pair in flows), np.hstack([first.spill_m3s, second.spill_m3s]))
 
 
 def week_before(week: Week, period: int) -> Week:
-    """The periods before this one, with a free end."""
+    """Return the week cut off before this period, with a free end."""
     free = tuple(state.model_copy(update={"final_volume_hm3": None}) for state in week.states)
     return _part(week, slice(period), free)
 
 
 def week_from(schedule: Schedule, period: int) -> Week:
-    """The periods from this one on, beginning where the schedule has brought the river."""
+    """Return the week from this period on, beginning where the schedule has brought the river."""
     week = schedule.week
     if period == 0:
         return week
@@ -68,7 +70,7 @@ def week_from(schedule: Schedule, period: int) -> Week:
 
 
 def state_keys(schedule: Schedule, plant: int, period: int) -> dict[str, Any]:
-    """Every key of a `PlantState` that describes the past, when so many periods (1 or more) have gone by."""
+    """Return the `PlantState` keys that describe a plant's past after so many periods (1 or more)."""
     names = [unit.name for unit in schedule.week.river.plants[plant].units]
     last = schedule.plan.directions(plant)[:, period - 1]
     volume = volume_keys(schedule.week.river.plants[plant], float(schedule.volume_hm3[plant, period]))
@@ -92,7 +94,7 @@ def carried_keys(schedule: Schedule, plant: int, period: int, rules: Iterable[Li
 
 
 def volume_keys(plant: Plant, volume_hm3: float) -> dict[str, Any]:
-    """The keys of a `PlantState` that starts at this volume."""
+    """Return the keys of a `PlantState` that starts at this volume."""
     is_low = volume_hm3 < plant.volume_hm3[0] - TOLERANCES["hm3"]
     return {"initial_volume_hm3": volume_hm3, "drawn_down": is_low and not is_credible(plant, volume_hm3)}
 
@@ -122,7 +124,7 @@ def _starts_today(schedule: Schedule, plant: int, period: int) -> dict[str, int]
 
 
 def _releases(schedule: Schedule, plant: int, period: int) -> dict[str, Any]:
-    """As much history as is still on its way; the last release also serves the outflow's ramp."""
+    """Return the past releases that are still on their way; the last also serves the outflow's ramp."""
     week, plan = schedule.week, schedule.plan
     state, travel_hours = week.states[plant], week.river.plants[plant].travel_hours
     outflow = (plan.flow_m3s[plant].clip(0).sum(axis=0) + plan.spill_m3s[plant].clip(0))[:period].tolist()
@@ -138,6 +140,7 @@ def _releases(schedule: Schedule, plant: int, period: int) -> dict[str, Any]:
 
 
 def _part(week: Week, periods: slice, states: tuple[PlantState, ...]) -> Week:
+    """Return the week cut down to some of its periods."""
     return replace(
         week,
         times=week.times[periods],

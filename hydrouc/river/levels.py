@@ -18,7 +18,10 @@ _REMEDY = "Correct the level or the forebay, or give a volume instead."
 
 
 def volume_at_hm3(plant: Plant, level_m: float) -> float:
-    """The result may lie outside the plant's `volume_hm3`, as far as the curve goes on rising."""
+    """Return the volume at which the forebay has this level. Raises ValueError with cause and remedy.
+
+    The result may lie outside the plant's `volume_hm3`, as far as the curve goes on rising.
+    """
     if "forebay" not in plant.model_fields_set:
         raise ValueError(f"{plant.name!r} has no forebay to turn a level into a volume. {_REMEDY}")
     curve, (least, greatest) = plant.forebay, plant.volume_hm3
@@ -46,7 +49,7 @@ def volume_at_hm3(plant: Plant, level_m: float) -> float:
 
 
 def volume_range_hm3(curve: Forebay, levels_m: tuple[float, float]) -> Range:
-    """A reservoir's range, from its least and greatest level."""
+    """Return a reservoir's range of volume, from its least and greatest level. Raises ValueError."""
     both = f"{levels_m[0]:g} and {levels_m[1]:g} m"
     fitting = [ends for ends in _rising_hm3(curve) if all(_reaches(curve, ends, at) for at in levels_m)]
     if not fitting:
@@ -58,7 +61,7 @@ def volume_range_hm3(curve: Forebay, levels_m: tuple[float, float]) -> Range:
 
 @lru_cache(maxsize=256)
 def _breaks_hm3(curve: Forebay) -> tuple[float, ...]:
-    """Volumes between which the curve keeps its direction."""
+    """Return the volumes between which a forebay curve keeps its direction."""
     if curve.polynomial is None:
         return curve.volume_hm3 or ()
     try:
@@ -71,6 +74,7 @@ def _breaks_hm3(curve: Forebay) -> tuple[float, ...]:
 
 @lru_cache(maxsize=256)
 def _rising_hm3(curve: Forebay) -> list[Range]:
+    """Return the ranges of volume over which a forebay curve rises."""
     stretches: list[Range] = []
     for start, end in pairwise(_breaks_hm3(curve)):
         if forebay_m(curve, end) > forebay_m(curve, start):
@@ -80,12 +84,14 @@ def _rising_hm3(curve: Forebay) -> list[Range]:
 
 
 def _reaches(curve: Forebay, ends_hm3: Range, level_m: float) -> bool:
+    """Tell whether a rising stretch of the forebay includes this level."""
     low, high = forebay_m(curve, ends_hm3)
     return bool(low - _ROUNDING_M <= level_m <= high + _ROUNDING_M)
 
 
 @lru_cache(maxsize=4096)
 def _solve_hm3(curve: Forebay, ends_hm3: Range, level_m: float) -> float:
+    """Find the volume at a level, within a rising stretch of the forebay."""
     low, high = ends_hm3
     if curve.polynomial is None:
         points = [at for at in _breaks_hm3(curve) if low <= at <= high]
@@ -103,7 +109,7 @@ _END_SHARE = 0.01
 
 
 def gauged_volume_hm3(plant: Plant, level_m: float) -> float:
-    """The volume at a level, also past the end of the forebay's table. Raises ValueError with the cause."""
+    """Return the volume at a level, also past the end of the forebay's table. Raises ValueError."""
     try:
         return volume_at_hm3(plant, level_m)
     except ValueError:
@@ -126,13 +132,13 @@ def is_credible(plant: Plant, volume_hm3: float) -> bool:
 
 
 def range_words(plant: Plant, as_levels: bool) -> str:
-    """For example "the reservoir's range of 200 to 202 m"."""
+    """Describe a reservoir's range, as in "the reservoir's range of 200 to 202 m"."""
     least, greatest = forebay_m(plant.forebay, plant.volume_hm3).tolist() if as_levels else plant.volume_hm3
     return f"the reservoir's range of {least:.10g} to {greatest:.10g} {'m' if as_levels else 'hm3'}"
 
 
 def excess_words(plant: Plant, volume_hm3: float) -> str | None:
-    """For example "0.036 hm3 (0.02 m) above its greatest volume"; None within the range."""
+    """Describe a volume outside the range, as in "0.036 hm3 (0.02 m) above its greatest volume"; or None."""
     least, greatest = plant.volume_hm3
     end = min(max(volume_hm3, least), greatest)
     if abs(volume_hm3 - end) <= TOLERANCES["hm3"]:
@@ -144,7 +150,7 @@ def excess_words(plant: Plant, volume_hm3: float) -> str | None:
 
 
 def start_notes(week: Week) -> Iterator[str]:
-    """What the operator should know of the state from which the week begins."""
+    """Yield notes for the operator on the state from which the week begins."""
     yield from week.state_notes
     for plant, state in zip(week.river.plants, week.states, strict=True):
         if excess := excess_words(plant, state.initial_volume_hm3):

@@ -52,7 +52,7 @@ else:
 
 
 class Pump(Record):
-    """What lets a unit lift water from the reservoir below."""
+    """The flow range and efficiency with which a unit lifts water from the reservoir below."""
 
     flow_m3s: Range = Field(description="Least and greatest flow while pumping.")
     efficiency: Efficiency = Field(
@@ -391,6 +391,7 @@ def _check_plant(plant: Plant) -> None:
 
 
 def check_river(river: River) -> None:
+    """Refuse a river whose plants do not fit together."""
     if not river.plants:
         raise ValueError("the river has no plants. Add at least one [[plant]].")
     if (name := repeated(plant.name for plant in river.plants)) is not None:

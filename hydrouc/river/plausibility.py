@@ -35,7 +35,7 @@ _MIX_UPS = (
 
 @dataclass(frozen=True)
 class _GrossHeads:
-    """Gross, of one plant."""
+    """A plant's least, usual and greatest gross head."""
 
     least_m: float  # empty, at full flow
     usual_m: float
@@ -48,21 +48,23 @@ def _gross_heads(plant: Plant) -> _GrossHeads:
 
 
 def _span(values: Sequence[float], unit: str) -> str:
+    """Format a range with its unit, as in "2 to 5 m"."""
     return f"{values[0]:,.6g} to {values[-1]:,.6g} {unit}"
 
 
 def _lies_apart(axis: Sequence[float] | None, least: float, most: float, slack: float) -> bool:
-    """A table of one point is a constant, and may stand anywhere."""
+    """Tell whether a table's axis lies wholly outside a range. One of a single point never does."""
     return axis is not None and len(axis) > 1 and (axis[0] > most + slack or axis[-1] < least - slack)
 
 
 def _most_mw(unit: Unit, head_m: float) -> float:
+    """Return a unit's greatest power at a head, whatever its limit on power."""
     flows = np.linspace(*unit.flow_m3s, 17)
     return float(unit_power_mw(unit, flows, np.full(len(flows), head_m)).max())
 
 
 def full_power_mw(plant: Plant) -> list[float]:
-    """[unit]: about the most that each gives at the plant's usual head."""
+    """Estimate each unit's greatest power at the plant's usual head."""
     head_m = _gross_heads(plant).usual_m
     return [min(max(_most_mw(unit, head_m), 0.0), (unit.power_mw or (0, np.inf))[1]) for unit in plant.units]
 
@@ -219,7 +221,7 @@ def _unit_warnings(plant: Plant, unit: Unit, heads: _GrossHeads, power_mw: float
 
 
 def river_warnings(river: River) -> list[str]:
-    """Each names its place, the figures and the likely cause. Units that are alike share a line."""
+    """List a river's implausible values, each with its place and likely cause. Like units share a line."""
     found = []
     with np.errstate(all="ignore"):
         for plant in river.plants:
@@ -312,7 +314,7 @@ def _free_start_warnings(week: Week, index: int) -> Iterator[str]:
 
 
 def week_warnings(week: Week) -> list[str]:
-    """Those of its river are not among them."""
+    """List a week's implausible values, apart from those of its river."""
     found, total_mw = [], 0.0
     price = float(np.abs(week.value_per_mwh()).max()) if week.objective == "revenue" else 0.0
     if 0 < price < 1:
@@ -333,7 +335,7 @@ def week_warnings(week: Week) -> list[str]:
 
 
 def plausibility_warnings(week: Week) -> list[str]:
-    """For a schedule's notes."""
+    """Return the first few warnings on a week and its river, as notes for a schedule."""
     warnings = [*week.reading.warnings, *river_warnings(week.river), *week_warnings(week)]
     notes = [f"Warning: {warning}" for warning in warnings[:_MOST_NOTES]]
     if rest := len(warnings) - len(notes):

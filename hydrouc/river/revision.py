@@ -30,6 +30,8 @@ class ReplanUpdate:
 
 @dataclass(frozen=True)
 class Correction:
+    """Water that a re-plan adds to one period's inflow, so that a reservoir matches a reading."""
+
     plant: str
     time: datetime  # start of the period whose inflow holds it
     volume_hm3: float
@@ -46,6 +48,8 @@ class Amendments:
 
 @dataclass(frozen=True, eq=False)
 class OldPlan:
+    """The plan that a re-plan replaces, with the volumes that it expected."""
+
     plan: Plan
     volume_end_hm3: Floats  # [plant, period], as it expected them
     amended: tuple[Week, Amendments] | None = None  # if it is a re-plan itself: the week that it used
@@ -53,6 +57,8 @@ class OldPlan:
 
 @dataclass(frozen=True, eq=False)
 class Revision:
+    """What a re-plan records beside its schedule: the old one, where the new one begins, and why."""
+
     old: Schedule  # with the water that it expected, at this week's prices
     first_period: int  # the first that was planned again
     amendments: Amendments
@@ -61,6 +67,8 @@ class Revision:
 
 @dataclass(frozen=True)
 class PlanDifference:
+    """One quantity's value in the old plan and in the new."""
+
     plant: str
     unit: str | None
     time: datetime | None  # None for a total over the week
@@ -70,18 +78,19 @@ class PlanDifference:
 
 
 def past_value(schedule: Schedule, period: int) -> float:
-    """The part of the objective that falls before this period."""
+    """Return the part of the objective that falls before this period."""
     if period == 0:
         return 0.0
     return replay(week_before(schedule.week, period), plan_part(schedule.plan, slice(period))).objective
 
 
 def value_from(schedule: Schedule, period: int) -> float:
+    """Return the part of the objective that falls in this period and after."""
     return schedule.objective - past_value(schedule, period)
 
 
 def plant_changes(old: Schedule, new: Schedule) -> Iterator[PlanDifference]:
-    """Each plant's totals over the whole week, changed or not."""
+    """Yield each plant's old and new totals over the whole week, changed or not."""
     before, after = _totals(old), _totals(new)
     for index, plant in enumerate(new.week.river.plants):
         for name in after:
@@ -91,7 +100,7 @@ def plant_changes(old: Schedule, new: Schedule) -> Iterator[PlanDifference]:
 
 
 def unit_changes(old: Schedule, new: Schedule) -> list[PlanDifference]:
-    """The starts and stops that only one of the two has, the earliest first."""
+    """List the starts and stops that only one of two schedules has, the earliest first."""
     found = []
     for index, plant in enumerate(new.week.river.plants):
         for event, (direction, sign) in _EVENTS.items():

@@ -125,7 +125,7 @@ def at_head_time(week: Week, at_edges: Floats) -> Floats:
 
 
 def backwater_m(week: Week, plant: int, volume_hm3: Floats) -> Floats:
-    """[period]: the rise of the plant's tailrace, at the volumes [plant, period] that set the levels."""
+    """Return the rise [period] of a plant's tailrace, at the volumes [plant, period] that set the levels."""
     table = week.river.plants[plant].tailrace.backwater
     if table is None:
         return np.zeros(week.periods)
@@ -140,13 +140,13 @@ def backwater_m(week: Week, plant: int, volume_hm3: Floats) -> Floats:
 
 
 def plant_gross_m(week: Week, plant: int, volume_hm3: Floats, outflow_m3s: Floats) -> Floats:
-    """[period], from the volumes [plant, period] that set the levels and the plant's own outflow."""
+    """Return a plant's gross head [period], from the volumes [plant, period] and its own outflow."""
     rise = backwater_m(week, plant, volume_hm3)
     return gross_head_m(week.river.plants[plant], volume_hm3[plant], outflow_m3s, rise)
 
 
 def gross_heads_m(week: Week, outflow_m3s: Floats) -> Floats:
-    """[plant, period]"""
+    """Return the gross heads [plant, period] that these outflows lead to."""
     volume = at_head_time(week, volumes_hm3(week, outflow_m3s))
     return np.array(
         [plant_gross_m(week, plant, volume, outflow) for plant, outflow in enumerate(outflow_m3s)]

@@ -72,7 +72,7 @@ class Schedule:
 
     @property
     def end_value(self) -> float:
-        """What the stored water has gained in worth."""
+        """The gain in the stored water's value over the week."""
         tables = (
             (state.end_value, volume) for state, volume in zip(self.week.states, self.volume_hm3, strict=True)
         )
@@ -86,7 +86,7 @@ class Schedule:
 
     @cached_property
     def penalties(self) -> float:
-        """What passing soft limits and missing the demand take off the objective."""
+        """The cost of passing soft limits and of missing the demand."""
         return float(
             sum(it.price @ it.excess(self.measure(it)) for it in limits(self.week) if it.price is not None)
         )
@@ -133,7 +133,7 @@ class PlantQuantities:
 
     @property
     def reserve_mw(self) -> Floats:
-        """How much more the generating units could give."""
+        """The spinning reserve: how much more the generating units could give."""
         schedule, plant = self.schedule, self.plant
         reserve, generating = np.zeros(schedule.week.periods), schedule.plan.directions(plant) > 0
         for index, unit, periods in schedule.week.duties(plant):
@@ -190,50 +190,53 @@ def replay(week: Week, plan: Plan) -> Schedule:
 
 @dataclass(frozen=True)
 class DemandTotals:
+    """The water used to meet a demand, and the energy by which it is missed either way."""
+
     water_used_mwh: float  # each plant's outflow, weighed by its head
     shortfall_mwh: float
     surplus_mwh: float
 
 
 def directions_with_start(schedule: Schedule, plant: int) -> Ints:
-    """[unit, period + 1]: 1 generating, -1 pumping, 0 stopped; first as the week found each unit."""
+    """Return each unit's direction (1 generating, -1 pumping, 0 stopped), with that before the week first."""
     week = schedule.week
     first = week.running_before(plant).astype(int) - week.pumping_before(plant)
     return np.column_stack([first, schedule.plan.directions(plant)])
 
 
 def stopped(schedule: Schedule, plant: int) -> Bools:
-    """[unit, period]: where a run of generating or of pumping has just ended."""
+    """Mark where [unit, period] a run of generating or of pumping has just ended."""
     directions = directions_with_start(schedule, plant)
     return np.asarray((np.diff(directions) != 0) & (directions[:, :-1] != 0))
 
 
 def stops(schedule: Schedule) -> int:
+    """Count the stops of all units."""
     return sum(int(stopped(schedule, plant).sum()) for plant in range(len(schedule.power_mw)))
 
 
 def generating_m3s(schedule: Schedule) -> Floats:
-    """[plant, period]"""
+    """Return the flow [plant, period] through the generating units."""
     return np.array([flow.clip(0).sum(axis=0) for flow in schedule.plan.flow_m3s])
 
 
 def pumped_m3s(schedule: Schedule) -> Floats:
-    """[plant, period], not negative."""
+    """Return the pumped flow [plant, period], which is not negative."""
     return np.array([(-flow).clip(0).sum(axis=0) for flow in schedule.plan.flow_m3s])
 
 
 def plant_power_mw(schedule: Schedule) -> Floats:
-    """[plant, period], less what pumps take."""
+    """Return the power [plant, period], less what pumps take."""
     return np.array([power.sum(axis=0) for power in schedule.power_mw])
 
 
 def carried_hm3(week: Week, flow_m3s: Floats) -> Floats:
-    """[...] from [..., period]"""
+    """Return the volume that flows [..., period] carry over the week."""
     return np.asarray(HM3_PER_M3S_HOUR * flow_m3s @ week.hours)
 
 
 def levels_m(schedule: Schedule) -> Floats:
-    """[plant, period + 1]; NaN for a reservoir whose levels the river does not give."""
+    """Return the reservoirs' levels [plant, period + 1]; NaN where the river gives none."""
     return np.array(
         [
             volume * np.nan if plant.forebay.polynomial == (0.0,) else level_m(plant.forebay, volume)
@@ -243,7 +246,7 @@ def levels_m(schedule: Schedule) -> Floats:
 
 
 def demand_totals(schedule: Schedule) -> DemandTotals:
-    """Summed over the river's demand and the plants' own."""
+    """Total the water used, the shortfall and the surplus, over the river's demand and the plants' own."""
     week, short_mwh, over_mwh = schedule.week, 0.0, 0.0
     for limit in limits(week):
         if limit.rule is DEMAND:

@@ -54,7 +54,7 @@ class Solution:
 
     @property
     def shift_notes(self) -> list[str]:
-        """For the report and the workbook."""
+        """The notes that go into the report and the workbook."""
         return [note for note in self.notes if note not in self.table_notes]
 
     @cached_property
@@ -81,7 +81,7 @@ class Solution:
 
     @property
     def gap(self) -> float | None:
-        """(bound - objective) / |objective|; the divisor is at least 1, so that 0 has a gap too."""
+        """The relative gap, (bound - objective) / |objective|, with a divisor of at least 1."""
         if self.bound is None:
             return None
         return (self.bound - self.schedule.objective) / max(abs(self.schedule.objective), 1.0)

@@ -28,7 +28,10 @@ class Reading:
 
 @dataclass(frozen=True, eq=False)
 class Week:
-    """Any number of periods. Plants are in the river file's order on every axis."""
+    """A scheduling problem: a river with its inflows, prices, limits and initial state.
+
+    Any number of periods. Plants are in the river file's order on every axis.
+    """
 
     river: River
     times: tuple[datetime, ...]  # start of each period
@@ -58,7 +61,7 @@ class Week:
 
     @cached_property
     def hours(self) -> Floats:
-        """[period]"""
+        """The length of each period."""
         return (
             np.full(self.periods, float(self.step_hours))
             if self.durations_hours is None
@@ -67,62 +70,62 @@ class Week:
 
     @cached_property
     def edges_hours(self) -> Floats:
-        """[period + 1], since the week began."""
+        """The hours from the week's start to each period's start, and to its end."""
         return np.asarray(np.r_[0.0, np.cumsum(self.hours)])
 
     def given(self, plant: int | None, quantity: Quantity, otherwise: float) -> Floats:
-        """[period]"""
+        """Return one of the week's series [period], with a default where it has no value."""
         values = self.series.get((plant, quantity), np.full(self.periods, np.nan))
         return np.where(np.isnan(values), otherwise, values)
 
     def value_per_mwh(self) -> Floats:
-        """[period]: what one MWh adds to the objective."""
+        """Return what one MWh adds to the objective in each period."""
         if self.objective == "revenue":
             assert self.price is not None
             return self.price
         return np.full(self.periods, float(self.objective == "energy"))
 
     def start_charges(self, plant: int) -> Floats:
-        """[unit]: the charge for one start, in the objective's unit."""
+        """Return the cost of one start of each unit, in the objective's unit."""
         return self._charges(plant, "start")
 
     def stop_charges(self, plant: int) -> Floats:
-        """[unit]"""
+        """Return the cost of one stop of each unit, in the objective's unit."""
         return self._charges(plant, "stop")
 
     def running_before(self, plant: int) -> Bools:
-        """[unit]: which generated in the period before the first."""
+        """Mark the units that generated in the period before the first."""
         return self._among(plant, self.states[plant].running)
 
     def pumping_before(self, plant: int) -> Bools:
-        """[unit]"""
+        """Mark the units that pumped in the period before the first."""
         return self._among(plant, self.states[plant].pumping)
 
     def in_service(self, plant: int) -> Bools:
-        """[unit, period]"""
+        """Mark where [unit, period] a unit has no outage."""
         return ~self._touched(plant, self.outages)
 
     def available(self, plant: int) -> Bools:
-        """[unit, period]: in service, and has a turbine."""
+        """Mark where [unit, period] a unit is in service and has a turbine."""
         generates = np.array([unit.generates for unit in self.river.plants[plant].units], dtype=bool)
         return np.asarray(self.in_service(plant) & generates[:, None])
 
     def must_run(self, plant: int) -> Bools:
-        """[unit, period]"""
+        """Mark where [unit, period] an order makes a unit generate."""
         return self._touched(
             plant, tuple(order for order in self.orders if order.must_run or order.fixed_mw is not None)
         )
 
     def fewest_units(self, plant: int) -> Ints:
-        """[period]: `min_units`, or all that are available if those are fewer."""
+        """Return how many units must run [period]: `min_units`, or all that are available if fewer."""
         return np.asarray(np.minimum(self.river.plants[plant].min_units, self.available(plant).sum(axis=0)))
 
     def duties(self, plant: int) -> list[tuple[int, Unit, Ints]]:
-        """(unit's index, the unit with its limits as the orders set them, the periods in which they hold)."""
+        """List each unit's index, the unit with its limits as orders set them, and their periods."""
         return self._duties[plant]
 
     def touched(self, span: Span) -> Bools:
-        """[period]"""
+        """Mark the periods that an outage or an order touches."""
         start, end = ((moment - self.times[0]).total_seconds() / 3600 for moment in (span.start, span.end))
         return (self.edges_hours[1:] > start + 1e-9) & (self.edges_hours[:-1] < end - 1e-9)
 
@@ -150,9 +153,11 @@ class Week:
         return np.array([getattr(owner, key) if charge is None else charge for charge in own], dtype=float)
 
     def _among(self, plant: int, names: tuple[str, ...]) -> Bools:
+        """Mark the plant's units that have one of these names."""
         return np.array([unit.name in names for unit in self.river.plants[plant].units], dtype=bool)
 
     def _touched(self, plant: int, spans: tuple[Span, ...]) -> Bools:
+        """Mark where [unit, period] any of these spans applies."""
         owner = self.river.plants[plant]
         names = [unit.name for unit in owner.units]
         touched = np.zeros((len(names), self.periods), dtype=bool)
@@ -163,6 +168,7 @@ class Week:
 
 
 def _with_orders(unit: Unit, orders: list[Order]) -> Unit:
+    """Return the unit with its limits narrowed by these orders."""
     for order in orders:
         (least_m3s, most_m3s), (least_mw, most_mw) = unit.flow_m3s, unit.power_mw or (0.0, np.inf)
         if order.max_flow_m3s is not None:

@@ -25,6 +25,8 @@ Quantity = Literal[
 
 
 class EndValue(Record):
+    """The value of a reservoir's final volume, as a concave table."""
+
     volume_hm3: Axis = Field(description="Final volumes, increasing, over the reservoir's whole range.")
     value: Numbers = Field(description="What each is worth, in the objective's unit. Concave.")
 
@@ -36,6 +38,8 @@ class EndValue(Record):
 
 
 class Releases(Record):
+    """A plant's outflows before the week, which may still be on their way downstream."""
+
     hours: tuple[Amount, ...] = Field(
         description="How long each release lasted, oldest first, up to the week's start."
     )
@@ -79,6 +83,8 @@ class Past(_StateRuleKeys):
 
 
 class PlantState(Past):
+    """A plant's state at the week's start, and what is asked of its volume at the end."""
+
     initial_volume_hm3: Number = Field(description="The volume at the start of the first period.")
     final_volume_hm3: Target | None = Field(
         default=None, description="The volume to reach at the end of the last period, or a range."
@@ -87,6 +93,7 @@ class PlantState(Past):
 
 
 def check_ends(start: datetime, end: datetime) -> None:
+    """Refuse a span that does not end after it starts."""
     if (start.tzinfo is None) != (end.tzinfo is None):
         raise ValueError("only one of start and end has a UTC offset. Write both as the series does.")
     if end <= start:
@@ -96,7 +103,7 @@ def check_ends(start: datetime, end: datetime) -> None:
 
 
 class Span(Record):
-    """Takes every period that it touches."""
+    """A stretch of time for one unit. It takes every period that it touches."""
 
     plant: Text = Field(description="The plant's name.")
     unit: Text = Field(description="The unit's name.")
@@ -117,10 +124,14 @@ class Span(Record):
 
 
 class Outage(Span):
+    """A span in which a unit is out of service."""
+
     pass
 
 
 class Order(Span):
+    """An instruction to a unit for a span: to run, to hold an output, or to stay under a derating."""
+
     must_run: Annotated[bool, Strict()] = Field(default=False, description="The unit generates.")
     fixed_mw: Amount | None = Field(default=None, description="The unit generates exactly this.")
     max_mw: Amount | None = Field(default=None, description="Derates the unit's power.")

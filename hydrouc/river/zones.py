@@ -17,7 +17,7 @@ _SAMPLES = 25
 
 
 def _bands(limits: Range, forbidden: tuple[Range, ...]) -> Floats:
-    """[band, (low, high)]: a closed range less some open ones."""
+    """Return the bands [band, (low, high)] that are left of a closed range without some open ones."""
     bands, (low, high) = [], limits
     for start, end in sorted(forbidden):
         if low <= min(start, high):
@@ -30,13 +30,13 @@ def _bands(limits: Range, forbidden: tuple[Range, ...]) -> Floats:
 
 @lru_cache(maxsize=4096)
 def flow_bands(unit: Unit) -> Floats:
-    """While generating. A unit whose least flow is 0 still needs a trickle to count as running."""
+    """Return the bands of flow in which a unit may generate. A least flow of 0 still needs a trickle."""
     return _bands((max(unit.flow_m3s[0], 2 * STOPPED_M3S), unit.flow_m3s[1]), unit.forbidden_m3s)
 
 
 @lru_cache(maxsize=4096)
 def signed_bands(unit: Unit) -> Floats:
-    """The flow bands, after that of pumping if the unit has one."""
+    """Return a unit's bands of flow, with that of pumping first, as negative flows."""
     if unit.pump is None:
         return flow_bands(unit)
     least, most = unit.pump.flow_m3s
@@ -44,12 +44,12 @@ def signed_bands(unit: Unit) -> Floats:
 
 
 def can_generate(unit: Unit) -> bool:
-    """False for a pump, and for a unit that is derated to nothing."""
+    """Tell whether a unit can generate: not a pump alone, nor derated to nothing."""
     return len(flow_bands(unit)) > 0 and len(power_bands(unit)) > 0 and power_bands(unit)[-1, 1] > 0
 
 
 def moving_gaps(unit: Unit, inlet_m: Floats) -> Floats:
-    """[..., gap, (low, high)]: the open ranges of flow that the head bars, two of them without an end."""
+    """Return the open ranges of flow [..., gap, (low, high)] that the head bars; two have no end."""
 
     def ends(table: FlowsByHead) -> list[Floats]:
         return [np.interp(inlet_m, table.head_m, side) for side in (table.low_m3s, table.high_m3s)]
@@ -62,27 +62,28 @@ def moving_gaps(unit: Unit, inlet_m: Floats) -> Floats:
 
 
 def depth_in_gaps_m3s(unit: Unit, flow_m3s: Floats, inlet_m: Floats) -> Floats:
-    """How far each flow is inside a range that the head bars; 0 if it is in none."""
+    """Return how far each flow is inside a range that the head bars; 0 if it is in none."""
     return np.asarray((-distance_outside(moving_gaps(unit, inlet_m), flow_m3s)).max(axis=-1, initial=0.0))
 
 
 @lru_cache(maxsize=4096)
 def power_bands(unit: Unit) -> Floats:
+    """Return the bands of power [band, (low, high)] in which a unit may generate."""
     return _bands(unit.power_mw or (0.0, math.inf), unit.forbidden_mw)
 
 
 def distance_outside(bands: Floats, value: Floats) -> Floats:
-    """[..., band]: how far each value lies outside each band; negative inside."""
+    """Return how far each value lies outside each band [..., band]; negative inside."""
     return np.maximum(bands[..., 0] - value[..., None], value[..., None] - bands[..., 1])
 
 
 def nearest_band(bands: Floats, value: Floats) -> Floats:
-    """[..., (low, high)]"""
+    """Return the band [..., (low, high)] that is nearest to each value."""
     return np.asarray(bands[distance_outside(bands, value).argmin(axis=-1)])
 
 
 def may_run(unit: Unit, flow_m3s: Floats, inlet_m: Floats) -> Bools:
-    """Whether the unit may generate there."""
+    """Tell whether a unit may generate at these flows and heads."""
     if not can_generate(unit):
         return np.zeros(np.broadcast_shapes(flow_m3s.shape, inlet_m.shape), bool)
     power = unit_power_mw(unit, flow_m3s, inlet_m)
@@ -95,7 +96,7 @@ def may_run(unit: Unit, flow_m3s: Floats, inlet_m: Floats) -> Bools:
 
 
 def operating_zones(unit: Unit, inlet_m: Floats, near_m3s: Floats | None = None) -> Floats:
-    """[head, zone, (low, high)]: closed ranges of flow, padded with NaN. A zone may be one point.
+    """Return the allowed flows [head, zone, (low, high)], padded with NaN. A zone may be one point.
 
     Power is sampled along the flow, so a limit that is only grazed between two samples goes unseen;
     `near_m3s` adds a sample at each head, where the caller needs to be sure.
@@ -120,13 +121,13 @@ def operating_zones(unit: Unit, inlet_m: Floats, near_m3s: Floats | None = None)
 
 
 def flow_range_m3s(unit: Unit, inlet_m: Floats) -> tuple[Floats, Floats]:
-    """The least and the greatest flow at which the unit generates; inf and 0 where it cannot."""
+    """Return the least and greatest flow at which a unit generates; inf and 0 where it cannot."""
     zones = operating_zones(unit, inlet_m)
     return np.nan_to_num(zones[..., 0], nan=np.inf).min(axis=1), np.nan_to_num(zones[..., 1]).max(axis=1)
 
 
 def greatest_power_mw(unit: Unit, inlet_m: Floats) -> Floats:
-    """What spinning reserve counts on: the power at the greatest flow for this head, or the power limit."""
+    """Return a unit's power at its greatest flow for this head, or its power limit if that is less."""
     flow = np.full(np.shape(inlet_m), unit.flow_m3s[1])
     if (table := unit.flow_by_head) is not None:
         flow = np.minimum(flow, np.interp(inlet_m, table.head_m, table.high_m3s))
@@ -134,7 +135,7 @@ def greatest_power_mw(unit: Unit, inlet_m: Floats) -> Floats:
 
 
 def _limit_crossings(unit: Unit, samples_m3s: Floats, inlet_m: Floats) -> Floats:
-    """[head, crossing]: the flows at which power meets one of its limits, padded with NaN."""
+    """Return the flows [head, crossing] at which power meets one of its limits, padded with NaN."""
     limits = np.unique(power_bands(unit))
     limits = limits[np.isfinite(limits)]
     excess = unit_power_mw(unit, samples_m3s, inlet_m[:, None])[..., None] - limits

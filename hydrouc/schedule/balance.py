@@ -21,52 +21,51 @@ from hydrouc.solvers.linear_series import Linear
 
 @dataclass(frozen=True, eq=False)
 class Balance:
+    """The columns and rows of the water balance in a linear programme."""
+
     week: Week
     outflow: Ints  # columns [plant, period]
     storage: Ints  # columns [plant, period + 1]
     rows: Ints  # [plant, period]
 
     def volume_hm3(self, plant: int) -> Linear:
-        """At each period's end."""
-        return (
-            Linear.of(self.storage[plant, 1:], hm3_per_m3s(self.week))
-            + self.week.states[plant].initial_volume_hm3
-        )
+        """Return a reservoir's volume at each period's end, as a linear expression."""
+        return self._volume_hm3(plant, self.storage[plant, 1:])
+
+    def _volume_hm3(self, plant: int, storage: Ints) -> Linear:
+        return Linear.of(storage, hm3_per_m3s(self.week)) + self.week.states[plant].initial_volume_hm3
 
     def head_volume_hm3(self, plant: int) -> Linear:
-        """The volume that sets each period's levels."""
-        ends, share = (
-            np.column_stack([self.storage[plant, :-1], self.storage[plant, 1:]]),
-            end_share(self.week),
-        )
+        """Return the volume that sets each period's levels, as a linear expression."""
+        ends = np.column_stack([self.storage[plant, :-1], self.storage[plant, 1:]])
+        share = end_share(self.week)
         return (
             Linear.of(ends, [1 - share, share]) * hm3_per_m3s(self.week)
             + self.week.states[plant].initial_volume_hm3
         )
 
     def add_end_gain(self, program: LinearProgram, plant: int, scale: float) -> None:
+        """Add the value of a reservoir's final volume to the objective, divided by `scale`."""
         volumes, gains = end_gain_table(self.week, plant)
         if gains.any():
             weights = program.columns(0.0, 1.0, gains[None] / scale)
-            final = (
-                Linear.of(self.storage[plant, -1:], hm3_per_m3s(self.week))
-                + self.week.states[plant].initial_volume_hm3
-            )
+            final = self._volume_hm3(plant, self.storage[plant, -1:])
             program.require(Linear.of(weights), 1.0, 1.0)
             program.require(Linear.of(weights, volumes) - final, -1e-5, 1e-5)
 
 
 def initial_hm3(week: Week) -> Floats:
-    """[plant, 1]"""
+    """Return the initial volumes as a column [plant, 1]."""
     return np.array([[state.initial_volume_hm3] for state in week.states])
 
 
 def as_storage(week: Week, volume_hm3: Floats) -> Floats:
+    """Convert volumes to storage: the change since the week began, in m3/s for a typical period."""
     return (volume_hm3 - initial_hm3(week)) / hm3_per_m3s(week)
 
 
 def volume_limits_hm3(week: Week) -> Floats:
-    """[(low, high), plant, period + 1]: the hard ones."""
+    """Return the hard limits on volume [(low, high), plant, period + 1]."""
     ends = np.empty((2, len(week.states), week.periods + 1))
     for index, state in enumerate(week.states):
         ends[:, index, 0] = state.initial_volume_hm3
@@ -77,7 +76,7 @@ def volume_limits_hm3(week: Week) -> Floats:
 
 
 def end_gain_table(week: Week, plant: int) -> tuple[Floats, Floats]:
-    """Final volumes, and what each adds to the objective. Concave, except below the least volume."""
+    """Return final volumes and what each adds to the objective: concave, except below the least volume."""
     state, (least, greatest) = week.states[plant], week.river.plants[plant].volume_hm3
     lowest, highest = reservoir_range_hm3(week, plant)[:, -1]
     whole = min(least, lowest), max(greatest, highest)
@@ -102,7 +101,7 @@ def end_gain_table(week: Week, plant: int) -> tuple[Floats, Floats]:
 
 
 def spill_limits_m3s(week: Week, plant: int) -> Floats:
-    """[(low, high), period]: the hard ones, with the spillway at its best."""
+    """Return the hard limits on spill [(low, high), period], with the spillway at its best."""
     owner = week.river.plants[plant]
     low, high = hard_range(week, plant, SPILL)
     if owner.spillway is not None:
@@ -113,13 +112,11 @@ def spill_limits_m3s(week: Week, plant: int) -> Floats:
 
 
 def outflow_limits_m3s(week: Week) -> Floats:
-    """[(low, high), plant, period]: what hard limits and the units' sizes leave of the net outflow."""
+    """Return the range of net outflow [(low, high), plant, period] that hard limits and units allow."""
     ends = np.empty((2, *week.inflow_m3s.shape))
     for index, plant in enumerate(week.river.plants):
-        (low, high), (least_spill, most_spill) = (
-            hard_range(week, index, OUTFLOW),
-            spill_limits_m3s(week, index),
-        )
+        low, high = hard_range(week, index, OUTFLOW)
+        least_spill, most_spill = spill_limits_m3s(week, index)
         turbines = np.array([unit.flow_m3s[1] for unit in plant.units]) @ week.available(index)
         pumps = np.array(
             [unit.pump.flow_m3s[1] if unit.pump else 0.0 for unit in plant.units]
@@ -129,7 +126,7 @@ def outflow_limits_m3s(week: Week) -> Floats:
 
 
 def flow_scales_m3s(week: Week) -> Floats:
-    """[plant]: its units' capacity; for a reservoir alone, that of the next plant below or what flows in."""
+    """Return a typical flow for each plant: its capacity, or else that of the next below, or the inflow."""
     river = week.river
     own = [max(plant.capacity_m3s, plant.pumping_capacity_m3s) for plant in river.plants]
     otherwise = max(*own, float(np.abs(week.inflow_m3s).max()), 1e-2)
@@ -148,7 +145,7 @@ def add_balance(
     storage_gain: ArrayLike = 0.0,
     limits_hm3: Floats | None = None,
 ) -> Balance:
-    """`outflow_m3s` is [(low, high), plant, period]."""
+    """Add the water balance to a programme, with outflows within limits [(low, high), plant, period]."""
     low, high = as_storage(week, volume_limits_hm3(week) if limits_hm3 is None else limits_hm3)
     supply = given_supply_m3s(week) * lengths(week)
     outflow, storage = program.columns(*outflow_m3s), program.columns(low, high, storage_gain)

@@ -16,6 +16,7 @@ _TRICKLE_M3S = 1e-3
 
 
 def cautions(week: Week, schedule: Schedule) -> list[str]:
+    """List what an operator should know before trusting a feasible schedule."""
     return [
         *_outside_range(week, schedule),
         *_overridden_ramps(week),
@@ -27,6 +28,7 @@ def cautions(week: Week, schedule: Schedule) -> list[str]:
 
 
 def _outside_range(week: Week, schedule: Schedule) -> Iterator[str]:
+    """Yield a note for each reservoir that lies outside its range."""
     for plant, volumes in zip(week.river.plants, schedule.volume_hm3[:, 1:], strict=True):
         least, greatest = plant.volume_hm3
         for excess_hm3, cause in (
@@ -42,6 +44,7 @@ def _outside_range(week: Week, schedule: Schedule) -> Iterator[str]:
 
 
 def _overridden_ramps(week: Week) -> Iterator[str]:
+    """Yield a note for each period in which an outage overrides a ramp."""
     for plant, overrides in zip(week.river.plants, outage_overrides(week), strict=True):
         for key, allowance in overrides.ramps.items():
             for period, side in np.argwhere(allowance.T).tolist():
@@ -52,6 +55,7 @@ def _overridden_ramps(week: Week) -> Iterator[str]:
 
 
 def _overridden_run_times(week: Week, schedule: Schedule) -> Iterator[str]:
+    """Yield a note wherever an outage overrides a minimum up or down time."""
     for index, plant in enumerate(week.river.plants):
         directions, out = directions_with_start(schedule, index), ~week.in_service(index)
         waived = outage_overrides(week)[index].rests
@@ -70,7 +74,7 @@ def _overridden_run_times(week: Week, schedule: Schedule) -> Iterator[str]:
 
 
 def _pumping_to_spill(week: Week, schedule: Schedule) -> Iterator[str]:
-    """At a negative price it pays to lift water only to spill it."""
+    """Yield a caution for each plant that spills while it pumps, which pays at a negative price."""
     for index, plant in enumerate(week.river.plants):
         pumping = schedule.plan.turbined_m3s[index] < -_TRICKLE_M3S
         asked = week.given(index, "min_spill_m3s", 0.0), week.given(index, "min_outflow_m3s", 0.0)
@@ -83,6 +87,7 @@ def _pumping_to_spill(week: Week, schedule: Schedule) -> Iterator[str]:
 
 
 def _barred_starts(week: Week) -> Iterator[str]:
+    """Yield a caution for each hard ramp that is too slow for any unit to start or stop."""
     for plant in week.river.plants:
         turbines = [unit for unit in plant.units if unit.flow_m3s[1] > 0]
         if (rates := getattr(plant, TURBINED_RAMP.name)) is None or week.soft.flow_ramp_per_m3s is not None:
@@ -97,7 +102,10 @@ def _barred_starts(week: Week) -> Iterator[str]:
 
 
 def _spill_bursts(week: Week, schedule: Schedule) -> list[str]:
-    """Spill lowers the head, so with no limit on it the best schedule spills all at once."""
+    """List the plants whose peak spill is implausibly large.
+
+    Spill lowers the head, so with no limit on it the best schedule spills all at once.
+    """
     river, cautions = week.river, []
     for index, plant in enumerate(river.plants):
         if plant.spillway is not None or plant.max_spill_m3s is not None or not plant.units:

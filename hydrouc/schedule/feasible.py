@@ -24,7 +24,7 @@ from hydrouc.tables.combinations import NEVER_M3S
 
 
 def steady_outflow_m3s(week: Week, modes: list[Modes], clock: Clock) -> tuple[Floats, Floats]:
-    """Even outflows with little spill, and the floor that the units need along them; both [plant, period].
+    """Return even outflows with little spill, and the floor that the units need; both [plant, period].
 
     Raises NoScheduleError if the water is proven not to fit.
     """
@@ -57,6 +57,7 @@ def steady_outflow_m3s(week: Week, modes: list[Modes], clock: Clock) -> tuple[Fl
 
 
 def _steady(week: Week, wanted_m3s: Floats, clock: Clock) -> Floats | None:
+    """Solve for the most even outflows that reach `wanted_m3s` where they can; None if none is feasible."""
     program, ends = LinearProgram(), outflow_limits_m3s(week)
     # Among equally even outflows, prefer a full reservoir.
     balance = add_balance(program, week, ends, storage_gain=1e-3 / week.periods)

@@ -28,7 +28,7 @@ _GREATEST_OUTFLOW = 20  # times the plant's usual flow and the river's greatest 
 
 
 def closable_periods(week: Week) -> Bools:
-    """[plant, period]: where there is a choice between closing the plant and holding its floor."""
+    """Mark where [plant, period] a plant may either be closed or hold its least volume."""
     return np.array(
         [
             (own.lowest_hm3 < plant.volume_hm3[0] - TOLERANCES["hm3"])
@@ -39,7 +39,7 @@ def closable_periods(week: Week) -> Bools:
 
 
 def economic_closures(week: Week, clock: Clock) -> Bools | None:
-    """[plant, period]: the best choice at fixed heads and without rules on units; None if none is found."""
+    """Choose where [plant, period] to close plants, at fixed heads and without rules on units; or None."""
     week = replace(week, relax_floors=True)
     program, ends, closable = LinearProgram(), outflow_limits_m3s(week), closable_periods(week)
     balance = add_balance(program, week, ends)

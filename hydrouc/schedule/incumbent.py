@@ -10,8 +10,11 @@ from hydrouc.schedule.unit_flows import UnitFlows
 
 
 class Incumbent:
+    """Keeps the best schedule so far that has passed the audit."""
+
     def __init__(self, week: Week, clock: Clock) -> None:
-        self.week, self.polisher = week, SlpPolish(week, clock)
+        self.week = week
+        self.polisher = SlpPolish(week, clock)
         self.schedule: Schedule | None = None
         self.water_value_per_hm3: Floats | None = None
         self.last_violations: list[Violation] = []
@@ -28,8 +31,10 @@ class Incumbent:
         return True
 
     def offer_polished(self, start: UnitFlows, radius: float = 0.04) -> bool:
+        """Polish these flows, and keep the result if it is better and passes the audit."""
         return self.offer(self.polisher.polish(start, radius).plan(self.week))
 
     def value_water(self) -> None:
+        """Compute the best schedule's water values, unless they are known."""
         if self.schedule is not None and self.water_value_per_hm3 is None:
             self.water_value_per_hm3 = self.polisher.water_values_per_hm3(self.schedule.plan)

@@ -35,6 +35,8 @@ _SLACK = {"m3/s": 1e-4, "MW": 1e-4, "m": 1e-5, "hm3": np.inf}  # volumes are jud
 
 @dataclass(frozen=True)
 class Merit:
+    """A schedule's penalised objective, by which feasible and infeasible ones are compared."""
+
     value: float
     size: float  # of the objective's terms, for tolerances
     is_feasible: bool  # no fault
@@ -68,6 +70,7 @@ class ObjectiveScale:
         self.fault_per_mw = 1e4 * max(dearest_mw, dearest_m3s / mw_per_m3s)
 
     def price(self, limit: Limit) -> Floats | float:
+        """Return the scaled cost of passing a limit: its penalty, or for a hard one a prohibitive price."""
         if limit.price is not None:
             return limit.price / self.scale
         return (
@@ -77,7 +80,7 @@ class ObjectiveScale:
         )
 
     def merit(self, schedule: Schedule) -> Merit:
-        """Start and stop charges are left out, and so are the rules on commitment."""
+        """Return the objective less a price for each fault, leaving out start costs and commitment rules."""
         week, spare = self.week, schedule.plan.spill_m3s
         low, high = volume_limits_hm3(week)
         beyond_hm3 = (
@@ -102,13 +105,12 @@ class ObjectiveScale:
         )
 
     def _unit_faults(self, schedule: Schedule, plant: int) -> float:
+        """Return the penalty for a plant's units that run outside their allowed zones."""
         faults = 0.0
         for index, unit, periods in self.week.duties(plant):
             if len(on := periods[schedule.plan.flow_m3s[plant][index, periods] > 0]):
-                flow, inlet = (
-                    schedule.plan.flow_m3s[plant][index, on],
-                    schedule.unit_inlet_m[plant][index, on],
-                )
+                flow = schedule.plan.flow_m3s[plant][index, on]
+                inlet = schedule.unit_inlet_m[plant][index, on]
                 outside = distance_outside(power_bands(unit), unit_power_mw(unit, flow, inlet)).min(axis=1)
                 depth = depth_in_gaps_m3s(unit, flow, inlet)
                 faults += self.fault_per_mw * outside[outside > POWER_SLACK_MW].sum()
@@ -116,7 +118,7 @@ class ObjectiveScale:
         return faults
 
     def _m3s_per_unit(self, limit: Limit) -> float:
-        """The flow, for one period, that moves a limit's quantity by one of its units."""
+        """Return the flow, for one period, that moves a limit's quantity by one of its units."""
         if limit.rule.unit == "hm3":
             return 1 / hm3_per_m3s(self.week)
         if limit.rule.unit == "m" and limit.plant is not None:
@@ -131,7 +133,7 @@ _NUDGE_HM3 = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class PlantTerms:
-    """Each is a series over the periods."""
+    """A plant's flows, power and reserve as linear expressions over the periods."""
 
     generating_m3s: Linear
     spill_m3s: Linear
@@ -141,14 +143,15 @@ class PlantTerms:
 
 
 class LinearisedWeek:
+    """A linear programme of the week, with heads to first order around one schedule."""
+
     def __init__(
         self, at: Schedule, objective_scale: ObjectiveScale, limits_hm3: Floats | None = None
     ) -> None:
         self.week, self.at, self.objective_scale = at.week, at, objective_scale
         self.program = LinearProgram()
-        self.faults: list[
-            tuple[int | None, Linear]
-        ] = []  # by plant, how far hard limits and the demand are missed
+        # By plant, how far hard limits and the demand are missed.
+        self.faults: list[tuple[int | None, Linear]] = []
         floor = outflow_limits_m3s(self.week)[0]
         ends = np.array([floor, np.full(floor.shape, np.inf)])
         self.balance = add_balance(self.program, self.week, ends, limits_hm3=limits_hm3)
@@ -160,7 +163,7 @@ class LinearisedWeek:
         return self.balance.head_volume_hm3(plant) - now
 
     def rise_by_volumes_m(self, plant: int) -> Linear:
-        """How the gross head follows the plant's own reservoir, and the one that backs up its tailrace."""
+        """Return the change in gross head due to the plant's reservoir and the one that backs it up."""
         backwater, felt = self.week.river.plants[plant].tailrace.backwater, [plant]
         if backwater is not None and backwater.source == "downstream":
             felt = self.week.river.network.path_to_mouth(plant)[:2]
@@ -175,7 +178,7 @@ class LinearisedWeek:
         return Linear.total(self.week.periods, parts)
 
     def head_by_outflow(self, plant: int) -> Floats:
-        """[period], in metres for each m3/s."""
+        """Return the slope of gross head against outflow [period], in metres for each m3/s."""
         outflow = self.outflow_m3s[plant]
         here, more = (
             plant_gross_m(self.week, plant, self.head_volume_hm3, at) for at in (outflow, outflow + 1e-3)
@@ -183,7 +186,7 @@ class LinearisedWeek:
         return (more - here) / 1e-3
 
     def power_by_head(self, plant: int) -> Floats:
-        """[unit, period], in MW for each metre."""
+        """Return the slope of power against inlet head [unit, period], in MW for each metre."""
         flows = self.at.plan.flow_m3s[plant]
         slopes = [
             (unit_power_mw(unit, flow, inlet + 1e-4) - unit_power_mw(unit, flow, inlet - 1e-4)) / 2e-4

@@ -39,11 +39,13 @@ from hydrouc.schedule.unit_flows import UnitFlows, fit_to_zones, negligible_m3s,
 from hydrouc.solvers.compiled import Point, SolverError
 from hydrouc.solvers.linear_series import Linear
 
-_STRETCH_PERIODS = 200
+_STRETCH_PERIODS = 200  # the least between two anchored volumes: fewer is faster, but frees less water
 
 
 class LocalModel(LinearisedWeek):
-    """`radius` is the share of its greatest flow by which a unit may move.
+    """The linear programme of one polishing step, within a trust region around a schedule.
+
+    `radius` is the share of its greatest flow by which a unit may move.
 
     If `anchored`, a long horizon keeps its volumes at a few moments. That cuts the programme into
     stretches, without which the simplex method's time grows with the square of the periods.
@@ -74,6 +76,7 @@ class LocalModel(LinearisedWeek):
         self.close([self._add_plant(plant) for plant in range(len(self.week.states))])
 
     def step(self, optimum: Point) -> UnitFlows:
+        """Return the flows at the programme's optimum."""
         flows = (
             flow + np.reshape([move.at(optimum.values) for move in moves], flow.shape)
             for flow, moves in zip(self.at.plan.flow_m3s, self._moves, strict=True)
@@ -84,10 +87,8 @@ class LocalModel(LinearisedWeek):
         program, plant, periods = self.program, self.week.river.plants[index], self.week.periods
         flows, spill_now = self.at.plan.flow_m3s[index], self.at.plan.spill_m3s[index].clip(0)
         # Metres of head for each m3/s more through the plant, and through each unit's shared penstock.
-        by_outflow, by_turbined = (
-            self.head_by_outflow(index),
-            -2 * plant.loss_coefficient * np.abs(flows.sum(axis=0)),
-        )
+        by_outflow = self.head_by_outflow(index)
+        by_turbined = -2 * plant.loss_coefficient * np.abs(flows.sum(axis=0))
         by_penstock = [
             (-2 * loss * np.abs(flows[units].sum(axis=0)), units) for loss, units in penstock_members(plant)
         ]
@@ -144,7 +145,7 @@ class LocalModel(LinearisedWeek):
     def _add_unit(
         self, plant: int, number: int, unit: Unit, on: Ints, sag: Floats, by_head: Floats
     ) -> tuple[Linear, Linear]:
-        """The change in one unit's flow, and what that does to its power."""
+        """Add chords of a unit's power curve, and return the changes in its flow and its power."""
         flow, inlet = self.at.plan.flow_m3s[plant][number, on], self.at.unit_inlet_m[plant][number, on]
         offsets = _chord_ends(unit, flow, self.radius * float(np.abs(signed_bands(unit)).max()))
         drop = sag[on, None] * offsets
@@ -155,9 +156,8 @@ class LocalModel(LinearisedWeek):
         chords = self.program.columns(
             -widths * left, widths * ~left, np.where(left, self._move_cost, -self._move_cost)
         )
-        return Linear.spread(self.week.periods, on, chords), Linear.spread(
-            self.week.periods, on, chords, slopes
-        )
+        periods = self.week.periods
+        return Linear.spread(periods, on, chords), Linear.spread(periods, on, chords, slopes)
 
     def _keep_in_zones(
         self, plant: int, number: int, unit: Unit, on: Ints, move: Linear, rise: Linear, by_head: Floats
@@ -198,7 +198,7 @@ class LocalModel(LinearisedWeek):
     def _limit_change(
         self, change: Linear, on: Ints, low: Floats, high: Floats, slack: float, fault: float
     ) -> None:
-        """Limits on a change in some periods. Where they are broken already, that is allowed at a price."""
+        """Limit a change in some periods. Where a limit is broken already, allow that at a price."""
         stuck = np.maximum(low, -high) > slack
         ends = np.full((3, len(change)), [[-np.inf], [np.inf], [np.inf]])
         ends[:, on] = np.where(
@@ -207,6 +207,7 @@ class LocalModel(LinearisedWeek):
         self.program.require(change, *ends)
 
     def _reserve(self, plant: int, number: int, unit: Unit, on: Ints, power: Linear, rise: Linear) -> Linear:
+        """Return a unit's spinning reserve, to first order."""
         inlet = self.at.unit_inlet_m[plant][number]
         greatest = greatest_power_mw(unit, inlet)
         slope: Floats = (greatest_power_mw(unit, inlet + 1e-4) - greatest_power_mw(unit, inlet - 1e-4)) / 2e-4
@@ -216,6 +217,7 @@ class LocalModel(LinearisedWeek):
         return (rise * slope + Linear.known(greatest) - power) * counts
 
     def _capacity(self, index: int) -> Linear:
+        """Return the spillway's capacity, to first order in the volume."""
         plant, volume = self.week.river.plants[index], self.head_volume_hm3[index]
         capacity = spill_capacity_m3s(plant, volume)
         if plant.spillway is None:
@@ -226,7 +228,7 @@ class LocalModel(LinearisedWeek):
 
 
 def _chord_ends(unit: Unit, flow_m3s: Floats, reach_m3s: float) -> Floats:
-    """[period, end]: offsets from the flow, rising through 0 in the middle, inside its band."""
+    """Return the chords' ends [period, end] as offsets from the flow, with 0 in the middle, in its band."""
     corners = np.r_[-np.inf, unit.efficiency.flow_m3s or (), np.inf]
     below = corners[np.searchsorted(corners, flow_m3s - 1e-6) - 1] - flow_m3s
     above = corners[np.searchsorted(corners, flow_m3s + 1e-6)] - flow_m3s
@@ -238,7 +240,7 @@ def _chord_ends(unit: Unit, flow_m3s: Floats, reach_m3s: float) -> Floats:
 
 
 def _concave_slopes(offsets: Floats, heights: Floats) -> Floats:
-    """[period, chord]: slopes of the least concave curve over the points, so that chords fill in order."""
+    """Return the slopes [period, chord] of the points' concave envelope, so that chords fill in order."""
     run = offsets[:, None, 1:] - offsets[:, :-1, None]  # [period, first chord, last chord]
     rise = heights[:, None, 1:] - heights[:, :-1, None]
     slope = np.divide(rise, run, out=np.full(run.shape, -np.inf), where=run > 1e-7)
@@ -253,6 +255,8 @@ _SMALLEST_RADIUS = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class _Iterate:
+    """One point of the polish: its flows, their schedule and its merit."""
+
     dispatch: UnitFlows
     schedule: Schedule
     merit: Merit
@@ -261,14 +265,14 @@ class _Iterate:
 
 
 class SlpPolish:
-    """Keeps the last programme's basis, from which the next one starts."""
+    """Improves flows by sequential linear programming. Each programme starts from the last one's basis."""
 
     def __init__(self, week: Week, clock: Clock) -> None:
         self.week, self.clock = week, clock
         self._last: Point | None = None
 
     def polish(self, start: UnitFlows, radius: float = 0.04, tolerance: float = 4e-6) -> UnitFlows:
-        """A local optimum near `start`, to a share `tolerance` of the objective. It may be infeasible."""
+        """Return a local optimum near `start`, to a share `tolerance` of the objective; maybe infeasible."""
         week, schedule = self.week, start.replayed(self.week)
         objective_scale = ObjectiveScale(week, gross_heads_m(week, start.outflow_m3s))
         now, self._last = _Iterate(start, schedule, objective_scale.merit(schedule)), None
@@ -309,7 +313,7 @@ class SlpPolish:
         return now.dispatch
 
     def water_values_per_hm3(self, plan: Plan) -> Floats | None:
-        """[plant, period]: what one more hm3 of inflow adds to the objective, with the same units running.
+        """Return what one more hm3 of inflow [plant, period] adds to the objective, with the same units.
 
         At a limit, more water and less are worth different amounts. The prices are therefore taken with
         a trickle of extra inflow, which picks the side of more.
@@ -328,6 +332,7 @@ class SlpPolish:
     def _step(
         self, now: _Iterate, objective_scale: ObjectiveScale, radius: float, anchored: bool
     ) -> _Iterate | None:
+        """Take one trust-region step, and judge it on the exact physics; None if the solve fails."""
         model = LocalModel(now.schedule, objective_scale, radius, anchored)
         if (optimum := self._solve(model)) is None:
             return None

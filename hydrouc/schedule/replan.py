@@ -39,7 +39,7 @@ from hydrouc.river.week_keys import Order, Outage
 
 
 def in_week_clock(week: Week, time: datetime) -> datetime:
-    """The same instant, written as the week's own times are. Without an offset, it is on the week's clock."""
+    """Return a time with the UTC offset that the week has then. One without is on the week's clock."""
     if week.times[0].tzinfo is None:
         if time.tzinfo is not None:
             raise InputError(
@@ -62,7 +62,7 @@ def in_week_clock(week: Week, time: datetime) -> datetime:
 
 
 def first_open_period(week: Week, time: datetime) -> int:
-    """The first period that has not begun before this time."""
+    """Return the first period that has not begun before this time."""
     edges = instants(week)
     if not edges[0] <= time <= edges[-1]:
         raise InputError(
@@ -78,7 +78,7 @@ def first_open_period(week: Week, time: datetime) -> int:
 
 
 def _announced_outages(week: Week, update: ReplanUpdate) -> list[Outage]:
-    """The outages that the news tells of. One without an end lasts to the week's end."""
+    """Return the outages that the update tells of. One without an end lasts to the week's end."""
     if update.until is not None and not update.units_out:
         raise InputError("An outage's end is given, but no unit that is out. Name one, or leave the end out.")
     ends = (
@@ -108,7 +108,7 @@ def _announced_outages(week: Week, update: ReplanUpdate) -> list[Outage]:
 def with_outages(
     week: Week, earlier: list[Outage], new: list[Outage], notes: list[str]
 ) -> tuple[Week, tuple[Outage, ...]]:
-    """The week with the outages that re-plans announced, and those outages. The latest word holds."""
+    """Return the week with the outages that re-plans announced, and those outages. The latest holds."""
     own = [outage for outage in week.outages if outage not in earlier]
     added = []
     for outage in earlier:
@@ -133,7 +133,7 @@ def with_outages(
 
 
 def _dropped_outage_notes(week: Week, used: Week, first: int) -> Iterator[str]:
-    """An outage that has left the week file may have ended, or the file may be the wrong one."""
+    """Yield a note for each outage that has left the week file: it has ended, or the file is wrong."""
     for index, plant in enumerate(week.river.plants):
         now = dict(zip((unit.name for unit in plant.units), week.in_service(index), strict=True))
         for unit, before in zip(used.river.plants[index].units, used.in_service(index), strict=True):
@@ -145,7 +145,7 @@ def _dropped_outage_notes(week: Week, used: Week, first: int) -> Iterator[str]:
 
 
 def without_tripped_units(week: Week, plan: Plan, first: int, notes: list[str]) -> Plan:
-    """A unit did not run during an outage in the past, whatever the plan said."""
+    """Return the plan with each unit stopped during its past outages."""
     flows = []
     for index, plant in enumerate(week.river.plants):
         tripped = ~week.in_service(index) & (plan.directions(index) != 0) & (np.arange(week.periods) < first)
@@ -161,7 +161,7 @@ def without_tripped_units(week: Week, plan: Plan, first: int, notes: list[str]) 
 
 
 def _order_outside_outages(week: Week, order: Order, outages: list[Outage], notes: list[str]) -> list[Order]:
-    """What is left of an order to run once the outages have taken their periods."""
+    """Return what is left of an order to run once the outages have taken their periods."""
     parts = order_parts(week, order, outages) if order.obliges else [order]
     if parts != [order]:
         notes.append(f"{order.label}: its order to run from {order.start.isoformat()} yields to the outage.")
@@ -173,7 +173,7 @@ _GAUGE_ERROR_M = 0.02  # from wind and waves; on a large lake it outweighs hours
 
 
 def measured_hm3(week: Week, update: ReplanUpdate, computed_hm3: Floats) -> dict[int, float]:
-    """The volumes that were read, by plant. `computed_hm3` [plant] are those that the past gives."""
+    """Return the measured volumes by plant, checked. `computed_hm3` [plant] are those that the past gives."""
     names, found = [plant.name for plant in week.river.plants], {}
     for name, value in (*update.volume_hm3.items(), *update.level_m.items()):
         if name not in names:
@@ -202,14 +202,14 @@ def measured_hm3(week: Week, update: ReplanUpdate, computed_hm3: Floats) -> dict
 
 
 def as_expected(week: Week, old: OldPlan) -> Week:
-    """The week with the inflows that the old plan was made for, as its volumes reveal them."""
+    """Return the week with the inflows that the old plan was made for, as its volumes reveal them."""
     surplus_hm3 = old.volume_end_hm3 - volumes_hm3(week, old.plan.outflow_m3s)[:, 1:]
     extra_m3s = np.diff(surplus_hm3, prepend=0.0) / (HM3_PER_M3S_HOUR * week.hours)
     return replace(week, inflow_m3s=week.inflow_m3s + extra_m3s)
 
 
 def with_water_of(week: Week, used: Week, periods: int, notes: list[str]) -> Week:
-    """The initial volumes and the first inflows as an earlier re-plan settled them."""
+    """Return the week with the initial volumes and first inflows that an earlier re-plan used."""
     inflow = np.hstack([used.inflow_m3s[:, :periods], week.inflow_m3s[:, periods:]])
     initial = [state.initial_volume_hm3 for state in used.states]
     if np.allclose(inflow, week.inflow_m3s, 0, 1e-9) and initial == [
@@ -226,7 +226,7 @@ def with_water_of(week: Week, used: Week, periods: int, notes: list[str]) -> Wee
 def _reconcile_volumes(
     week: Week, plan: Plan, old: OldPlan, update: ReplanUpdate, first: int, notes: list[str]
 ) -> tuple[Week, list[Correction]]:
-    """The week in which this plan reaches the measured volumes, and the corrections that it took."""
+    """Correct the inflows so that the plan reaches the measured volumes. Return week and corrections."""
     volumes = volumes_hm3(week, plan.outflow_m3s)
     lowest = [
         np.r_[volumes[index, 0], own.lowest_hm3][first] for index, own in enumerate(volume_ranges(week))
@@ -281,7 +281,7 @@ def _reconcile_volumes(
 
 
 def _reading_cautions(week: Week, plan: Plan, index: int, periods: slice, difference_hm3: float) -> list[str]:
-    """A caution, if a reading is further off than these periods could have brought it.
+    """Return a caution if a reading is further off than these periods could have brought it.
 
     The inflow may have been anything from none to twice the forecast, and the plant may have done anything
     from releasing nothing to running every unit.
@@ -305,6 +305,7 @@ def _reading_cautions(week: Week, plan: Plan, index: int, periods: slice, differ
 
 
 def _with_initial(week: Week, volumes: dict[int, float]) -> Week:
+    """Return the week with these initial volumes, by plant."""
     states = list(week.states)
     for index, volume in volumes.items():
         states[index] = states[index].model_copy(update=volume_keys(week.river.plants[index], volume))
@@ -323,7 +324,7 @@ _EASED_BY_THE_START = (
 
 
 def replan(week: Week, old: OldPlan, update: ReplanUpdate, solve: SolveWeek, clock: Clock) -> Solution:
-    """The solution covers the whole week, as amended by the news."""
+    """Plan the week again from the update's time, and return a solution that includes its past."""
     update = replace(update, time=in_week_clock(week, update.time))
     first = first_open_period(week, update.time)
     notes: list[str] = []
@@ -372,7 +373,7 @@ def replan(week: Week, old: OldPlan, update: ReplanUpdate, solve: SolveWeek, clo
 def _with_earlier_amendments(
     week: Week, old: OldPlan, first: int, notes: list[str]
 ) -> tuple[Week, Amendments]:
-    """The week with the water that earlier re-plans settled, whichever week file the operator gave."""
+    """Return the week with the water that earlier re-plans settled, and their amendments."""
     if old.amended is None:
         return week, Amendments(week.times[0], (), ())
     used, earlier = old.amended

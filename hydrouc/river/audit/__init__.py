@@ -25,7 +25,7 @@ __all__ = ["Claims", "Rule", "Totals", "Violation", "audit", "claims_of", "soft_
 
 
 def audit(week: Week, plan: Plan, claims: Claims | None = None) -> list[Violation]:
-    """Every broken hard rule, plant by plant and in time order, then every false claim."""
+    """List every broken hard rule, plant by plant and in time order, then every false claim."""
     ledgers = ledgers_of(week, plan)
     # Nothing can be derived from a flow that is not a number, and all that follows would only repeat it.
     if unusable := [found for ledger in ledgers for found in _unusable_numbers(week, ledger)]:
@@ -41,18 +41,19 @@ def audit(week: Week, plan: Plan, claims: Claims | None = None) -> list[Violatio
 
 
 def soft_violations(week: Week, plan: Plan) -> list[Violation]:
-    """Each soft limit passed and each demand missed, with its penalty. None makes a plan infeasible."""
+    """List each soft limit passed and each demand missed, with its penalty. None is infeasible."""
     passed = excesses(week, ledgers_of(week, plan))
     return _in_order(week, [found for found in passed if found.penalty is not None and not found.negligible])
 
 
 def totals(week: Week, plan: Plan) -> Totals:
-    """The objective and its parts as the audit computes them."""
+    """Return the objective and its parts as the audit computes them."""
     ledgers = ledgers_of(week, plan)
     return totals_of(week, ledgers, excesses(week, ledgers))
 
 
 def _unusable_numbers(week: Week, ledger: PlantLedger) -> Iterator[Violation]:
+    """Yield a violation for each flow or spill that is NaN or infinite."""
     for unit, flows in [(None, ledger.spill_m3s), *((e.unit.name, e.flow_m3s) for e in ledger.units)]:
         for time, flow in zip(week.times, flows, strict=True):
             if not math.isfinite(flow):
@@ -60,5 +61,6 @@ def _unusable_numbers(week: Week, ledger: PlantLedger) -> Iterator[Violation]:
 
 
 def _in_order(week: Week, violations: list[Violation]) -> list[Violation]:
+    """Sort violations by plant and then by time."""
     ranks = {name: rank for rank, name in enumerate([*(plant.name for plant in week.river.plants), None])}
     return sorted(violations, key=lambda found: (ranks[found.plant], found.time))

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Totals:
+    """A plan's objective and its parts, as the audit computes them."""
+
     objective: float
     energy_mwh: float  # generated, less pumping
     starts: int
@@ -35,13 +37,14 @@ def _weighted(values: list[float], weights: list[float]) -> float:
 
 
 def _charge(week: Week, plant: Plant, unit: Unit, event: str) -> float:
+    """Return the cost of a unit's start or stop: its own, or else its plant's."""
     key = f"{event}_cost" if week.objective == "revenue" else f"{event}_penalty_mwh"
     own: float | None = getattr(unit, key)
     return float(getattr(plant, key)) if own is None else own
 
 
 def _fall_mwh(ledger: PlantLedger) -> float:
-    """The energy in the plant's net outflow, over the head at which it stood idle before the week."""
+    """Return the energy in the plant's net outflow, at the head at which it stood idle before the week."""
     plant = ledger.plant
     if not plant.units:
         return 0.0
@@ -60,6 +63,7 @@ def _end_value_gain(ledger: PlantLedger) -> float:
 
 
 def totals_of(week: Week, ledgers: list[PlantLedger], excesses: Iterable[Violation]) -> Totals:
+    """Compute the objective and its parts from the ledgers and the excesses over soft limits."""
     starts, stops, charges = 0, 0, 0.0
     for ledger in ledgers:
         for entry in ledger.units:
@@ -97,7 +101,7 @@ _NOISE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Claims:
-    """Reported figures. One that is None is not checked."""
+    """The figures reported with a schedule, for the audit to check. One that is None is not checked."""
 
     power_mw: tuple[Floats, ...]  # [plant][unit, period]
     volume_end_hm3: Floats  # [plant, period]
@@ -109,6 +113,7 @@ class Claims:
 
 
 def claims_of(schedule: Schedule, bound: float | None = None) -> Claims:
+    """Collect a schedule's powers, volumes and totals for the audit to check."""
     return Claims(
         power_mw=schedule.power_mw,
         volume_end_hm3=schedule.volume_hm3[:, 1:],
@@ -124,15 +129,11 @@ def _tolerance(total: float) -> float:
 
 
 def _false_totals(week: Week, true: Totals, claims: Claims) -> Iterator[Violation]:
+    """Yield a violation for a wrongly reported objective, energy, count of starts, bound or gap."""
     objective_unit = "in the price's currency" if week.objective == "revenue" else "MWh"
+    objective_tolerance = _tolerance(true.objective)
     for rule, claimed, total, tolerance, unit in (
-        (
-            Rule.REPORTED_OBJECTIVE,
-            claims.objective,
-            true.objective,
-            _tolerance(true.objective),
-            objective_unit,
-        ),
+        (Rule.REPORTED_OBJECTIVE, claims.objective, true.objective, objective_tolerance, objective_unit),
         (Rule.REPORTED_ENERGY, claims.energy_mwh, true.energy_mwh, _tolerance(true.energy_mwh), "MWh"),
         (Rule.REPORTED_STARTS, claims.starts, true.starts, 0.0, ""),
     ):
@@ -141,7 +142,7 @@ def _false_totals(week: Week, true: Totals, claims: Claims) -> Iterator[Violatio
     if claims.bound is None:
         return
     room = claims.bound - true.objective
-    if not -_tolerance(true.objective) <= room < float("inf"):
+    if not -objective_tolerance <= room < float("inf"):
         yield Violation(Rule.BOUND, None, None, None, -room, objective_unit)
     elif claims.gap is not None:
         # Tools differ on what a gap is a fraction of, so either divisor passes.
@@ -153,6 +154,7 @@ def _false_totals(week: Week, true: Totals, claims: Claims) -> Iterator[Violatio
 def false_claims(
     week: Week, ledgers: list[PlantLedger], totals: Totals, claims: Claims
 ) -> Iterator[Violation]:
+    """Yield a violation for each reported figure that differs from the audit's own."""
     for ledger, volumes, powers in zip(ledgers, claims.volume_end_hm3, claims.power_mw, strict=True):
         name = ledger.plant.name
         for time, claimed, true in zip(week.times, volumes.tolist(), ledger.volume_end_hm3, strict=True):

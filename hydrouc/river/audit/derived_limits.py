@@ -35,7 +35,10 @@ _FLOW_SAMPLES = 33
 
 @dataclass(frozen=True, eq=False)
 class UnitCapacity:
-    """Arrays are [unit, period] unless marked. Limits on power count as flows at the initial head."""
+    """The range of flow of a plant's units, and when each is out, resting or has to run.
+
+    Arrays are [unit, period] unless marked. Limits on power count as flows at the initial head.
+    """
 
     out: Bools
     least_m3s: Floats  # while the unit generates
@@ -46,7 +49,7 @@ class UnitCapacity:
 
 
 def unit_capacity(week: Week, index: int) -> UnitCapacity:
-    """The range of each unit's flow, and the periods in which it has to generate."""
+    """Estimate the range of each unit's flow, and the periods in which it has to generate."""
     plant, state, timeline = week.river.plants[index], week.states[index], Timeline(week)
     full_m3s = sum(unit.flow_m3s[1] for unit in plant.units)
     head_m = forebay_m(plant, state.initial_volume_hm3) - tailrace_m(plant, full_m3s)
@@ -108,6 +111,7 @@ def _enter_rests(week: Week, index: int, usable: Bools, obliged: Bools) -> Bools
 
 
 def _flow_range_m3s(unit: Unit, order: Order | None, head_m: float) -> tuple[float, float]:
+    """Return a unit's least and greatest flow at a head, within its limits on power and an order's."""
     low, high = unit.flow_m3s
     least_mw, most_mw = unit.power_mw or (0.0, math.inf)
     if (table := unit.flow_by_head) is not None:
@@ -146,14 +150,14 @@ def full_load_mw_per_m3s(plant: Plant) -> tuple[Floats, Floats]:
 
 
 def hard_limit(week: Week, index: int, quantity: Quantity, price: float | None, otherwise: float) -> Floats:
-    """[period]: a limit of the week, or `otherwise` where there is none or it has a price."""
+    """Return a limit of the week in each period, or `otherwise` where there is none or it is soft."""
     if price is not None or (values := week.series.get((index, quantity))) is None:
         return np.full(len(week.times), otherwise)
     return np.where(np.isnan(values), otherwise, values)
 
 
 def required_outflow_m3s(week: Week, index: int) -> Floats:
-    """[period]: what the units that have to run, and the hard floors on outflow and spill, release."""
+    """Return the least outflow [period] that units which have to run, and the hard floors, require."""
     plant = week.river.plants[index]
     required = hard_limit(week, index, "min_spill_m3s", week.soft.spill_per_hm3, 0.0)
     if plant.min_units or week.orders or week.states[index].hours_in_state:
@@ -165,7 +169,7 @@ def required_outflow_m3s(week: Week, index: int) -> Floats:
 
 
 def greatest_spill_m3s(week: Week, index: int, volume_hm3: float) -> Floats:
-    """[period]: the hard ceiling on spill, with the reservoir at this volume."""
+    """Return the hard ceiling on spill [period], with the reservoir at this volume."""
     plant = week.river.plants[index]
     most = math.inf if plant.max_spill_m3s is None else plant.max_spill_m3s
     if (table := plant.spillway) is not None:
@@ -183,7 +187,7 @@ class OutageOverrides:
 
 @dataclass(frozen=True, eq=False)
 class _RampRange:
-    """What the units leave of a ramped quantity. Each array is [period], unless marked."""
+    """The values that a plant's units allow a ramped quantity. Each array is [period], unless marked."""
 
     required: Floats
     smallest: Floats  # above 0
@@ -248,7 +252,7 @@ def _ramp_range(week: Week, index: int, ramp: RampCheck, units: UnitCapacity) ->
 
 
 def _ramp_allowance(week: Week, index: int, ramp: RampCheck, units: UnitCapacity) -> Floats:
-    """Follow the least and the greatest value that a ramp can reach, and allow for the outages they miss."""
+    """Return the extra [(fall, rise), period] that a ramp is allowed where it cannot meet an outage."""
     fall, rise = getattr(week.river.plants[index], ramp.key)
     possible, before = _ramp_range(week, index, ramp, units), value_before(week, index, ramp)
     changes = np.diff(units.out.astype(int), prepend=0)
@@ -291,7 +295,7 @@ _DRAWDOWN_SHARE = 0.9
 
 @dataclass(frozen=True, eq=False)
 class VolumeRange:
-    """Each array is [period]; volumes are those at the period's end."""
+    """The lowest and highest volume that a reservoir may have at each period's end."""
 
     lowest_hm3: Floats  # below the least volume only while the plant releases no more than `required_m3s`
     highest_hm3: Floats
@@ -299,7 +303,7 @@ class VolumeRange:
 
 
 def gauge_margin_hm3(plant: Plant) -> float:
-    """How far outside the reservoir's range a reading is still believed."""
+    """Return how far outside the reservoir's range a reading is still believed."""
     least, greatest = plant.volume_hm3
     depth_m = forebay_m(plant, greatest) - forebay_m(plant, least)
     share = _MARGIN_M / depth_m if depth_m > 0 else 0.0
@@ -308,7 +312,7 @@ def gauge_margin_hm3(plant: Plant) -> float:
 
 @lru_cache(maxsize=8)
 def volume_ranges(week: Week) -> list[VolumeRange]:
-    """[plant]. In most weeks each is the plant's `volume_hm3` throughout."""
+    """Return each reservoir's allowed volumes. In most weeks they are its `volume_hm3` throughout."""
     required = [required_outflow_m3s(week, index) for index in range(len(week.states))]
     supply = week.inflow_m3s.astype(float)
     names = [plant.name for plant in week.river.plants]
@@ -323,7 +327,7 @@ def volume_ranges(week: Week) -> list[VolumeRange]:
 
 
 def _lowest_hm3(week: Week, index: int, supply_m3s: Floats, required_m3s: Floats) -> Floats:
-    """The least volume, or the volume left if this plant and those above release only what they must."""
+    """Return the least volume, or what is left if this plant and those above release only what they must."""
     least, greatest = week.river.plants[index].volume_hm3
     lowest = np.full(len(week.times), float(least))
     if least == greatest:  # a plant without storage has nothing to lose
@@ -341,7 +345,7 @@ def _lowest_hm3(week: Week, index: int, supply_m3s: Floats, required_m3s: Floats
 
 
 def _highest_hm3(week: Week, index: int, supply_m3s: Floats) -> Floats:
-    """The greatest volume, or for a reservoir that starts above it, the path of a prompt drawdown."""
+    """Return the greatest volume, or for a reservoir that starts above it, the path of a prompt drawdown."""
     plant, state = week.river.plants[index], week.states[index]
     greatest, volume = plant.volume_hm3[1], state.initial_volume_hm3
     highest = np.full(len(week.times), float(greatest))
@@ -372,7 +376,7 @@ def _highest_hm3(week: Week, index: int, supply_m3s: Floats) -> Floats:
 
 
 def _catchment_inflow_m3s(week: Week, index: int) -> Floats:
-    """[period]: the local inflows of this plant and of all above it."""
+    """Sum the local inflows [period] of this plant and of all above it."""
     plants, inflow = week.river.plants, week.inflow_m3s[index].astype(float)
     for other, plant in enumerate(plants):
         if plant.downstream == plants[index].name:
@@ -381,7 +385,7 @@ def _catchment_inflow_m3s(week: Week, index: int) -> Floats:
 
 
 def _ramped_turbined_m3s(week: Week, index: int) -> list[float]:
-    """[period]: the greatest turbined flow, as it ramps up from that before the week."""
+    """Return the greatest turbined flow [period], as it ramps up from that before the week."""
     units, ramp = unit_capacity(week, index), _hard_rates(week, index, "generating_m3s")
     flow, flows = value_before(week, index, _RAMP_OF["generating_m3s"]), []
     for least, most, hours in zip(units.least_m3s.T, units.most_m3s.T, lengths_hours(week), strict=True):

@@ -30,6 +30,8 @@ GENERATING, STOPPED, PUMPING = 1, 0, -1
 
 @dataclass(frozen=True)
 class UnitLedger:
+    """The audit's record of one unit: its direction, flow, head and power in each period."""
+
     unit: Unit
     direction_before: int
     direction: list[int]
@@ -42,6 +44,8 @@ class UnitLedger:
 
 @dataclass(frozen=True)
 class PlantLedger:
+    """The audit's record of one plant: its spill, volume and level in each period, and its units."""
+
     plant: Plant
     state: PlantState
     hours: list[float]
@@ -71,7 +75,7 @@ class PlantLedger:
 
 
 def by_period(rows: Iterable[list[float]], count: int) -> list[float]:
-    """The sum of some rows, or of none."""
+    """Sum some rows period by period; with no rows, return zeros."""
     return [sum(column) for column in zip([0.0] * count, *rows, strict=True)]
 
 
@@ -84,7 +88,7 @@ def _require_shape(week: Week, plan: Plan) -> None:
 
 
 def _volumes_hm3(week: Week, hours: list[float], outflows: list[list[float]]) -> list[list[float]]:
-    """[plant][period + 1]"""
+    """Route the outflows down the river, and return the volumes [plant][period + 1]."""
     plants = week.river.plants
     received = {plant.name: [row] for plant, row in zip(plants, week.inflow_m3s.tolist(), strict=True)}
     for plant, state, outflow in zip(plants, week.states, outflows, strict=True):
@@ -105,6 +109,7 @@ def _levels_m(week: Week, plant: Plant, volumes_hm3: list[float]) -> list[float]
 
 
 def _gross_m(week: Week, index: int, levels_m: dict[str, list[float]], outflow: list[float]) -> list[float]:
+    """Return a plant's gross head in each period, with any backwater."""
     plant = week.river.plants[index]
     heads = [level - tailrace_m(plant, q) for level, q in zip(levels_m[plant.name], outflow, strict=True)]
     if (table := plant.tailrace.backwater) is None:
@@ -118,6 +123,7 @@ def _gross_m(week: Week, index: int, levels_m: dict[str, list[float]], outflow: 
 
 
 def _after_pipe(heads_m: list[float], coefficient: float, flows: Iterable[list[float]]) -> list[float]:
+    """Return the heads less the friction loss of a pipe that carries the sum of these flows."""
     total = by_period(flows, len(heads_m))
     return [head - coefficient * q * abs(q) for head, q in zip(heads_m, total, strict=True)]
 
@@ -142,6 +148,7 @@ def _unit_ledgers(
 
 
 def _enter_spans(week: Week, ledgers: list[PlantLedger]) -> None:
+    """Record the week's outages and orders in their units' ledgers."""
     timeline = Timeline(week)
     entries = {(ledger.plant.name, entry.unit.name): entry for ledger in ledgers for entry in ledger.units}
     for outage in week.outages:
@@ -152,6 +159,7 @@ def _enter_spans(week: Week, ledgers: list[PlantLedger]) -> None:
 
 
 def ledgers_of(week: Week, plan: Plan) -> list[PlantLedger]:
+    """Simulate a plan with the audit's own physics, and return each plant's ledger."""
     _require_shape(week, plan)
     plants, hours = week.river.plants, lengths_hours(week)
     flows, spills = [flow.tolist() for flow in plan.flow_m3s], plan.spill_m3s.tolist()

@@ -23,7 +23,7 @@ _LEAST_PUMP_EFFICIENCY = 1e-3
 
 
 def _bracket(axis: Sequence[float], x: float) -> tuple[int, int, float]:
-    """The table's points on either side of x, and the upper one's share. Past an end, that end twice."""
+    """Return the indices on either side of x, and the upper one's weight. Past an end, that end twice."""
     upper = bisect_right(axis, x)
     if upper == 0:
         return 0, 0, 0.0
@@ -33,6 +33,7 @@ def _bracket(axis: Sequence[float], x: float) -> tuple[int, int, float]:
 
 
 def look_up(axis: Sequence[float], values: Sequence[float], x: float) -> float:
+    """Interpolate a table linearly, holding it constant past its ends."""
     lower, upper, share = _bracket(axis, x)
     return values[lower] + share * (values[upper] - values[lower])
 
@@ -50,12 +51,13 @@ def _level_m(
 
 
 def forebay_m(plant: Plant, volume_hm3: float) -> float:
+    """Return the reservoir's level at a volume."""
     curve = plant.forebay
     return _level_m(curve.volume_hm3, curve.level_m, curve.polynomial, volume_hm3)
 
 
 def tailrace_m(plant: Plant, outflow_m3s: float) -> float:
-    """Before any backwater. Pumping leaves the tailrace at rest."""
+    """Return the tailrace's level at an outflow, before any backwater. Pumping leaves it at rest."""
     curve = plant.tailrace
     return _level_m(curve.outflow_m3s, curve.level_m, curve.polynomial, max(outflow_m3s, 0.0))
 
@@ -74,12 +76,12 @@ def _efficiency(chart: Efficiency, q: float, h: float) -> float:
 
 
 def net_head_m(unit: Unit, flow_m3s: float, inlet_m: float) -> float:
-    """Friction takes from a turbine's head, and adds to what a pump must overcome."""
+    """Return the inlet head less the unit's own loss, which adds to what a pump must overcome."""
     return inlet_m - unit.loss_coefficient * flow_m3s * abs(flow_m3s)
 
 
 def power_mw(unit: Unit, flow_m3s: float, inlet_m: float) -> float:
-    """At the grid; negative for a pumped flow."""
+    """Return a unit's power at the grid; negative for a pumped flow."""
     head_m = net_head_m(unit, flow_m3s, inlet_m)
     water_mw = NEWTONS_PER_M3 * flow_m3s * head_m / 1e6
     if flow_m3s < 0 and unit.pump is not None:
@@ -91,22 +93,26 @@ def power_mw(unit: Unit, flow_m3s: float, inlet_m: float) -> float:
 
 
 def _seconds(time: datetime) -> float:
-    """Times without an offset count as UTC, so that the machine's time zone plays no part."""
+    """Return a time's timestamp. One without an offset counts as UTC, whatever the machine's zone."""
     return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
 
 
 def lengths_hours(week: Week) -> list[float]:
+    """Return the length of each period."""
     if week.durations_hours is None:
         return [week.step_hours] * len(week.times)
     return [float(length) for length in week.durations_hours]
 
 
 class Timeline:
+    """Finds the periods that an outage or an order touches."""
+
     def __init__(self, week: Week) -> None:
         self._begins = [_seconds(time) for time in week.times]
         self._ends = [*self._begins[1:], self._begins[-1] + round(lengths_hours(week)[-1] * 3600, 6)]
 
     def taken_by(self, span: Span) -> range:
+        """Return the periods that a span touches, wholly or in part."""
         return range(
             bisect_right(self._ends, _seconds(span.start)), bisect_left(self._begins, _seconds(span.end))
         )
@@ -115,7 +121,7 @@ class Timeline:
 def arrivals_m3s(
     hours: list[float], outflow_m3s: list[float], state: PlantState, travel_hours: float
 ) -> list[float]:
-    """The mean flow in each period of all releases, past and planned, each shifted by the travel time."""
+    """Return the mean flow that arrives below in each period, from past and planned releases."""
     if travel_hours == 0:
         return outflow_m3s
     past_hours, past_m3s = (state.releases.hours, state.releases.outflow_m3s) if state.releases else ((), ())

@@ -23,7 +23,7 @@ Bounds = Sequence[float | None]  # [period], None where there is no limit
 
 @dataclass(frozen=True)
 class _LimitSide:
-    """One side of a limit."""
+    """The floor or the ceiling of one limit, with the values to check against it."""
 
     rule: Rule
     sign: int  # 1 for a ceiling, -1 for a floor
@@ -34,16 +34,19 @@ class _LimitSide:
 
 
 def _given(week: Week, plant: int | None, quantity: Quantity) -> Bounds:
+    """Return a limit's series from the week, with None where it has no value."""
     if (values := week.series.get((plant, quantity))) is None:
         return [None] * len(week.times)
     return [None if math.isnan(value) else value for value in values.tolist()]
 
 
 def _prices(price: float | None, weights: Sequence[float]) -> list[float] | None:
+    """Return a soft limit's penalty for each period; None for a hard limit."""
     return None if price is None else [price * weight for weight in weights]
 
 
 def _volume_sides(week: Week, index: int, ledger: PlantLedger) -> Iterator[_LimitSide]:
+    """Yield the floors and ceilings on a reservoir's volume, the final one among them."""
     volume, count = ledger.volume_end_hm3, len(ledger.hours)
     allowed = volume_ranges(week)[index]
     outflow = ledger.outflow_m3s
@@ -81,6 +84,7 @@ def _ramp_sides(week: Week, index: int, ledger: PlantLedger) -> Iterator[_LimitS
 
 
 def _release_sides(week: Week, index: int, ledger: PlantLedger) -> Iterator[_LimitSide]:
+    """Yield the floors and ceilings on a plant's outflow and spill."""
     plant, hours, spill, outflow = ledger.plant, ledger.hours, ledger.spill_m3s, ledger.outflow_m3s
     count, hm3 = len(hours), [length * 3600 / 1e6 for length in hours]
     yield _LimitSide(Rule.NEGATIVE_SPILL, -1, spill, [0.0] * count, "m3/s")
@@ -104,6 +108,7 @@ def _release_sides(week: Week, index: int, ledger: PlantLedger) -> Iterator[_Lim
 
 
 def _power_sides(week: Week, index: int | None, ledgers: list[PlantLedger]) -> Iterator[_LimitSide]:
+    """Yield the limits on the reserve and the power of one plant, or of the river."""
     entries, hours = [entry for ledger in ledgers for entry in ledger.units], ledgers[0].hours
     if (index, "reserve_mw") in week.series:
         held = [sum(headroom_mw(entry, period) for entry in entries) for period in range(len(hours))]

@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 def _run_findings(
     week: Week, ledger: PlantLedger, entry: UnitLedger, rest_waived: list[bool]
 ) -> Iterator[tuple[Rule, int, float, str]]:
-    """A run or rest is judged when it ends, so one that the week's end cuts short passes."""
+    """Yield a unit's breaches of its minimum up and down times and of its starts per day.
+
+    A run or rest is judged when it ends, so one that the week's end cuts short passes.
+    """
     unit, before = entry.unit, entry.direction_before
     held_hours = ledger.state.hours_in_state.get(unit.name, math.inf)
     starts = Counter({week.times[0].date(): ledger.state.starts_today.get(unit.name, 0)})
@@ -45,6 +48,7 @@ def _run_findings(
 
 
 def broken_commitment(week: Week, index: int, ledger: PlantLedger) -> Iterator[Violation]:
+    """Yield a plant's violations of the rules on which units run, and for how long."""
     plant = ledger.plant
     turbines = [entry for entry in ledger.units if entry.unit.flow_m3s[1] > 0]
     for period, ways in enumerate(zip(*(entry.direction for entry in ledger.units), strict=True)):
@@ -80,6 +84,7 @@ def _outside_zones(
     rules: tuple[Rule, Rule, Rule],
     unit: str,
 ) -> Iterator[Finding]:
+    """Yield a finding if a value is outside its limits or inside a forbidden zone."""
     (too_low, too_high, forbidden), tolerance = rules, TOLERANCES[unit]
     if limits[0] - value > tolerance:
         yield too_low, limits[0] - value, unit
@@ -95,6 +100,7 @@ def _at_head(table: FlowsByHead, inlet_m: float) -> tuple[float, float]:
 
 
 def _generating_findings(entry: UnitLedger, period: int) -> Iterator[Finding]:
+    """Yield a generating unit's breaches of its flow limits, power limits and orders in one period."""
     unit, flow, power = entry.unit, entry.flow_m3s[period], entry.power_mw[period]
     yield from _outside_zones(flow, unit.flow_m3s, unit.forbidden_m3s, _FLOW_RULES, "m3/s")
     if unit.flow_by_head or unit.forbidden_by_head:
@@ -113,6 +119,7 @@ def _generating_findings(entry: UnitLedger, period: int) -> Iterator[Finding]:
 
 
 def _findings(entry: UnitLedger, period: int) -> Iterator[Finding]:
+    """Yield every limit that a unit breaks in one period, whether it generates, pumps or stands."""
     unit, flow, direction = entry.unit, entry.flow_m3s[period], entry.direction[period]
     orders = entry.orders.get(period, ())
     if direction != GENERATING and any(order.must_run or order.fixed_mw is not None for order in orders):
@@ -133,6 +140,7 @@ def _findings(entry: UnitLedger, period: int) -> Iterator[Finding]:
 
 
 def broken_unit_limits(week: Week, ledger: PlantLedger) -> Iterator[Violation]:
+    """Yield the violations of each unit's limits on flow, head and power, outages and orders."""
     for entry in ledger.units:
         for period, flow in enumerate(entry.flow_m3s):
             if flow or period in entry.orders:
@@ -143,7 +151,7 @@ def broken_unit_limits(week: Week, ledger: PlantLedger) -> Iterator[Violation]:
 
 
 def headroom_mw(entry: UnitLedger, period: int) -> float:
-    """What a generating unit could add by opening fully at the present inlet head."""
+    """Return the power that a generating unit could add by opening fully at the present inlet head."""
     if entry.direction[period] != GENERATING:
         return 0.0
     unit, inlet_m, orders = entry.unit, entry.inlet_m[period], entry.orders.get(period, ())

@@ -21,7 +21,7 @@ from hydrouc.solvers.compiled import SolverError
 
 
 def diagnosis(week: Week, clock: Clock, integer_units: bool) -> str | None:
-    """The reason, if the week is proven infeasible.
+    """Explain why the week is infeasible, with remedies; None unless it is proven to be.
 
     Without `integer_units`, the units of a large week may run in part: quick, but weaker.
     """
@@ -51,7 +51,10 @@ def diagnosis(week: Week, clock: Clock, integer_units: bool) -> str | None:
 def _clearest_violations(
     model: OuterModel, violated: list[ElasticSlack], values: Floats, clock: Clock
 ) -> tuple[list[ElasticSlack], Floats]:
-    """The cheapest slack for a flow or a ramp may heap on one period what several could share."""
+    """Restate a lone violation of a flow or ramp limit with its least peak.
+
+    The cheapest slack for a flow or a ramp may heap on one period what several could share.
+    """
     first = violated[0]
     if (
         len(violated) > 1

@@ -35,6 +35,7 @@ from hydrouc.words import counted
 
 
 def describe_violation(model: OuterModel, slack: ElasticSlack, values: Floats) -> str:
+    """Return a sentence on a limit that must be violated: the place, first period and amount."""
     if slack.switches_units:
         period, amount = _broken_rule(model, slack, values)
         first = model.week.times[period].isoformat()
@@ -52,7 +53,7 @@ def describe_violation(model: OuterModel, slack: ElasticSlack, values: Floats) -
 
 
 def head_matters(model: OuterModel, violated: list[ElasticSlack]) -> bool:
-    """Whether the amounts rest on a best head that the week may not reach."""
+    """Tell whether the amounts rest on a best head that the week may not reach."""
     week, plants = model.week, {slack.plant for slack in violated}
     for index in range(len(week.states)):
         bottom_m, top_m = extremes.head_range_m(week, index)
@@ -66,7 +67,7 @@ def head_matters(model: OuterModel, violated: list[ElasticSlack]) -> bool:
 
 
 def rounded_up(amount: float, digits: int = 4) -> str:
-    """Rounded up, so that a change by just this much is not too small."""
+    """Format an amount rounded up, so that a change by just this much is not too small."""
     last_digit = 10.0 ** (math.floor(math.log10(max(amount, SLACK_TOLERANCE))) + 1 - digits)
     return f"{math.ceil(amount / last_digit - 10.0 ** (digits - 8)) * last_digit:.{digits + 2}g}"
 
@@ -78,16 +79,15 @@ def _spillway_words(plant: Plant) -> str:
 
 
 def _broken_rule(model: OuterModel, slack: ElasticSlack, values: Floats) -> tuple[int, str]:
-    """The first period, and the amount in words."""
+    """Return the first period in which a rule on when units run is broken, and the amount in words."""
     assert slack.plant is not None
     week, periods = model.week, slack.periods(values)
     first, hours = int(periods[0]), float(week.hours[periods].sum())
     counts = np.ceil(slack.amount.at(values) - SLACK_TOLERANCE).astype(int)
     if slack.cause is SwitchingRule.MAX_STARTS:
         extra = _starts_of_day(model, slack, values, first)[-counts[first] :]
-        return int(extra[0]) if len(
-            extra
-        ) else first, f"that day needs {counted(counts[first], 'more start')}"
+        period = int(extra[0]) if len(extra) else first
+        return period, f"that day needs {counted(counts[first], 'more start')}"
     if slack.cause is SwitchingRule.MIN_UNITS:
         lacking = counted(counts.max(), "unit")
         return first, f"up to {lacking} too few can run{_obstacles(model, slack, first)}"
@@ -98,6 +98,7 @@ def _broken_rule(model: OuterModel, slack: ElasticSlack, values: Floats) -> tupl
 
 
 def _starts_of_day(model: OuterModel, slack: ElasticSlack, values: Floats, period: int) -> Ints:
+    """Return the periods in which the unit starts, on this period's day."""
     assert slack.plant is not None and slack.machine is not None
     week, state = model.week, model.units[slack.plant].running[slack.machine]
     started = np.zeros(week.periods, bool)
@@ -107,7 +108,7 @@ def _starts_of_day(model: OuterModel, slack: ElasticSlack, values: Floats, perio
 
 
 def _obstacles(model: OuterModel, slack: ElasticSlack, period: int) -> str:
-    """Names the units whose range of power is out of reach at every head."""
+    """Name the units whose range of power is out of reach at every head."""
     assert slack.plant is not None
     week, text = model.week, ""
     heads_m = extremes.head_range_m(week, slack.plant)
@@ -136,6 +137,8 @@ _MOST_ORDERS, _MOST_SPANS = 3, 4
 
 @dataclass(frozen=True, eq=False)
 class Remedy:
+    """A change that helps an infeasible week: its description, and the week with it made."""
+
     words: str
     week: Week  # with the change made
 
@@ -143,7 +146,7 @@ class Remedy:
 def _switching_remedies(
     model: OuterModel, slack: ElasticSlack, relaxed: set[SlackId], clock: Clock
 ) -> Iterator[Remedy]:
-    """Each lets the week keep every limit but the `spared` ones. The mildest comes first."""
+    """Yield changes to a rule on units, mildest first, that keep every limit but the `relaxed` ones."""
     values = model.minimise_sum(slack.amount * model.week.hours, relaxed | {slack.identity}, clock)
     if values is None:
         return
@@ -168,6 +171,7 @@ def _switching_remedies(
 def _eased_rule(
     model: OuterModel, slack: ElasticSlack, relaxed: set[SlackId], clock: Clock
 ) -> Iterator[Remedy]:
+    """Yield the least change of a minimum time, `min_units` or a limit on starts that is enough."""
     assert slack.plant is not None
     week, plant = model.week, model.week.river.plants[slack.plant]
     now = getattr(plant if slack.machine is None else plant.units[slack.machine], str(slack.cause))
@@ -183,7 +187,7 @@ def _eased_rule(
 
 
 def _candidate_values(week: Week, slack: ElasticSlack, now: float) -> list[float]:
-    """The values at which the rule's effect changes, from the nearest to the loosest."""
+    """List the values at which a rule's effect changes, from the nearest to the loosest."""
     assert slack.plant is not None
     if slack.machine is None:  # min_units
         return list(range(int(now) - 1, -1, -1))
@@ -200,6 +204,7 @@ def _candidate_values(week: Week, slack: ElasticSlack, now: float) -> list[float
 
 
 def _with_value(week: Week, slack: ElasticSlack, value: float) -> Week:
+    """Return the week with a new value for the key of the slack's rule."""
     assert slack.plant is not None
     plants = list(week.river.plants)
     update: dict[str, object] = {str(slack.cause): value}
@@ -214,7 +219,7 @@ def _with_value(week: Week, slack: ElasticSlack, value: float) -> Week:
 def _eased_output(
     model: OuterModel, slack: ElasticSlack, order: Order, relaxed: set[SlackId], clock: Clock
 ) -> Iterator[Remedy]:
-    """Frees the output, and finds the nearest that the unit can hold through the order's span."""
+    """Yield the nearest `fixed_mw` that the unit can hold through an order's span."""
     assert slack.plant is not None and slack.machine is not None and order.fixed_mw is not None
     span = model.week.touched(order)
     for verb, sign, max_mw in (("lower", -1.0, order.fixed_mw), ("raise", 1.0, order.max_mw)):
@@ -233,7 +238,7 @@ def _eased_output(
 
 
 def _power_mw(model: OuterModel, plant: int, machine: int, values: Floats) -> Floats:
-    """[period], at the solution's own head: the best head would promise more than the week can give."""
+    """Return a unit's power [period] at the solution's own head, since the best head would overstate it."""
     owner, terms = model.week.river.plants[plant], model.terms[plant]
     volumes_hm3 = np.array([model.balance.head_volume_hm3(at).at(values) for at in range(len(model.terms))])
     flows_m3s = np.array([flow.at(values) for flow in model.units[plant].flows_m3s])
@@ -245,12 +250,14 @@ def _power_mw(model: OuterModel, plant: int, machine: int, values: Floats) -> Fl
 
 
 def _with_order(week: Week, order: Order, **keys: object) -> Week:
+    """Return the week with some keys of one order changed."""
     return replace(
         week, orders=tuple(it.model_copy(update=keys) if it is order else it for it in week.orders)
     )
 
 
 def _lift_orders(week: Week, slack: ElasticSlack, orders: list[Order], lifted: Bools) -> Remedy:
+    """Return the remedy that cancels orders to run in the `lifted` periods."""
     changed = week
     for order in orders:
         changed = _with_order(changed, order, must_run=False, fixed_mw=None)  # its derating stays
@@ -265,6 +272,7 @@ def _lift_orders(week: Week, slack: ElasticSlack, orders: list[Order], lifted: B
 
 
 def _spans(week: Week, periods: Bools) -> list[tuple[datetime, datetime]]:
+    """Return the start and end of each run of marked periods."""
     edges = [*week.times, week.times[-1] + timedelta(hours=float(week.hours[-1]))]
     ends = np.flatnonzero(np.diff(np.r_[False, periods, False])).reshape(-1, 2)
     return [(edges[start], edges[end]) for start, end in ends]
@@ -274,7 +282,10 @@ _MOST_TRIALS, _MOST_REMEDIES = 16, 4
 
 
 def single_remedies(model: OuterModel, violated: list[ElasticSlack], clock: Clock) -> list[str]:
-    """Likeliest first: the limits just found, then others of the same plants, then of their neighbours."""
+    """Describe the changes of one limit that are each enough to help.
+
+    Likeliest first: the limits just found, then others of the same plants, then of their neighbours.
+    """
     river, plants = model.week.river, {slack.plant for slack in violated}
     joined = {
         at
@@ -309,7 +320,7 @@ def single_remedies(model: OuterModel, violated: list[ElasticSlack], clock: Cloc
 
 
 def joint_remedy(model: OuterModel, violated: list[ElasticSlack], clock: Clock) -> list[str]:
-    """Changes that are all needed; none if they cannot be worked out."""
+    """Describe a set of changes that help only together; none if it cannot be worked out."""
     lines, waiting = [], {slack.identity for slack in violated}
     with contextlib.suppress(OutOfTimeError, SolverError):
         # Rules on units go first, since the water that is lacking depends on how they are eased.
@@ -350,12 +361,13 @@ def _describe_change(week: Week, slack: ElasticSlack, amount: float) -> str:
 
 
 def _spillway_keys(plant: Plant) -> str:
+    """Name the keys that limit a plant's spill."""
     given = {"max_spill_m3s": plant.max_spill_m3s, "capacity_m3s at every level": plant.spillway}
     return "the spillway's " + " and ".join(key for key, value in given.items() if value is not None)
 
 
 def _as_level(week: Week, slack: ElasticSlack, amount_hm3: float, digits: int) -> str:
-    """The same change for an operator who gave the limit in metres."""
+    """Describe a change of a volume limit in metres, for an operator who gave it as a level."""
     if slack.plant is None or slack.cause not in (VOLUME, FINAL_VOLUME):
         return ""
     forebay, limits_hm3 = week.river.plants[slack.plant].forebay, slack.limit[np.isfinite(slack.limit)]

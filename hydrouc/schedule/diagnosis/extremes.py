@@ -18,7 +18,7 @@ _BETWEEN_SAMPLES = 0.01  # of the greatest power: more than a chart gains betwee
 
 
 def head_range_m(week: Week, index: int) -> Range:
-    """Holds every inlet head of a generating unit, and is narrower than the tables' heads."""
+    """Return a range that holds every inlet head of a generating unit, narrower than the tables' heads."""
     plant, volumes = week.river.plants[index], volume_extent_hm3(week, index)
     last_m3s = max((plant.capacity_m3s, *(plant.tailrace.axis or ())))
     forebay = level_m(plant.forebay, _samples(plant.forebay, *volumes))
@@ -34,7 +34,7 @@ def head_range_m(week: Week, index: int) -> Range:
 
 @lru_cache(maxsize=256)
 def flow_ranges_m3s(unit: Unit, heads_m: Range) -> Floats:
-    """[range, (low, high)], which hold every flow at which the unit generates."""
+    """Return ranges [range, (low, high)] that hold every flow at which a unit generates at these heads."""
     ranges = _sampled_ranges_m3s(unit, heads_m)
     if len(ranges) or unit.power_mw is None:
         return ranges
@@ -58,7 +58,7 @@ def _sampled_ranges_m3s(unit: Unit, heads_m: Range) -> Floats:
 
 
 def power_range_mw(unit: Unit, heads_m: Range) -> Range:
-    """What its flows can give, whatever its limits on power."""
+    """Return the least and greatest power that a unit's flows can give, whatever its limits on power."""
     free = unit.model_copy(update={"power_mw": None, "forbidden_mw": ()})
     flows, power = _along_flows(free, np.linspace(*heads_m, 65))
     return float(power[flows > 0].min(initial=np.inf)), float(power.max())
@@ -74,7 +74,7 @@ def possible_power_mw(unit: Unit, heads_m: Range) -> Range:
 
 @lru_cache(maxsize=256)
 def reserve_lines(unit: Unit, heads_m: Range) -> list[tuple[float, float]]:
-    """Lines (MW at no flow, MW lost for each m3/s) that a generating unit's reserve stays under."""
+    """Return lines (MW at no flow, MW lost for each m3/s) that a generating unit's reserve stays under."""
     most_mw, ranges = _most_reserve_mw(unit, heads_m), flow_ranges_m3s(unit, heads_m)
     width_m3s = float(ranges[-1, 1] - ranges[0, 0])
     if min(width_m3s, most_mw) < 1e-3:
@@ -91,7 +91,7 @@ def reserve_lines(unit: Unit, heads_m: Range) -> list[tuple[float, float]]:
 
 
 def _along_flows(unit: Unit, heads: Floats) -> tuple[Floats, Floats]:
-    """Flows from the least to the greatest, and their powers; [head, sample], 0 where it cannot generate."""
+    """Sample a unit's flows and powers [head, sample], least to greatest; 0 where it cannot generate."""
     least, most = flow_range_m3s(unit, heads)
     flows = np.linspace(np.minimum(least, most), most, 129, axis=1)
     return flows, unit_power_mw(unit, flows, heads[:, None])
@@ -110,7 +110,7 @@ def _most_reserve_mw(unit: Unit, heads_m: Range) -> float:
 
 
 def flattest_m_per_hm3(plant: Plant, volumes_hm3: Range) -> float:
-    """The level changes at least this fast with the volume."""
+    """Return the forebay's least slope over a range of volumes."""
     forebay, (low, high) = plant.forebay, volumes_hm3
     if forebay.polynomial is not None:
         slope = Polynomial(forebay.polynomial).deriv()
@@ -122,7 +122,10 @@ def flattest_m_per_hm3(plant: Plant, volumes_hm3: Range) -> float:
 
 @dataclass(frozen=True)
 class SpillwayEnvelope:
-    """Up to `volume_hm3` a spillway passes at most `below_m3s`, and the rest only by `full_hm3`."""
+    """An upper bound on a spillway's capacity against the volume.
+
+    Up to `volume_hm3` a spillway passes at most `below_m3s`, and the rest only by `full_hm3`.
+    """
 
     volume_hm3: float
     full_hm3: float
@@ -131,6 +134,7 @@ class SpillwayEnvelope:
 
 
 def crest(plant: Plant, volumes_hm3: Range) -> SpillwayEnvelope:
+    """Return an upper bound on a spillway's capacity over a range of volumes."""
     assert plant.spillway is not None
     volumes = _samples(plant.forebay, *volumes_hm3)
     rising = np.maximum.accumulate(level_m(plant.forebay, volumes))
@@ -150,11 +154,12 @@ def crest(plant: Plant, volumes_hm3: Range) -> SpillwayEnvelope:
 
 
 def _samples(curve: Forebay | Tailrace, low: float, high: float) -> Floats:
+    """Return a fine grid over a range, with the curve's own points in it."""
     return np.unique(np.r_[np.linspace(low, high, 1025), curve.axis or ()].clip(low, high))
 
 
 def _maximum_over_heads(of_heads: Callable[[Floats], Floats], unit: Unit, heads_m: Range) -> float:
-    """The best may lie between two samples, where one limit gives way to another; so close in on it."""
+    """Maximise a function of the head on ever finer grids, since its peak may lie between samples."""
     tables = [*unit.forbidden_by_head, *([unit.flow_by_head] if unit.flow_by_head else [])]
     corners = [head for table in tables for head in table.head_m]
     heads = np.unique(np.r_[np.linspace(*heads_m, 513), corners].clip(*heads_m))

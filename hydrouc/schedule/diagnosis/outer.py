@@ -27,7 +27,7 @@ from hydrouc.solvers.compiled import CompiledModel, Point
 from hydrouc.solvers.linear import LinearProgram
 from hydrouc.solvers.linear_series import Linear
 
-SLACK_TOLERANCE = 1e-6
+SLACK_TOLERANCE = 1e-6  # a smaller slack is rounding in the solver
 RESERVOIR: Final = "the reservoir's own range"
 Cause = LimitRule | SwitchingRule | Literal["the reservoir's own range"]
 SlackId = tuple[int | None, int | None, Cause, bool]
@@ -35,7 +35,7 @@ SlackId = tuple[int | None, int | None, Cause, bool]
 
 @dataclass(frozen=True, eq=False)
 class ElasticSlack:
-    """One end of one limit, and by how much it is passed in each period."""
+    """The variables by which one end of one limit may be violated in each period, with its names."""
 
     cause: Cause
     plant: int | None
@@ -49,7 +49,7 @@ class ElasticSlack:
 
     @property
     def identity(self) -> SlackId:
-        """What finds the same limit in the model of a changed week."""
+        """The key that finds the same limit in the model of a changed week."""
         return self.plant, self.machine, self.cause, self.is_lower
 
     @property
@@ -59,6 +59,7 @@ class ElasticSlack:
 
     @property
     def switches_units(self) -> bool:
+        """Whether the limit is a rule on when units run."""
         return isinstance(self.cause, SwitchingRule)
 
     def periods(self, values: Floats) -> Ints:
@@ -66,7 +67,7 @@ class ElasticSlack:
         return np.flatnonzero(self.amount.at(values) > SLACK_TOLERANCE)
 
 
-class BinaryColumns:
+class BinaryFactory:
     """Adds binaries to a programme, and remembers their columns."""
 
     def __init__(self, program: LinearProgram, length: int) -> None:
@@ -79,7 +80,7 @@ class BinaryColumns:
         return Linear.spread(self.length, periods, added)
 
     def ranges(self, periods: Ints, ranges: Floats) -> tuple[Linear, Linear]:
-        """Whether one of the ranges [range, (low, high)] is taken, and the value in it or else 0."""
+        """Add a choice among ranges [range, (low, high)]. Return whether one is taken, and the value."""
         taken, values = [], []
         for low, high in ranges:
             taken.append(self.binaries(periods))
@@ -91,6 +92,8 @@ class BinaryColumns:
 
 @dataclass(frozen=True, eq=False)
 class RelaxedUnits:
+    """The states, flows and reserve of a plant's units in the outer model."""
+
     running: list[Running]  # [unit]
     off_output: list[Linear]  # [unit], 1 where it generates other than its fixed output
     flows_m3s: list[Linear]  # [unit], generating
@@ -98,7 +101,8 @@ class RelaxedUnits:
     reserve_mw: Linear
 
 
-def add_units(binaries: BinaryColumns, week: Week, index: int) -> RelaxedUnits:
+def add_units(binaries: BinaryFactory, week: Week, index: int) -> RelaxedUnits:
+    """Add a plant's units to the outer model: each may take any flow that it could at any head."""
     program, periods = binaries.program, week.periods
     plant, in_service = week.river.plants[index], week.in_service(index)
     heads_m, none = extremes.head_range_m(week, index), Linear.known(np.zeros(periods))
@@ -135,7 +139,7 @@ def add_units(binaries: BinaryColumns, week: Week, index: int) -> RelaxedUnits:
     return RelaxedUnits(running, off_output, flows, pumped, Linear.total(periods, reserves))
 
 
-_MOST_NODES = 500
+_MOST_NODES = 500  # a diagnosis must be quick, and its bound holds wherever the search stops
 _FEW_BINARIES = 200  # so few are always kept integer
 
 
@@ -187,11 +191,13 @@ class _RelaxedQuantities:
 
 
 class OuterModel:
+    """A relaxation of the week in which every limit has a slack. If it needs one, the week is infeasible."""
+
     def __init__(self, week: Week, integer_units: bool) -> None:
         self.week, self.program = week, LinearProgram()
         self.slacks: list[ElasticSlack] = []
         self.units: list[RelaxedUnits] = []  # [plant]
-        self._integer_units, self._binaries = integer_units, BinaryColumns(self.program, week.periods)
+        self._integer_units, self._binaries = integer_units, BinaryFactory(self.program, week.periods)
         volumes = np.full((2, len(week.states), week.periods + 1), [[[-np.inf]], [[np.inf]]])
         outflows = volumes[:, :, 1:].copy()
         volumes[:, :, :1] = initial_hm3(week)
@@ -205,22 +211,24 @@ class OuterModel:
         self._model = self.program.compile(integer if integer_units or len(integer) <= _FEW_BINARIES else ())
 
     def for_week(self, week: Week) -> "OuterModel":
-        """The like model of a changed week."""
+        """Build the same kind of model for a changed week."""
         return OuterModel(week, self._integer_units)
 
     def violated(self, values: Floats) -> list[ElasticSlack]:
+        """List the slacks that a solution uses."""
         return [slack for slack in self.slacks if slack.amount.at(values).max() > SLACK_TOLERANCE]
 
     def minimise_slacks(self, clock: Clock) -> tuple[Point | None, float]:
+        """Return the solution with the cheapest slacks, and a lower bound on their cost."""
         return self._model.solve(self._model.limits, clock, most_nodes=_MOST_NODES)
 
     def least_change(self, slack: ElasticSlack, clock: Clock) -> float | None:
-        """By how much this limit alone must move; None if that cannot help."""
+        """Return by how much this limit alone must move; None if that cannot help."""
         values = self.minimise_peak(slack.amount, np.ones(self.week.periods, bool), {slack.identity}, clock)
         return None if values is None else float(values[self._peak])
 
     def solve_with_even_slack(self, slack: ElasticSlack, clock: Clock) -> Floats | None:
-        """A solution that passes this limit alone, by the least peak and then as late as will do."""
+        """Return a solution that violates this limit alone, by the least peak and as late as will do."""
         if (peak := self.least_change(slack, clock)) is None:
             return None
         limits = self._limits_relaxing({slack.identity})
@@ -228,16 +236,17 @@ class OuterModel:
         return self._solution(self._model, limits, clock)
 
     def is_feasible_without(self, relaxed: set[SlackId], clock: Clock) -> bool:
+        """Tell whether the model has a solution that violates only the `relaxed` limits."""
         return self.minimise_sum(Linear.known([0.0]), relaxed, clock) is not None
 
     def minimise_sum(self, series: Linear, relaxed: set[SlackId], clock: Clock) -> Floats | None:
-        """A solution with the least sum of the series, which passes only the `spared` limits."""
+        """Return a solution with the least sum of the series, which violates only the `relaxed` limits."""
         return self._minimise(series, relaxed, self._model.copy(), clock)
 
     def minimise_peak(
         self, series: Linear, span: Bools, relaxed: set[SlackId], clock: Clock
     ) -> Floats | None:
-        """The same, with the least greatest value within the span [period]."""
+        """Return a solution with the series' least peak in the span, violating only `relaxed` limits."""
         peak = Linear.of(np.full(len(series), self._peak))
         over = series - peak
         model = self._model.copy()
@@ -252,6 +261,7 @@ class OuterModel:
         return self._solution(model, self._limits_relaxing(relaxed), clock)
 
     def _limits_relaxing(self, relaxed: set[SlackId]) -> Floats:
+        """Return the columns' bounds with every slack fixed at 0 but the `relaxed` ones."""
         limits = self._model.limits.copy()
         for slack in self.slacks:
             if slack.identity not in relaxed:
@@ -336,7 +346,7 @@ class OuterModel:
         return units
 
     def _add_spillway(self, index: int, dry_hm3: Linear) -> Linear:
-        """Its capacity. `dry_hm3` is how far the reservoir is below its least volume."""
+        """Add a spillway and return its capacity. `dry_hm3` is the depth below the least volume."""
         plant, periods = self.week.river.plants[index], self.week.periods
         if plant.spillway is None:
             return Linear.known(np.full(periods, plant.max_spill_m3s or 0.0))
@@ -349,7 +359,10 @@ class OuterModel:
         return opening * (crest.most_m3s - crest.below_m3s) + crest.below_m3s
 
     def _price_per_hm3(self, plant: int) -> float:
-        """Water missing upstream is missing in every plant below, so blame goes as far down as will do."""
+        """Return the cost of a slack on volume, which is higher upstream.
+
+        Water missing upstream is missing in every plant below, so blame goes as far down as will do.
+        """
         plants_to_mouth = len(self.week.river.network.path_to_mouth(plant))
         return (1 + 0.1 * plants_to_mouth) / hm3_per_m3s(self.week) / self.week.periods
 

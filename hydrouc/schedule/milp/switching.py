@@ -35,7 +35,7 @@ Require = Callable[[SwitchingRule, int | None, Linear, ArrayLike, ArrayLike], No
 
 @dataclass(frozen=True, eq=False)
 class Running:
-    """One unit's state in each period, 0 or 1."""
+    """Whether one unit generates, and whether it pumps, in each period: 0 or 1."""
 
     generating: Linear
     pumping: Linear
@@ -55,29 +55,16 @@ def add_switching(
     if ramp_is_firm:
         _bar_steep_switches(program, week, plant, units, require)
     if owner.min_units:
-        require(
-            SwitchingRule.MIN_UNITS,
-            None,
-            Linear.total(periods, (unit.generating for unit in units)),
-            week.fewest_units(plant),
-            np.inf,
-        )
+        generating = Linear.total(periods, (unit.generating for unit in units))
+        require(SwitchingRule.MIN_UNITS, None, generating, week.fewest_units(plant), np.inf)
     before = np.array([week.running_before(plant), week.pumping_before(plant)], dtype=float)
-    must_run, start_charges, stop_charges = (
-        week.must_run(plant),
-        week.start_charges(plant),
-        week.stop_charges(plant),
-    )
+    must_run = week.must_run(plant)
+    start_charges, stop_charges = week.start_charges(plant), week.stop_charges(plant)
     charges = []
     for index, (unit, state) in enumerate(zip(owner.units, units, strict=True)):
         if must_run[index].any():
-            require(
-                SwitchingRule.ORDER,
-                index,
-                state.generating,
-                np.where(must_run[index], 1.0, -np.inf),
-                np.inf,
-            )
+            least = np.where(must_run[index], 1.0, -np.inf)
+            require(SwitchingRule.ORDER, index, state.generating, least, np.inf)
         served = week.states[plant].hours_in_state.get(unit.name, np.inf)
         starts, stops = [], []
         for on, was in zip((state.generating, state.pumping), before[:, index], strict=True):
@@ -86,13 +73,9 @@ def add_switching(
                 stops.append(starts[-1] - on.change(was))
                 program.require(stops[-1], 0.0)
                 if unit.min_up_hours:
-                    owed = _binding_switches(
-                        week,
-                        starts[-1],
-                        unit.min_up_hours,
-                        served if was else np.inf,
-                        week.in_service(plant)[index],
-                    )
+                    run_hours = served if was else np.inf
+                    in_service = week.in_service(plant)[index]
+                    owed = _binding_switches(week, starts[-1], unit.min_up_hours, run_hours, in_service)
                     require(SwitchingRule.MIN_UP, index, on - owed, 0.0, np.inf)
         started, stopped = Linear.total(periods, starts), Linear.total(periods, stops)
         if unit.min_down_hours:
@@ -104,13 +87,8 @@ def add_switching(
             first = _first_of_day(week)
             most = np.where(first == np.arange(periods), float(unit.max_starts_per_day), np.inf)
             most[0] = max(most[0] - week.states[plant].starts_today.get(unit.name, 0), 0.0)
-            require(
-                SwitchingRule.MAX_STARTS,
-                index,
-                started.summed(periods, first, np.arange(periods)),
-                -np.inf,
-                most,
-            )
+            daily_starts = started.summed(periods, first, np.arange(periods))
+            require(SwitchingRule.MAX_STARTS, index, daily_starts, -np.inf, most)
         charges.append(started * start_charges[index] + stopped * stop_charges[index])
     return Linear.total(periods, charges)
 
@@ -118,7 +96,7 @@ def add_switching(
 def _bar_steep_switches(
     program: LinearProgram, week: Week, plant: int, units: list[Running], require: Require
 ) -> None:
-    """Where one period's ramp is less than any unit's least flow, a plant cannot start, or cannot stop.
+    """Bar a plant from starting or stopping where one period's ramp is less than any unit's least flow.
 
     The ramp implies this, but not for units that run in part, so a short search would not find it out.
     """
@@ -140,7 +118,7 @@ def _bar_steep_switches(
 def _binding_switches(
     week: Week, changes: Linear, hours: float, served_hours: float, unbroken: np.ndarray
 ) -> Linear:
-    """[period]: 1 where a change less than `hours` ago still binds. An outage (not `unbroken`) cancels it."""
+    """Return 1 [period] where a switch less than `hours` ago binds; an outage (not `unbroken`) ends it."""
     begins: Floats = week.edges_hours[:-1]
     now = np.arange(week.periods)
     since = np.maximum.accumulate(np.where(unbroken, 0, now + 1))
@@ -152,5 +130,6 @@ def _binding_switches(
 
 
 def _first_of_day(week: Week) -> Ints:
+    """Return, for each period, the first period of its day."""
     firsts: dict[object, int] = {}
     return np.array([firsts.setdefault(time.date(), period) for period, time in enumerate(week.times)])

@@ -29,7 +29,7 @@ _SAG_POINTS = 6
 _LINK_MW = 1e-3
 
 
-class Powerhouse:
+class PowerhouseModel:
     """One plant's MILP with single turbines. Its dictionaries hold series by the unit's index."""
 
     def __init__(
@@ -139,7 +139,7 @@ def link_turbines(
         return
     for (river, plant), own in plants.items():
         curves = {unit: curve for unit, at in own.items() if (curve := banks[at].curve) is not None}
-        house = Powerhouse(system.rivers[river].week, views[river], plant, curves)
+        house = PowerhouseModel(system.rivers[river].week, views[river], plant, curves)
         pairs = _links_to_water(model.river[river], system, views[river], plant, house)
         for unit, at in own.items():
             flow = variables(model.bank[at], "flow", 0, np.full(system.periods, np.inf))
@@ -171,7 +171,7 @@ def _link_to_sources(
 
 
 def _links_to_water(
-    block: pyo.Block, system: System, view: LinearisedRiver, plant: int, house: Powerhouse
+    block: pyo.Block, system: System, view: LinearisedRiver, plant: int, house: PowerhouseModel
 ) -> list[tuple[Linear, list[Expression]]]:
     """Pair the powerhouse's count, flow and power with what the river's `block` has for each."""
     turbined, _, power, by_head = plant_series(block, system, view, plant)
@@ -184,7 +184,7 @@ def _links_to_water(
 
 
 def _in_place_of_surfaces(
-    block: pyo.Block, house: Powerhouse, pairs: list[tuple[Linear, list[Expression]]]
+    block: pyo.Block, house: PowerhouseModel, pairs: list[tuple[Linear, list[Expression]]]
 ) -> Expression:
     """Replace a plant's surfaces by its powerhouse's MILP, and return the charges."""
     block.del_component("surfaces")

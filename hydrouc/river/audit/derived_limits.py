@@ -149,6 +149,22 @@ def full_load_mw_per_m3s(plant: Plant) -> tuple[Floats, Floats]:
     return low, high
 
 
+def pumping_range_mw(plant: Plant, unit: Unit) -> tuple[float, float, float]:
+    """Estimate the MW that a unit draws: the most at its least flow, and the least and most at full flow."""
+    if unit.pump is None:
+        return 0.0, 0.0, 0.0
+    pumped_m3s = sum(each.pump.flow_m3s[1] for each in plant.units if each.pump is not None)
+    losses = plant.loss_coefficient + sum(pipe.loss_coefficient for pipe in plant.penstocks)
+    least_m, greatest_m = (forebay_m(plant, volume) - tailrace_m(plant, 0.0) for volume in plant.volume_hm3)
+    greatest_m += losses * pumped_m3s**2
+    least_m3s, full_m3s = unit.pump.flow_m3s
+    return (
+        -power_mw(unit, -least_m3s, greatest_m),
+        -power_mw(unit, -full_m3s, max(least_m, 0.0)),
+        -power_mw(unit, -full_m3s, greatest_m),
+    )
+
+
 def hard_limit(week: Week, index: int, quantity: Quantity, price: float | None, otherwise: float) -> Floats:
     """Return a limit of the week in each period, or `otherwise` where there is none or it is soft."""
     if price is not None or (values := week.series.get((index, quantity))) is None:
@@ -189,10 +205,12 @@ class OutageOverrides:
 class _RampRange:
     """The values that a plant's units allow a ramped quantity. Each array is [period], unless marked."""
 
-    required: Floats
+    required: Floats  # the least; negative where pumps can take it below 0
     smallest: Floats  # above 0
     capacity: Floats
     sizes: Floats  # [unit]: the most that each adds to it
+    pump_sizes: Floats  # [unit]: the most that each takes off it
+    smallest_pumping: Floats  # the least that a pump takes off it
 
 
 def value_before(week: Week, index: int, ramp: RampCheck) -> float | None:
@@ -234,19 +252,28 @@ def _ramp_range(week: Week, index: int, ramp: RampCheck, units: UnitCapacity) ->
     sizes = np.array([unit.flow_m3s[1] for unit in plant.units])
     smallest = np.nan_to_num(np.where(units.most_m3s > 0, units.least_m3s, np.inf).min(axis=0), posinf=0.0)
     capacity = units.most_m3s.sum(axis=0)
+    no_pumps = np.zeros(len(sizes)), np.zeros(len(capacity))  # pumping is not taken off a flow
     match ramp.quantity:
         case "generating_m3s":
-            return _RampRange(units.required_m3s, smallest, capacity, sizes)
+            return _RampRange(units.required_m3s, smallest, capacity, sizes, *no_pumps)
         case "outflow_m3s":
             spill = greatest_spill_m3s(week, index, week.states[index].initial_volume_hm3)
-            return _RampRange(
-                required_outflow_m3s(week, index), np.where(spill > 0, 0.0, smallest), capacity + spill, sizes
-            )
+            smallest = np.where(spill > 0, 0.0, smallest)
+            return _RampRange(required_outflow_m3s(week, index), smallest, capacity + spill, sizes, *no_pumps)
         case "power_mw":
             # The head is not known beforehand. Each estimate errs towards an override.
             low, high = full_load_mw_per_m3s(plant)
+            least_mw, full_mw, greatest_mw = np.array([pumping_range_mw(plant, it) for it in plant.units]).T
+            can_pump = ~units.out & (greatest_mw > 0)[:, None]
+            least_mw = np.where(can_pump, least_mw[:, None], np.inf).min(axis=0)
+            must_generate = units.obliged.any(axis=0) | (units.required_m3s > 0)
             return _RampRange(
-                high.max() * units.required_m3s, high.max() * smallest, low @ units.most_m3s, high * sizes
+                required=np.where(must_generate, high.max() * units.required_m3s, -full_mw @ can_pump),
+                smallest=high.max() * smallest,
+                capacity=low @ units.most_m3s,
+                sizes=high * sizes,
+                pump_sizes=greatest_mw,
+                smallest_pumping=np.nan_to_num(least_mw, posinf=0.0),
             )
     raise ValueError(f"no outage overrides a ramp of {ramp.quantity}")
 
@@ -256,8 +283,9 @@ def _ramp_allowance(week: Week, index: int, ramp: RampCheck, units: UnitCapacity
     fall, rise = getattr(week.river.plants[index], ramp.key)
     possible, before = _ramp_range(week, index, ramp, units), value_before(week, index, ramp)
     changes = np.diff(units.out.astype(int), prepend=0)
-    lost, returned = possible.sizes @ (changes > 0), possible.sizes @ (changes < 0)
-    low, high = (0.0, math.inf) if before is None else (before, before)
+    lost = possible.sizes @ (changes > 0)
+    gained = possible.sizes @ (changes < 0) + possible.pump_sizes @ (changes > 0)
+    low, high = (-math.inf, math.inf) if before is None else (before, before)
     extra, tolerance = np.zeros((2, len(week.times))), TOLERANCES[ramp.unit]
     for period, hours in enumerate(lengths_hours(week)):
         low -= fall * hours
@@ -265,10 +293,14 @@ def _ramp_allowance(week: Week, index: int, ramp: RampCheck, units: UnitCapacity
         if lost[period] and low > possible.capacity[period] + tolerance:
             extra[0, period] = lost[period]
             low -= lost[period]
-        if returned[period] and high < possible.required[period] - tolerance:
-            extra[1, period] = returned[period]
-            high += returned[period]
-        low = max(low, possible.required[period], possible.smallest[period] if low > tolerance else 0.0)
+        if gained[period] and high < possible.required[period] - tolerance:
+            extra[1, period] = gained[period]
+            high += gained[period]
+        if low > tolerance:
+            low = max(low, possible.smallest[period])
+        if high < -tolerance:
+            high = min(high, -possible.smallest_pumping[period])
+        low = max(low, possible.required[period])
         high = min(high, possible.capacity[period])
     return extra
 

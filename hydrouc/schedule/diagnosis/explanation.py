@@ -17,6 +17,8 @@ from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.river.model import Plant
 from hydrouc.river.physics import level_m, unit_inlets_m, unit_power_mw
 from hydrouc.river.routing import plant_gross_m
+from hydrouc.river.rules.base import LimitRule
+from hydrouc.river.rules.power import RESERVE
 from hydrouc.river.rules.releases import SPILL, SPILLWAY
 from hydrouc.river.rules.volume import FINAL_VOLUME, VOLUME
 from hydrouc.river.week import Order, Week
@@ -55,6 +57,9 @@ def describe_violation(model: OuterModel, slack: ElasticSlack, values: Floats) -
 def head_matters(model: OuterModel, violated: list[ElasticSlack]) -> bool:
     """Tell whether the amounts rest on a best head that the week may not reach."""
     week, plants = model.week, {slack.plant for slack in violated}
+    rules = {slack.cause for slack in model.slacks if isinstance(slack.cause, LimitRule)}
+    if any(rule.unit == "MW" for rule in rules - {RESERVE}):  # power is known only within a range
+        return True
     for index in range(len(week.states)):
         bottom_m, top_m = extremes.head_range_m(week, index)
         if plants & {None, index} and top_m - bottom_m > SLACK_TOLERANCE:

@@ -72,6 +72,17 @@ def possible_power_mw(unit: Unit, heads_m: Range) -> Range:
     return max(min(least, most) - margin, low), min(most + margin, high)
 
 
+def possible_mw_per_m3s(unit: Unit, heads_m: Range) -> Range:
+    """Return a range that holds a generating unit's power for each m3/s, at any of these heads."""
+    free = unit.model_copy(update={"power_mw": None, "forbidden_mw": ()})
+    flows, power = _along_flows(free, np.linspace(*heads_m, 65))
+    rates = power[flows > 0] / flows[flows > 0]
+    if not len(rates):
+        return 0.0, 0.0
+    margin = _BETWEEN_SAMPLES * float(rates.max())
+    return float(rates.min()) - margin, float(rates.max()) + margin
+
+
 @lru_cache(maxsize=256)
 def reserve_lines(unit: Unit, heads_m: Range) -> list[tuple[float, float]]:
     """Return lines (MW at no flow, MW lost for each m3/s) that a generating unit's reserve stays under."""

@@ -177,6 +177,16 @@ class _RelaxedQuantities:
             )
             self.program.require(power - low, low=0.0)
             self.program.require(power - high, high=0.0)
+            # Power needs water, and water through a turbine gives power.
+            rates = np.reshape([extremes.possible_mw_per_m3s(unit, heads_m) for unit in plant.units], (-1, 2))
+            low, high = (
+                Linear.total(
+                    week.periods, (flow * rate for flow, rate in zip(self.units.flows_m3s, ends, strict=True))
+                )
+                for ends in rates.T
+            )
+            self.program.require(power - low, low=0.0)
+            self.program.require(power - high, high=0.0)
         return power
 
     @property

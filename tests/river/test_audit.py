@@ -9,6 +9,7 @@ from pytest import approx
 
 import hydrouc.river.audit
 from hydrouc.river.audit import Rule, audit, claims_of, totals
+from hydrouc.river.audit.violation import RAMPS
 from hydrouc.river.schedule import replay
 from tests.river.by_hand import at, outage, plan, plant, unit, week
 from tests.river.test_audit_rules import PLANT_RULES, TESTED_ALONE, UNIT_RULES
@@ -66,7 +67,17 @@ def judge_claims(**figures):
 
 
 def test_every_rule_has_a_case():
-    assert {case[0] for case in BROKEN + FALSE + UNIT_RULES + PLANT_RULES} | TESTED_ALONE == set(Rule)
+    listed = {case[0] for case in BROKEN + FALSE + UNIT_RULES + PLANT_RULES}
+    ramps = {rule for ramp in RAMPS for rule in (ramp.fall, ramp.rise)}
+    assert listed | ramps | TESTED_ALONE == set(Rule)
+
+
+@pytest.mark.parametrize("ramp", RAMPS, ids=lambda ramp: ramp.key)
+def test_each_side_of_every_ramp_is_caught(ramp):
+    for rates, rule in (([0, 999], ramp.fall), ([999, 0], ramp.rise)):
+        dam = {"forebay": {"polynomial": [109, 0.1]}, ramp.key: rates}
+        (found,) = judge(flow=(50, 20, 80), spill=(5, 0, 10), inflow=(55, 55, 55), dam=dam)
+        assert (found.rule, found.amount_unit) == (rule, ramp.unit)
 
 
 @pytest.mark.parametrize(("rule", "case", "name", "hour", "amount"), BROKEN)

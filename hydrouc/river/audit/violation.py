@@ -32,6 +32,8 @@ class Rule(StrEnum):
     TURBINED_RISE = "turbined flow rises too fast"
     LEVEL_FALL = "level falls too fast"
     LEVEL_RISE = "level rises too fast"
+    POWER_FALL = "power falls too fast"
+    POWER_RISE = "power rises too fast"
     RESERVE = "spinning reserve is short"
     DEMAND_SHORT = "power is short of the demand"
     DEMAND_SURPLUS = "power is above the demand"
@@ -106,6 +108,15 @@ RAMPS = (
         "level_ramp_per_m",
         Rule.LEVEL_FALL,
         Rule.LEVEL_RISE,
+    ),
+    RampCheck(
+        "power_ramp_mw_per_hour",
+        "power_mw",
+        "MW",
+        "previous_power_mw",
+        None,
+        Rule.POWER_FALL,
+        Rule.POWER_RISE,
     ),
 )
 # For these the amount is the offending value itself; for all others, the distance from what is right.

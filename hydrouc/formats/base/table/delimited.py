@@ -20,7 +20,7 @@ _FORMAT = re.compile(r"\d{1,3}[sdn]")
 _STANDARD = {"AST": -4, "EST": -5, "CST": -6, "MST": -7, "PST": -8, "AKST": -9, "HST": -10}
 _STANDARD |= {"SST": -11, "GST": 10}  # Samoa and Guam
 _DAYLIGHT = {code.replace("ST", "DT"): hours + 1 for code, hours in _STANDARD.items()}
-_OFFSETS = {code: f"{hours:+03}:00" for code, hours in (_STANDARD | _DAYLIGHT | {"UTC": 0, "GMT": 0}).items()}
+_OFFSETS = {code: f"UTC{hours:+03}:00" for code, hours in (_STANDARD | _DAYLIGHT).items()}
 
 
 SEPARATORS = (",", ";", "\t", "|")
@@ -137,10 +137,10 @@ def with_offsets(source: str, rows: Iterable[Line], names: Sequence[str], time_p
             raise InputError(
                 f"{source}, line {line}: a second site's table begins here. Export one site to a file."
             )
-        if zone_place is not None and len(cells) > max(zone_place, time_place):
+        if zone_place is not None and len(cells) > zone_place and len(cells) > time_place:
             time, code = cells[time_place].strip(), cells[zone_place].strip()
             # An unknown code stays a word, for the reader of times to place by the zone or to refuse.
-            zone = f"UTC{_OFFSETS[code]}" if code in _OFFSETS else code
+            zone = _OFFSETS.get(code, code)
             if ":" in time:
                 cells[time_place] = f"{time} {zone}"
             elif is_serial(time):  # its time of day is in its decimals

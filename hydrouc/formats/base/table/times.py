@@ -52,6 +52,7 @@ _DECIMAL_HOURS = re.compile(r"\d\d?\.(00|25|50|75)")
 FIRST_INSTANT, LAST_INSTANT = (
     (moment - EPOCH) // MICROSECOND for moment in (datetime(1, 1, 2), datetime(9999, 12, 31))
 )
+_ZONE_SAMPLES = 200  # rows at which two zones are compared: clocks that differ do so for weeks on end
 _LAST_MINUTE = (DAY - MINUTE, DAY - SECOND)  # 23:59 and 23:59:59, which loggers write for the day's end
 
 
@@ -231,7 +232,8 @@ def _refuse_other_zone(table: Cells, wall: Ints, zone: str) -> None:
     """Refuse to read local times in a zone whose clock differs from the one that their header names."""
     header, place = table.time_header
     named = zone_in_header(header)
-    if named not in (None, zone) and (offsets_at(wall, str(named)) != offsets_at(wall, zone)).any():
+    some = np.r_[wall[:: len(wall) // _ZONE_SAMPLES + 1], wall[-1]]
+    if named is not None and (offsets_at(some, named) != offsets_at(some, zone)).any():
         raise InputError(
             f"{place}: the header says {shown(header)}, but time_zone is {zone!r}. "
             f"Set time_zone = \"{named}\"; or, if the times are local, rename the column to 'time'."

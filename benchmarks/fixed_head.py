@@ -13,9 +13,8 @@ from benchmarks.common import full_path, parser_for
 from hydrouc.clock import Clock
 from hydrouc.formats.system.reader import read_system
 from hydrouc.river.schedule import plant_power_mw
+from hydrouc.system.coupling.river import RiverSubproblem, linearise
 from hydrouc.system.coupling.run import Coupling
-from hydrouc.system.coupling.turbines import RiverSubproblem
-from hydrouc.system.coupling.views import river_view
 from hydrouc.system.formulation.river import LinearisedRiver
 from hydrouc.system.job import DispatchJob
 from hydrouc.system.run import DEFAULT_GAP_WITH_RIVERS, outcome
@@ -25,7 +24,7 @@ from hydrouc.tables.store import TableStore
 def _at_fixed_head(river: RiverSubproblem) -> LinearisedRiver:
     week, flows = river.week, river.steady_flows_m3s()
     still = np.array([[state.initial_volume_hm3] * week.periods for state in week.states])
-    view = river_view(week, river.modes, *flows, 1.0, river.area, still)
+    view = linearise(week, river.modes, *flows, 1.0, river.area, still)
     flat = (replace(plant, mw_per_hm3=0 * plant.mw_per_hm3) for plant in view.plants)
     return replace(view, plants=tuple(flat))
 

@@ -15,8 +15,8 @@ from benchmarks.common import CHECKOUT, machine, markdown, parser_for
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.formats.system.reader import read_system
+from hydrouc.frequency.criteria import SecurityCriteria
 from hydrouc.frequency.machines import machines_of
-from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.frequency.run import secure
 from hydrouc.frequency.simulator import Contingencies, Simulator
 from tests.frequency import fleets, oracle

@@ -6,7 +6,7 @@ from pathlib import Path
 from benchmarks.common import markdown
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
-from hydrouc.frequency.rules import SecurityCriteria
+from hydrouc.frequency.criteria import SecurityCriteria
 from hydrouc.frequency.run import secure
 from hydrouc.frequency.separation import MARGIN
 from hydrouc.tables.store import TableStore

@@ -15,7 +15,7 @@ from hydrouc.errors import InputError
 from hydrouc.words import counted
 
 if TYPE_CHECKING:
-    from hydrouc.frequency.rules import SecurityCriteria
+    from hydrouc.frequency.criteria import SecurityCriteria
     from hydrouc.river.audit import Violation
 
 _SHOWN = 40
@@ -53,7 +53,7 @@ def check(
     """
     terminal.choose(as_json, quiet)
     from hydrouc.formats.base.file_kinds import is_system
-    from hydrouc.frequency.rules import SecurityCriteria
+    from hydrouc.frequency.criteria import SecurityCriteria
 
     criteria = SecurityCriteria(nadir, rocof, primary_reserve)
     if is_system(week_file):

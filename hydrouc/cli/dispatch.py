@@ -79,7 +79,7 @@ def dispatch(
     terminal.choose(as_json, quiet)
     with terminal.progress() as say:
         from hydrouc.formats.system.results import notes_of, summary
-        from hydrouc.frequency.rules import SecurityCriteria
+        from hydrouc.frequency.criteria import SecurityCriteria
         from hydrouc.report.dispatch_headline import area_lines, terminal_rows
         from hydrouc.runs.dispatch import DispatchOptions, run_dispatch
 

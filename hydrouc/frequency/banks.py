@@ -14,7 +14,7 @@ from hydrouc.river.week import Week
 from hydrouc.river.zones import greatest_power_mw
 from hydrouc.schedule.milp.model import generating_pieces
 from hydrouc.system.formulation.river import LinearisedRiver
-from hydrouc.system.groups import Group, groups_of
+from hydrouc.system.groups import Group, constrained_units, groups_of
 from hydrouc.system.model import Dynamics, System
 
 _LOADS = np.array([0.0, 0.35, 0.55, 0.7, 0.85, 1.0])  # between a piece's least flow and its greatest
@@ -84,13 +84,14 @@ class IdenticalUnits:
         return min(most_reserve_mw(own), own.rating_mva * fall / own.droop)
 
 
+def power_ranges_mw(banks: Sequence[IdenticalUnits]) -> Floats:
+    """Return one unit's least and greatest power, [(least, greatest), bank, period]."""
+    return np.array([[bank.low_mw for bank in banks], [bank.top_mw for bank in banks]])
+
+
 def shares_freely(system: System, group: Group) -> bool:
     """Return whether a group's units can take any load: no ramp, cap or constraint binds them."""
-    named = any(
-        term.quantity == "thermal" and term.index in group.members
-        for each in system.constraints
-        for term in each.terms
-    )
+    named = constrained_units(system) & set(group.members)
     capped = np.minimum(group.unit.start_limit_mw, group.last_power_mw) < group.unit.max_mw
     return bool(np.isinf([group.rise_mw, group.fall_mw]).all() and not capped.any() and not named)
 
@@ -112,14 +113,12 @@ def thermal_banks(system: System, groups: Sequence[Group]) -> list[IdenticalUnit
         series = (getattr(unit, name).tobytes() for name in _SAME)
         key = unit.dynamics, unit.area, unit.cost_curve, unit.gives_reserve, *series
         pooled.setdefault(key if shares_freely(system, group) else index, []).append(index)
-    units = [groups[some[0]].unit for some in pooled.values()]
-    return [
-        IdenticalUnits(
-            unit.dynamics, sum(groups[at].count for at in some), unit.min_mw, unit.max_mw, tuple(some)
-        )
-        for unit, some in zip(units, pooled.values(), strict=True)
-        if unit.dynamics is not None
-    ]
+    banks = []
+    for some in pooled.values():
+        unit, count = groups[some[0]].unit, sum(groups[at].count for at in some)
+        if unit.dynamics is not None:
+            banks.append(IdenticalUnits(unit.dynamics, count, unit.min_mw, unit.max_mw, tuple(some)))
+    return banks
 
 
 def viewed_banks(
@@ -151,9 +150,8 @@ def turbine_banks(system: System, assume: bool) -> list[IdenticalUnits]:
             highest = gross_head_m(plant, plant.volume_hm3[1], 0.0)
             heads = np.linspace(lowest - loss_m(plant.loss_coefficient, full), highest, 9)
             powers = unit_power_mw(unit, *np.meshgrid(np.linspace(*unit.flow_m3s, 25), heads))
-            low[periods], top[periods] = np.clip(
-                [assume * powers.min(), _TOP_MARGIN * powers.max()], *(unit.power_mw or (0, np.inf))
-            )
+            ends_mw = assume * powers.min(), _TOP_MARGIN * powers.max()
+            low[periods], top[periods] = np.clip(ends_mw, *(unit.power_mw or (0, np.inf)))
         top = top.clip(0) * week.available(turbine.plant)[turbine.unit]
         banks.append(IdenticalUnits(turbine.dynamics, 1, np.minimum(low, top), top, turbine=turbine))
     return banks

@@ -13,11 +13,10 @@ from hydrouc.arrays import Bools, Floats
 from hydrouc.frequency.banks import shares_freely
 from hydrouc.frequency.search import add_no_good_cut
 from hydrouc.frequency.security import FrequencySecurity
-from hydrouc.frequency.separation import CutSeparator, separator_of
+from hydrouc.frequency.separation import CutSeparator, add_at_least, separator_of
 from hydrouc.frequency.simulator import Simulator
 from hydrouc.frequency.swing import COUNT
 from hydrouc.solvers.compiled import Point
-from hydrouc.solvers.linear import sparse_rows
 from hydrouc.system.dispatch import gap_of
 from hydrouc.system.job import DispatchJob, InfeasibleModelError
 
@@ -38,9 +37,8 @@ class Benders:
         self.master = slave.compiled.copy()  # with the classical rows on reserve, as in the paper
         (self._zeta,) = self.master.add_columns(np.zeros(1), np.zeros(1))
         self._integer = np.flatnonzero(slave.compiled.integer)
-        self._matches = np.concatenate(
-            [slave.compiled.columns(f"thermal[{at}].match", optional=True) for at in range(len(job.groups))]
-        )
+        names = (f"thermal[{at}].match" for at in range(len(job.groups)))
+        self._matches = np.concatenate([slave.compiled.columns(name, optional=True) for name in names])
         self._binaries = slave.binaries()
         joined = system.water.reservoirs or system.stores or system.constraints
         self._apart = not joined and all(shares_freely(system, group) for group in job.groups)
@@ -72,9 +70,8 @@ class Benders:
 
     def _solve_master(self) -> tuple[Point | None, float]:
         """Return the master's best commitment and its bound."""
-        point, bound = self.master.search(
-            self.master.limits, self.clock, _MASTER_GAP / 2, most_nodes=_MASTER_NODES
-        )
+        master = self.master
+        point, bound = master.search(master.limits, self.clock, _MASTER_GAP / 2, most_nodes=_MASTER_NODES)
         if point is None and bound < math.inf:
             return self.master.search(self.master.limits, self.clock, 0.1)
         return point, bound
@@ -101,8 +98,7 @@ class Benders:
             # Rebates on starts are in the slave's value, and among the master's own costs too.
             columns = np.r_[self._zeta, self._integer, self._matches]
             weights = np.r_[1.0, -slopes, costs[self._matches]]
-            row = sparse_rows([(0, columns, weights)], 1, len(self.master.costs))
-            self.master.add_rows(row, np.array([value - slopes @ commitment]), np.array([np.inf]))
+            add_at_least(self.master, [(0, columns, weights)], np.array([value - slopes @ commitment]))
 
     def _secure_dispatch(self, slave: CutSeparator, limits: Floats) -> tuple[Point | None, Bools]:
         """Dispatch under planes of the nadir (Algorithm 1); return also the periods that fail."""
@@ -126,9 +122,6 @@ class Benders:
             now = (weights * cases.totals).sum(axis=(1, 2)) + slopes.by_loss * cases.loss_mw
             entries = slave.entries(weights, slopes.by_loss, trips, periods)
             entries.append((np.arange(len(cases)), slave.excess[periods], -slopes.by_loss.clip(max=-1e-6)))
-            matrix = sparse_rows(entries, len(cases), len(point.values))
-            slave.compiled.add_rows(
-                matrix, threshold + _EPSILON_HZ - nadir[low] + now, np.full(len(cases), np.inf)
-            )
+            add_at_least(slave.compiled, entries, threshold + _EPSILON_HZ - nadir[low] + now)
             point = slave.compiled.relax(limits, self.clock)
         return point, failing

@@ -13,9 +13,9 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock, OutOfTimeError
-from hydrouc.frequency.banks import IdenticalUnits, others_mw
+from hydrouc.frequency.banks import IdenticalUnits, others_mw, power_ranges_mw
+from hydrouc.frequency.criteria import SecurityCriteria
 from hydrouc.frequency.formulation import linear_criteria
-from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.frequency.separation import CutSeparator, separate
 from hydrouc.frequency.swing import COUNT, RESERVE
 from hydrouc.solvers.compiled import Point
@@ -27,6 +27,7 @@ _PRICING_SLACK = 1e-3  # of a loss: a period's price is only a bound, so its cut
 _BY_GROUP = ("on", "started", "stopped", "above_min", "reserve", "square")
 _LINKS = ("link_flow", "link_forward", "link_backward", "link_loop")  # a hurdle may earn, so a bound needs it
 _BY_PERIOD = ("total", "lost", "excess", "renewable", "demand", "deficit", "surplus", "reserve_lack", *_LINKS)
+_BY_BANK = ("chosen", "power", "reserve")
 _STORED = ("water.power", "store_output", "store_input")
 _MOST_CELLS = 3_000_000  # commitments times periods; a larger fleet's relaxation is tight anyway
 _WORK = 7000  # commitments that are priced, over all periods
@@ -121,9 +122,8 @@ class PeriodDecomposition:
         if point is None or point.reduced_costs is None:
             return None
         timed = self.periods >= 0
-        costs = np.bincount(self.periods[timed], (self.costs * point.values)[timed], len(counts)).astype(
-            float
-        )
+        spent = (self.costs * point.values)[timed]
+        costs = np.bincount(self.periods[timed], spent, len(counts)).astype(float)
         return costs, [np.pad(point.reduced_costs[chosen], ((1, 0), (0, 0))) for chosen in own.chosen]
 
 
@@ -133,9 +133,7 @@ def decompose(separator: CutSeparator, relaxed: Point | None) -> PeriodDecomposi
     periods = np.full(len(compiled.costs), -1)
     names = [*_BY_PERIOD, *_STORED]
     names += [f"thermal[{at}].{name}" for at in range(len(separator.model.groups)) for name in _BY_GROUP]
-    names += [
-        f"bank[{at}].{name}" for at in range(len(separator.banks)) for name in ("chosen", "power", "reserve")
-    ]
+    names += [f"bank[{at}].{name}" for at in range(len(separator.banks)) for name in _BY_BANK]
     for name in names:
         periods[separator.model.grid(name, optional=True)] = np.arange(count)
     for at in range(len(separator.model.groups)):
@@ -169,7 +167,7 @@ def has_commitment_hull(separator: CutSeparator) -> bool:
 def _possible(separator: CutSeparator, criteria: SecurityCriteria, counts: Ints) -> Bools:
     """Mark the commitments [commitment, period] that can meet the load and are not plainly insecure."""
     system, banks, limits = separator.system, separator.banks, separator.compiled.limits
-    low, top = (np.array([getattr(bank, key) for bank in banks]) for key in ("low_mw", "top_mw"))
+    low, top = power_ranges_mw(banks)
     least, most = others_mw(system)
     needed = np.maximum(system.demand_mw - limits[1, separator.deficit].sum(axis=0) - most, counts @ low)
     spare = counts @ top - needed
@@ -272,9 +270,8 @@ def _add_hull_rows(
     shares = compiled.add_columns(np.zeros(len(items)), np.ones(len(items)))
     others = compiled.add_columns(np.zeros(len(every)), 1.0 * ~closed)
     # Switches that are shut in the search cost nothing there.
-    own = np.flatnonzero(
-        (decomposition.periods >= 0) & compiled.limits[:, : len(decomposition.periods)].any(axis=0)
-    )
+    in_use = compiled.limits[:, : len(decomposition.periods)].any(axis=0)
+    own = np.flatnonzero((decomposition.periods >= 0) & in_use)
     scale = max(float(np.abs(best).mean()), 1.0) / 100
     reach = (np.abs(rest) + np.abs(best)) / scale + 1e3
     (hull_off,) = separator.hull_off = compiled.add_columns(np.zeros(1), np.zeros(1))
@@ -290,11 +287,8 @@ def _add_hull_rows(
     for at, chosen in enumerate(separator.chosen):
         # A bank runs each count at least as much as the commitments that hold it; 0 is what the others leave.
         rows = len(every) * (len(lows) + np.arange(len(chosen) + 1))[:, None] + every
-        entries += [
-            (rows[counts[items, at], periods], shares, -1.0),
-            (rows[1:], chosen, 1.0),
-            (rows[0], chosen, -1.0),
-        ]
+        entries.append((rows[counts[items, at], periods], shares, -1.0))
+        entries += [(rows[1:], chosen, 1.0), (rows[0], chosen, -1.0)]
         lows += [-np.ones(len(every)), *np.zeros(chosen.shape)]
         highs += [*np.full(rows.shape, np.inf)]
     matrix = sparse_rows(entries, len(lows) * len(every), len(compiled.costs))

@@ -29,8 +29,8 @@ from hydrouc.schedule.unit_flows import UnitFlows, fit_to_zones, unit_flows_of
 from hydrouc.solvers.compiled import Point
 from hydrouc.solvers.linear import Entries, sparse_rows
 from hydrouc.system.coupling.rest import ThermalSubproblem, first_bands_mw, narrowed_mw
+from hydrouc.system.coupling.river import RiverShare
 from hydrouc.system.coupling.run import MISSED_MW, Coupling
-from hydrouc.system.coupling.turbines import RiverShare
 from hydrouc.system.dispatch import gap_of
 from hydrouc.system.dispatch_model import DispatchModel
 from hydrouc.system.job import DispatchJob
@@ -127,10 +127,8 @@ def _follow_turbines(
         kept = found is not None and coupling.job.offer(coupling.rest.dispatch(found, plans)) is not None
         if (wish := _redispatch_turbines(coupling.rest, power, plans, planned.power_mw, dearest)) is None:
             break
-        moved, missed = (
-            np.where(np.abs(each) > unmended_mw, each, 0.0)
-            for each in (owners @ wish.moved_mw, wish.missed_mw)
-        )
+        changes = np.array([owners @ wish.moved_mw, wish.missed_mw])
+        moved, missed = np.where(np.abs(changes) > unmended_mw, changes, 0.0)
         worth = found is None or found.cost - wish.cost > coupling.job.gap / 20 * abs(found.cost)
         if kept and not worth:
             return
@@ -290,22 +288,13 @@ def _add_moves(
     compiled.costs[[up, down]] = _TOLL * dearest * rest.system.step_hours
     # A plant's power moves water, which is asked only where the rest cannot follow.
     compiled.costs[[more, less]] = np.abs(compiled.costs[rest.missing[:, areas]]) / 2
-    entries: Entries = [
-        (moves, power, 1.0),
-        (headrooms, power, 1.0),
-        (headrooms, reserve, 1.0),
-        (by_area, rest.given, 1.0),
-    ]
+    entries: Entries = [(moves, power, 1.0), (by_area, rest.given, 1.0)]
+    entries += [(headrooms, power, 1.0), (headrooms, reserve, 1.0)]
     for sign, turbine, plant in ((1.0, up, more), (-1.0, down, less)):
-        entries += [
-            (moves, turbine, -sign),
-            (by_plant[plants], turbine, sign),
-            (by_plant, plant, -sign),
-            (by_area[areas], plant, -sign),
-        ]
-    low, high = (
-        np.vstack([now_mw, room, np.zeros(by_plant.shape), given_mw]).ravel() for room in (0 * top_mw, top_mw)
-    )
+        entries += [(moves, turbine, -sign), (by_plant[plants], turbine, sign)]
+        entries += [(by_plant, plant, -sign), (by_area[areas], plant, -sign)]
+    low = np.vstack([now_mw, 0 * top_mw, np.zeros(by_plant.shape), given_mw]).ravel()
+    high = np.vstack([now_mw, top_mw, np.zeros(by_plant.shape), given_mw]).ravel()
     compiled.add_rows(sparse_rows(entries, rows.size, len(compiled.costs)), low, high)
 
 

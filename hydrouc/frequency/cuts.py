@@ -6,14 +6,14 @@ is lifted over the sampled states at which it is not.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats
 from hydrouc.clock import Clock
-from hydrouc.frequency.banks import IdenticalUnits, others_mw
+from hydrouc.frequency.banks import IdenticalUnits, others_mw, power_ranges_mw
 from hydrouc.frequency.machines import most_reserve_mw
-from hydrouc.frequency.result import SampledTest
 from hydrouc.frequency.simulator import Contingencies, Simulator
 from hydrouc.frequency.swing import COUNT, POWER, RESERVE
 from hydrouc.system.model import Grid, System
@@ -28,6 +28,15 @@ _NOTICED = 2e-4  # of the loss; less than that is the error of the finite differ
 _ALLOWED_EXCESS = 1e-3  # of the loss, in the test
 
 
+@dataclass(frozen=True)
+class SampledTest:
+    """The result of testing the nadir cuts on states that none was fitted to."""
+
+    states: int
+    failed: int  # those that bear more than a cut allows
+    worst_mw: float  # by how much
+
+
 def sampled_states(
     system: System,
     banks: Sequence[IdenticalUnits],
@@ -40,7 +49,7 @@ def sampled_states(
     random, wanted = np.random.default_rng(seed), int(np.clip(_SAMPLING_WORK // len(banks), 400, 4000))
     size = _DRAWS * wanted
     periods, shape = random.integers(len(load_mw), size=size), (size, len(banks))
-    low, top = (np.array([getattr(bank, key) for bank in banks]).T[periods] for key in ("low_mw", "top_mw"))
+    low, top = (each.T[periods] for each in power_ranges_mw(banks))
 
     def some() -> Bools:
         share = min(_MOST_CHANGED / len(banks), 1.0)
@@ -127,9 +136,8 @@ class NadirCuts:
         lifts = np.maximum(self._lifts(weights, loads, homes), least) * swings
         self.weights = np.concatenate([self.weights, weights])
         self.homes = np.concatenate([self.homes, homes])
-        self.by_load, self.lift_mw, self.away_mw = np.hstack(
-            [[self.by_load, self.lift_mw, self.away_mw], [loads, *lifts]]
-        )
+        self.by_load = np.r_[self.by_load, loads]
+        self.lift_mw, self.away_mw = np.hstack([[self.lift_mw, self.away_mw], lifts])
 
     def tangents(self, cases: Contingencies, local: bool = False) -> tuple[Floats, Floats, Floats, Bools]:
         """Return each case's tangent plane (weights, by_load, home), and whether the swing sets it.

@@ -43,15 +43,12 @@ class MachineOperation:
 
 def turbines_of(system: System) -> list[Turbine]:
     """List the rivers' generating units that have dynamics."""
-    found = []
-    for index, river in enumerate(system.rivers):
-        plants = river.week.river.plants
-        places = [(at, number) for at, plant in enumerate(plants) for number in range(len(plant.units))]
-        for (at, number), dynamics in zip(places, river.dynamics, strict=False):
-            if dynamics is not None and (unit := plants[at].units[number]).generates:
-                name = f"{river.name} / {plants[at].name} / {unit.name}"
-                found.append(Turbine(index, at, number, name, dynamics))
-    return found
+    return [
+        Turbine(index, plant, number, name, dynamics)
+        for index, river in enumerate(system.rivers)
+        for plant, number, name, unit, dynamics in river.units()
+        if dynamics is not None and unit.generates
+    ]
 
 
 def sources_of(system: System) -> list[NonSynchronousSource]:

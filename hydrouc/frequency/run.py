@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -13,12 +13,17 @@ from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.frequency.benders import Benders
 from hydrouc.frequency.commitment_hull import add_commitment_hull, has_commitment_hull
+from hydrouc.frequency.criteria import SecurityCriteria, check_criteria
+from hydrouc.frequency.cuts import SampledTest
 from hydrouc.frequency.machines import fits
-from hydrouc.frequency.outages import ContingencyAnalysis
-from hydrouc.frequency.result import Method, SampledTest, SecureOutcome
-from hydrouc.frequency.rules import SecurityCriteria, check_criteria
-from hydrouc.frequency.security import FrequencySecurity, explain_insecurity, nearest_violations
+from hydrouc.frequency.security import (
+    FrequencySecurity,
+    SecurityIteration,
+    explain_insecurity,
+    nearest_violations,
+)
 from hydrouc.frequency.separation import SMALL_CELLS, TINY_CELLS, separator_of
+from hydrouc.frequency.simulator import ContingencyAnalysis
 from hydrouc.system.dispatch import Outcome, gap_of
 from hydrouc.system.job import DispatchJob, InfeasibleModelError
 from hydrouc.system.model import System
@@ -33,6 +38,34 @@ _PLAIN_NODES, _SECURE_NODES = 50, 200  # of a tree search; the plain dispatch is
 # The cost of security is a small difference, so a small system is searched further than its gap asks.
 _FINE_GAP, _NO_GAP = 0.001, 1e-6
 _LATE = 0.75  # of the window: a later nadir may not be the last
+
+Method = Literal["cuts", "benders"]
+
+
+@dataclass(frozen=True, eq=False)
+class SecureOutcome:
+    """A secure dispatch's outcome, with its outages and the dispatch without security beside it."""
+
+    outcome: Outcome  # its bound rests on an assumption only if `test` has passed
+    criteria: SecurityCriteria
+    method: Method
+    outages: ContingencyAnalysis
+    plain: Outcome  # without the rules
+    plain_outages: ContingencyAnalysis
+    proven_bound: float | None
+    test: SampledTest | None  # None if nothing was assumed
+    iterations: tuple[SecurityIteration, ...]
+
+    @property
+    def bound_is_proven(self) -> bool:
+        return self.test is None or self.test.failed > 0
+
+    @property
+    def cost_percent(self) -> float:
+        """The cost of security, over the cheapest dispatch known without it."""
+        cost = self.outcome.account.cost
+        plain = min(self.plain.account.cost, cost)
+        return 100 * (cost - plain) / max(abs(plain), 1.0)
 
 
 def secure(
@@ -111,9 +144,8 @@ def _dispatch_plain(system: System, clock: Clock, gap: float, store: "TableStore
                 raise
             # The usual coupling counts a plant's units, which may not do for unequal ones.
             security = FrequencySecurity(system, None, SecurityCriteria())
-            job = DispatchJob(
-                system, Clock(clock.remaining_seconds / 2, parent=clock), gap, security=security
-            )
+            half = Clock(clock.remaining_seconds / 2, parent=clock)
+            job = DispatchJob(system, half, gap, security=security)
             with suppress(InfeasibleModelError, NoScheduleError, OutOfTimeError):
                 _solve(job, security, store)
             if job.best is None:
@@ -181,10 +213,10 @@ def _test_bound(job: DispatchJob, security: FrequencySecurity) -> SampledTest | 
 
 def _bound_without_cuts(job: DispatchJob, security: FrequencySecurity) -> float:
     """Return a bound from the model's linear rows alone, which assume nothing."""
-    security.cuts = None
-    bounds = [-math.inf]
     if job.system.rivers:
         return -math.inf
+    security.cuts = None
+    bounds = [-math.inf]
     try:
         separator = separator_of(job.model(export=False))
         with job.clock.step("Proving a weaker bound"):
@@ -206,17 +238,13 @@ def _cautions(found: Outcome, plain: Outcome, outages: ContingencyAnalysis) -> l
     if safe := [each.name for each in system.renewables if each.trip_share == 0]:
         names = ", ".join(safe[:5]) + ", ..." * bool(safe[5:])
         notes.append(f"No outage of {names} is simulated. Give trip_share if a fault can take it.")
-    if (
-        (outages.nadir_s > _LATE * system.grid.window_s)
-        & np.isfinite(outages.nadir_s)
-        & (outages.nadir_hz < outages.settled_hz - 0.01)
-    ).any():
+    late = (outages.nadir_s > _LATE * system.grid.window_s) & np.isfinite(outages.nadir_s)
+    if (late & (outages.nadir_hz < outages.settled_hz - 0.01)).any():
         notes.append(
             "After some outages the frequency is lowest near the end of frequency.window_s. Governors may "
             "be unstable, or the window too short: look at the trajectories."
         )
     if plain.gap is not None and plain.gap > 0.01:
-        notes.append(
-            f"The cost of security is counted from a dispatch with a gap of {100 * plain.gap:.2f} %."
-        )
+        percent = 100 * plain.gap
+        notes.append(f"The cost of security is counted from a dispatch with a gap of {percent:.2f} %.")
     return notes

@@ -10,10 +10,9 @@ from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.frequency.banks import shares_freely
 from hydrouc.frequency.commitment_hull import add_commitment_hull, has_commitment_hull
-from hydrouc.frequency.rules import SecurityCriteria
-from hydrouc.frequency.separation import CutSeparator, descend, separator_of
+from hydrouc.frequency.criteria import SecurityCriteria
+from hydrouc.frequency.separation import CutSeparator, add_at_least, descend, separator_of
 from hydrouc.solvers.compiled import CompiledModel, Point
-from hydrouc.solvers.linear import sparse_rows
 from hydrouc.system.dispatch import gap_of
 from hydrouc.system.search import CommitmentSearch, widened
 
@@ -132,5 +131,4 @@ def no_good_enumeration(search: CommitmentSearch) -> None:
 def add_no_good_cut(compiled: CompiledModel, binaries: Ints, values: Floats) -> None:
     """Add a row by which at least one of the `binaries` must differ from its value in `values`."""
     taken = values[binaries].round()
-    row = sparse_rows([(0, binaries, 1 - 2 * taken)], 1, len(compiled.costs))
-    compiled.add_rows(row, np.array([1 - taken.sum()]), np.array([np.inf]))
+    add_at_least(compiled, [(0, binaries, 1 - 2 * taken)], np.array([1 - taken.sum()]))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,22 +10,14 @@ from pyomo.core import ConcreteModel
 
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock, OutOfTimeError
-from hydrouc.frequency.banks import (
-    even_groups,
-    largest_losses_mw,
-    thermal_banks,
-    turbine_banks,
-    viewed_banks,
-)
+from hydrouc.frequency.banks import even_groups, largest_losses_mw, thermal_banks, turbine_banks, viewed_banks
+from hydrouc.frequency.criteria import SecurityCriteria
 from hydrouc.frequency.cuts import NadirCuts, sampled_states
 from hydrouc.frequency.formulation import add_security
 from hydrouc.frequency.machines import operation_of
-from hydrouc.frequency.outages import ContingencyAnalysis, SecurityViolation
-from hydrouc.frequency.result import SecurityIteration
-from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.frequency.search import search_securely
 from hydrouc.frequency.separation import CutSeparator, separator_of
-from hydrouc.frequency.simulator import Contingencies
+from hydrouc.frequency.simulator import Contingencies, ContingencyAnalysis, SecurityViolation
 from hydrouc.system.audit import account
 from hydrouc.system.dispatch import Dispatch, Outcome
 from hydrouc.system.dispatch_model import DispatchModel
@@ -37,6 +29,15 @@ from hydrouc.words import counted
 
 _NEAREST_ROUNDS, _NEAREST_NODES = 4, 20  # the nearest dispatch only has to be near
 _SHOWN = 24
+
+
+@dataclass(frozen=True)
+class SecurityIteration:
+    """The time, best secure cost and bound after one step of the secure search."""
+
+    seconds: float
+    cost: float | None  # of the best secure dispatch so far
+    bound: float | None  # with Benders, the master's value, which is no bound
 
 
 class FrequencySecurity:
@@ -71,9 +72,8 @@ class FrequencySecurity:
         """Add the linear rows of security, and return what makes the compiled model's separator."""
         banks = self.banks
         if views:
-            banks = [bank for bank in banks if bank.groups] + viewed_banks(
-                self.system, views, self.known_plans
-            )
+            turbines = viewed_banks(self.system, views, self.known_plans)
+            banks = [bank for bank in banks if bank.groups] + turbines
         add_security(model, self.system, views, banks, self.criteria, self._shed_mw)
         return lambda compiled: CutSeparator(compiled, banks, self.cuts, self.system)
 
@@ -112,10 +112,8 @@ class FrequencySecurity:
             [member for at in bank.groups for member in self.groups[at].members] or [next(turbines)]
             for bank in self.banks
         ]
-        counts, power = (
-            np.array([table[rows].sum(axis=0) for rows in members], float)
-            for table in (run.running, run.power_mw)
-        )
+        counts = np.array([run.running[rows].sum(axis=0) for rows in members], float)
+        power = np.array([run.power_mw[rows].sum(axis=0) for rows in members])
         load_mw = (self.system.demand_mw - self._shed_mw.sum(axis=0)).clip(0)
         return sampled_states(self.system, self.banks, counts, power / counts.clip(1), load_mw, seed)
 
@@ -143,9 +141,8 @@ def nearest_violations(job: DispatchJob, security: FrequencySecurity) -> list[Se
                 if found is None or (point := model.solve_fixed(model.fixed(found), clock, 1.0)) is None:
                     break
                 dispatch, turbines = model.dispatch(point), separator.turbines(point)
-                violations = ContingencyAnalysis(job.system, dispatch, plain.account, turbines).violations(
-                    criteria
-                )
+                analysis = ContingencyAnalysis(job.system, dispatch, plain.account, turbines)
+                violations = analysis.violations(criteria)
                 if not violations and not job.views:
                     job.offer(dispatch)
                     cheaper = priced.solve_fixed(priced.model.fixed(point), clock, job.gap / 20)
@@ -172,10 +169,8 @@ def explain_insecurity(violations: list[SecurityViolation]) -> str:
         )
     periods = len({each.period for each in violations})
     nadirs = [each.value for each in violations if each.rule == "nadir_hz"]
-    lines = [
-        f"No secure dispatch was found. The nearest fails in {counted(periods, 'period')}:",
-        *map(str, violations[:_SHOWN]),
-    ]
+    title = f"No secure dispatch was found. The nearest fails in {counted(periods, 'period')}:"
+    lines = [title, *map(str, violations[:_SHOWN])]
     if rest := sorted({each.period for each in violations[_SHOWN:]}):
         lines.append(f"and in the periods {_spans(rest)}, counted from 0")
     best = f"The best nadir found is {min(nadirs):.3f} Hz. " if nadirs else ""

@@ -8,20 +8,15 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock
-from hydrouc.frequency.banks import IdenticalUnits, largest_losses_mw, others_mw
+from hydrouc.frequency import machines
+from hydrouc.frequency.banks import IdenticalUnits, largest_losses_mw, others_mw, power_ranges_mw
 from hydrouc.frequency.cuts import NadirCuts
 from hydrouc.frequency.formulation import load_terms
-from hydrouc.frequency.machines import (
-    MachineOperation,
-    fits,
-    most_reserve_mw,
-    turbine_operation,
-    turbine_powers_mw,
-)
+from hydrouc.frequency.machines import MachineOperation, fits, most_reserve_mw
 from hydrouc.frequency.simulator import Contingencies
 from hydrouc.frequency.swing import COUNT, POWER, RESERVE
 from hydrouc.river.schedule import Plan
-from hydrouc.solvers.compiled import Point
+from hydrouc.solvers.compiled import CompiledModel, Point
 from hydrouc.solvers.linear import Entries, sparse_rows
 from hydrouc.system.dispatch import Dispatch
 from hydrouc.system.dispatch_model import DispatchModel
@@ -64,9 +59,8 @@ class CutSeparator:
         self.tiny = fits(whole, TINY_CELLS)
         self.deficit = self.model.grid("deficit")
         self.load_mw, self.sheds = load_terms(system, self.compiled.limits[1, self.deficit])
-        self.totals, self.lost = (
-            self.model.grid(name).reshape(3, -1, system.periods).copy() for name in ("total", "lost")
-        )
+        self.totals = model.grid("total").reshape(3, -1, system.periods)
+        self.lost = model.grid("lost").reshape(3, -1, system.periods).copy()
         self.excess, self.caution = self.compiled.columns("excess"), self.compiled.columns("caution")
         singles = np.flatnonzero([bank.count == 1 for bank in banks])
         self.lost[:, singles] = self.totals[:, singles]
@@ -77,9 +71,7 @@ class CutSeparator:
         ]
         own = zip(banks, self.chosen, strict=True)
         self.choices = [rows for bank, rows in own if bank.count > 1 or bank.turbine]
-        self._low_mw, self._top_mw = (
-            np.array([getattr(bank, key) for bank in banks]) for key in ("low_mw", "top_mw")
-        )
+        self._low_mw, self._top_mw = power_ranges_mw(banks)
         self._most_mw = np.array([most_reserve_mw(bank.dynamics) for bank in banks])
         self.largest_mw = largest_losses_mw(whole, banks)
         least_mw = system.demand_mw - self.compiled.limits[1, self.deficit].sum(axis=0)
@@ -109,13 +101,13 @@ class CutSeparator:
 
     def fix_turbines(self, limits: Floats, plans: tuple[Plan, ...]) -> None:
         """Fix each turbine's state, power and reserve in `limits`, as the plans run it."""
-        run, rows = turbine_operation(self.with_rivers, plans), self.turbine_rows
+        run, rows = machines.turbine_operation(self.with_rivers, plans), self.turbine_rows
         limits[:, self.compiled.columns("held")] = 1.0
         for row, running in zip(rows, run.running, strict=True):
             limits[:, self.chosen[row][0]] = running
         limits[:, self.totals[POWER, rows]] = run.power_mw
         limits[:, self.totals[RESERVE, rows]] = run.reserve_mw
-        top_mw = turbine_powers_mw(self.with_rivers, plans).max(axis=0)
+        top_mw = machines.turbine_powers_mw(self.with_rivers, plans).max(axis=0)
         self._top_mw[rows] = np.where(run.running, top_mw, self._top_mw[rows])
 
     def turbines(self, point: Point) -> MachineOperation:
@@ -208,6 +200,11 @@ class CutSeparator:
         ]
 
 
+def add_at_least(compiled: CompiledModel, entries: Entries, low: Floats) -> None:
+    """Add the rows entries @ x >= low to a compiled model."""
+    compiled.add_rows(sparse_rows(entries, len(low), len(compiled.costs)), low, np.full(len(low), np.inf))
+
+
 def separator_of(model: DispatchModel) -> CutSeparator:
     """Return the separator of a model that was built under frequency security."""
     assert isinstance(model.separator, CutSeparator)
@@ -266,10 +263,7 @@ def _add_planes(separator: CutSeparator, point: Point, larger: float) -> bool:
         return False
     weights, by_load, _, _ = cuts.tangents(cases[near], local=True)
     entries = plane_entries(separator, weights, by_load, -1 - MARGIN, trips[near], periods[near])
-    rows = sparse_rows(entries, len(by_load), len(point.values))
-    separator.compiled.add_rows(
-        rows, -by_load * separator.load_mw[periods[near]], np.full(len(by_load), np.inf)
-    )
+    add_at_least(separator.compiled, entries, -by_load * separator.load_mw[periods[near]])
     return True
 
 
@@ -316,9 +310,8 @@ def _deepest_cuts(
 
     def consult(first: int, some: Ints) -> None:
         if first < len(cuts):
-            beyond = cases.loss_mw[some] - cuts.allowed_mw(
-                left[some], cases.load_mw[some], slots[some], lifted, first
-            )
+            allowed_mw = cuts.allowed_mw(left[some], cases.load_mw[some], slots[some], lifted, first)
+            beyond = cases.loss_mw[some] - allowed_mw
             deeper = beyond.max(axis=0) > depth[some]
             numbers[some[deeper]] = first + beyond.argmax(axis=0)[deeper]
             depth[some[deeper]] = beyond.max(axis=0)[deeper]
@@ -355,17 +348,14 @@ def plane_entries(
 
 def _add_cut_rows(separator: CutSeparator, numbers: Ints, trips: Ints, periods: Ints) -> None:
     """Add a row for each cut of the pool, at its outage and period."""
-    cuts, count, rows = separator.cuts, len(numbers), np.arange(len(numbers))
+    cuts, rows = separator.cuts, np.arange(len(numbers))
     assert cuts is not None
     lift, away = cuts.lift_mw[numbers], cuts.away_mw[numbers, None] * cuts.homes[numbers]
     margin_mw, idle = MARGIN * separator.largest_mw[trips, periods], separator.may_idle[periods]
     # Where nothing need run, a margin in MW would forbid that. There it is a share of the loss itself.
-    entries: Entries = [
-        *plane_entries(
-            separator, cuts.weights[numbers], cuts.by_load[numbers], -1.0 - MARGIN * idle, trips, periods
-        ),
-        (rows, separator.caution, -lift - margin_mw),
-    ]
+    weights, by_load = cuts.weights[numbers], cuts.by_load[numbers]
+    entries = plane_entries(separator, weights, by_load, -1.0 - MARGIN * idle, trips, periods)
+    entries.append((rows, separator.caution, -lift - margin_mw))
     allowed = cuts.by_load[numbers] * separator.load_mw[periods] + lift + away.sum(axis=1) + margin_mw * idle
     by_bank = np.split(away, cuts.first_slots[1:-1], axis=1)
     for at, (chosen, slots) in enumerate(zip(separator.chosen, by_bank, strict=True)):
@@ -374,6 +364,4 @@ def _add_cut_rows(separator: CutSeparator, numbers: Ints, trips: Ints, periods: 
         weights = np.where(other[:, None], slots[:, :1] - slots[:, 1:], -slots[:, :-1])
         entries.append((rows[:, None], chosen.T[periods], weights))
         allowed = allowed - other * slots[:, 0]
-    separator.compiled.add_rows(
-        sparse_rows(entries, count, len(separator.compiled.costs)), -allowed, np.full(count, np.inf)
-    )
+    add_at_least(separator.compiled, entries, -allowed)

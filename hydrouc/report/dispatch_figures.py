@@ -1,4 +1,4 @@
-"""A dispatch's charts of power and commitment. The x axis counts periods; page.js labels it with times."""
+"""A dispatch's charts of power, commitment and frequency. page.js labels their periods with times."""
 
 import itertools
 import re
@@ -8,11 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from hydrouc.arrays import Floats
+from hydrouc.formats.system.results import Security, lowest_outage
 from hydrouc.report.plotting import (
     BLUE,
     FROM_ZERO,
     GREEN,
     INK,
+    OLD,
     ORANGE,
     PURPLE,
     SKY,
@@ -24,10 +26,13 @@ from hydrouc.report.plotting import (
     stack,
 )
 from hydrouc.system.dispatch import Outcome
-from hydrouc.system.model import Cluster, Thermal
+from hydrouc.system.model import Cluster, System, Thermal
 from hydrouc.system.totals import totals_mw
 from hydrouc.words import counted
 
+_LIMIT = {"color": VERMILION, "dash": "dot"}
+_NEW = {"color": BLUE, "width": 2}
+_POINTS = 601
 MOST_GROUPS = 5
 _LEFT_PX, _RIGHT_PX = 130, 230
 _NAME_LETTERS = 18
@@ -48,9 +53,8 @@ def full_load_cost_per_mwh(unit: Thermal) -> float:
     """Return a thermal unit's average cost at its greatest power."""
     period = int(unit.max_mw.argmax())
     mw = float(unit.max_mw[period])
-    cost = unit.fixed_cost_per_hour[period] + mw * (
-        unit.cost_per_mwh[period] + mw * unit.cost_per_mw2h[period]
-    )
+    per_mwh = unit.cost_per_mwh[period] + mw * unit.cost_per_mw2h[period]
+    cost = unit.fixed_cost_per_hour[period] + mw * per_mwh
     if unit.cost_curve:
         cost += np.interp(mw, *np.array(unit.cost_curve).T)
     return float(cost / mw) if mw > 0 else 0.0
@@ -115,9 +119,10 @@ def thermal_layers(outcome: Outcome, area: int | None) -> list[tuple[str, Floats
     return [(name, rows.sum(axis=0)) for _, name, rows in sorted(layers, key=lambda layer: layer[0])]
 
 
-def styles() -> Iterator[tuple[str, str]]:
-    """Return an endless cycle of (colour, dash) for a chart's lines."""
-    return zip(itertools.cycle(_COLOURS), itertools.cycle(_DASHES))
+def styles() -> Iterator[Json]:
+    """Return an endless cycle of colours and dashes for a chart's lines."""
+    pairs = zip(itertools.cycle(_COLOURS), itertools.cycle(_DASHES))
+    return ({"color": colour, "dash": dash} for colour, dash in pairs)
 
 
 def shortened(name: str, letters: int) -> str:
@@ -235,12 +240,8 @@ def power_figure(outcome: Outcome) -> Json:
     panels = [stack_panel(outcome, totals)]
     if outcome.price_per_mwh is not None:
         names = [area.name for area in outcome.system.areas] if outcome.system.areas[1:] else ["Energy"]
-        prices = [
-            steps(name, row, "per MWh", {"color": colour, "dash": dash})
-            for name, row, (colour, dash) in zip(
-                names[:MOST_AREAS], outcome.price_per_mwh, styles(), strict=False
-            )
-        ]
+        rows = zip(names[:MOST_AREAS], outcome.price_per_mwh, styles(), strict=False)
+        prices = [steps(name, row, "per MWh", style) for name, row, style in rows]
         if has_reserve and outcome.reserve_price_per_mwh is not None:
             style = {"color": ORANGE, "dash": "dot"}
             prices.append(steps("Reserve", outcome.reserve_price_per_mwh, "per MW and hour", style))
@@ -275,3 +276,126 @@ def commitment_figure(outcome: Outcome) -> Json | None:
     loads = np.where(dispatch.running[order], 100 * dispatch.thermal_mw[order] / capacity_mw, np.nan)
     names, title = [unit.name for unit in units], "Output (% of capacity); white is off"
     return figure([shades(title, names, loads, "of capacity", list(_THERMAL[::-1]))])
+
+
+def _limit_hz(security: Security) -> float | None:
+    """Return the nadir limit that was asked for, if any."""
+    return security.secured.criteria.nadir_hz if security.secured else None
+
+
+def _floor_hz(system: System, security: Security) -> float:
+    """Return the lowest frequency that an axis shows, so that a collapse does not flatten the rest."""
+    nominal, limit = system.grid.nominal_hz, _limit_hz(security)
+    return min(0.9 * nominal, nominal - 1.5 * (nominal - (limit or nominal)))
+
+
+def _hz_axis(system: System, security: Security, lowest_hz: float, highest_hz: float) -> Json:
+    """Return a frequency axis that spans these values and the nadir limit."""
+    low = max(min(lowest_hz, _limit_hz(security) or lowest_hz), _floor_hz(system, security))
+    margin = 0.06 * (highest_hz - low) or 0.1
+    return {"range": [low - margin, highest_hz + margin]}
+
+
+def _nadir_panel(system: System, security: Security) -> Panel:
+    series = [("Secured" if security.secured else "Nadir", security.outages.nadir_hz.min(axis=0), _NEW)]
+    if security.secured:
+        series.insert(0, ("Without security", security.secured.plain_outages.nadir_hz.min(axis=0), OLD))
+    traces = [steps(name, row, "Hz", style, 3) for name, row, style in series]
+    floor = _floor_hz(system, security)
+    if (limit := _limit_hz(security)) is not None:
+        traces.append(steps("Threshold", np.full(system.periods, limit), "Hz", _LIMIT, 3))
+    for _, row, style in series:
+        if len(below := np.flatnonzero(row < floor)):
+            marker = {"symbol": "triangle-down", "size": 9, "color": style["color"]}
+            traces.append(
+                {"type": "scatter", "mode": "markers", "name": "Below the axis", "hoverinfo": "skip"}
+                | {"x": (below + 0.5).tolist(), "y": [floor] * len(below), "marker": marker}
+            )
+    axis = _hz_axis(system, security, min(float(row.min()) for _, row, _ in series), system.grid.nominal_hz)
+    return Panel("Nadir after each period's worst outage (Hz)", 240, traces, axis)
+
+
+def _rocof_panel(system: System, security: Security) -> Panel:
+    secured, rates = security.secured, security.outages.rocof_hz_per_s.max(axis=0)
+    traces = [steps("Secured" if secured else "RoCoF", rates, "Hz/s", _NEW, 3)]
+    if secured:
+        before = secured.plain_outages.rocof_hz_per_s.max(axis=0)
+        traces.insert(0, steps("Without security", before, "Hz/s", OLD, 3))
+        if (limit := secured.criteria.rocof_hz_per_s) is not None:
+            traces.append(steps("Limit", np.full(system.periods, limit), "Hz/s", _LIMIT, 3))
+    return Panel("Highest rate of change of frequency (Hz/s)", 110, traces, FROM_ZERO)
+
+
+def _reserve_panels(security: Security) -> list[Panel]:
+    outages, run = security.outages, security.outages.operation
+    held = steps("Held", run.reserve_mw.sum(axis=0), "MW", _NEW, 1)
+    lost = steps("Largest outage", outages.loss_mw.max(axis=0), "MW", {"color": ORANGE}, 1)
+    panels = [Panel("Primary reserve (MW)", 110, [held, lost], FROM_ZERO)]
+    if len(used := np.flatnonzero(run.running.any(axis=1))) and (most_mw := run.reserve_mw.max()) > 0:
+        shares = np.where(run.running, 100 * run.reserve_mw / most_mw, np.nan)[used]
+        title = f"Primary reserve by unit (% of {most_mw:.4g} MW); white is off"
+        names = [outages.machines[index] for index in used]
+        panels.append(shades(title, names, shares, f"of {most_mw:.4g} MW", ["#e4eef5", SKY, BLUE, "#08306b"]))
+    return panels
+
+
+def period_figure(system: System, security: Security) -> Json:
+    """Return the figure of each period's nadir, RoCoF and primary reserve."""
+    panels = _nadir_panel(system, security), _rocof_panel(system, security), *_reserve_panels(security)
+    return figure(list(panels))
+
+
+def _against(title: str, panel: Panel, **x_axis: object) -> Json:
+    """Return a figure whose x axis is not the periods, but has this title."""
+    drawn = figure([panel])
+    drawn["layout"]["xaxis"] |= {"title": {"text": title}, "fixedrange": True, **x_axis}
+    return drawn
+
+
+def trajectory_figure(system: System, security: Security) -> tuple[list[str], Json]:
+    """Return a sentence on each of the worst outages, and the figure of the frequency after them."""
+    outages, secured = security.outages, security.secured
+    cases = [("Secured" if secured else "Worst outage", outages, *lowest_outage(outages), _NEW)]
+    if secured:
+        row, period = lowest_outage(secured.plain_outages)
+        if period != cases[0][3]:
+            worst = int(outages.worst[period])
+            cases.insert(0, ("Secured, same period", outages, worst, period, {"color": SKY}))
+        cases.insert(0, ("Without security", secured.plain_outages, row, period, OLD))
+    times_s, traces, remarks = np.linspace(0, system.grid.window_s, _POINTS), [], []
+    drawn: list[Floats] = [np.array([system.grid.nominal_hz])]
+    for name, own, row, period, style in cases:
+        if own.happens[row, period]:
+            drawn.append(own.trajectory_hz(row, period, times_s))
+            traces.append(line(name, "Hz", style) | {"x0": 0, "dx": times_s[1], "y": numbers(drawn[-1], 4)})
+            nadir_hz, later = own.nadir_hz[row, period], np.isinf(own.nadir_s[row, period])
+            end = f"{'settles at' if later else 'nadir'} {nadir_hz:.3f} Hz" if nadir_hz > 0 else "collapse"
+            remarks.append(
+                f"{name}: {shortened(own.names[row], 60)} loses {own.loss_mw[row, period]:,.1f} MW at "
+                f"{system.when(period)}; {end}."
+            )
+    if (limit := _limit_hz(security)) is not None:
+        traces.append(line("Threshold", "Hz", _LIMIT) | {"x": [0, times_s[-1]], "y": [limit, limit]})
+    every = np.concatenate(drawn)
+    axis = _hz_axis(system, security, float(np.nanmin(every)), float(np.nanmax(every)))
+    return remarks, _against("Seconds after the outage", Panel("Frequency (Hz)", 260, traces, axis))
+
+
+def convergence_figure(security: Security) -> Json | None:
+    """Return the figure of cost and bound by iteration; None if there is nothing to show."""
+    if (secured := security.secured) is None:
+        return None
+    costs, bounds = ([getattr(each, key) for each in secured.iterations] for key in ("cost", "bound"))
+    if all(value is None for value in costs + bounds):
+        return None
+    # Cuts that failed their test steered the search all the same.
+    bound = "Master's value (no bound)" if secured.method == "benders" else "Bound"
+    bound += " (assumed)" * (secured.test is not None and secured.method != "benders")
+    traces = [
+        line(name, "", style)
+        | {"mode": "lines+markers", "x0": 1, "dx": 1, "y": numbers(np.array(row, float))}
+        for name, row, style in (("Best secure cost", costs, _NEW), (bound, bounds, {"color": ORANGE}))
+    ]
+    plain = [round(secured.plain.account.cost, 2)] * 2
+    traces.append(line("Without security", "", OLD) | {"x": [0.5, len(costs) + 0.5], "y": plain})
+    return _against("Iteration", Panel("Cost", 200, traces), tick0=0, dtick=1 + len(costs) // 15)

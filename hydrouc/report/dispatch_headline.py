@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hydrouc.formats.system.results import RIVERS, UPLIFTED, Security, area_figures, file_names, lowest_outage
-from hydrouc.frequency.rules import SecurityCriteria
+from hydrouc.frequency.criteria import SecurityCriteria
 from hydrouc.report.week_text import gap_text
 from hydrouc.system.dispatch import Outcome
 from hydrouc.system.model import System
 from hydrouc.words import counted
 
 if TYPE_CHECKING:
-    from hydrouc.frequency.outages import ContingencyAnalysis
+    from hydrouc.frequency.simulator import ContingencyAnalysis
 
 STATUS_TEXT = {
     "complete": "complete",
@@ -105,10 +105,8 @@ def security_headline(outcome: Outcome, security: Security | None) -> dict[str, 
     """Return the lowest nadir, the highest RoCoF and the cost of security as labelled texts."""
     if security is None:
         return {}
-    rows = {
-        "Lowest nadir": nadir_text(security.outages.lowest_hz),
-        "Highest RoCoF": rocof_text(security.outages),
-    }
+    outages = security.outages
+    rows = {"Lowest nadir": nadir_text(outages.lowest_hz), "Highest RoCoF": rocof_text(outages)}
     if (secured := security.secured) is not None:
         rows["Cost of security"] = f"{secured.cost_percent:.2f} %"
         rows["Cost without it"] = _money(outcome, secured.plain.account.cost)
@@ -125,14 +123,11 @@ def cost_rows(outcome: Outcome) -> list[tuple[str, str]]:
 
 def area_rows(outcome: Outcome) -> list[list[str]]:
     """Return a table row for each area: name, demand, net import, unserved, surplus and mean price."""
-    return [
-        [name]
-        + [
-            "none" if value is None else f"{value:z,.{2 * ('price' in key)}f}"
-            for key, value in figures.items()
-        ]
-        for name, figures in area_figures(outcome).items()
-    ]
+    rows = []
+    for name, figures in area_figures(outcome).items():
+        cells = ("none" if at is None else f"{at:z,.{2 * ('price' in key)}f}" for key, at in figures.items())
+        rows.append([name, *cells])
+    return rows
 
 
 def area_lines(outcome: Outcome) -> list[str]:

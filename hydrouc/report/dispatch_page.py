@@ -9,28 +9,10 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.formats.base.inputs import InputFile
 from hydrouc.formats.system.results import RIVERS, Security, notes_of
-from hydrouc.report.dispatch_figures import (
-    MOST_AREAS,
-    MOST_LINES,
-    cluster_figure,
-    commitment_figure,
-    figure,
-    line,
-    power_figure,
-    shades,
-    stack_panel,
-    steps,
-)
-from hydrouc.report.dispatch_frequency import convergence_figure, period_figure, trajectory_figure
-from hydrouc.report.dispatch_headline import (
-    STATUS_TEXT,
-    area_rows,
-    contents,
-    cost_rows,
-    criteria_text,
-    headline,
-    security_headline,
-)
+from hydrouc.report import dispatch_figures as charts
+from hydrouc.report import dispatch_headline as texts
+from hydrouc.report.dispatch_figures import MOST_AREAS, MOST_LINES, figure, line, shades, steps
+from hydrouc.report.dispatch_headline import STATUS_TEXT, criteria_text
 from hydrouc.report.dispatch_water import TANK_HEIGHT, TANK_WIDTH, cascade_figure, cascades, graph, pretty
 from hydrouc.report.page import render
 from hydrouc.report.plotting import BLUE, INK, VERMILION, Json, Panel, label, numbers
@@ -66,7 +48,7 @@ def _areas(outcome: Outcome) -> Section:
     """Return the report's section with each area's power stack."""
     totals, count = area_totals_mw(outcome), len(outcome.system.areas)
     panels = [
-        stack_panel(outcome, {kind: rows[area] for kind, rows in totals.items()}, area)
+        charts.stack_panel(outcome, {kind: rows[area] for kind, rows in totals.items()}, area)
         for area in range(min(count, MOST_AREAS))
     ]
     more = f" The charts show the first {MOST_AREAS} areas; areas.csv has all." if count > MOST_AREAS else ""
@@ -79,9 +61,8 @@ def _links(outcome: Outcome) -> Section:
     system, flows, panels = outcome.system, outcome.dispatch.link_mw, []
     remark = "A flow is positive in its link's forward direction."
     if len(flows) > MOST_LINES:
-        ahead, back = (
-            np.array([getattr(each, key) for each in system.links]) for key in ("forward_mw", "backward_mw")
-        )
+        ahead = np.array([link.forward_mw for link in system.links])
+        back = np.array([link.backward_mw for link in system.links])
         capacity = np.where(flows < 0, back, ahead)
         loads = 100 * np.divide(flows, capacity, out=np.zeros(flows.shape), where=capacity > 0)
         names, colours = [link.name for link in system.links], [VERMILION, "#ffffff", BLUE]
@@ -137,16 +118,17 @@ def _energy_rows(outcome: Outcome) -> list[tuple[str, str]]:
 
 def _frequency(system: System, security: Security) -> dict[str, object]:
     """Return the texts and figures of the report's section on frequency."""
-    remarks, trajectories = trajectory_figure(system, security)
+    remarks, trajectories = charts.trajectory_figure(system, security)
     secured = security.secured
+    criteria = (
+        f"Rules: {criteria_text(secured.criteria)}." if secured else "No rule of security was asked for."
+    )
     return {
-        "rules": f"Rules: {criteria_text(secured.criteria)}."
-        if secured
-        else "No rule of security was asked for.",
-        "periods": period_figure(system, security),
+        "rules": criteria,
+        "periods": charts.period_figure(system, security),
         "remarks": remarks,
         "trajectories": trajectories,
-        "convergence": convergence_figure(security),
+        "convergence": charts.convergence_figure(security),
     }
 
 
@@ -160,21 +142,24 @@ def dispatch_page(
         "dispatch.html",
         inputs,
         outcome=outcome,
-        contents=contents(system),
-        headline=headline(outcome, security),
-        security_headline=security_headline(outcome, security),
+        contents=texts.contents(system),
+        headline=texts.headline(outcome, security),
+        security_headline=texts.security_headline(outcome, security),
         assumption=security and security.assumption,
         secured=bool(security and security.secured),
         frequency=security and _frequency(system, security),
         status=STATUS_TEXT[outcome.status],
         notes=notes_of(outcome),
-        tables={("Cost by kind", ""): cost_rows(outcome), ("Energy by kind", "MWh"): _energy_rows(outcome)},
+        tables={
+            ("Cost by kind", ""): texts.cost_rows(outcome),
+            ("Energy by kind", "MWh"): _energy_rows(outcome),
+        },
         times=_times(system),
         edges=list(range(system.periods + 1)),
-        power=power_figure(outcome),
-        commitment=commitment_figure(outcome),
-        clusters=cluster_figure(outcome),
-        areas=area_rows(outcome),
+        power=charts.power_figure(outcome),
+        commitment=charts.commitment_figure(outcome),
+        clusters=charts.cluster_figure(outcome),
+        areas=texts.area_rows(outcome),
         network=network_sections(outcome),
         units_used=int(outcome.dispatch.running.any(axis=1).sum()),
         rivers=[(river.name, f"{RIVERS}/{quote(river.name)}/report.html") for river in system.rivers],

@@ -9,15 +9,10 @@ from typing import TYPE_CHECKING
 from hydrouc import __version__
 from hydrouc.errors import InputError
 from hydrouc.formats.base.inputs import InputFile, input_records, recording
+from hydrouc.formats.system import results
 from hydrouc.formats.system.reader import read_system
-from hydrouc.formats.system.results import (
-    UPLIFTED,
-    ReportedDispatch,
-    outage_figures,
-    read_dispatch,
-    read_security,
-)
-from hydrouc.frequency.rules import SecurityCriteria, check_criteria, simulation_obstacle
+from hydrouc.formats.system.results import UPLIFTED, ReportedDispatch, read_dispatch
+from hydrouc.frequency.criteria import SecurityCriteria, check_criteria, simulation_obstacle
 from hydrouc.river import audit as river_audit
 from hydrouc.runs.security import SecurityFault, has_dynamics, security_faults, simulate
 from hydrouc.system.audit import Fault, SystemRule, account, audit, false_claims
@@ -27,7 +22,7 @@ from hydrouc.system.totals import costs_of
 from hydrouc.system.uplift import committed, has_uplift
 
 if TYPE_CHECKING:
-    from hydrouc.frequency.outages import ContingencyAnalysis
+    from hydrouc.frequency.simulator import ContingencyAnalysis
 
 _UNFIT_TO_SIMULATE = (
     SystemRule.NOT_FINITE,
@@ -58,7 +53,11 @@ class DispatchVerdict:
             "costs": self.account and self.account.costs,
             "unserved_mwh": self.unserved_mwh,
             "starts": self.account and self.account.starts,
-            **({"rules": asdict(self.criteria), **outage_figures(self.outages)} if self.outages else {}),
+            **(
+                {"rules": asdict(self.criteria), **results.outage_figures(self.outages)}
+                if self.outages
+                else {}
+            ),
             **({"not_simulated": self.unsimulated} if self.unsimulated else {}),
             "violations": list(map(_record, self.faults)),
             "hydrouc_version": __version__,
@@ -80,9 +79,8 @@ def _misreported(system: System, reported: ReportedDispatch) -> Iterator[Fault]:
             if str(found) not in known:
                 period = None if found.time is None else river.week.times.index(found.time)
                 when = None if period is None else system.when(period)
-                yield Fault(
-                    SystemRule.RIVER, river.name, period, when, found.amount, found.amount_unit, str(found)
-                )
+                amount = found.amount, found.amount_unit
+                yield Fault(SystemRule.RIVER, river.name, period, when, *amount, str(found))
 
 
 def _faults(system: System, reported: ReportedDispatch) -> list[Fault]:
@@ -95,7 +93,7 @@ def _criteria(
     system: System, summary: Path, asked: SecurityCriteria
 ) -> tuple[SecurityCriteria, float | None]:
     """Return the summary's criteria, overridden by those `asked`, and the lowest nadir that it claims."""
-    kept, claimed_hz = read_security(summary)
+    kept, claimed_hz = results.read_security(summary)
     if asked:
         check_criteria(system, asked)
     criteria = SecurityCriteria(

@@ -10,17 +10,10 @@ from hydrouc.clock import Clock, check_limits
 from hydrouc.errors import HydroucError, InputError
 from hydrouc.formats.base.atomic import check_folder, write_files
 from hydrouc.formats.base.inputs import InputFile, recording
+from hydrouc.formats.system import results as system_results
 from hydrouc.formats.system.reader import read_system
-from hydrouc.formats.system.results import (
-    RIVERS,
-    UPLIFTED,
-    Security,
-    dispatch_files,
-    earlier_files,
-    file_names,
-    summary,
-)
-from hydrouc.frequency.rules import SecurityCriteria, check_criteria, simulation_obstacle
+from hydrouc.formats.system.results import RIVERS, UPLIFTED, Security, file_names, summary
+from hydrouc.frequency.criteria import SecurityCriteria, check_criteria, simulation_obstacle
 from hydrouc.interrupts import gentle_interrupt
 from hydrouc.river.solution import Solution
 from hydrouc.runs.security import security_faults, simulate, simulation_seconds, unsimulated
@@ -30,7 +23,7 @@ from hydrouc.system.model import System
 from hydrouc.system.uplift import committed, has_uplift, solve_with_uplift
 
 if TYPE_CHECKING:
-    from hydrouc.frequency.result import Method, SecureOutcome
+    from hydrouc.frequency.run import Method, SecureOutcome
     from hydrouc.tables.store import TableStore
 
 MpsWriter = Callable[[bytes], None]
@@ -157,14 +150,13 @@ def secure_system(
     from hydrouc.system.run import solve, without_needless_overflow
 
     store = _table_store(system, options.tables)
-    gap, method, found = options.gap, options.method or "cuts", list["SecureOutcome"]()
+    criteria, gap, method = options.criteria, options.gap, options.method or "cuts"
+    found: list[SecureOutcome] = []
 
     def one_pass(case: System, share: Clock) -> Outcome:
         if has_uplift(system) and not has_uplift(case):
             return without_needless_overflow(solve(case, clock=share, gap=gap, store=store))
-        found.append(
-            secure(case, options.criteria, clock=share, method=method, gap=gap, store=store, mps=mps)
-        )
+        found.append(secure(case, criteria, clock=share, method=method, gap=gap, store=store, mps=mps))
         return without_needless_overflow(found[0].outcome)
 
     outcome = solve_with_uplift(system, clock, one_pass)
@@ -203,11 +195,10 @@ def _audited_files(
     if security is not None and security.secured is not None:
         _refuse_faults(list(security_faults(security.outages, security.secured.criteria)))
     page = dispatch_page(outcome, inputs, security) if report else None
-    files = dispatch_files(outcome, page, inputs, security)
+    files = system_results.dispatch_files(outcome, page, inputs, security)
     for river, solution in zip(system.rivers, outcome.rivers, strict=True):
-        files |= {
-            f"{RIVERS}/{river.name}/{name}": data for name, data in _river_files(solution, inputs).items()
-        }
+        own = _river_files(solution, inputs)
+        files |= {f"{RIVERS}/{river.name}/{name}": data for name, data in own.items()}
     if first is not None:
         files |= {f"{UPLIFTED}/{name}": data for name, data in _audited_files(first, inputs, False).items()}
     return files
@@ -218,5 +209,5 @@ def write_outcome(
 ) -> None:
     """Audit an outcome once more, then replace all its files or none, and delete stale ones."""
     files = _audited_files(outcome, inputs, True, security)
-    stale = [name for name in earlier_files(folder) if name not in files]
+    stale = [name for name in system_results.earlier_files(folder) if name not in files]
     write_files(folder, files, stale, inputs=inputs)

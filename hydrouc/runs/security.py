@@ -10,27 +10,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hydrouc.frequency.rules import SecurityCriteria, simulation_obstacle
+from hydrouc.frequency.criteria import SecurityCriteria, simulation_obstacle
 from hydrouc.system.audit import account
 from hydrouc.system.dispatch import Dispatch
 from hydrouc.system.model import Dynamics, System
 
 if TYPE_CHECKING:
-    from hydrouc.frequency.outages import ContingencyAnalysis
+    from hydrouc.frequency.simulator import ContingencyAnalysis
 _CLAIM_TOLERANCE_HZ = 1e-3  # what the simulator is good for, so that another tool's figure passes
 _COMPILING_SECONDS = 20.0
 _MOST_SHARE = 1 / 3  # of a time limit
-
-
-def _rated_machines(system: System) -> Iterator[tuple[str, float, Dynamics | None]]:
-    """Yield each unit's name, greatest power (0 if it states none) and dynamics."""
-    for thermal in system.thermals:
-        yield thermal.name, float(thermal.max_mw.max()), thermal.dynamics
-    for river in system.rivers:
-        units = [(plant, unit) for plant in river.week.river.plants for unit in plant.units]
-        for (plant, unit), dynamics in zip(units, river.dynamics, strict=False):
-            name = f"{river.name} / {plant.name} / {unit.name}"
-            yield name, unit.power_mw[1] if unit.power_mw else 0.0, dynamics
 
 
 def _machine_warnings(most_mw: float, machine: Dynamics) -> Iterator[str]:
@@ -54,7 +43,10 @@ def _machine_warnings(most_mw: float, machine: Dynamics) -> Iterator[str]:
 def dynamics_warnings(system: System) -> list[str]:
     """Return plausibility warnings on the units' dynamics. Units with the same one share a line."""
     names = defaultdict(list)
-    for name, most_mw, machine in _rated_machines(system):
+    units = [(unit.name, float(unit.max_mw.max()), unit.dynamics) for unit in system.thermals]
+    for river in system.rivers:
+        units += [(name, (unit.power_mw or (0.0, 0.0))[1], own) for _, _, name, unit, own in river.units()]
+    for name, most_mw, machine in units:
         for warning in _machine_warnings(most_mw, machine) if machine else ():
             names[warning].append(name)
     lines = [
@@ -94,7 +86,7 @@ def unsimulated(system: System) -> str | None:
 
 def simulate(system: System, dispatch: Dispatch) -> "ContingencyAnalysis":
     """Simulate every outage of a dispatch."""
-    from hydrouc.frequency.outages import ContingencyAnalysis
+    from hydrouc.frequency.simulator import ContingencyAnalysis
 
     return ContingencyAnalysis(system, dispatch, account(system, dispatch))
 
@@ -110,9 +102,8 @@ def security_faults(
     }
     for each in outages.violations(criteria):
         rule, unit = kinds[each.rule]
-        yield SecurityFault(
-            rule, each.outage, each.period, each.when, abs(each.value - each.limit), unit, str(each)
-        )
+        amount = abs(each.value - each.limit)
+        yield SecurityFault(rule, each.outage, each.period, each.when, amount, unit, str(each))
     if claimed_hz is not None and not abs(error := claimed_hz - outages.lowest_hz) <= _CLAIM_TOLERANCE_HZ:
         rule = "reported lowest nadir is off"
         yield SecurityFault(rule, None, None, None, error, "Hz", f"whole system: {rule} by {error:.6g} Hz")

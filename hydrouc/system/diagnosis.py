@@ -46,11 +46,9 @@ def explanation(
     every = () if point is None else _slacks(model, views, point)
     slacks = [each for each in every if each.passed.max() > _NOTICED]
     slacks.sort(key=lambda each: int((each.passed > _NOTICED).argmax()))
-    title = (
-        "No dispatch was found, with the rivers' power as the system model sees it."
-        if views
-        else "No dispatch meets every limit."
-    )
+    title = "No dispatch meets every limit."
+    if views:
+        title = "No dispatch was found, with the rivers' power as the system model sees it."
     if point is None and (system.clusters or system.stores) and not clock.expired:
         # No slack eases these rules.
         return (
@@ -58,9 +56,8 @@ def explanation(
             "a store's daily_modulation and its limits on output. Ease them in turn."
         )
     if not slacks:
-        return (
-            f"{title} No single cause stands out; the limits may conflict by no more than a rounding error."
-        )
+        cause = "No single cause stands out; the limits may conflict by no more than a rounding error."
+        return f"{title} {cause}"
     more = [f"and {len(slacks) - _SHOWN} more"] if slacks[_SHOWN:] else []
     lines = [_line(system, each) for each in slacks[:_SHOWN]]
     return "\n  ".join([f"{title} The nearest that was found has:", *lines, *more])
@@ -78,17 +75,16 @@ def _line(system: System, slack: _Slack) -> str:
 def _slacks(model: DispatchModel, views: Sequence[LinearisedRiver], point: Point) -> Iterator[_Slack]:
     """Yield the slack of every limit at a point of the elastic model."""
     system = model.system
-    for name, what, first_aid in (
-        ("deficit", "power short of the demand", "Add capacity or water"),
-        ("surplus", "power above the demand", "Let units stop or run lower"),
+    for name, side, what, first_aid in (
+        ("deficit", "under", "power short of the demand", "Add capacity or water"),
+        ("surplus", "over", "power above the demand", "Let units stop or run lower"),
     ):
         key, links = f"{name}_cost_per_mwh", ", widen its links" if system.links else ""
-        for area, passed in zip(system.areas, point.values[model.grid(f"{name}_slack")], strict=True):
+        for area, passed in zip(system.areas, point.values[model.grid(f"power_{side}")], strict=True):
             remedy = f"{first_aid}{links}, or give {key}."
             if getattr(area, key) is not None:
-                remedy = (
-                    f"Its {name} is at its limit. {first_aid}{links}, or ease what forces power on or off it."
-                )
+                ease = "or ease what forces power on or off it"
+                remedy = f"Its {name} is at its limit. {first_aid}{links}, {ease}."
             yield _Slack(passed, 1.0, "MW", f"area {area.name} with {what}" if area.name else what, remedy)
     yield from _network_slacks(model, point)
     aside = " Clusters and stores hold none; uplift_mw commits spare units." if system.clusters else ""
@@ -114,8 +110,8 @@ def _network_slacks(model: DispatchModel, point: Point) -> Iterator[_Slack]:
     """Yield the slacks of the stores and of the binding constraints."""
     system = model.system
     for name, what, remedy in (
-        ("lacking", "short of energy", "Lower its least or final level, or its least output."),
-        ("overflowing", "overfull", "Raise its greatest or final level, or let more leave it."),
+        ("under", "short of energy", "Lower its least or final level, or its least output."),
+        ("over", "overfull", "Raise its greatest or final level, or let more leave it."),
     ):
         for store, passed in zip(system.stores, point.values[model.grid(f"store_{name}")], strict=True):
             yield _Slack(passed, 1.0, "MWh", f"{store.kind} {store.name} {what}", remedy)
@@ -133,10 +129,10 @@ def _water_slacks(model: DispatchModel, point: Point, block: str, system: System
     """Yield the slacks of the reservoirs and arcs in one block of the model."""
     water = system.water
     for name, what, remedy in (
-        ("lacking", "short of water", "Lower its least volume or the least flows from it."),
-        ("overflowing", "overflowing", "Give it a spillway, or raise its greatest volume."),
+        ("under", "short of water", "Lower its least volume or the least flows from it."),
+        ("over", "overflowing", "Give it a spillway, or raise its greatest volume."),
     ):
-        passed = point.values[model.grid(f"{block}.{name}")]
+        passed = point.values[model.grid(f"{block}.volume_{name}")]
         for reservoir, row, size in zip(water.reservoirs, passed, reservoir_sizes(system), strict=True):
             yield _Slack(row, size, water.volume_unit, f"reservoir {reservoir.name} {what}", remedy)
     curves, ramps = (point.values[model.grid(f"{block}.{name}_slack")] for name in ("curve", "ramp"))

@@ -1,6 +1,7 @@
 """A dispatch is the decisions; an outcome is an audited dispatch and what is known about it."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -9,9 +10,7 @@ from hydrouc.river.schedule import Plan
 from hydrouc.river.solution import Solution, Status
 from hydrouc.system.model import System
 
-
-def _no_rows() -> Floats:
-    return np.zeros((0, 0))
+_no_rows = partial(np.zeros, (0, 0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,11 +26,20 @@ class Separator(Protocol):
     choices: list[Ints]  # further integer columns, each [row, period]
     caution: Ints  # a column that narrows the cuts if it is 1, so that their optimum is truly secure
 
-    def relax(self, limits: Floats, clock: Clock) -> Point | None: ...
-    def add_cuts(self, point: Point, share: float) -> bool: ...
-    def solve_fixed(self, limits: Floats, clock: Clock, share: float) -> Point | None: ...
-    def fix_turbines(self, limits: Floats, plans: tuple[Plan, ...]) -> None: ...
-    def share_equally(self, dispatch: Dispatch) -> Dispatch: ...
+    def relax(self, limits: Floats, clock: Clock) -> Point | None:
+        """Solve the linear relaxation, adding the cuts that it breaks."""
+
+    def add_cuts(self, point: Point, share: float) -> bool:
+        """Add the cuts that a point breaks; return whether there were any."""
+
+    def solve_fixed(self, limits: Floats, clock: Clock, share: float) -> Point | None:
+        """Return the secure optimum within limits that fix the commitment, or None."""
+
+    def fix_turbines(self, limits: Floats, plans: tuple[Plan, ...]) -> None:
+        """Fix each turbine in `limits` as the plans run it."""
+
+    def share_equally(self, dispatch: Dispatch) -> Dispatch:
+        """Give identical running units equal loads, as the cuts assume."""
 
 
 class DispatchModel:
@@ -87,9 +96,8 @@ class DispatchModel:
 
     def add_cuts(self, point: Point, share: float) -> bool:
         """Add the cuts that a point breaks, of security and of quadratic costs; return whether it did."""
-        return (
-            self.separator.add_cuts(point, share) if self.separator else self.add_tangent_cuts(point, share)
-        )
+        add = self.separator.add_cuts if self.separator else self.add_tangent_cuts
+        return add(point, share)
 
     def resolve(
         self, point: Point | None, limits: Floats, clock: Clock, cut: Callable[[Point], bool], rounds: int

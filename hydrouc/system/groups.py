@@ -68,10 +68,8 @@ class Group:
     @property
     def may_stop_at_once(self) -> bool:
         unit = self.unit
-        return (
-            unit.initial_mw is None
-            or unit.initial_mw <= min(unit.stop_limit_mw[0], unit.stop_power_mw[0]) + 1e-9
-        )
+        most_mw = min(unit.stop_limit_mw[0], unit.stop_power_mw[0])
+        return unit.initial_mw is None or unit.initial_mw <= most_mw + 1e-9
 
     def cooling_cost(self, hours_off: float) -> float:
         """Return what a start costs extra after so many hours off."""
@@ -85,10 +83,15 @@ class Group:
         return np.asarray(np.r_[first, limit_mw[:-1]])
 
 
+def constrained_units(system: System) -> set[int]:
+    """Return the indices of the thermal units that a binding constraint names."""
+    return {term.index for each in system.constraints for term in each.terms if term.quantity == "thermal"}
+
+
 def groups_of(system: System) -> list[Group]:
     """Merge a system's identical thermal units into groups, where a count stands for them exactly."""
     groups: dict[object, list[int]] = {}
-    named = {term.index for each in system.constraints for term in each.terms if term.quantity == "thermal"}
+    named = constrained_units(system)
     for index, unit in enumerate(system.thermals):
         alike = index not in named and _countable(Group(unit, (index,), system.step_hours))
         values = (getattr(unit, field.name) for field in fields(unit) if field.name != "name")

@@ -30,10 +30,17 @@ class SecurityRequirement(Protocol):
 
     groups: list[Group]  # of thermal units, in place of the usual ones
 
-    def adapt(self, view: LinearisedRiver) -> LinearisedRiver: ...
-    def add_rows(self, model: ConcreteModel, views: Views) -> Callable[[DispatchModel], Separator]: ...
-    def search(self, job: "DispatchJob", search: CommitmentSearch, most_nodes: int | None) -> None: ...
-    def violations(self, dispatch: Dispatch) -> Sequence[object]: ...
+    def adapt(self, view: LinearisedRiver) -> LinearisedRiver:
+        """Return a linearised river as the rows of security need it."""
+
+    def add_rows(self, model: ConcreteModel, views: Views) -> Callable[[DispatchModel], Separator]:
+        """Add the linear rows of security, and return what makes the compiled model's separator."""
+
+    def search(self, job: "DispatchJob", search: CommitmentSearch, most_nodes: int | None) -> None:
+        """Run a search in which only secure commitments count."""
+
+    def violations(self, dispatch: Dispatch) -> Sequence[object]:
+        """Return the ways in which a dispatch is not secure."""
 
 
 class DispatchJob:
@@ -65,9 +72,8 @@ class DispatchJob:
         self.cut_short = False
         self.most_nodes: int | None = None  # of a tree search, once there is a dispatch
         self._solver = solver
-        self._source: tuple[DispatchModel, ConcreteModel] | None = (
-            None  # only for another solver: it is large
-        )
+        # The latest model with its Pyomo source, which is large and so kept only for another solver.
+        self._source: tuple[DispatchModel, ConcreteModel] | None = None
 
     def offer(self, dispatch: Dispatch) -> float | None:
         """Audit a dispatch, and keep it unless it is dearer than the best. Return its cost if it passes."""

@@ -1,6 +1,7 @@
 """A power system to dispatch. Every reader builds this. Each array is [period] unless stated."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
@@ -9,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats
+from hydrouc.river.model import Unit
 from hydrouc.river.week import Week
 
 
@@ -286,6 +288,13 @@ class CoupledRiver:
     week: Week  # its objective is revenue, at prices of 0
     area: int = 0
     dynamics: tuple[Dynamics | None, ...] = ()  # [unit], plant after plant; or none at all
+
+    def units(self) -> Iterator[tuple[int, int, str, Unit, Dynamics | None]]:
+        """Yield each unit's plant and number, its full name, the unit itself and its dynamics."""
+        given = iter(self.dynamics)
+        for at, plant in enumerate(self.week.river.plants):
+            for number, unit in enumerate(plant.units):
+                yield at, number, f"{self.name} / {plant.name} / {unit.name}", unit, next(given, None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -94,9 +94,8 @@ def reportable_bound(raw_bound: float, found: Outcome) -> float | None:
     prices = (each for each in (found.price_per_mwh, found.reserve_price_per_mwh) if each is not None)
     saving = TOLERANCE_MW * found.system.step_hours * sum(float(np.abs(each).sum()) for each in prices)
     explained = min(RELATIVE_TOLERANCE + saving / max(abs(cost), 1.0), GAP_TOLERANCE)
-    return (
-        min(raw_bound, cost) if math.isfinite(raw_bound) and gap_of(cost, raw_bound) >= -explained else None
-    )
+    reportable = math.isfinite(raw_bound) and gap_of(cost, raw_bound) >= -explained
+    return min(raw_bound, cost) if reportable else None
 
 
 def outcome(job: DispatchJob) -> Outcome:
@@ -111,7 +110,7 @@ def outcome(job: DispatchJob) -> Outcome:
     found = replace(found, bound=reportable_bound(job.bound, found), raw_bound=raw_bound)
     rivers: tuple[Solution, ...] = ()
     if system.rivers:
-        from hydrouc.system.coupling.turbines import river_solution
+        from hydrouc.system.coupling.river import river_solution
 
         known = np.zeros((len(system.areas), system.periods)) if price is None else price
         plans = zip(system.rivers, found.dispatch.plans, strict=True)

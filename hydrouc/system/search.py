@@ -19,7 +19,6 @@ from hydrouc.system.tuning import TUNING
 
 _INTEGRALITY = 1e-6  # HiGHS's own tolerance
 
-
 # Hears of a better point, and returns its true cost; or None, to reject it.
 Keep = Callable[[Point], float | None]
 
@@ -97,15 +96,9 @@ class CommitmentSearch:
         if self.model.separator:  # this search proves nothing, so it may keep to the narrowed cuts
             limits[0, self.model.separator.caution] = 1.0
         start = self.best if around is self.best else None
-        nodes = self.tuning.neighbourhood_nodes
+        gap, nodes = self.gap / 10, self.tuning.neighbourhood_nodes
         point, _ = self.compiled.search(
-            limits,
-            self.clock,
-            self.gap / 10,
-            start,
-            nodes,
-            lambda cost, _: self._enough(cost),
-            **QUICK_SEARCH,
+            limits, self.clock, gap, start, nodes, lambda cost, _: self._enough(cost), **QUICK_SEARCH
         )
         self.offer(point)
         self.clock.check()
@@ -190,9 +183,8 @@ class CommitmentSearch:
         if most_nodes is not None and not self.tuning.limited_trees:
             return False
         rows = self.compiled.matrix.shape[0]
-        point, bound = self.compiled.search(
-            self.compiled.limits, self.clock, 0.0, self.best, most_nodes, self._enough
-        )
+        limits = self.compiled.limits
+        point, bound = self.compiled.search(limits, self.clock, 0.0, self.best, most_nodes, self._enough)
         # Cuts of security, or a tolerance, may exclude the best point; then the tree bounds only the others.
         excluded = self.model.separator is not None or bound == math.inf
         self.bound = max(self.bound, min(bound, self.cost) if excluded else bound)

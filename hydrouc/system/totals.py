@@ -42,10 +42,8 @@ def totals_mw(outcome: Outcome) -> dict[str, Floats]:
 def area_totals_mw(outcome: Outcome) -> dict[str, Floats]:
     """Return each area's power by kind, each [area, period]. Net import is among what is given."""
     system, dispatch, books = outcome.system, outcome.dispatch, outcome.account
-    units, sources, arcs, stores, links = (
-        PartArrays(system, members)
-        for members in (system.thermals, system.renewables, system.water.arcs, system.stores, system.links)
-    )
+    parts = system.thermals, system.renewables, system.water.arcs, system.stores, system.links
+    units, sources, arcs, stores, links = (PartArrays(system, members) for members in parts)
     return {
         "demand": PartArrays(system, system.areas).series("demand_mw"),
         "thermal": units.by_area(dispatch.thermal_mw)

@@ -13,7 +13,7 @@ import pytest
 
 from hydrouc.cli import main
 from hydrouc.formats.system.results import SECURITY_FILES
-from hydrouc.frequency.result import SampledTest
+from hydrouc.frequency.cuts import SampledTest
 from hydrouc.runs import dispatch as steps
 from hydrouc.runs import security
 from tests.cli.cases import contents

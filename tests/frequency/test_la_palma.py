@@ -5,7 +5,7 @@ import pytest
 from benchmarks.la_palma import INSECURE_COSTS, NADIR_HZ, write_week
 from hydrouc.clock import Clock
 from hydrouc.formats.system.reader import read_system
-from hydrouc.frequency.rules import SecurityCriteria
+from hydrouc.frequency.criteria import SecurityCriteria
 from hydrouc.frequency.run import secure
 from hydrouc.system.run import solve
 

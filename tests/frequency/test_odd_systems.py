@@ -7,8 +7,8 @@ from hydrouc.clock import Clock
 from hydrouc.frequency import cuts as samples
 from hydrouc.frequency import search
 from hydrouc.frequency.banks import even_groups, thermal_banks
+from hydrouc.frequency.criteria import SecurityCriteria
 from hydrouc.frequency.cuts import NadirCuts
-from hydrouc.frequency.rules import SecurityCriteria
 from hydrouc.frequency.simulator import Contingencies
 from hydrouc.system.model import Grid
 from tests.frequency.test_secure import DIESEL, fleet, secured

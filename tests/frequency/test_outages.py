@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hydrouc.formats.system.reader import read_system
-from hydrouc.frequency.rules import SecurityCriteria
+from hydrouc.frequency.criteria import SecurityCriteria
 from hydrouc.runs.security import simulate
 from hydrouc.system.dispatch import Dispatch
 from tests.frequency import oracle

@@ -10,7 +10,7 @@ from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.formats.system.reader import read_system
 from hydrouc.frequency import cuts as samples
 from hydrouc.frequency import search
-from hydrouc.frequency.rules import SecurityCriteria
+from hydrouc.frequency.criteria import SecurityCriteria
 from hydrouc.frequency.run import secure
 from hydrouc.frequency.separation import MARGIN
 from hydrouc.system.audit import audit

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hydrouc.frequency import cuts as samples
-from hydrouc.frequency.rules import SecurityCriteria
+from hydrouc.frequency.criteria import SecurityCriteria
 from hydrouc.system.model import CoupledRiver, Dynamics, WaterColumn
 from tests.builders import MW_PER_M3S, PUMP, outage, plant, pump, unit, week
 from tests.frequency.test_secure import fleet, secured

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hydrouc.frequency.rules import SecurityCriteria
+from hydrouc.frequency.criteria import SecurityCriteria
 from hydrouc.system.model import CoupledRiver, Dynamics, Grid, WaterColumn
 from tests.builders import MW_PER_M3S, curved_plant, curved_unit, plant, unit, week
 from tests.system.builders import constraint, system, thermal

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hydrouc.frequency.rules import SecurityCriteria
+from hydrouc.frequency.criteria import SecurityCriteria
 from hydrouc.system.model import Dynamics, Grid
 from tests.system.builders import (
     pump,

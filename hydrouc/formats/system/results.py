@@ -21,7 +21,7 @@ from hydrouc.formats.base.inputs import InputFile, provenance, summary_text
 from hydrouc.formats.base.table import Table, match_names, read_table
 from hydrouc.formats.base.text import read_text
 from hydrouc.formats.results.reader import read_figures, read_schedule, require_folder
-from hydrouc.frequency.rules import SecurityCriteria
+from hydrouc.frequency.criteria import SecurityCriteria
 from hydrouc.river.audit import Claims
 from hydrouc.river.fields import suggest
 from hydrouc.system.dispatch import Dispatch, Outcome
@@ -30,8 +30,8 @@ from hydrouc.system.totals import area_totals_mw, available_mw, costs_of, totals
 from hydrouc.words import counted
 
 if TYPE_CHECKING:
-    from hydrouc.frequency.outages import ContingencyAnalysis
-    from hydrouc.frequency.result import SecureOutcome
+    from hydrouc.frequency.run import SecureOutcome
+    from hydrouc.frequency.simulator import ContingencyAnalysis
 
 SECURITY_FILES = ("nadirs.csv", "primary_reserve.csv", "outages.csv")
 

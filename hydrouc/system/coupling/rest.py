@@ -22,9 +22,8 @@ _MISS_PRICE = 1e4  # times the dearest marginal price
 def first_bands_mw(system: System, planned: Dispatch, shares_mw: Floats) -> Floats:
     """Return bands around the rivers' shares, half as wide as the rest could make up."""
     sizes = _sizes_mw(shares_mw)
-    below, above = np.minimum(
-        _room_mw(system, planned)[:, None] * sizes / sizes.sum() / 2, _WIDEST_SHARE * sizes
-    )
+    room_mw = _room_mw(system, planned)[:, None] * sizes / sizes.sum()
+    below, above = np.minimum(room_mw / 2, _WIDEST_SHARE * sizes)
     return np.stack([shares_mw - below, shares_mw + above], axis=1)
 
 
@@ -97,10 +96,8 @@ class ThermalSubproblem:
         own, compiled = self.model, self.model.compiled
         self.limits = compiled.limits.copy()
         names = ("water.pumping", "store_filling", "cluster_running")
-        pairs = zip(
-            *((at.on, at.started, at.stopped, *map(at.grid, names)) for at in (own, other)), strict=True
-        )
-        for mine, theirs in pairs:
+        columns = ((at.on, at.started, at.stopped, *map(at.grid, names)) for at in (own, other))
+        for mine, theirs in zip(*columns, strict=True):
             self.limits[:, mine] = point.values[theirs].round()
         # Cheaper than a deficit or a surplus, so that the rivers are asked first.
         hours, dear = self.system.step_hours, _MISS_PRICE * max(dearest_per_mwh, 1.0)
@@ -175,15 +172,11 @@ class ThermalSubproblem:
         point = model.resolve(point, compiled.limits, self.clock, cut, TUNING.tangent_rounds)
         bound = None if point is None else point.cost
         if bound is not None and bound < enough and not self.clock.expired:
-            _, search_rest = compiled.search(
-                compiled.limits,
-                self.clock,
-                self.gap / 20,
-                None,
-                TUNING.coupled_nodes,
-                lambda _, at: at >= enough,
+            gap, nodes = self.gap / 20, TUNING.coupled_nodes
+            _, raised = compiled.search(
+                compiled.limits, self.clock, gap, None, nodes, lambda _, at: at >= enough
             )
-            bound = max(bound, search_rest)
+            bound = max(bound, raised)
         return bound
 
     def dispatch(self, point: Point, plans: tuple[Plan, ...]) -> Dispatch:

@@ -1,7 +1,7 @@
 """The coupling's steps: settle the heads, commit, schedule turbines, dispatch again, prove a bound."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,11 +13,10 @@ from hydrouc.river.schedule import Plan, plant_power_mw
 from hydrouc.schedule.unit_flows import UnitFlows, unit_flows_of
 from hydrouc.solvers.compiled import Point
 from hydrouc.system.coupling.rest import ThermalSubproblem, first_bands_mw, narrowed_mw
-from hydrouc.system.coupling.turbines import RiverShare, RiverSubproblem
+from hydrouc.system.coupling.river import RiverShare, RiverSubproblem
 from hydrouc.system.dispatch_model import DispatchModel
 from hydrouc.system.formulation.cascade import arc_sizes
-from hydrouc.system.formulation.river import LinearisedRiver
-from hydrouc.system.job import DispatchJob, InfeasibleModelError
+from hydrouc.system.job import DispatchJob, InfeasibleModelError, Views
 from hydrouc.system.tuning import TUNING
 from hydrouc.tables.store import TableStore
 
@@ -45,7 +44,7 @@ class Coupling:
         self.dispatch(views, self.follow)
         self.prove(relaxed_prices)
 
-    def dispatch(self, views: list[LinearisedRiver], follow: Follow) -> None:
+    def dispatch(self, views: Views, follow: Follow) -> None:
         """Commit the linearised system, and let `follow` turn that into true schedules."""
         model, point = self.commit(views)
         prices = model.prices_per_mwh(point)
@@ -53,9 +52,7 @@ class Coupling:
         with self.clock.step("Scheduling turbines"):
             follow(model, point, self.shares(model, views, point), prices[0])
 
-    def settle_heads(
-        self, price_of: Callable[[DispatchModel, Point], Floats]
-    ) -> tuple[list[LinearisedRiver], Floats]:
+    def settle_heads(self, price_of: Callable[[DispatchModel, Point], Floats]) -> tuple[Views, Floats]:
         """Linearise the rivers anew around the relaxation's optimum; return them and its prices."""
         flows, prices = [river.steady_flows_m3s() for river in self.rivers], None
         for trust_radius in TUNING.trust_radii:
@@ -75,7 +72,7 @@ class Coupling:
         assert prices is not None
         return views, prices
 
-    def commit(self, views: list[LinearisedRiver]) -> tuple[DispatchModel, Point]:
+    def commit(self, views: Views) -> tuple[DispatchModel, Point]:
         """Return the model and its best commitment, whose cost holds only for these views."""
         job = self.job
         model = job.model(views)
@@ -89,15 +86,12 @@ class Coupling:
             raise NoScheduleError("The commitment that was found does not bear a second, exact solve.")
         return model, point
 
-    def shares(
-        self, model: DispatchModel, views: Sequence[LinearisedRiver], point: Point
-    ) -> list[RiverShare]:
+    def shares(self, model: DispatchModel, views: Views, point: Point) -> list[RiverShare]:
         """Return what a point of the model asks of each river."""
         found = []
         for index, view in enumerate(views):
-            flow, power, running = (
-                point.values[model.grid(f"river[{index}].{name}")] for name in ("flow", "power", "running")
-            )
+            names = (f"river[{index}].{name}" for name in ("flow", "power", "running"))
+            flow, power, running = (point.values[model.grid(name)] for name in names)
             flow = flow * arc_sizes(self.system.with_water(view.water))[:, None]
             counts = running.round().astype(np.int64)
             found.append(RiverShare(flow[::2], flow[1::2].clip(0), power[::2], counts))
@@ -109,10 +103,8 @@ class Coupling:
         power = np.array([share.power_mw.sum(axis=0) for share in shares])
         bands = first_bands_mw(self.system, model.dispatch(point), power)
         unmended_mw = self.unmended_mw(model, point)
-        starts = [
-            river.first_guess(share, price[river.area])
-            for river, share in zip(self.rivers, shares, strict=True)
-        ]
+        pairs = zip(self.rivers, shares, strict=True)
+        starts = [river.first_guess(share, price[river.area]) for river, share in pairs]
         power, plans, met = self._rounds(starts, price, bands, unmended_mw)
         if not met:
             self.recommit(power, plans)
@@ -130,9 +122,7 @@ class Coupling:
         offered = False
         for switch in TUNING.switching:
             rounds = zip(self.rivers, starts, bands, strict=True)
-            schedules = [
-                river.follow(start, price[river.area], band, switch) for river, start, band in rounds
-            ]
+            schedules = [each.follow(start, price[each.area], band, switch) for each, start, band in rounds]
             plans = tuple(schedule.plan for schedule in schedules)
             power = np.array([plant_power_mw(schedule).sum(axis=0) for schedule in schedules])
             if (found := self.rest.follow(power, plans)) is not None:
@@ -169,26 +159,21 @@ class Coupling:
         return search.best
 
     def prove(self, price: Floats, tree: bool = True) -> None:
-        """Raise the job's bound by Lagrangian relaxation of the rivers' power at these prices."""
+        """Raise the job's bound: the rest's least cost at these prices, less the most that rivers earn."""
         with self.clock.step("Proving the bound"):
-            self._prove(price, tree)
-
-    def _prove(self, price: Floats, tree: bool) -> None:
-        """Bound the cost by the rest's least if it buys river power, less the most that rivers earn."""
-        if (best := self.job.best) is None:
-            return
-        for river in self.rivers:
-            if unproven := rules_without_bound(river.week):
-                self.job.notes.append(
-                    f"There is no bound: that of {river.name!r} does not cover {', '.join(unproven)}."
-                )
+            if (best := self.job.best) is None:
                 return
-        profits = [
-            river.most_profit(price[river.area], plan)
-            for river, plan in zip(self.rivers, best[0].plans, strict=True)
-        ]
-        self.clock.check()
-        profit = sum(math.inf if each is None else each for each in profits)
-        enough = best[1].cost - self.job.gap * abs(best[1].cost) + profit if tree else -math.inf
-        if math.isfinite(profit) and (cost := self.rest.least_cost(price, enough)) is not None:
-            self.job.bound = max(self.job.bound, cost - profit)
+            for river in self.rivers:
+                if unproven := rules_without_bound(river.week):
+                    names = ", ".join(unproven)
+                    self.job.notes.append(
+                        f"There is no bound: that of {river.name!r} does not cover {names}."
+                    )
+                    return
+            plans = zip(self.rivers, best[0].plans, strict=True)
+            profits = [river.most_profit(price[river.area], plan) for river, plan in plans]
+            self.clock.check()
+            profit = sum(math.inf if each is None else each for each in profits)
+            enough = best[1].cost - self.job.gap * abs(best[1].cost) + profit if tree else -math.inf
+            if math.isfinite(profit) and (cost := self.rest.least_cost(price, enough)) is not None:
+                self.job.bound = max(self.job.bound, cost - profit)

@@ -25,10 +25,8 @@ def _renewable_columns(system: System) -> dict[str, Columns]:
     low, high = (stacked(system.renewables, key, system.periods) for key in ("min_mw", "max_mw"))
     cost = system.step_hours * listed(system.renewables, "curtailment_cost_per_mwh")
     all_curtailed = np.array([(cost * high).sum()])
-    return {
-        "renewable": Columns(low, high, -cost),
-        "all_curtailed": Columns(all_curtailed, all_curtailed, 1.0),
-    }
+    constant = Columns(all_curtailed, all_curtailed, 1.0)
+    return {"renewable": Columns(low, high, -cost), "all_curtailed": constant}
 
 
 def _area_columns(system: System) -> dict[str, Columns]:
@@ -76,9 +74,7 @@ def add_power_balance(model: pyo.ConcreteModel, terms: Terms) -> None:
     """
     system = terms.system
     demand, deficit, surplus, allowances = terms.declare(model, _area_columns(system))
-    short, over = (
-        terms.slack(model, f"{name}_slack", 1.0, (len(system.areas),)) for name in ("deficit", "surplus")
-    )
+    short, over = terms.slack_pair(model, "power", 1.0, len(system.areas))
     model.balance, model.wasted = pyo.ConstraintList(), pyo.ConstraintList()
     for index, area in enumerate(system.areas):
         for t, parts in enumerate(terms.power_mw[index]):
@@ -86,9 +82,8 @@ def add_power_balance(model: pyo.ConcreteModel, terms: Terms) -> None:
             model.balance.add(pyo.quicksum([*parts, *missed, -demand[index][t]]) == 0)
             terms.capacity_mw[t].append(deficit[index][t])
         if area.surplus_limit is not None:
-            for wasted, parts, allowance in zip(
-                surplus[index], terms.wastable_mw[index], allowances.pop(0), strict=True
-            ):
+            series = zip(surplus[index], terms.wastable_mw[index], allowances.pop(0), strict=True)
+            for wasted, parts, allowance in series:
                 model.wasted.add(pyo.quicksum([*parts, allowance, -wasted]) >= 0)
 
 

@@ -24,9 +24,8 @@ def arc_sizes(system: System) -> Floats:
         limits = np.abs(np.r_[arc.min_flow, arc.max_flow])
         steepest = max((slope for slope, _ in arc.pieces), default=0.0)
         power = max(arc.max_mw.max(), -arc.min_mw.min())
-        sizes.append(
-            min(limits.max(), 10 * power / steepest if steepest > 0 else np.inf) if power > 0 else 0.0
-        )
+        at_full_power = 10 * power / steepest if steepest > 0 else np.inf
+        sizes.append(min(limits.max(), at_full_power) if power > 0 else 0.0)
     beside = _beside(system, np.nan_to_num(sizes, posinf=0.0))
     arcs = zip(sizes, water.arcs, strict=True)
     return np.array([size if 0 < size < np.inf else beside[arc.source] for size, arc in arcs])
@@ -67,9 +66,8 @@ def add_arcs(block: pyo.Block, terms: Terms) -> None:
     lows, highs, least, most = (stacked(arcs, key, system.periods) for key in keys)
     flows = variables(block, "flow", lows / sizes[:, None], highs / sizes[:, None])
     powers = variables(block, "power", least, most)
-    curve_slack, ramp_slack = (
-        terms.slack(block, f"{name}_slack", 10 * _SLACK_WEIGHT, shape) for name in ("curve", "ramp")
-    )
+    curve_slack = terms.slack(block, "curve_slack", 10 * _SLACK_WEIGHT, shape)
+    ramp_slack = terms.slack(block, "ramp_slack", 10 * _SLACK_WEIGHT, shape)
     block.curves, block.ramping = pyo.ConstraintList(), pyo.ConstraintList()
     for index, (arc, size, flow, power) in enumerate(zip(arcs, sizes.tolist(), flows, powers, strict=True)):
         terms.supply(arc.area, power)
@@ -105,9 +103,8 @@ def _add_one_way(block: pyo.Block, arcs: tuple[Arc, ...], flows: Expression, pow
     for index, arc in enumerate(arcs):
         by_ends[arc.source, arc.target].append(index)
     groups = [some for some in by_ends.values() if len({arcs[index].pumps for index in some}) > 1]
-    pumping = variables(
-        block, "pumping", 0, np.ones((len(groups), len(flows[0]) if flows else 0)), integer=True
-    )
+    shape = len(groups), len(flows[0]) if flows else 0
+    pumping = variables(block, "pumping", 0, np.ones(shape), integer=True)
     block.one_way = pyo.ConstraintList()
     for group, modes in zip(groups, pumping, strict=True):
         for index in group:
@@ -121,17 +118,13 @@ def _add_one_way(block: pyo.Block, arcs: tuple[Arc, ...], flows: Expression, pow
 def add_water_balance(block: pyo.Block, terms: Terms) -> None:
     """Add each reservoir's volume, and its balance with the inflow and the delayed arcs."""
     system, water = terms.system, terms.system.water
-    sizes, shape = reservoir_sizes(system)[:, None], (len(water.reservoirs),)
+    sizes = reservoir_sizes(system)[:, None]
     keys = ("min_volume", "max_volume", "inflow")
     low, high, inflow = (stacked(water.reservoirs, key, system.periods) for key in keys)
     origin, per_flow = origins(system)[:, None], water.volume_per_flow_hour * system.step_hours
     volumes = variables(block, "volume", (low - origin) / sizes, (high - origin) / sizes)
-    lacking, overflowing = (
-        terms.slack(block, name, _SLACK_WEIGHT, shape) for name in ("lacking", "overflowing")
-    )
-    moves: list[list[list[Expression]]] = [
-        [[gain] for gain in row] for row in (per_flow * inflow / sizes).tolist()
-    ]
+    lacking, overflowing = terms.slack_pair(block, "volume", _SLACK_WEIGHT, len(water.reservoirs))
+    moves = [[list[Expression]([gain]) for gain in row] for row in (per_flow * inflow / sizes).tolist()]
     for index, (arc, size) in enumerate(zip(water.arcs, arc_sizes(system).tolist(), strict=True)):
         flow = [block.flow[index * system.periods + t] for t in range(system.periods)]
         for end, sign, hours in ((arc.source, -1, arc.draw_delay_hours), (arc.target, 1, arc.travel_hours)):
@@ -170,8 +163,7 @@ def add_end_costs(block: pyo.Block, terms: Terms) -> None:
         slopes, constants = end.slopes * sizes[chosen], end.constants + end.slopes @ origin[chosen]
         # Counted from the cost at the initial volumes, in units of the slope there.
         start, scale = float(constants.max()), float(np.abs(slopes[constants.argmax()]).max()) or 1.0
-        for row, constant in zip(
-            (slopes / scale).tolist(), ((constants - start) / scale).tolist(), strict=True
-        ):
+        planes = zip((slopes / scale).tolist(), ((constants - start) / scale).tolist(), strict=True)
+        for row, constant in planes:
             block.end_planes.add(total(zip(row, finals, strict=True)) + constant <= cost)
         terms.costs.append(start + scale * cost)

@@ -8,8 +8,8 @@ import numpy as np
 from pyomo import core as pyo
 
 from hydrouc.arrays import Floats
-from hydrouc.system.formulation.commitment import CommitmentCounts, add_minimum_times, add_switching
 from hydrouc.system.formulation.terms import Columns, Expression, Terms, listed, stacked, variables
+from hydrouc.system.formulation.thermal import CommitmentCounts, add_minimum_times, add_switching
 from hydrouc.system.model import System
 
 _LONG_STEPS = 24
@@ -52,9 +52,8 @@ def layout_of(system: System) -> Hashable:
 def columns_of(system: System) -> dict[str, Columns]:
     """Return the limits and costs of the variables of the clusters, by name."""
     clusters, periods, hours = system.clusters, system.periods, system.step_hours
-    least, available, cost = (
-        stacked(clusters, key, periods) for key in ("least_mw", "available_mw", "cost_per_mwh")
-    )
+    keys = ("least_mw", "available_mw", "cost_per_mwh")
+    least, available, cost = (stacked(clusters, key, periods) for key in keys)
     power = {"cluster_power": Columns(least, available, hours * cost)}
     if system.counting == "none":
         return power
@@ -64,10 +63,9 @@ def columns_of(system: System) -> dict[str, Columns]:
         fewest[row] = np.maximum(each.units_for(each.least_mw), asked)
         most[row] = each.units_for(each.available_mw)
     lost, rested = _availability_changes(system, most)
+    fixed_cost = hours * listed(clusters, "fixed_cost_per_hour")
     return power | {
-        "cluster_running": Columns(
-            fewest, most, hours * listed(clusters, "fixed_cost_per_hour"), system.counting == "whole"
-        ),
+        "cluster_running": Columns(fewest, most, fixed_cost, system.counting == "whole"),
         "cluster_started": Columns(0.0, most, listed(clusters, "start_cost")),
         "cluster_stopped": Columns(0.0, most + lost),
         "cluster_failed": Columns(0.0, lost),
@@ -98,9 +96,8 @@ def add_clusters(model: pyo.ConcreteModel, terms: Terms) -> None:
         if not counted:
             continue
         on, started, stopped, failed, rested = (part[index] for part in counted)
-        before = (
-            on[-1] if system.cyclic else on[0] if cluster.running_before is None else cluster.running_before
-        )
+        first = on[0] if cluster.running_before is None else cluster.running_before
+        before = on[-1] if system.cyclic else first
         up, down = _steps(system, cluster.min_up_hours), _steps(system, cluster.min_down_hours)
         counts = _CumulativeCounts(
             on, started, stopped, before, rested, up, down, failed, system.cyclic, block

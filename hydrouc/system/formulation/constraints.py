@@ -18,10 +18,8 @@ def layout_of(system: System) -> Hashable:
 
 def columns_of(system: System) -> dict[str, Columns]:
     """Return the limits of the constrained sums. Each is a variable, so that it can be updated."""
-    low, high = (
-        np.concatenate([np.zeros(0), *(getattr(each, key) for each in system.constraints)])
-        for key in ("low", "high")
-    )
+    low = np.concatenate([np.zeros(0), *(each.low for each in system.constraints)])
+    high = np.concatenate([np.zeros(0), *(each.high for each in system.constraints)])
     return {"constrained": Columns(low, high)}
 
 
@@ -30,10 +28,7 @@ def add_constraints(model: pyo.ConcreteModel, terms: Terms) -> None:
     system, periods = terms.system, terms.system.periods
     sums = iter(*terms.declare(model, columns_of(system)))
     # A span's slack stands at its first period.
-    under, over = (
-        terms.slack(model, f"constraint_{name}", _SLACK_WEIGHT, (len(system.constraints),))
-        for name in ("under", "over")
-    )
+    under, over = terms.slack_pair(model, "constraint", _SLACK_WEIGHT, len(system.constraints))
     model.binding = pyo.ConstraintList()
     for index, each in enumerate(system.constraints):
         span, hours = (1, 1.0) if each.span_steps is None else (each.span_steps, system.step_hours)

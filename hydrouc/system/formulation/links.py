@@ -19,10 +19,8 @@ def columns_of(system: System) -> dict[str, Columns]:
     periods, hours = system.periods, system.step_hours
     forward, backward = (stacked(system.links, key, periods) for key in ("forward_mw", "backward_mw"))
     tolled = [index for index, link in enumerate(system.links) if link.hurdles is not None]
-    there, back, loop = (
-        stacked([system.links[index].hurdles for index in tolled], key, periods)
-        for key in ("forward_cost_per_mwh", "backward_cost_per_mwh", "loop_flow_mw")
-    )
+    keys = ("forward_cost_per_mwh", "backward_cost_per_mwh", "loop_flow_mw")
+    there, back, loop = (stacked([system.links[at].hurdles for at in tolled], key, periods) for key in keys)
     # Only where a round trip earns do its two legs need limits. Elsewhere a capacity's price is the flow's.
     unlimited = np.where(there + back < 0, 0.0, np.inf)
     return {
@@ -50,9 +48,7 @@ def add_links(model: pyo.ConcreteModel, terms: Terms) -> None:
 
 def _add_kirchhoff(model: pyo.ConcreteModel, system: System, flows: list[list[Expression]]) -> None:
     """Add Kirchhoff's second law: flow times impedance is a difference of angles."""
-    lines = [
-        (link, flow) for link, flow in zip(system.links, flows, strict=True) if link.impedance is not None
-    ]
+    lines = [(link, flows[at]) for at, link in enumerate(system.links) if link.impedance is not None]
     ends = sorted({end for link, _ in lines for end in (link.source, link.target)})
     free = np.full((len(ends), system.periods), np.inf)
     angles = dict(zip(ends, variables(model, "angle", -free, free), strict=True))

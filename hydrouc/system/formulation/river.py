@@ -58,10 +58,8 @@ def plant_series(
 ) -> list[list[Expression]]:
     """Return a plant's turbined flow, spill and power in a river's `block`, and what its head adds in MW."""
     water, own = system.with_water(view.water), view.plants[plant]
-    flow, power, volume = (
-        np.fromiter(each.values(), object).reshape(-1, system.periods)
-        for each in (block.flow, block.power, block.volume)
-    )
+    parts = block.flow, block.power, block.volume
+    flow, power, volume = (np.fromiter(it.values(), object).reshape(-1, system.periods) for it in parts)
     turbined, spill = (flow[arc] * arc_sizes(water)[arc] for arc in (2 * plant, 2 * plant + 1))
     ends = origins(water)[plant] + reservoir_sizes(water)[plant] * np.r_[0.0, volume[plant]]
     setting = (1 - view.end_share) * ends[:-1] + view.end_share * ends[1:]

@@ -66,16 +66,12 @@ def add_stores(model: pyo.ConcreteModel, terms: Terms) -> None:
     changes, extremes, bottoms, _, layers = map(iter, others)
     switched = [each.one_way and bool(each.max_input_mw.any()) for each in stores]
     modes = iter(variables(model, "store_filling", 0, np.ones((sum(switched), system.periods)), integer=True))
-    lacking, overflowing = (
-        terms.slack(model, f"store_{name}", _SLACK_WEIGHT, (len(stores),))
-        for name in ("lacking", "overflowing")
-    )
+    lacking, overflowing = terms.slack_pair(model, "store", _SLACK_WEIGHT, len(stores))
     model.store = pyo.Block(range(len(stores)))
     for index, (block, store) in enumerate(zip(model.store.values(), stores, strict=True)):
         output, taken, overflow, level = (part[index] for part in (outputs, inputs, overflows, levels))
-        terms.quantities.update(
-            {("output", index): output, ("input", index): taken, ("overflow", index): overflow}
-        )
+        terms.quantities["output", index], terms.quantities["input", index] = output, taken
+        terms.quantities["overflow", index] = overflow
         limit = system.areas[store.area].surplus_limit
         terms.supply(store.area, output, store.kind == "reservoir" and limit is not None and limit.reservoirs)
         terms.supply(store.area, (-each for each in taken))

@@ -25,9 +25,6 @@ class Columns:
     cost: Floats | float = 0.0
     integer: bool = False
 
-    def arrays(self) -> tuple[Floats, ...]:
-        return np.broadcast_arrays(self.low, self.high, self.cost)
-
 
 def stacked(parts: Iterable[object], key: str, periods: int) -> Floats:
     """Return the series `key` of each part as one array, [part, period]."""
@@ -47,9 +44,8 @@ class Terms:
         self.elastic = elastic
         self._blank = blank
         # [area][period][part]: all that enters the area, and of it what may be wasted.
-        self.power_mw, self.wastable_mw = (
-            [[list[Expression]() for _ in range(system.periods)] for _ in system.areas] for _ in range(2)
-        )
+        self.power_mw = [[list[Expression]() for _ in range(system.periods)] for _ in system.areas]
+        self.wastable_mw = [[list[Expression]() for _ in range(system.periods)] for _ in system.areas]
         self.quantities: dict[tuple[Quantity, int], list[Expression]] = {}  # [period], for constraints
         # [period][part], as is the next.
         self.reserve_mw: list[list[Expression]] = [[] for _ in range(system.periods)]
@@ -68,7 +64,7 @@ class Terms:
         """Add the variables under each name, enter their costs, and return them."""
         made = []
         for name, each in columns.items():
-            low, high, cost = each.arrays()
+            low, high, cost = np.broadcast_arrays(each.low, each.high, each.cost)
             if self._blank:
                 made.append(_unbounded(model, name, low.shape, each.integer))
                 continue
@@ -82,6 +78,10 @@ class Terms:
             self.power_mw[area][t].append(power)
             if wastable:
                 self.wastable_mw[area][t].append(power)
+
+    def slack_pair(self, block: pyo.Block, prefix: str, weight: float, parts: int) -> list[Expression]:
+        """Return the slacks [part, period] under and over a balance, named `prefix`_under and _over."""
+        return [self.slack(block, f"{prefix}_{side}", weight, (parts,)) for side in ("under", "over")]
 
     def slack(self, block: pyo.Block, name: str, weight: float, shape: tuple[int, ...] = ()) -> Expression:
         """Return variables [..., period] by which a limit may be passed; zeros unless it is elastic."""
@@ -110,9 +110,8 @@ def variables(
 
 def _unbounded(block: pyo.Block, name: str, shape: tuple[int, ...], integer: bool) -> Expression:
     """Add variables without limits to a block, and return them as nested lists."""
-    block.add_component(
-        name, pyo.Var(range(size := math.prod(shape)), domain=pyo.Integers if integer else pyo.Reals)
-    )
+    size = math.prod(shape)
+    block.add_component(name, pyo.Var(range(size), domain=pyo.Integers if integer else pyo.Reals))
     return np.fromiter(block.component(name).values(), object, size).reshape(shape).tolist()
 
 

@@ -1,18 +1,64 @@
-"""Groups of thermal units: commitment, power above the minimum, reserve, ramps and costs."""
+"""Thermal units: commitment (which clusters share), power above the minimum, reserve, ramps and costs."""
 
 import math
 from collections import defaultdict
+from dataclasses import dataclass
 
 import numpy as np
 from pyomo import core as pyo
 
 from hydrouc.arrays import Floats
-from hydrouc.system.formulation.commitment import CommitmentCounts, add_minimum_times, add_switching
 from hydrouc.system.formulation.terms import Expression, Terms, total, variables
 from hydrouc.system.groups import Group
 
 _SLACK_WEIGHT = 100.0  # a unit's own limits are the last to be blamed
 _MOST_TANGENTS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class CommitmentCounts:
+    """The variables [period] that count running, started and stopped units, with their times."""
+
+    on: list[Expression]
+    started: list[Expression]
+    stopped: list[Expression]
+    before: Expression  # running just before the first period
+    rested: list[Expression]  # the most that can be running or within their minimum rest
+    up_steps: int
+    down_steps: int
+    failed: list[Expression] | None = None  # those of the stopped that an outage took
+    cyclic: bool = False
+
+    def recent_sum(self, events: list[Expression], t: int, steps: int) -> Expression:
+        """Return the sum of `events` over so many periods up to `t`."""
+        first = t + 1 - min(steps, len(events))
+        wrapped = events[first:] if self.cyclic and first < 0 else []
+        return pyo.quicksum(wrapped + events[max(first, 0) : t + 1])
+
+
+def add_switching(block: pyo.Block, counts: CommitmentCounts) -> None:
+    """Tie the counts together: on - on before = started - stopped.
+
+    This is (3) of Wawrzyniak and Sawaya, and (19) and (20) of Antares.
+    """
+    block.switching = pyo.ConstraintList()
+    for t, (now, before) in enumerate(zip(counts.on, [counts.before, *counts.on], strict=False)):
+        block.switching.add(now - before == counts.started[t] - counts.stopped[t])
+        if counts.failed is not None:
+            block.switching.add(counts.failed[t] <= counts.stopped[t])
+
+
+def add_minimum_times(block: pyo.Block, counts: CommitmentCounts) -> None:
+    """Add minimum up and down times as in Rajan and Takriti, which allow a late start.
+
+    An outage excuses a short run, as in (22) and (23) of Antares.
+    """
+    block.minimum_up, block.minimum_down = pyo.ConstraintList(), pyo.ConstraintList()
+    for t, now in enumerate(counts.on):
+        excused = 0 if counts.failed is None else counts.recent_sum(counts.failed, t, counts.up_steps)
+        block.minimum_up.add(counts.recent_sum(counts.started, t, counts.up_steps) - excused <= now)
+        resting = counts.recent_sum(counts.stopped, t, counts.down_steps)
+        block.minimum_down.add(resting + now <= counts.rested[t])
 
 
 def add_group(block: pyo.Block, group: Group, terms: Terms, gap: float) -> None:
@@ -38,9 +84,8 @@ def _add_counts(block: pyo.Block, group: Group) -> CommitmentCounts:
     may_stop = ~held
     may_stop[0] &= unit.running and group.may_stop_at_once
     stopped = variables(block, "stopped", 0, count * may_stop, integer=True)
-    return CommitmentCounts(
-        on, started, stopped, count * unit.running, [count] * len(on), group.up_steps, group.down_steps
-    )
+    before, rested = count * unit.running, [count] * len(on)
+    return CommitmentCounts(on, started, stopped, before, rested, group.up_steps, group.down_steps)
 
 
 def add_power(block: pyo.Block, group: Group, terms: Terms) -> None:
@@ -163,9 +208,8 @@ def _add_segments(block: pyo.Block, group: Group, terms: Terms, powers_mw: Float
     unit = group.unit
     edges = powers_mw.clip(unit.min_mw[:, None], unit.max_mw[:, None])  # [period, point]
     widths = np.diff(edges)
-    start, stop = (
-        (edges[:, 1:] - at[:, None]).clip(0, widths) for at in (unit.start_limit_mw, group.last_power_mw)
-    )
+    start = (edges[:, 1:] - unit.start_limit_mw[:, None]).clip(0, widths)
+    stop = (edges[:, 1:] - group.last_power_mw[:, None]).clip(0, widths)
     parts = variables(block, "segment", 0, group.count * widths)
     block.segments = pyo.ConstraintList()
     for t, limits in enumerate(np.stack([widths, start, stop], axis=-1).tolist()):
@@ -183,16 +227,14 @@ def _add_tangents(block: pyo.Block, group: Group, terms: Terms, allowed_per_hour
     worths = unit.cost_per_mw2h * rooms**2
     squares = variables(block, "square", 0, np.full(len(rooms), group.count))
     block.tangents = pyo.ConstraintList()
-    for t, (room, worth, allowed) in enumerate(
-        zip(rooms.tolist(), worths.tolist(), allowed_per_hour, strict=True)
-    ):
+    series = zip(rooms.tolist(), worths.tolist(), allowed_per_hour, strict=True)
+    for t, (room, worth, allowed) in enumerate(series):
         if worth > 0:
             # n tangents miss by at most worth / (2n)^2; that may take a fifth of the gap.
             count = min(math.ceil(math.sqrt(5 * worth / max(allowed, 1e-9)) / 2), _MOST_TANGENTS)
             for share in (np.arange(1, count + 1) / count).tolist():
-                block.tangents.add(
-                    2 * share / room * block.above_min[t] - share**2 * block.on[t] <= squares[t]
-                )
+                tangent = 2 * share / room * block.above_min[t] - share**2 * block.on[t]
+                block.tangents.add(tangent <= squares[t])
             terms.costs.append(group.step_hours * worth * squares[t])
 
 
@@ -201,12 +243,10 @@ def add_switching_costs(block: pyo.Block, group: Group, terms: Terms) -> None:
     unit, periods, cold = group.unit, len(block.on), group.cooling_cost(math.inf)
     terms.costs.append(total(zip((unit.start_cost + cold).tolist(), block.started.values(), strict=True)))
     terms.costs.append(total(zip(unit.stop_cost.tolist(), block.stopped.values(), strict=True)))
-    rebates = {
-        lag: cold - group.cooling_cost(lag * group.step_hours) for lag in range(group.down_steps, periods)
-    }
-    pairs = [
-        (t - lag, t, rebate) for lag, rebate in rebates.items() if rebate > 0 for t in range(lag, periods)
-    ]
+    pairs = []
+    for lag in range(group.down_steps, periods):
+        if (rebate := cold - group.cooling_cost(lag * group.step_hours)) > 0:
+            pairs += [(t - lag, t, rebate) for t in range(lag, periods)]
     for t in range(0 if unit.running else periods):
         if (rebate := cold - group.cooling_cost(unit.hours_in_state + t * group.step_hours)) > 0:
             pairs.append((-1, t, rebate))

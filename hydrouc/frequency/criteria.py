@@ -23,20 +23,6 @@ class SecurityCriteria:
         return self != SecurityCriteria()
 
 
-def without_dynamics(system: System) -> list[str]:
-    """List the units whose inertia the system does not give."""
-    names = [unit.name for unit in system.thermals if unit.dynamics is None]
-    for river in system.rivers:
-        units = [(plant, unit) for plant in river.week.river.plants for unit in plant.units]
-        given = river.dynamics or [None] * len(units)
-        names += [
-            f"{river.name} / {plant.name} / {unit.name}"
-            for (plant, unit), dynamics in zip(units, given, strict=True)
-            if unit.generates and dynamics is None
-        ]
-    return names
-
-
 def simulation_obstacle(system: System) -> str | None:
     """Return why a system's outages cannot be simulated, with the remedy; None if they can."""
     if system.clusters:
@@ -44,7 +30,10 @@ def simulation_obstacle(system: System) -> str | None:
             f"cluster {system.clusters[0].name} has no single units to lose. "
             "Write it as [[thermal]], with a count and dynamics."
         )
-    if names := without_dynamics(system):
+    names = [unit.name for unit in system.thermals if unit.dynamics is None]
+    for river in system.rivers:
+        names += [name for _, _, name, unit, dynamics in river.units() if unit.generates and dynamics is None]
+    if names:
         shown = ", ".join(names[:5]) + (", ..." if names[5:] else "")
         return (
             f"there are no dynamics for {counted(len(names), 'unit')} ({shown}). Give each [[thermal]] its "

@@ -178,7 +178,8 @@ class NadirCuts:
     def _lifts(self, weights: Floats, by_load: Floats, homes: Floats) -> Floats:
         """Return how far each cut must be raised to clear the samples, at its home and away from it."""
         known = self._known
-        above = known.loss_mw * (1 - _NOTICED) - _planes_mw(weights, by_load, known.totals, known.load_mw)
+        planes_mw = np.tensordot(weights, known.totals, ((1, 2), (1, 2))) + by_load[:, None] * known.load_mw
+        above = known.loss_mw * (1 - _NOTICED) - planes_mw
         away = homes.sum(axis=1, keepdims=True) - homes @ self._slots(known).T
         lift = np.where(away == 0, above, 0.0).max(axis=1, initial=0.0)
         further = ((above - lift[:, None]) / away.clip(1)).max(axis=1, initial=0.0)
@@ -205,8 +206,3 @@ class NadirCuts:
             states, worst_mw = states + len(some), max(worst_mw, float(beyond.max()))
             failed += int((beyond > _ALLOWED_EXCESS * some.loss_mw + 1e-6).sum())
         return SampledTest(states, failed, worst_mw)
-
-
-def _planes_mw(weights: Floats, by_load: Floats, totals: Floats, load_mw: Floats) -> Floats:
-    """Evaluate each plane at each case, [cut, case]."""
-    return np.asarray(np.tensordot(weights, totals, ((1, 2), (1, 2))) + by_load[:, None] * load_mw)

@@ -79,13 +79,10 @@ class RiverSubproblem:
         """Linearise the river around these flows."""
         return linearise(self.week, self.modes, turbined_m3s, spill_m3s, trust_radius, self.area)
 
-    def week_at(self, price_per_mwh: Floats) -> Week:
-        """Return the river's week at these prices."""
-        return replace(self.week, price=price_per_mwh)
-
     def first_guess(self, share: RiverShare, price_per_mwh: Floats) -> UnitFlows:
         """Return the best unit flows for a share's outflows, with its numbers of units if they fit."""
-        week, outflow = self.week_at(price_per_mwh.clip(0)), share.turbined_m3s + share.spill_m3s
+        week = replace(self.week, price=price_per_mwh.clip(0))
+        outflow = share.turbined_m3s + share.spill_m3s
         modes, commitment = [replace(plant, week=week) for plant in self.modes], []
         for plant, gross, flow, running in zip(
             modes, gross_heads_m(week, outflow), outflow, share.running, strict=True
@@ -103,7 +100,9 @@ class RiverSubproblem:
         """
         dear = _BAND_PRICE * max(float(np.abs(price_per_mwh).max()), 1.0)
         soft = self.week.soft.model_copy(update={"demand_per_mwh": dear})
-        best = Incumbent(replace(self.week_at(price_per_mwh), power_band_mw=band_mw, soft=soft), self.clock)
+        best = Incumbent(
+            replace(self.week, price=price_per_mwh, power_band_mw=band_mw, soft=soft), self.clock
+        )
         settled = best.polisher.polish(start, 0.02, tolerance=1e-7)
         best.offer(settled.plan(best.week))
         if best.schedule is None or switch:
@@ -119,7 +118,7 @@ class RiverSubproblem:
     def most_profit(self, price_per_mwh: Floats, known: Plan) -> float | None:
         """Return a proven bound on what the river earns at these prices, after its own costs."""
         clock = Clock(self.clock.remaining_seconds, parent=self.clock)
-        week = self.week_at(price_per_mwh)
+        week = replace(self.week, price=price_per_mwh)
         return solve(week, method="refined", store=self.store, clock=clock, warm_start=known).bound
 
 

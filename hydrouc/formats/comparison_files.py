@@ -1,22 +1,19 @@
 """The folder that `compare` writes: its tables, its summary, and a subfolder for each week."""
 
-import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from hydrouc import __version__
 from hydrouc.formats.base.csv_text import Columns, csv_text
-from hydrouc.formats.base.inputs import InputFile, input_records
+from hydrouc.formats.base.inputs import InputFile, provenance, summary_text
 from hydrouc.formats.base.journal import recover
 from hydrouc.formats.results.folder import plant_columns, unit_columns
 from hydrouc.formats.week.writer import FILES as WEEK_FILES
 from hydrouc.formats.week.writer import week_files
 from hydrouc.history.outcome import Comparison, WeekOutcome, model_error
 from hydrouc.history.record import History
-from hydrouc.river.fields import FORMAT
 from hydrouc.river.solution import Solution
 
 FILES = ("weeks.csv", "notes.csv", "findings.csv", "summary.json", "report.html")
@@ -72,7 +69,7 @@ def comparison_files(
         csv_text({key: [row[key] for row in weeks] for key in weeks[0]}),
         csv_text(_notes_csv_columns(comparison)),
         csv_text({key: [row[key] for row in comparison.findings] for key in _FINDING_KEYS}),
-        json.dumps(summary(comparison, inputs), indent=2, ensure_ascii=False, allow_nan=False) + "\n",
+        summary_text(summary(comparison, inputs)),
         report_html,
     )
     return dict(zip(FILES, contents, strict=True))
@@ -99,9 +96,7 @@ def summary(comparison: Comparison, inputs: Sequence[InputFile] = ()) -> dict[st
         "findings": len(comparison.findings),
         "status": comparison.status,
         "notes": list(comparison.notes),
-        "format": FORMAT,
-        "hydrouc_version": __version__,
-        "inputs": input_records(inputs),
+        **provenance(inputs),
     }
 
 

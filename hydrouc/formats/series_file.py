@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hydrouc.arrays import Floats
+from hydrouc.arrays import Floats, true_runs
 from hydrouc.errors import InputError
 from hydrouc.formats.base import size_limits
 from hydrouc.formats.base.explain import Fault, refusal
@@ -70,8 +70,7 @@ def _outages(river: River, gathered: Gathered, times: tuple[datetime, ...]) -> I
     for name, (plant, unit) in availability_columns(river).items():
         if name in gathered.values:
             edges = (*times, times[-1] + timedelta(microseconds=int(np.diff(gathered.periods.edges)[-1])))
-            changes = np.flatnonzero(np.diff(np.r_[False, gathered.values[name] < 1, False]))
-            for first, end in changes.reshape(-1, 2).tolist():
+            for first, end in true_runs(gathered.values[name] < 1).tolist():
                 yield Outage(plant=plant, unit=unit, start=edges[first], end=edges[end])
 
 

@@ -23,6 +23,7 @@ from hydrouc.report.plotting import (
     Panel,
     label,
     numbers,
+    shortened,
     stack,
 )
 from hydrouc.system.dispatch import Outcome
@@ -123,12 +124,6 @@ def styles() -> Iterator[Json]:
     """Return an endless cycle of colours and dashes for a chart's lines."""
     pairs = zip(itertools.cycle(_COLOURS), itertools.cycle(_DASHES))
     return ({"color": colour, "dash": dash} for colour, dash in pairs)
-
-
-def shortened(name: str, letters: int) -> str:
-    """Shorten a name by cutting out its middle, because names in a fleet differ at their ends."""
-    tail = letters // 2
-    return name if len(name) <= letters else f"{name[: letters - tail - 1]}…{name[-tail:]}"
 
 
 def figure(panels: list[Panel]) -> Json:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrouc.arrays import Floats
-from hydrouc.report.dispatch_figures import MOST_LINES, figure, line, shades, shortened, steps, styles
-from hydrouc.report.plotting import BLUE, VERMILION, Json, Panel, numbers
+from hydrouc.report.dispatch_figures import MOST_LINES, figure, line, shades, steps, styles
+from hydrouc.report.plotting import BLUE, VERMILION, Json, Panel, numbers, shortened
 from hydrouc.system.dispatch import Outcome
 from hydrouc.system.model import Arc, Water
 

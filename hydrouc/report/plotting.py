@@ -37,6 +37,12 @@ def label(name: str) -> str:
     return html.escape(name, quote=False)
 
 
+def shortened(name: str, letters: int) -> str:
+    """Shorten a name by cutting out its middle, because names in a fleet differ at their ends."""
+    tail = letters // 2
+    return name if len(name) <= letters else f"{name[: letters - tail - 1]}…{name[-tail:]}"
+
+
 def numbers(values: Floats, decimals: int = 2) -> Any:
     """Round an array into nested lists for JSON, with null in the place of NaN."""
     rounded = (np.round(values, decimals) + 0.0).astype(object)

@@ -26,6 +26,7 @@ from hydrouc.report.plotting import (
     label,
     numbers,
     scatter,
+    shortened,
     stack,
 )
 from hydrouc.report.time_axis import bars, crosses, curve, edges, fitted, limit_steps, middles, steps
@@ -212,7 +213,7 @@ def _unit_commitment_panel(solution: Solution, plant: int) -> Panel:
     y_axis = {
         "range": [len(names) - 0.5, -0.5],
         "tickvals": list(range(len(names))),
-        "ticktext": [label(_shortened(name)) for name in names],
+        "ticktext": [label(shortened(name, _TICK_CHARACTERS)) for name in names],
         "showgrid": False,
         "zeroline": False,
     }
@@ -223,14 +224,8 @@ def _unit_commitment_panel(solution: Solution, plant: int) -> Panel:
 
 def names_width_px(river: River) -> int:
     """Return the left margin that fits the units' names, the same in each figure so that times line up."""
-    longest = max((len(_shortened(unit.name)) for plant in river.plants for unit in plant.units), default=0)
-    return max(70, 16 + 8 * longest)
-
-
-def _shortened(name: str) -> str:
-    """Shorten a name in its middle: the names of one plant's units often differ only at the end."""
-    half = _TICK_CHARACTERS // 2
-    return name if len(name) <= _TICK_CHARACTERS else f"{name[:half]}…{name[-half:]}"
+    longest = max((len(unit.name) for plant in river.plants for unit in plant.units), default=0)
+    return max(70, 16 + 8 * min(longest, _TICK_CHARACTERS))
 
 
 def _bar_rows(flags: Bools) -> list[tuple[float, int, int]]:

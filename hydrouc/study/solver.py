@@ -25,6 +25,7 @@ from hydrouc.system.dispatch import Dispatch
 from hydrouc.system.dispatch_model import DispatchModel
 from hydrouc.system.formulation import build, layout_of
 from hydrouc.system.model import Area, System
+from hydrouc.system.uplift import has_uplift
 
 _OFF_MW = 0.01  # under this, Antares' fast heuristic takes a cluster to be off
 INTEGER_TOLERANCE = 1e-7  # a count this near above an integer is that integer
@@ -181,7 +182,7 @@ class WeekSolver:
         if study.second_pass and study.commitment != "milp":
             floored = self._floored(study, systems, firsts, clock)
             lasts = [
-                first if second is system and not _has_uplift(system) else self._optimum(second, clock)
+                first if second is system and not has_uplift(system) else self._optimum(second, clock)
                 for first, system, second in zip(firsts, systems, floored, strict=True)
             ]
         if study.one_way:
@@ -264,10 +265,6 @@ def _uncollected() -> Iterator[None]:
     finally:
         if enabled:
             gc.enable()
-
-
-def _has_uplift(system: System) -> bool:
-    return any(area.uplift_mw is not None and area.uplift_mw.any() for area in system.areas)
 
 
 def _one_way(system: System) -> System:

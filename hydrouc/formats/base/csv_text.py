@@ -2,12 +2,19 @@
 
 import csv
 import io
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 Columns = dict[str, list[Any]]
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def finite(value: float | None) -> float | None:
+    """Return a number as a plain float for JSON or CSV, or None if it is not finite."""
+    # Adding 0.0 turns -0.0 into 0.0.
+    return float(value) + 0.0 if value is not None and math.isfinite(value) else None
 
 
 def csv_text(columns: Mapping[str, Sequence[Any]]) -> str:

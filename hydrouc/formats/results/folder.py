@@ -1,7 +1,5 @@
 """Write a results folder: the schedule, its summary, its violations and its end state."""
 
-import json
-import math
 import os
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -12,11 +10,10 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from hydrouc import __version__
 from hydrouc.arrays import Floats
 from hydrouc.formats.base.atomic import check_folder, write_files
-from hydrouc.formats.base.csv_text import Columns, csv_text
-from hydrouc.formats.base.inputs import InputFile, Location, input_records
+from hydrouc.formats.base.csv_text import Columns, csv_text, finite
+from hydrouc.formats.base.inputs import InputFile, Location, provenance, summary_text
 from hydrouc.formats.results.orders import order_columns
 from hydrouc.formats.results.reader import USED_FOLDER, USED_WEEK, replan_record, stored_summary
 from hydrouc.formats.week.writer import FILES as WEEK_FILES
@@ -69,14 +66,9 @@ def _plant_end_state(schedule: Schedule, plant: int) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value is not False and value not in (None, (), {})}
 
 
-def _finite_or_none(value: float | None) -> float | None:
-    # Adding 0.0 turns -0.0 into 0.0.
-    return float(value) + 0.0 if value is not None and math.isfinite(value) else None
-
-
 def _by_period(values: Floats) -> list[float | None]:
     """Flatten [plant or unit, period] into one column, the earliest period first."""
-    return [_finite_or_none(value) for value in values.T.ravel().tolist()]
+    return [finite(value) for value in values.T.ravel().tolist()]
 
 
 def _time_column(solution: Solution, rows_per_period: int) -> list[str]:
@@ -148,7 +140,7 @@ def _water_totals_by_plant(schedule: Schedule) -> dict[str, dict[str, float | No
         "in_transit_hm3": in_transit_hm3(week, outflow),
     }
     names = [plant.name for plant in week.river.plants]
-    return {key: dict(zip(names, map(_finite_or_none, row), strict=True)) for key, row in by_plant.items()}
+    return {key: dict(zip(names, map(finite, row), strict=True)) for key, row in by_plant.items()}
 
 
 def summary(solution: Solution, inputs: Sequence[InputFile] = ()) -> dict[str, Any]:
@@ -160,15 +152,15 @@ def summary(solution: Solution, inputs: Sequence[InputFile] = ()) -> dict[str, A
     if solution.revision is not None:
         optional["replan"] = replan_summary(solution.revision, schedule)
     return {
-        "objective": _finite_or_none(schedule.objective),
-        "bound": _finite_or_none(solution.bound),
-        "gap": _finite_or_none(solution.gap),
-        "energy_mwh": _finite_or_none(schedule.energy_mwh),
+        "objective": finite(schedule.objective),
+        "bound": finite(solution.bound),
+        "gap": finite(solution.gap),
+        "energy_mwh": finite(schedule.energy_mwh),
         "starts": int(schedule.starts),
         "stops": figures.stops(schedule),
-        "charges": _finite_or_none(schedule.charges),
-        "penalties": _finite_or_none(schedule.penalties),
-        "end_value": _finite_or_none(schedule.end_value),
+        "charges": finite(schedule.charges),
+        "penalties": finite(schedule.penalties),
+        "end_value": finite(schedule.end_value),
         "soft_violations": len(solution.soft_violations),
         "water": _water_totals_by_plant(schedule),
         **optional,
@@ -177,9 +169,7 @@ def summary(solution: Solution, inputs: Sequence[InputFile] = ()) -> dict[str, A
         "status": solution.status,
         "step_seconds": {step: round(float(seconds), 3) for step, seconds in solution.step_seconds.items()},
         "notes": list(solution.notes),
-        "format": FORMAT,
-        "hydrouc_version": __version__,
-        "inputs": input_records(inputs),
+        **provenance(inputs),
     }
 
 
@@ -231,7 +221,7 @@ def result_files(solution: Solution, report_html: str, inputs: Sequence[InputFil
         end_state_toml(solution.schedule),
         csv_text(order_columns(solution.schedule)),
         schedule_workbook(solution, inputs),
-        json.dumps(summary(solution, inputs), indent=2, ensure_ascii=False, allow_nan=False) + "\n",
+        summary_text(summary(solution, inputs)),
         report_html,
     )
     return dict(zip(FILES, contents, strict=True))

@@ -211,10 +211,7 @@ def _plant_sheet_columns(solution: Solution, plant: int) -> list[_SheetColumn]:
     power, flow, water = "Power (MW)", "Flow (m³/s)", "Reservoir"
     if owner.units:
         columns += [*by_unit(power, power_mw), _SheetColumn(power, "Plant", power_mw.sum(axis=0))]
-        columns += [
-            *by_unit(flow, flow_m3s),
-            _SheetColumn(flow, "Turbined", flow_m3s.clip(0).sum(axis=0)),
-        ]
+        columns += [*by_unit(flow, flow_m3s), _SheetColumn(flow, "Turbined", flow_m3s.clip(0).sum(axis=0))]
     if owner.pumping_capacity_m3s:
         columns.append(_SheetColumn(flow, "Pumped", (-flow_m3s).clip(0).sum(axis=0)))
     columns.append(_SheetColumn(flow, "Spill" if owner.units else "Release", schedule.plan.spill_m3s[plant]))

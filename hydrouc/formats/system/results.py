@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from hydrouc.arrays import Floats, Ints
 from hydrouc.errors import InputError
-from hydrouc.formats.base.csv_text import Columns, csv_text
+from hydrouc.formats.base.csv_text import Columns, csv_text, finite
 from hydrouc.formats.base.inputs import InputFile, provenance, summary_text
 from hydrouc.formats.base.table import Table, match_names, read_table
 from hydrouc.formats.base.text import read_text
@@ -52,11 +52,6 @@ class Security:
             "The bound is not proven: it assumes that the bearable loss is concave. That passed a test on "
             f"{counted(self.secured.test.states, 'sampled state')}."
         )
-
-
-def finite(value: float | None) -> float | None:
-    """Return a number as a plain float for JSON or CSV, or None if it is not finite."""
-    return float(value) + 0.0 if value is not None and math.isfinite(value) else None
 
 
 def _cells(values: Floats) -> list[float | None]:

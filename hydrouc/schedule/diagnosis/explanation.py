@@ -12,7 +12,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from hydrouc.arrays import Bools, Floats, Ints
+from hydrouc.arrays import Bools, Floats, Ints, true_runs
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.river.model import Plant
 from hydrouc.river.physics import level_m, unit_inlets_m, unit_power_mw
@@ -279,8 +279,7 @@ def _lift_orders(week: Week, slack: ElasticSlack, orders: list[Order], lifted: B
 def _spans(week: Week, periods: Bools) -> list[tuple[datetime, datetime]]:
     """Return the start and end of each run of marked periods."""
     edges = [*week.times, week.times[-1] + timedelta(hours=float(week.hours[-1]))]
-    ends = np.flatnonzero(np.diff(np.r_[False, periods, False])).reshape(-1, 2)
-    return [(edges[start], edges[end]) for start, end in ends]
+    return [(edges[start], edges[end]) for start, end in true_runs(periods)]
 
 
 _MOST_TRIALS, _MOST_REMEDIES = 16, 4

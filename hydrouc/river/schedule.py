@@ -6,17 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
+from hydrouc.river import physics
 from hydrouc.river.limits import limits, rest_head_m
-from hydrouc.river.physics import (
-    HM3_PER_M3S_HOUR,
-    MW_PER_M3S_M,
-    STOPPED_M3S,
-    level_m,
-    loss_m,
-    spill_capacity_m3s,
-    unit_inlets_m,
-    unit_power_mw,
-)
+from hydrouc.river.physics import HM3_PER_M3S_HOUR, MW_PER_M3S_M, STOPPED_M3S
 from hydrouc.river.routing import at_head_time, plant_gross_m, volumes_hm3
 from hydrouc.river.rules.base import Limit
 from hydrouc.river.rules.power import DEMAND
@@ -123,7 +115,7 @@ class PlantQuantities:
     @property
     def spill_capacity_m3s(self) -> Floats:
         week = self.schedule.week
-        return spill_capacity_m3s(
+        return physics.spill_capacity_m3s(
             week.river.plants[self.plant], at_head_time(week, self.schedule.volume_hm3[self.plant])
         )
 
@@ -149,7 +141,7 @@ class PlantQuantities:
     @property
     def level_gain_m(self) -> Floats:
         forebay = self.schedule.week.river.plants[self.plant].forebay
-        return np.diff(level_m(forebay, self.schedule.volume_hm3[self.plant]))
+        return np.diff(physics.level_m(forebay, self.schedule.volume_hm3[self.plant]))
 
     def change(self, series: Floats) -> Floats:
         """Return each period's value less the one before; in the first period, its own."""
@@ -173,9 +165,9 @@ def replay(week: Week, plan: Plan) -> Schedule:
     heads, inlets, powers, starts, charges = [], [], [], [], 0.0
     for index, (plant, flows) in enumerate(zip(week.river.plants, plan.flow_m3s, strict=True)):
         gross, now = plant_gross_m(week, index, setting, outflow[index]), plan.directions(index)
-        heads.append(gross - loss_m(plant.loss_coefficient, flows.sum(axis=0)))
-        inlets.append(unit_inlets_m(plant, gross, flows))
-        power = [unit_power_mw(*at) for at in zip(plant.units, flows, inlets[-1], strict=True)]
+        heads.append(gross - physics.loss_m(plant.loss_coefficient, flows.sum(axis=0)))
+        inlets.append(physics.unit_inlets_m(plant, gross, flows))
+        power = [physics.unit_power_mw(*at) for at in zip(plant.units, flows, inlets[-1], strict=True)]
         powers.append(np.where(now != 0, np.reshape(power, flows.shape), 0.0))
         first = week.running_before(index).astype(int) - week.pumping_before(index)
         before = np.column_stack([first, now[:, :-1]])
@@ -239,7 +231,7 @@ def levels_m(schedule: Schedule) -> Floats:
     """Return the reservoirs' levels [plant, period + 1]; NaN where the river gives none."""
     return np.array(
         [
-            volume * np.nan if plant.forebay.polynomial == (0.0,) else level_m(plant.forebay, volume)
+            volume * np.nan if plant.forebay.polynomial == (0.0,) else physics.level_m(plant.forebay, volume)
             for plant, volume in zip(schedule.week.river.plants, schedule.volume_hm3, strict=True)
         ]
     )

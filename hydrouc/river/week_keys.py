@@ -126,8 +126,6 @@ class Span(Record):
 class Outage(Span):
     """A span in which a unit is out of service."""
 
-    pass
-
 
 class Order(Span):
     """An instruction to a unit for a span: to run, to hold an output, or to stay under a derating."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock, OutOfTimeError
+from hydrouc.river import zones
 from hydrouc.river.limits import has_limit, limits
 from hydrouc.river.model import Unit
 from hydrouc.river.physics import penstock_members, spill_capacity_m3s, unit_power_mw
@@ -23,16 +24,6 @@ from hydrouc.river.rules.releases import OUTFLOW
 from hydrouc.river.rules.volume import FINAL_VOLUME, VOLUME
 from hydrouc.river.schedule import Plan, Schedule
 from hydrouc.river.week import Week
-from hydrouc.river.zones import (
-    FAR_M3S,
-    FLOW_SLACK_M3S,
-    POWER_SLACK_MW,
-    greatest_power_mw,
-    moving_gaps,
-    nearest_band,
-    power_bands,
-    signed_bands,
-)
 from hydrouc.schedule.balance import flow_scales_m3s, volume_limits_hm3
 from hydrouc.schedule.linearised import LinearisedWeek, Merit, ObjectiveScale, PlantTerms
 from hydrouc.schedule.unit_flows import UnitFlows, fit_to_zones, negligible_m3s, unit_flows_of
@@ -147,7 +138,7 @@ class LocalModel(LinearisedWeek):
     ) -> tuple[Linear, Linear]:
         """Add chords of a unit's power curve, and return the changes in its flow and its power."""
         flow, inlet = self.at.plan.flow_m3s[plant][number, on], self.at.unit_inlet_m[plant][number, on]
-        offsets = _chord_ends(unit, flow, self.radius * float(np.abs(signed_bands(unit)).max()))
+        offsets = _chord_ends(unit, flow, self.radius * float(np.abs(zones.signed_bands(unit)).max()))
         drop = sag[on, None] * offsets
         power = unit_power_mw(unit, flow[:, None] + offsets, inlet[:, None] + drop) - by_head[on, None] * drop
         sign = np.where(self.objective_scale.per_mw[on, None] < 0, -1.0, 1.0)
@@ -167,7 +158,7 @@ class LocalModel(LinearisedWeek):
         slope = np.zeros(self.week.periods)
         if unit.power_mw is not None or unit.forbidden_mw:
             power = self.at.power_mw[plant][number, on]
-            low, high = (nearest_band(power_bands(unit), power) - power[:, None]).T
+            low, high = (zones.nearest_band(zones.power_bands(unit), power) - power[:, None]).T
             room_mw, reach_m3s = np.where(high < -low, high, low), max(self.radius * unit.flow_m3s[1], 1e-4)
             slope[on] = power / flow
             for _ in range(2):  # the chord on the way to the nearer limit
@@ -179,20 +170,20 @@ class LocalModel(LinearisedWeek):
                 on,
                 low,
                 high,
-                POWER_SLACK_MW,
+                zones.POWER_SLACK_MW,
                 self.objective_scale.fault_per_mw,
             )
-        gaps = moving_gaps(unit, inlet)
-        shifts = (moving_gaps(unit, inlet + 1e-4) - moving_gaps(unit, inlet - 1e-4)) / 2e-4
+        gaps = zones.moving_gaps(unit, inlet)
+        shifts = (zones.moving_gaps(unit, inlet + 1e-4) - zones.moving_gaps(unit, inlet - 1e-4)) / 2e-4
         for (low, high), shift in zip(gaps.transpose(1, 2, 0), shifts.transpose(1, 2, 0), strict=True):
-            under = np.where(np.abs(low + high) > FAR_M3S / 2, low + high > 0, flow <= (low + high) / 2)
+            under = np.where(np.abs(low + high) > zones.FAR_M3S / 2, low + high > 0, flow <= (low + high) / 2)
             slope[on] = np.where(under, *shift)
             ends = (
                 np.where(under | (low >= high), -np.inf, high - flow),
                 np.where(under & (low < high), low - flow, np.inf),
             )
             self._limit_change(
-                move - rise * slope, on, *ends, FLOW_SLACK_M3S, 10 * self.objective_scale.fault_per_m3s
+                move - rise * slope, on, *ends, zones.FLOW_SLACK_M3S, 10 * self.objective_scale.fault_per_m3s
             )
 
     def _limit_change(
@@ -209,8 +200,9 @@ class LocalModel(LinearisedWeek):
     def _reserve(self, plant: int, number: int, unit: Unit, on: Ints, power: Linear, rise: Linear) -> Linear:
         """Return a unit's spinning reserve, to first order."""
         inlet = self.at.unit_inlet_m[plant][number]
-        greatest = greatest_power_mw(unit, inlet)
-        slope: Floats = (greatest_power_mw(unit, inlet + 1e-4) - greatest_power_mw(unit, inlet - 1e-4)) / 2e-4
+        greatest = zones.greatest_power_mw(unit, inlet)
+        below, above = (zones.greatest_power_mw(unit, inlet + nudge) for nudge in (-1e-4, 1e-4))
+        slope: Floats = (above - below) / 2e-4
         counts: Bools = np.isin(np.arange(len(inlet)), on) & (
             greatest >= self.at.power_mw[plant][number] - 1e-5
         )
@@ -235,7 +227,7 @@ def _chord_ends(unit: Unit, flow_m3s: Floats, reach_m3s: float) -> Floats:
     fixed = np.tile(reach_m3s * np.array([-1, -0.15, 0, 0.15, 1]), (len(flow_m3s), 1))
     near = np.column_stack([below, above])
     near = np.where(np.abs(near) < reach_m3s, near, 0.45 * reach_m3s * np.sign(near))
-    low, high = (nearest_band(signed_bands(unit), flow_m3s) - flow_m3s[:, None]).T
+    low, high = (zones.nearest_band(zones.signed_bands(unit), flow_m3s) - flow_m3s[:, None]).T
     return np.sort(np.hstack([fixed, near]), axis=1).clip(low.clip(max=0)[:, None], high.clip(0)[:, None])
 
 

@@ -14,19 +14,11 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock
 from hydrouc.errors import InputError, NoScheduleError
+from hydrouc.river import handover
 from hydrouc.river.audit import Rule, audit
 from hydrouc.river.audit.derived_limits import gauge_margin_hm3, volume_ranges
 from hydrouc.river.audit.violation import RAMPS
 from hydrouc.river.fields import suggest
-from hydrouc.river.handover import (
-    carried_keys,
-    instants,
-    joined,
-    order_parts,
-    plan_part,
-    volume_keys,
-    week_from,
-)
 from hydrouc.river.levels import gauged_volume_hm3, is_credible, range_words
 from hydrouc.river.limits import limits
 from hydrouc.river.physics import HM3_PER_M3S_HOUR, level_m
@@ -63,7 +55,7 @@ def in_week_clock(week: Week, time: datetime) -> datetime:
 
 def first_open_period(week: Week, time: datetime) -> int:
     """Return the first period that has not begun before this time."""
-    edges = instants(week)
+    edges = handover.instants(week)
     if not edges[0] <= time <= edges[-1]:
         raise InputError(
             f"{time.isoformat()} is outside the week, which runs from {edges[0].isoformat()} to "
@@ -95,7 +87,7 @@ def _announced_outages(week: Week, update: ReplanUpdate) -> list[Outage]:
             choices = ", ".join(f"unit {name!r} of {owner!r}" for owner, name in known)
             raise InputError(f"The river has no unit {unit!r} of {plant!r}. Choose from {choices}.")
         until = ends.get((plant, unit))
-        end = instants(week)[-1] if until is None else in_week_clock(week, until)
+        end = handover.instants(week)[-1] if until is None else in_week_clock(week, until)
         if end <= update.time:
             raise InputError(
                 f"The outage of {plant}, unit {unit} would end at {end.isoformat()}, which is not after "
@@ -162,7 +154,7 @@ def without_tripped_units(week: Week, plan: Plan, first: int, notes: list[str]) 
 
 def _order_outside_outages(week: Week, order: Order, outages: list[Outage], notes: list[str]) -> list[Order]:
     """Return what is left of an order to run once the outages have taken their periods."""
-    parts = order_parts(week, order, outages) if order.obliges else [order]
+    parts = handover.order_parts(week, order, outages) if order.obliges else [order]
     if parts != [order]:
         notes.append(f"{order.label}: its order to run from {order.start.isoformat()} yields to the outage.")
     return parts
@@ -308,7 +300,8 @@ def _with_initial(week: Week, volumes: dict[int, float]) -> Week:
     """Return the week with these initial volumes, by plant."""
     states = list(week.states)
     for index, volume in volumes.items():
-        states[index] = states[index].model_copy(update=volume_keys(week.river.plants[index], volume))
+        volume_keys = handover.volume_keys(week.river.plants[index], volume)
+        states[index] = states[index].model_copy(update=volume_keys)
     return replace(week, states=tuple(states))
 
 
@@ -346,7 +339,7 @@ def replan(week: Week, old: OldPlan, update: ReplanUpdate, solve: SolveWeek, clo
         raise NoScheduleError(
             "\n".join([f"Re-planning from {start.isoformat()}: {error}", *notes])
         ) from error
-    whole = replay(week, joined(plan_part(plan, slice(first)), rest.schedule.plan))
+    whole = replay(week, handover.joined(handover.plan_part(plan, slice(first)), rest.schedule.plan))
     broken = [
         found
         for found in audit(week, whole.plan)
@@ -392,7 +385,7 @@ def _solve_rest(
     past: Schedule, first: int, solve: SolveWeek, clock: Clock
 ) -> tuple[Solution, list[tuple[str, str]]]:
     """Solve the periods from `first` on. Also returns each plant and ramp that had to give way to a trip."""
-    rest, old = week_from(past, first), plan_part(past.plan, slice(first, None))
+    rest, old = handover.week_from(past, first), handover.plan_part(past.plan, slice(first, None))
     try:
         return solve(rest, None if audit(rest, old) else old), []
     except NoScheduleError:
@@ -413,7 +406,8 @@ def _after_trips(rest: Week, past: Schedule, first: int) -> tuple[Week, list[tup
     states, eased = list(rest.states), []
     for limit in limits(rest):
         if limit.rule.is_ramp and (plant := limit.plant) is not None:
-            state = states[plant].model_copy(update=carried_keys(survivors, plant, first, [limit.rule]))
+            carried_keys = handover.carried_keys(survivors, plant, first, [limit.rule])
+            state = states[plant].model_copy(update=carried_keys)
             if state != states[plant]:
                 states[plant] = state
                 eased.append((rest.river.plants[plant].name, limit.rule.name))

@@ -13,13 +13,7 @@ from hydrouc.errors import NoScheduleError
 from hydrouc.solvers.compiled import SolverError
 from hydrouc.study.hydro_heuristic import water_fill
 from hydrouc.study.model import WEEK_HOURS, Study, StudyCluster
-from hydrouc.study.solver import (
-    INTEGER_TOLERANCE,
-    RUNS_MW,
-    PassResult,
-    WeekSolver,
-    audited_excess_mw,
-)
+from hydrouc.study.solver import INTEGER_TOLERANCE, RUNS_MW, PassResult, WeekSolver, audited_excess_mw
 from hydrouc.study.statistics import YearResult
 from hydrouc.study.weeks import Year
 from hydrouc.system.audit.fault import TOLERANCE_MW

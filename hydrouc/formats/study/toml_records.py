@@ -144,13 +144,9 @@ class ReservoirRuleKeys(Record):
 class StudyClusterKeys(ForcedOutageKeys, ClusterKeys):
     """The keys of a study's `[[cluster]]`: a system's, and its forced outages."""
 
-    pass
-
 
 class StudyReservoirKeys(ReservoirRuleKeys, EnergyReservoirKeys):
     """The keys of a study's `[[energy_reservoir]]`: a system's, and its water values."""
-
-    pass
 
 
 class StudyFile(SystemFile):

@@ -10,13 +10,8 @@ from scipy.sparse import csr_array
 
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock
-from hydrouc.history.calibration.parameters import (
-    FEWEST_PERIODS,
-    ChartPrior,
-    FitParameters,
-    chart_priors,
-    tailrace_prior,
-)
+from hydrouc.history.calibration import parameters
+from hydrouc.history.calibration.parameters import ChartPrior, FitParameters
 from hydrouc.history.calibration.samples import (
     Samples,
     complete_periods,
@@ -24,15 +19,8 @@ from hydrouc.history.calibration.samples import (
     unit_flows_m3s,
     unmetered,
 )
+from hydrouc.river import physics
 from hydrouc.river.model import Plant, Unit
-from hydrouc.river.physics import (
-    MW_PER_M3S_M,
-    gross_head_m,
-    level_m,
-    shaft_power_mw,
-    unit_inlets_m,
-    unit_power_mw,
-)
 from hydrouc.tables.combinations import classes_of, unit_key
 from hydrouc.tables.grid import locate
 from hydrouc.tables.store import TableStore
@@ -120,7 +108,7 @@ def _select_readings(plant: Plant, samples: Samples) -> FittedReadings:
     stopped = (samples.unit_flow_m3s == 0) | (samples.unit_power_mw == 0)
     lacking = (turbines & ~samples.paired & ~stopped).any(axis=0)
     units = samples.paired & (samples.unit_power_mw > 0)
-    whole = complete_periods(plant, samples) & lacking & (samples.power_mw > 0)
+    whole = complete_periods(samples) & lacking & (samples.power_mw > 0)
     steady_units = np.array([_steady(*at) for at in zip(units, samples.unit_steady, strict=True)])
     return FittedReadings(steady_units, _steady(whole, samples.steady))
 
@@ -128,7 +116,7 @@ def _select_readings(plant: Plant, samples: Samples) -> FittedReadings:
 def _steady(usable: Bools, steady: Bools) -> Bools:
     """Keep the steady periods among the usable ones, or all if too few are: a peaking plant may never be."""
     kept = usable & steady
-    return kept if kept.sum() >= max(FEWEST_PERIODS, 0.05 * usable.sum()) else usable
+    return kept if kept.sum() >= max(parameters.FEWEST_PERIODS, 0.05 * usable.sum()) else usable
 
 
 def regress(
@@ -159,7 +147,7 @@ def _linearised_meters(
 ) -> Iterator[tuple[csr_array, Floats, float]]:
     """Yield for each meter the model's slopes [reading, parameter], its residuals and its least error."""
     gross, size = samples.gross_m(plant), len(unknowns.expected)
-    power, inlets = powers_mw(plant, gross, flows_m3s), unit_inlets_m(plant, gross, flows_m3s)
+    power, inlets = powers_mw(plant, gross, flows_m3s), physics.unit_inlets_m(plant, gross, flows_m3s)
     points, weights = _interpolation_weights(unknowns.tailrace.outflow_m3s, samples.outflow_m3s)
     total = csr_array((len(gross), size))
     plant_share = flows_m3s.sum(axis=0) / unknowns.full_m3s[0]
@@ -188,16 +176,16 @@ def _linearised_meters(
         yield total[own], power[:, own].sum(axis=0) - meter, _LEAST_ERROR_SHARE * float(np.median(meter))
     if len(own := np.flatnonzero(np.isfinite(samples.tailrace_m))):
         slopes = _sparse(np.arange(len(own)), points[:, own], weights[:, own], (len(own), size))
-        model = level_m(plant.tailrace, samples.outflow_m3s[own])
+        model = physics.level_m(plant.tailrace, samples.outflow_m3s[own])
         yield slopes, model - samples.tailrace_m[own], _LEAST_ERROR_M
 
 
 def _slopes(unit: Unit, flow_m3s: Floats, inlet_m: Floats, net_m: Floats) -> tuple[Floats, Floats]:
     """Return the derivatives of a unit's power by its head and by its efficiency."""
-    below, above = (unit_power_mw(unit, flow_m3s, inlet_m + nudge) for nudge in (-0.01, 0.01))
-    by_efficiency = MW_PER_M3S_M * flow_m3s * net_m
+    below, above = (physics.unit_power_mw(unit, flow_m3s, inlet_m + nudge) for nudge in (-0.01, 0.01))
+    by_efficiency = physics.MW_PER_M3S_M * flow_m3s * net_m
     if (table := unit.generator) is not None:
-        shaft = shaft_power_mw(unit, flow_m3s, inlet_m) + np.array([[0.0], [1e-3]])
+        shaft = physics.shaft_power_mw(unit, flow_m3s, inlet_m) + np.array([[0.0], [1e-3]])
         output = shaft * np.interp(shaft, table.shaft_mw, table.efficiency)
         by_efficiency = by_efficiency * (output[1] - output[0]) / 1e-3
     return (above - below) / 0.02, by_efficiency
@@ -227,7 +215,7 @@ def fit_plant(guess: Plant, samples: Samples, guess_m3s: Floats, store: TableSto
     if (count := seen.informs(guess_m3s).any(axis=0).sum()) < _FEWEST_READINGS:
         raise CannotFitError(f"only {count} periods to fit on have a level, a flow and a power")
     head_m, excess_m = _implied_head_m(guess, samples, guess_m3s, seen)
-    tailrace = tailrace_prior(guess, samples, head_m, excess_m)
+    tailrace = parameters.tailrace_prior(guess, samples, head_m, excess_m)
     turbines = [index for index, unit in enumerate(guess.units) if unit.generates]
     groups = classes_of(turbines, lambda unit: unit_key(guess.units[unit]) if blind[unit] else unit)
 
@@ -235,7 +223,7 @@ def fit_plant(guess: Plant, samples: Samples, guess_m3s: Floats, store: TableSto
         net = net_heads_m(plant, samples, flows_m3s) + lift_m
         range_m = np.add(head_range_m(plant), lift_m)
         used = seen.informs(flows_m3s) & (net > 0)
-        charts = chart_priors(guess.units, groups, flows_m3s, net, used, (range_m[0], range_m[1]))
+        charts = parameters.chart_priors(guess.units, groups, flows_m3s, net, used, (range_m[0], range_m[1]))
         return FitParameters(guess, head_m, tailrace, charts, not blind[turbines].all())
 
     # Begin from what is expected, not from the guess itself: under a flat guess every loading ties.
@@ -252,15 +240,16 @@ def fit_plant(guess: Plant, samples: Samples, guess_m3s: Floats, store: TableSto
 def net_heads_m(plant: Plant, samples: Samples, flows_m3s: Floats) -> Floats:
     """Return each unit's net head, [unit, period]."""
     own = np.array([unit.loss_coefficient for unit in plant.units])[:, None]
-    return np.asarray(unit_inlets_m(plant, samples.gross_m(plant), flows_m3s) - own * flows_m3s**2)
+    return np.asarray(physics.unit_inlets_m(plant, samples.gross_m(plant), flows_m3s) - own * flows_m3s**2)
 
 
 def head_range_m(plant: Plant) -> tuple[float, float]:
     """Return a plant's least and greatest net head without spill, from empty at full flow to full."""
     full = np.array([[unit.flow_m3s[1]] for unit in plant.units])
     own = np.array([[unit.loss_coefficient] for unit in plant.units])
-    low = unit_inlets_m(plant, gross_head_m(plant, [plant.volume_hm3[0]], plant.capacity_m3s), full)
-    high = gross_head_m(plant, plant.volume_hm3[1], full[full > 0].min())
+    least_gross_m = physics.gross_head_m(plant, [plant.volume_hm3[0]], plant.capacity_m3s)
+    low = physics.unit_inlets_m(plant, least_gross_m, full)
+    high = physics.gross_head_m(plant, plant.volume_hm3[1], full[full > 0].min())
     return float((low - own * full**2).min()), float(high)
 
 
@@ -277,7 +266,7 @@ def _implied_head_m(
     meter = readings(samples.unit_power_mw, samples.power_mw)
     factor = float(np.median(readings(power, power.sum(axis=0)) / meter))
     if not 1 / _MOST_FACTOR < factor < _MOST_FACTOR:
-        needed_m = np.median(meter / readings(flows_m3s, samples.turbined_m3s)) / (0.9 * MW_PER_M3S_M)
+        needed_m = np.median(meter / readings(flows_m3s, samples.turbined_m3s)) / (0.9 * physics.MW_PER_M3S_M)
         raise CannotFitError(
             f"the recorded power and flow need about {needed_m:,.1f} m of head, and the river file gives "
             f"{np.median(net[used]):,.1f} m. Check the units of the record's columns, and the levels' datum"

@@ -293,11 +293,7 @@ class FitParameters:
         """Return the inverse of the prior covariance."""
         # A unit's own loss looks just like a slope of its efficiency, so it is held closer.
         sigma_m = 0.3 * self._losses_m(self.guess) + self.head_m * np.r_[0.015, [0.001] * len(self.charts)]
-        blocks = (
-            self.tailrace.covariance,
-            np.diag(sigma_m**2),
-            chart_covariance(self.charts, self.metered),
-        )
+        blocks = (self.tailrace.covariance, np.diag(sigma_m**2), chart_covariance(self.charts, self.metered))
         inverse = block_diag(*map(np.linalg.inv, blocks))
         return np.asarray((inverse + inverse.T) / 2)
 

@@ -166,7 +166,7 @@ def _plausibility_warnings(guess: Plant, fit: PlantFit, samples: Samples) -> Ite
 
 def backwater_warnings(plant: Plant, samples: Samples, model_mw: Floats, head_m: float) -> Iterator[str]:
     """Warn if the fit's error follows the level below, which suggests a backwater that the file lacks."""
-    periods = complete_periods(plant, samples) & (samples.power_mw > 0) & (model_mw > 0)
+    periods = complete_periods(samples) & (samples.power_mw > 0) & (model_mw > 0)
     periods &= np.isfinite(samples.below_m)
     if plant.tailrace.backwater is not None or periods.sum() < 100:
         return
@@ -274,7 +274,7 @@ def _fit_is_worse_when_held_out(
 ) -> bool:
     # Where each unit has both meters they are the judge: the plant's may be net of its own use.
     by_unit = samples.paired & held
-    whole = complete_periods(plant, samples) & held & np.isfinite(samples.power_mw)
+    whole = complete_periods(samples) & held & np.isfinite(samples.power_mw)
     whole &= ~(samples.paired | (samples.unit_flow_m3s == 0)).all(axis=0)
     unit_mw, plant_mw = samples.unit_power_mw, samples.power_mw
     misses = np.abs([np.r_[(it - unit_mw)[by_unit], (it.sum(axis=0) - plant_mw)[whole]] for it in models])
@@ -308,7 +308,7 @@ def _meter_errors(
         return MeterErrors(unit, fitting, tested)
 
     before, after = models
-    periods = complete_periods(plant, samples) & np.isfinite(samples.power_mw)
+    periods = complete_periods(samples) & np.isfinite(samples.power_mw)
     by_unit = (
         errors(unit.name, before[index], after[index], samples.unit_power_mw[index], paired)
         for index, (unit, paired) in enumerate(zip(plant.units, samples.paired, strict=True))

@@ -186,7 +186,7 @@ def unmetered(plant: Plant, samples: Samples) -> Bools:
     return np.asarray(silent & np.array([unit.generates for unit in plant.units]))
 
 
-def complete_periods(plant: Plant, samples: Samples) -> Bools:
+def complete_periods(samples: Samples) -> Bools:
     """Return [period]: whether water was turbined, none was pumped, and no unit's meters had a gap."""
     silent = np.isnan(samples.unit_flow_m3s) & np.isnan(samples.unit_power_mw)
     gaps = silent[~silent.all(axis=1)].any(axis=0)

@@ -11,13 +11,7 @@ from hydrouc.river.physics import MW_PER_M3S_M, gross_head_m
 from hydrouc.river.routing import at_head_time, backwater_m, hm3_per_m3s, volumes_hm3
 from hydrouc.river.rules.volume import VOLUME
 from hydrouc.river.week import Week
-from hydrouc.schedule.balance import (
-    end_gain_table,
-    flow_scales_m3s,
-    outflow_limits_m3s,
-    spill_limits_m3s,
-    volume_limits_hm3,
-)
+from hydrouc.schedule import balance
 from hydrouc.schedule.modes import Modes, best_path
 from hydrouc.schedule.search.lattice import Gains, gains_at
 from hydrouc.schedule.unit_flows import ROUNDING_HM3
@@ -44,10 +38,10 @@ class TableEvaluator:
 
     def __init__(self, week: Week, modes: list[Modes]) -> None:
         self.week, self.modes = week, modes
-        self.limits_hm3 = volume_limits_hm3(week)
-        self.outflow_limits_m3s = outflow_limits_m3s(week)
-        self.scales_m3s = flow_scales_m3s(week)
-        self._end_gains = [end_gain_table(week, plant) for plant in range(len(modes))]
+        self.limits_hm3 = balance.volume_limits_hm3(week)
+        self.outflow_limits_m3s = balance.outflow_limits_m3s(week)
+        self.scales_m3s = balance.flow_scales_m3s(week)
+        self._end_gains = [balance.end_gain_table(week, plant) for plant in range(len(modes))]
         self._soft_volumes = [it for it in limits(week) if it.rule is VOLUME and it.price is not None]
         dearest = float(np.abs(modes[0].worth_per_mw).max())
         slopes = (np.abs(np.diff(gains) / np.diff(at)) for at, gains in self._end_gains)
@@ -59,7 +53,8 @@ class TableEvaluator:
             lack_price = 3 * max(dearest * MW_PER_M3S_M * float(fall_m), kept * hm3_per_m3s(week))
             at = plant.outflow
             tables = (at.heads_m, at.step_m3s, at.best_mw, at.least_m3s, at.least_mw, at.most_m3s)
-            self.gains.append(Gains(*tables, spill_limits_m3s(week, index), plant.worth_per_mw, lack_price))
+            spill_limits_m3s = balance.spill_limits_m3s(week, index)
+            self.gains.append(Gains(*tables, spill_limits_m3s, plant.worth_per_mw, lack_price))
 
     def gain(
         self, plant: int, periods: Ints, modes: Ints, gross_m: Floats, outflow_m3s: Floats, gated: bool = True

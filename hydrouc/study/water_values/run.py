@@ -12,15 +12,10 @@ from hydrouc.errors import NoScheduleError
 from hydrouc.study.expansion.model import YEAR_WEEKS
 from hydrouc.study.model import Study
 from hydrouc.study.solver import WeekSolver
-from hydrouc.study.water_values import recursion
+from hydrouc.study.water_values import recursion, study_stages
 from hydrouc.study.water_values.recursion import Recursion, ReservoirValues, Stages
 from hydrouc.study.water_values.river_stages import RiverScenarios, RiverStages, plant_power, stores_water
-from hydrouc.study.water_values.study_stages import (
-    StudyStages,
-    linear_study,
-    own_rule_levels,
-    reservoir_indices,
-)
+from hydrouc.study.water_values.study_stages import StudyStages
 from hydrouc.tables.store import TableStore
 from hydrouc.words import counted
 
@@ -101,15 +96,15 @@ def _notes(found: Sequence[ReservoirValues]) -> Iterator[str]:
 
 def value_study(given: Study, settings: Settings, clock: Clock) -> WaterValueResult:
     """Compute the water values of each reservoir of a study, with the others on their own rules."""
-    study, notes, solver = linear_study(given), list(given.notes), WeekSolver(explains=False)
+    study, notes, solver = study_stages.linear_study(given), list(given.notes), WeekSolver(explains=False)
     if given.commitment == "milp":
         notes.append("Units are counted in fractions here, as in the first pass of the accurate mode.")
     if given.by_days:
         notes.append("The study optimises each day alone. These values are of whole weeks.")
-    if len(places := reservoir_indices(study)) > 1:
+    if len(places := study_stages.reservoir_indices(study)) > 1:
         notes.append("Each reservoir is valued alone, with the others on the rule that the study gives them.")
     with _first_passes(clock):
-        others_mwh = own_rule_levels(study, clock) if len(places) > 1 else None
+        others_mwh = study_stages.own_rule_levels(study, clock) if len(places) > 1 else None
         begun = [
             _first_pass(StudyStages(study, index, settings.levels, others_mwh, solver), settings, clock)
             for index in places

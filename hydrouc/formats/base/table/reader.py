@@ -13,15 +13,8 @@ from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.errors import InputError
 from hydrouc.formats.base import size_limits
 from hydrouc.formats.base.problems import NoRowsError, refuse_alike
+from hydrouc.formats.base.table import delimited
 from hydrouc.formats.base.table.cells import BETWEEN, Cells, Line, check_size, join_columns
-from hydrouc.formats.base.table.delimited import (
-    aligned,
-    find_separator,
-    is_format_row,
-    miscounted,
-    text_rows,
-    with_offsets,
-)
 from hydrouc.formats.base.table.header import (
     check_units,
     find_header,
@@ -123,7 +116,7 @@ class Table(Cells):
         """Refuse any of these rows that lacks cells, since the others may have slipped."""
         if self.lacking is not None and len(short := rows[self.lacking[rows] > 0]):
             row, named = int(short.min()), len(self.columns)
-            cause = miscounted(named - int(self.lacking[row]), named)
+            cause = delimited.miscounted(named - int(self.lacking[row]), named)
             raise self.fault(row, f"{cause} Give a cell for each column.")
 
     def _others(self, column: str, values: Floats) -> Iterator[tuple[int, str]]:
@@ -189,9 +182,9 @@ def _open(
     text = decode(path, data, settings.encoding, remedy)
     doubt = None if settings.encoding else encoding_doubt(data, remedy)
     check_size(path, text.count("\n") - 1, 0, 0)
-    separator = settings.separator or find_separator(path, text, required, known)
+    separator = settings.separator or delimited.find_separator(path, text, required, known)
     warnings = (f"{path}: {doubt}",) if doubt else ()
-    return _Opened(str(path), text_rows(path, text, separator), separator, warnings=warnings)
+    return _Opened(str(path), delimited.text_rows(path, text, separator), separator, warnings=warnings)
 
 
 def _lacking(
@@ -264,7 +257,7 @@ def read_table(
         settings = settings.model_copy(update={"time_zone": zone_in_header(time_header)})
 
     above, body = top[: header.position][-1:], top[header.position + 1 :]
-    is_rdb = bool(body) and is_format_row(body[0][1])
+    is_rdb = bool(body) and delimited.is_format_row(body[0][1])
     if is_rdb:
         del body[0]
     elif body and is_units_row(body[0][1], places, expected):
@@ -278,7 +271,7 @@ def read_table(
     rows: Iterator[Line] = chain(body, opened.rows)
     short: dict[int, int] = {}
     if is_rdb and time_column in places:
-        rows = with_offsets(source, rows, names, places[time_column])
+        rows = delimited.with_offsets(source, rows, names, places[time_column])
     if opened.separator is None:
         rows = ((line, cells + [""] * (len(names) - len(cells))) for line, cells in rows)
     else:
@@ -286,7 +279,9 @@ def read_table(
         # into a last column that nobody reads, or that was meant to be empty.
         padding_is_safe = names[-1] in (*required, *optional)
         kept = short if keep_short else None
-        rows = aligned(path, rows, len(names), len(header.written), opened.separator, padding_is_safe, kept)
+        rows = delimited.aligned(
+            path, rows, len(names), len(header.written), opened.separator, padding_is_safe, kept
+        )
     lines, joined = join_columns(source, rows, places, len(names))
     if not len(lines):
         raise NoRowsError(f"{source}: there are no rows below the header. Add the data.")

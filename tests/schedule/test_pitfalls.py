@@ -140,7 +140,7 @@ def test_every_key_can_change_the_result(method, owner, key):
 
 
 def test_no_key_is_missing_from_those_or_from_the_tests_of_rules(method):
-    others = "".join(Path(__file__).with_name(f"test_{name}.py").read_text() for name in ("rules", "plants"))
+    others = "".join(path.read_text(encoding="utf-8") for path in Path(__file__).parent.glob("test_*.py"))
     given = set(re.findall(r'(\w+)(?:=|":)', others))
     for model, keys in ((Unit, UNIT_KEYS), (Plant, PLANT_KEYS), (PlantState, STATE_KEYS)):
         assert {field.alias or key for key, field in model.model_fields.items()} <= {

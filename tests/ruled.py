@@ -13,14 +13,24 @@ from hydrouc.river.week import Order, PlantState, Week
 from hydrouc.river.week_keys import Soft
 from tests.builders import at, lay_limits, random_levels, random_outages, random_units
 
-# What the bound's proof keeps, what it relaxes, and what leaves a week without one.
+# What the brute force of the bound's tests can check.
 KEPT = (
     *("generator", "backwater", "head_at", "uneven", "zones by head", "stops", "lake", "releases"),
     *("end", "volume", "outflow", "spill"),
 )
-RELAXED = ("spillway", "times", "starts", "orders", "ramps", "reserve", "soft")
-UNBOUNDED = ("penstock", "pump", "demand")
-EVERYTHING = (*KEPT, *RELAXED, *UNBOUNDED)
+EVERYTHING = (
+    *KEPT,
+    "spillway",
+    "times",
+    "starts",
+    "orders",
+    "ramps",
+    "reserve",
+    "soft",
+    "penstock",
+    "pump",
+    "demand",
+)
 
 
 def ruled_week(seed, kinds=EVERYTHING, *, plants=None, units=None, periods=None, share=None):

@@ -66,7 +66,7 @@ def week_from(schedule: Schedule, period: int) -> Week:
         state.model_copy(update=state_keys(schedule, plant, period))
         for plant, state in enumerate(week.states)
     )
-    return _part(week, slice(period, None), tuple(states))
+    return replace(_part(week, slice(period, None), tuple(states)), whole_week_initial_hm3=week.weighing_hm3)
 
 
 def state_keys(schedule: Schedule, plant: int, period: int) -> dict[str, Any]:

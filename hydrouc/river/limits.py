@@ -96,5 +96,5 @@ def rest_head_m(week: Week, plant: int) -> float:
     """Return the gross head before the week, with no outflow. The demand objective weighs water by it."""
     owner = week.river.plants[plant]
     rise = owner.tailrace.backwater.rise_m if owner.tailrace.backwater else (0.0,)
-    head = level_m(owner.forebay, week.states[plant].initial_volume_hm3) - level_m(owner.tailrace, 0.0)
+    head = level_m(owner.forebay, week.weighing_hm3[plant]) - level_m(owner.tailrace, 0.0)
     return float(head - min(rise)) if owner.units else 0.0

@@ -39,17 +39,18 @@ def _of_a_unit(key: str, treatment: Treatment, *more_keys: str) -> ModelRule:
 
 _PHYSICS = Treatment("changes the physics", Solver.MOVES, "keeps it")
 _WATER_LIMIT = Treatment("restricts", Solver.MOVES, "keeps it")
+_MINIMUM_TIME = Treatment("restricts", Solver.MILP_REPAIR, "prices it")
 _COMMITMENT = Treatment("restricts", Solver.MILP_REPAIR, "relaxes it")
 MODEL_RULES = (
     ModelRule(
         "the demand objective",
-        Treatment("charges", Solver.MILP_ALONE, "is not valid"),
+        Treatment("charges", Solver.MILP_ALONE, "keeps it"),
         lambda week: week.objective == "demand",
     ),
-    _of_a_unit("pump", Treatment("changes the physics", Solver.MILP_ALONE, "is not valid"), "pumping"),
+    _of_a_unit("pump", Treatment("changes the physics", Solver.MILP_ALONE, "keeps it"), "pumping"),
     ModelRule(
         "penstock",
-        Treatment("changes the physics", Solver.MILP_REPAIR, "is not valid"),
+        Treatment("changes the physics", Solver.MILP_REPAIR, "keeps it"),
         lambda week: any(plant.penstocks for plant in week.river.plants),
         ("penstocks",),
     ),
@@ -64,8 +65,8 @@ MODEL_RULES = (
     ),
     ModelRule('head_at = "end"', _PHYSICS, lambda week: week.river.head_at == "end", ("head_at",)),
     ModelRule("uneven steps", _PHYSICS, lambda week: week.durations_hours is not None),
-    _of_a_unit("min_up_hours", _COMMITMENT, "hours_in_state"),
-    _of_a_unit("min_down_hours", _COMMITMENT),
+    _of_a_unit("min_up_hours", _MINIMUM_TIME, "hours_in_state"),
+    _of_a_unit("min_down_hours", _MINIMUM_TIME),
     _of_a_unit("max_starts_per_day", _COMMITMENT, "starts_today"),
     ModelRule(
         "stop charges",
@@ -98,7 +99,7 @@ MODEL_RULES = (
     ),
     ModelRule(
         "soft limits",
-        Treatment("charges", Solver.MILP_REPAIR, "relaxes it"),
+        Treatment("charges", Solver.MILP_REPAIR, "prices it"),
         lambda week: any(limit.price is not None and limit.rule is not DEMAND for limit in limits(week)),
     ),
 )

@@ -9,6 +9,7 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.river.audit import Violation, soft_violations
 from hydrouc.river.audit.violation import TOLERANCES
+from hydrouc.river.limits import limits
 from hydrouc.river.physics import HM3_PER_M3S_HOUR, MW_PER_M3S_M
 from hydrouc.river.revision import Revision
 from hydrouc.river.schedule import Schedule
@@ -25,16 +26,21 @@ _MOST_WORTH = 1e-4
 def tolerance_gain(schedule: Schedule) -> float:
     """Return the most that a schedule can gain by passing its hard limits as far as the audit allows."""
     week, units = schedule.week, np.array([len(plant.units) for plant in schedule.week.river.plants])
-    worth_per_mw = week.hours * np.abs(week.value_per_mwh())
+    worth_per_mw, penalties = week.hours * np.abs(week.value_per_mwh()), 0.0
+    for limit in limits(week):  # the same slack also eases the soft limits
+        if limit.price is not None and limit.rule.unit == "MW":
+            worth_per_mw = worth_per_mw + limit.price
+        elif limit.price is not None:
+            penalties += 2 * TOLERANCES[limit.rule.unit] * limit.price.sum()
     mw_per_m3s = MW_PER_M3S_M * np.abs(schedule.inlet_head_m).max(axis=1)
     per_unit_mw = np.maximum(TOLERANCES["m3/s"] * mw_per_m3s, TOLERANCES["MW"])
     # Water below a floor or over a ceiling goes through every plant at the best price, or into storage.
-    per_hm3 = mw_per_m3s.sum() * np.abs(week.value_per_mwh()).max() / HM3_PER_M3S_HOUR
+    per_hm3 = mw_per_m3s.sum() * (worth_per_mw / week.hours).max() / HM3_PER_M3S_HOUR
     for table in filter(None, (state.end_value for state in week.states)):
         per_hm3 += np.abs(np.diff(table.value) / np.diff(table.volume_hm3)).max(initial=0.0)
     water = 2 * TOLERANCES["hm3"] * len(units) * per_hm3
     flows, size = units @ per_unit_mw * worth_per_mw.sum(), max(abs(schedule.objective), 1.0)
-    return float(min(flows + water + _ROUNDING * size, _MOST_WORTH * size))
+    return float(min(flows + water + penalties + _ROUNDING * size, _MOST_WORTH * size))
 
 
 @dataclass(frozen=True, eq=False)

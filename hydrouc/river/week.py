@@ -53,7 +53,14 @@ class Week:
     # neither. [plant, period]: the plant releases only what it must, and may lie below its least volume.
     closed_periods: Bools | None = None
     relax_floors: bool = False  # for proofs: it may lie that low whatever it releases
+    # [plant]: for the rest of a week, the volumes at which the whole began. A demand weighs water by them.
+    whole_week_initial_hm3: tuple[float, ...] | None = None
     reading: Reading = field(default_factory=Reading)
+
+    @property
+    def weighing_hm3(self) -> tuple[float, ...]:
+        """The volumes [plant] at whose heads the demand objective weighs water."""
+        return self.whole_week_initial_hm3 or tuple(state.initial_volume_hm3 for state in self.states)
 
     @property
     def periods(self) -> int:

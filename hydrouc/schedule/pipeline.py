@@ -66,6 +66,7 @@ class Tuning:
     hopeless_gap: float = 0.3  # it comes from rules that the bound drops, and finer cells would not help
     # Above this gap the MILP tries to do better, also in a small week: moves can miss a narrow zone.
     doubtful_gap: float = 2e-3
+    doubtful_gap_under_rules: float = 1e-3  # the MILP's first schedule is rougher than that of the moves
     small_week_milp_passes: int = 8  # each is one quick MILP; a large week's pass is many, so it gets one
     gap_milp_passes: int = 4
     # Towards a gap that is asked for. Moves go before some rounds: a better schedule narrows the corridor.
@@ -302,11 +303,8 @@ def tighten_bound(run: Run) -> None:
 def improve_by_milp(run: Run) -> None:
     """Let the MILP look for a better commitment, if the gap is in doubt and the week is small or needs it."""
     is_small = fits_one_window(run.week)
-    if (
-        run.best.schedule is not None
-        and (is_small or run.needs_milp)
-        and run.gap_is_above(TUNING.doubtful_gap)
-    ):
+    doubtful_gap = TUNING.doubtful_gap_under_rules if run.needs_milp else TUNING.doubtful_gap
+    if run.best.schedule is not None and (is_small or run.needs_milp) and run.gap_is_above(doubtful_gap):
         _improve_by_milp(run, TUNING.small_week_milp_passes if is_small else 1)
 
 

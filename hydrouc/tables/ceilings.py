@@ -5,6 +5,7 @@ tangent. Ceilings of units that share a head simply add. docs/explanation/bound.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -60,10 +61,31 @@ def slab_edges_m(tables: PlantTables) -> Floats:
     return np.interp(places, np.arange(steps + 1), tables.heads_m)
 
 
-def ceilings(tables: PlantTables) -> list[Ceiling]:
-    """Return the proven power ceiling of each of a plant's units, from the store or computed."""
-    kinds = {key: _ceiling(tables, tables.unit_keys.index(key)) for key in dict.fromkeys(tables.unit_keys)}
-    return [kinds[key] for key in tables.unit_keys]
+def ceilings(tables: PlantTables) -> dict[int, Ceiling]:
+    """Return the proven power ceiling of each of a plant's turbines by index, from the store or computed."""
+    keys = {index: key for index, key in enumerate(tables.unit_keys) if tables.plant.units[index].generates}
+    kinds = {key: _ceiling(tables, tables.unit_keys.index(key)) for key in dict.fromkeys(keys.values())}
+    return {index: kinds[key] for index, key in keys.items()}
+
+
+@lru_cache(maxsize=64)
+def ceiling_of(unit: Unit, edges_m: tuple[float, ...]) -> Ceiling:
+    """Work out the ceiling, at a rate of 0 alone, of a unit that no table describes."""
+    arrays = _compute(unit, np.array(edges_m))
+    return Ceiling(arrays["surplus_mw"][..., :1].copy(), arrays["least_m3s"], arrays["least_mw"])
+
+
+def at_any_lower_head(ceiling: Ceiling, edges_m: Floats, drop_m: float) -> Ceiling:
+    """Widen a ceiling to a unit whose own head may be up to `drop_m` below the one that it is read at."""
+    if not drop_m:
+        return ceiling
+    surplus, least = ceiling.surplus_mw.copy(), np.array([ceiling.least_m3s, ceiling.least_mw])
+    lowest = (np.searchsorted(edges_m, edges_m[:-1] - drop_m, "right") - 1).clip(0)
+    for slab, first in reversed(list(enumerate(lowest.tolist()))):
+        below = ceiling.surplus_mw[first:slab].max(axis=(0, 1), initial=-np.inf)
+        surplus[slab] = np.maximum(surplus[slab], np.maximum(below, ceiling.surplus_mw[slab, 0]))
+        least[:, slab] = least[:, first : slab + 1].min(axis=1)
+    return Ceiling(surplus, *least)
 
 
 def _ceiling(tables: PlantTables, unit: int) -> Ceiling:
@@ -252,6 +274,16 @@ def _table_ranges(axis: Numbers, values: Numbers, at: Interval) -> tuple[Interva
     first, last = np.searchsorted(axis, at.low, side="left"), np.searchsorted(axis, at.high, side="right")
     crossed = (slopes[np.clip(piece, first, last)] for piece in range(len(slopes)))
     return table_range(axis, values, at), _hull(*crossed)
+
+
+def efficiency_range(
+    chart: Efficiency, flows_m3s: tuple[float, float], heads_m: tuple[float, float]
+) -> tuple[float, float]:
+    """Enclose an efficiency over a range of flow and a range of net head."""
+    cuts = np.r_[np.linspace(*flows_m3s, 33), chart.flow_m3s or ()]
+    flows, heads = np.sort(cuts.clip(*flows_m3s)), np.linspace(*heads_m, 33)[:, None]
+    value = _efficiency_ranges(chart, Interval(flows[:-1], flows[1:]), Interval(heads[:-1], heads[1:]))[0]
+    return float(value.low.min()), float(value.high.max())
 
 
 def _efficiency_ranges(chart: Efficiency, flow: Interval, net: Interval) -> tuple[Interval, ...]:

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hydrouc.river.audit import audit
+from hydrouc.river.audit import audit, totals
 from hydrouc.river.handover import plan_part, state_keys, week_from
 from hydrouc.river.revision import past_value
 from hydrouc.river.schedule import Plan, replay
 from hydrouc.river.week_keys import Soft
 from tests.river.by_hand import at, plan, plant, unit, week
+from tests.ruled import ruled_week
 
 PUMP = {"flow_m3s": [20, 20], "efficiency": {"polynomial": [0.9, 0, 0, 0, 0, 0]}}
 PERIODS = 14
@@ -59,6 +60,14 @@ def test_the_rest_of_a_week_has_the_same_water_value_and_violations(seed):
         assert past_value(whole, period) + rest.objective == pytest.approx(whole.objective)
         later = [str(each) for each in found if each.time >= whole.week.times[period]]
         assert list(map(str, audit(rest.week, rest.plan))) == later
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_rest_of_a_demand_week_weighs_water_as_the_whole_does(seed):
+    whole = replay(*ruled_week(seed, ["demand"], periods=6, share=1))
+    rest = replay(week_from(whole, 3), plan_part(whole.plan, slice(3, None)))
+    assert past_value(whole, 3) + rest.objective == pytest.approx(whole.objective)
+    assert totals(rest.week, rest.plan).objective == pytest.approx(rest.objective)
 
 
 def test_a_unit_that_never_changed_state_goes_on_counting():

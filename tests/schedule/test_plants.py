@@ -13,6 +13,7 @@ from tests.builders import (
     PUMP,
     at,
     lake,
+    plan,
     plant,
     pump,
     solved,
@@ -35,7 +36,9 @@ def scheduled(case, refused=None):
     else:
         with pytest.raises(InputError, match=f"cannot honour .*{refused}"):
             solved(case, "paper")
-    return solved(case, "refined").schedule
+    found = solved(case, "refined")
+    assert found.raw_bound >= found.schedule.objective - 1e-6 * max(abs(found.schedule.objective), 1)
+    return found.schedule
 
 
 def near(flows_m3s):
@@ -85,6 +88,11 @@ def test_water_is_pumped_from_below_when_the_prices_pay_for_the_losses(units, de
     assert schedule.plan.turbined_m3s[0] == near([-flow_m3s, flow_m3s])
     assert schedule.volume_hm3[1, 1] == pytest.approx(10 - 0.0036 * flow_m3s)
     assert schedule.objective == pytest.approx(flow_m3s * MW_PER_M3S * (dear - 10 / 0.8))
+
+
+def test_the_bound_on_a_cycle_of_pumping_is_close():
+    case = week([plant(units=[unit(pump=PUMP)], downstream="Lake"), lake()], [[0, 0], [0, 0]], price=[10, 30])
+    assert solved(case, "refined").raw_bound == pytest.approx(80 * MW_PER_M3S * (30 - 10 / 0.8), rel=2e-3)
 
 
 @pytest.mark.parametrize("units", [[unit(), pump()], [unit("A", pump=PUMP), unit("B", pump=PUMP)]])
@@ -162,7 +170,14 @@ def test_a_plant_s_demand_is_met_by_that_plant_and_its_shortfall_is_reported():
     assert found.schedule.plan.outflow_m3s == near([[80, 100], [0, 0]])
     (short,) = found.soft_violations
     assert (short.plant, short.time, short.amount) == ("Poor", at(1), pytest.approx(10 * MW_PER_M3S))
-    assert found.bound is None
+    assert found.raw_bound >= found.schedule.objective
+
+
+def test_a_plan_that_leans_on_the_audits_tolerance_towards_a_demand_keeps_its_bound():
+    case = replace(week([plant()], [[100] * 4], final_volume_hm3=None), objective="demand")
+    leaning = plan([[100.0009] * 4])  # the unit's greatest flow is 100
+    found = solved(with_series(case, None, demand_mw=[150] * 4), "refined", warm_start=leaning)
+    assert found.raw_bound < found.bound == found.schedule.objective
 
 
 def test_a_demand_that_is_worth_less_than_its_water_goes_unmet():

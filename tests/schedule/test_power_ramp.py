@@ -31,8 +31,7 @@ def case(fall, rise, before=None, *, price=PEAK, units=None, **keys):
 
 def flows_and_overrides(made):
     found = solved(made, "refined")
-    if not made.river.plants[0].pumping_capacity_m3s:  # a week with pumps has no bound
-        assert found.raw_bound >= found.schedule.objective - 1e-6 * abs(found.schedule.objective)
+    assert found.raw_bound >= found.schedule.objective - 1e-6 * abs(found.schedule.objective)
     flows = pytest.approx(found.schedule.plan.turbined_m3s[0].tolist(), abs=0.01)
     return flows, [note for note in found.notes if "overrides" in note]
 

@@ -19,12 +19,7 @@ def test_the_schedule_is_as_good_as_the_known_plan_and_the_bound_is_above_both(s
     found, rival = solved(week, "refined"), totals(week, known).objective
     size = max(abs(rival), 1.0)
     assert found.schedule.objective >= rival - 1e-5 * size
-    plants = week.river.plants
-    if week.objective == "demand" or any(plant.penstocks or plant.pumping_capacity_m3s for plant in plants):
-        assert found.raw_bound is None
-        assert any("There is no bound" in note for note in found.notes)
-    else:
-        assert found.raw_bound >= max(found.schedule.objective - 1e-6 * size, rival - 1e-9 * size)
+    assert found.raw_bound >= max(found.schedule.objective - 1e-6 * size, rival - 1e-9 * size)
 
 
 def test_those_seeds_have_every_feature_that_many_more_have():

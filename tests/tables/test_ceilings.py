@@ -10,7 +10,7 @@ from tests.schedule.bound.brute import flow_grid_m3s, power_mw
 def sampled(unit, heads_m):
     """The slab of each head, and the flows, heights, heads and powers in it at which the unit may run."""
     tables = tables_of(curved_plant(units=[unit]))
-    (ceiling,), edges = ceilings(tables), slab_edges_m(tables)
+    ceiling, edges = ceilings(tables)[0], slab_edges_m(tables)
     flow, up = np.meshgrid(flow_grid_m3s(unit, 1500), [0, 0.23, 0.5, 0.81, 1])
     for slab in np.unique(np.searchsorted(edges[1:-1], heads_m)):
         head = edges[slab] + up * (edges[slab + 1] - edges[slab])
@@ -55,14 +55,14 @@ def test_corners_that_move_with_the_head_cost_no_more_than_a_cell(kind, most_mw)
 
 def test_a_unit_has_no_ceiling_at_heads_too_low_for_its_least_power():
     tables = tables_of(curved_plant(units=[EVERY_UNIT["narrow power"]]))
-    (ceiling,), low = ceilings(tables), slab_edges_m(tables)[1:] < 65
+    ceiling, low = ceilings(tables)[0], slab_edges_m(tables)[1:] < 65
     assert np.isneginf(ceiling.surplus_mw[low]).all()
     assert np.isposinf([ceiling.least_m3s[low], ceiling.least_mw[low]]).all()
 
 
 def test_a_single_allowed_power_is_not_missed_between_the_corners():
     tables = tables_of(curved_plant(units=[curved_unit(power_mw=[60, 60])]))
-    (ceiling,), high = ceilings(tables), slab_edges_m(tables)[:-1] > 85
+    ceiling, high = ceilings(tables)[0], slab_edges_m(tables)[:-1] > 85
     assert (ceiling.surplus_mw[high, :, 0] >= 60).all()
     assert (ceiling.surplus_mw[high, :, 0] < 60.02).all()
 

@@ -43,12 +43,12 @@ def _charge(week: Week, plant: Plant, unit: Unit, event: str) -> float:
     return float(getattr(plant, key)) if own is None else own
 
 
-def _fall_mwh(ledger: PlantLedger) -> float:
+def _fall_mwh(ledger: PlantLedger, volume_hm3: float) -> float:
     """Return the energy in the plant's net outflow, at the head at which it stood idle before the week."""
     plant = ledger.plant
     if not plant.units:
         return 0.0
-    head_m = forebay_m(plant, ledger.state.initial_volume_hm3) - tailrace_m(plant, 0.0)
+    head_m = forebay_m(plant, volume_hm3) - tailrace_m(plant, 0.0)
     if plant.tailrace.backwater is not None:
         head_m -= min(plant.tailrace.backwater.rise_m)
     outflow = by_period([ledger.spill_m3s, *(entry.flow_m3s for entry in ledger.units)], len(ledger.hours))
@@ -84,7 +84,7 @@ def totals_of(week: Week, ledgers: list[PlantLedger], excesses: Iterable[Violati
         assert week.price is not None
         earned = _weighted(each_mwh, week.price.tolist())
     else:
-        water_cost = sum(map(_fall_mwh, ledgers))
+        water_cost = sum(map(_fall_mwh, ledgers, week.weighing_hm3))
     penalties = sum((found.penalty for found in excesses if found.penalty is not None), 0.0)
     end_value = sum(map(_end_value_gain, ledgers))
     objective = earned - water_cost + end_value - charges - penalties

@@ -35,11 +35,11 @@ class Treatment:
 
     effect: Literal["restricts", "charges", "earns", "changes the physics"]
     solver: Solver
-    bound: Literal["keeps it", "relaxes it", "is not valid"]
+    bound: Literal["keeps it", "prices it", "relaxes it", "is not valid"]
 
     def __post_init__(self) -> None:
         # Without a restriction or a charge the optimum can only rise. Without anything else it could fall.
-        if self.bound == "relaxes it" and self.effect not in ("restricts", "charges"):
+        if self.bound in ("prices it", "relaxes it") and self.effect not in ("restricts", "charges"):
             raise ValueError(f"a bound that relaxes a rule which {self.effect} is no proof")
 
 

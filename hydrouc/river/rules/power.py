@@ -18,7 +18,7 @@ def _demand_bounds(inputs: RuleInputs) -> Bounds | None:
 
 RESERVE = LimitRule(
     name="reserve_mw",
-    treatment=Treatment("restricts", Solver.MILP_COLD_START, "relaxes it"),
+    treatment=Treatment("restricts", Solver.MILP_COLD_START, "prices it"),
     unit="MW",
     quantity=lambda plant: plant.reserve_mw,
     bounds=_reserve_bounds,
@@ -31,7 +31,7 @@ RESERVE = LimitRule(
 # demand hard is its objective, which `rule_set` lists.
 DEMAND = LimitRule(
     name="demand_mw",
-    treatment=Treatment("charges", Solver.PAPER, "relaxes it"),
+    treatment=Treatment("charges", Solver.PAPER, "prices it"),
     unit="MW",
     quantity=lambda plant: plant.power_mw,
     bounds=_demand_bounds,

@@ -13,7 +13,7 @@ def _bounds(inputs: RuleInputs) -> Bounds | None:
 
 POWER_RAMP = LimitRule(
     name=_RAMP,
-    treatment=Treatment("restricts", Solver.MILP_COLD_START, "relaxes it"),
+    treatment=Treatment("restricts", Solver.MILP_COLD_START, "prices it"),
     unit="MW",
     quantity=lambda plant: plant.change(plant.power_mw),
     bounds=_bounds,

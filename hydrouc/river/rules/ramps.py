@@ -7,7 +7,7 @@ from hydrouc.river.rules.releases import outflow_m3s
 _OUTFLOW = "outflow_ramp_m3s_per_hour"
 _TURBINED = "turbined_ramp_m3s_per_hour"
 _LEVEL = "level_ramp_m_per_hour"
-_TREATMENT = Treatment("restricts", Solver.MILP_COLD_START, "relaxes it")
+_TREATMENT = Treatment("restricts", Solver.MILP_COLD_START, "prices it")
 
 
 def _outflow_bounds(inputs: RuleInputs) -> Bounds | None:

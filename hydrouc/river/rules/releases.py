@@ -40,7 +40,7 @@ OUTFLOW = LimitRule(
 )
 SPILL = LimitRule(
     name="limits on spill",
-    treatment=Treatment("restricts", Solver.MOVES, "relaxes it"),
+    treatment=Treatment("restricts", Solver.MOVES, "prices it"),
     unit="m3/s",
     quantity=lambda plant: plant.spill_m3s,
     bounds=_spill_bounds,

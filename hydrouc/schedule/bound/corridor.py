@@ -1,6 +1,6 @@
 """Ranges that hold every schedule at least as good as the best known.
 
-*Released* is a plant's outflow since the week began, and *storage* its gain in volume since then;
+*Released* is a plant's outflow, net of pumping, since the week began, and *storage* its gain in volume;
 both are in m3/s for a typical period, so that storage = supplied - released.
 """
 
@@ -29,7 +29,10 @@ class Corridor:
 def corridor(week: Week, released: Floats | None = None) -> Corridor:
     """Narrow the given ranges of release by the water balance and the limits on volume and outflow."""
     shape = (len(week.states), 2, week.periods + 1)
-    released = np.broadcast_to([[0.0], [np.inf]], shape).copy() if released is None else released.copy()
+    floors = np.array([-np.inf if plant.pumping_capacity_m3s else 0.0 for plant in week.river.plants])
+    if released is None:
+        released = np.broadcast_to([[[floor], [np.inf]] for floor in floors], shape)
+    released = released.copy()
     supplied = np.zeros(shape)
     storage = as_storage(week, volume_limits_hm3(week)).transpose(1, 0, 2) + _OUTWARDS
     supplied[:, :, 1:] = np.cumsum(given_supply_m3s(week) * lengths(week), axis=1)[:, None]
@@ -37,8 +40,9 @@ def corridor(week: Week, released: Floats | None = None) -> Corridor:
     for plant in week.river.network.upstream_first():
         low, high = _meet(released[plant], supplied[plant] - storage[plant, ::-1])
         # A release grows no slower than the least outflow, and no faster than the greatest.
-        rates = outflow[plant].clip(0) * lengths(week)
-        slowest, fastest = np.pad(np.cumsum(rates.clip(max=abs(high).max() + 1), axis=1), ((0, 0), (1, 0)))
+        rates = outflow[plant].clip(floors[plant]) * lengths(week)
+        rates = rates.clip(max=abs(high).max() - low.min(initial=0) + 1)  # finite, and never binding
+        slowest, fastest = np.pad(np.cumsum(rates, axis=1), ((0, 0), (1, 0)))
         low_after = _backwards(np.maximum, low - fastest) + fastest
         low = np.maximum(np.maximum.accumulate(low - slowest) + slowest, low_after)
         high_after = _backwards(np.minimum, high - slowest) + slowest

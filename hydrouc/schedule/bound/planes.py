@@ -1,131 +1,33 @@
-"""A plant's power bounded from above: fleets of running units, and two planes over each in every cell."""
+"""Two planes that are proven to lie over a fleet's power, in each cell of storage and outflow."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hydrouc.arrays import Floats, Ints, Singles
-from hydrouc.kernels import inner_kernel
-from hydrouc.river.model import Forebay, Plant, Tailrace
-from hydrouc.river.physics import backwater_range_m, level_m
+from hydrouc.arrays import Floats
+from hydrouc.river.model import Forebay, Plant, Tailrace, Unit
+from hydrouc.river.physics import MW_PER_M3S_M, backwater_range_m, level_m, penstock_members
 from hydrouc.river.routing import hm3_per_m3s
 from hydrouc.river.week import Week
 from hydrouc.schedule.balance import flow_scales_m3s, spill_limits_m3s
+from hydrouc.schedule.bound import terms as at
 from hydrouc.schedule.bound.corridor import Corridor
-from hydrouc.schedule.modes import allowed_periods, availability_sets, interchangeable_units, switch_charges
-from hydrouc.tables.ceilings import (
-    RATES,
-    Interval,
-    ceilings,
-    chord_error_m,
-    flow_cells,
-    power_ranges,
-    rounded_up,
-    slab_edges_m,
-)
-from hydrouc.tables.combinations import PlantTables, all_combinations, count_combinations
-
-_MOST_NAMED = 64  # combinations; a sweep's work grows with their square
-# The last axis of `Planes.terms`. Each plane is (power at 0, slope along storage, slope along outflow).
-LEAST_OUTFLOW, LEAST_POWER, FIRST_PLANE, SECOND_PLANE, TERMS = 0, 1, 2, 5, 8
-# The last axis of a curve's cells: its chord is `ORIGIN + SLOPE x`, and within `ERROR` of the curve.
-_FROM, _TO, _ORIGIN, _SLOPE, _ERROR, _LOWEST, _HIGHEST = range(7)
-
-
-@dataclass(frozen=True, eq=False)
-class Fleets:
-    """A plant's commitment states (slots) for the bound, with the power ceilings of the units in each.
-
-    A fleet is "the best so many of these units".
-    """
-
-    slab_edges_m: Floats
-    surplus_mw: Singles  # [fleet, slab, (bottom, top), rate]
-    least_m3s: Floats  # [fleet, slab]
-    least_mw: Floats  # [fleet, slab]
-    most_m3s: Floats  # [fleet]; 0 for no unit
-    of_slot: Ints  # [period, slot]: the fleet, or -1 if the slot is barred then
-    switch_charge: Floats  # [from slot, to slot], never above the true charge
-    first_charge: Floats  # [slot]
-
-
-def counted_fleets(week: Week, plant: int, tables: PlantTables) -> Fleets:
-    """Return fleets whose slots are numbers of running units. Swaps are free, which only raises the bound."""
-    counts = np.arange(len(tables.unit_keys) + 1)
-    of_slot = np.full((week.periods, len(counts)), -1)
-    pools: list[tuple[list[int], Ints]] = []
-    for available, periods in availability_sets(week, plant):
-        allowed = counts[min(tables.plant.min_units, len(available)) : len(available) + 1]
-        of_slot[periods[:, None], allowed] = sum(len(sizes) for _, sizes in pools) + np.arange(len(allowed))
-        pools.append((available, allowed))
-    starts = np.r_[0.0, np.cumsum(np.sort(week.start_charges(plant)))]
-    stops = np.r_[0.0, np.cumsum(np.sort(week.stop_charges(plant)))]
-    running = int((week.running_before(plant) & week.available(plant)[:, 0]).sum())
-    switch = starts[(counts - counts[:, None]).clip(0)] + stops[(counts[:, None] - counts).clip(0)]
-    return _fleets(tables, pools, of_slot, switch, switch[running])
-
-
-def can_name(week: Week, plant: int, tables: PlantTables) -> bool:
-    """Whether a plant has few enough combinations for `named_fleets`."""
-    return count_combinations(interchangeable_units(week, plant, tables)) <= _MOST_NAMED
-
-
-def named_fleets(week: Week, plant: int, tables: PlantTables) -> Fleets:
-    """Return fleets whose slots are combinations of units, so that starts are charged exactly."""
-    combinations = all_combinations(interchangeable_units(week, plant, tables))
-    members = np.array([np.isin(np.arange(len(tables.unit_keys)), units) for units in combinations])
-    allowed = allowed_periods(week, plant, members)
-    used = np.flatnonzero(allowed.any(axis=1))
-    members = members[used]
-    pools = [(list(combinations[slot]), np.array([len(combinations[slot])])) for slot in used]
-    of_slot = np.where(allowed[used].T, np.arange(len(used)), -1)
-    first = switch_charges(week, plant, week.running_before(plant)[None], members)[0]
-    return _fleets(tables, pools, of_slot, switch_charges(week, plant, members, members), first)
-
-
-def _fleets(
-    tables: PlantTables, pools: list[tuple[list[int], Ints]], of_slot: Ints, switch: Floats, first: Floats
-) -> Fleets:
-    """Sum the units' ceilings into a fleet for each pool of units and each count."""
-    units, slabs = ceilings(tables), len(slab_edges_m(tables)) - 1
-
-    def greatest_sums(
-        values: list[np.ndarray], shape: tuple[int, ...], finish: Callable[[Floats], np.ndarray] = np.array
-    ) -> np.ndarray:
-        """[fleet, ...]: for each fleet and each place, the sum of its pool's greatest values there."""
-        sums = []
-        for pool, counts in pools:
-            ranked = np.array([values[unit] for unit in pool]).reshape(len(pool), *shape)
-            if counts[0] < len(pool):
-                ranked = np.sort(ranked, axis=0)[::-1]
-            total = np.zeros(shape)
-            for count in range(counts[-1] + 1):
-                total = total + ranked[count - 1] if count else total
-                if count >= counts[0]:
-                    sums.append(finish(total))
-        return np.array(sums)
-
-    return Fleets(
-        slab_edges_m=slab_edges_m(tables),
-        surplus_mw=greatest_sums([unit.surplus_mw for unit in units], (slabs, 2, len(RATES)), rounded_up),
-        least_m3s=-greatest_sums([-unit.least_m3s for unit in units], (slabs,)),
-        least_mw=-greatest_sums([-unit.least_mw for unit in units], (slabs,)),
-        most_m3s=greatest_sums([np.array(unit.flow_m3s[1]) for unit in tables.plant.units], ()),
-        of_slot=np.ascontiguousarray(of_slot),
-        switch_charge=np.ascontiguousarray(switch),
-        first_charge=np.ascontiguousarray(first),
-    )
+from hydrouc.schedule.bound.fleets import Fleets, without_zones
+from hydrouc.schedule.bound.priced_rules import Priced, priced_rules
+from hydrouc.schedule.bound.tangents import fill_planes
+from hydrouc.tables.ceilings import RATES, Interval, chord_error_m, efficiency_range, flow_cells, power_ranges
 
 
 class Planes(NamedTuple):
     """Two planes proven to lie over each fleet's power, in every cell of storage and outflow of a plant."""
 
     storage: Floats  # [band + 1], even edges of the storage at mid-period
-    outflow_m3s: Floats  # [cell + 1], edges; the first `even_cells` are one step wide, from 0
-    even_cells: int
+    outflow_m3s: Floats  # [cell + 1], edges; one step apart up to the plant's capacity
+    step_m3s: float
+    pumping_cells: int  # below an outflow of 0
+    even_cells: int  # from 0 to the capacity
     terms: Floats  # [fleet, cell, band, term]; the least outflow is inf where the fleet cannot run
 
 
@@ -144,25 +46,111 @@ def planes(
     storage = np.linspace(low, high, bands + 1)
     if 0 < len(plant.units) <= steps:  # like units then reach full load on an edge, where planes are tightest
         steps = len(plant.units) * round(steps / len(plant.units))
-    most_outflow_m3s = float(within.outflow_m3s[index, 1].max())
-    outflow = _outflow_edges(plant, flow_scales_m3s(week)[index], steps, most_outflow_m3s)
+    outflow = _outflow_edges(plant, flow_scales_m3s(week)[index], steps, within.outflow_m3s[index, 1].max())
+    step_m3s = float(outflow[1])
+    pumping_cells = math.ceil(plant.pumping_capacity_m3s / step_m3s)
     forebay = _chords(plant.forebay, storage, initial + unit_hm3 * storage)
     tailrace = _chords(plant.tailrace, outflow, outflow)
-    tailrace[:, _FROM] = tailrace[:, _FROM].clip(within.outflow_m3s[index, 0].min())
-    # Backwater may be anywhere in its range: a shift of the tailrace, and more doubt about it.
+    outflow = np.r_[step_m3s * np.arange(-pumping_cells, 0), outflow]
+    rest_m = float(level_m(plant.tailrace, 0.0))  # pumping leaves the tailrace at rest
+    at_rest = [(edge, edge + step_m3s, rest_m, 0, 0, rest_m, rest_m) for edge in outflow[:pumping_cells]]
+    tailrace = np.vstack([*at_rest, tailrace])
+    tailrace[:, at.FROM] = tailrace[:, at.FROM].clip(within.outflow_m3s[index, 0].min())
+    # The planes hold over all of the backwater's range, and measure it from the middle.
     least_rise, most_rise = backwater_range_m(plant)
-    tailrace[:, _ORIGIN] += (least_rise + most_rise) / 2
-    tailrace[:, _ERROR] += (most_rise - least_rise) / 2
-    tailrace[:, [_LOWEST, _HIGHEST]] += least_rise, most_rise
-    beyond_mw = _beyond_mw(plant, forebay[:, _HIGHEST].max() - tailrace[:, _LOWEST], fleets.slab_edges_m[-1])
-    terms = np.zeros((len(fleets.most_m3s), len(tailrace), len(forebay), TERMS))
-    most_spill_m3s = spill_limits_m3s(week, index)[1].max()
+    tailrace[:, [at.ORIGIN, at.LOWEST, at.HIGHEST]] += (least_rise + most_rise) / 2, least_rise, most_rise
+    has_all_terms = fleets.capacity_mw is not None or priced_rules(week).uses(Priced.TURBINED, index)
+    has_all_terms |= plant.tailrace.backwater is not None
+    pumps = sum(unit.pump is not None for unit in plant.units)
+    shape = len(fleets.most_m3s) + pumps, len(tailrace), bands, at.ALL_TERMS if has_all_terms else at.TERMS
+    terms, most_spill_m3s = np.zeros(shape), spill_limits_m3s(week, index)[1].max() + 1e-3
+    _fill_generating(
+        plant, fleets, forebay, tailrace[pumping_cells:], most_spill_m3s, terms[:, pumping_cells:]
+    )
+    terms[:, :pumping_cells, :, at.LEAST_OUTFLOW] = np.inf
+    for count in range(1, pumps + 1):
+        _fill_pumping(plant, count, forebay, tailrace, most_spill_m3s, terms[count - 1 - pumps])
+    return Planes(storage, outflow, step_m3s, pumping_cells, steps, terms)
+
+
+def _fill_generating(
+    plant: Plant, fleets: Fleets, forebay: Floats, tailrace: Floats, most_spill_m3s: float, terms: Floats
+) -> None:
+    """Fill `terms` [fleet, cell, band, term] for the fleets that generate or rest."""
+    edges_m, has_all_terms = fleets.slab_edges_m, terms.shape[-1] == at.ALL_TERMS
+    units = [without_zones(unit) if has_all_terms else unit for unit in plant.units if unit.generates]
+    beyond_mw = _beyond_mw(units, forebay[:, at.HIGHEST].max() - tailrace[:, at.LOWEST], edges_m[-1])
+    capacities = fleets.surplus_mw if fleets.capacity_mw is None else fleets.capacity_mw
+    curves = forebay, tailrace, float(np.ptp(backwater_range_m(plant))) / 2
     for fleet, most_m3s in enumerate(fleets.most_m3s):
-        limits = (fleets.least_m3s[fleet], fleets.least_mw[fleet], most_m3s, plant.loss_coefficient)
-        edges, surplus = fleets.slab_edges_m, fleets.surplus_mw[fleet]
-        _fill(edges, surplus, RATES, *limits, forebay, tailrace, beyond_mw, terms[fleet])
-        terms[fleet, tailrace[:, _FROM] > most_m3s + most_spill_m3s + 1e-3, :, LEAST_OUTFLOW] = np.inf
-    return Planes(storage, outflow, steps, terms)
+        ceilings = edges_m, fleets.surplus_mw[fleet], capacities[fleet], RATES
+        limits = fleets.least_m3s[fleet], fleets.least_mw[fleet], most_m3s, plant.loss_coefficient
+        fill_planes(*ceilings, *limits, *curves, beyond_mw, terms[fleet])
+        terms[fleet, tailrace[:, at.FROM] > most_m3s + most_spill_m3s, :, at.LEAST_OUTFLOW] = np.inf
+    if has_all_terms:  # what is not turbined is spilled
+        terms[..., at.SHORTFALL] = terms[..., at.SHORTFALL].clip(0, most_spill_m3s)
+
+
+def _pumping_losses(plant: Plant, count: int) -> tuple[float, float]:
+    """Return the least and the greatest loss coefficient of so many pumps, against their total flow.
+
+    The least is that of the best shares among the pipes that lose least.
+    """
+    own = {index: unit.loss_coefficient for index, unit in enumerate(plant.units) if unit.pump is not None}
+    most = (
+        plant.loss_coefficient
+        + max(own.values())
+        + max((it.loss_coefficient for it in plant.penstocks), default=0)
+    )
+    pipes = []
+    for loss, members in penstock_members(plant):
+        if shared := [own.pop(member) for member in members if member in own]:
+            pipes.append(loss + min(shared) / len(shared) ** 2)
+    least = sorted([*pipes, *own.values()])[:count]
+    return plant.loss_coefficient + (least[0] and sum(loss**-0.5 for loss in least) ** -2), most
+
+
+def _fill_pumping(
+    plant: Plant, count: int, forebay: Floats, tailrace: Floats, most_spill_m3s: float, terms: Floats
+) -> None:
+    """Fill `terms` [cell, band, term] for any `count` of the plant's pumps, whose power is negative."""
+    pumps = [unit.pump for unit in plant.units if unit.pump is not None]
+    least_m3s = sum(sorted(pump.flow_m3s[0] for pump in pumps)[:count])
+    most_m3s = sum(sorted(pump.flow_m3s[1] for pump in pumps)[-count:])
+    least_loss, most_loss = _pumping_losses(plant, count)
+    above, below = forebay.T[:, None], tailrace.T[..., None]
+    gross_low, gross_high = above[at.LOWEST] - below[at.HIGHEST], above[at.HIGHEST] - below[at.LOWEST]
+    lifts_m = gross_low.min(), gross_high.max() + most_loss * most_m3s**2
+    shares = np.array([efficiency_range(pump.efficiency, pump.flow_m3s, lifts_m) for pump in pumps]).clip(
+        1e-3
+    )
+    least_rate, most_rate = MW_PER_M3S_M / shares.max(), MW_PER_M3S_M / shares.min()
+    # The pumped flow is the spill less the outflow.
+    flow_low = np.maximum(least_m3s, -below[at.TO])
+    flow_high = np.minimum(most_m3s, most_spill_m3s - below[at.FROM])
+    terms[..., at.LEAST_OUTFLOW] = np.where(
+        flow_low <= flow_high, np.maximum(below[at.FROM], -most_m3s), np.inf
+    )
+    terms[..., at.LEAST_POWER] = -most_rate * flow_high * (gross_high + most_loss * flow_high**2).clip(0)
+    # Tangents at the least flow: the first keeps that flow, the second follows the outflow.
+    lifts = gross_low >= 0
+    by_gross, by_flow = (
+        -least_rate * flow_low * lifts,
+        -least_rate * (gross_low + 3 * least_loss * flow_low**2) * lifts,
+    )
+    level = by_gross * (
+        above[at.ORIGIN] - below[at.ORIGIN] - above[at.ERROR] - below[at.ERROR] + least_loss * flow_low**2
+    )
+    level -= most_rate * flow_high * gross_low * ~lifts  # where water would run through the pumps by itself
+    first = np.stack([level, by_gross * above[at.SLOPE], -by_gross * below[at.SLOPE]], axis=-1)
+    terms[..., at.FIRST_PLANE : at.SECOND_PLANE] = first
+    terms[..., at.SECOND_PLANE : at.TERMS] = first - np.stack(
+        [by_flow * flow_low, 0 * by_flow, by_flow], axis=-1
+    )
+    if terms.shape[-1] == at.ALL_TERMS:  # pumps hold no reserve, so power plus reserve is their power
+        terms[..., at.FIRST_BY_HEAD] = terms[..., at.SECOND_BY_HEAD] = by_gross
+        terms[..., at.CAPACITY_PLANE :] = first
+        terms[..., at.CAPACITY_PLANE] -= by_gross * np.ptp(backwater_range_m(plant)) / 2
 
 
 def _outflow_edges(plant: Plant, capacity: float, steps: int, most_m3s: float) -> Floats:
@@ -183,132 +171,13 @@ def _chords(curve: Forebay | Tailrace, edges: Floats, curve_edges: Floats) -> Fl
     return np.column_stack([edges[:-1], edges[1:], origin, slope, error, lowest, highest])
 
 
-def _beyond_mw(plant: Plant, gross_m: Floats, top_m: float) -> Floats:
+def _beyond_mw(units: Sequence[Unit], gross_m: Floats, top_m: float) -> Floats:
     """Return a crude limit on power [cell] at heads above the ceilings, as a polynomial tailrace can give."""
     total = np.zeros(len(gross_m))
     if (above := gross_m > top_m).any():
-        heads = Interval(np.zeros((above.sum(), 1)), gross_m[above, None])
-        for unit in plant.units:
-            power = power_ranges(unit, flow_cells(unit), heads)[0]
+        for unit in units:
+            power = power_ranges(
+                unit, flow_cells(unit), Interval(np.zeros((above.sum(), 1)), gross_m[above, None])
+            )[0]
             total[above] += power.high.max(axis=1).clip(0, unit.power_mw[1] + 1e-6 if unit.power_mw else None)
     return total
-
-
-@inner_kernel
-def _slab_of(edges: Floats, head: float) -> int:
-    """Return the slab that holds a head, by bisection."""
-    low, high = 0, len(edges) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if edges[middle] <= head else (low, middle)
-    return low
-
-
-@inner_kernel
-def _surplus(edges: Floats, surplus: Singles, slab: int, head: float, place: float) -> float:
-    """Interpolate the ceiling at a head in `slab`, for a rate that may lie between two of the table's."""
-    rate = min(int(place), surplus.shape[2] - 2)
-    on, up = place - rate, (head - edges[slab]) / (edges[slab + 1] - edges[slab])
-    bottom = (1 - on) * surplus[slab, 0, rate] + on * surplus[slab, 0, rate + 1]
-    top = (1 - on) * surplus[slab, 1, rate] + on * surplus[slab, 1, rate + 1]
-    return float((1 - up) * bottom + up * top)
-
-
-@inner_kernel
-def _tangent(
-    edges: Floats,
-    surplus: Singles,
-    rates: Floats,
-    heads: tuple[float, float],
-    gross: float,
-    flow: float,
-    loss: float,
-) -> tuple[float, float, float]:
-    """Return (alpha, beta, rate) such that power <= alpha + head (beta + rate flow) over `heads`.
-
-    Only alpha makes that true. Beta and the rate are free, and make it tight at the given point.
-    """
-    first, last = _slab_of(edges, heads[0]), _slab_of(edges, heads[1])
-    near, head = -1, gross - loss * flow**2
-    for slab in range(first, last + 1):
-        if surplus[slab, 0, 0] > -np.inf and (near < 0 or edges[slab] <= head):
-            near = slab
-    head = min(max(head, edges[near]), edges[near + 1])
-    low, high = 0, len(rates) - 1
-    while low < high:
-        middle = (low + high) // 2
-        here = _surplus(edges, surplus, near, head, 1.0 * middle)
-        fall = here - _surplus(edges, surplus, near, head, middle + 1.0)
-        low, high = (middle + 1, high) if fall > rates[1] * head * flow else (low, middle)
-    place, beta = 1.0 * low, 0.0
-    for attempt in range(3):
-        if attempt:  # steep enough that more flow always outweighs the plant's loss of head
-            needed = 2.05 * loss * flow * beta / max(heads[0] - 2 * loss * flow**2, 1e-3) / rates[1]
-            if needed <= place:
-                break
-            place = min(needed, len(rates) - 1.0)
-        bottom, top = edges[near], edges[near + 1]
-        rise = _surplus(edges, surplus, near, top, place) - _surplus(edges, surplus, near, bottom, place)
-        beta = rise / (top - bottom)
-    alpha = -np.inf
-    for slab in range(first, last + 1):
-        if surplus[slab, 0, 0] > -np.inf:
-            for end in (max(edges[slab], heads[0]), min(edges[slab + 1], heads[1])):
-                alpha = max(alpha, _surplus(edges, surplus, slab, end, place) - beta * end)
-    return alpha, beta, place * rates[1]
-
-
-@inner_kernel
-def _fill(
-    edges: Floats,
-    surplus: Singles,
-    rates: Floats,
-    least_m3s: Floats,
-    least_mw: Floats,
-    most_m3s: float,
-    loss: float,
-    forebay: Floats,
-    tailrace: Floats,
-    beyond_mw: Floats,
-    terms: Floats,
-) -> None:
-    """Fill `terms` [cell, band, term] with one fleet's two planes, least outflow and least power."""
-    for cell in range(len(tailrace)):
-        for band in range(len(forebay)):
-            above, below, term = forebay[band], tailrace[cell], terms[cell, band]
-            term[LEAST_OUTFLOW] = below[_FROM]
-            gross_low, gross_high = above[_LOWEST] - below[_HIGHEST], above[_HIGHEST] - below[_LOWEST]
-            if most_m3s == 0:
-                continue
-            if gross_high > edges[-1]:
-                term[FIRST_PLANE] = term[SECOND_PLANE] = beyond_mw[cell]
-                continue
-            spills = below[_FROM] >= most_m3s - 1e-6  # then the flow's limit is the fleet's, not the outflow
-            flow_high = most_m3s if spills else below[_TO]
-            heads = (max(gross_low - loss * flow_high**2, 0.0), max(gross_high, 0.0))
-            least, term[LEAST_POWER] = np.inf, np.inf
-            for slab in range(_slab_of(edges, heads[0]), _slab_of(edges, heads[1]) + 1):
-                least, term[LEAST_POWER] = min(least, least_m3s[slab]), min(term[LEAST_POWER], least_mw[slab])
-            if gross_high <= 0 or max(least, below[_FROM]) > below[_TO]:
-                term[LEAST_OUTFLOW] = np.inf
-                continue
-            term[LEAST_OUTFLOW] = max(least, below[_FROM])
-            flow_low = most_m3s if spills else term[LEAST_OUTFLOW]
-            gross_mid, flow_mid = (gross_low + gross_high) / 2, (flow_low + flow_high) / 2
-            # Opposite corners, so that a power limit crossing the cell gets a plane on either side.
-            corners = (FIRST_PLANE, gross_low, flow_low), (SECOND_PLANE, gross_high, flow_high)
-            for at, gross, flow in corners:
-                alpha, beta, rate = _tangent(edges, surplus, rates, heads, gross, flow, loss)
-                # Take the plant's loss by its tangent at `flow`; then put the flow at its limit.
-                loss_slope = loss * (2 * beta * flow + 3 * rate * flow**2)
-                power = alpha + loss * (beta * flow**2 + 2 * rate * flow**3)
-                power += loss * flow_high**2 * max(-beta - 2 * rate * flow, 0.0)
-                power += flow_high * max(loss_slope - rate * gross_low, 0.0)
-                # Take the product of gross head and flow by its tangent at the cell's centre.
-                power += rate * ((gross_high - gross_low) * (flow_high - flow_low) / 4 - gross_mid * flow_mid)
-                by_gross, by_flow = beta + rate * flow_mid, rate * gross_mid - loss_slope
-                error_m = above[_ERROR] + below[_ERROR]
-                power += by_gross * (above[_ORIGIN] - below[_ORIGIN]) + abs(by_gross) * error_m
-                term[at] = power + (by_flow * most_m3s if spills else 0.0)
-                term[at + 1] = by_gross * above[_SLOPE]
-                term[at + 2] = (0.0 if spills else by_flow) - by_gross * below[_SLOPE]

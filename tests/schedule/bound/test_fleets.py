@@ -3,9 +3,10 @@ import itertools
 import numpy as np
 import pytest
 
-from hydrouc.schedule.bound.planes import counted_fleets, named_fleets
+from hydrouc.schedule.bound.fleets import counted_fleets, named_fleets
 from hydrouc.tables.ceilings import ceilings
-from tests.builders import tables_of, with_state
+from tests import builders
+from tests.builders import curved_plant, curved_unit, tables_of, with_state
 from tests.schedule.bound.awkward import unlike_starts_week
 from tests.schedule.bound.brute import commitments, switch_charges
 
@@ -53,3 +54,11 @@ def test_starts_are_never_overcharged_and_named_ones_are_exact(running):
         sizes = tuple(round(named.most_m3s[named.of_slot[t, slot]] / 100) for t, slot in enumerate(slots))
         by_name[sizes] = min(by_name.get(sizes, np.inf), charge(named, slots))
     assert by_name == cheapest
+
+
+def test_like_units_on_unlike_penstocks_are_told_apart():
+    pipes = [{"units": ["G1"], "loss_coefficient": 1e-3}]
+    plant = curved_plant(units=[curved_unit("G1"), curved_unit("G2")], penstock=pipes)
+    fleets = named_fleets(builders.week([plant], [[100]]), 0, tables_of(plant))
+    piped, free = sorted(fleets.surplus_mw[fleets.running == 1, -1, 1, 0])
+    assert piped < 0.95 * free

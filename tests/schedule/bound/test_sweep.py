@@ -9,18 +9,14 @@ from hydrouc.clock import Clock
 from hydrouc.river.routing import at_head_time, lengths
 from hydrouc.river.schedule import replay
 from hydrouc.schedule.balance import as_storage, end_gain_table
-from hydrouc.schedule.bound import lagrangian as rewards
+from hydrouc.schedule.bound import rewards, terms
 from hydrouc.schedule.bound.corridor import corridor
-from hydrouc.schedule.bound.lagrangian import PlantSubproblem, Prices, sweep
-from hydrouc.schedule.bound.planes import (
-    FIRST_PLANE,
-    LEAST_OUTFLOW,
-    LEAST_POWER,
-    SECOND_PLANE,
-    counted_fleets,
-    named_fleets,
-    planes,
-)
+from hydrouc.schedule.bound.fleets import counted_fleets, named_fleets
+from hydrouc.schedule.bound.lagrangian import PlantSubproblem, Prices
+from hydrouc.schedule.bound.planes import planes
+from hydrouc.schedule.bound.priced_rules import priced_rules
+from hydrouc.schedule.bound.sweep import sweep
+from hydrouc.schedule.bound.terms import FIRST_PLANE, LEAST_OUTFLOW, LEAST_POWER, SECOND_PLANE
 from tests.builders import random_week, tables_of
 from tests.ruled import KEPT, ruled_week
 from tests.schedule.bound.awkward import awkward_week, unlike_starts_week
@@ -32,7 +28,8 @@ ANYTHING = -1e18
 def random_prices(week, seed):
     """Of either sign, and about as large as water is worth."""
     rng, worth = np.random.default_rng(seed), np.abs(week.value_per_mwh()).mean() + 0.1
-    return Prices(*(worth * rng.normal(*spread, week.inflow_m3s.shape) for spread in ((0.4, 0.5), (0, 0.02))))
+    water, middle = (worth * rng.normal(*spread, week.inflow_m3s.shape) for spread in ((0.4, 0.5), (0, 0.02)))
+    return Prices(week, water, middle, np.zeros(len(priced_rules(week))))
 
 
 def priced(week, index, prices, build=counted_fleets, steps=4):
@@ -49,13 +46,11 @@ def best_vertex(term, period, storages, outflows):
     points = list(itertools.product(storages, outflows))
     points += [(s, -(level + by_storage * s) / by_outflow) for s in storages if by_outflow]
     points += [(-(level + by_outflow * x) / by_storage, x) for x in outflows if by_storage]
-    best, worth = -math.inf, period[rewards.WORTH]
+    best, worth = -math.inf, period[terms.WORTH]
     for s, x in points:
         if storages[0] <= s <= storages[1] and outflows[0] <= x <= outflows[1]:
             power = min(a + b * s + c * x for a, b, c in (first, second)) if worth > 0 else term[LEAST_POWER]
-            best = max(
-                best, worth * power + period[rewards.MIDDLE_PRICE] * s - period[rewards.OUTFLOW_PRICE] * x
-            )
+            best = max(best, worth * power + period[terms.MIDDLE_PRICE] * s - period[terms.OUTFLOW_PRICE] * x)
     return best
 
 
@@ -63,14 +58,14 @@ def move_reward(plant, t, slot, cell, released):
     """The most in one cell, for a release at mid-period within `released`."""
     period, cover = plant.periods[t].tolist(), plant.planes
     supplied = plant.within.supplied[plant.plant, :, t : t + 2].mean(axis=1)
-    low = max(supplied[0] - released[1], period[rewards.MIDDLE_LOW])
-    high = min(supplied[1] - released[0], period[rewards.MIDDLE_HIGH])
+    low = max(supplied[0] - released[1], period[terms.MIDDLE_LOW])
+    high = min(supplied[1] - released[0], period[terms.MIDDLE_HIGH])
     best = -math.inf
     for band, term in enumerate(cover.terms[plant.fleets.of_slot[t, slot], cell].tolist()):
         storages = max(low, cover.storage[band]), min(high, cover.storage[band + 1])
         outflows = (
-            max(term[LEAST_OUTFLOW], period[rewards.OUTFLOW_LOW]),
-            min(cover.outflow_m3s[cell + 1], period[rewards.OUTFLOW_HIGH]),
+            max(term[LEAST_OUTFLOW], period[terms.OUTFLOW_LOW]),
+            min(cover.outflow_m3s[cell + 1], period[terms.OUTFLOW_HIGH]),
         )
         if storages[0] <= storages[1] and outflows[0] <= outflows[1]:
             best = max(best, best_vertex(term, period, storages, outflows))
@@ -136,15 +131,13 @@ def test_both_sweeps_match_a_plain_programme(seed):
 def test_a_feasible_plan_keeps_its_value_at_any_prices_and_survives_pruning(draw, seed):
     week, plan = draw(seed, units=2)
     schedule, prices = replay(week, plan), random_prices(week, seed)
-    storage, total = as_storage(week, schedule.volume_hm3), prices.constant(week)
+    storage, total = as_storage(week, schedule.volume_hm3), prices.constant
     for index, outflow in enumerate(plan.outflow_m3s):
         sequence = [np.flatnonzero(flows).tolist() for flows in plan.flow_m3s[index].T]
         earned = week.hours * week.value_per_mwh() @ schedule.power_mw[index].sum(axis=0)
         earned += np.interp(schedule.volume_hm3[index, -1], *end_gain_table(week, index))
-        earned += (
-            prices.middle[index] @ at_head_time(week, storage[index]) - prices.outflow(week, index) @ outflow
-        )
-        earned += prices.storage(week, index) @ storage[index] - switch_charges(week, index, sequence)
+        earned += prices.middle[index] @ at_head_time(week, storage[index]) - prices.outflow(index) @ outflow
+        earned += prices.storage(index) @ storage[index] - switch_charges(week, index, sequence)
         total += earned
 
         plant = priced(week, index, prices, (counted_fleets, named_fleets)[seed % 2], 3 + 2 * seed)

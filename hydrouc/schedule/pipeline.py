@@ -9,21 +9,24 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+import numpy as np
+
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
 from hydrouc.river.rule_set import rules_without_bound, solver_for
 from hydrouc.river.rules.base import Solver
-from hydrouc.river.schedule import Plan
+from hydrouc.river.schedule import Plan, replay
 from hydrouc.river.solution import Method
 from hydrouc.river.week import Week
 from hydrouc.schedule.bound.lagrangian_bound import BoundResolution, LagrangianBound
 from hydrouc.schedule.diagnosis import diagnosis
 from hydrouc.schedule.feasible import steady_outflow_m3s
 from hydrouc.schedule.incumbent import Incumbent
-from hydrouc.schedule.milp.search import explore, fits_one_window, improve, repair
+from hydrouc.schedule.milp.search import explore, fits_one_window, improve, misses_demand, repair
 from hydrouc.schedule.modes import best_commitment, plant_modes
 from hydrouc.schedule.search.evaluator import TableEvaluator
+from hydrouc.schedule.search.load_following import follow_load, plant_demands_mw
 from hydrouc.schedule.search.moves import MoveResolution, economic_outflow_m3s, local_search, settle_and_offer
 from hydrouc.schedule.unit_flows import UnitFlows, flows_from_tables, unit_flows_of
 from hydrouc.solvers.nonlinear import has_ipopt
@@ -57,6 +60,7 @@ class Tuning:
     # Moves that gain this share end far from their start, and finer ones from there gain more.
     far_gain: float = 5e-4
     finest_moves: Moves = (MoveResolution(131, 263, 1.5e6, by_combination=True),)
+    load_following_passes: int = 3  # each works at the heads of the last
     first_bound: BoundResolution = BoundResolution(24, price_tolerance=6e-4)  # noqa: RUF009 (it is frozen)
     bound_rounds: tuple[BoundRound, ...] = (
         BoundRound(BoundResolution(44, 4e-4), worthwhile_gap=6e-4, worthwhile_gap_if_large=4e-3),
@@ -66,7 +70,7 @@ class Tuning:
     hopeless_gap: float = 0.3  # it comes from rules that the bound drops, and finer cells would not help
     # Above this gap the MILP tries to do better, also in a small week: moves can miss a narrow zone.
     doubtful_gap: float = 2e-3
-    doubtful_gap_under_rules: float = 1e-3  # the MILP's first schedule is rougher than that of the moves
+    doubtful_gap_if_repaired: float = 1e-3  # the MILP's first schedule is rougher than that of the moves
     small_week_milp_passes: int = 8  # each is one quick MILP; a large week's pass is many, so it gets one
     gap_milp_passes: int = 4
     # Towards a gap that is asked for. Moves go before some rounds: a better schedule narrows the corridor.
@@ -109,6 +113,7 @@ class Run:
         self.has_run_stages = False
         self.objective_before_moves: float | None = None
         self.has_first_bound = False
+        self.meets_fixed_demand = False  # `follow_demand` has done what the MILP's repair would
 
     @property
     def needs_milp(self) -> bool:
@@ -252,9 +257,30 @@ def move_water(run: Run) -> None:
     run.start = _search_beside_bound(run, run.start, TUNING.coarse_moves + TUNING.fine_moves, resolution)
 
 
+def follow_demand(run: Run) -> None:
+    """Offer the commitment that meets the demand with least water, if that fixes every plant's power."""
+    if (demands_mw := plant_demands_mw(run.week)) is None:
+        return
+    week, near = run.week, run.start.replayed(run.week)
+    with run.clock.step("Following the demand"):
+        for _ in range(TUNING.load_following_passes):
+            plants = [
+                follow_load(near, *plant) for plant in zip(run.evaluator.modes, demands_mw, strict=True)
+            ]
+            turbined_m3s, commitment = map(np.array, zip(*plants, strict=True))
+            flows = run.flows_at(turbined_m3s, commitment)
+            spill_m3s = (near.plan.outflow_m3s - turbined_m3s).clip(0)
+            plan = run.best.polisher.polish(UnitFlows(turbined_m3s + spill_m3s, flows.flow_m3s)).plan(week)
+            run.best.offer(plan)
+            run.clock.check()
+            near = replay(week, plan)
+        run.best.value_water()
+    run.meets_fixed_demand = run.best.schedule is not None and not misses_demand(run.best.schedule)
+
+
 def repair_by_milp(run: Run) -> None:
     """Let the MILP make a schedule, if the rules need it or the moves have found none."""
-    if not run.needs_milp and run.best.schedule is not None:
+    if run.best.schedule is not None and (not run.needs_milp or run.meets_fixed_demand):
         return
     if run.lagrangian is not None and math.isfinite(run.clock.remaining_seconds):
         run.lagrangian.add_quick_bound(run.start.replayed(run.week))  # in case the time runs out in the MILP
@@ -303,7 +329,8 @@ def tighten_bound(run: Run) -> None:
 def improve_by_milp(run: Run) -> None:
     """Let the MILP look for a better commitment, if the gap is in doubt and the week is small or needs it."""
     is_small = fits_one_window(run.week)
-    doubtful_gap = TUNING.doubtful_gap_under_rules if run.needs_milp else TUNING.doubtful_gap
+    is_repaired = run.needs_milp and not run.meets_fixed_demand
+    doubtful_gap = TUNING.doubtful_gap_if_repaired if is_repaired else TUNING.doubtful_gap
     if run.best.schedule is not None and (is_small or run.needs_milp) and run.gap_is_above(doubtful_gap):
         _improve_by_milp(run, TUNING.small_week_milp_passes if is_small else 1)
 
@@ -340,6 +367,7 @@ METHODS: dict[Method, tuple[Callable[[Run], None], ...]] = {
         prepare_bound,
         choose_start,
         move_water,
+        follow_demand,
         repair_by_milp,
         require_schedule,
         tighten_bound,

@@ -9,6 +9,7 @@ import numpy as np
 from hydrouc.arrays import Bools, Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.river.routing import gross_heads_m
+from hydrouc.river.schedule import Schedule
 from hydrouc.river.week import Week
 from hydrouc.schedule.incumbent import Incumbent
 from hydrouc.schedule.linearised import ObjectiveScale
@@ -41,6 +42,11 @@ def fits_one_window(week: Week) -> bool:
     return week.periods * sum(len(plant.units) for plant in week.river.plants) <= _WINDOW_CELLS
 
 
+def misses_demand(schedule: Schedule) -> bool:
+    """Tell whether a schedule for a demand pays a penalty beyond rounding."""
+    return schedule.week.objective == "demand" and schedule.penalties > 1e-2
+
+
 def repair(start: UnitFlows, best: Incumbent, clock: Clock, cold_start: bool) -> None:
     """Find a first feasible schedule by passes of the MILP, and offer it to `best`.
 
@@ -56,7 +62,7 @@ def repair(start: UnitFlows, best: Incumbent, clock: Clock, cold_start: bool) ->
         if best.schedule is None:
             continue
         # A missed demand is no violation, but deserves passes of its own for as long as they gain.
-        missed = best.week.objective == "demand" and best.schedule.penalties > 1e-2
+        missed = misses_demand(best.schedule)
         stalled = before is not None and best.schedule.objective - before.objective < 1e-2
         if number and (stalled or not missed):
             return

@@ -21,7 +21,6 @@ from hydrouc.frequency.separation import SMALL_CELLS, TINY_CELLS, CutSeparator, 
 from hydrouc.frequency.swing import COUNT, POWER, RESERVE
 from hydrouc.river.physics import unit_power_mw
 from hydrouc.river.routing import gross_heads_m
-from hydrouc.river.rule_set import rules_without_bound
 from hydrouc.river.schedule import Plan, Schedule, plant_power_mw, replay
 from hydrouc.river.week import Order, Week
 from hydrouc.river.zones import flow_range_m3s
@@ -56,8 +55,7 @@ def couple_turbines(job: DispatchJob, known: tuple[Plan, ...], store: TableStore
     if known:
         _commit_around(coupling, known)
     views, (prices, demand_prices) = coupling.settle_heads(_river_prices)
-    provable = not any(rules_without_bound(river.week) for river in coupling.rivers)
-    if job.best is not None and provable and not fits(job.system, TINY_CELLS):
+    if job.best is not None and not fits(job.system, TINY_CELLS):
         coupling.prove(prices, tree=small)
         if gap_of(job.best[1].cost, job.bound) <= job.gap:
             if job.mps is not None:
@@ -65,7 +63,7 @@ def couple_turbines(job: DispatchJob, known: tuple[Plan, ...], store: TableStore
             return
     coupling.dispatch(views, partial(_follow_turbines, coupling))
     coupling.prove(prices)
-    if job.best is not None and provable and small and gap_of(job.best[1].cost, job.bound) > job.gap:
+    if job.best is not None and small and gap_of(job.best[1].cost, job.bound) > job.gap:
         coupling.prove(demand_prices)  # neither prices always give the better bound
 
 

@@ -139,8 +139,3 @@ def solver_for(week: Week) -> Solver:
 def rules_beyond_paper(week: Week) -> list[str]:
     """Name the week's rules that the two published stages cannot honour."""
     return [name for name, treatment in rules_in_force(week).items() if treatment.solver > Solver.PAPER]
-
-
-def rules_without_bound(week: Week) -> list[str]:
-    """Name the week's rules that the proof of the bound does not cover."""
-    return [name for name, treatment in rules_in_force(week).items() if treatment.bound == "is not valid"]

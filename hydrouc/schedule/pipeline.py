@@ -14,7 +14,7 @@ import numpy as np
 from hydrouc.arrays import Floats, Ints
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
-from hydrouc.river.rule_set import rules_without_bound, solver_for
+from hydrouc.river.rule_set import solver_for
 from hydrouc.river.rules.base import Solver
 from hydrouc.river.schedule import Plan, replay
 from hydrouc.river.solution import Method
@@ -228,10 +228,9 @@ def run_paper_stages(run: Run) -> None:
 
 
 def prepare_bound(run: Run) -> None:
-    """Load the units' ceilings, if the proof covers the week's rules."""
-    if not rules_without_bound(run.week):
-        with run.clock.step("Tables"):
-            run.lagrangian = LagrangianBound(run.week, run.tables, run.clock)
+    """Load the units' ceilings for the bound."""
+    with run.clock.step("Tables"):
+        run.lagrangian = LagrangianBound(run.week, run.tables, run.clock)
 
 
 def choose_start(run: Run) -> None:

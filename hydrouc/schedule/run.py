@@ -9,7 +9,7 @@ from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import InputError, NoScheduleError
 from hydrouc.river.levels import start_notes
 from hydrouc.river.plausibility import plausibility_warnings
-from hydrouc.river.rule_set import rules_beyond_paper, rules_without_bound
+from hydrouc.river.rule_set import rules_beyond_paper
 from hydrouc.river.schedule import Plan, replay
 from hydrouc.river.solution import Method, Solution, Status
 from hydrouc.river.week import Week
@@ -113,8 +113,6 @@ def _solution(run: Run, method: Method, status: Status) -> Solution:
     if unused := week.reading.unused_columns:
         notes.append(f"The series has columns that play no part: {', '.join(unused)}.")
     notes += [*start_notes(week), *plausibility_warnings(week), *cautions(week, schedule)]
-    if method == "refined" and (unproven := rules_without_bound(week)):
-        notes.append(f"There is no bound: the proof does not cover {', '.join(unproven)}.")
     if run.wanted_gap is not None and status == "complete" and run.gap > run.wanted_gap:
         notes.append(
             f"The finest proof does not reach the gap of {100 * run.wanted_gap:g} % that was asked for."

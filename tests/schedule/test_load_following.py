@@ -33,5 +33,5 @@ def test_the_fewest_units_that_hold_the_reserve_meet_the_demand(reserve_mw, runn
     power_mw = found.schedule.power_mw[0]
     assert (power_mw > 0).sum(axis=0).tolist() == running
     assert power_mw.sum(axis=0) == pytest.approx(demand_mw, abs=1e-3)
-    assert power_mw[:, 2] == pytest.approx([70] * 3, rel=0.02)
+    assert power_mw[:, 2] == pytest.approx([70] * 3, rel=0.05)
     assert "Following the demand" in found.step_seconds

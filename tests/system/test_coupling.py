@@ -54,12 +54,11 @@ def test_a_cascade_keeps_its_units_minimum_times():
     assert found.raw_bound <= found.account.cost
 
 
-def test_a_river_with_a_pump_is_dispatched_without_a_bound():
+def test_a_river_with_a_pump_is_dispatched_with_a_close_bound():
     thermals = [thermal("Cheap", max_mw=200, cost_per_mwh=10), thermal("Dear", max_mw=200, cost_per_mwh=80)]
     found = dispatched(coupled([100, 260], thermals, [plant(units=[unit(pump=PUMP)])], [[0, 0]]))
     assert np.sign(found.account.river_mw[0]).tolist() == [-1, 1]
-    assert found.raw_bound is None
-    assert any("does not cover pump" in note for note in found.notes)
+    assert 0.99 * found.account.cost <= found.raw_bound <= found.account.cost
 
 
 def test_a_demand_beyond_the_water_is_explained():

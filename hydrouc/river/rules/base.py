@@ -35,7 +35,7 @@ class Treatment:
 
     effect: Literal["restricts", "charges", "earns", "changes the physics"]
     solver: Solver
-    bound: Literal["keeps it", "prices it", "relaxes it", "is not valid"]
+    bound: Literal["keeps it", "prices it", "relaxes it"]
 
     def __post_init__(self) -> None:
         # Without a restriction or a charge the optimum can only rise. Without anything else it could fall.

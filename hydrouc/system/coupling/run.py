@@ -8,7 +8,6 @@ import numpy as np
 from hydrouc.arrays import Floats
 from hydrouc.clock import Clock, OutOfTimeError
 from hydrouc.errors import NoScheduleError
-from hydrouc.river.rule_set import rules_without_bound
 from hydrouc.river.schedule import Plan, plant_power_mw
 from hydrouc.schedule.unit_flows import UnitFlows, unit_flows_of
 from hydrouc.solvers.compiled import Point
@@ -163,13 +162,6 @@ class Coupling:
         with self.clock.step("Proving the bound"):
             if (best := self.job.best) is None:
                 return
-            for river in self.rivers:
-                if unproven := rules_without_bound(river.week):
-                    names = ", ".join(unproven)
-                    self.job.notes.append(
-                        f"There is no bound: that of {river.name!r} does not cover {names}."
-                    )
-                    return
             plans = zip(self.rivers, best[0].plans, strict=True)
             profits = [river.most_profit(price[river.area], plan) for river, plan in plans]
             self.clock.check()

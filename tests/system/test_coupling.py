@@ -6,8 +6,10 @@ import pytest
 from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
 from hydrouc.river.audit import audit
+from hydrouc.system.coupling.river import RiverSubproblem
 from hydrouc.system.model import CoupledRiver
 from hydrouc.system.run import solve
+from hydrouc.tables.store import TableStore
 from tests.builders import MW_PER_M3S, PUMP, curved_plant, curved_unit, plant, unit, week
 from tests.frequency.unequal import unequal_system
 from tests.system.builders import system, thermal
@@ -52,6 +54,19 @@ def test_a_cascade_keeps_its_units_minimum_times():
     )
     assert found.account.costs["rivers"] == 30 * found.rivers[0].schedule.started[0].sum() > 0
     assert found.raw_bound <= found.account.cost
+
+
+def test_the_thermal_units_are_committed_for_a_river_whose_power_may_only_ramp():
+    thermals = [thermal("Cheap", max_mw=200, cost_per_mwh=10), thermal("Dear", max_mw=200, cost_per_mwh=80)]
+    whole = coupled([100, 100, 300, 100], thermals, [plant(power_ramp_mw_per_hour=[20, 20])], [[40] * 4])
+    river = RiverSubproblem(whole.rivers[0], TableStore(), Clock())
+    turbines = river.view(*river.steady_flows_m3s(), 1.0).water.arcs[0]
+    assert turbines.ramp_up_per_hour == pytest.approx([20 / MW_PER_M3S] * 4, rel=1e-3)
+    # 160 m3/s for an hour, with the peak as high as the ramps allow: x - 40, x - 20, x and x - 20 MW.
+    peak_mw = (160 * MW_PER_M3S + 80) / 4
+    assert dispatched(whole).account.river_mw[0] == pytest.approx(
+        peak_mw - np.array([40, 20, 0, 20]), abs=0.05
+    )
 
 
 def test_a_river_with_a_pump_is_dispatched_with_a_close_bound():

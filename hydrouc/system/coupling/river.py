@@ -10,7 +10,7 @@ from hydrouc.clock import Clock
 from hydrouc.errors import NoScheduleError
 from hydrouc.river.audit.derived_limits import outage_overrides
 from hydrouc.river.limits import hard_range
-from hydrouc.river.physics import MW_PER_M3S_M, unit_power_mw
+from hydrouc.river.physics import MW_PER_M3S_M, STOPPED_M3S, unit_power_mw
 from hydrouc.river.routing import (
     at_head_time,
     end_share,
@@ -21,6 +21,7 @@ from hydrouc.river.routing import (
 )
 from hydrouc.river.rule_set import solver_for
 from hydrouc.river.rules.base import Solver
+from hydrouc.river.rules.power_ramp import POWER_RAMP
 from hydrouc.river.rules.ramps import OUTFLOW_RAMP, TURBINED_RAMP
 from hydrouc.river.rules.releases import OUTFLOW
 from hydrouc.river.schedule import Plan, Schedule, replay
@@ -223,6 +224,22 @@ def _pumping_point(modes: Modes, gross_m: Floats) -> list[Floats]:
     return [np.where(flow < 0, 0.0, np.nan), flow, power]
 
 
+def _turbined_ramp_m3s_per_hour(week: Week, index: int, view: PlantView) -> Floats:
+    """Return how fast the system's model lets a plant's turbined flow change, [(fall, rise), period].
+
+    A ramp of power counts at the plant's usual power per m3/s; the river's own schedule keeps it exactly.
+    """
+    plant, ramp = week.river.plants[index], np.full((2, week.periods), np.inf)
+    if plant.pumping_capacity_m3s or not (runs := (view.units > 0) & (view.power_mw > 0)).any():
+        return ramp
+    mw_per_m3s = float(np.median(view.power_mw[runs] / view.flow_m3s[runs].clip(STOPPED_M3S)))
+    for rule, per_m3s in ((TURBINED_RAMP, 1.0), (POWER_RAMP, mw_per_m3s)):
+        if (rates := getattr(plant, rule.name)) is not None:
+            eased = np.array(rates)[:, None] + outage_overrides(week)[index].ramps[rule.name] / week.hours
+            ramp = np.minimum(ramp, eased / per_m3s)
+    return ramp
+
+
 def _arcs(week: Week, index: int, view: PlantView) -> list[Arc]:
     """Return a plant's two arcs: its powerhouse and its spillway."""
     plant, none = week.river.plants[index], np.zeros(week.periods)
@@ -230,15 +247,13 @@ def _arcs(week: Week, index: int, view: PlantView) -> list[Arc]:
     flows = np.where(exists, view.flow_m3s, np.nan)
     # Room for what a higher head adds; the surfaces set the power.
     top = none + 1.5 * float(np.abs(view.power_mw[exists]).max())
-    ramp = None if plant.pumping_capacity_m3s else getattr(plant, TURBINED_RAMP.name)
-    fall, rise = ramp or (np.inf, np.inf)
-    more_fall, more_rise = outage_overrides(week)[index].ramps[TURBINED_RAMP.name] / week.hours
+    fall, rise = _turbined_ramp_m3s_per_hour(week, index, view)
     source, target, travel_hours = week.river.network.reaches[index]
     ends = source, target
     arc = partial(Arc, travel_hours=travel_hours)
     limits = np.nanmin(flows, axis=1), np.nanmax(flows, axis=1), -top, top
     before = dict(week.states[index])["previous_turbined_m3s"]
-    turbines = arc(plant.name, *ends, *limits, (), rise + more_rise, fall + more_fall, initial_flow=before)
+    turbines = arc(plant.name, *ends, *limits, (), rise, fall, initial_flow=before)
     least, most = spill_limits_m3s(week, index)
     spillway = arc(f"{plant.name} spill", *ends, least, most, none, none, (), free, free)
     return [turbines, spillway]

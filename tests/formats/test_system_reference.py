@@ -17,8 +17,8 @@ def test_smspp_files(shared):
             with pytest.raises(InputError, match=REFUSED[name]):
                 read_system(path)
             refused.append(name)
-        elif notes := read_system(path).notes:
-            assert "negative LinearTerm" in notes[0]
+        elif warnings := read_system(path).warnings:
+            assert "negative LinearTerm" in warnings[0]
             warned.append(name)
     assert (refused, warned) == (["Duge", "Skjerka"], ["Aurland", "case1", "case2", "case3"])
 

@@ -5,10 +5,12 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta, timezone
 from functools import cache
 from pathlib import Path
+from pkgutil import iter_modules
 
 import numpy as np
 import pytest
 
+from hydrouc.river import rules
 from hydrouc.river.audit import audit, totals
 from hydrouc.river.model import Plant, Unit
 from hydrouc.river.schedule import Plan
@@ -140,7 +142,9 @@ def test_every_key_can_change_the_result(method, owner, key):
 
 
 def test_no_key_is_missing_from_those_or_from_the_tests_of_rules(method):
-    others = "".join(path.read_text(encoding="utf-8") for path in Path(__file__).parent.glob("test_*.py"))
+    names = ["rules", "plants", *(module.name for module in iter_modules(rules.__path__))]
+    files = (Path(__file__).with_name(f"test_{name}.py") for name in names)
+    others = "".join(file.read_text(encoding="utf-8") for file in files if file.exists())
     given = set(re.findall(r'(\w+)(?:=|":)', others))
     for model, keys in ((Unit, UNIT_KEYS), (Plant, PLANT_KEYS), (PlantState, STATE_KEYS)):
         assert {field.alias or key for key, field in model.model_fields.items()} <= {
